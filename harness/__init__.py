@@ -1,0 +1,1 @@
+"""cutbench: measure cutting planes for mixed-integer conic programs."""

@@ -1,0 +1,40 @@
+"""Array types, and the few sparse-matrix helpers that every layer uses."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+Matrix = sparse.csr_array
+
+
+def canonical(matrix: Any) -> Matrix:
+    """A CSR copy with sorted indices and neither repeated nor zero entries."""
+    result = Matrix(matrix, dtype=float, copy=True)
+    result.sum_duplicates()
+    result.eliminate_zeros()
+    return result
+
+
+def stack_rows(indices: Sequence[Indices], values: Sequence[Floats], width: int) -> Matrix:
+    """The matrix whose row `i` has `values[i]` in the columns `indices[i]`."""
+    if not indices:
+        return Matrix((0, width))
+    starts = np.concatenate(([0], np.cumsum([len(index) for index in indices])))
+    return Matrix((np.concatenate(values), np.concatenate(indices), starts), shape=(len(indices), width))
+
+
+def split_rows(matrix: Matrix) -> list[tuple[Indices, Floats]]:
+    """The inverse of `stack_rows`: the columns and values of each row."""
+    starts = matrix.indptr.tolist()
+    return [(matrix.indices[a:b], matrix.data[a:b]) for a, b in zip(starts, starts[1:], strict=False)]
+
+
+def entry_rows(matrix: Matrix) -> Indices:
+    """The row of each stored entry."""
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))

@@ -1,0 +1,55 @@
+"""The interface of a cone.
+
+Every method takes many points at once, as the rows of a `(count, dim)` array, because an instance may
+have thousands of equal cones. Cones are immutable values: equal cones compare and hash equal.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+from harness.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Cone(ABC):
+    """A closed convex cone K of dimension `dim`."""
+
+    dim: int
+
+    #: Whether K is a product of `dim` equal one-dimensional cones, and so needs no outer approximation.
+    linear: ClassVar[bool] = False
+    #: What messages call this kind of cone.
+    label: ClassVar[str]
+
+    @abstractmethod
+    def dual(self) -> "Cone":
+        """K*, under the ordinary dot product."""
+
+    @abstractmethod
+    def interior_point(self) -> Floats:
+        """rho, in the interior of K."""
+
+    @abstractmethod
+    def violation(self, points: Floats) -> Floats:
+        """eta-bar of each point s: the least eta >= 0 that puts s + eta rho in K."""
+
+    @abstractmethod
+    def separate(self, points: Floats) -> Floats:
+        """For each point s outside K, the deepest K* cut: l in K* with rho'l = 1 and l's = -eta-bar."""
+
+    @abstractmethod
+    def initial_cuts(self) -> Floats:
+        """A few points of K*, as rows, that make a first outer approximation of K."""
+
+    def repair(self, points: Floats, zero: float = 0.0) -> Floats:
+        """Points of K near the given ones, with entries of size at most `zero` dropped where K allows.
+
+        Multipliers pass through the dual cone's `repair` last, so cleaning cannot make a cut invalid.
+        """
+        cleaned = points * (abs(points) > zero)
+        return cleaned + self.violation(cleaned)[:, None] * self.interior_point()
+
+    def primitive(self) -> tuple["Cone", Floats | None]:
+        """A cone P that solvers know and an invertible T with: s in K iff T s in P. None is T = I."""
+        return self, None

@@ -1,0 +1,40 @@
+"""The second-order cone {(t, x) : t >= ||x||}, which is its own dual. `t` is the head and `x` the tail."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from harness.arrays import Floats
+from harness.cones.base import Cone
+
+
+def _tail_norms(points: Floats) -> Floats:
+    return np.sqrt(np.einsum("ij,ij->i", points[:, 1:], points[:, 1:]))
+
+
+@dataclass(frozen=True)
+class SecondOrder(Cone):
+    """t >= ||x||, with rho = (1, 0, ..., 0) as in the paper."""
+
+    label: ClassVar[str] = "second-order"
+
+    def dual(self) -> Cone:
+        return self
+
+    def interior_point(self) -> Floats:
+        return np.eye(1, self.dim)[0]
+
+    def violation(self, points: Floats) -> Floats:
+        return np.maximum(_tail_norms(points) - points[:, 0], 0.0)
+
+    def separate(self, points: Floats) -> Floats:
+        norms = _tail_norms(points)
+        cuts = -points / np.where(norms > 0, norms, 1.0)[:, None]
+        cuts[:, 0] = 1.0
+        return cuts
+
+    def initial_cuts(self) -> Floats:
+        """t >= x_i and t >= -x_i."""
+        tails = np.eye(self.dim)[1:]
+        return self.interior_point() + np.vstack([tails, -tails]) if self.dim > 1 else np.ones((1, 1))

@@ -1,0 +1,88 @@
+"""Disjunctions: unions of terms `D x - d in Q` that hold every integer-feasible point."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from harness.arrays import Floats, Indices, Mask, Matrix, canonical, stack_rows
+from harness.cones import Cone, ConeProduct, NonNegative
+from harness.errors import InputError
+
+
+class Term:
+    """One side of a disjunction: `D x - d in Q`. By default Q is the orthant, so the term is `D x >= d`."""
+
+    def __init__(self, D: Any, d: Any, cones: Sequence[Cone] | None = None) -> None:
+        self.D: Matrix = canonical(D)
+        self.d: Floats = np.asarray(d, dtype=float).ravel()
+        self.cones = ConeProduct([NonNegative(len(self.d))] if cones is None else cones)
+        if self.D.ndim != 2 or not self.D.shape[0] == len(self.d) == self.cones.dim:
+            raise InputError(
+                f"a term has D of shape {self.D.shape}, {len(self.d)} entries in d "
+                f"and cones over {self.cones.dim} rows; they must agree"
+            )
+
+
+class Split(NamedTuple):
+    """`pi'x <= floor` or `pi'x >= floor + 1`, where pi has `value` at `index`."""
+
+    index: Indices  # type: ignore[assignment]
+    value: Floats
+    floor: float
+
+    @classmethod
+    def on_variable(cls, variable: int, floor: float) -> "Split":
+        """The elementary split `x[variable] <= floor` or `x[variable] >= floor + 1`."""
+        return cls(np.array([variable]), np.ones(1), float(floor))
+
+    def holds_integer_points(self, integer: Mask) -> bool:
+        """Whether pi'x is a whole number wherever the variables marked `integer` are."""
+        whole = (self.value == np.rint(self.value)) & integer[self.index]
+        return bool(whole.all()) and float(self.floor).is_integer()
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Disjunction:
+    """Either the product of some splits, or any terms at all.
+
+    k splits make 2^k terms: term h takes the upper side of split i when bit i of h is set, and has one
+    row per split. Such a disjunction can be checked to hold every integer point. With `general` terms,
+    that is the author's claim, tested only against known solutions. No splits make one empty term.
+    """
+
+    splits: tuple[Split, ...] = ()
+    general: tuple[Term, ...] = ()
+
+    @classmethod
+    def of_terms(cls, terms: Sequence[Term]) -> "Disjunction":
+        """The union of any terms."""
+        if not terms:
+            raise InputError("a disjunction needs at least one term")
+        return cls(general=tuple(terms))
+
+    @classmethod
+    def on_variables(cls, variables: Sequence[int], point: Floats) -> "Disjunction":
+        """The product of the elementary splits around `point`."""
+        return cls(tuple(Split.on_variable(j, np.floor(point[j])) for j in variables))
+
+    def __len__(self) -> int:
+        return len(self.general) or 2 ** len(self.splits)
+
+    def split_sides(self, term: int) -> list[tuple[Indices, Floats, float]]:
+        """The rows `value'x[index] >= rhs` of one term of a product of splits."""
+        return [
+            (s.index, s.value, s.floor + 1) if term >> i & 1 else (s.index, -s.value, -s.floor)
+            for i, s in enumerate(self.splits)
+        ]
+
+    def terms(self, n: int) -> Sequence[Term]:
+        """The terms, over `n` variables."""
+        if self.general:
+            return self.general
+        sides = [self.split_sides(term) for term in range(len(self))]
+        return [
+            Term(stack_rows([r[0] for r in rows], [r[1] for r in rows], n), [r[2] for r in rows])
+            for rows in sides
+        ]

@@ -1,0 +1,118 @@
+"""The one problem form: min c'x + c0 subject to Ex = e, Gx + h in K, and some x integer."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from harness.arrays import Floats, Mask, Matrix, canonical, stack_rows
+from harness.cones import Cone, ConeProduct, Free, NonNegative, Zero
+from harness.errors import InputError
+from harness.model.cut import Cut
+
+Sense = Literal["min", "max"]
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A mixed-integer conic program over the file's own variables.
+
+    `c` and `c0` always describe a minimisation: for `sense == "max"` they are the file's, negated.
+    `cones` holds proper cones only. `E` and `G` are canonical CSR matrices.
+    """
+
+    c: Floats
+    c0: float
+    E: Matrix
+    e: Floats
+    G: Matrix
+    h: Floats
+    cones: ConeProduct
+    integer: Mask
+    sense: Sense = "min"
+    name: str = "problem"
+
+    @classmethod
+    def from_arrays(
+        cls,
+        objective: ArrayLike,
+        *,
+        G: Any = None,
+        h: ArrayLike = (),
+        cones: Iterable[Cone] = (),
+        E: Any = None,
+        e: ArrayLike = (),
+        integers: Iterable[int] = (),
+        constant: float = 0.0,
+        sense: Sense = "min",
+        name: str = "problem",
+    ) -> "Problem":
+        """Optimise `objective'x + constant` in the given sense, with Ex = e and Gx + h in the cones."""
+        c, offsets, right = (np.array(v, dtype=float).ravel() for v in (objective, h, e))
+        equations, rows = (canonical((0, len(c)) if M is None else M) for M in (E, G))
+        product, whole = ConeProduct(cones), list(integers)
+        if sense not in ("min", "max"):
+            raise InputError(f"sense must be 'min' or 'max', not {sense!r}")
+        for label, matrix, vector in (("E", equations, right), ("G", rows, offsets)):
+            if matrix.shape != (len(vector), len(c)):
+                raise InputError(f"{label} has shape {matrix.shape}; expected {(len(vector), len(c))}")
+        if product.dim != len(offsets):
+            raise InputError(f"the cones cover {product.dim} rows, but G has {len(offsets)}")
+        if any(isinstance(cone, Zero | Free) for cone in product):
+            raise InputError("the cones must be proper: put equations in E and leave free rows out")
+        if not all(np.isfinite(v).all() for v in (c, offsets, right, equations.data, rows.data, constant)):
+            raise InputError("the problem's data contain NaN or infinity")
+        if any(isinstance(j, bool | np.bool_) or j != int(j) or not 0 <= j < len(c) for j in whole):
+            raise InputError(f"integers must list variable indices from 0 to {len(c) - 1}")
+        sign = 1.0 if sense == "min" else -1.0
+        integer = np.isin(np.arange(len(c)), whole)
+        return cls(sign * c, sign * constant, equations, right, rows, offsets, product, integer, sense, name)
+
+    @property
+    def n(self) -> int:
+        """The number of variables."""
+        return len(self.c)
+
+    @property
+    def sign(self) -> float:
+        """Multiplying by it takes a value from the minimisation to the file's sense, and back."""
+        return 1.0 if self.sense == "min" else -1.0
+
+    @cached_property
+    def rows(self) -> Matrix:
+        """E over G: the rows that a certificate's multipliers refer to."""
+        return Matrix(sparse.vstack([self.E, self.G]))
+
+    @cached_property
+    def rows_rhs(self) -> Floats:
+        """e over -h, the right-hand sides of `rows`."""
+        return np.concatenate([self.e, -self.h])
+
+    def objective(self, x: Floats) -> float:
+        """The objective at `x`, in the file's sense and with its constant."""
+        return self.sign * float(self.c @ x + self.c0)
+
+    def slacks(self, x: Floats) -> Floats:
+        """s = Gx + h."""
+        return self.G @ x + self.h
+
+    def infeasibility(self, x: Floats) -> float:
+        """The largest absolute violation at `x` of an equation, a cone or integrality."""
+        errors = np.concatenate([self.E @ x - self.e, (x - np.round(x))[self.integer]])
+        return max(float(abs(errors).max(initial=0.0)), self.cones.violation(self.slacks(x)))
+
+    def with_cuts(self, cuts: Sequence[Cut]) -> "Problem":
+        """The same problem with the cuts as further non-negative rows, after the existing ones."""
+        if not cuts:
+            return self
+        matrix = stack_rows([cut.index for cut in cuts], [cut.value for cut in cuts], self.n)
+        return replace(
+            self,
+            G=canonical(sparse.vstack([self.G, matrix])),
+            h=np.concatenate([self.h, [-cut.rhs for cut in cuts]]),
+            cones=ConeProduct([*self.cones, NonNegative(len(cuts))]),
+        )

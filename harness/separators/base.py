@@ -1,0 +1,83 @@
+"""The plugin interfaces. A plugin sees the problem once and a point each round, never a solver's model."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from harness.arrays import Floats
+from harness.model import Cut, Problem
+from harness.model.tolerances import Tolerances
+from harness.options import Options
+from harness.timing import Stopwatch
+
+
+@dataclass
+class Context:
+    """What the run shares with its plugins. The loop updates the last four fields before each round."""
+
+    tolerances: Tolerances = field(default_factory=Tolerances)
+    cgcp_solver: str = "clarabel"
+    seed: int = 0
+    #: On the `time.perf_counter` clock.
+    deadline: float = math.inf
+    #: An optimum of the conic relaxation.
+    relaxation_point: Floats | None = None
+    round: int = 0
+    #: The master's objective before each round so far, as a minimisation.
+    bounds: list[float] = field(default_factory=list)
+    #: Every cut accepted so far, in the order of their `number`.
+    cuts: Sequence[Cut] = ()
+    #: Those of them that are tight at the current point.
+    active_cuts: Sequence[Cut] = ()
+
+    def out_of_time(self) -> bool:
+        """Whether a separator should return what it has."""
+        return time.perf_counter() >= self.deadline
+
+
+@dataclass
+class Separation:
+    """A round's cuts, with the attempts counted by outcome and the work that they took."""
+
+    cuts: list[Cut] = field(default_factory=list)
+    outcomes: Counter[str] = field(default_factory=Counter)
+    solves: int = 0
+    iterations: int = 0
+    fallbacks: int = 0
+    building: Stopwatch = field(default_factory=Stopwatch)
+    solving: Stopwatch = field(default_factory=Stopwatch)
+
+
+class Plugin:
+    """The base of separators and selectors. A nested `Options` class declares and validates options."""
+
+    Options: ClassVar[type[Options]] = Options
+
+    def __init__(self, problem: Problem, options: Any = None, context: Context | None = None) -> None:
+        self.problem = problem
+        self.options: Any = self.Options() if options is None else options
+        self.context = Context() if context is None else context
+
+
+class Separator(Plugin, ABC):
+    """Finds cuts."""
+
+    @abstractmethod
+    def separate(self, point: Floats) -> Separation | Sequence[Cut]:
+        """Cuts that `point` violates and that every integer-feasible point satisfies."""
+
+
+class Selector(Plugin, ABC):
+    """Decides which of a round's cuts enter the master, and when more rounds are not worth it."""
+
+    @abstractmethod
+    def select(self, cuts: Sequence[Cut], point: Floats) -> Sequence[Cut]:
+        """The cuts to add, out of those given."""
+
+    def stalled(self) -> bool:
+        """Whether to end the run before the next round."""
+        return False
