@@ -1,0 +1,60 @@
+"""Records as pandas frames, and as a spreadsheet."""
+
+from collections.abc import Iterable
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from harness.records.run import RoundRecord, RunRecord
+from harness.records.storage import write_atomically
+
+_IDENTITY = ["instance", "group", "method", "seed"]
+_ROUND_COLUMNS = [column.name for column in fields(RoundRecord) if column.name != "outcomes"]
+
+
+def _identity(record: RunRecord) -> dict[str, Any]:
+    return {name: getattr(record, name) for name in _IDENTITY}
+
+
+def runs_frame(records: Iterable[RunRecord], rounds: int | None = None) -> pd.DataFrame:
+    """A row per run: instance, group, method, seed, and its totals after `rounds` rounds or at its end."""
+    columns = [*_IDENTITY, *RunRecord("", "").summary()]
+    rows = [_identity(record) | record.summary(rounds) for record in records]
+    frame = pd.DataFrame(rows, columns=columns)
+    # Without these, a count with an absent entry would turn float, and a wholly absent number object.
+    counts = dict.fromkeys(["split_cuts", "kstar_cuts", "other_cuts"], "Int64")
+    return frame.astype(counts | dict.fromkeys(["relaxation_bound", "bound", "gap_closed", "density"], float))
+
+
+def rounds_frame(records: Iterable[RunRecord]) -> pd.DataFrame:
+    """A row per round of each run, with that round's own times and counts, and a column per outcome."""
+    rows = [
+        _identity(record)
+        | {name: getattr(entry, name) for name in _ROUND_COLUMNS}
+        | {f"outcome_{outcome}": count for outcome, count in entry.outcomes.items()}
+        for record in records
+        for entry in record.trace
+    ]
+    outcomes = sorted({name for row in rows for name in row} - {*_IDENTITY, *_ROUND_COLUMNS})
+    frame = pd.DataFrame(rows, columns=[*_IDENTITY, *_ROUND_COLUMNS, *outcomes])
+    frame[outcomes] = frame[outcomes].fillna(0).astype(int)
+    return frame.astype({"bound": float, "gap_closed": float})
+
+
+def spreadsheet_text(value: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe. Numbers pass unchanged."""
+    if isinstance(value, str) and (
+        value.lstrip().startswith(tuple("=+-@")) or value.startswith(("\t", "\r"))
+    ):
+        return f"'{value}"
+    return value
+
+
+def write_runs_csv(records: Iterable[RunRecord], path: str | Path) -> None:
+    """Write `runs_frame` atomically. An absent value is an empty cell."""
+    frame = runs_frame(records)
+    for name in frame.select_dtypes(exclude="number"):
+        frame[name] = frame[name].map(spreadsheet_text)
+    write_atomically(Path(path), frame.to_csv(index=False, lineterminator="\r\n").encode())
