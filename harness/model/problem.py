@@ -92,6 +92,16 @@ class Problem:
         """e over -h, the right-hand sides of `rows`."""
         return np.concatenate([self.e, -self.h])
 
+    @cached_property
+    def cones_initial_cuts(self) -> Matrix:
+        """The non-linear cones' first outer approximation: a row of multipliers on G for each K* cut."""
+        blocks = [Matrix((0, len(self.h)))]
+        for cone, rows in self.cones.nonlinear_groups:
+            copies = sparse.kron(sparse.eye_array(len(rows)), Matrix(cone.initial_cuts()), format="csr")
+            shape = (copies.shape[0], len(self.h))
+            blocks.append(Matrix((copies.data, rows.ravel()[copies.indices], copies.indptr), shape=shape))
+        return canonical(sparse.vstack(blocks))
+
     def objective(self, x: Floats) -> float:
         """The objective at `x`, in the file's sense and with its constant."""
         return self.sign * float(self.c @ x + self.c0)

@@ -29,8 +29,8 @@ class Tolerances(Options):
 
     #: The most by which a solver's answer may miss the CGCP's equations, relative to its multipliers.
     cgcp_residual: NonNegativeFloat = 1e-5
-    #: The largest certificate residual on a variable that has no bound to pay for it with.
-    certificate: NonNegativeFloat = 1e-7
+    #: The largest certificate residual that no bound pays for, relative to the cut's largest coefficient.
+    certificate: NonNegativeFloat = 1e-6
     #: The most by which a cut may remove a known solution, relative to the size of its terms.
     solution: NonNegativeFloat = 1e-6
     #: The relative noise of a best known value: a smaller gap is no gap, a smaller excess is no error.

@@ -1,0 +1,1 @@
+"""Solvers behind small interfaces. A vendor's package is imported only in its own back-end file."""

@@ -1,0 +1,102 @@
+"""MOSEK, through affine conic constraints. The tests read its task back; they cannot run its solve."""
+
+import math
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from harness.cones import Cone, Exponential, NonNegative, Power, SecondOrder, Semidefinite, Zero
+from harness.solvers.base import ConicProgram, ConicSolver, Solution, SolveStatus
+from harness.solvers.rows import row_form
+
+
+def _domain(task: Any, cone: Cone) -> int:
+    """MOSEK orders the coordinates of every primitive cone as we do."""
+    match cone:
+        case Zero():
+            return task.appendrzerodomain(cone.dim)
+        case NonNegative():
+            return task.appendrplusdomain(cone.dim)
+        case SecondOrder():
+            return task.appendquadraticconedomain(cone.dim)
+        case Exponential():
+            return task.appendprimalexpconedomain()
+        case Power():
+            return task.appendprimalpowerconedomain(cone.dim, list(cone.weights))
+        case Semidefinite():
+            return task.appendsvecpsdconedomain(cone.dim)
+    raise TypeError(f"{cone} is not a primitive cone")
+
+
+def build_task(program: ConicProgram) -> Any:
+    """The program as a one-thread `mosek.Task` over the same variables."""
+    import mosek
+
+    form, count, task = row_form(program), len(program.c), mosek.Task()
+    entries = form.matrix.tocoo()
+    task.putintparam(mosek.iparam.num_threads, 1)
+    task.appendvars(count)
+    task.putvarboundsliceconst(0, count, mosek.boundkey.fr, -math.inf, math.inf)
+    task.putcslice(0, count, program.c)
+    task.putobjsense(mosek.objsense.minimize)
+    task.appendafes(len(form.offsets))
+    task.putafefentrylist(entries.row.astype(np.int64), entries.col.astype(np.int32), entries.data)
+    task.putafegslice(0, len(form.offsets), form.offsets)
+    for cone, rows in form.cones.spans():
+        task.appendaccseq(_domain(task, cone), rows.start, None)
+    return task
+
+
+@cache
+def _missing_licence() -> str | None:
+    import mosek
+
+    with mosek.Task() as task:
+        task.appendvars(1)
+        try:
+            task.optimize()
+        except mosek.Error:
+            return "no licence"
+    return None
+
+
+class Mosek(ConicSolver):
+    """Every cone."""
+
+    package = "mosek"
+    cones = (SecondOrder, Exponential, Power, Semidefinite)
+
+    @classmethod
+    def licence_refusal(cls, variables: int) -> str | None:
+        return _missing_licence()
+
+    def solve(self, program: ConicProgram, time_limit: float = math.inf) -> Solution:
+        import mosek
+
+        statuses = {
+            mosek.solsta.optimal: SolveStatus.OPTIMAL,
+            mosek.solsta.prim_infeas_cer: SolveStatus.INFEASIBLE,
+            mosek.solsta.dual_infeas_cer: SolveStatus.UNBOUNDED,
+        }
+        endings = {
+            mosek.rescode.trm_stall: SolveStatus.STALLED,
+            mosek.rescode.trm_max_iterations: SolveStatus.STALLED,
+            mosek.rescode.trm_max_time: SolveStatus.TIME_LIMIT,
+        }
+        solution = Solution(SolveStatus.FAILED)
+        with solution.building:
+            task = build_task(program)
+            if math.isfinite(time_limit):
+                task.putdouparam(mosek.dparam.optimizer_max_time, max(time_limit, 0.0))
+        with task:
+            try:
+                with solution.solving:
+                    ending = task.optimize()
+                answer = task.getsolsta(mosek.soltype.itr)
+                solution.w = np.array(task.getxx(mosek.soltype.itr))
+                solution.iterations = task.getintinf(mosek.iinfitem.intpnt_iter)
+            except mosek.Error:
+                return solution
+        solution.status = statuses.get(answer) or endings.get(ending, SolveStatus.FAILED)
+        return solution

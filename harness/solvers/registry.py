@@ -1,0 +1,36 @@
+"""The CGCP back ends by name."""
+
+from harness.errors import InputError
+from harness.solvers.base import ConicSolver
+from harness.solvers.clarabel import Clarabel
+from harness.solvers.gurobi import Gurobi
+from harness.solvers.mosek import Mosek
+
+
+class ClarabelOnMcp(Clarabel):
+    """Clarabel given the CGCP's dual, which has far fewer variables."""
+
+    def __init__(self) -> None:
+        super().__init__(via_dual=True)
+
+
+class BatchFallback(ClarabelOnMcp):
+    """What `batch` can be chosen for, and the solver that it hands its failures to."""
+
+    package = "numba"
+    cones = Gurobi.cones
+
+
+CGCP_SOLVERS: dict[str, type[ConicSolver]] = {
+    "gurobi": Gurobi,
+    "mosek": Mosek,
+    "clarabel": ClarabelOnMcp,
+    "batch": BatchFallback,
+}
+
+
+def cgcp_solver_class(name: str) -> type[ConicSolver]:
+    """The back end of that name."""
+    if name not in CGCP_SOLVERS:
+        raise InputError(f"unknown CGCP solver {name!r}; choose from {', '.join(CGCP_SOLVERS)}")
+    return CGCP_SOLVERS[name]
