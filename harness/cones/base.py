@@ -21,6 +21,17 @@ class Cone(ABC):
     linear: ClassVar[bool] = False
     #: What messages call this kind of cone.
     label: ClassVar[str]
+    #: The names in a CBF file that this class reads; it is written under the first. `@POW` is `@k:POW`.
+    cbf_names: ClassVar[tuple[str, ...]] = ()
+
+    @classmethod
+    def from_cbf(cls, name: str, dim: int, weights: tuple[float, ...]) -> "Cone":
+        """The cone of the CBF line `name dim`. `weights` is table k of a name `@k:...`, or empty."""
+        return cls(dim)
+
+    def cbf_weights(self) -> tuple[float, ...]:
+        """The table to write for a name that starts with `@`."""
+        return ()
 
     @abstractmethod
     def dual(self) -> "Cone":
@@ -53,3 +64,11 @@ class Cone(ABC):
     def primitive(self) -> tuple["Cone", Floats | None]:
         """A cone P that solvers know and an invertible T with: s in K iff T s in P. None is T = I."""
         return self, None
+
+
+def cones_by_cbf_name(root: type[Cone] = Cone) -> dict[str, type[Cone]]:  # type: ignore[type-abstract]
+    """Every imported cone class under the CBF names that it declares."""
+    found = dict.fromkeys(vars(root).get("cbf_names", ()), root)
+    for subclass in root.__subclasses__():
+        found = cones_by_cbf_name(subclass) | found
+    return found

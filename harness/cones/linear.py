@@ -15,6 +15,7 @@ class NonNegative(Cone):
 
     linear: ClassVar[bool] = True
     label: ClassVar[str] = "non-negative"
+    cbf_names: ClassVar[tuple[str, ...]] = ("L+",)
 
     def dual(self) -> Cone:
         return self
@@ -41,6 +42,7 @@ class Zero(Cone):
 
     linear: ClassVar[bool] = True
     label: ClassVar[str] = "zero"
+    cbf_names: ClassVar[tuple[str, ...]] = ("L=",)
 
     def dual(self) -> Cone:
         return Free(self.dim)
@@ -67,6 +69,7 @@ class Free(Cone):
 
     linear: ClassVar[bool] = True
     label: ClassVar[str] = "free"
+    cbf_names: ClassVar[tuple[str, ...]] = ("F",)
 
     def dual(self) -> Cone:
         return Zero(self.dim)

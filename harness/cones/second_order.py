@@ -7,6 +7,7 @@ import numpy as np
 
 from harness.arrays import Floats
 from harness.cones.base import Cone
+from harness.cones.linear import NonNegative
 
 
 def _tail_norms(points: Floats) -> Floats:
@@ -18,6 +19,11 @@ class SecondOrder(Cone):
     """t >= ||x||, with rho = (1, 0, ..., 0) as in the paper."""
 
     label: ClassVar[str] = "second-order"
+    cbf_names: ClassVar[tuple[str, ...]] = ("Q",)
+
+    @classmethod
+    def from_cbf(cls, name: str, dim: int, weights: tuple[float, ...]) -> Cone:
+        return cls(dim) if dim > 1 else NonNegative(1)
 
     def dual(self) -> Cone:
         return self

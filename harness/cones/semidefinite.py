@@ -1,0 +1,81 @@
+"""The cone of positive semidefinite matrices, which is its own dual.
+
+A symmetric matrix is stored as its *svec*: the lower triangle by columns, with the off-diagonal entries
+times sqrt 2. The dot product of two svecs is then the trace inner product of their matrices.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from harness.arrays import Floats, Indices
+from harness.cones.base import Cone
+from harness.errors import InputError
+
+
+def svec_position(side: Indices, row: Indices, column: Indices) -> Indices:
+    """Where an entry of either triangle stands in the svec of a matrix with this side."""
+    low, high = np.minimum(row, column), np.maximum(row, column)
+    return low * (2 * side - low - 1) // 2 + high
+
+
+@dataclass(frozen=True)
+class Semidefinite(Cone):
+    """X >= 0, with the identity as rho. `dim` is side (side + 1) / 2. CBF has sections of its own for it."""
+
+    label: ClassVar[str] = "semidefinite"
+
+    def __post_init__(self) -> None:
+        if self.dim < 1 or self.side * (self.side + 1) // 2 != self.dim:
+            raise InputError(f"a semidefinite cone has dimension 1, 3, 6, 10, ..., not {self.dim}")
+
+    @classmethod
+    def of_side(cls, side: int) -> "Semidefinite":
+        """The cone of `side` by `side` matrices."""
+        return cls(side * (side + 1) // 2)
+
+    @property
+    def side(self) -> int:
+        """The number of rows of the matrix."""
+        return math.isqrt(2 * self.dim)
+
+    def entries(self) -> tuple[Indices, Indices, Floats]:
+        """The row, column and scale of each coordinate."""
+        columns, rows = np.triu_indices(self.side)
+        return rows, columns, np.where(rows == columns, 1.0, math.sqrt(2))
+
+    def matrices(self, points: Floats) -> Floats:
+        """The symmetric matrix of each point."""
+        rows, columns, scales = self.entries()
+        result = np.empty((len(points), self.side, self.side))
+        result[:, rows, columns] = result[:, columns, rows] = points / scales
+        return result
+
+    def dual(self) -> Cone:
+        return self
+
+    def interior_point(self) -> Floats:
+        rows, columns, _ = self.entries()
+        return (rows == columns).astype(float)
+
+    def violation(self, points: Floats) -> Floats:
+        finite = np.isfinite(points).all(axis=1)  # LAPACK gives arbitrary answers for NaN
+        eta = np.full(len(points), np.inf)
+        eta[finite] = np.maximum(-np.linalg.eigvalsh(self.matrices(points[finite]))[:, 0], 0.0)
+        return eta
+
+    def separate(self, points: Floats) -> Floats:
+        """v'Xv >= 0 for the eigenvector v of the least eigenvalue."""
+        return self._outer_products(np.linalg.eigh(self.matrices(points))[1][:, :, 0])
+
+    def initial_cuts(self) -> Floats:
+        """v'Xv >= 0 for each v = e_i, e_i + e_j and e_i - e_j."""
+        unit = np.eye(self.side)
+        i, j = np.triu_indices(self.side, 1)
+        return self._outer_products(np.vstack([unit, unit[i] + unit[j], unit[i] - unit[j]]))
+
+    def _outer_products(self, vectors: Floats) -> Floats:
+        rows, columns, scales = self.entries()
+        return vectors[:, rows] * vectors[:, columns] * scales

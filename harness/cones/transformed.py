@@ -1,0 +1,34 @@
+"""Cones that are another cone in different coordinates: K = {s : T s in P}, so K* = T'P*."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from harness.arrays import Floats
+from harness.cones.base import Cone
+
+
+@dataclass(frozen=True)
+class TransformedCone(Cone):
+    """A cone given by `primitive` and `dual`. Its rho is the point that T takes to P's."""
+
+    @abstractmethod
+    def primitive(self) -> tuple[Cone, Floats]:
+        """P and T."""
+
+    def interior_point(self) -> Floats:
+        cone, transform = self.primitive()
+        return np.asarray(np.linalg.solve(transform, cone.interior_point()), dtype=float)
+
+    def violation(self, points: Floats) -> Floats:
+        cone, transform = self.primitive()
+        return cone.violation(points @ transform.T)
+
+    def separate(self, points: Floats) -> Floats:
+        cone, transform = self.primitive()
+        return cone.separate(points @ transform.T) @ transform
+
+    def initial_cuts(self) -> Floats:
+        cone, transform = self.primitive()
+        return cone.initial_cuts() @ transform

@@ -1,0 +1,53 @@
+"""The paper's standard form, as a view of a problem: free x, and a slack s = Gx + h for each row of G."""
+
+import numpy as np
+
+from harness.arrays import Floats, Mask, Matrix, entry_rows
+from harness.model.problem import Problem
+
+
+def standard_size(problem: Problem) -> dict[str, int]:
+    """The columns of the paper's instance table. `cones` counts the non-linear ones."""
+    slacks = len(problem.h)
+    return {
+        "variables": problem.n + slacks,
+        "integers": int(problem.integer.sum()),
+        "constraints": len(problem.e) + slacks,
+        "cones": sum(not cone.linear for cone in problem.cones),
+        "nonzeros": int(problem.E.nnz + problem.G.nnz) + slacks,
+    }
+
+
+def implied_integers(problem: Problem) -> tuple[Mask, Mask]:
+    """Which variables, the declared integers included, and which slacks are whole in every solution.
+
+    y is integer if some equation reads a'x + y = b or a'x - y = b with whole a and b and integer x. A slack
+    occurs in its own equation only, so it implies nothing further.
+    """
+    integer = problem.integer.copy()
+    equations = problem.E[np.flatnonzero(_whole_rows(problem.E, problem.e))]
+    by_column = equations.tocsc()
+    # For each equation, the size and the sum of the indices of its terms not yet known to be integer.
+    # Whole coefficients have size 1 only if one term is left, and then the sum is that term's index.
+    rows, pending = entry_rows(equations), ~integer[equations.indices]
+    size, index_sum = np.zeros((2, equations.shape[0]), dtype=np.int64)
+    np.add.at(size, rows[pending], np.minimum(abs(equations.data[pending]), 2).astype(np.int64))
+    np.add.at(index_sum, rows[pending], equations.indices[pending])
+    ready = np.flatnonzero(size == 1)
+    while len(ready):
+        found = np.unique(index_sum[ready])
+        integer[found] = True
+        terms = by_column[:, found].tocoo()
+        np.subtract.at(size, terms.row, np.minimum(abs(terms.data), 2).astype(np.int64))
+        np.subtract.at(index_sum, terms.row, found[terms.col])
+        ready = terms.row[size[terms.row] == 1]
+
+    slack = _whole_rows(problem.G, problem.h)
+    slack[entry_rows(problem.G)[~integer[problem.G.indices]]] = False
+    return integer, slack
+
+
+def _whole_rows(matrix: Matrix, constants: Floats) -> Mask:
+    whole = constants == np.rint(constants)
+    whole[entry_rows(matrix)[matrix.data != np.rint(matrix.data)]] = False
+    return whole
