@@ -1,4 +1,4 @@
-"""A whole campaign in one small file, fit to commit: rounded, without local details, always the same bytes."""
+"""A whole campaign in one small file to commit: rounded, without local details, always the same bytes."""
 
 import lzma
 import re

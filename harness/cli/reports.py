@@ -1,0 +1,66 @@
+"""The commands that read a campaign's records. Each imports what it needs, so that `--help` stays fast."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Campaign = Annotated[Path, typer.Argument(metavar="DIR", help="A campaign's folder, or a published one.")]
+
+
+def tables(
+    directory: Campaign,
+    rounds: Annotated[
+        int | None, typer.Option(help="Figures after this many rounds, not at the end.")
+    ] = None,
+    format: Annotated[str, typer.Option(help="text, csv, markdown or latex.")] = "text",
+    paper: Annotated[bool, typer.Option("--paper", help="Show the paper's figures beside ours.")] = False,
+) -> None:
+    """Print the paper's tables for a campaign."""
+    from harness.records.files import load_runs
+    from harness.report.tables import render_tables
+
+    typer.echo(render_tables(load_runs(directory), rounds, format, paper), nl=False)
+
+
+def report(
+    directory: Campaign,
+    out: Annotated[Path | None, typer.Option(help="The folder to write to, in place of DIR.")] = None,
+    instance: Annotated[
+        list[str] | None, typer.Option(help="Also write this instance's convergence figure. Repeatable.")
+    ] = None,
+) -> None:
+    """Write report.html, with its figures and LaTeX tables beside it."""
+    from harness.report.html import write_report
+
+    typer.echo(write_report(directory, out, instance or ()))
+
+
+def compare(
+    a: Annotated[str, typer.Argument(metavar="A", help="DIR or DIR:METHOD.")],
+    b: Annotated[str, typer.Argument(metavar="B", help="DIR or DIR:METHOD.")],
+    rounds: Annotated[int | None, typer.Option(help="Compare after this many rounds.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Compare two campaigns or two methods, instance by instance."""
+    from harness.report.compare import compare as compare_sides
+    from harness.report.compare_text import render_comparison
+
+    comparisons = compare_sides(a, b, rounds)
+    if as_json:
+        typer.echo(json.dumps({"comparisons": list(map(asdict, comparisons))}, allow_nan=False))
+    else:
+        typer.echo("\n".join(map(render_comparison, comparisons)), nl=False)
+
+
+def publish(
+    directory: Campaign,
+    out: Annotated[Path, typer.Argument(metavar="OUT", help="The folder to write to.")],
+) -> None:
+    """Write a campaign as one compact file of records, with its tables, fit to commit."""
+    from harness.report.publish import publish as publish_campaign
+
+    for path in publish_campaign(directory, out):
+        typer.echo(path)

@@ -1,0 +1,66 @@
+"""Tables as aligned text. Methods that do not fit the width continue in a block below."""
+
+import textwrap
+
+from rich.cells import cell_len
+
+from harness.report.layout import Table
+from harness.report.wording import printable
+
+WIDTH = 120
+_WITHIN, _BETWEEN = " " * 2, " " * 3
+
+
+def to_text(tables: list[Table]) -> str:
+    return "\n\n".join(map(_table, tables)) + "\n"
+
+
+def wrapped(note: str) -> str:
+    return textwrap.fill(printable(note), WIDTH, subsequent_indent="  ", break_on_hyphens=False)
+
+
+def _table(table: Table) -> str:
+    stub = _stub(table)
+    blocks = [stub]
+    for method, positions in table.spans():
+        part = _span(table, method, positions)
+        if blocks[-1] is not stub and cell_len(blocks[-1][0] + _BETWEEN + part[0]) > WIDTH:
+            blocks.append(stub)
+        blocks[-1] = [left + _BETWEEN + right for left, right in zip(blocks[-1], part, strict=True)]
+    body = "\n\n".join(_ruled(table, block) for block in blocks)
+    return "\n".join([table.title, "", body, *map(wrapped, table.notes)])
+
+
+def aligned(texts: list[str], left: bool = False) -> list[str]:
+    texts = list(map(printable, texts))
+    width = max(map(cell_len, texts))
+    gaps = [" " * (width - cell_len(text)) for text in texts]
+    return [text + gap if left else gap + text for text, gap in zip(texts, gaps, strict=True)]
+
+
+def _stub(table: Table) -> list[str]:
+    lines = list(table.lines([]))
+    labels = aligned(["", table.stub, *(line.texts[0] for line in lines)], left=True)
+    counts = aligned(["", "n", *(line.texts[1] for line in lines)])
+    return [label + _WITHIN + count for label, count in zip(labels, counts, strict=True)]
+
+
+def _span(table: Table, method: str, positions: list[int]) -> list[str]:
+    """A method's columns under its name, as lines of one width."""
+    columns = [
+        aligned([table.columns[position].title, *(line.texts[2] for line in table.lines([position]))])
+        for position in positions
+    ]
+    lines = [_WITHIN.join(texts) for texts in zip(*columns, strict=True)]
+    heading = f" {method} ".center(len(lines[0]), "-") if len(method) + 4 <= len(lines[0]) else method
+    return aligned([heading if method else "", *lines])
+
+
+def _ruled(table: Table, block: list[str]) -> str:
+    methods, titles, *body = block
+    rule = "-" * cell_len(titles)
+    lines = [methods] if methods.strip() else []
+    lines += [titles, rule]
+    for text, line in zip(body, table.lines([]), strict=True):
+        lines += [rule, text] if line.rule_above else [text]
+    return "\n".join(line.rstrip() for line in [*lines, rule])

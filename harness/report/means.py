@@ -1,0 +1,14 @@
+"""The mean that the paper uses."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+def shifted_means(values: ArrayLike, axis: int = 0) -> NDArray[np.float64]:
+    """Shifted geometric means with shift 1 along an axis: exp(mean(log(1 + x))) - 1."""
+    return np.expm1(np.log1p(np.asarray(values, dtype=float)).mean(axis=axis))
+
+
+def shifted_mean(values: list[float]) -> float | None:
+    """The shifted geometric mean with shift 1. That of no values is absent."""
+    return float(shifted_means(values)) if values else None

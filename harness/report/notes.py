@@ -1,0 +1,137 @@
+"""What a reader must know to trust a table: the sentences under it."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+
+from harness.records.run import RunRecord, Status
+from harness.report.samples import Results
+from harness.report.wording import counted, listed
+
+_REASONS_SHOWN = 8
+
+
+def campaign_notes(results: Results, methods: Sequence[str]) -> list[str]:
+    """Counts, back ends, limits, origins and what was left out, for a table with columns for `methods`."""
+    used = [run for run in compared_runs(results) if run.method in methods]
+    # A failure costs every column its instance, but a run that is unsupported only concerns its own.
+    lost = [run for run in results.runs if run.status.failed]
+    unsupported = [run for run in results.runs if run.status is Status.UNSUPPORTED and run.method in methods]
+    return [
+        *missing_notes(results),
+        *_count_notes(results, used),
+        *_backend_notes(used),
+        *_time_limit_notes(used, results.rounds),
+        *rebuilt_notes(results),
+        *_reason_notes("Left out", ((run, f"{run.status}: {run.message}") for run in lost)),
+        *_reason_notes("Not available (n/a)", ((run, run.message) for run in unsupported)),
+    ]
+
+
+def compared_runs(results: Results) -> list[RunRecord]:
+    """The runs whose figures enter the tables."""
+    samples = results.samples.items()
+    return [run for (instance, _), sample in samples if instance in results.compared for run in sample.runs]
+
+
+def reached_time_limit(run: RunRecord, rounds: int | None) -> bool:
+    """Whether the time limit ended the run within the rounds that a table shows."""
+    return run.status is Status.TIME_LIMIT and (rounds is None or len(run.trace) <= rounds + 1)
+
+
+def missing_notes(results: Results) -> list[str]:
+    notes = []
+    if results.runs.missing:
+        total = len(results.runs) + results.runs.missing
+        notes.append(f"INCOMPLETE: {results.runs.missing} of the campaign's {total} runs are not stored yet.")
+    by_method = defaultdict(list)
+    for instance, method in sorted(results.incomplete):
+        by_method[method].append(instance)
+    return notes + [
+        f"A run of {method} is missing on {listed(names)}." for method, names in by_method.items()
+    ]
+
+
+def rebuilt_notes(results: Results) -> list[str]:
+    rebuilt = {run.instance for run in results.runs if run.origin == "rebuilt"}
+    if not rebuilt:
+        return []
+    groups = sorted(Counter(results.group_of[instance] for instance in rebuilt).items())
+    return [
+        f"Rebuilt from the original models, not CBLIB's own files: {counted(len(rebuilt), 'instance')} "
+        f"({', '.join(f'{count} of {group}' for group, count in groups)})."
+    ]
+
+
+def _count_notes(results: Results, used: list[RunRecord]) -> list[str]:
+    note = f"Instances: {len(results.compared)} of {len(results.instances)} compared"
+    if dropped := [instance for instance in results.instances if instance not in results.compared]:
+        note += f"; not finished by every method, so left out for all: {listed(dropped)}"
+    if (seeds := len({run.seed for run in used})) > 1:
+        note += f". Each instance is the mean of its seeds ({seeds})"
+    notes = [f"{note}."]
+    if results.shown_rounds is None and results.round_limits:
+        notes.append(f"The runs have different round limits: {listed(map(str, results.round_limits))}.")
+    return notes
+
+
+def _backend_notes(used: list[RunRecord]) -> list[str]:
+    parts = []
+    for role, attribute in (("master", "master"), ("CGCP solver", "cgcp_solver")):
+        choices = {(getattr(run, attribute), run.instance) for run in used}
+        counts = Counter(name for name, _ in choices if name)
+        if counts:
+            uses = (f"{name} on {counted(count, 'instance')}" for name, count in sorted(counts.items()))
+            parts.append(f"{role} {', '.join(uses)}")
+    notes = [f"Back ends: {'; '.join(parts)}."] if parts else []
+    passed_over: dict[str, dict[str, str]] = defaultdict(dict)
+    for run in used:
+        for reason in run.backend_notes:
+            passed_over[_pattern(reason)].setdefault(run.instance, reason)
+    for reasons in passed_over.values():
+        notes.append(f"Passed over on {counted(len(reasons), 'instance')}{_example(reasons)}")
+    return notes
+
+
+def _time_limit_notes(used: list[RunRecord], rounds: int | None) -> list[str]:
+    stopped = [run for run in used if reached_time_limit(run, rounds)]
+    if not stopped:
+        return []
+    limits = listed(f"{run.time_limit:g} s" for run in stopped if run.time_limit is not None)
+    counts = ", ".join(f"{method} {count}" for method, count in Counter(r.method for r in stopped).items())
+    return [
+        f"Stopped by the time limit{f' ({limits})' if limits else ''}, and counted with what they had by "
+        f"then: {counted(len(stopped), 'run')} ({counts})."
+    ]
+
+
+def _reason_notes(heading: str, reasons: Iterable[tuple[RunRecord, str]]) -> list[str]:
+    """A sentence for each kind of reason, with the runs that it concerns."""
+    kinds: dict[str, list[tuple[RunRecord, str]]] = defaultdict(list)
+    for run, reason in reasons:
+        kinds[_pattern(reason.replace(run.instance, ""))].append((run, reason))
+    notes = []
+    for cases in list(kinds.values())[:_REASONS_SHOWN]:
+        by_method = defaultdict(list)
+        for run, _ in cases:
+            by_method[run.method].append(run.instance)
+        by_instances = defaultdict(list)
+        for method, instances in by_method.items():
+            by_instances[listed(instances)].append(method)
+        where = "; ".join(f"{listed(methods)} on {names}" for names, methods in by_instances.items())
+        example = _example({run.instance: reason for run, reason in cases})
+        notes.append(f"{heading}, {counted(len(cases), 'run')} ({where}){example}")
+    if rest := sum(map(len, list(kinds.values())[_REASONS_SHOWN:])):
+        notes.append(f"{heading} for other reasons: {counted(rest, 'run')}. The HTML report lists each.")
+    return notes
+
+
+def _pattern(reason: str) -> str:
+    """Reasons that differ only in their numbers, such as a model's size, are of one kind."""
+    return re.sub(r"\d[\d,.]*", "#", reason)
+
+
+def _example(reasons: dict[str, str]) -> str:
+    instance, reason = next(iter(reasons.items()))
+    reason = reason.strip(" .:\n") or "no reason was recorded"
+    return f": {reason}." if len(set(reasons.values())) == 1 else f", such as {instance}: {reason}."

@@ -1,0 +1,35 @@
+"""A campaign in a form to commit: compact records, and the tables that they give."""
+
+from pathlib import Path
+
+from harness.errors import InputError
+from harness.records.files import MANIFEST_FILE, load_runs
+from harness.records.published import write_published
+from harness.records.runs import Runs
+from harness.records.storage import write_atomically
+from harness.report.formats.markdown import escape, to_markdown
+from harness.report.samples import Results
+from harness.report.tables import all_tables
+
+TABLES_FILE = "tables.md"
+
+
+def publish(directory: str | Path, out: str | Path) -> list[Path]:
+    """Write the campaign in `directory` to the folder `out`, and return the files written."""
+    folder = Path(out)
+    if (folder / MANIFEST_FILE).exists():
+        raise InputError(f"{folder} holds a campaign: publish to another folder")
+    runs = Results(load_runs(directory)).runs
+    try:
+        records = write_published(runs, folder)
+        # From the rounded records, so that anyone can rebuild the tables to the last digit.
+        write_atomically(folder / TABLES_FILE, published_tables(load_runs(folder)).encode())
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}") from error
+    return [records, folder / TABLES_FILE]
+
+
+def published_tables(runs: Runs) -> str:
+    """The text of `tables.md`."""
+    introduction = "Written by `cutbench publish` from the records in this folder."
+    return f"# {escape(runs.name)}\n\n{introduction}\n\n{to_markdown(all_tables(Results(runs)))}"

@@ -1,0 +1,154 @@
+"""From runs to samples: what each method did on each instance, and where methods can be compared."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from statistics import fmean
+
+from harness.errors import InputError
+from harness.records.run import RunRecord, Status
+from harness.records.runs import Runs
+
+OVERALL = "All"
+METRICS = ("gap_closed", "cpu_seconds", "kstar_cuts", "split_cuts", "other_cuts", "density")
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One method's finished runs on one instance, a run per seed, and the means of their totals."""
+
+    runs: list[RunRecord]
+    values: dict[str, float]
+
+    @classmethod
+    def of(cls, runs: list[RunRecord], rounds: int | None) -> "Sample":
+        summaries = [run.summary(rounds) for run in runs]
+        values = {}
+        for metric in METRICS:
+            present = [s[metric] for s in summaries if s[metric] is not None and math.isfinite(s[metric])]
+            # A seed that made no cut has no density, which says nothing against the other seeds' cuts.
+            if len(present) == len(runs) or (present and metric == "density"):
+                values[metric] = fmean(present)
+        return cls(runs, values)
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """Instances of a group, and methods that finished every one of them."""
+
+    group: str
+    instances: list[str]
+    methods: list[str]
+    #: For a part of the group: the methods that this part takes in, and the whole group does not.
+    admits: tuple[str, ...] = ()
+    overall: bool = False
+
+    @property
+    def label(self) -> str:
+        return f"{self.group} with {', '.join(self.admits)}" if self.admits else self.group
+
+
+class Results:
+    """A campaign after a number of rounds, or at the end of each run."""
+
+    def __init__(self, records: Iterable[RunRecord], rounds: int | None = None) -> None:
+        self.runs = Runs.of(records)
+        if not self.runs:
+            waiting = f": {self.runs.missing} are listed, but not stored yet" if self.runs.missing else ""
+            raise InputError(f"the campaign has no runs{waiting}")
+        self.round_limits = sorted({run.round_limit for run in self.runs if run.status.finished})
+        _check_rounds(rounds, self.round_limits)
+        self.rounds = rounds
+        self.group_of = {run.instance: run.group for run in self.runs}
+        self.groups: dict[str, list[str]] = defaultdict(list)
+        for instance in sorted(self.group_of, key=lambda name: (self.group_of[name], name)):
+            self.groups[self.group_of[instance]].append(instance)
+        self.instances = [instance for members in self.groups.values() for instance in members]
+
+        self.samples: dict[tuple[str, str], Sample] = {}
+        self._unsupported: set[tuple[str, str]] = set()
+        #: The (instance, method) pairs that lack a run for a seed that another method has.
+        self.incomplete: set[tuple[str, str]] = set()
+        self._take_samples()
+
+        finishers = {method for _, method in self.samples}
+        #: The methods that finished something. One that finished nothing must not empty the others' columns.
+        self.methods = [method for method in self.runs.methods if method in finishers]
+        #: The instances that some method finished, and every other finished too or cannot run.
+        self.compared = {instance for instance in self.instances if self._is_comparable(instance)}
+
+    @property
+    def shown_rounds(self) -> int | None:
+        """The round count that the figures stand for, or None if the runs had different limits."""
+        if self.rounds is None and len(self.round_limits) == 1:
+            return self.round_limits[0]
+        return self.rounds
+
+    def _take_samples(self) -> None:
+        seeds: dict[str, set[int]] = defaultdict(set)
+        cells: dict[tuple[str, str], dict[int, RunRecord]] = defaultdict(dict)
+        for run in self.runs:
+            seeds[run.instance].add(run.seed)
+            if cells[run.instance, run.method].setdefault(run.seed, run) is not run:
+                raise InputError(f"there are two runs of {run.method} on {run.instance} with seed {run.seed}")
+        for instance in self.instances:
+            for method in self.runs.methods:
+                runs = list(cells[instance, method].values())
+                if runs and all(run.status is Status.UNSUPPORTED for run in runs):
+                    self._unsupported.add((instance, method))
+                elif len(runs) < len(seeds[instance]):
+                    self.incomplete.add((instance, method))
+                elif all(run.status.finished for run in runs):
+                    self.samples[instance, method] = Sample.of(runs, self.rounds)
+
+    def _is_comparable(self, instance: str) -> bool:
+        others = [method for method in self.methods if (instance, method) not in self.samples]
+        return len(others) < len(self.methods) and all((instance, m) in self._unsupported for m in others)
+
+    def cohorts(self, methods: Sequence[str]) -> list[list[Cohort]]:
+        """For each group, and then overall, its cohorts from the most instances to the fewest."""
+        by_group = [self._cohorts_of(group, members, methods) for group, members in self.groups.items()]
+        return [*by_group, self._cohorts_of(OVERALL, self.instances, methods, overall=True)]
+
+    def _cohorts_of(
+        self, group: str, members: list[str], methods: Sequence[str], overall: bool = False
+    ) -> list[Cohort]:
+        usable = self.compared.intersection(members)
+        coverage = {m: frozenset(i for i in usable if (i, m) in self.samples) for m in methods}
+        covered = [instances for instances in coverage.values() if instances]
+        if not covered:
+            return [Cohort(group, [], [], overall=overall)]
+        # The whole, what each method covers, and what all of them do: one set, unless some are unsupported.
+        subsets = {frozenset.union(*covered), *covered, frozenset.intersection(*covered)} - {frozenset()}
+        cohorts: list[Cohort] = []
+        for subset in sorted(subsets, key=lambda s: (-len(s), sorted(s))):
+            present = [method for method in methods if subset <= coverage[method]]
+            admits = tuple(m for m in present if m not in cohorts[0].methods) if cohorts else ()
+            cohorts.append(Cohort(group, [i for i in members if i in subset], present, admits, overall))
+        return cohorts
+
+    def like_for_like(self) -> list[Cohort]:
+        """For each group, and then overall, the cohort with the most methods."""
+        return [max(options, key=lambda c: len(c.methods)) for options in self.cohorts(self.methods)]
+
+    def with_gap(self, cohort: Cohort) -> list[str]:
+        """The cohort's instances on which all its methods have a gap closed."""
+        return [
+            instance
+            for instance in cohort.instances
+            if all("gap_closed" in self.samples[instance, method].values for method in cohort.methods)
+        ]
+
+    def values(self, cohort: Cohort, method: str, metric: str) -> list[float]:
+        """The method's samples of a metric over the cohort, without the absent ones."""
+        instances = self.with_gap(cohort) if metric == "gap_closed" else cohort.instances
+        samples = (self.samples[instance, method].values for instance in instances)
+        return [values[metric] for values in samples if metric in values]
+
+
+def _check_rounds(rounds: int | None, limits: list[int]) -> None:
+    if rounds is not None and rounds < 0:
+        raise InputError(f"the number of rounds must be 0 or more, not {rounds}")
+    if rounds is not None and limits and rounds > limits[0]:
+        raise InputError(f"there are no figures for {rounds} rounds: runs were limited to {limits[0]}")

@@ -1,0 +1,164 @@
+"""The paper's three tables: instances, gap and time, and cut statistics."""
+
+from dataclasses import replace
+from statistics import fmean
+
+from harness.records.run import Status
+from harness.report.layout import Cell, Column, Row, Table
+from harness.report.means import shifted_mean
+from harness.report.notes import campaign_notes, missing_notes, rebuilt_notes
+from harness.report.paper import SOURCE, paper_row
+from harness.report.samples import OVERALL, Cohort, Results
+from harness.report.wording import ABSENT, counted, listed
+
+_SIZES = ("variables", "integers", "constraints", "cones", "nonzeros")
+_MEANS = "Shifted geometric means (shift 1) over the row's n instances."
+
+
+def instance_table(results: Results, paper: bool = False) -> Table:
+    sizes = {run.instance: run.size for run in results.runs if all(key in run.size for key in _SIZES)}
+    cohorts = [Cohort(group, members, []) for group, members in results.groups.items()]
+    rows = []
+    for cohort in [*cohorts, Cohort(OVERALL, results.instances, [], overall=True)]:
+        known = [sizes[instance] for instance in cohort.instances if instance in sizes]
+        theirs = paper_row(results, cohort) if paper and not cohort.overall else None
+        cells = [
+            Cell(
+                fmean(size[key] for size in known) if known else None,
+                over=_if_fewer(len(known), cohort),
+                paper=theirs.size[key] if theirs else None,
+            )
+            for key in _SIZES
+        ]
+        rows.append(
+            Row(
+                cohort.label,
+                len(cohort.instances),
+                cells,
+                cohort.overall,
+                theirs.instances if theirs else None,
+            )
+        )
+    notes = ["Arithmetic means of the sizes in the paper's standard form, over the row's n instances."]
+    if unread := [instance for instance in results.instances if instance not in sizes]:
+        notes.append(f"No size was recorded for {listed(unread)}; (k) marks a mean over k instances.")
+    notes += [*missing_notes(results), *rebuilt_notes(results), *_paper_notes(rows)]
+    return Table("instances", "Instances", [Column(key, key.capitalize()) for key in _SIZES], rows, notes)
+
+
+def gap_table(results: Results, paper: bool = False) -> Table:
+    methods = results.runs.methods
+    columns = [
+        Column(key, title, 2, method)
+        for method in methods
+        for key, title in (("gap_closed", "Gap"), ("cpu_seconds", "CPU"))
+    ]
+    rows = _rows(results, columns, paper)
+    notes = [f"Gap: percent of the root gap closed. CPU: processor seconds, not wall time. {_MEANS}"]
+    gapless = {i for (i, _), sample in results.samples.items() if "gap_closed" not in sample.values}
+    if gapless := gapless & results.compared:
+        notes.append(
+            f"No gap closed is defined (no best known value, no root gap or no bound) on "
+            f"{listed(sorted(gapless))}; (k) marks a mean over the other k instances, the same for each method."
+        )
+    notes += [*_part_notes(results, methods), *campaign_notes(results, methods), *_paper_notes(rows)]
+    return Table("gap", f"Gap closed and time {_when(results)}", columns, rows, notes, results.shown_rounds)
+
+
+def cut_table(results: Results, paper: bool = False) -> Table | None:
+    """The statistics of the methods that show their cuts, or None if none does."""
+    columns = []
+    for method in results.methods:
+        samples = [sample.values for (_, name), sample in results.samples.items() if name == method]
+        if any("split_cuts" in values for values in samples):
+            columns += [Column("kstar_cuts", "K*", 1, method), Column("split_cuts", "L&P", 1, method)]
+            if any(values.get("other_cuts") for values in samples):
+                columns.append(Column("other_cuts", "Other", 1, method))
+            columns.append(Column("density", "%nz", 1, method))
+    if not columns:
+        return None
+    methods = list(dict.fromkeys(column.method for column in columns))
+    rows = _rows(results, columns, paper)
+    notes = [
+        "K*: K* cuts from separation, without those of refinement. L&P: lift-and-project cuts. "
+        f"%nz: percent of non-zero coefficients in a cut, K* cuts aside. {_MEANS}"
+    ]
+    if any(cell.over or not (cell.excuse or cell.value is not None) for row in rows for cell in row.cells):
+        notes.append(
+            "A run without such cuts has no density: (k) marks a mean over the k instances where that "
+            f"method has one, and {ABSENT} a mean over none."
+        )
+    notes += [*_part_notes(results, methods), *campaign_notes(results, methods), *_paper_notes(rows)]
+    return Table("cuts", f"Cut statistics {_when(results)}", columns, rows, notes, results.shown_rounds)
+
+
+def _when(results: Results) -> str:
+    rounds = results.shown_rounds
+    return "at the end of each run" if rounds is None else f"after {counted(rounds, 'round')}"
+
+
+def _if_fewer(count: int, cohort: Cohort) -> int | None:
+    return count if 0 < count < len(cohort.instances) else None
+
+
+def _rows(results: Results, columns: list[Column], paper: bool) -> list[Row]:
+    methods = list(dict.fromkeys(column.method for column in columns))
+    excuses = {method: _excuse(results, method) for method in methods}
+    rows = []
+    for cohort in (cohort for options in results.cohorts(methods) for cohort in options):
+        theirs = paper_row(results, cohort) if paper else None
+        cells = []
+        for column in columns:
+            cell = Cell(paper=theirs.figures.get((column.method, column.key)) if theirs else None)
+            if column.method in cohort.methods:
+                values = results.values(cohort, column.method, column.key)
+                cell = replace(cell, value=shifted_mean(values), over=_if_fewer(len(values), cohort))
+            elif cohort.instances or column.method not in results.methods:
+                cell = replace(cell, excuse=excuses[column.method])
+            cells.append(cell)
+        cells = _with_best_gap(cells, columns)
+        rows.append(
+            Row(
+                cohort.label,
+                len(cohort.instances),
+                cells,
+                cohort.overall,
+                theirs.instances if theirs else None,
+            )
+        )
+    return rows
+
+
+def _excuse(results: Results, method: str) -> str:
+    """Why a method has no figure in a row where others do."""
+    statuses = {run.status for run in results.runs if run.method == method}
+    if method in results.methods or statuses == {Status.UNSUPPORTED}:
+        return "n/a"
+    return "failed" if any(status.failed for status in statuses) else "no run"
+
+
+def _with_best_gap(cells: list[Cell], columns: list[Column]) -> list[Cell]:
+    gaps = {
+        position: round(cell.value, column.decimals)
+        for position, (cell, column) in enumerate(zip(cells, columns, strict=True))
+        if column.key == "gap_closed" and cell.value is not None
+    }
+    if len(set(gaps.values())) < 2:
+        return cells
+    return [replace(cell, best=gaps.get(index) == max(gaps.values())) for index, cell in enumerate(cells)]
+
+
+def _part_notes(results: Results, methods: list[str]) -> list[str]:
+    parts = [cohort for options in results.cohorts(methods) for cohort in options if cohort.admits]
+    if not parts:
+        return []
+    return [
+        f'A row such as "{parts[-1].label}" compares like for like on the instances that '
+        f"{listed(parts[-1].admits)} can run. Compare figures only within a row."
+    ]
+
+
+def _paper_notes(rows: list[Row]) -> list[str]:
+    if all(row.paper_instances is None for row in rows):
+        return []
+    return [f"Paper: as published by {SOURCE}, over its own n instances, on other hardware and solvers."]
