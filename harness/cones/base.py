@@ -66,7 +66,7 @@ class Cone(ABC):
         return self, None
 
 
-def cones_by_cbf_name(root: type[Cone] = Cone) -> dict[str, type[Cone]]:  # type: ignore[type-abstract]
+def cones_by_cbf_name(root: type[Cone] = Cone) -> dict[str, type[Cone]]:
     """Every imported cone class under the CBF names that it declares."""
     found = dict.fromkeys(vars(root).get("cbf_names", ()), root)
     for subclass in root.__subclasses__():

@@ -1,0 +1,77 @@
+"""The instances that cutbench knows by name, from `instances/cblib.toml` and `instances/bundled.toml`."""
+
+import tomllib
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Literal
+
+from harness.instances.folders import data_folder
+from harness.model import Problem
+from harness.model.standard_form import standard_size
+
+Origin = Literal["cblib", "rebuilt", "generated", "file"]
+
+#: A rebuilt copy's size is known to be within 0.2% of that of CBLIB's own file.
+_REBUILT_SIZE_TOLERANCE = 0.01
+
+
+@dataclass(frozen=True)
+class Entry:
+    """`size`, `fingerprint` and `origin` are those of the copy that was catalogued."""
+
+    name: str
+    group: str
+    sets: tuple[str, ...]
+    source: str
+    #: The values of `standard_size`, in its order.
+    size: tuple[int, ...]
+    fingerprint: str
+    best: float
+    origin: Origin = "cblib"
+    proven: bool = True
+    sense: str = "min"
+
+    @property
+    def bundled_path(self) -> Path | None:
+        """The file, if it ships with cutbench."""
+        return data_folder() / "bundled" / f"{self.name}.cbf" if self.origin == "generated" else None
+
+    def resembles(self, problem: Problem) -> bool:
+        """Whether the problem could be this instance, with its rows or columns in another order."""
+        found = standard_size(problem)
+        expected = dict(zip(found, self.size, strict=True))
+        if self.origin != "rebuilt":
+            return problem.sense == self.sense and found == expected
+        return problem.sense == self.sense and all(
+            abs(found[key] - expected[key]) <= _REBUILT_SIZE_TOLERANCE * expected[key]
+            for key in ("variables", "constraints", "nonzeros")
+        )
+
+
+@cache
+def catalogue() -> dict[str, Entry]:
+    """Every entry by name. In the files, an instance inherits what its family states."""
+    entries = {}
+    for file in ("cblib.toml", "bundled.toml"):
+        for family in tomllib.loads((data_folder() / file).read_text(encoding="utf-8"))["family"]:
+            for name, own in family.pop("instances").items():
+                facts = family | own
+                facts |= {"sets": tuple(facts["sets"]), "size": tuple(facts["size"])}
+                entries[name] = Entry(name=name, **facts)
+    return entries
+
+
+def instance_sets() -> dict[str, list[str]]:
+    """The names in each set."""
+    sets = defaultdict(list)
+    for entry in catalogue().values():
+        for name in entry.sets:
+            sets[name].append(entry.name)
+    return dict(sets)
+
+
+def entry_with(fingerprint: str) -> Entry | None:
+    """The entry with exactly this content."""
+    return next((entry for entry in catalogue().values() if entry.fingerprint == fingerprint), None)

@@ -1,0 +1,125 @@
+"""Instances with their files, groups, origins and best known values."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from harness.errors import InputError
+from harness.instances import download as downloads
+from harness.instances.best_known import read_best_known
+from harness.instances.catalogue import Origin, catalogue, entry_with
+from harness.instances.fingerprint import fingerprint
+from harness.instances.solutions import known_solutions
+from harness.instances.specs import Finder
+from harness.model.cbf import CbfWarning, instance_name, read_cbf
+
+#: The group of every file that is not in the catalogue.
+OWN_GROUP = "user"
+
+
+class InstanceWarning(UserWarning):
+    """A file has a catalogued name but not the catalogued content."""
+
+
+@dataclass(frozen=True)
+class Instance:
+    """`best_known` is in the file's objective sense. `path` is None if the file is not on this machine."""
+
+    name: str
+    group: str
+    origin: Origin
+    path: Path | None
+    best_known: float | None
+
+
+def resolve_instances(
+    specs: Sequence[str],
+    instances_dir: Path | None = None,
+    best_known_files: Sequence[Path] = (),
+    download: bool = True,
+) -> list[Instance]:
+    """The instances that the specs name, in order and each once.
+
+    A spec is a set, a catalogue name, a CBF file, a folder or a list file. Later `best_known_files` override
+    earlier ones, and all override the catalogue. A file that cannot be read is returned all the same, with
+    no value from the catalogue, so that whoever runs it reports the error.
+    """
+    given = {name: z for file in best_known_files for name, z in read_best_known(Path(file)).items()}
+    local_copy = instances_dir or os.environ.get("CUTBENCH_INSTANCES")
+    finder = Finder(Path(local_copy).expanduser() if local_copy else None)
+    items = list(dict.fromkeys(item for spec in specs for item in finder.expand(str(spec))))
+    located = _locate([item for item in items if isinstance(item, str)], finder, download)
+
+    paths: dict[str, Path | None] = {}
+    for item in items:
+        name, path = (
+            (item, located[item]) if isinstance(item, str) else (instance_name(item), item.absolute())
+        )
+        earlier = paths.get(name)
+        if earlier and path and not _same_problem(earlier, path):
+            raise InputError(f"two different instances are called {name}: {earlier} and {path}")
+        paths[name] = earlier or path
+
+    instances, doubts = [], dict[str, list[str]]()
+    for name, path in paths.items():
+        instance, doubt = _identify(name, path)
+        instances.append(replace(instance, best_known=given.get(name, instance.best_known)))
+        if doubt and name not in given:
+            doubts.setdefault(doubt, []).append(name)
+    for doubt, names in doubts.items():
+        warnings.warn(f"{_listed(names)}: {doubt}", InstanceWarning, stacklevel=2)
+    return instances
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+
+
+def _locate(names: Sequence[str], finder: Finder, download: bool) -> dict[str, Path | None]:
+    paths = {name: catalogue()[name].bundled_path for name in names}
+    remote = [name for name, path in paths.items() if path is None]
+    if finder.local_copy is None:
+        downloads.download(remote if download else [])
+        return paths | {name: path for name in remote if (path := downloads.cached_path(name)).is_file()}
+    if download and (missing := [name for name in remote if name not in finder.local_files]):
+        raise InputError(f"{finder.local_copy} has no .cbf or .cbf.gz file for {_listed(missing)}")
+    return paths | {
+        name: finder.local_files[name].absolute() for name in remote if name in finder.local_files
+    }
+
+
+def _same_problem(first: Path, second: Path) -> bool:
+    return first.samefile(second) or fingerprint(read_cbf(first)) == fingerprint(read_cbf(second))
+
+
+def _identify(name: str, path: Path | None) -> tuple[Instance, str | None]:
+    """The instance, and what is doubtful about its identity."""
+    if path is None:
+        return Instance(name, catalogue()[name].group, "cblib", None, catalogue()[name].best), None
+    try:
+        with warnings.catch_warnings(action="ignore", category=CbfWarning):
+            problem = read_cbf(path)
+    except InputError:
+        return Instance(name, OWN_GROUP, "file", path, None), None
+
+    entry, doubt = entry_with(fingerprint(problem)), None
+    origin: Origin = entry.origin if entry else "file"
+    if entry is None and (namesake := catalogue().get(name)):
+        if not namesake.resembles(problem):
+            doubt = "not the size of the catalogue's instance of that name, so its value is not used"
+        elif path == downloads.cached_path(name):
+            entry, origin = namesake, "cblib"
+        else:
+            entry = namesake
+            doubt = (
+                "the name and size of a catalogued instance, but other data or another order. The catalogue's "
+                "best known value is used; if this is a different problem, rename it or give its value"
+            )
+
+    values = [problem.objective(x) for x in known_solutions(problem)]
+    if entry:
+        values = [entry.best] if entry.proven else [entry.best, *values]
+    best = min(values, key=lambda value: problem.sign * value, default=None)
+    return Instance(name, entry.group if entry else OWN_GROUP, origin, path, best), doubt

@@ -1,0 +1,65 @@
+"""Feasible solutions, bundled or stored by `cutbench reference`. None is believed without a check."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+from filelock import FileLock
+
+from harness.arrays import Floats
+from harness.errors import InputError
+from harness.instances.catalogue import catalogue, entry_with
+from harness.instances.fingerprint import fingerprint
+from harness.instances.folders import cache_folder
+from harness.model import Problem
+from harness.text import replacing
+
+#: The most by which a known solution may break a constraint: a tenth of what a cut may remove it by.
+FEASIBILITY = 1e-7
+
+
+def known_solutions(problem: Problem) -> list[Floats]:
+    """The bundled and stored solutions that are feasible for this very problem, best first."""
+    key = fingerprint(problem)
+    paths = [cache_folder("solutions") / f"{key}.json"]
+    entry = entry_with(key) or catalogue().get(problem.name)
+    if entry and entry.bundled_path:
+        paths.append(entry.bundled_path.with_suffix(".json"))
+    found = [x for path in paths if (x := _load(problem, path)) is not None]
+    return sorted(found, key=lambda x: float(problem.c @ x))
+
+
+def store_solution(problem: Problem, x: Floats, solver: str) -> tuple[Path, bool]:
+    """Put a solution in the cache unless one as good is there. Gives the file, and whether it changed."""
+    if not is_feasible(problem, x):
+        raise InputError(f"the solution of {problem.name} is not feasible to {FEASIBILITY:g}")
+    path = cache_folder("solutions", create=True) / f"{fingerprint(problem)}.json"
+    try:
+        with FileLock(path.with_suffix(".lock")):
+            stored = _load(problem, path)
+            if stored is not None and problem.c @ stored <= problem.c @ x:
+                return path, False
+            write_solution(problem, x, solver, path)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}; set CUTBENCH_CACHE") from None
+    return path, True
+
+
+def write_solution(problem: Problem, x: Floats, solver: str, path: Path) -> None:
+    """Only `x` is read back; the rest is for people."""
+    record = {"instance": problem.name, "solver": solver, "objective": problem.objective(x), "x": x.tolist()}
+    with replacing(path) as file:
+        file.write(f"{json.dumps(record)}\n".encode())
+
+
+def is_feasible(problem: Problem, x: Floats) -> bool:
+    """Whether `x` is good enough to check cuts against."""
+    return x.shape == (problem.n,) and bool(np.isfinite(x).all()) and problem.infeasibility(x) <= FEASIBILITY
+
+
+def _load(problem: Problem, path: Path) -> Floats | None:
+    try:
+        x = np.array(json.loads(path.read_bytes())["x"], dtype=float)
+    except (OSError, ValueError, KeyError, TypeError):
+        return None  # A missing or damaged cache entry is no entry.
+    return x if is_feasible(problem, x) else None

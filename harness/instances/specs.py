@@ -1,0 +1,96 @@
+"""From what a user names (a set, an instance, a file, a folder or a list) to instances and files."""
+
+import difflib
+import os
+import re
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+
+from harness.errors import InputError
+from harness.instances.catalogue import catalogue, instance_sets
+from harness.instances.tables import NAME_HEADINGS, read_rows
+from harness.model.cbf import instance_name
+from harness.text import read_text
+
+_CBF_SUFFIXES = (".cbf", ".cbf.gz")
+_CBF_CONTENT = re.compile(r"^[ \t]*(VER|OBJSENSE)[ \t]*(#.*)?$", re.MULTILINE)
+
+
+def cbf_files(folder: Path) -> list[Path]:
+    """The CBF files in a folder and below it, without hidden ones such as macOS's `._name.cbf`."""
+    return [
+        path
+        for path in sorted(folder.rglob("*"), key=lambda path: (len(path.parts), path))
+        if path.name.lower().endswith(_CBF_SUFFIXES)
+        and not any(part.startswith(".") for part in path.relative_to(folder).parts)
+        and path.is_file()
+    ]
+
+
+class Finder:
+    """Expands specs, given the folder with a local copy of CBLIB if there is one."""
+
+    def __init__(self, local_copy: Path | None) -> None:
+        self.local_copy = local_copy
+
+    @cached_property
+    def local_files(self) -> dict[str, Path]:
+        """The local copy's files by instance name. The one nearest the top wins."""
+        if self.local_copy is None:
+            return {}
+        if not self.local_copy.is_dir():
+            raise InputError(
+                f"{self.local_copy}: no such folder (from --instances-dir or CUTBENCH_INSTANCES)"
+            )
+        return {instance_name(path): path for path in reversed(cbf_files(self.local_copy))}
+
+    def expand(self, spec: str, lists: tuple[Path, ...] = (), where: str = "") -> Iterator[str | Path]:
+        """Catalogue names as strings, and files as paths. `lists` are the list files being read."""
+        sets = instance_sets()
+        if spec in sets or spec in catalogue():
+            yield from sets.get(spec, [spec])
+            return
+        base, name = lists[-1].parent if lists else Path(), instance_name(spec)
+        spellings = [spec, spec.replace("\\", "/"), *(spec + suffix for suffix in _CBF_SUFFIXES)]
+        candidates = [base / os.path.expanduser(spelling) for spelling in spellings]  # noqa: PTH111
+        # Unlike pathlib's, these two functions never raise, whatever the text.
+        path = next(filter(os.path.exists, candidates), None) if spec else None
+        bare = not re.search(r"[/\\]", spec)
+        if path is not None:
+            yield from self._expand_path(path, lists, where)
+        elif bare and lists and name in catalogue():
+            yield name
+        elif bare and name in self.local_files:
+            yield self.local_files[name]
+        else:
+            close = difflib.get_close_matches(name[:80].lower(), [*sets, *catalogue()], n=1) if bare else []
+            advice = f"did you mean {close[0]!r}?" if close else f"the sets are {', '.join(sets)}"
+            raise InputError(f"{where}{spec[:300]!r}: no such file, folder, instance or set; {advice}")
+
+    def _expand_path(self, path: Path, lists: tuple[Path, ...], where: str) -> Iterator[str | Path]:
+        if path.is_dir():
+            if not (files := cbf_files(path)):
+                raise InputError(f"{where}{path}: this folder has no .cbf or .cbf.gz file")
+            yield from files
+        elif path.name.lower().endswith(_CBF_SUFFIXES) or _CBF_CONTENT.search(text := read_text(path)):
+            yield path
+        elif any(path.samefile(outer) for outer in lists):
+            raise InputError(f"{where}{path} includes itself")
+        else:
+            for line, spec in _list_entries(path, text):
+                yield from self.expand(spec, (*lists, path), f"{path}, line {line}: ")
+
+
+def _list_entries(path: Path, text: str) -> list[tuple[int, str]]:
+    """Every cell of a list, or the column of names if it has a header."""
+    rows = read_rows(path, text)
+    if header := next((row for row in rows if row.column(NAME_HEADINGS)), None):
+        column = header.column(NAME_HEADINGS)[0]
+        below = [row for row in rows if row.line > header.line and row.cells != header.cells]
+        entries = [(row.line, cell) for row in below for cell in row.cells[column : column + 1] if cell]
+    else:
+        entries = [(row.line, cell) for row in rows for cell in row.cells if cell]
+    if not entries:
+        raise InputError(f"{path}, line 1: this list names no instance")
+    return entries

@@ -1,0 +1,164 @@
+"""SCIP's branch and cut. It knows second-order cones; any other cone is enforced by its K* cuts."""
+
+import time
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from harness.arrays import Floats, Indices, split_rows
+from harness.cones import Cone, SecondOrder
+from harness.model import Cut, Problem
+from harness.solvers.base import installed_version
+from harness.solvers.exact.result import OPTIMALITY_GAP, ExactResult, ExactStatus
+from harness.solvers.relaxation import solve_relaxation
+
+_STATUSES: dict[str, ExactStatus] = {
+    "optimal": "optimal",
+    "gaplimit": "optimal",
+    "timelimit": "time_limit",
+    "infeasible": "infeasible",
+    "unbounded": "unbounded",
+    "inforunbd": "infeasible_or_unbounded",
+}
+#: A cone enforced by cuts holds when its eta-bar is at most this.
+_CONE_TOLERANCE = 1e-6
+#: Cuts are scaled up by this, so that the LP sees a violation of `_CONE_TOLERANCE` as one.
+_CUT_SCALE = 100.0
+
+#: Each kind of cone with the slack variables of its copies, as a `(copies, dim)` array.
+Blocks = list[tuple[Cone, Any]]
+
+
+def refusal(problem: Problem) -> str | None:
+    """Why SCIP cannot take the problem, or None if it can."""
+    return None if installed_version("pyscipopt") else "not installed; it comes with cutbench[scip]"
+
+
+def solve(problem: Problem, time_limit: float, seed: int, cuts: Sequence[Cut]) -> ExactResult:
+    """The cuts become rows."""
+    model, variables, by_cuts = _build(problem.with_cuts(cuts))
+    model.setParams(
+        {"limits/time": time_limit, "limits/gap": OPTIMALITY_GAP, "randomization/randomseedshift": seed}
+    )
+    start = time.perf_counter()
+    try:
+        model.optimize()
+    except Exception as error:  # PySCIPOpt raises nothing more specific.
+        return ExactResult("scip", "failed", None, None, None, 0, time.perf_counter() - start, str(error))
+    seconds, message = time.perf_counter() - start, model.getStatus()
+    if message == "userinterrupt":
+        raise KeyboardInterrupt
+    status = _STATUSES.get(message, "failed")
+    if by_cuts and status in ("unbounded", "infeasible_or_unbounded"):
+        status, message = "failed", "the outer approximation is unbounded or infeasible"
+    x, objective, bound = None, None, None
+    if status in ("optimal", "time_limit"):
+        if model.getNSols():
+            x = _values(model, model.getBestSol(), variables)
+            objective = problem.objective(x)
+        if not model.isInfinity(abs(model.getDualbound())):
+            bound = problem.sign * model.getDualbound()
+    return ExactResult("scip", status, objective, bound, x, model.getNTotalNodes(), seconds, message)
+
+
+def _values(model: Any, solution: Any, variables: Any) -> Floats:
+    return np.reshape([model.getSolVal(solution, variable) for variable in variables.flat], variables.shape)
+
+
+def _dot(coefficients: Floats, variables: Iterable[Any]) -> Any:
+    from pyscipopt import quicksum
+
+    return quicksum(a * x for a, x in zip(coefficients.tolist(), variables, strict=True) if a)
+
+
+def _object_array(items: list[Any]) -> Any:
+    return np.fromiter(items, dtype=object, count=len(items))
+
+
+def _build(problem: Problem) -> tuple[Any, Any, bool]:
+    """The model, its variables x, and whether some cone is enforced by cuts."""
+    from pyscipopt import Model, quicksum
+
+    model = Model()
+    model.hideOutput()
+    x = _object_array([model.addVar(vtype="I" if whole else "C", lb=None) for whole in problem.integer])
+    model.setObjective(_dot(problem.c, x) + float(problem.c0))
+    for (index, value), rhs in zip(split_rows(problem.E), problem.e.tolist(), strict=True):
+        model.addCons(_dot(value, x[index]) == rhs)
+    slacks = _object_array(
+        [None if linear else model.addVar(lb=None) for linear in problem.cones.linear_rows]
+    )
+    for (index, value), offset, slack in zip(split_rows(problem.G), problem.h.tolist(), slacks, strict=True):
+        row = _dot(value, x[index])
+        model.addCons(row >= -offset if slack is None else row - slack == -offset)
+
+    others = []
+    for cone, rows in problem.cones.nonlinear_groups:
+        if not isinstance(cone, SecondOrder):
+            others.append((cone, rows))
+            continue
+        for head, *tail in slacks[rows]:
+            model.chgVarLb(head, 0.0)
+            model.addCons(quicksum(entry * entry for entry in tail) <= head * head)
+    if others:
+        _approximate(model, problem, others, slacks)
+        _enforce_by_cuts(model, [(cone, slacks[rows]) for cone, rows in others])
+    return model, x, bool(others)
+
+
+def _approximate(model: Any, problem: Problem, groups: list[tuple[Cone, Indices]], slacks: Any) -> None:
+    """Each cone's initial cuts, and the relaxation's multipliers, which bound the first LP."""
+    multipliers = solve_relaxation(problem).multipliers
+    for cone, rows in groups:
+        initial = cone.initial_cuts()
+        for block in rows:
+            extra = [] if multipliers is None else cone.dual().repair(multipliers[None, block])
+            for cut in (*initial, *extra):
+                if cut.any():
+                    model.addCons(_dot(cut / abs(cut).max(), slacks[block]) >= 0)
+
+
+def _enforce_by_cuts(model: Any, blocks: Blocks) -> None:
+    from pyscipopt import SCIP_RESULT, Conshdlr
+
+    def violated(solution: Any) -> Iterable[tuple[Cone, Floats, Any]]:
+        for cone, variables in blocks:
+            points = _values(model, solution, variables)
+            outside = cone.violation(points) > _CONE_TOLERANCE
+            if outside.any():
+                yield cone, points[outside], variables[outside]
+
+    class ConeHandler(Conshdlr):
+        def conscheck(self, constraints: Any, solution: Any, *_: Any) -> dict[str, Any]:
+            return {"result": SCIP_RESULT.INFEASIBLE if any(violated(solution)) else SCIP_RESULT.FEASIBLE}
+
+        def consenfops(self, *_: Any) -> dict[str, Any]:
+            return {"result": SCIP_RESULT.SOLVELP if any(violated(None)) else SCIP_RESULT.FEASIBLE}
+
+        def consenfolp(self, *_: Any) -> dict[str, Any]:
+            found = list(violated(None))
+            for cone, points, variables in found:
+                for cut, block in zip(cone.separate(points), variables, strict=True):
+                    model.addCons(_dot(_CUT_SCALE * cut, block) >= 0)
+            return {"result": SCIP_RESULT.CONSADDED if found else SCIP_RESULT.FEASIBLE}
+
+        def conslock(self, constraint: Any, kind: Any, positive: int, negative: int) -> None:
+            for _, variables in blocks:
+                for variable in variables.flat:
+                    locked = model.getTransformedVar(variable)
+                    model.addVarLocksType(locked, kind, positive + negative, positive + negative)
+
+    model.includeConshdlr(
+        ConeHandler(), "cones", "K* cuts", enfopriority=-1, chckpriority=-1, needscons=False
+    )
+    # These reductions take the constraints that SCIP can see for all there are.
+    model.setParams(
+        {
+            "misc/usesymmetry": 0,
+            "misc/allowstrongdualreds": False,
+            "misc/allowweakdualreds": False,
+            "constraints/components/maxprerounds": 0,
+            "constraints/components/propfreq": -1,
+        }
+    )
