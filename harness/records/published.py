@@ -48,7 +48,7 @@ def write_published(runs: Runs, folder: Path) -> Path:
         "provenance_values": values,
         "runs": documents,
     }
-    if len(set(content["methods"])) < len(runs.methods):  # type: ignore[arg-type]
+    if len(set(content["methods"])) < len(runs.methods):
         raise InputError("two methods differ only by a local path: give them names in the config")
     path = folder / PUBLISHED_FILE
     write_atomically(path, lzma.compress(dump_json(content)))

@@ -161,7 +161,8 @@ def _set_up_warnings(pairs: dict[str, tuple[Sample, Sample]]) -> list[str]:
             values = f"{listed(sorted(first[aspect]))} in A, {listed(sorted(second[aspect]))} in B"
             differences.setdefault(aspect, {})[instance] = values
     return [
-        f"The {aspect} differs on {counted(len(cases), 'instance')}: {'; '.join(sorted(set(cases.values()))[:3])}."
+        f"The {aspect} differs on {counted(len(cases), 'instance')}: "
+        f"{'; '.join(sorted(set(cases.values()))[:3])}."
         for aspect, cases in differences.items()
     ]
 

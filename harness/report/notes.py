@@ -53,7 +53,7 @@ def missing_notes(results: Results) -> list[str]:
 
 
 def rebuilt_notes(results: Results) -> list[str]:
-    rebuilt = {run.instance for run in results.runs if run.origin == "rebuilt"}
+    rebuilt = results.rebuilt
     if not rebuilt:
         return []
     groups = sorted(Counter(results.group_of[instance] for instance in rebuilt).items())

@@ -61,6 +61,7 @@ class Results:
         _check_rounds(rounds, self.round_limits)
         self.rounds = rounds
         self.group_of = {run.instance: run.group for run in self.runs}
+        self.rebuilt = {run.instance for run in self.runs if run.origin == "rebuilt"}
         self.groups: dict[str, list[str]] = defaultdict(list)
         for instance in sorted(self.group_of, key=lambda name: (self.group_of[name], name)):
             self.groups[self.group_of[instance]].append(instance)

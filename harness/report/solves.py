@@ -43,7 +43,7 @@ def solve_table(results: Results) -> Table | None:
     if not rows:
         return None
     notes = [
-        f"Solves by {listed(sorted(solvers))}, without and with the cuts that were active at the end of the run. "
+        f"Solves by {listed(sorted(solvers))}, without and with the cuts active at the run's end. "
         "Shifted geometric means (shift 1) over the n instances that both solves finished, which may differ "
         "from row to row. Times are wall seconds; Cutting is the time that making the cuts took, on top of "
         "Time with. The last three columns count the instances that only one solve finished, or neither.",

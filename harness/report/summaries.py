@@ -43,7 +43,9 @@ def instance_table(results: Results, paper: bool = False) -> Table:
     if unread := [instance for instance in results.instances if instance not in sizes]:
         notes.append(f"No size was recorded for {listed(unread)}; (k) marks a mean over k instances.")
     notes += [*missing_notes(results), *rebuilt_notes(results), *_paper_notes(rows)]
-    return Table("instances", "Instances", [Column(key, key.capitalize()) for key in _SIZES], rows, notes)
+    return Table(
+        "instances", "Instance statistics", [Column(key, key.capitalize()) for key in _SIZES], rows, notes
+    )
 
 
 def gap_table(results: Results, paper: bool = False) -> Table:
@@ -59,7 +61,7 @@ def gap_table(results: Results, paper: bool = False) -> Table:
     if gapless := gapless & results.compared:
         notes.append(
             f"No gap closed is defined (no best known value, no root gap or no bound) on "
-            f"{listed(sorted(gapless))}; (k) marks a mean over the other k instances, the same for each method."
+            f"{listed(sorted(gapless))}; (k) marks a mean over the other k, the same for each method."
         )
     notes += [*_part_notes(results, methods), *campaign_notes(results, methods), *_paper_notes(rows)]
     return Table("gap", f"Gap closed and time {_when(results)}", columns, rows, notes, results.shown_rounds)

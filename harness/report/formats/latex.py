@@ -27,7 +27,7 @@ def escape(text: str) -> str:
 def _letter(letter: str) -> str:
     if letter.isascii():
         return _SPECIAL.get(letter, letter)
-    base, *marks = unicodedata.normalize("NFD", letter)
+    base, *marks = list(unicodedata.normalize("NFD", letter))
     if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
     return f"(U+{ord(letter):04X})"  # pdflatex stops at a character that it has no glyph for.
@@ -73,6 +73,8 @@ def _tabular(table: Table, spans: list[tuple[str, list[int]]]) -> str:
         lines += [_row(["", "", *headings]), " ".join(rules)]
     lines += [_row([table.stub, "$n$", *(escape(table.columns[p].title) for p in positions)]), r"\midrule"]
     for line in table.lines(positions):
+        if not any(line.texts[2:]):  # The paper has none of this block's methods.
+            continue
         if line.rule_above:
             lines.append(r"\midrule")
         pairs = zip(map(escape, line.texts), line.best, strict=True)

@@ -27,7 +27,7 @@ def _table(table: Table) -> str:
         if blocks[-1] is not stub and cell_len(blocks[-1][0] + _BETWEEN + part[0]) > WIDTH:
             blocks.append(stub)
         blocks[-1] = [left + _BETWEEN + right for left, right in zip(blocks[-1], part, strict=True)]
-    body = "\n\n".join(_ruled(table, block) for block in blocks)
+    body = "\n\n".join(_ruled(table, stub, block) for block in blocks)
     return "\n".join([table.title, "", body, *map(wrapped, table.notes)])
 
 
@@ -56,11 +56,12 @@ def _span(table: Table, method: str, positions: list[int]) -> list[str]:
     return aligned([heading if method else "", *lines])
 
 
-def _ruled(table: Table, block: list[str]) -> str:
+def _ruled(table: Table, stub: list[str], block: list[str]) -> str:
     methods, titles, *body = block
     rule = "-" * cell_len(titles)
     lines = [methods] if methods.strip() else []
     lines += [titles, rule]
-    for text, line in zip(body, table.lines([]), strict=True):
-        lines += [rule, text] if line.rule_above else [text]
+    for text, label, line in zip(body, stub[2:], table.lines([]), strict=True):
+        if text.rstrip() != label:  # It is bare where the paper has none of this block's methods.
+            lines += [rule, text] if line.rule_above else [text]
     return "\n".join(line.rstrip() for line in [*lines, rule])

@@ -1,0 +1,136 @@
+"""Figures as PDF, SVG and PNG files."""
+
+import math
+import textwrap
+import warnings
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import matplotlib.figure
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from harness.report.charts import Figure, Lines, Shares
+from harness.report.colours import SHARE_COLOURS, Style
+from harness.report.wording import printable
+
+#: Without a date, the same records give the same bytes.
+_METADATA: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
+_LOOK: Any = {
+    "text.parse_math": False,  # A name with dollars in it stays text.
+    "text.usetex": False,
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#8a929c",
+    "axes.axisbelow": True,
+    "grid.color": "#e6e9ed",
+    "xtick.color": "#8a929c",
+    "ytick.color": "#8a929c",
+    "xtick.labelcolor": "#3d4651",
+    "ytick.labelcolor": "#3d4651",
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "cutbench",
+}
+# In inches. A fixed layout draws in less than half the time of an automatic one.
+_PANEL_WIDTH, _PANEL_HEIGHT, _LEFT, _RIGHT, _BETWEEN, _LINE = 3.7, 2.5, 0.65, 0.25, 0.8, 0.2
+_LETTER = 0.075
+
+
+def write_figure(figure: Figure, styles: dict[str, Style], folder: Path) -> None:
+    """Write `folder/NAME.pdf`, `.svg` and `.png`."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with matplotlib.rc_context(_LOOK), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        canvas = _draw(figure, styles)
+        for suffix, metadata in _METADATA.items():
+            canvas.savefig(folder / f"{figure.name}.{suffix}", dpi=160, metadata=metadata)
+
+
+def _draw(figure: Figure, styles: dict[str, Style]) -> matplotlib.figure.Figure:
+    first = figure.panels[0]
+    columns = 4 if len(figure.panels) > 6 else min(len(figure.panels), 2)
+    rows = math.ceil(len(figure.panels) / columns)
+    if isinstance(first, Shares):
+        labels = first.categories
+        left, panel_height = 0.3 + _LETTER * max(map(len, first.bars)), 0.36 * len(first.bars) + 0.1
+    else:
+        drawn = {s.method for panel in figure.panels if isinstance(panel, Lines) for s in panel.series}
+        labels = [method for method in styles if method in drawn]
+        left, panel_height = _LEFT, _PANEL_HEIGHT
+    panel_width = _PANEL_WIDTH * (1.6 if columns == 1 else 1)
+    width = left + columns * panel_width + (columns - 1) * _BETWEEN + _RIGHT
+    per_line = max(1, int((width - 0.3) / (0.65 + _LETTER * max(map(len, labels)))))
+    caption = textwrap.wrap(printable(figure.caption), int((width - 0.3) / 0.062))
+    top = 0.6 + _LINE * (math.ceil(len(labels) / per_line) + bool(first.title))
+    bottom = 0.6 + 0.15 * len(caption)
+    height = top + rows * panel_height + (rows - 1) * _BETWEEN + bottom
+
+    canvas = matplotlib.figure.Figure(figsize=(width, height))
+    margins = (left / width, bottom / height, 1 - _RIGHT / width, 1 - top / height)
+    canvas.subplots_adjust(*margins, wspace=_BETWEEN / panel_width, hspace=_BETWEEN / panel_height)
+    keys: dict[str, Artist] = {}
+    for position, panel in enumerate(figure.panels, start=1):
+        axes = canvas.add_subplot(rows, columns, position)
+        keys |= _draw_lines(axes, panel, styles) if isinstance(panel, Lines) else _draw_shares(axes, panel)
+    canvas.text(0.15 / width, 1 - 0.14 / height, printable(figure.title), size=12, weight="bold", va="top")
+    canvas.text(0.15 / width, 0.1 / height, "\n".join(caption), size=8, color="#5b6572")
+    legend = canvas.legend(
+        [keys[label] for label in labels],
+        [" "] * len(labels),
+        loc="upper left",
+        bbox_to_anchor=(0.05 / width, 1 - 0.33 / height),
+        ncols=per_line,
+        frameon=False,
+        columnspacing=1.4,
+    )
+    # Given to the legend directly, a label that starts with an underscore would be hidden.
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(printable(label))
+    return canvas
+
+
+def _draw_lines(axes: Axes, panel: Lines, styles: dict[str, Style]) -> dict[str, Artist]:
+    keys: dict[str, Artist] = {}
+    for series in panel.series:
+        style = styles[series.method]
+        (keys[series.method],) = axes.plot(
+            series.x,
+            series.y,
+            color=style.colour,
+            linestyle=(0, style.dashes) if style.dashes else "-",
+            linewidth=1.7,
+            drawstyle="steps-post" if panel.steps else "default",
+            clip_on=False,
+            zorder=3,
+        )
+        axes.plot(series.x[-1], series.y[-1], "o", color=style.colour, markersize=3, clip_on=False, zorder=3)
+    if panel.log_x:
+        axes.set_xscale("log")
+        axes.minorticks_off()
+    axes.set_xticks(panel.x_axis.ticks, [f"{tick:g}" for tick in panel.x_axis.ticks])
+    axes.set_yticks(panel.y_axis.ticks, [f"{tick:g}" for tick in panel.y_axis.ticks])
+    axes.set(xlim=(panel.x_axis.low, panel.x_axis.high), ylim=(panel.y_axis.low, panel.y_axis.high))
+    axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
+    axes.set_title(printable(panel.title), y=1)
+    axes.grid(True)
+    return keys
+
+
+def _draw_shares(axes: Axes, panel: Shares) -> dict[str, Artist]:
+    keys: dict[str, Artist] = {}
+    shares = np.array(list(panel.bars.values()))
+    starts = shares.cumsum(axis=1) - shares
+    positions = np.arange(len(panel.bars))
+    for index, category in enumerate(panel.categories):
+        bars = axes.barh(positions, shares[:, index], 0.7, starts[:, index], color=SHARE_COLOURS[index])
+        labels = [f"{share:.0f}" if share >= 4 else "" for share in shares[:, index]]
+        axes.bar_label(bars, labels, label_type="center", size=8)
+        keys[category] = bars[0]
+    axes.set_yticks(positions, list(map(printable, panel.bars)))
+    axes.set(xlim=(0, 100), ylim=(len(positions) - 0.5, -0.5), xlabel="Share (%)")
+    return keys

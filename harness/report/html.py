@@ -1,0 +1,102 @@
+"""The report: one HTML file that needs no network, and its figures and tables as files beside it."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from difflib import get_close_matches
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from harness.errors import InputError
+from harness.records.files import load_runs
+from harness.records.run import Status
+from harness.records.storage import write_atomically
+from harness.report import wording
+from harness.report.charts import Figure
+from harness.report.colours import SHARE_COLOURS, method_styles
+from harness.report.drawing import write_figure
+from harness.report.formats.latex import latex_document, to_latex
+from harness.report.layout import Table, paper_text
+from harness.report.plots import campaign_figures, instance_figure, outcome_counts
+from harness.report.provenance import configs, machine_facts
+from harness.report.samples import Results
+from harness.report.sketch import Sketch
+from harness.report.standings import leaders, standings
+from harness.report.tables import all_tables
+
+
+def write_report(directory: str | Path, out: str | Path | None = None, instances: Iterable[str] = ()) -> Path:
+    """Write `report.html`, `figures/` and `tables/` into `out`, or else `directory`; return the page's path.
+
+    Each of `instances` also gets its convergence figure as files.
+    """
+    results = Results(load_runs(directory))
+    requested = [_requested_figure(results, instance) for instance in instances]
+    figures = campaign_figures(results)
+    tables = {_file_stem(table): table for table in all_tables(results)}
+    folder = Path(out or directory)
+    files = {f"tables/{stem}.tex": to_latex([table]) for stem, table in tables.items()}
+    files["tables/all.tex"] = latex_document(list(tables.values()))
+    files["report.html"] = _page(results, tables, figures)
+    try:
+        for name, text in files.items():
+            write_atomically(folder / name, text.encode())
+        for figure in [*figures.values(), *requested]:
+            write_figure(figure, method_styles(results.runs.methods), folder / "figures")
+    except OSError as error:
+        raise InputError(f"cannot write the report to {folder}: {error.strerror}") from error
+    return folder / "report.html"
+
+
+def _file_stem(table: Table) -> str:
+    return table.key if table.rounds is None else f"{table.key}-{table.rounds}"
+
+
+def _requested_figure(results: Results, instance: str) -> Figure:
+    if instance not in results.group_of:
+        close = get_close_matches(instance, results.instances, 1)
+        hint = f": did you mean '{close[0]}'?" if close else ""
+        raise InputError(f"the campaign has no instance '{instance}'{hint}")
+    figure = instance_figure(results, instance)
+    if not figure.panels:
+        raise InputError(f"there is nothing to draw for '{instance}': no finished run has a gap closed")
+    return figure
+
+
+def _page(results: Results, tables: dict[str, Table], figures: dict[str, Figure]) -> str:
+    environment = Environment(
+        loader=PackageLoader("harness.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"number": wording.number, "counted": wording.counted, "listed": wording.listed}
+    environment.globals |= {
+        "styles": method_styles(results.runs.methods),
+        "share_colours": SHARE_COLOURS,
+        "sketch": Sketch,
+        "paper_text": paper_text,
+    }
+    runs_of = defaultdict(list)
+    for run in results.runs:
+        runs_of[run.instance].append(run)
+    common = results.like_for_like()[-1]
+    ranking = standings(results)
+    outcomes = outcome_counts(results, common)
+    return environment.get_template("report.html.j2").render(
+        results=results,
+        common=results.with_gap(common) or common.instances,
+        standings=ranking,
+        leaders=leaders(ranking),
+        tables=tables,
+        figures=figures,
+        outcomes=outcomes,
+        outcome_names=[name for name, _ in sum(outcomes.values(), Counter()).most_common()],
+        instance_figures={instance: instance_figure(results, instance) for instance in results.instances},
+        runs_of=runs_of,
+        unfinished=[run for run in results.runs if not run.status.finished],
+        timed_out=[run for run in results.runs if run.status is Status.TIME_LIMIT],
+        facts=machine_facts(results.runs),
+        configs=configs(results.runs),
+    )

@@ -1,0 +1,203 @@
+"""What each figure shows. Within a panel, every method is measured on the same instances."""
+
+import hashlib
+import re
+from collections import Counter
+
+import numpy as np
+
+from harness.report import curves
+from harness.report.charts import Figure, Lines, Series, Shares
+from harness.report.colours import SHARE_COLOURS
+from harness.report.means import shifted_means
+from harness.report.samples import Cohort, Results, Sample
+from harness.report.wording import counted
+
+_GAP, _ROUNDS, _TIME = "Gap closed (%)", "Rounds", "CPU seconds"
+_TIME_POINTS = 240
+#: The profile of times leaves out instances where no method closed this percentage, as there is no race.
+_LEAST_GAP = 0.01
+_TIME_PARTS = ["master", "building CGCPs", "solving CGCPs", "other"]
+
+
+def campaign_figures(results: Results) -> dict[str, Figure]:
+    """The figures that the campaign has data for, by name."""
+    *groups, overall = results.like_for_like()
+    figures = [
+        _overview(results, overall),
+        _by_group(results, groups),
+        _profiles(results, overall),
+        _time_shares(results, overall),
+        _density(results, overall),
+        _outcomes(results, overall),
+    ]
+    return {figure.name: figure for figure in figures if figure.panels}
+
+
+def instance_figure(results: Results, instance: str) -> Figure:
+    """The convergence of every method that finished the instance. It has no panels if there is no gap."""
+    samples = {
+        method: sample
+        for method in results.methods
+        if (sample := results.samples.get((instance, method))) and "gap_closed" in sample.values
+    }
+    by_round, by_time = [], []
+    for method, sample in samples.items():
+        rounds, times = curves.last_round(sample), curves.round_ends(sample)
+        by_round.append(Series(method, np.arange(rounds + 1.0), curves.gap_by_round(sample, rounds)))
+        by_time.append(Series(method, times, curves.gap_by_time(sample, times)))
+    panels = [Lines("", _ROUNDS, _GAP, by_round), Lines("", _TIME, _GAP, by_time, log_x=True, steps=True)]
+    caption = "A curve ends where its run did."
+    if instance in results.rebuilt:
+        caption += " The instance is rebuilt from the original model, not CBLIB's own file."
+    return Figure(f"instance-{_file_name(instance)}", instance, caption, panels if samples else [])
+
+
+def _file_name(name: str) -> str:
+    safe = re.sub(r"[^A-Za-z0-9_.-]", "_", name)[:100]
+    return safe if safe == name else f"{safe}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+
+
+def _samples(results: Results, cohort: Cohort, instances: list[str]) -> dict[str, list[Sample]]:
+    return {method: [results.samples[i, method] for i in instances] for method in cohort.methods if instances}
+
+
+def _mean_convergence(results: Results, cohort: Cohort, title: str = "") -> list[Lines]:
+    samples = _samples(results, cohort, results.with_gap(cohort))
+    if not samples:
+        return []
+    everything = [sample for members in samples.values() for sample in members]
+    rounds = max(map(curves.last_round, everything))
+    ends = np.concatenate([curves.round_ends(sample) for sample in everything])
+    times = np.geomspace(ends.min(), ends.max(), _TIME_POINTS)
+    by_round, by_time = [], []
+    for method, members in samples.items():
+        gaps = shifted_means([curves.gap_by_round(sample, rounds) for sample in members])
+        by_round.append(Series(method, np.arange(rounds + 1.0), gaps))
+        by_time.append(Series(method, times, shifted_means([curves.gap_by_time(s, times) for s in members])))
+    return [Lines(title, _ROUNDS, _GAP, by_round), Lines(title, _TIME, _GAP, by_time, log_x=True)]
+
+
+def _rebuilt(results: Results, instances: list[str]) -> str:
+    count = len(results.rebuilt.intersection(instances))
+    return f" ({count} rebuilt)" if count else ""
+
+
+def _over(results: Results, instances: list[str]) -> str:
+    count = counted(len(instances), "instance") + _rebuilt(results, instances)
+    return f"the {count} that every method shown finished"
+
+
+def _overview(results: Results, cohort: Cohort) -> Figure:
+    caption = f"Shifted geometric means over {_over(results, results.with_gap(cohort))}."
+    return Figure(
+        "overview", "Gap closed against rounds and time", caption, _mean_convergence(results, cohort)
+    )
+
+
+def _by_group(results: Results, cohorts: list[Cohort]) -> Figure:
+    panels = []
+    for cohort in cohorts:
+        instances = results.with_gap(cohort)
+        title = f"{cohort.group}, {counted(len(instances), 'instance')}{_rebuilt(results, instances)}"
+        panels += _mean_convergence(results, cohort, title)
+    caption = "Shifted geometric means over the group's instances that every method shown finished."
+    return Figure("groups", "Gap closed by group", caption, panels)
+
+
+def _profiles(results: Results, cohort: Cohort) -> Figure:
+    instances = results.with_gap(cohort)
+    samples = _samples(results, cohort, instances)
+    if not samples:
+        return Figure("profiles", "", "", [])
+    gaps = np.array([[sample.values["gap_closed"] for sample in members] for members in samples.values()])
+    levels = np.unique(np.append(gaps, 0.0))
+    shares = [
+        Series(m, levels, 100 * (row > levels[:, None]).mean(axis=1))
+        for m, row in zip(samples, gaps, strict=True)
+    ]
+    panels = [Lines("Instances with more gap closed than x", _GAP, "Instances (%)", shares, steps=True)]
+    caption = f"Over {_over(results, instances)}. Higher is better."
+
+    best = gaps.max(axis=0)
+    if contested := np.flatnonzero(best >= _LEAST_GAP).tolist():
+        times = np.array(
+            [[curves.time_to_reach(row[i], best[i] / 2) for i in contested] for row in samples.values()]
+        )
+        ratios = times / times.min(axis=0)
+        reached = ratios[np.isfinite(ratios)]
+        factors = np.unique(np.append(reached, 10 ** np.floor(np.log10(reached.max()) + 1)))
+        shares = [
+            Series(method, factors, 100 * (row <= factors[:, None]).mean(axis=1))
+            for method, row in zip(samples, ratios, strict=True)
+        ]
+        title = "Time to close half of the best method's gap"
+        panels.append(Lines(title, "Within this factor of the fastest", "Instances (%)", shares, True, True))
+        if len(contested) < len(instances):
+            caption += f" The times are over the {len(contested)} where some gap was closed."
+    return Figure("profiles", "Performance profiles", caption, panels)
+
+
+def _time_shares(results: Results, cohort: Cohort) -> Figure:
+    bars = {}
+    for method, members in _samples(results, cohort, cohort.instances).items():
+        shares = []
+        for sample in members:
+            trace = [entry for run in sample.runs for entry in run.trace]
+            parts = [
+                sum(entry.master_cpu_seconds for entry in trace),
+                sum(entry.cgcp_build_cpu_seconds for entry in trace),
+                sum(entry.cgcp_solve_cpu_seconds for entry in trace),
+            ]
+            parts.append(max(sum(entry.cpu_seconds for entry in trace) - sum(parts), 0.0))
+            if sum(parts) > 0:
+                shares.append(100 * np.array(parts) / sum(parts))
+        if shares:
+            bars[method] = np.mean(shares, axis=0).tolist()
+    caption = f"The mean share of a run's CPU time, over {_over(results, cohort.instances)}."
+    return Figure("time", "Where the time went", caption, [Shares("", _TIME_PARTS, bars)] if bars else [])
+
+
+def _density(results: Results, cohort: Cohort) -> Figure:
+    samples = {
+        method: with_cuts
+        for method, members in _samples(results, cohort, cohort.instances).items()
+        if (with_cuts := [sample for sample in members if "density" in sample.values])
+    }
+    rounds = max((curves.last_round(sample) for members in samples.values() for sample in members), default=0)
+    series = []
+    for method, members in samples.items():
+        densities = np.array([curves.density_by_round(sample, rounds) for sample in members])
+        means = np.expm1(curves.mean_of_present(np.log1p(densities)))
+        series.append(Series(method, np.arange(rounds + 1.0)[np.isfinite(means)], means[np.isfinite(means)]))
+    counts = ", ".join(f"{method} {len(members)}" for method, members in samples.items())
+    caption = (
+        "The cuts made up to each round, K* cuts aside. Shifted geometric means over those of "
+        f"{counted(len(cohort.instances), 'instance')} where the method has made one (in the end: {counts})."
+    )
+    panels = [Lines("", _ROUNDS, "Non-zero coefficients (%)", series)] if series else []
+    return Figure("density", "Density by round", caption, panels)
+
+
+def outcome_counts(results: Results, cohort: Cohort) -> dict[str, Counter[str]]:
+    """For each method that made any, its attempts to separate by outcome."""
+    counts: dict[str, Counter[str]] = {method: Counter() for method in cohort.methods}
+    for method, members in _samples(results, cohort, cohort.instances).items():
+        for entry in (entry for sample in members for run in sample.runs for entry in run.trace):
+            counts[method].update(entry.outcomes)
+    return {method: +counter for method, counter in counts.items() if counter.total()}
+
+
+def _outcomes(results: Results, cohort: Cohort) -> Figure:
+    counts = outcome_counts(results, cohort)
+    shown = [outcome for outcome, _ in sum(counts.values(), Counter()).most_common()]
+    rest: list[str] = []
+    if len(shown) > len(SHARE_COLOURS):
+        shown, rest = shown[: len(SHARE_COLOURS) - 1], shown[len(SHARE_COLOURS) - 1 :]
+    categories = {outcome: [outcome] for outcome in shown} | ({"all others": rest} if rest else {})
+    bars = {
+        method: [100 * sum(counter[o] for o in members) / counter.total() for members in categories.values()]
+        for method, counter in counts.items()
+    }
+    caption = f"The share of all attempts to separate, over {_over(results, cohort.instances)}."
+    return Figure("outcomes", "CGCP outcomes", caption, [Shares("", list(categories), bars)] if bars else [])

@@ -1,0 +1,80 @@
+"""Time `cutbench tables` over many stored runs, from the start of its process to the end.
+
+The runs are random numbers in a temporary folder, with every column that a real run fills.
+"""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import fields
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from harness.records import FORMAT_VERSION, RoundRecord, RunRecord, Status
+from harness.records.files import MANIFEST_FILE, record_to_json
+
+METHODS = ["first", "second", "third", "fourth", "fifth"]
+GROUPS = 10
+#: Making a trace takes longer than reading it, so the runs share this many.
+TRACES = 50
+
+
+def random_trace(rounds: int, generator: np.random.Generator) -> list[RoundRecord]:
+    trace = []
+    for number, gap in enumerate(np.sort(generator.uniform(0, 100, rounds + 1)).tolist()):
+        entry = RoundRecord(number, gap * 7, gap, outcomes={"cut": 20, "kstar": 3, "none": number})
+        for field in fields(RoundRecord):
+            if field.type is float:
+                setattr(entry, field.name, generator.random())
+            elif field.type is int and field.name not in ("round", "invalid_cuts"):
+                setattr(entry, field.name, int(generator.integers(1, 200)))
+        trace.append(entry)
+    return trace
+
+
+def store_campaign(folder: Path, runs: int, rounds: int) -> None:
+    generator = np.random.default_rng(0)
+    traces = [random_trace(rounds, generator) for _ in range(TRACES)]
+    (folder / "runs").mkdir()
+    for key in range(runs):
+        instance, method = divmod(key, len(METHODS))
+        record = RunRecord(
+            f"instance{instance}",
+            METHODS[method],
+            Status.ROUND_LIMIT,
+            group=f"group{instance % GROUPS}",
+            size=dict.fromkeys(["variables", "integers", "constraints", "cones", "nonzeros"], instance),
+            master="highs",
+            cgcp_solver="clarabel",
+            round_limit=rounds,
+            trace=traces[key % TRACES],
+            provenance={"cpu": "any", "config": {f"setting{index}": index / 7 for index in range(50)}},
+        )
+        (folder / "runs" / f"{key}.json").write_text(record_to_json(record), encoding="utf-8")
+    manifest = {"format_version": FORMAT_VERSION, "methods": METHODS, "runs": list(map(str, range(runs)))}
+    (folder / MANIFEST_FILE).write_text(json.dumps(manifest), encoding="utf-8")
+
+
+def main(
+    runs: Annotated[int, typer.Option(min=1)] = 10_000,
+    rounds: Annotated[int, typer.Option(min=0)] = 10,
+    limit: Annotated[float, typer.Option(help="Exit with 1 if it takes more seconds.")] = 10.0,
+) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        store_campaign(Path(folder), runs, rounds)
+        start = time.perf_counter()
+        subprocess.run(
+            [sys.executable, "-m", "harness", "tables", folder], check=True, stdout=subprocess.DEVNULL
+        )
+        seconds = time.perf_counter() - start
+    print(f"tables over {runs} runs of {rounds} rounds: {seconds:.1f} s (limit {limit:g} s)")
+    raise typer.Exit(int(seconds > limit))
+
+
+if __name__ == "__main__":
+    typer.run(main)
