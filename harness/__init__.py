@@ -1,1 +1,108 @@
-"""cutbench: measure cutting planes for mixed-integer conic programs."""
+"""cutbench: measure cutting planes for mixed-integer conic programs.
+
+Read a problem with `read_cbf` or build one with `Problem.from_arrays`. Then `separate_point`, `run_root`
+or `run_campaign`, and look at the results with `load_runs` and `runs_frame`. To add a way of cutting,
+subclass `Separator`.
+
+Each name is imported when it is first used, so reading results loads no solver.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+_NAMES_BY_MODULE = {
+    "harness.campaign.config": ["Config"],
+    "harness.campaign.config_file": ["load_config"],
+    "harness.campaign.runner": ["CampaignResult", "run_campaign"],
+    "harness.campaign.verify": ["verify_campaign"],
+    "harness.cones": [
+        "DualExponential",
+        "DualPower",
+        "Exponential",
+        "NonNegative",
+        "Power",
+        "SecondOrder",
+        "Semidefinite",
+    ],
+    "harness.errors": ["CutbenchError", "InputError", "PluginError", "SolverError", "UnsupportedError"],
+    "harness.instances": ["resolve_instances"],
+    "harness.model": ["Certificate", "Cut", "Disjunction", "Multipliers", "Problem", "Split", "Term"],
+    "harness.model.bounds": ["propagated_bounds"],
+    "harness.model.cbf": ["read_cbf", "write_cbf"],
+    "harness.model.tolerances": ["Tolerances"],
+    "harness.options": ["Options"],
+    "harness.records": ["RunRecord", "Status"],
+    "harness.records.files": ["load_runs"],
+    "harness.records.frames": ["rounds_frame", "runs_frame"],
+    "harness.report.html": ["write_report"],
+    "harness.report.tables": ["render_tables"],
+    "harness.root.methods": ["resolve_method"],
+    "harness.root.run": ["run_root"],
+    "harness.root.settings": ["Method", "PluginSpec", "RunSettings"],
+    "harness.separators.base": ["Context", "Selector", "Separation", "Separator"],
+    "harness.separators.lift_and_project": ["membership", "separate_point"],
+    "harness.solvers.relaxation": ["solve_relaxation"],
+}
+_MODULES = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
+
+if TYPE_CHECKING:
+    from harness.campaign.config import Config as Config
+    from harness.campaign.config_file import load_config as load_config
+    from harness.campaign.runner import CampaignResult as CampaignResult, run_campaign as run_campaign
+    from harness.campaign.verify import verify_campaign as verify_campaign
+    from harness.cones import (
+        DualExponential as DualExponential,
+        DualPower as DualPower,
+        Exponential as Exponential,
+        NonNegative as NonNegative,
+        Power as Power,
+        SecondOrder as SecondOrder,
+        Semidefinite as Semidefinite,
+    )
+    from harness.errors import (
+        CutbenchError as CutbenchError,
+        InputError as InputError,
+        PluginError as PluginError,
+        SolverError as SolverError,
+        UnsupportedError as UnsupportedError,
+    )
+    from harness.instances import resolve_instances as resolve_instances
+    from harness.model import (
+        Certificate as Certificate,
+        Cut as Cut,
+        Disjunction as Disjunction,
+        Multipliers as Multipliers,
+        Problem as Problem,
+        Split as Split,
+        Term as Term,
+    )
+    from harness.model.bounds import propagated_bounds as propagated_bounds
+    from harness.model.cbf import read_cbf as read_cbf, write_cbf as write_cbf
+    from harness.model.tolerances import Tolerances as Tolerances
+    from harness.options import Options as Options
+    from harness.records import RunRecord as RunRecord, Status as Status
+    from harness.records.files import load_runs as load_runs
+    from harness.records.frames import rounds_frame as rounds_frame, runs_frame as runs_frame
+    from harness.report.html import write_report as write_report
+    from harness.report.tables import render_tables as render_tables
+    from harness.root.methods import resolve_method as resolve_method
+    from harness.root.run import run_root as run_root
+    from harness.root.settings import Method as Method, PluginSpec as PluginSpec, RunSettings as RunSettings
+    from harness.separators.base import (
+        Context as Context,
+        Selector as Selector,
+        Separation as Separation,
+        Separator as Separator,
+    )
+    from harness.separators.lift_and_project import membership as membership, separate_point as separate_point
+    from harness.solvers.relaxation import solve_relaxation as solve_relaxation
+else:
+    __all__ = sorted(_MODULES)
+
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULES:
+            raise AttributeError(f"module 'harness' has no attribute {name!r}")
+        return getattr(import_module(_MODULES[name]), name)
+
+    def __dir__() -> list[str]:
+        return [*globals(), *_MODULES]

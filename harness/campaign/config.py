@@ -1,0 +1,167 @@
+"""What a campaign's config may say."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    BeforeValidator,
+    ByteSize,
+    ConfigDict,
+    Field,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from harness.model.tolerances import Tolerances
+from harness.options import Options
+from harness.root.settings import CgcpSolverName, MasterName, RunSettings
+
+_DEFAULTS = RunSettings()
+_SMALLEST_MEMORY_LIMIT = 50 * 10**6
+
+#: A single item stands for a list of one.
+Listed = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
+
+
+class Section(Options):
+    """A mapping in a config."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _skip_empty_keys(cls, value: Any) -> Any:
+        """A known key with nothing after it, as when its entries are commented out, takes its default."""
+        if not isinstance(value, dict):
+            return value
+        return {key: item for key, item in value.items() if item is not None or key not in cls.model_fields}
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _refuse_truth_as_number(cls, value: Any, info: ValidationInfo) -> Any:
+        items = value.values() if info.field_name == "tolerances" and isinstance(value, dict) else [value]
+        items = value if isinstance(value, list) else items
+        wants_truth = cls.model_fields[str(info.field_name)].annotation is bool
+        if not wants_truth and any(isinstance(item, bool) for item in items):
+            raise ValueError("true or false has no meaning here")
+        return value
+
+
+class PluginEntry(Section):
+    """A separator or selector: its name or path alone, or a mapping with options."""
+
+    use: str = Field(min_length=1)
+    options: dict[str, Any] = Field(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, value: Any) -> Any:
+        return {"use": value} if isinstance(value, str) else value
+
+
+class MethodEntry(Section):
+    """A method, or a sweep of methods: a name alone, or a mapping."""
+
+    name: str | None = Field(default=None, min_length=1)
+    #: The built-in method or the plugin to start from. With neither this nor `separators`, the name is.
+    base: str | None = None
+    #: For the first separator.
+    options: dict[str, Any] = Field(default_factory=dict)
+    #: Called after those of `base`.
+    separators: Annotated[tuple[PluginEntry, ...], Listed] = ()
+    selector: PluginEntry | None = None
+    tolerances: dict[str, Any] = Field(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_name(cls, value: Any) -> Any:
+        return {"base": value} if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _is_something(self) -> "MethodEntry":
+        if not (self.name or self.base or self.separators):
+            raise ValueError("a method needs a name, a base or separators")
+        return self
+
+
+class Cluster(Section):
+    """A Dask cluster to start through a batch system."""
+
+    kind: Literal["slurm", "pbs"]
+    jobs: PositiveInt = 1
+    #: Runs at once in each batch job.
+    cores: PositiveInt = 1
+    #: For each batch job.
+    memory: str = "4GB"
+    #: The network interface to listen on. With neither this nor `host`, only loopback is.
+    interface: str | None = None
+    #: The scheduler's address, as the compute nodes reach it.
+    host: str | None = None
+    #: Further arguments of dask-jobqueue's cluster: queue, account, walltime, job_script_prologue, ...
+    options: dict[str, Any] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _one_address(self) -> "Cluster":
+        if self.interface and self.host:
+            raise ValueError("give interface or host, not both")
+        return self
+
+
+class Config(Section):
+    """A campaign: every method on every instance with every seed."""
+
+    name: str = Field(default="campaign", min_length=1)
+    instances: Annotated[tuple[str, ...], Listed] = Field(default=("bundled",), min_length=1)
+    instances_dir: Path | None = None
+    best_known: Annotated[tuple[Path, ...], Listed] = ()
+    methods: Annotated[tuple[MethodEntry, ...], Listed] = Field(min_length=1)
+    seeds: Annotated[tuple[NonNegativeInt, ...], Listed] = Field(default=(0,), min_length=1)
+
+    rounds: NonNegativeInt = _DEFAULTS.rounds
+    time_limit: PositiveFloat = _DEFAULTS.time_limit
+    master: Annotated[tuple[MasterName, ...], Listed] = Field(default=_DEFAULTS.master, min_length=1)
+    cgcp_solver: Annotated[tuple[CgcpSolverName, ...], Listed] = Field(
+        default=_DEFAULTS.cgcp_solver, min_length=1
+    )
+    tolerances: Tolerances = _DEFAULTS.tolerances
+    solve_time_limit: PositiveFloat | None = None
+
+    out: Path | None = None
+    store_cuts: bool = False
+    workers: PositiveInt | None = None
+    hard_time_limit: PositiveFloat | None = None
+    memory_limit: ByteSize | None = None
+    cluster: Cluster | None = None
+
+    @field_validator("seeds")
+    @classmethod
+    def _distinct(cls, seeds: tuple[int, ...]) -> tuple[int, ...]:
+        if len(set(seeds)) < len(seeds):
+            raise ValueError("a seed is listed twice")
+        return seeds
+
+    @field_validator("memory_limit")
+    @classmethod
+    def _plausible(cls, limit: ByteSize | None) -> ByteSize | None:
+        if limit is not None and limit < _SMALLEST_MEMORY_LIMIT:
+            raise ValueError(f"no run fits in {limit} bytes; give a unit, as in 4GB")
+        return limit
+
+    def settings(self, seed: int = 0) -> RunSettings:
+        """The settings of the runs with this seed."""
+        shared = {name: getattr(self, name) for name in RunSettings.model_fields if name != "seed"}
+        return RunSettings(seed=seed, **shared)
+
+    @property
+    def seconds_until_killed(self) -> float:
+        """The hard limit. By default it leaves a run ample time to notice its own limits."""
+        return self.hard_time_limit or 1.25 * (self.time_limit + 2 * (self.solve_time_limit or 0)) + 60
+
+    @property
+    def folder(self) -> Path:
+        """Where the results go."""
+        return self.out or Path("results", Path(self.name).name.lstrip(".") or "campaign")

@@ -1,0 +1,59 @@
+"""A run as a parcel that any machine can carry out, and what comes back."""
+
+from dataclasses import dataclass, field
+
+from harness.arrays import Floats
+from harness.records import RunRecord
+from harness.root.settings import Method, RunSettings
+
+
+@dataclass(frozen=True)
+class PluginCode:
+    """A plugin as it was when the campaign was planned."""
+
+    digest: str
+    #: For a plugin in a file: its sources by their path from its folder, the file itself first.
+    files: dict[str, bytes] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Job:
+    """One method on one instance with one seed."""
+
+    #: A hash of everything that decides the result.
+    key: str
+    #: The record before any work: identity, size, back ends and provenance.
+    blank: RunRecord
+    file_name: str
+    content: bytes
+    solutions: tuple[Floats, ...]
+    method: Method
+    #: In the order of `plugins_of(method)`.
+    plugins: tuple[PluginCode, ...]
+    settings: RunSettings
+    #: The source digest and versions in the key. A machine with others must not produce the result.
+    software: dict[str, str]
+    store_cuts: bool
+    hard_time_limit: float
+    memory_limit: int | None
+
+    @property
+    def label(self) -> str:
+        """The run's name in messages."""
+        return run_label(self.blank)
+
+
+@dataclass
+class Outcome:
+    """What a job leaves, however it ended."""
+
+    record: RunRecord
+    #: The end of what it printed.
+    log: bytes = b""
+    #: Its cuts as gzipped JSON lines, if they were asked for.
+    cuts: bytes | None = None
+
+
+def run_label(record: RunRecord) -> str:
+    """A run's name in messages."""
+    return f"{record.method} on {record.instance}" + (f", seed {record.seed}" if record.seed else "")

@@ -1,0 +1,65 @@
+"""What code and what machine produced a result."""
+
+import hashlib
+import platform
+import subprocess
+from contextlib import suppress
+from functools import cache
+from importlib.metadata import PackageNotFoundError, distribution, version
+from json import loads
+from pathlib import Path
+
+import harness
+from harness.root.backends import backend_versions
+
+_PACKAGE = Path(harness.__file__).parent
+#: The source that decides a run's numbers. A change anywhere else repeats no run.
+_NUMERICAL_SOURCE = ("cones", "model", "solvers", "separators", "root", "arrays.py", "timing.py")
+#: The libraries that any run may compute with, whichever back ends it has.
+NUMERICAL_LIBRARIES = ("numpy", "scipy", "clarabel", "highspy", "numba", "qdldl")
+
+
+def source_digest() -> str:
+    """A hash of cutbench's numerical source as it is on disk."""
+    digest = hashlib.sha256()
+    for part in (_PACKAGE / name for name in _NUMERICAL_SOURCE):
+        for file in sorted(part.rglob("*.py")) if part.is_dir() else [part]:
+            digest.update(file.relative_to(_PACKAGE).as_posix().encode())
+            digest.update(hashlib.sha256(file.read_bytes()).digest())
+    return digest.hexdigest()
+
+
+@cache
+def versions() -> dict[str, str]:
+    """The versions of Python, cutbench, its numerical libraries and the installed back ends."""
+    found = {"python": platform.python_version()}
+    for name in ("cutbench", *NUMERICAL_LIBRARIES):
+        with suppress(PackageNotFoundError):
+            found[name] = version(name)
+    return found | backend_versions()
+
+
+def git_commit() -> str | None:
+    """The commit of cutbench's checkout, with `-dirty` if its code has changed, or of a git install."""
+    if (_PACKAGE.parent / ".git").exists():
+        with suppress(OSError, subprocess.CalledProcessError):
+            changed = _git("status", "--porcelain", "--", _PACKAGE.name)
+            return _git("rev-parse", "HEAD") + ("-dirty" if changed else "")
+    with suppress(PackageNotFoundError):
+        origin = loads(distribution("cutbench").read_text("direct_url.json") or "{}")
+        return origin.get("vcs_info", {}).get("commit_id")
+    return None
+
+
+def _git(*arguments: str) -> str:
+    command = ["git", "--no-optional-locks", "-C", str(_PACKAGE.parent), *arguments]
+    return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
+
+
+@cache
+def machine() -> dict[str, str]:
+    """This machine's processor and operating system."""
+    cpu = platform.processor() or platform.machine()
+    with suppress(OSError), Path("/proc/cpuinfo").open() as lines:
+        cpu = next((line.partition(":")[2].strip() for line in lines if line.startswith("model name")), cpu)
+    return {"cpu": cpu, "platform": platform.platform()}

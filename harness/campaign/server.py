@@ -1,0 +1,60 @@
+"""A worker's process: it loads the solvers once, then forks for each job that it is sent.
+
+Forking keeps a run's start-up to milliseconds, and nothing that a run does outlasts it.
+"""
+
+import gc
+import signal
+import sys
+import warnings
+from contextlib import suppress
+from multiprocessing.connection import Connection
+
+import psutil
+
+from harness.campaign.child import ended
+from harness.campaign.isolation import run_isolated
+from harness.campaign.job import Job, Outcome
+from harness.campaign.provenance import machine, source_digest, versions
+from harness.records import Status
+from harness.root.backends import warm_up
+
+#: Unless the config sets a limit, the runs on a machine share this much of its memory equally.
+MEMORY_SHARE = 0.8
+
+
+def serve(connection: Connection, workers_here: int) -> None:
+    """Answer each job with its outcome, until the other end closes or dies."""
+    software = {"source": source_digest(), **versions()}
+    machine()
+    default_memory = int(MEMORY_SHARE * psutil.virtual_memory().total / workers_here)
+    warmed = set()
+    with suppress(EOFError, ConnectionError):
+        while True:
+            job: Job = connection.recv()
+            if refusal := _refusal(job, software):
+                connection.send(refusal)
+                continue
+            if (backends := (job.blank.master, job.blank.cgcp_solver)) not in warmed:
+                chosen = {"master": backends[:1], "cgcp_solver": (backends[1] or "clarabel",)}
+                warm_up(job.settings.model_copy(update=chosen))
+                warmed.add(backends)
+                gc.freeze()  # Or each child's first collection would copy every page that it shares.
+            connection.send(run_isolated(job, job.memory_limit or default_memory, connection))
+
+
+def _refusal(job: Job, software: dict[str, str]) -> Outcome | None:
+    differences = [
+        f"{name} {software.get(name, 'missing'):.12}, not {wanted:.12}"
+        for name, wanted in job.software.items()
+        if software.get(name) != wanted
+    ]
+    message = f"this worker's software is not what the campaign started with: {'; '.join(differences)}"
+    return ended(job, job.blank, Status.ERROR, message) if differences else None
+
+
+if __name__ == "__main__":
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
+    # The campaign has read each instance already, and shown what its reader had to say.
+    warnings.filterwarnings("ignore", module=r"harness\.")
+    serve(Connection(int(sys.argv[1])), int(sys.argv[2]))

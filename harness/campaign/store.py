@@ -1,0 +1,144 @@
+"""A campaign's folder. A run is stored under its key, so no result ever replaces a different one."""
+
+import itertools
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from harness.campaign.job import Job, Outcome
+from harness.campaign.plan import Plan
+from harness.errors import InputError
+from harness.records import FORMAT_VERSION
+from harness.records.files import MANIFEST_FILE, read_record, write_record
+from harness.records.storage import write_atomically
+
+
+class State(StrEnum):
+    """What the folder holds of a run. Every state but the first is a reason to do it."""
+
+    DONE = "done"
+    NEW = "new"
+    CHANGED = "changed"
+    FAILED = "failed before"
+    DAMAGED = "damaged"
+    CUTS_MISSING = "cuts not stored"
+
+
+class Store:
+    """The files of one campaign."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def record_path(self, key: str) -> Path:
+        return self.folder / "runs" / f"{key}.json"
+
+    def log_path(self, key: str) -> Path:
+        return self.folder / "logs" / f"{key}.log"
+
+    def cuts_path(self, key: str) -> Path:
+        return self.folder / "cuts" / f"{key}.jsonl.gz"
+
+    def instance_path(self, sha256: str) -> Path:
+        """The copy of an instance that stored cuts refer to, byte for byte, so perhaps gzipped."""
+        return self.folder / "instances" / f"{sha256}.cbf"
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Be the folder's only writer. The system frees the lock however its holder ends."""
+        lock = FileLock(self.folder / ".lock", timeout=0)
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+            lock.acquire()
+        except Timeout:
+            raise InputError(
+                f"another campaign is running in {self.folder}; wait, or choose another"
+            ) from None
+        except OSError as error:
+            raise InputError(f"cannot write results to {self.folder}: {error.strerror}") from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def states(self, plan: Plan) -> dict[str, State]:
+        """The state of each of the plan's runs, by key."""
+        states = {job.key: self._state(job) for job in plan.jobs}
+        if State.NEW in states.values():
+            earlier = set()
+            for path in self.superseded(plan):
+                try:
+                    record = read_record(path)
+                except InputError:
+                    continue
+                earlier.add((record.instance, record.method, record.seed))
+            for job in plan.jobs:
+                if (
+                    states[job.key] is State.NEW
+                    and (job.blank.instance, job.blank.method, job.blank.seed) in earlier
+                ):
+                    states[job.key] = State.CHANGED
+        return states
+
+    def superseded(self, plan: Plan) -> list[Path]:
+        """The stored runs that are no part of this plan."""
+        keys = {job.key for job in plan.jobs}
+        return [path for path in (self.folder / "runs").glob("*.json") if path.stem not in keys]
+
+    def begin(self, plan: Plan) -> None:
+        """Make the plan the folder's current campaign."""
+        manifest = {
+            "format_version": FORMAT_VERSION,
+            "name": plan.config.name,
+            "methods": plan.methods,
+            "runs": sorted(job.key for job in plan.jobs),
+            "config": plan.config.model_dump(mode="json", fallback=repr),
+        }
+        content, path = json.dumps(manifest, indent=1).encode(), self.folder / MANIFEST_FILE
+        if path.exists() and path.read_bytes() == content:
+            return
+        write_atomically(path, content)
+        # They describe the earlier campaign, and this one may be stopped before it writes its own.
+        for summary in ("runs.csv", "report.html"):
+            (self.folder / summary).unlink(missing_ok=True)
+
+    def save(self, job: Job, outcome: Outcome) -> None:
+        """Store an outcome. The record goes last, so a run that has one has everything."""
+        if self.record_path(job.key).exists():
+            self._set_aside(job.key)
+        if outcome.cuts is not None:
+            instance = self.instance_path(job.blank.provenance["instance_sha256"])
+            if not instance.exists():
+                write_atomically(instance, job.content)
+            write_atomically(self.cuts_path(job.key), outcome.cuts)
+        if outcome.log or outcome.record.status.failed:
+            ending = f"{job.label}: {outcome.record.status}. {outcome.record.message}\n"
+            write_atomically(self.log_path(job.key), outcome.log + ending.encode(errors="replace"))
+        write_record(outcome.record, self.record_path(job.key))
+
+    def _state(self, job: Job) -> State:
+        if not self.record_path(job.key).exists():
+            return State.NEW
+        try:
+            record = read_record(self.record_path(job.key))
+        except InputError:
+            return State.DAMAGED
+        if record.status.failed:
+            return State.FAILED
+        has_cuts = "stored_cuts" in record.provenance and self.cuts_path(job.key).exists()
+        return (
+            State.CUTS_MISSING if job.store_cuts and record.status.finished and not has_cuts else State.DONE
+        )
+
+    def _set_aside(self, key: str) -> None:
+        """Move an earlier attempt at the same run to `attempts/`."""
+        attempts = (self.folder / "attempts" / f"{key}-{number}" for number in itertools.count(1))
+        attempt = next(path for path in attempts if not path.exists())
+        attempt.mkdir(parents=True)
+        for path in (self.record_path(key), self.log_path(key), self.cuts_path(key)):
+            if path.exists():
+                path.rename(attempt / path.name)

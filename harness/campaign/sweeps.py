@@ -1,0 +1,136 @@
+"""From a config's entries to methods: a list of values for an option gives a method for each."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pydantic import TypeAdapter, ValidationError
+
+from harness.campaign.config import MethodEntry
+from harness.campaign.validation import SettingError, validated
+from harness.errors import InputError, PluginError
+from harness.model.tolerances import Tolerances
+from harness.options import Options
+from harness.root.methods import resolve_method
+from harness.root.settings import Method, PluginSpec
+from harness.separators.base import Plugin, Selector, Separator
+from harness.separators.loading import load_plugin, plugin_file, plugin_options
+
+MAX_METHODS_IN_A_SWEEP = 10_000
+
+
+class Axis(NamedTuple):
+    """One swept option. `owner` indexes the method's plugins, and then its tolerances."""
+
+    owner: int
+    key: str
+    values: list[Any]
+
+
+def plugins_of(method: Method) -> list[tuple[PluginSpec, type[Plugin]]]:
+    """The method's separators and then its selector, each with its base class."""
+    separators: list[tuple[PluginSpec, type[Plugin]]] = [(spec, Separator) for spec in method.separators]
+    return [*separators, (method.selector, Selector)] if method.selector else separators
+
+
+def with_plugins(method: Method, specs: Sequence[PluginSpec]) -> Method:
+    """The method with other plugins, given in the order of `plugins_of`."""
+    count = len(method.separators)
+    selector = specs[count] if method.selector else None
+    return method.model_copy(update={"separators": tuple(specs[:count]), "selector": selector})
+
+
+def expand_methods(entries: Sequence[MethodEntry]) -> list[Method]:
+    """The methods that the entries describe, with every plugin loaded and every option checked."""
+    methods: dict[str, Method] = {}
+    for position, entry in enumerate(entries):
+        try:
+            for method in _sweep(_assemble(entry)):
+                if method.name in methods:
+                    raise InputError(f"two methods are named {method.name!r}; give each its own name")
+                methods[method.name] = method
+        except (InputError, PluginError) as error:
+            raise SettingError(str(error), ("methods", position)) from error
+    return list(methods.values())
+
+
+def _assemble(entry: MethodEntry) -> Method:
+    base = entry.base or (None if entry.separators else entry.name)
+    start = resolve_method(base) if base else Method(name="")
+    if start.baseline and (entry.options or entry.separators or entry.selector):
+        raise InputError(f"{base} runs the solver's own cuts, so it takes no options, separators or selector")
+    separators = [*start.separators, *(PluginSpec(use=s.use, options=s.options) for s in entry.separators)]
+    if entry.options:
+        if not separators:
+            raise InputError(f"{base} has no separator to take options")
+        separators[0] = PluginSpec(use=separators[0].use, options=separators[0].options | entry.options)
+    selector = entry.selector and PluginSpec(use=entry.selector.use, options=entry.selector.options)
+    parts = [base, *(separator.use for separator in entry.separators)]
+    return start.model_copy(
+        update={
+            "name": entry.name or "+".join(_short_name(part) for part in parts if part),
+            "separators": tuple(separators),
+            "selector": selector or start.selector,
+            "tolerances": start.tolerances | entry.tolerances,
+        }
+    )
+
+
+def _short_name(use: str) -> str:
+    file, name = plugin_file(use) or (Path(), use.rpartition(":")[2])
+    return name or file.stem
+
+
+def _sweep(method: Method) -> Iterator[Method]:
+    specs = [spec for spec, _ in plugins_of(method)]
+    classes = [load_plugin(spec.use, base) for spec, base in plugins_of(method)]
+    models: list[type[Options]] = [*(cls.Options for cls in classes), Tolerances]
+    given = [*(spec.options for spec in specs), method.tolerances]
+    axes = [
+        Axis(owner, key, values)
+        for owner, options in enumerate(given)
+        for key, value in options.items()
+        if (values := _swept_values(models[owner], key, value)) is not None
+    ]
+    if (count := math.prod(len(axis.values) for axis in axes)) > MAX_METHODS_IN_A_SWEEP:
+        raise InputError(f"{method.name} sweeps {count} methods; the most is {MAX_METHODS_IN_A_SWEEP}")
+    for choice in itertools.product(*(axis.values for axis in axes)):
+        chosen: list[dict[str, Any]] = [dict(options) for options in given]
+        for axis, value in zip(axes, choice, strict=True):
+            chosen[axis.owner][axis.key] = value
+        for cls, spec, options in zip(classes, specs, chosen, strict=False):
+            plugin_options(cls, spec.use, options)
+        tolerances = validated(Tolerances, chosen[-1]).model_dump(exclude_unset=True)
+        label = ",".join(f"{axis.key}={_spelt(value)}" for axis, value in zip(axes, choice, strict=True))
+        name = f"{method.name}[{label}]" if label else method.name
+        plugins = [PluginSpec(use=s.use, options=options) for s, options in zip(specs, chosen, strict=False)]
+        yield with_plugins(method, plugins).model_copy(update={"name": name, "tolerances": tolerances})
+
+
+def _swept_values(model: type[Options], key: str, value: Any) -> list[Any] | None:
+    """The values to sweep, or None for a single value, which a list is to an option that takes one."""
+    if isinstance(value, dict) and list(value) == ["sweep"]:
+        value = value["sweep"]
+    elif not isinstance(value, list) or _accepts(model, key, value):
+        return None
+    if not isinstance(value, list) or not value:
+        raise InputError(f"the sweep of {key!r} needs a list of at least one value")
+    return value
+
+
+def _accepts(model: type[Options], key: str, value: Any) -> bool:
+    if key not in model.model_fields:
+        return True  # Validation names the unknown key.
+    try:
+        TypeAdapter(model.model_fields[key].annotation).validate_python(value)
+    except ValidationError:
+        return False
+    return True
+
+
+def _spelt(value: Any) -> str:
+    if isinstance(value, list):
+        return f"({','.join(map(_spelt, value))})"
+    return str(value).lower() if value is None or isinstance(value, bool) else str(value)

@@ -1,0 +1,74 @@
+"""The list of commands, and the one place where errors become exit codes."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from harness.cli import campaigns, instances, problems, reports, root, solvers
+from harness.errors import CutbenchError, InputError, PluginError, UnsupportedError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(campaigns.run)
+app.command()(reports.tables)
+app.command()(reports.report)
+app.command()(reports.compare)
+app.command()(reports.publish)
+app.command()(campaigns.verify)
+app.command()(problems.info)
+app.command()(root.root)
+app.command()(problems.separate)
+app.command()(instances.fetch)
+app.command()(instances.reference)
+app.command()(solvers.solvers)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"cutbench {version('cutbench')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Measure cutting planes for mixed-integer conic programs. To start: cutbench run standard.yaml"""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command and exit: 0 done, 1 a run failed or a cut was invalid, 2 bad input, 130 interrupted."""
+    if arguments is None and sys.stdout is sys.__stdout__:
+        _own_the_process()
+    try:
+        app(args=arguments, prog_name="cutbench")
+    except (CutbenchError, OSError) as error:
+        cause = (
+            f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else error
+        )
+        typer.echo(f"error: {cause}", err=True)
+        sys.exit(2 if isinstance(error, InputError | PluginError | UnsupportedError | OSError) else 1)
+    except MemoryError:
+        typer.echo("error: out of memory", err=True)
+        sys.exit(1)
+
+
+def _own_the_process() -> None:
+    # Solvers write banners to descriptor 1, some as the process exits. From here on it is standard
+    # error, and only sys.stdout reaches the real output.
+    if sys.stdout and sys.stderr:
+        sys.stdout = os.fdopen(os.dup(1), "w", encoding=sys.stdout.encoding, errors="backslashreplace")
+        os.dup2(2, 1)
+    warnings.showwarning = lambda message, *_, **__: typer.echo(f"warning: {message}", err=True)

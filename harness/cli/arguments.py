@@ -1,0 +1,77 @@
+"""Arguments that several commands take."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from harness.errors import InputError
+
+File = Annotated[
+    str, typer.Argument(metavar="FILE", help="A CBF file, or an instance's name in the catalogue.")
+]
+InstancesDir = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR", help="A local copy of CBLIB, so nothing is downloaded; or CUTBENCH_INSTANCES."
+    ),
+]
+Rounds = Annotated[int | None, typer.Option(metavar="N", help="The most rounds of cuts.")]
+TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="The time limit of a run.")]
+Master = Annotated[
+    str | None, typer.Option(metavar="NAME", help="cplex or highs; several, with commas, are tried in order.")
+]
+CgcpSolver = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="batch, clarabel, gurobi or mosek; or several, with commas."),
+]
+Solve = Annotated[
+    float | None,
+    typer.Option(
+        metavar="SECONDS", help="Then solve to optimality without and with the cuts, this long each."
+    ),
+]
+PluginOptions = Annotated[
+    list[str] | None, typer.Option("--option", metavar="KEY=VALUE", help="A separator's option. Repeatable.")
+]
+
+
+def one_instance(file: str, instances_dir: Path | None) -> tuple[Path, float | None]:
+    """The file that a command's FILE names, and its best known value."""
+    from harness.instances import resolve_instances
+
+    if Path(file).is_dir():
+        raise InputError(f"{file} is a folder; this command takes one CBF file")
+    spec = str(Path(file).absolute()) if Path(file).is_file() else file
+    found = resolve_instances([spec], instances_dir, download=False)
+    if len(found) != 1:
+        raise InputError(f"{file} names {len(found)} instances; this command takes one")
+    if found[0].path is None:
+        raise InputError(f"{file} is not on this machine: run cutbench fetch {file}, or give --instances-dir")
+    return found[0].path, found[0].best_known
+
+
+def problem_file(file: str, instances_dir: Path | None) -> Path:
+    """The file that a command's FILE names. One given by its path is not looked up in the catalogue."""
+    return Path(file) if Path(file).is_file() else one_instance(file, instances_dir)[0]
+
+
+def names(listed: str | None) -> list[str] | None:
+    """The names in a comma-separated list."""
+    return None if listed is None else [name.strip().lower() for name in listed.split(",")]
+
+
+def key_values(pairs: Sequence[str] | None) -> dict[str, Any]:
+    """KEY=VALUE arguments, each value read as in a config."""
+    from harness.campaign.yaml_reader import parse_yaml
+
+    options: dict[str, Any] = {}
+    for pair in pairs or ():
+        key, equals, value = (part.strip() for part in pair.partition("="))
+        if not (key and equals):
+            raise InputError(f"--option takes KEY=VALUE, not {pair!r}")
+        if key in options:
+            raise InputError(f"--option {key} is given twice")
+        options[key] = parse_yaml(value, f"--option {key}").data
+    return options

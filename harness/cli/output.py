@@ -1,0 +1,44 @@
+"""Printing a command's result, as text or as one JSON object."""
+
+import json
+import math
+import sys
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, redirect_stdout
+from typing import Annotated, Any
+
+import typer
+
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
+
+
+def chatter_to_stderr() -> AbstractContextManager[Any]:
+    """Within it, whatever a plugin or a solver's Python side prints stays out of the result."""
+    return redirect_stdout(sys.stderr)
+
+
+def show(result: Mapping[str, Any], as_json: bool) -> None:
+    """Print a result. JSON has no infinity or NaN, so there they are null."""
+    if as_json:
+        typer.echo(json.dumps(_finite(result), allow_nan=False))
+        return
+    width = max(map(len, result))
+    for key, value in result.items():
+        if value not in ("", []):
+            typer.echo(f"{key:<{width}}  {_text(value)}")
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{key} {_text(item)}" for key, item in value.items())
+    if isinstance(value, list):
+        return "; ".join(map(_text, value))
+    return "-" if value is None else f"{value:.9g}" if isinstance(value, float) else str(value)

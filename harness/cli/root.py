@@ -1,0 +1,105 @@
+"""`cutbench root`: one method on one instance, in this process."""
+
+import json
+import math
+import os
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from harness.cli import arguments
+from harness.cli.output import AsJson, chatter_to_stderr, show
+from harness.errors import InputError, UnsupportedError
+from harness.records import RunRecord, Status
+
+
+def root(
+    file: arguments.File,
+    method: Annotated[str, typer.Option(metavar="M", help="A method's name, or file.py:Class.")] = "standard",
+    rounds: arguments.Rounds = None,
+    master: arguments.Master = None,
+    cgcp_solver: arguments.CgcpSolver = None,
+    best_known: Annotated[
+        float | None, typer.Option(metavar="Z", help="The best known objective value, for the gap.")
+    ] = None,
+    time_limit: arguments.TimeLimit = None,
+    seed: Annotated[int, typer.Option(metavar="S", help="Any but 0 permutes rows and columns.")] = 0,
+    options: arguments.PluginOptions = None,
+    solve: arguments.Solve = None,
+    cuts_out: Annotated[
+        Path | None, typer.Option(metavar="F.jsonl", help="Write every cut added, one a line.")
+    ] = None,
+    instances_dir: arguments.InstancesDir = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run rounds of cuts at the root node of one instance."""
+    from harness.campaign.config import MethodEntry
+    from harness.campaign.sweeps import expand_methods
+    from harness.campaign.validation import validated
+    from harness.instances import known_solutions
+    from harness.model.cbf import read_cbf
+    from harness.model.cut_json import cut_to_json
+    from harness.root.run import run_root
+    from harness.root.settings import RunSettings
+
+    given = {
+        "rounds": rounds,
+        "master": arguments.names(master),
+        "cgcp_solver": arguments.names(cgcp_solver),
+        "time_limit": time_limit,
+        "seed": seed,
+        "solve_time_limit": solve,
+    }
+    settings = validated(RunSettings, {key: value for key, value in given.items() if value is not None})
+    if best_known is not None and not math.isfinite(best_known):
+        raise InputError(f"--best-known must be a finite number, not {best_known}")
+    with chatter_to_stderr():
+        entry = validated(MethodEntry, {"base": method, "options": arguments.key_values(options)})
+        chosen, *others = expand_methods([entry])
+        if others:
+            raise InputError("a list of values is a sweep, which needs a config and cutbench run")
+        path = arguments.problem_file(file, instances_dir)
+        problem = read_cbf(path)
+        if best_known is None:
+            _, best_known = arguments.one_instance(file, instances_dir)
+        if cuts_out:
+            _require_writable(cuts_out, path)
+        result = run_root(
+            problem,
+            chosen,
+            settings,
+            best_known=best_known,
+            solutions=known_solutions(problem),
+            on_round=_show_round if os.isatty(2) else None,
+        )
+    record = result.record
+    extras = {"best_known": record.best_known, "backend_notes": record.backend_notes}
+    solves = {"solve_without_cuts": record.solve_without_cuts, "solve_with_cuts": record.solve_with_cuts}
+    show(record.summary() | extras | {key: asdict(value) for key, value in solves.items() if value}, as_json)
+    if record.status is Status.UNSUPPORTED:
+        raise UnsupportedError(record.message)
+    if cuts_out:
+        with cuts_out.open("w") as lines:
+            lines.writelines(json.dumps(cut_to_json(cut)) + "\n" for cut in result.cuts)
+    if record.status.failed:
+        typer.echo(f"{record.status}: {record.message}", err=True)
+        raise typer.Exit(1)
+
+
+def _require_writable(path: Path, instance: Path) -> None:
+    """Checked before the run, which may take an hour."""
+    if path.exists() and path.samefile(instance):
+        raise InputError(f"--cuts-out {path} would overwrite the instance")
+    if not path.parent.is_dir():
+        raise InputError(f"--cuts-out {path}: there is no folder {path.parent}")
+    if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise InputError(f"--cuts-out {path} is not a file that can be written")
+
+
+def _show_round(record: RunRecord) -> None:
+    totals = record.summary()
+    bound = "infeasible" if totals["bound"] is None else f"bound {totals['bound']:.8g}"
+    gap = "" if totals["gap_closed"] is None else f", {totals['gap_closed']:.1f}% of the gap closed"
+    typer.echo(f"round {totals['rounds']}: {bound}{gap}, {totals['seconds']:.1f} s", err=True)

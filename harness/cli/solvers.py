@@ -1,0 +1,32 @@
+"""`cutbench solvers`: what is installed here."""
+
+import typer
+
+from harness.cli.output import AsJson, chatter_to_stderr, show
+
+
+def solvers(as_json: AsJson = False) -> None:
+    """List the back ends with their licence limits, and the methods."""
+    from harness.root.backends import describe_backends
+    from harness.root.methods import BUILTIN_METHODS
+    from harness.separators.base import Selector, Separator
+    from harness.separators.loading import plugin_names
+
+    with chatter_to_stderr():
+        backends = describe_backends()
+    names = {
+        "methods": list(BUILTIN_METHODS),
+        "separators": plugin_names(Separator),
+        "selectors": plugin_names(Selector),
+    }
+    if as_json:
+        return show({"solvers": backends, **names}, as_json)
+    rows = [("name", "role", "version", "usable", "limit")] + [
+        (b["name"], b["role"], b["version"] or "-", "yes" if b["available"] else "no", b["limit"] or "none")
+        for b in backends
+    ]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        typer.echo("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+    typer.echo()
+    show({kind: ", ".join(listed) for kind, listed in names.items()}, as_json)
