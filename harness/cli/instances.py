@@ -1,54 +1,46 @@
 """`cutbench fetch` and `cutbench reference`."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+from harness.cli.arguments import File, InstancesDir, one_instance
+from harness.cli.output import AsJson, chatter_to_stderr, show
 
 
 def fetch(
     sets: Annotated[list[str], typer.Argument(metavar="SET...", help="Sets, instance names or list files.")],
-    instances_dir: Annotated[
-        Path | None, typer.Option(help="A local copy of CBLIB: check that it has them, and download nothing.")
-    ] = None,
-    as_json: Json = False,
+    instances_dir: InstancesDir = None,
+    as_json: AsJson = False,
 ) -> None:
     """Download instances from CBLIB into the cache."""
     from harness.instances import resolve_instances
 
     paths = {instance.name: str(instance.path) for instance in resolve_instances(sets, instances_dir)}
     if as_json:
-        typer.echo(json.dumps({"instances": paths}))
+        show({"instances": paths}, as_json)
     else:
         folders = sorted({str(Path(path).parent) for path in paths.values()})
         typer.echo(f"{len(paths)} instance{'s' * (len(paths) != 1)} ready in {', '.join(folders)}")
 
 
 def reference(
-    file: Annotated[str, typer.Argument(help="A CBF file, or the name of a catalogued instance.")],
+    file: File,
     time_limit: Annotated[float, typer.Option(help="Seconds for the solve.")] = 600.0,
     solver: Annotated[str | None, typer.Option(help="cplex or scip. Default: the first that fits.")] = None,
     seed: Annotated[int, typer.Option(min=0, help="The solver's random seed.")] = 0,
-    instances_dir: Annotated[Path | None, typer.Option(help="A local copy of CBLIB.")] = None,
-    as_json: Json = False,
+    instances_dir: InstancesDir = None,
+    as_json: AsJson = False,
 ) -> None:
     """Find a best known solution, check it, and store it for later runs to check their cuts against."""
-    from harness.errors import InputError
-    from harness.instances import resolve_instances
     from harness.instances.reference import find_reference
     from harness.instances.solutions import store_solution
     from harness.model.cbf import read_cbf
 
-    paths = (
-        [file] if Path(file).is_file() else [str(i.path) for i in resolve_instances([file], instances_dir)]
-    )
-    if len(paths) != 1:
-        raise InputError(f"{file} names {len(paths)} instances; reference takes one")
-    problem = read_cbf(paths[0])
-    found = find_reference(problem, time_limit, solver, seed)
+    with chatter_to_stderr():
+        problem = read_cbf(str(one_instance(file, instances_dir).path))
+        found = find_reference(problem, time_limit, solver, seed)
     solve, x = found.solve, found.x
     path, improved = (None, False) if x is None else store_solution(problem, x, solve.solver)
     facts = {
@@ -63,8 +55,7 @@ def reference(
         "stored": None if path is None else str(path),
         "improved": improved,
     }
-    lines = [f"{key:<14}{value}" for key, value in facts.items() if value is not None]
-    typer.echo(json.dumps(facts) if as_json else "\n".join(lines))
+    show(facts, as_json)
     if x is None and solve.status in ("failed", "time_limit"):
         typer.echo(f"{solve.solver} found no solution: {solve.message}", err=True)
         raise typer.Exit(1)

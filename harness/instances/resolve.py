@@ -114,8 +114,8 @@ def _identify(name: str, path: Path | None) -> tuple[Instance, str | None]:
         else:
             entry = namesake
             doubt = (
-                "the name and size of a catalogued instance, but other data or another order. The catalogue's "
-                "best known value is used; if this is a different problem, rename it or give its value"
+                "the name and size of a catalogued instance, but other data or another order. Its best "
+                "known value is used; if this is a different problem, rename it or give its own value"
             )
 
     values = [problem.objective(x) for x in known_solutions(problem)]

@@ -1,11 +1,14 @@
 """Solving a problem to optimality on one thread: with CPLEX where it fits, and with SCIP otherwise."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from harness.errors import InputError, UnsupportedError
 from harness.model import Cut, Problem
+from harness.solvers.base import SolveStatus
 from harness.solvers.exact import cplex, scip
 from harness.solvers.exact.result import ExactResult
+from harness.solvers.relaxation import solve_relaxation
 
 __all__ = ["EXACT_SOLVERS", "ExactResult", "choose_exact_solver", "solve_exactly"]
 
@@ -32,4 +35,11 @@ def solve_exactly(
     if not time_limit > 0:
         raise InputError(f"the time limit must be positive, not {time_limit}")
     name = choose_exact_solver(problem, [solver] if solver else tuple(EXACT_SOLVERS))
-    return EXACT_SOLVERS[name].solve(problem, min(time_limit, 1e20), seed % 2_000_000_000, cuts)
+    result: ExactResult = EXACT_SOLVERS[name].solve(
+        problem, min(time_limit, 1e20), seed % 2_000_000_000, cuts
+    )
+    if result.status == "infeasible_or_unbounded":
+        relaxation = solve_relaxation(problem).status
+        if relaxation in (SolveStatus.OPTIMAL, SolveStatus.INFEASIBLE):
+            return replace(result, status="infeasible")
+    return result
