@@ -11,4 +11,5 @@ def shifted_means(values: ArrayLike, axis: int = 0) -> NDArray[np.float64]:
 
 def shifted_mean(values: list[float]) -> float | None:
     """The shifted geometric mean with shift 1. That of no values is absent."""
-    return float(shifted_means(values)) if values else None
+    # The last bits of exp and log differ between machines, and must not decide how a table rounds.
+    return float(f"{shifted_means(values):.12g}") if values else None

@@ -85,7 +85,7 @@ def _rebuilt(results: Results, instances: list[str]) -> str:
 
 def _over(results: Results, instances: list[str]) -> str:
     count = counted(len(instances), "instance") + _rebuilt(results, instances)
-    return f"the {count} that every method shown finished"
+    return f"the {count} that the methods have in common"
 
 
 def _overview(results: Results, cohort: Cohort) -> Figure:

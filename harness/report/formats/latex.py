@@ -1,5 +1,6 @@
 """Tables as LaTeX floats that need only booktabs."""
 
+import re
 import unicodedata
 
 from harness.report.layout import Table
@@ -21,7 +22,8 @@ _ACCENTS = {"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0308"
 
 
 def escape(text: str) -> str:
-    return "".join(map(_letter, printable(text))).replace("--", "-{}-")
+    escaped = "".join(map(_letter, printable(text))).replace("--", "-{}-")
+    return re.sub(r"(?<= )''(?=\w)", "``", escaped)
 
 
 def _letter(letter: str) -> str:

@@ -1,0 +1,90 @@
+import json
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import stats
+
+from harness.cli import reports
+from harness.errors import InputError
+from harness.records import Status
+from harness.report.compare import compare
+from harness.report.significance import ratio_interval
+from tests.records.builders import run, store, unfinished
+
+
+def test_wins_ratio_and_test_by_hand(tmp_path):
+    gaps = {"a": (3, 1), "b": (15, 7), "c": (31, 15), "d": (0, 1), "e": (7, 7)}
+    store(tmp_path, [run(i, m, (0, pair[side])) for i, pair in gaps.items() for side, m in enumerate("mn")])
+    (result,) = compare(f"{tmp_path}:m", f"{tmp_path}:n")
+    gap = result.metrics["gap_closed"]
+    assert (gap.wins, gap.ties, gap.losses) == (3, 1, 1)
+    assert [entry["winner"] for entry in gap.per_instance.values()] == ["a", "a", "a", "b", "tie"]
+    assert gap.ratio == approx((2 ** (14 / 5) - 1) / (2 ** (12 / 5) - 1))
+    # The one loss has rank 1 of 4. Two of the 16 choices of signs are as extreme on each side.
+    assert gap.wilcoxon_p == approx(4 / 16)
+    assert (result.metrics["cpu_seconds"].ties, result.metrics["cpu_seconds"].wilcoxon_p) == (5, None)
+    assert result.warnings == []
+
+
+def test_the_interval_agrees_with_scipys_bootstrap():
+    generator = np.random.default_rng(1)
+    b = generator.lognormal(2, 1, 30)
+    a = b * generator.lognormal(0.3, 0.4, 30)
+
+    def ratio(x, y, axis):
+        return (stats.gmean(x + 1, axis) - 1) / (stats.gmean(y + 1, axis) - 1)
+
+    expected = stats.bootstrap((a, b), ratio, paired=True, method="percentile").confidence_interval
+    assert ratio_interval(a, b) == approx(tuple(expected), rel=0.02)
+
+
+def test_a_mean_of_zero_gives_no_invented_interval():
+    assert ratio_interval(np.array([1.0, 2.0]), np.zeros(2)) is None
+    assert ratio_interval(np.array([3.0, 3.0]), np.array([0.0, 3.0])) == (approx(1), None)
+
+
+def test_seeds_are_one_sample_and_less_time_wins(tmp_path):
+    records = [run("a", "m", (0, gap), seed=gap) for gap in (10, 20, 60)] + [run("a", "n", (0, 25), cpu=2)]
+    store(tmp_path, records)
+    (result,) = compare(f"{tmp_path}:m", f"{tmp_path}:n")
+    assert result.metrics["gap_closed"].per_instance == {"a": {"a": 30, "b": 25, "winner": "a"}}
+    assert (result.metrics["cpu_seconds"].wins, result.metrics["cpu_seconds"].interval) == (1, None)
+
+
+def test_two_campaigns_go_method_by_method_and_differences_are_named(tmp_path, capsys):
+    def facts(cpu, sha="same"):
+        return {"cpu": cpu, "instance_sha256": sha, "versions": {"clarabel": cpu.lower()}}
+
+    old = [run(i, m, (0, 3, 50), provenance=facts("Old")) for i in "abc" for m in ("m", "gone")]
+    new = [
+        run("a", "m", (0, 6), master="cplex", provenance=facts("New")),
+        run("b", "m", provenance=facts("New", "edited")),
+        unfinished("c", "m", Status.HUNG),
+        run("a", "added"),
+    ]
+    a, b = str(store(tmp_path / "o:ld", old)), str(store(tmp_path / "new", new))
+    reports.compare(a, b, as_json=True)
+    (result,) = json.loads(capsys.readouterr().out)["comparisons"]
+    assert (result["rounds"], result["metrics"]["gap_closed"]["ratio"]) == (1, approx(0.5))
+    assert result["left_out"] == {"b": "the two files of this name differ", "c": "B: hung"}
+
+    reports.compare(f"{a}:m", b)
+    text = capsys.readouterr().out
+    assert "The CPU differs on 1 instance: Old in A, New in B" in text
+    assert "The master differs on 1 instance: highs in A, cplex in B" in text
+    assert "version of clarabel differs" in text
+    assert "round limits differ (1, 2)" in text
+
+
+def test_bad_requests_are_refused(tmp_path):
+    store(tmp_path, [run("a", "m"), run("b", "n"), unfinished("a", "x", Status.ERROR)])
+    for other, rounds, message in [
+        (f"{tmp_path}:typo", None, "no method 'typo': it has m, n, x"),
+        (f"{tmp_path}:x", None, "x finished no run"),
+        (f"{tmp_path}:n", None, "no instance that both"),
+        (f"{tmp_path}:m", 5, "limited to 1"),
+        (f"{tmp_path}/absent", None, "neither a folder nor"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            compare(f"{tmp_path}:m", other, rounds)

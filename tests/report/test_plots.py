@@ -1,0 +1,79 @@
+import numpy as np
+from pytest import approx
+
+from harness.records import Status
+from harness.report.colours import method_styles
+from harness.report.plots import campaign_figures, instance_figure
+from harness.report.samples import Results
+from harness.report.sketch import Sketch
+from harness.report.standings import leaders, standings
+from tests.records.builders import run, unfinished
+
+RESULTS = Results(
+    [
+        run("a", "m", (0, 3, 24), cpu=1, density=3),
+        run("b", "m", (0, 15), cpu=4, density=15, round_limit=2, status=Status.NO_CUTS),
+        run("c", "m", (0, 99, 99)),
+        run("a", "n", (0, 20, 20), cpu=1, cuts=0),
+        run("b", "n", (0, 1, 2), cpu=1, cuts=0),
+        unfinished("c", "n", Status.UNSUPPORTED),
+    ]
+)
+FIGURES = campaign_figures(RESULTS)
+
+
+def test_mean_curves_hold_an_ended_run_and_use_the_common_instances():
+    by_round, by_time = (panel.series[0] for panel in FIGURES["overview"].panels)
+    assert by_round.y == approx([0, 7, 19])
+    # Instance a has 3 after 1 s and 24 after 2 s; b has 15 after 4 s.
+    assert np.interp([0.5, 1.5, 3, 4], by_time.x, by_time.y) == approx([0, 1, 4, 19])
+
+
+def test_profiles():
+    gaps, times = FIGURES["profiles"].panels
+    assert gaps.series[0].x.tolist() == [0, 2, 15, 20, 24]
+    assert [series.y.tolist() for series in gaps.series] == [[100, 100, 50, 50, 0], [100, 50, 50, 0, 0]]
+    # On a, n reaches 12 after 1 s and m after 2 s. On b, only m reaches 7.5.
+    assert times.series[0].x.tolist() == [1, 2, 10]
+    assert [series.y.tolist() for series in times.series] == [[50, 100, 100], [50, 50, 50]]
+
+
+def test_shares_of_time_and_outcomes():
+    assert FIGURES["time"].panels[0].bars["m"] == approx([25, 0, 50, 25])
+    (outcomes,) = FIGURES["outcomes"].panels
+    assert dict(zip(outcomes.categories, outcomes.bars["m"], strict=True)) == approx(
+        {"cut": 200 / 3, "none": 100 / 3}
+    )
+
+
+def test_density_starts_with_the_first_cut_and_skips_a_method_without_cuts():
+    (series,) = FIGURES["density"].panels[0].series
+    assert (series.method, series.x.tolist()) == ("m", [1, 2])
+    assert series.y == approx([7, 7])
+
+
+def test_an_instance_curve_averages_its_seeds():
+    results = Results([run("a", "m", (0, 10), cpu=1), run("a", "m", (0, 30), cpu=3, seed=1)])
+    by_round, by_time = (panel.series[0] for panel in instance_figure(results, "a").panels)
+    assert by_round.y.tolist() == [0, 20]
+    assert (by_time.x[1:].tolist(), by_time.y[1:].tolist()) == ([1, 3], [5, 20])
+
+
+def test_the_pages_chart_puts_a_point_at_its_ticks():
+    for chart in instance_figure(Results([run("a", "m", (0, 50, 100), cpu=5)]), "a").panels:
+        sketch = Sketch(chart, 400, 300)
+        across, down = ({label: at for at, label in ticks} for ticks in (sketch.x_ticks, sketch.y_ticks))
+        assert sketch.strokes[0].end == (across["10" if chart.log_x else "2"], down["100"])
+
+
+def test_standings_rank_on_the_common_instances_and_admit_ties():
+    (leader,) = leaders(standings(RESULTS))
+    assert (leader.method, leader.gap_closed, leader.cpu_seconds) == ("m", approx(19), approx(15**0.5 - 1))
+    assert len(leaders(standings(Results([run("a", "m"), run("a", "n")])))) == 2
+    assert leaders(standings(Results([run("a", "m", (0, 0))]))) == []
+
+
+def test_methods_look_different_and_built_in_ones_never_change():
+    styles = method_styles([*map(str, range(25)), "cplex", "uniform"])
+    assert len(set(styles.values())) == 27
+    assert styles["uniform"] == method_styles(["uniform"])["uniform"]
