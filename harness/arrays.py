@@ -38,3 +38,29 @@ def split_rows(matrix: Matrix) -> list[tuple[Indices, Floats]]:
 def entry_rows(matrix: Matrix) -> Indices:
     """The row of each stored entry."""
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
+def row_maxima(rows: Indices, values: Floats, count: int) -> Floats:
+    """For each of `count` rows, the largest of its `values`, or 0 if that is larger."""
+    maxima = np.zeros(count)
+    np.maximum.at(maxima, rows, values)
+    return maxima
+
+
+def row_scales(matrix: Matrix) -> Floats:
+    """The largest absolute entry of each row, and 1 for an empty row."""
+    maxima = row_maxima(entry_rows(matrix), abs(matrix.data), matrix.shape[0])
+    return np.where(maxima > 0, maxima, 1.0)
+
+
+def row_norms(matrix: Matrix) -> Floats:
+    """The Euclidean norm of each row."""
+    return np.sqrt(np.bincount(entry_rows(matrix), matrix.data**2, minlength=matrix.shape[0]))
+
+
+def nonzero_rows(dense: Floats) -> list[tuple[Indices, Floats]]:
+    """The columns and values of the non-zero entries in each row of a dense matrix."""
+    present = dense != 0
+    columns, values = np.flatnonzero(present) % max(dense.shape[1], 1), dense[present]
+    ends = np.cumsum(present.sum(axis=1)).tolist()
+    return [(columns[a:b], values[a:b]) for a, b in zip([0, *ends], ends, strict=False)]

@@ -13,7 +13,7 @@ _MAX_PASSES = 20
 #: Derived bounds are loosened by this much, relative to their row's terms, to outweigh rounding.
 _SAFETY = 1e-12
 #: Larger bounds are no use for paying, and would lose digits in the next pass.
-_HUGE = 1e9
+_HUGE = 1e7
 #: An integer variable's bound this close to a whole number is that number.
 _WHOLE = 1e-6
 
@@ -93,4 +93,5 @@ def _propagate(problem: Problem) -> Box:
         box = new
         if settled:
             break
-    return box
+    lower, upper = box
+    return Box(np.where(lower > -_HUGE, lower, -np.inf), np.where(upper < _HUGE, upper, np.inf))

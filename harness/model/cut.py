@@ -1,12 +1,13 @@
 """A cut, and the Farkas certificate that proves it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from harness.arrays import Floats, Indices
+from harness.arrays import Floats, Indices, Matrix, stack_rows
 from harness.model.disjunction import Disjunction
 
 #: `refinement` and `kstar` are K* cuts, from refinement and from a CGCP; `split` is any disjunctive cut.
@@ -60,3 +61,9 @@ class Cut:
     def violation(self, x: Floats) -> float:
         """By how much `x` breaks the cut; negative if it has slack."""
         return float(self.rhs - np.dot(self.value, x[self.index]))
+
+
+def cut_rows(cuts: Sequence[Cut], n: int) -> tuple[Matrix, Floats]:
+    """The cuts as `matrix x >= rhs`, over `n` variables."""
+    matrix = stack_rows([cut.index for cut in cuts], [cut.value for cut in cuts], n)
+    return matrix, np.array([cut.rhs for cut in cuts], dtype=float)

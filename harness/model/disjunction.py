@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harness.arrays import Floats, Indices, Mask, Matrix, canonical, stack_rows
+from harness.arrays import Floats, Indices, Mask, Matrix, canonical, split_rows, stack_rows
 from harness.cones import Cone, ConeProduct, NonNegative
 from harness.errors import InputError
 
@@ -86,3 +86,29 @@ class Disjunction:
             Term(stack_rows([r[0] for r in rows], [r[1] for r in rows], n), [r[2] for r in rows])
             for rows in sides
         ]
+
+
+def combine_terms(
+    disjunctions: Sequence[Disjunction], multipliers: Sequence[Sequence[Floats]] | Floats, n: int
+) -> tuple[Matrix, Floats]:
+    """D'v and d'v of every term of every disjunction in turn. `multipliers[k][h]` may be padded."""
+    indices: list[Indices] = [np.zeros(0, dtype=np.int64)]
+    values: list[Floats] = [np.zeros(0)]
+    factors, starts, sides = [0.0], [0], []
+    for disjunction, vs in zip(disjunctions, multipliers, strict=True):
+        for h, v in enumerate(vs):
+            if disjunction.general:
+                term = disjunction.general[h]
+                rows = [(*row, d) for row, d in zip(split_rows(term.D), term.d, strict=True)]
+            else:
+                rows = disjunction.split_sides(h)
+            length, side = 0, 0.0
+            for (index, value, rhs), factor in zip(rows, v.tolist(), strict=False):
+                indices.append(index)
+                values.append(value)
+                factors.append(factor)
+                length, side = length + len(index), side + factor * rhs
+            starts.append(starts[-1] + length)
+            sides.append(side)
+    data = np.concatenate(values) * np.repeat(factors, [len(index) for index in indices])
+    return Matrix((data, np.concatenate(indices), starts), shape=(len(sides), n)), np.array(sides)

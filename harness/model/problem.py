@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from harness.arrays import Floats, Mask, Matrix, canonical, stack_rows
+from harness.arrays import Floats, Mask, Matrix, canonical
 from harness.cones import Cone, ConeProduct, Free, NonNegative, Zero
 from harness.errors import InputError
-from harness.model.cut import Cut
+from harness.model.cut import Cut, cut_rows
 
 Sense = Literal["min", "max"]
 
@@ -119,10 +119,10 @@ class Problem:
         """The same problem with the cuts as further non-negative rows, after the existing ones."""
         if not cuts:
             return self
-        matrix = stack_rows([cut.index for cut in cuts], [cut.value for cut in cuts], self.n)
+        matrix, rhs = cut_rows(cuts, self.n)
         return replace(
             self,
             G=canonical(sparse.vstack([self.G, matrix])),
-            h=np.concatenate([self.h, [-cut.rhs for cut in cuts]]),
+            h=np.concatenate([self.h, -rhs]),
             cones=ConeProduct([*self.cones, NonNegative(len(cuts))]),
         )

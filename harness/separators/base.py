@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 
 from harness.arrays import Floats
 from harness.model import Cut, Problem
+from harness.model.pool import CutPool
 from harness.model.tolerances import Tolerances
 from harness.options import Options
 from harness.timing import Stopwatch
@@ -17,7 +18,7 @@ from harness.timing import Stopwatch
 
 @dataclass
 class Context:
-    """What the run shares with its plugins. The loop updates the last four fields before each round."""
+    """What the run shares with its plugins. The loop updates the last three fields before each round."""
 
     tolerances: Tolerances = field(default_factory=Tolerances)
     cgcp_solver: str = "clarabel"
@@ -29,10 +30,8 @@ class Context:
     round: int = 0
     #: The master's objective before each round so far, as a minimisation.
     bounds: list[float] = field(default_factory=list)
-    #: Every cut accepted so far, in the order of their `number`.
-    cuts: Sequence[Cut] = ()
-    #: Those of them that are tight at the current point.
-    active_cuts: Sequence[Cut] = ()
+    #: Every cut accepted so far; `pool.tight(point)` gives the active ones.
+    pool: CutPool = field(default_factory=CutPool)
 
     def out_of_time(self) -> bool:
         """Whether a separator should return what it has."""

@@ -89,7 +89,9 @@ class Clarabel(ConicSolver):
             no_squares, columns = sparse.csc_array((len(given.c),) * 2), sparse.csc_array(-matrix)
         with solution.solving:
             try:
-                answer = clarabel.DefaultSolver(no_squares, given.c, columns, offsets, cones, settings).solve()
+                answer = clarabel.DefaultSolver(
+                    no_squares, given.c, columns, offsets, cones, settings
+                ).solve()
             except BaseException as error:
                 # A failed factorization can panic in Rust, which is not an `Exception`.
                 if type(error).__name__ != "PanicException":

@@ -67,7 +67,9 @@ def _load(model: Any, program: ConicProgram) -> Any:
         rows, offsets = A[span], program.b[span]
         if isinstance(cone, Zero | NonNegative):
             model.addMConstr(rows, w, "=" if isinstance(cone, Zero) else ">", -offsets)
-        elif isinstance(cone, SecondOrder) and rows.indptr[1] == 0 and offsets[0] > 0 and not offsets[1:].any():
+        elif (
+            isinstance(cone, SecondOrder) and rows.indptr[1] == 0 and offsets[0] > 0 and not offsets[1:].any()
+        ):
             # A ball needs no further variables, which the free licence would count.
             model.addMQConstr(sparse.csr_array(rows.T @ rows), None, "<", offsets[0] ** 2, w, w)
         elif isinstance(cone, SecondOrder):

@@ -45,11 +45,17 @@ def solve_relaxation(problem: Problem) -> Relaxation:
         if problem.n == 0:
             if problem.infeasibility(np.zeros(0)) > 0:
                 return Relaxation(SolveStatus.INFEASIBLE, time)
-            return Relaxation(SolveStatus.OPTIMAL, time, problem.sign * problem.c0, np.zeros(0), 0 * problem.h)
+            return Relaxation(
+                SolveStatus.OPTIMAL, time, problem.sign * problem.c0, np.zeros(0), 0 * problem.h
+            )
         program, best = relaxation_program(problem), None
         for settings in _ATTEMPTS:
             solution = Clarabel(False, **settings).solve(program)
-            conclusive = solution.status in (SolveStatus.OPTIMAL, SolveStatus.INFEASIBLE, SolveStatus.UNBOUNDED)
+            conclusive = solution.status in (
+                SolveStatus.OPTIMAL,
+                SolveStatus.INFEASIBLE,
+                SolveStatus.UNBOUNDED,
+            )
             if conclusive or best is None or not best.status.solved:
                 best = solution
             if conclusive:

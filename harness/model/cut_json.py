@@ -1,0 +1,79 @@
+"""Cuts as JSON: `{"index": [...], "value": [...], "rhs": r}` means `sum(value * x[index]) >= r`."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from harness.arrays import Floats, Indices, split_rows, stack_rows
+from harness.cones import Cone
+from harness.errors import InputError
+from harness.model.cut import Certificate, Cut, Multipliers
+from harness.model.disjunction import Disjunction, Split, Term
+
+
+def _sparse(index: Indices, value: Floats) -> dict[str, Any]:
+    return {"index": index.tolist(), "value": value.tolist()}
+
+
+def _term_to_json(term: Term) -> dict[str, Any]:
+    return {
+        "variables": term.D.shape[1],
+        "D": [_sparse(*row) for row in split_rows(term.D)],
+        "d": term.d.tolist(),
+        "cones": [{"type": type(cone).__name__, **asdict(cone)} for cone in term.cones],
+    }
+
+
+def cut_to_json(cut: Cut, certificate: bool = False) -> dict[str, Any]:
+    """The cut with its kind, round and rank, and if asked its certificate."""
+    result = _sparse(cut.index, cut.value)
+    result |= {"rhs": float(cut.rhs), "kind": cut.kind, "round": cut.round, "rank": cut.rank}
+    if certificate and cut.certificate is not None:
+        disjunction = cut.certificate.disjunction
+        result["certificate"] = {
+            "splits": [{**_sparse(s.index, s.value), "floor": float(s.floor)} for s in disjunction.splits],
+            "general": [_term_to_json(term) for term in disjunction.general],
+            "terms": [{**_sparse(t.rows, t.weights), "v": t.v.tolist()} for t in cut.certificate.terms],
+        }
+    return result
+
+
+def _arrays(data: dict[str, Any]) -> tuple[Indices, Floats]:
+    if not all(isinstance(i, int) for i in data["index"]) or len(data["index"]) != len(data["value"]):
+        raise ValueError("index and value must be lists of equal length, of whole numbers and numbers")
+    return np.array(data["index"], dtype=np.int64), np.array(data["value"], dtype=float)
+
+
+def _cone_types(base: type[Cone]) -> dict[str, type[Cone]]:
+    return {base.__name__: base} | {
+        k: v for sub in base.__subclasses__() for k, v in _cone_types(sub).items()
+    }
+
+
+def _term_from_json(data: dict[str, Any]) -> Term:
+    rows, types = [_arrays(row) for row in data["D"]], _cone_types(Cone)  # type: ignore[type-abstract]
+    cones = []
+    for cone in data["cones"]:
+        fields: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in cone.items()}
+        cones.append(types[fields.pop("type")](**fields))
+    matrix = stack_rows([row[0] for row in rows], [row[1] for row in rows], data["variables"])
+    matrix.check_format()
+    return Term(matrix, data["d"], cones)
+
+
+def cut_from_json(data: dict[str, Any]) -> Cut:
+    """The inverse of `cut_to_json`."""
+    try:
+        cut = Cut(*_arrays(data), float(data["rhs"]), data.get("kind", "other"))
+        cut.round, cut.rank = data.get("round", 0), data.get("rank", 0)
+        if proof := data.get("certificate"):
+            disjunction = Disjunction(
+                tuple(Split(*_arrays(split), float(split["floor"])) for split in proof["splits"]),
+                tuple(_term_from_json(term) for term in proof["general"]),
+            )
+            terms = tuple(Multipliers(*_arrays(t), np.array(t["v"], dtype=float)) for t in proof["terms"])
+            cut.certificate = Certificate(disjunction, terms)
+    except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise InputError(f"not a stored cut ({type(error).__name__}: {error})") from None
+    return cut

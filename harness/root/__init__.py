@@ -1,0 +1,1 @@
+"""The root loop: masters, rounds, cut checks and the CPLEX baseline."""

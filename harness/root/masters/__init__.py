@@ -1,0 +1,1 @@
+"""Masters: each solves the outer approximation and calls the round logic with every point."""

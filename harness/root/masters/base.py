@@ -1,0 +1,41 @@
+"""The interface of a master."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from harness.arrays import Floats
+from harness.model import Cut, Problem
+from harness.records import Status
+from harness.solvers.relaxation import Relaxation
+
+
+class MasterPoint(NamedTuple):
+    """An optimum of the outer approximation. `objective` is c'x + c0; `iterations` counts from the start."""
+
+    x: Floats
+    objective: float
+    iterations: int
+
+
+class Ending(NamedTuple):
+    """Why a master ended by itself, and its last point if the round logic has not seen it."""
+
+    status: Status
+    message: str = ""
+    point: MasterPoint | None = None
+
+
+#: Answers a point with the cuts to add, or with None to stop.
+OnPoint = Callable[[MasterPoint], Sequence[Cut] | None]
+
+
+class Master(ABC):
+    """Owns the loop of solving and adding cuts. `deadline` is on the `time.perf_counter` clock."""
+
+    def __init__(self, problem: Problem, relaxation: Relaxation, seed: int, deadline: float) -> None:
+        self.problem, self.relaxation, self.seed, self.deadline = problem, relaxation, seed, deadline
+
+    @abstractmethod
+    def run(self, on_point: OnPoint) -> Ending | None:
+        """Returns None if `on_point` stopped it."""

@@ -1,0 +1,138 @@
+"""Our own outer approximation in HiGHS, for any size and any cone."""
+
+import time
+
+import numpy as np
+from scipy import sparse
+
+from harness.arrays import Floats, Indices, Matrix, row_scales
+from harness.errors import SolverError
+from harness.model.bounds import explicit_bounds
+from harness.model.cut import cut_rows
+from harness.records import Status
+from harness.root.masters.base import Ending, Master, MasterPoint, OnPoint
+from harness.separators.kstar import disaggregate
+
+#: A cut that was slack in this many solves in a row leaves the LP, and returns when it is violated again.
+#: So ageing saves time and does not change the LP's optimal value.
+_MAX_AGE = 4
+#: Deleting rows costs a factorization, so it waits until this share of the LP's rows can go.
+_WORTH_DELETING = 0.2
+_SLACK = 1e-6
+#: Multipliers of the relaxation under this are the interior-point method's noise.
+_MULTIPLIER_ZERO = 1e-9
+_OPTIONS = {
+    "output_flag": False,
+    "threads": 1,
+    "solver": "simplex",
+    "presolve": "off",
+    "small_matrix_value": 1e-12,
+}
+
+
+class HighsMaster(Master):
+    """Starts from each cone's initial cuts and the K* cuts of the relaxation's dual, which bound the LP."""
+
+    def run(self, on_point: OnPoint) -> Ending | None:
+        self._load()
+        while True:
+            point = self._solve()
+            if isinstance(point, Ending):
+                return point
+            asleep = np.ones(len(self._rhs), dtype=bool)
+            asleep[self._in_lp] = False
+            slacks = self._cuts @ point.x - self._rhs
+            if len(woken := np.flatnonzero(asleep & (slacks < -_SLACK))):
+                self._activate(woken)
+                continue
+            cuts = on_point(point)
+            if cuts is None:
+                return None
+            self._age(slacks)
+            self._add_cuts(*cut_rows(cuts, self.problem.n))
+
+    def _load(self) -> None:
+        import highspy
+
+        problem, self._highs = self.problem, highspy.Highs()
+        for name, value in {**_OPTIONS, "random_seed": self.seed % 2**31}.items():
+            self._highs.setOptionValue(name, value)
+        self._highs.addVars(problem.n, *explicit_bounds(problem))
+        self._highs.changeColsCost(problem.n, np.arange(problem.n), problem.c)
+        equations = np.diff(problem.E.indptr) > 1
+        inequalities = problem.cones.linear_rows & (np.diff(problem.G.indptr) > 1)
+        self._add_rows(problem.E[equations], problem.e[equations], problem.e[equations])
+        self._add_rows(problem.G[inequalities], -problem.h[inequalities])
+        self._add_rows(problem.cones_initial_cuts @ problem.G, -(problem.cones_initial_cuts @ problem.h))
+        assert self.relaxation.multipliers is not None
+        self._add_rows(
+            *cut_rows(disaggregate(problem, self.relaxation.multipliers[None], _MULTIPLIER_ZERO), problem.n)
+        )
+
+        self._own_rows, self._iterations = self._highs.getNumRow(), 0
+        self._cuts, self._rhs = Matrix((0, problem.n)), np.zeros(0)
+        self._in_lp: Indices = np.zeros(0, dtype=np.int64)
+        self._ages: Indices = np.zeros(0, dtype=np.int64)
+
+    def _add_rows(self, matrix: Matrix, lower: Floats, upper: Floats | None = None) -> None:
+        import highspy
+
+        upper = np.full(len(lower), np.inf) if upper is None else upper
+        status = self._highs.addRows(
+            len(lower), lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+        )
+        if status == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS refused a row, probably for a coefficient beyond 1e15")
+
+    def _add_cuts(self, matrix: Matrix, rhs: Floats) -> None:
+        # A largest coefficient of 1 makes the LP's absolute tolerances mean the same for every cut.
+        scales, first = row_scales(matrix), len(self._rhs)
+        matrix.data /= np.repeat(scales, np.diff(matrix.indptr))
+        self._cuts = sparse.vstack([self._cuts, matrix], format="csr")
+        self._rhs = np.concatenate([self._rhs, rhs / scales])
+        self._activate(np.arange(first, len(self._rhs)))
+
+    def _activate(self, numbers: Indices) -> None:
+        self._add_rows(self._cuts[numbers], self._rhs[numbers])
+        self._in_lp = np.concatenate([self._in_lp, numbers])
+        self._ages = np.concatenate([self._ages, np.zeros_like(numbers)])
+
+    def _age(self, slacks: Floats) -> None:
+        self._ages = np.where(slacks[self._in_lp] > _SLACK, self._ages + 1, 0)
+        old = self._ages >= _MAX_AGE
+        if old.sum() > _WORTH_DELETING * (self._own_rows + len(old)):
+            self._highs.deleteRows(int(old.sum()), self._own_rows + np.flatnonzero(old))
+            self._in_lp, self._ages = self._in_lp[~old], self._ages[~old]
+
+    def _optimize(self) -> str:
+        highs = self._highs
+        highs.setOptionValue(
+            "time_limit", highs.getRunTime() + max(self.deadline - time.perf_counter(), 1e-3)
+        )
+        highs.run()
+        self._iterations += max(highs.getInfo().simplex_iteration_count, 0)
+        return str(highs.getModelStatus().name)
+
+    def _solve(self) -> MasterPoint | Ending:
+        problem, highs = self.problem, self._highs
+        status = self._optimize()
+        if status in ("kUnbounded", "kUnboundedOrInfeasible"):
+            # The relaxation's dual is inexact or not attained. Its value still bounds the objective.
+            assert self.relaxation.x is not None
+            least = problem.c @ self.relaxation.x
+            self._add_cuts(Matrix(problem.c[None]), np.array([least - _SLACK * (1 + abs(least))]))
+        for presolve in ("off", "on"):
+            if status not in ("kOptimal", "kTimeLimit"):
+                # A warm start can go wrong, and infeasibility is too strong a claim to take from one.
+                highs.clearSolver()
+                highs.setOptionValue("presolve", presolve)
+                status = self._optimize()
+                highs.setOptionValue("presolve", "off")
+        if status == "kOptimal":
+            x = np.array(highs.getSolution().col_value)
+            return MasterPoint(x, float(problem.c @ x + problem.c0), self._iterations)
+        if status == "kTimeLimit":
+            return Ending(Status.TIME_LIMIT)
+        if status == "kInfeasible":
+            return Ending(Status.INTEGER_INFEASIBLE)
+        return Ending(Status.MASTER_ENDED, f"HiGHS could not solve the master ({status[1:]})")

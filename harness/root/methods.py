@@ -1,0 +1,35 @@
+"""The built-in methods."""
+
+from typing import Any, get_args
+
+from harness.errors import InputError
+from harness.root.settings import Method, PluginSpec
+from harness.separators.base import Separator
+from harness.separators.lift_and_project.normalizations import Name
+from harness.separators.loading import load_plugin, plugin_file, plugin_names, suggest
+
+
+def _lift_and_project(**options: Any) -> PluginSpec:
+    return PluginSpec(use="lift-and-project", options=options)
+
+
+BUILTIN_METHODS: dict[str, Method] = {
+    "cplex": Method(name="cplex", baseline=True),
+    **{
+        name: Method(name=name, separators=(_lift_and_project(normalization=name),))
+        for name in get_args(Name)
+    },
+    "strong": Method(name="strong", separators=(_lift_and_project(normalization="uniform", max_rank=100),)),
+}
+
+
+def resolve_method(name: str) -> Method:
+    """A built-in method, or the method that runs one separator plugin with its default options."""
+    if name in BUILTIN_METHODS:
+        return BUILTIN_METHODS[name]
+    plugins = plugin_names(Separator)
+    if name not in plugins and ":" not in name and plugin_file(name) is None:
+        choices = suggest(name, [*BUILTIN_METHODS, *plugins])
+        raise InputError(f"unknown method {name!r}; {choices} (or give path/to/file.py:Class)")
+    plugin = load_plugin(name, Separator)  # type: ignore[type-abstract]
+    return Method(name=name if name in plugins else plugin.__name__, separators=(PluginSpec(use=name),))

@@ -1,0 +1,1 @@
+"""Separators and selectors: the plugin interfaces, and the built-in ones."""

@@ -1,0 +1,57 @@
+"""Which disjunctions a round tries."""
+
+import numpy as np
+
+from harness.arrays import Floats, stack_rows
+from harness.cones import NonNegative, SecondOrder
+from harness.errors import InputError
+from harness.model import Disjunction, Problem, Split, Term
+from harness.separators.lift_and_project.options import LiftAndProjectOptions, TermOption
+
+
+def fractionality(values: Floats) -> Floats:
+    """The distance to the nearest integer."""
+    return abs(values - np.rint(values))
+
+
+def _term(option: TermOption, n: int) -> Term:
+    rows = option.rows
+    if not all(len(row.index) == len(row.value) and all(0 <= j < n for j in row.index) for row in rows):
+        raise InputError(f"each row of a union needs one value per index, and indices from 0 to {n - 1}")
+    matrix = stack_rows([np.array(r.index, dtype=int) for r in rows], [np.array(r.value) for r in rows], n)
+    cone = SecondOrder if option.cone == "second-order" else NonNegative
+    return Term(matrix, [row.rhs for row in rows], [cone(len(rows))])
+
+
+class Candidates:
+    """The disjunctions that the options ask for."""
+
+    def __init__(self, problem: Problem, options: LiftAndProjectOptions, threshold: float) -> None:
+        self._integers, self._options, self._threshold = np.flatnonzero(problem.integer), options, threshold
+        for split in options.splits:
+            if not np.isin(split.index, self._integers).all():
+                raise InputError(f"the split on {list(split.index)} has a variable that is not integer")
+        self._normals = [(np.array(s.index), np.array(s.value, dtype=float)) for s in options.splits]
+        self._unions = [
+            Disjunction.of_terms([_term(t, problem.n) for t in union]) for union in options.unions
+        ]
+
+    def at(self, point: Floats) -> list[Disjunction]:
+        """Those worth trying at this point, in order of falling fractionality."""
+        distances = fractionality(point[self._integers])
+        order = np.argsort(-distances, kind="stable")
+        variables = self._integers[
+            order[distances[order] >= max(self._threshold, np.finfo(float).tiny)]
+        ].tolist()
+        pairs = list(zip(variables, variables[1:], strict=False))
+        kind, normals = self._options.disjunctions, self._normals
+        if kind == "general":
+            normals = normals + [
+                (np.array(pair), np.array([1.0, sign])) for pair in pairs for sign in (1.0, -1.0)
+            ]
+        groups = pairs if kind == "two-variable" and pairs else [(j,) for j in variables if kind != "listed"]
+        found = [Disjunction.on_variables(group, point) for group in groups]
+        for index, value in normals:
+            if fractionality(level := value @ point[index]) >= self._threshold:
+                found.append(Disjunction((Split(index, value, float(np.floor(level))),)))
+        return self._unions + found[: self._options.max_disjunctions]

@@ -1,0 +1,124 @@
+"""Solving a round's CGCPs: one by one in a general back end, or together in the batch solver."""
+
+import time
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from harness.arrays import Floats
+from harness.errors import UnsupportedError
+from harness.model import Disjunction, Problem
+from harness.separators.base import Context, Separation
+from harness.separators.lift_and_project.answers import SOLVED, Answers
+from harness.separators.lift_and_project.cgcp import Cgcp, cgcp_variables
+from harness.separators.lift_and_project.normalizations import Normalization
+from harness.solvers.base import SolveStatus
+from harness.solvers.registry import cgcp_solver_class
+
+if TYPE_CHECKING:
+    from harness.solvers.batch import BatchSolver
+
+_CAUSES = {SolveStatus.TIME_LIMIT: "skipped", SolveStatus.INFEASIBLE: "failed"}
+
+
+class Engine:
+    """Gives each CGCP to a general conic solver. Work done is added to the `Separation` passed in."""
+
+    def __init__(self, problem: Problem, normalization: Normalization, context: Context) -> None:
+        self.problem, self.normalization, self.context = problem, normalization, context
+        self._solver = cgcp_solver_class(context.cgcp_solver)()
+        self._cgcp = Cgcp(problem, normalization)
+
+    def solve(self, point: Floats, disjunctions: Sequence[Disjunction], work: Separation) -> Answers:
+        """Checked answers. Disjunctions that the deadline left no time for stay `skipped`."""
+        answers = Answers.blank(self.problem, disjunctions)
+        self._cgcp.move_to(point)
+        for k, disjunction in enumerate(disjunctions):
+            if self.context.out_of_time():
+                break
+            with work.building:
+                terms = disjunction.terms(self.problem.n)
+                program = self._cgcp.program(terms)
+            solution = self._solver.solve(program, self.context.deadline - time.perf_counter())
+            work.solves += 1
+            work.iterations += solution.iterations
+            work.building.add(solution.building)
+            work.solving.add(solution.solving)
+            if not solution.status.solved:
+                answers.outcomes[k] = _CAUSES.get(solution.status, str(solution.status))
+                continue
+            answers.outcomes[k], answers.values[k] = SOLVED, min(program.c @ solution.w, 0.0)
+            answers.weights[k], v = self._cgcp.multipliers(terms, solution.w)
+            for h, entries in enumerate(v):
+                answers.v[k, h, : len(entries)] = entries
+        with work.solving:
+            answers.check(self.problem, point, self.context.tolerances.cgcp_residual)
+        return answers
+
+
+class BatchEngine(Engine):
+    """Solves elementary splits together, and gives Clarabel whatever that does not settle."""
+
+    _batch: "BatchSolver | None" = None
+
+    def solve(self, point: Floats, disjunctions: Sequence[Disjunction], work: Separation) -> Answers:
+        answers = Answers.blank(self.problem, disjunctions)
+        if self.context.out_of_time():
+            return answers
+        if self._covers(disjunctions):
+            self._solve_together(point, answers, work)
+        left = np.flatnonzero(~answers.solved)
+        work.solves += len(disjunctions) - len(left)
+        if len(left):
+            before = work.solves
+            answers.put(left, super().solve(point, [disjunctions[k] for k in left], work))
+            work.fallbacks += work.solves - before
+        return answers
+
+    def _covers(self, disjunctions: Sequence[Disjunction]) -> bool:
+        normalization = self.normalization
+        return (
+            normalization.name in ("standard", "uniform", "polar", "alpha")
+            and (normalization.is_linear or normalization.norm == "2")
+            and isinstance(normalization.sigma, int | float)
+            and all(len(d.splits) == 1 and d.splits[0].value.tolist() == [1.0] for d in disjunctions)
+        )
+
+    def _solve_together(self, point: Floats, answers: Answers, work: Separation) -> None:
+        # Imported late, since importing Numba takes longer than a small run.
+        from harness.solvers.batch import BatchSolver
+
+        problem, normalization, tolerances = self.problem, self.normalization, self.context.tolerances
+        with work.building:
+            if self._batch is None:
+                self._batch = BatchSolver(problem.E, problem.G, problem.cones)
+            variables = np.array([d.splits[0].index[0] for d in answers.disjunctions])
+            fractions = point[variables] - [d.splits[0].floor for d in answers.disjunctions]
+            rho = np.array([normalization.cone_weights(problem, point, h) for h in range(2)])
+            sigma = np.zeros((len(variables), 2))
+            if normalization.name == "standard":
+                sigma[:] = normalization.sigma
+            elif normalization.name == "polar":
+                sigma[:, 0] = -normalization.direction(point)[variables]
+        with work.solving:
+            result = self._batch.solve(
+                problem.slacks(point),
+                variables,
+                fractions,
+                rho if normalization.is_linear else None,
+                sigma,
+                cutoff=tolerances.violation,
+            )
+            answers.weights, answers.v, answers.values = result.weights, result.v[:, :, None], result.values
+            answers.outcomes = [SOLVED if converged else "stalled" for converged in result.converged]
+            answers.check(problem, point, tolerances.cgcp_residual)
+        work.iterations += result.iterations
+
+
+def make_engine(problem: Problem, normalization: Normalization, context: Context) -> Engine:
+    """The engine for the context's CGCP solver."""
+    name = context.cgcp_solver
+    if reason := cgcp_solver_class(name).refusal(problem.cones, cgcp_variables(problem)):
+        raise UnsupportedError(f"{name}: {reason}")
+    return (BatchEngine if name == "batch" else Engine)(problem, normalization, context)

@@ -1,0 +1,186 @@
+"""From disjunctions to cuts: the a priori test, the CGCPs, K* detection, strengthening and cleaning."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
+
+from harness.arrays import Floats, Indices, Mask, nonzero_rows, row_norms
+from harness.errors import InputError
+from harness.model import Certificate, Cut, Disjunction, Multipliers, Problem
+from harness.model.disjunction import combine_terms
+from harness.model.standard_form import implied_integers
+from harness.separators.base import Context, Separation
+from harness.separators.kstar import deepest_cuts, disaggregate
+from harness.separators.lift_and_project.answers import Answers
+from harness.separators.lift_and_project.engines import make_engine
+from harness.separators.lift_and_project.lifting import LiftingEngine
+from harness.separators.lift_and_project.normalizations import Normalization, eta_bar, is_interior
+from harness.separators.lift_and_project.options import LiftAndProjectOptions
+from harness.separators.lift_and_project.safe_cuts import CutMaker
+from harness.separators.lift_and_project.strengthening import strengthen
+from harness.solvers.relaxation import analytic_centre
+
+#: Disjunctions go in chunks of about this many multipliers a term, which bounds memory and the time
+#: between two looks at the clock.
+_CHUNK_ENTRIES = 2_000_000
+_SMALLEST_CHUNK = 8
+
+
+def make_normalization(problem: Problem, options: LiftAndProjectOptions) -> Normalization:
+    """The normalization that the options describe, checked against the problem."""
+    rho, centre = problem.cones.interior_point(), None
+    if options.rho == "row-norms":
+        starts = problem.cones.block_start
+        norms = np.sqrt(np.bincount(starts, row_norms(problem.G) ** 2, minlength=len(rho)))[starts]
+        rho = rho * np.where(norms > 0, norms, 1.0)
+    elif options.rho != "unit":
+        rho = np.array(options.rho)
+        if len(rho) != len(problem.h) or not is_interior(problem.cones, rho):
+            raise InputError(f"rho must be {len(problem.h)} numbers in the interior of the problem's cones")
+    if options.normalization == "polar":
+        centre = analytic_centre(problem) if isinstance(options.centre, str) else np.array(options.centre)
+        if len(centre) != problem.n:
+            raise InputError(
+                f"the polar centre has {len(centre)} entries; the problem has {problem.n} variables"
+            )
+    return Normalization(options.normalization, rho, options.sigma, options.norm, centre)
+
+
+class CutGenerator:
+    """Separates from `original` together with the `fed` cuts, which are the CGCP's last rows."""
+
+    def __init__(
+        self,
+        original: Problem,
+        normalization: Normalization,
+        options: LiftAndProjectOptions,
+        context: Context,
+        fed: Sequence[Cut] = (),
+    ) -> None:
+        self._original, self._options, self._context = original, options, context
+        self._problem = problem = original.with_cuts(fed)
+        self._normalization = normalization = replace(
+            normalization, rho=np.concatenate([normalization.rho, row_norms(problem.G)[len(original.h) :]])
+        )
+        self.engine = (LiftingEngine if options.lifting else make_engine)(problem, normalization, context)
+        self._maker = CutMaker(problem, original, context.tolerances, options.max_ratio)
+        self._integer_slacks = np.pad(implied_integers(original)[1], (0, len(fed)))
+        own_rows = len(original.rows_rhs)
+        self._row_numbers = np.append(
+            np.arange(own_rows), own_rows + np.array([c.number for c in fed], dtype=int)
+        )
+
+    def separate(self, point: Floats, disjunctions: Sequence[Disjunction], work: Separation) -> None:
+        """Add the disjunctions' cuts and outcomes to `work`."""
+        slacks, tolerances = self._problem.slacks(point), self._context.tolerances
+        hopeless = self._kstar_is_optimal(point, slacks, disjunctions)
+        if any(hopeless):
+            work.outcomes["kstar_a_priori"] += sum(hopeless)
+            work.cuts += deepest_cuts(
+                self._original, slacks, tolerances.violation, tolerances.coefficient_zero, "kstar"
+            )
+        for chunk in self._chunks([d for d, skip in zip(disjunctions, hopeless, strict=True) if not skip]):
+            answers = self.engine.solve(point, chunk, work)
+            work.cuts += self.cuts_from(answers, point)
+            work.outcomes.update(answers.outcomes)
+
+    def cuts_from(self, answers: Answers, point: Floats, detect_kstar: bool = True) -> list[Cut]:
+        """The cuts in checked answers. Each `solved` outcome becomes `none`, `kstar`, `cut` or `residual`."""
+        problem, tolerances, slacks = self._problem, self._context.tolerances, self._problem.slacks(point)
+        solved = answers.solved
+        violated = solved & (answers.values < 0) & (answers.values <= -tolerances.violation)
+        v_sizes = abs(answers.v).max(axis=2, initial=0.0)
+        trivial = violated & (v_sizes.min(axis=1) < tolerances.multiplier_zero) & detect_kstar
+        disjunctive = np.flatnonzero(violated & ~trivial)
+
+        cuts: list[Cut] = []
+        if trivial.any():
+            multipliers = answers.weights[trivial, v_sizes[trivial].argmin(axis=1), len(problem.e) :]
+            cuts += disaggregate(
+                self._original, multipliers, tolerances.coefficient_zero, slacks, tolerances.violation
+            )
+        found = self._disjunctive_cuts(answers.take(disjunctive), point, slacks) if len(disjunctive) else []
+        with_cut = {disjunctive[position] for position, _ in found}
+        for k in np.flatnonzero(solved):
+            with_v = "cut" if k in with_cut else "residual"
+            answers.outcomes[k] = "none" if not violated[k] else "kstar" if trivial[k] else with_v
+        return cuts + [cut for _, cut in found]
+
+    def _chunks(self, disjunctions: Sequence[Disjunction]) -> Iterator[list[Disjunction]]:
+        size = max(_SMALLEST_CHUNK, _CHUNK_ENTRIES // (len(self._row_numbers) + self._problem.n))
+        for _, alike in groupby(disjunctions, key=lambda d: (len(d), [len(s.index) == 1 for s in d.splits])):
+            group = list(alike)
+            yield from (group[start : start + size] for start in range(0, len(group), size))
+
+    def _kstar_is_optimal(
+        self, point: Floats, slacks: Floats, disjunctions: Sequence[Disjunction]
+    ) -> list[bool]:
+        """The paper's sufficient condition under the standard normalization: eta-bar >= tau_h for all h."""
+        normalization, cones = self._normalization, self._problem.cones
+        eta = eta_bar(cones, slacks, normalization.rho) if normalization.name == "standard" else 0.0
+        # One side of every split is at least a half away, which spares most rounds the full test.
+        below_any_split = isinstance(normalization.sigma, float) and eta * normalization.sigma < 0.5
+        return [
+            eta > self._context.tolerances.violation
+            and not (disjunction.splits and below_any_split)
+            and all(
+                term.cones.violation(term.D @ point - term.d + eta * normalization.term_sigma(h, term)) == 0
+                for h, term in enumerate(disjunction.terms(len(point)))
+            )
+            for disjunction in disjunctions
+        ]
+
+    def _disjunctive_cuts(self, answers: Answers, point: Floats, slacks: Floats) -> list[tuple[int, Cut]]:
+        problem, tolerances, mode = self._problem, self._context.tolerances, self._options.strengthening
+        answers.clean(problem, tolerances.coefficient_zero)
+        if mode == "none" or len(answers.disjunctions[0].splits) != 1:
+            return self._finish(answers, answers, answers.weights[:, 0, len(problem.e) :], point)
+        arguments = (
+            problem,
+            answers,
+            abs(slacks) <= tolerances.point_zero,
+            self._integer_slacks,
+            tolerances.strengthening,
+        )
+        linear = strengthen(*arguments, conic=False)
+        cuts = self._finish(answers, *linear, point)
+        if mode == "conic":
+            # The conic step lowers rho'a but need not dominate, so its cut joins the other.
+            conic = strengthen(*arguments, conic=True)
+            differs = (
+                abs(conic.slack_coefficients - linear.slack_coefficients) > tolerances.multiplier_zero
+            ).any(axis=1)
+            cuts += [(k, cut) for k, cut in self._finish(answers, *conic, point) if differs[k]]
+        return cuts
+
+    def _finish(
+        self, plain: Answers, answers: Answers, on_slacks: Floats, point: Floats
+    ) -> list[tuple[int, Cut]]:
+        alphas, betas, sound = self._maker.make(answers, point)
+        # Paying for residuals may cost some of the violation, but a cut that loses most of it is noise.
+        keep: Mask = sound & (betas - alphas @ point > self._context.tolerances.violation / 2)
+        count, terms, width = answers.weights.shape
+        proofs = nonzero_rows(answers.weights.reshape(count * terms, width))
+        nonzeros, rows = self._standard_form_nonzeros(plain, on_slacks).tolist(), nonzero_rows(alphas)
+        cuts = []
+        for k in np.flatnonzero(keep).tolist():
+            disjunction, multipliers = answers.disjunctions[k], []
+            for h, (index, weights) in enumerate(proofs[k * terms : (k + 1) * terms]):
+                size = len(disjunction.general[h].d) if disjunction.general else len(disjunction.splits)
+                multipliers.append(Multipliers(self._row_numbers[index], weights, answers.v[k, h, :size]))
+            proof = Certificate(disjunction, tuple(multipliers))
+            cuts.append((k, Cut(*rows[k], float(betas[k]), "split", proof, nonzeros[k])))
+        return cuts
+
+    def _standard_form_nonzeros(self, plain: Answers, on_slacks: Floats) -> Indices:
+        """Over the original problem's (x, s): the slacks of fed cuts are substituted out."""
+        problem, own = self._problem, len(self._original.h)
+        on_x = combine_terms(plain.disjunctions, plain.v[:, :1], problem.n)[0].toarray()
+        if own < len(problem.h):
+            on_x += on_slacks[:, own:] @ problem.G[own:]
+        if self._normalization.name == "alpha-full":
+            on_x += plain.weights[:, 0, : len(problem.e)] @ problem.E
+        zero = self._context.tolerances.coefficient_zero
+        return (abs(on_x) > zero).sum(axis=1) + (abs(on_slacks[:, :own]) > zero).sum(axis=1)

@@ -1,0 +1,76 @@
+"""The options of the lift-and-project separator. The defaults are the paper's protocol."""
+
+import math
+from typing import Any, Literal
+
+from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_validator
+
+from harness.options import Options
+from harness.separators.lift_and_project.normalizations import Name, Norm
+
+
+class SplitOption(Options):
+    """The normal pi of a general split; its offset follows the point."""
+
+    index: tuple[int, ...] = Field(min_length=1)
+    value: tuple[int, ...]
+
+    @model_validator(mode="after")
+    def _one_value_per_index(self) -> "SplitOption":
+        if not len(self.value) == len(self.index) == len(set(self.index)):
+            raise ValueError("a split needs one value for each of its distinct indices")
+        return self
+
+
+class RowOption(Options):
+    """`sum(value * x[index]) >= rhs`, or one coordinate `sum(value * x[index]) - rhs` of a cone."""
+
+    index: tuple[int, ...]
+    value: tuple[float, ...]
+    rhs: float = 0.0
+
+
+class TermOption(Options):
+    """One term of a disjunction: its rows, all non-negative or together in one second-order cone."""
+
+    rows: tuple[RowOption, ...] = Field(min_length=1)
+    cone: Literal["non-negative", "second-order"] = "non-negative"
+
+
+class LiftAndProjectOptions(Options):
+    """See docs/method.md."""
+
+    normalization: Name = "standard"
+    #: The norm of alpha, under `alpha` and `alpha-full`.
+    norm: Norm = "2"
+    #: Each cone's own interior point, that point times the norm of the cone's rows, or a number per row of G.
+    rho: Literal["unit", "row-norms"] | tuple[float, ...] = "unit"
+    #: A multiple of each term's own interior point, or that point for each term.
+    sigma: PositiveFloat | tuple[tuple[float, ...], ...] = 1.0
+    #: The polar centre: the analytic one, or a point.
+    centre: Literal["analytic"] | tuple[float, ...] = "analytic"
+
+    #: Each fractional variable; x_i +- x_j; four terms on two variables; or only those listed below.
+    disjunctions: Literal["elementary", "general", "two-variable", "listed"] = "elementary"
+    splits: tuple[SplitOption, ...] = ()
+    #: Disjunctions of your own, each a list of terms. That they hold every integer point is your claim.
+    unions: tuple[tuple[TermOption, ...], ...] = ()
+    #: At most this many disjunctions a round, the most fractional first.
+    max_disjunctions: PositiveInt | None = None
+
+    lifting: bool = False
+    strengthening: Literal["none", "linear", "conic"] = "linear"
+
+    #: Above 1, active cuts of lower rank join the CGCP's rows.
+    max_rank: PositiveInt = 1
+    #: They are chosen anew every so many rounds ...
+    feedback_rounds: PositiveInt = 1
+    #: ... and at most this many of them, the sparsest first.
+    feedback_cuts: PositiveInt = 200
+    #: A bound on the ratio of a cut's largest and smallest coefficients.
+    max_ratio: float | None = Field(default=None, gt=1)
+
+    @field_validator("norm", mode="before")
+    @classmethod
+    def _norm_as_text(cls, value: Any) -> Any:
+        return f"{value:g}" if value in (1, 2, math.inf) else value

@@ -1,0 +1,119 @@
+"""The paper's separator as a plugin, and one CGCP at a time as a function."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from harness.arrays import Floats
+from harness.errors import InputError
+from harness.model import Cut, Disjunction, Problem
+from harness.model.standard_form import implied_integers
+from harness.separators.base import Context, Separation, Separator
+from harness.separators.lift_and_project.candidates import Candidates
+from harness.separators.lift_and_project.generator import CutGenerator, make_normalization
+from harness.separators.lift_and_project.options import LiftAndProjectOptions
+from harness.separators.loading import plugin_options
+
+
+class LiftAndProject(Separator):
+    """One CGCP for each disjunction; by default, for each fractional variable."""
+
+    Options = LiftAndProjectOptions
+
+    def __init__(self, problem: Problem, options: Any = None, context: Context | None = None) -> None:
+        super().__init__(problem, options, context)
+        self._candidates = Candidates(problem, self.options, self.context.tolerances.fractionality)
+        self._normalization = make_normalization(problem, self.options)
+        self._generator = CutGenerator(problem, self._normalization, self.options, self.context)
+
+    def separate(self, point: Floats) -> Separation:
+        work, options = Separation(), self.options
+        if (
+            options.max_rank > 1
+            and self.context.round > 1
+            and self.context.round % options.feedback_rounds == 0
+        ):
+            with work.building:
+                fed = self._cuts_to_feed(point)
+                self._generator = CutGenerator(self.problem, self._normalization, options, self.context, fed)
+        self._generator.separate(point, self._candidates.at(point), work)
+        return work
+
+    def _cuts_to_feed(self, point: Floats) -> list[Cut]:
+        """Active certified cuts. K* cuts have rank 0 and stay out, since the cones imply them."""
+        usable = [
+            cut
+            for cut in self.context.pool.tight(point)
+            if 0 < cut.rank < self.options.max_rank and cut.certificate is not None and len(cut.index)
+        ]
+        return sorted(usable, key=lambda cut: len(cut.index))[: self.options.feedback_cuts]
+
+
+@dataclass(frozen=True)
+class PointSeparation:
+    """One CGCP's result.
+
+    `status` is `cut`, `kstar` (a cut that needs no disjunction), `none`, or why there is no answer:
+    `unbounded`, `stalled`, `residual` or `failed`. The multipliers are the solver's, a row or entry per
+    term, before strengthening.
+    """
+
+    status: str
+    value: float | None
+    cut: Cut | None
+    iterations: int
+    u: Floats
+    l: Floats  # noqa: E741
+    v: Floats
+
+
+def checked_request(
+    problem: Problem, point: ArrayLike, disjunction: int | Disjunction, options: dict[str, Any]
+) -> tuple[Floats, Disjunction, LiftAndProjectOptions]:
+    """A caller's point, disjunction and options, validated. A variable stands for its elementary split."""
+    x = np.asarray(point, dtype=float)
+    if x.shape != (problem.n,) or not np.isfinite(x).all():
+        raise InputError(f"the point must be {problem.n} finite numbers, one per variable; it has {x.size}")
+    if not isinstance(disjunction, Disjunction):
+        if not 0 <= disjunction < problem.n:
+            raise InputError(f"there is no variable {disjunction}; they go from 0 to {problem.n - 1}")
+        disjunction = Disjunction.on_variables([disjunction], x)
+    integer = implied_integers(problem)[0]
+    for split in disjunction.splits:
+        if not (np.isin(split.index, np.arange(problem.n)).all() and split.holds_integer_points(integer)):
+            raise InputError(
+                f"the split on {split.index.tolist()} needs integer variables and whole coefficients"
+            )
+    if any(term.D.shape[1] != problem.n for term in disjunction.general):
+        raise InputError(f"each term's D needs {problem.n} columns, one per variable")
+    return x, disjunction, plugin_options(LiftAndProject, "lift-and-project", options)
+
+
+def separate_point(
+    problem: Problem,
+    point: ArrayLike,
+    disjunction: int | Disjunction,
+    normalization: str = "standard",
+    cgcp_solver: str = "clarabel",
+    **options: Any,
+) -> PointSeparation:
+    """Solve one CGCP at a point that satisfies the problem's equations, for a variable or a disjunction.
+
+    `options` are those of `LiftAndProjectOptions`. A K* cut is returned whole, not disaggregated.
+    """
+    x, disjunction, parsed = checked_request(
+        problem, point, disjunction, {"normalization": normalization, **options}
+    )
+    context, work = Context(cgcp_solver=cgcp_solver), Separation()
+    generator = CutGenerator(problem, make_normalization(problem, parsed), parsed, context)
+    answers = generator.engine.solve(x, [disjunction], work)
+    value = float(answers.values[0]) if answers.solved[0] else None
+    cuts = generator.cuts_from(answers, x, detect_kstar=False)
+    status, (u, multipliers) = answers.outcomes[0], np.hsplit(answers.weights[0], [len(problem.e)])
+    if cuts and abs(answers.v[0]).max(axis=1, initial=0.0).min() < context.tolerances.multiplier_zero:
+        status = cuts[-1].kind = "kstar"
+    return PointSeparation(
+        status, value, cuts[-1] if cuts else None, work.iterations, u, multipliers, answers.v[0]
+    )
