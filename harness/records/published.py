@@ -14,7 +14,16 @@ from harness.records.storage import read_bytes, write_atomically
 PUBLISHED_FILE = "records.json.xz"
 
 #: Any other key, such as a host's name, stays private.
-_PUBLIC_PROVENANCE = ("cpu", "workers", "versions", "git_commit", "instance_sha256", "config")
+_PUBLIC_PROVENANCE = (
+    "cpu",
+    "workers",
+    "versions",
+    "git_commit",
+    "source_sha256",
+    "plugin_sha256",
+    "instance_sha256",
+    "config",
+)
 _PRIVATE_SETTINGS = {"cluster", "scheduler", "host", "hostname"}
 _BOUND_DIGITS = 9
 _DECIMALS = 4

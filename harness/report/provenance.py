@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from harness.records.run import RunRecord
 
-_FACTS = {"cpu": "CPU", "workers": "Workers", "git_commit": "Git commit"}
+_FACTS = {"cpu": "CPU", "workers": "Workers", "git_commit": "Git commit", "source_sha256": "Source SHA-256"}
 
 
 def machine_facts(runs: Iterable[RunRecord]) -> dict[str, Counter[str]]:
