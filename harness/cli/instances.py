@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from harness.cli.arguments import File, InstancesDir, one_instance
+from harness.cli.arguments import File, InstancesDir, problem_file
 from harness.cli.output import AsJson, chatter_to_stderr, show
 
 
@@ -39,7 +39,7 @@ def reference(
     from harness.model.cbf import read_cbf
 
     with chatter_to_stderr():
-        problem = read_cbf(str(one_instance(file, instances_dir).path))
+        problem = read_cbf(problem_file(file, instances_dir))
         found = find_reference(problem, time_limit, solver, seed)
     solve, x = found.solve, found.x
     path, improved = (None, False) if x is None else store_solution(problem, x, solve.solver)

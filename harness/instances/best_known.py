@@ -35,8 +35,10 @@ def read_best_known(path: Path) -> dict[str, float]:
     first_line: dict[str, int] = {}
     for line, label, word in entries:
         where, name = f"{path}, line {line}", instance_name(PureWindowsPath(label).name)
-        if not name or "\ufffd" in name:
-            raise InputError(f"{where}: the instance's name is missing or not UTF-8")
+        if not name:
+            raise InputError(f"{where}: this value has no instance name")
+        if "\ufffd" in name:
+            raise InputError(f"{where}: the instance's name is not UTF-8; save the file as UTF-8")
         value = _number(where, word, decimal)
         if values.setdefault(name, value) != value:
             raise InputError(f"{where}: {name} has another value on line {first_line[name]}")

@@ -11,7 +11,7 @@ def fingerprint(problem: Problem) -> str:
     """A hash of everything but the name."""
     digest = hashlib.sha256(f"{problem.sense} {list(problem.cones)}".encode())
     matrices = [part for M in (problem.E, problem.G) for part in (M.indptr, M.indices, M.data)]
-    for array in (problem.c, [problem.c0], problem.e, problem.h, problem.integer, *matrices):
+    for array in (problem.c, np.array([problem.c0]), problem.e, problem.h, problem.integer, *matrices):
         # Adding zero turns -0.0 into 0.0.
         digest.update((np.append(array, len(array)) + 0.0).astype("<f8").tobytes())
     return digest.hexdigest()[:20]

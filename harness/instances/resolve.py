@@ -20,7 +20,7 @@ OWN_GROUP = "user"
 
 
 class InstanceWarning(UserWarning):
-    """A file has a catalogued name but not the catalogued content."""
+    """An instance may not have got the best known value that the user expects."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,8 @@ def resolve_instances(
     earlier ones, and all override the catalogue. A file that cannot be read is returned all the same, with
     no value from the catalogue, so that whoever runs it reports the error.
     """
-    given = {name: z for file in best_known_files for name, z in read_best_known(Path(file)).items()}
+    tables = {file: read_best_known(Path(file)) for file in best_known_files}
+    given = {name: value for table in tables.values() for name, value in table.items()}
     local_copy = instances_dir or os.environ.get("CUTBENCH_INSTANCES")
     finder = Finder(Path(local_copy).expanduser() if local_copy else None)
     items = list(dict.fromkeys(item for spec in specs for item in finder.expand(str(spec))))
@@ -70,6 +71,8 @@ def resolve_instances(
             doubts.setdefault(doubt, []).append(name)
     for doubt, names in doubts.items():
         warnings.warn(f"{_listed(names)}: {doubt}", InstanceWarning, stacklevel=2)
+    for file in (file for file, table in tables.items() if table.keys().isdisjoint(paths)):
+        warnings.warn(f"{file} has no value for any of these instances", InstanceWarning, stacklevel=2)
     return instances
 
 

@@ -67,7 +67,7 @@ def _offer_as_user_cuts(model: Any, problem: Problem, cuts: Sequence[Cut]) -> No
             if waiting.any():
                 broken = waiting & (matrix @ np.array(self.get_values(0, problem.n - 1)) < rhs)
                 waiting[broken] = False
-                for k in np.flatnonzero(broken):
+                for k in np.flatnonzero(broken).tolist():
                     self.add([cuts[k].index.tolist(), cuts[k].value.tolist()], "G", float(rhs[k]))
 
     model.register_callback(Pool)

@@ -113,7 +113,7 @@ def _approximate(model: Any, problem: Problem, groups: list[tuple[Cone, Indices]
     for cone, rows in groups:
         initial = cone.initial_cuts()
         for block in rows:
-            extra = [] if multipliers is None else cone.dual().repair(multipliers[None, block])
+            extra = initial[:0] if multipliers is None else cone.dual().repair(multipliers[None, block])
             for cut in (*initial, *extra):
                 if cut.any():
                     model.addCons(_dot(cut / abs(cut).max(), slacks[block]) >= 0)

@@ -1,0 +1,84 @@
+import gzip
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pytest
+
+from harness.instances import InstanceWarning, resolve_instances
+from harness.instances.download import DownloadError, cached_path, download
+
+GOOD = gzip.compress(b"VER\n1\nOBJSENSE\nMIN\nVAR\n1 1\nL+ 1\n")
+#: Status, body, and how many more bytes are announced than sent.
+ANSWERS = {
+    "good": (200, GOOD, 0),
+    "busy": (503, b"", 0),
+    "absent": (404, b"", 0),
+    "cut off": (200, GOOD[:20], 9),
+    "truncated": (200, GOOD[:-9], 0),
+    "web page": (200, b"<html>Please log in</html>", 0),
+    "redirect": (302, b"", 0),
+}
+
+
+@pytest.fixture
+def server(isolated, monkeypatch):
+    """Gives the answers in its `script` in turn, and keeps the `requests`."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            server.requests.append(self.path)
+            status, body, missing = ANSWERS[server.script.pop(0)]
+            self.send_response(status)
+            self.send_header("Content-Length", str(len(body) + missing))
+            self.send_header("Location", "/moved")
+            self.end_headers()
+            self.wfile.write(body)
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.requests = []
+        monkeypatch.setenv("CUTBENCH_CBLIB_URL", f"http://127.0.0.1:{server.server_port}/all/")
+        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+        yield server
+        server.shutdown()
+
+
+@pytest.mark.parametrize("first", ["busy", "cut off", "truncated", "web page", "redirect"])
+def test_a_passing_failure_is_retried_and_the_file_is_fetched_once(server, first):
+    server.script = [first, "good"]
+    download(["tls2"], pause=0)
+    download(["tls2"], pause=0)
+    assert cached_path("tls2").read_bytes() == GOOD
+    assert len(server.requests) == 2 and server.requests[0] == "/all/tls2.cbf.gz"
+
+
+@pytest.mark.parametrize(
+    ("answer", "cause", "requests"),
+    [("absent", "404", 1), ("busy", "503", 3), ("cut off", "closed after 20", 3), ("web page", "HTML", 3)],
+)
+def test_a_lasting_failure_leaves_nothing_in_the_cache(server, answer, cause, requests):
+    server.script = [answer] * 3
+    with pytest.raises(DownloadError, match=cause):
+        download(["tls2"], pause=0)
+    assert len(server.requests) == requests
+    assert not list(cached_path("tls2").parent.iterdir())
+
+
+def test_without_a_network_the_message_points_to_a_local_copy():
+    with pytest.raises(DownloadError, match="--instances-dir or CUTBENCH_INSTANCES"):
+        download(["tls2"], pause=0)
+
+
+def test_a_download_of_the_wrong_size_gets_no_best_known_value(server):
+    server.script = ["good"]
+    with pytest.warns(InstanceWarning, match="not the size"):
+        (instance,) = resolve_instances(["tls2"])
+    assert (instance.path, instance.best_known) == (cached_path("tls2"), None)
+
+
+def test_a_download_is_not_called_rebuilt(server, shared, monkeypatch):
+    # Stands in for CBLIB's file: the size of the rebuilt copy, with other content.
+    text = gzip.decompress((shared / "cblib/flay03m.cbf.gz").read_bytes())
+    monkeypatch.setitem(ANSWERS, "other order", (200, text.replace(b"\n12\n18\n", b"\n12\n17\n"), 0))
+    server.script = ["other order"]
+    (instance,) = resolve_instances(["flay03m"])
+    assert (instance.origin, instance.group, instance.best_known) == ("cblib", "flay", 48.98979486)
