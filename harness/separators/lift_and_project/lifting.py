@@ -26,7 +26,7 @@ def _positive_part(cone: SecondOrder | Semidefinite, points: Floats) -> Floats:
     """The points with their negative eigenvalues set to zero."""
     if isinstance(cone, Semidefinite):
         values, vectors = np.linalg.eigh(cone.matrices(points))
-        rows, columns, scales = cone.entries
+        rows, columns, scales = cone.entries()
         return ((vectors * np.maximum(values, 0.0)[:, None]) @ vectors.mT)[:, rows, columns] * scales
     norms = np.linalg.norm(points[:, 1:], axis=1)
     high, low = np.maximum(points[:, 0] + norms, 0.0), np.maximum(points[:, 0] - norms, 0.0)

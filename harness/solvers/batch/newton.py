@@ -1,0 +1,174 @@
+"""One iteration of Mehrotra's predictor-corrector method, in every lane."""
+
+from typing import NamedTuple
+
+from harness.arrays import Floats
+from harness.solvers.batch.cones import (
+    SPECTRUM,
+    Scaling,
+    blocks,
+    complete_step,
+    corrector_target,
+    update_scaling,
+    weigh,
+)
+from harness.solvers.batch.factor import factorize, solve
+from harness.solvers.batch.lanes import (
+    LaneArray,
+    Lanes,
+    absolute,
+    compiled,
+    maximum,
+    minimum,
+    spread,
+    sqrt,
+    view,
+)
+from harness.solvers.batch.mcp import Round, Splits, add_transposed, clear, multiply, subtract_equations
+from harness.solvers.batch.structure import Structure
+from harness.solvers.batch.system import assemble
+
+
+class State(NamedTuple):
+    """The iterate, its residuals, its step and the factor: vectors by node, then by row, then the rest."""
+
+    w: LaneArray
+    node_residual: LaneArray
+    dw: LaneArray
+    spare: LaneArray
+    inverse_pivots: LaneArray
+    s: LaneArray
+    dual: LaneArray
+    row_residual: LaneArray
+    ds: LaneArray
+    ddual: LaneArray
+    target: LaneArray
+    factor: LaneArray
+
+
+class Progress(NamedTuple):
+    """How far each lane is from an optimum. `distance` estimates minus the CGCP's optimum."""
+
+    primal_residual: Lanes
+    dual_residual: Lanes
+    gap: Lanes
+    objective_error: Lanes
+    distance: Lanes
+
+
+def workspace_size(shape: Structure) -> int:
+    """The vectors that `carve` needs."""
+    rows, cones = 2 * (len(shape.row_start) - 1), len(shape.cone_start) - 1
+    return 6 * len(shape.sign) + 8 * rows + 2 * SPECTRUM * cones + 4 + len(shape.column_node)
+
+
+@compiled
+def carve(shape: Structure, buffer: Floats) -> tuple[State, Scaling, LaneArray]:
+    """Divide the workspace into the state, the scaling and the splits' data."""
+    size, rows = len(shape.sign), 2 * (len(shape.row_start) - 1)
+    by_row, rest = 5 * size, 5 * size + 8 * rows
+    state = State(
+        view(buffer, 0), view(buffer, size), view(buffer, 2 * size), view(buffer, 3 * size), view(buffer, 4 * size),
+        view(buffer, by_row), view(buffer, by_row + rows), view(buffer, by_row + 2 * rows),
+        view(buffer, by_row + 3 * rows), view(buffer, by_row + 4 * rows), view(buffer, by_row + 5 * rows),
+        view(buffer, rest + 4 + SPECTRUM * blocks(shape)),
+    )  # fmt: skip
+    scaling = Scaling(
+        view(buffer, by_row + 6 * rows), view(buffer, by_row + 7 * rows), view(buffer, rest + 4)
+    )
+    return state, scaling, view(buffer, rest)
+
+
+@compiled
+def measure(shape: Structure, mcp: Round, splits: Splits, state: State) -> Progress:
+    """Compute the residuals, Aw + b + curvature dual - s by row and A'dual + E'u - c and -Ey by node."""
+    size, s, dual, residual = len(shape.sign), state.s, state.dual, state.row_residual
+    multiply(shape, mcp, splits, state.w, residual)
+    residual[0] -= splits.data[1]
+    primal = gap = squares = primal_error = spread(0.0)
+    for i in range(len(mcp.slack)):
+        a, b = 2 * i, 2 * i + 1
+        residual[a] += mcp.slack[i] + dual[a] * mcp.curvature[i] - s[a]
+        residual[b] -= s[b]
+        primal = maximum(primal, maximum(absolute(residual[a]), absolute(residual[b])))
+        primal_error += residual[a] * dual[a] + residual[b] * dual[b]
+        gap += s[a] * dual[a] + s[b] * dual[b]
+        squares += dual[a] * dual[a] * mcp.curvature[i]
+    clear(state.node_residual, size)
+    state.node_residual[size - 1] = spread(-1.0)
+    add_transposed(shape, mcp, splits, dual, state.node_residual)
+    subtract_equations(shape, state.w, state.node_residual)
+    dual_size = dual_error = spread(0.0)
+    for j in range(size):
+        if shape.sign[j] > 0:
+            dual_size = maximum(dual_size, absolute(state.node_residual[j]))
+            dual_error += state.node_residual[j] * state.w[j]
+        else:
+            primal = maximum(primal, absolute(state.node_residual[j]))
+            primal_error += state.node_residual[j] * state.w[j]
+    error = absolute(primal_error) + absolute(dual_error)
+    return Progress(primal, dual_size, gap, error, state.w[size - 1] + sqrt(squares))
+
+
+@compiled
+def _direction(
+    shape: Structure, mcp: Round, splits: Splits, state: State, scaling: Scaling, refine: int
+) -> tuple[Lanes, Lanes]:
+    """The Newton step with ds + W^2 ddual = target. Returns one over the longest primal and dual steps."""
+    size, rows, ds, ddual = len(shape.sign), 2 * len(mcp.slack), state.ds, state.ddual
+    for i in range(rows):
+        ddual[i] = state.target[i] - state.row_residual[i]
+    weigh(shape, scaling, ddual, ddual)
+    clear(state.dw, size)
+    # A second pass solves for what rounding and damping left of the residual.
+    for _ in range(1 + refine):
+        for j in range(size):
+            state.spare[j] = state.node_residual[j]
+        add_transposed(shape, mcp, splits, ddual, state.spare)
+        subtract_equations(shape, state.dw, state.spare)
+        solve(shape, state.factor, state.inverse_pivots, state.spare)
+        multiply(shape, mcp, splits, state.spare, ds)
+        weigh(shape, scaling, ds, ds)
+        for j in range(size):
+            state.dw[j] += state.spare[j]
+        for i in range(rows):
+            ddual[i] -= ds[i]
+    return complete_step(shape, scaling, state.s, state.dual, state.target, ds, ddual)
+
+
+@compiled
+def step(
+    shape: Structure, mcp: Round, splits: Splits, state: State, scaling: Scaling, gap: Lanes, P: Floats
+) -> None:
+    """Move every lane, from the residuals that `measure` left."""
+    rows, s, dual, ds, ddual = 2 * len(mcp.slack), state.s, state.dual, state.ds, state.ddual
+    mu = gap / (2 * shape.linear_pairs + blocks(shape))
+    update_scaling(shape, mcp, s, dual, spread(P[0]), scaling)
+    assemble(shape, mcp, splits, scaling, spread(P[1]), spread(P[2]), state.factor, ds, state.dw, state.spare)
+    factorize(shape, state.factor, state.inverse_pivots, state.spare)
+
+    for i in range(rows):
+        state.target[i] = 0.0 - s[i]
+    primal_rate, dual_rate = _direction(shape, mcp, splits, state, scaling, 0)
+    primal_length, dual_length, predicted = (
+        1.0 / maximum(primal_rate, 1.0),
+        1.0 / maximum(dual_rate, 1.0),
+        spread(0.0),
+    )
+    for i in range(rows):
+        predicted += (s[i] + primal_length * ds[i]) * (dual[i] + dual_length * ddual[i])
+    shrink = minimum(predicted / gap, 1.0)
+    corrector_target(shape, scaling, s, dual, shrink * shrink * shrink * mu, ds, ddual, state.target)
+    primal_rate, dual_rate = _direction(shape, mcp, splits, state, scaling, int(P[3]))
+
+    if (
+        mcp.curvature[0] > 0 or P[5] > 0
+    ):  # The multipliers then enter the primal residual, so both move alike.
+        primal_rate = dual_rate = maximum(primal_rate, dual_rate)
+    primal_length = P[4] / maximum(primal_rate, P[4])
+    dual_length = P[4] / maximum(dual_rate, P[4])
+    for j in range(len(shape.sign)):
+        state.w[j] += state.dw[j] * (primal_length if shape.sign[j] > 0 else dual_length)
+    for i in range(rows):
+        s[i] += primal_length * ds[i]
+        dual[i] += dual_length * ddual[i]

@@ -1,0 +1,186 @@
+"""What the batch solver works out once per instance: scaling, ordering and the patterns of its factor.
+
+The linear system has a *node* for each variable and each equation, in elimination order, and then one for
+z and one for eta. The MCP has each row of G twice, once per term, which makes a *pair*. Pairs go: the
+split, (1 - z, z), eta >= 0, the linear rows, the second-order cones.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from harness.arrays import Floats, Indices, Matrix, canonical, entry_rows, row_maxima
+from harness.cones import ConeProduct
+
+#: The pairs before those of G's rows.
+OWN_PAIRS = 3
+#: A longer row would fill the factor, so an extra variable and equation stand in for it.
+_LONG_ROW = 10
+_SCALING_PASSES = 4
+
+
+class Structure(NamedTuple):
+    """The kernel's read-only data. Every `*_start` array delimits the runs of the arrays after it."""
+
+    linear_pairs: int
+    #: G, by pair.
+    row_start: Indices
+    row_node: Indices
+    row_value: Floats
+    #: E, by entry, with the entry's place in the factor.
+    equation_node: Indices
+    variable_node: Indices
+    equation_value: Floats
+    equation_place: Indices
+    #: +1 for a variable, -1 for an equation: the sign of its pivot.
+    sign: Floats
+    #: The outer product of each row with itself, as places in the factor.
+    outer_start: Indices
+    outer_place: Indices
+    outer_value: Floats
+    #: Each cone's pairs; the nodes that it touches; the places of their pairwise products.
+    cone_start: Indices
+    support_start: Indices
+    support_node: Indices
+    clique_start: Indices
+    clique_place: Indices
+    #: The factor below its diagonal, by column. The diagonal is stored after it.
+    column_start: Indices
+    column_node: Indices
+    #: The same by row: each entry's place and column, and how many columns from it on share a pattern.
+    update_start: Indices
+    update_place: Indices
+    update_column: Indices
+    update_width: Indices
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """The structure, with the maps between the problem's rows and variables and the kernel's."""
+
+    structure: Structure
+    #: For each pair from `OWN_PAIRS` on, its row of G, and the factor by which that row is scaled.
+    pair_rows: Indices
+    pair_scales: Floats
+    variable_nodes: Indices
+    variable_scales: Floats
+    equation_nodes: Indices
+    equation_scales: Floats
+
+
+def _equilibrate(rows: Matrix, blocks: Indices) -> tuple[Floats, Floats]:
+    """Ruiz scaling, ending with the rows. The rows of a block share a factor, which keeps them in their cone."""
+    row_of, count = entry_rows(rows), rows.shape[0]
+    row_scales, column_scales = np.ones(count), np.ones(rows.shape[1])
+    for last in [False] * _SCALING_PASSES + [True]:
+        sizes = abs(rows.data) * row_scales[row_of] * column_scales[rows.indices]
+        by_row = row_maxima(blocks[row_of], sizes, count)[blocks]
+        row_scales /= np.where(by_row > 0, by_row, 1.0) ** (1.0 if last else 0.5)
+        if not last:
+            by_column = row_maxima(rows.indices, sizes, rows.shape[1])
+            column_scales /= np.sqrt(np.where(by_column > 0, by_column, 1.0))
+    return row_scales, column_scales
+
+
+def _shorten_rows(E: Matrix, G: Matrix) -> tuple[Matrix, Matrix]:
+    long = np.diff(G.indptr) > _LONG_ROW
+    stand_ins = Matrix(sparse.eye_array(len(long), format="csc")[:, long])
+    equations = sparse.block_array([[E, None], [G[long], -sparse.eye_array(int(long.sum()))]])
+    return canonical(equations), canonical(sparse.hstack([sparse.diags_array(1.0 - long) @ G, stand_ins]))
+
+
+def _products(matrix: Matrix) -> tuple[Indices, Indices, Indices]:
+    """The pairs (a, b) with b <= a of entries within each row, and where each row's pairs start."""
+    lengths = np.diff(matrix.indptr).astype(np.int64)
+    first_in_row = np.repeat(matrix.indptr[:-1], lengths)
+    partners = np.arange(matrix.nnz) - first_in_row + 1
+    a = np.repeat(np.arange(matrix.nnz), partners)
+    b = first_in_row[a] + np.arange(len(a)) - np.repeat(np.cumsum(partners) - partners, partners)
+    return a, b, np.concatenate([[0], np.cumsum(lengths * (lengths + 1) // 2)])
+
+
+def _symbolic_factor(E: Matrix, supports: Matrix) -> tuple[Indices, sparse.csc_array]:
+    """QDLDL's minimum-degree order, as each node's position, and its factor's pattern with z and eta added."""
+    import qdldl
+
+    pattern = sparse.csc_array(sparse.block_array([[supports.T @ supports, abs(E).T], [abs(E), None]]))
+    size = pattern.shape[0]
+    upper = sparse.triu(pattern + sparse.diags_array(pattern.sum(axis=0) + 1.0), format="csc")
+    lower, _, order = qdldl.Solver(sparse.csc_matrix(upper), upper=True).factors()
+    lower = sparse.csc_array((np.ones(len(lower.indices)), lower.indices, lower.indptr), shape=(size, size))
+    bordered = sparse.block_array(
+        [[lower, None], [Matrix(np.ones((2, size))), Matrix([[0.0, 0.0], [1.0, 0.0]])]]
+    )
+    factor = sparse.csc_array(bordered)
+    factor.sort_indices()
+    return np.argsort(order), factor
+
+
+def _updates(factor: sparse.csc_array) -> tuple[Indices, Indices, Indices, Indices]:
+    """The factor by row. Columns k and k + 1 share a pattern when k's is k + 1 followed by that of k + 1."""
+    size, counts = factor.shape[0], np.diff(factor.indptr)
+    columns = np.repeat(np.arange(size), counts)
+    places = np.argsort(factor.indices, kind="stable")
+    chained = (factor.indices[factor.indptr[:-2]] == np.arange(1, size)) & (counts[:-1] == counts[1:] + 1)
+    ends = np.append(np.flatnonzero(~chained), size - 1)
+    run_end = ends[np.searchsorted(ends, np.arange(size))] + 1
+    widths = np.minimum(run_end[columns], factor.indices) - columns
+    starts = np.concatenate([[0], np.cumsum(np.bincount(factor.indices, minlength=size))])
+    return starts, places, columns[places], widths[places]
+
+
+def analyse(E: Matrix, G: Matrix, cones: ConeProduct) -> Analysis:
+    """Prepare for the CGCPs of a problem with linear and second-order cones."""
+    equations, n = E.shape
+    blocks = np.concatenate([np.arange(equations), equations + cones.block_start])
+    rows = Matrix(sparse.vstack([E, G]))
+    row_scales, column_scales = _equilibrate(rows, blocks)
+    rows.data = rows.data * row_scales[entry_rows(rows)] * column_scales[rows.indices]
+    pair_rows, linear = (
+        np.argsort(~cones.linear_rows, kind="stable"),
+        OWN_PAIRS + int(cones.linear_rows.sum()),
+    )
+    E, G = _shorten_rows(
+        rows[:equations], Matrix(sparse.vstack([Matrix((OWN_PAIRS, n)), rows[equations + pair_rows]]))
+    )
+
+    heads = OWN_PAIRS + np.flatnonzero(cones.block_start[pair_rows] == pair_rows)
+    block_start = np.concatenate([np.arange(OWN_PAIRS), heads, [G.shape[0]]])
+    supports = canonical(Matrix((np.ones(G.shape[0]), np.arange(G.shape[0]), block_start)) @ abs(G))
+    nodes, factor = _symbolic_factor(E, supports)
+    size, variables, supports = factor.shape[0], G.shape[1], supports[linear:]
+    keys = np.repeat(np.arange(size), np.diff(factor.indptr)) * size + factor.indices
+
+    def places(a: Indices, b: Indices) -> Indices:
+        low, high = np.minimum(nodes[a], nodes[b]), np.maximum(nodes[a], nodes[b])
+        return np.where(low == high, factor.nnz + low, np.searchsorted(keys, low * size + high))
+
+    sign, equation_of = np.ones(size), variables + entry_rows(E)
+    sign[nodes[variables:]] = -1.0
+    outer_a, outer_b, outer_start = _products(G)
+    clique_a, clique_b, clique_start = _products(supports)
+    arrays = (
+        G.indptr, nodes[G.indices], G.data,
+        nodes[equation_of], nodes[E.indices], E.data, places(equation_of, E.indices),
+        sign,
+        outer_start, places(G.indices[outer_a], G.indices[outer_b]), G.data[outer_a] * G.data[outer_b],
+        block_start[linear:], supports.indptr, nodes[supports.indices],
+        clique_start, places(supports.indices[clique_a], supports.indices[clique_b]),
+        factor.indptr, factor.indices,
+        *_updates(factor),
+    )  # fmt: skip
+    # Unsigned indices spare the kernel a test for negative ones.
+    structure = Structure(
+        linear, *(np.array(a, dtype=float if a.dtype.kind == "f" else np.uint32) for a in arrays)
+    )
+    return Analysis(
+        structure,
+        pair_rows,
+        row_scales[equations + pair_rows],
+        nodes[:n],
+        column_scales,
+        nodes[variables : variables + equations],
+        row_scales[:equations],
+    )
