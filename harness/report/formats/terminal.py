@@ -52,7 +52,7 @@ def _span(table: Table, method: str, positions: list[int]) -> list[str]:
         for position in positions
     ]
     lines = [_WITHIN.join(texts) for texts in zip(*columns, strict=True)]
-    heading = f" {method} ".center(len(lines[0]), "-") if len(method) + 4 <= len(lines[0]) else method
+    heading = f" {method} ".center(len(lines[0]), "-") if len(method) + 2 <= len(lines[0]) else method
     return aligned([heading if method else "", *lines])
 
 
