@@ -29,6 +29,8 @@ class Engine:
         self.problem, self.normalization, self.context = problem, normalization, context
         self._solver = cgcp_solver_class(context.cgcp_solver)()
         self._cgcp = Cgcp(problem, normalization)
+        #: A CGCP may be given up, with the value 0, once its optimum is certain to be above minus this.
+        self.cutoff = context.tolerances.violation
 
     def solve(self, point: Floats, disjunctions: Sequence[Disjunction], work: Separation) -> Answers:
         """Checked answers. Disjunctions that the deadline left no time for stay `skipped`."""
@@ -108,7 +110,7 @@ class BatchEngine(Engine):
                 fractions,
                 rho if normalization.is_linear else None,
                 sigma,
-                cutoff=tolerances.violation,
+                self.cutoff,
             )
             answers.weights, answers.v, answers.values = result.weights, result.v[:, :, None], result.values
             answers.outcomes = [SOLVED if converged else "stalled" for converged in result.converged]

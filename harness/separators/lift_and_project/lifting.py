@@ -130,6 +130,7 @@ class LiftingEngine:
 
     def __init__(self, problem: Problem, normalization: Normalization, context: Context) -> None:
         self._problem, self._normalization, self._context = problem, normalization, context
+        self.cutoff = context.tolerances.violation
 
     def solve(self, point: Floats, disjunctions: Sequence[Disjunction], work: Separation) -> Answers:
         """As `Engine.solve`."""
@@ -139,6 +140,7 @@ class LiftingEngine:
             centre = None if full.centre is None else full.centre[support.columns]
             normalization = replace(full, rho=full.rho[support.cone_rows], centre=centre)
             engine = make_engine(support.problem, normalization, self._context)
+            engine.cutoff = self.cutoff
         reduced = engine.solve(point[support.columns], [support.restrict(d) for d in disjunctions], work)
         with work.building:
             return support.lift(reduced, disjunctions)

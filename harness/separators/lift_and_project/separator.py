@@ -108,6 +108,8 @@ def separate_point(
     )
     context, work = Context(cgcp_solver=cgcp_solver), Separation()
     generator = CutGenerator(problem, make_normalization(problem, parsed), parsed, context)
+    # The caller wants the optimum even when it gives no cut, so the batch solver must not stop early.
+    generator.engine.cutoff = context.tolerances.multiplier_zero
     answers = generator.engine.solve(x, [disjunction], work)
     value = float(answers.values[0]) if answers.solved[0] else None
     cuts = generator.cuts_from(answers, x, detect_kstar=False)

@@ -119,32 +119,16 @@ def _approach(x: LaneArray, step: LaneArray, first: int, stop: int) -> Lanes:
 
 
 @compiled
-def complete_step(
-    shape: Structure,
-    scaling: Scaling,
-    s: LaneArray,
-    dual: LaneArray,
-    target: LaneArray,
-    ds: LaneArray,
-    ddual: LaneArray,
+def boundary_rates(
+    shape: Structure, scaling: Scaling, s: LaneArray, dual: LaneArray, ds: LaneArray, ddual: LaneArray
 ) -> tuple[Lanes, Lanes]:
-    """Set ds = target - W^2 ddual, and return one over the longest primal and dual steps."""
-    primal_rate, dual_rate, spectra = spread(0.0), spread(0.0), scaling.spectra
+    """One over the longest primal and dual steps that stay in the cones."""
+    primal_rate = dual_rate = spread(0.0)
     for i in range(2 * shape.linear_pairs):
-        relative = ddual[i] * s[i] * scaling.inverse[i]
-        ds[i] = target[i] - s[i] * relative
         primal_rate = maximum(primal_rate, 0.0 - ds[i] * dual[i] * scaling.inverse[i])
-        dual_rate = maximum(dual_rate, 0.0 - relative)
+        dual_rate = maximum(dual_rate, 0.0 - ddual[i] * s[i] * scaling.inverse[i])
     for block in range(blocks(shape)):
         first, stop = _span(shape, block)
-        high, low, rest = (
-            spectra[SPECTRUM * block],
-            spectra[SPECTRUM * block + 1],
-            spectra[SPECTRUM * block + 2],
-        )
-        _apply(scaling.weight, high * high, low * low, rest * rest, ddual, ds, first, stop)
-        for i in range(first, stop, 2):
-            ds[i] = target[i] - ds[i]
         primal_rate = maximum(primal_rate, _approach(s, ds, first, stop))
         dual_rate = maximum(dual_rate, _approach(dual, ddual, first, stop))
     return primal_rate, dual_rate

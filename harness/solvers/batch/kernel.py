@@ -15,6 +15,8 @@ from harness.solvers.batch.newton import Progress, State, carve, measure, step
 from harness.solvers.batch.structure import Structure
 
 FAILED, CONVERGED, NO_CUT = 0, 1, 2
+# Tolerances. The dual residual is the cut's, and the gap sets the noise that cleaning must remove.
+_PRIMAL, _DUAL, _GAP, _OBJECTIVE = 1e-7, 1e-8, 1e-8, 1e-7
 _MAX_ITERATIONS = 80
 #: An iterate within this factor of the tolerances is kept, in case no better one follows ...
 _ACCEPTABLE = 100.0
@@ -63,21 +65,21 @@ def _store(jobs: Jobs, job: int, k: int, state: State) -> None:
 
 
 @compiled
-def _error(progress: Progress, k: int, quadratic: bool, P: Floats) -> float:
+def _error(progress: Progress, k: int, quadratic: bool) -> float:
     """The lane's distance from an optimum, in tolerances."""
     distance = lane(progress.distance, k)
     # Under alpha, the multipliers and the objective are both `distance` times those of the true CGCP.
     unit, size = distance if quadratic else 1.0, max(1.0, distance)
     return (
-        lane(progress.primal_residual, k) / (P[6] * size)
-        + lane(progress.dual_residual, k) / (P[7] * unit)
-        + lane(progress.gap, k) / (P[8] * size * unit)
-        + lane(progress.objective_error, k) / (P[9] * size * unit)
+        lane(progress.primal_residual, k) / (_PRIMAL * size)
+        + lane(progress.dual_residual, k) / (_DUAL * unit)
+        + lane(progress.gap, k) / (_GAP * size * unit)
+        + lane(progress.objective_error, k) / (_OBJECTIVE * size * unit)
     )
 
 
 @compiled
-def _run(shape: Structure, mcp: Round, jobs: Jobs, buffer: Floats, P: Floats) -> int:
+def _run(shape: Structure, mcp: Round, jobs: Jobs, buffer: Floats) -> int:
     state, scaling, split_data = carve(shape, buffer)
     splits, count = Splits(np.zeros(WIDTH, dtype=np.int64), split_data), len(jobs.node)
     job_in, age, best_age = np.arange(WIDTH), np.zeros(WIDTH, dtype=np.int64), np.zeros(WIDTH, dtype=np.int64)
@@ -89,12 +91,12 @@ def _run(shape: Structure, mcp: Round, jobs: Jobs, buffer: Floats, P: Floats) ->
         progress, reloaded = measure(shape, mcp, splits, state), False
         for k in range(WIDTH):
             job = job_in[k]
-            error, distance = _error(progress, k, mcp.curvature[0] > 0, P), lane(progress.distance, k)
+            error, distance = _error(progress, k, mcp.curvature[0] > 0), lane(progress.distance, k)
             if job >= count:
                 continue
             if (
                 distance + lane(progress.objective_error, k) < jobs.cutoff
-                and lane(progress.primal_residual, k) < P[6]
+                and lane(progress.primal_residual, k) < _PRIMAL
             ):
                 done, jobs.status[job], jobs.distance[job] = True, NO_CUT, 0.0
             else:
@@ -117,7 +119,7 @@ def _run(shape: Structure, mcp: Round, jobs: Jobs, buffer: Floats, P: Floats) ->
             return iterations
         if reloaded:
             progress = measure(shape, mcp, splits, state)
-        step(shape, mcp, splits, state, scaling, progress.gap, P)
+        step(shape, mcp, splits, state, scaling, progress.gap)
         age += 1
 
 
@@ -129,8 +131,8 @@ def _cached_kernel() -> Callable[[Structure, Round, Jobs, Floats], int]:
     digest = sources.hexdigest()
 
     @njit(cache=True, nogil=True)
-    def run(shape: Structure, mcp: Round, jobs: Jobs, buffer: Floats, P: Floats) -> int:
-        return _run(shape, mcp, jobs, buffer, P) if digest else 0
+    def run(shape: Structure, mcp: Round, jobs: Jobs, buffer: Floats) -> int:
+        return _run(shape, mcp, jobs, buffer) if digest else 0
 
     return run
 

@@ -7,7 +7,7 @@ from harness.solvers.batch.cones import (
     SPECTRUM,
     Scaling,
     blocks,
-    complete_step,
+    boundary_rates,
     corrector_target,
     update_scaling,
     weigh,
@@ -27,6 +27,12 @@ from harness.solvers.batch.lanes import (
 from harness.solvers.batch.mcp import Round, Splits, add_transposed, clear, multiply, subtract_equations
 from harness.solvers.batch.structure import Structure
 from harness.solvers.batch.system import assemble
+
+# Proximal damping. It shortens steps but does not move the optimum, and by capping each row's weight it
+# keeps the factorization accurate enough to need no iterative refinement, even with big-M rows.
+_ROW_DAMPING, _EQUATION_DAMPING, _VARIABLE_DAMPING = 1e-7, 1e-8, 1e-11
+#: The share of the way to the cones' boundary that a step takes.
+_STEP_SHARE = 0.99
 
 
 class State(NamedTuple):
@@ -112,44 +118,52 @@ def measure(shape: Structure, mcp: Round, splits: Splits, state: State) -> Progr
 
 @compiled
 def _direction(
-    shape: Structure, mcp: Round, splits: Splits, state: State, scaling: Scaling, refine: int
+    shape: Structure, mcp: Round, splits: Splits, state: State, scaling: Scaling
 ) -> tuple[Lanes, Lanes]:
     """The Newton step with ds + W^2 ddual = target. Returns one over the longest primal and dual steps."""
-    size, rows, ds, ddual = len(shape.sign), 2 * len(mcp.slack), state.ds, state.ddual
+    rows, ds, ddual = 2 * len(mcp.slack), state.ds, state.ddual
     for i in range(rows):
         ddual[i] = state.target[i] - state.row_residual[i]
     weigh(shape, scaling, ddual, ddual)
-    clear(state.dw, size)
-    # A second pass solves for what rounding and damping left of the residual.
-    for _ in range(1 + refine):
-        for j in range(size):
-            state.spare[j] = state.node_residual[j]
-        add_transposed(shape, mcp, splits, ddual, state.spare)
-        subtract_equations(shape, state.dw, state.spare)
-        solve(shape, state.factor, state.inverse_pivots, state.spare)
-        multiply(shape, mcp, splits, state.spare, ds)
-        weigh(shape, scaling, ds, ds)
-        for j in range(size):
-            state.dw[j] += state.spare[j]
-        for i in range(rows):
-            ddual[i] -= ds[i]
-    return complete_step(shape, scaling, state.s, state.dual, state.target, ds, ddual)
+    for j in range(len(shape.sign)):
+        state.dw[j] = state.node_residual[j]
+    add_transposed(shape, mcp, splits, ddual, state.dw)
+    solve(shape, state.factor, state.inverse_pivots, state.dw)
+    multiply(shape, mcp, splits, state.dw, ds)
+    for i in range(rows):
+        ds[i] += state.row_residual[i]
+        ddual[i] = state.target[i] - ds[i]
+    weigh(shape, scaling, ddual, ddual)
+    # ds comes from the linear equations: taken from W^2 ddual, it would carry W's condition number.
+    for i in range(len(mcp.slack)):
+        ds[2 * i] += ddual[2 * i] * (_ROW_DAMPING + mcp.curvature[i])
+        ds[2 * i + 1] += ddual[2 * i + 1] * _ROW_DAMPING
+    return boundary_rates(shape, scaling, state.s, state.dual, ds, ddual)
 
 
 @compiled
-def step(
-    shape: Structure, mcp: Round, splits: Splits, state: State, scaling: Scaling, gap: Lanes, P: Floats
-) -> None:
+def step(shape: Structure, mcp: Round, splits: Splits, state: State, scaling: Scaling, gap: Lanes) -> None:
     """Move every lane, from the residuals that `measure` left."""
     rows, s, dual, ds, ddual = 2 * len(mcp.slack), state.s, state.dual, state.ds, state.ddual
     mu = gap / (2 * shape.linear_pairs + blocks(shape))
-    update_scaling(shape, mcp, s, dual, spread(P[0]), scaling)
-    assemble(shape, mcp, splits, scaling, spread(P[1]), spread(P[2]), state.factor, ds, state.dw, state.spare)
+    update_scaling(shape, mcp, s, dual, spread(_ROW_DAMPING), scaling)
+    assemble(
+        shape,
+        mcp,
+        splits,
+        scaling,
+        spread(_VARIABLE_DAMPING),
+        spread(_EQUATION_DAMPING),
+        state.factor,
+        ds,
+        state.dw,
+        state.spare,
+    )
     factorize(shape, state.factor, state.inverse_pivots, state.spare)
 
     for i in range(rows):
         state.target[i] = 0.0 - s[i]
-    primal_rate, dual_rate = _direction(shape, mcp, splits, state, scaling, 0)
+    primal_rate, dual_rate = _direction(shape, mcp, splits, state, scaling)
     primal_length, dual_length, predicted = (
         1.0 / maximum(primal_rate, 1.0),
         1.0 / maximum(dual_rate, 1.0),
@@ -159,14 +173,12 @@ def step(
         predicted += (s[i] + primal_length * ds[i]) * (dual[i] + dual_length * ddual[i])
     shrink = minimum(predicted / gap, 1.0)
     corrector_target(shape, scaling, s, dual, shrink * shrink * shrink * mu, ds, ddual, state.target)
-    primal_rate, dual_rate = _direction(shape, mcp, splits, state, scaling, int(P[3]))
+    primal_rate, dual_rate = _direction(shape, mcp, splits, state, scaling)
 
-    if (
-        mcp.curvature[0] > 0 or P[5] > 0
-    ):  # The multipliers then enter the primal residual, so both move alike.
+    if mcp.curvature[0] > 0:  # The multipliers then enter the primal residual, so both move alike.
         primal_rate = dual_rate = maximum(primal_rate, dual_rate)
-    primal_length = P[4] / maximum(primal_rate, P[4])
-    dual_length = P[4] / maximum(dual_rate, P[4])
+    primal_length = _STEP_SHARE / maximum(primal_rate, _STEP_SHARE)
+    dual_length = _STEP_SHARE / maximum(dual_rate, _STEP_SHARE)
     for j in range(len(shape.sign)):
         state.w[j] += state.dw[j] * (primal_length if shape.sign[j] > 0 else dual_length)
     for i in range(rows):

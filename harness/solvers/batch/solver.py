@@ -12,7 +12,10 @@ from harness.solvers.batch.mcp import Round
 from harness.solvers.batch.newton import workspace_size
 from harness.solvers.batch.structure import OWN_PAIRS, analyse
 
-P = np.array([1e-10, 1e-10, 1e-9, 0, 0.99, 0, 1e-7, 1e-8, 1e-8, 1e-7, 1.0])
+#: How far inside the cones the first iterate lies, in units of rho.
+_START_DEPTH = 0.3
+#: Its complementarity under the alpha normalization, where no constraint sets the multipliers' scale.
+_START_MU = 0.1
 
 
 class BatchResult(NamedTuple):
@@ -72,7 +75,7 @@ class BatchSolver:
             np.zeros((count, len(shape.sign))),
             np.zeros((count, 2 * len(scale))),
         )
-        iterations = run_kernel(shape, mcp, jobs, self._buffer, P)
+        iterations = run_kernel(shape, mcp, jobs, self._buffer)
 
         has_cut = jobs.status == CONVERGED
         factors = np.divide(1.0, jobs.distance if rho is None else 1.0, out=np.zeros(count), where=has_cut)
@@ -89,8 +92,8 @@ class BatchSolver:
         """Half the point in each term, moved well inside the cones, with multipliers on the central path."""
         interior = self._cones.interior_point()
         shift = interior if rho is None or not np.array_equal(*rho) else np.where(interior > 0, rho[0], 0.0)
-        eta = P[10] + self._cones.violation(slacks)
-        s = slacks / 2 + P[10] * shift + self._cones.violation(slacks) * interior
+        eta = _START_DEPTH + self._cones.violation(slacks)
+        s = slacks / 2 + _START_DEPTH * shift + self._cones.violation(slacks) * interior
         dual = np.empty(len(s))
         for cone, rows in self._cones.groups:
             blocks = s[rows]
@@ -101,6 +104,8 @@ class BatchSolver:
                 / ((blocks[:, 0] - tails) * (blocks[:, 0] + tails))[:, None]
             )
         dual = np.concatenate([[1 / eta, 2.0, 1 / eta], dual])
+        if rho is None:
+            return s, dual * _START_MU, eta
         return s, dual / (2 * (dual[OWN_PAIRS:] @ shift + 2 / eta)), eta
 
 
