@@ -18,7 +18,7 @@ class BranchingCuts(harness.Separator):
         fractional = np.flatnonzero(binary & (abs(point - 0.5) < 0.499))
         cuts = []
         for j in sorted(fractional, key=lambda j: abs(point[j] - 0.5))[: self.options.candidates]:
-            x_j = np.eye(1, self.problem.n, j)[0]
+            x_j = 1.0 * (np.arange(self.problem.n) == j)
             z0, z1 = self.least_cost(-x_j, 0), self.least_cost(x_j, 1)
             if z0 is not None and z1 is not None:
                 cuts.append(harness.Cut.from_dense(self.problem.c - (z1 - z0) * x_j, z0))

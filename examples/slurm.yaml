@@ -8,8 +8,8 @@ cluster:
   jobs: 10
   cores: 8
   memory: 36GB
+  walltime: "12:00:00"
   # Compute nodes cannot reach the scheduler until you name the network that they share with it.
   # interface: ib0
   options:
     queue: compute
-    walltime: "12:00:00"

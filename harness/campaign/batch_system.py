@@ -1,5 +1,6 @@
 """A Dask cluster on Slurm or PBS, from a config's `cluster` section."""
 
+import logging
 from typing import Any
 
 from harness.campaign.config import Cluster
@@ -20,6 +21,30 @@ def start_cluster(cluster: Cluster) -> Any:
         return _cluster_class(cluster)(scheduler_options=scheduler, **options)
     except (TypeError, ValueError, OSError, RuntimeError) as error:
         raise InputError(f"cannot start the cluster: {error.__cause__ or error}") from error
+
+
+def submit_jobs(started: Any, cluster: Cluster) -> None:
+    """Submit the batch jobs. If the batch system refuses, `scale` alone would only log it, and wait."""
+
+    async def submit() -> None:
+        started.scale(jobs=cluster.jobs)
+        try:
+            await started._correct_state()
+        except (OSError, RuntimeError):
+            for job in started.workers.values():
+                if job.job_id is None:  # Dask cannot close a cluster with a job that never started.
+                    job.status = type(job.status).failed
+            raise
+
+    event_log = logging.getLogger("tornado.application")
+    was_disabled, event_log.disabled = event_log.disabled, True
+    try:
+        started.sync(submit)
+    except (OSError, RuntimeError) as error:
+        started.close()
+        raise InputError(f"cannot submit to {cluster.kind}: {' '.join(str(error).split())}") from error
+    finally:
+        event_log.disabled = was_disabled
 
 
 def job_script(cluster: Cluster) -> str:
@@ -44,7 +69,7 @@ def _job_options(cluster: Cluster) -> dict[str, Any]:
     if not (cluster.interface or cluster.host):
         arguments += ["--host", _LOOPBACK]
     options = {"cores": cluster.cores, "memory": cluster.memory, "processes": 1, "job_name": "cutbench"}
-    options |= {"interface": cluster.interface} | cluster.options
+    options |= {"walltime": cluster.walltime, "interface": cluster.interface} | cluster.options
     options["worker_extra_args"] = [*arguments, *cluster.options.get("worker_extra_args", [])]
     options.pop("scheduler_options", None)
     return options

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
-from harness.campaign.batch_system import start_cluster
+from harness.campaign.batch_system import start_cluster, submit_jobs
 from harness.campaign.config import Cluster
 from harness.campaign.job import Job, Outcome
 from harness.campaign.worker import Outcomes, Worker, available_cores, lost
@@ -70,11 +70,7 @@ def _client(address: str | None, cluster: Cluster | None, say: Callable[[str], N
             started = stack.enter_context(start_cluster(cluster))
             if not (cluster.interface or cluster.host):
                 say("the scheduler listens on loopback only: other nodes need cluster.interface")
-            try:
-                started.scale(jobs=cluster.jobs)
-                started.sync(started._correct_state)  # Or a refused submission would only be logged.
-            except (OSError, RuntimeError) as error:
-                raise InputError(f"cannot submit to {cluster.kind}: {error}") from error
+            submit_jobs(started, cluster)
             address = started.scheduler_address
         try:
             client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

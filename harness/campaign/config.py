@@ -97,11 +97,12 @@ class Cluster(Section):
     cores: PositiveInt = 1
     #: For each batch job.
     memory: str = "4GB"
+    walltime: str = "24:00:00"
     #: The network interface to listen on. With neither this nor `host`, only loopback is.
     interface: str | None = None
     #: The scheduler's address, as the compute nodes reach it.
     host: str | None = None
-    #: Further arguments of dask-jobqueue's cluster: queue, account, walltime, job_script_prologue, ...
+    #: Further arguments of dask-jobqueue's cluster: queue, account, job_script_prologue, ...
     options: dict[str, Any] = Field(default_factory=dict)
 
     @model_validator(mode="after")

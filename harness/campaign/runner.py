@@ -63,7 +63,7 @@ def run_campaign(
         states = store.states(plan)
         say(describe_work(plan, states, len(store.superseded(plan))))
         jobs = [job for job in plan.jobs if states[job.key] is not State.DONE]
-        store.begin(plan)
+        store.begin(plan, has_work=bool(jobs))
         with (
             closing(_execute(jobs, plan.config, scheduler, say)) as outcomes,
             tqdm(total=len(jobs), unit="run", disable=None if progress and jobs else True) as bar,

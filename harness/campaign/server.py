@@ -16,18 +16,21 @@ from harness.campaign.child import ended
 from harness.campaign.isolation import run_isolated
 from harness.campaign.job import Job, Outcome
 from harness.campaign.provenance import machine, source_digest, versions
+from harness.model.cbf import CbfWarning
 from harness.records import Status
 from harness.root.backends import warm_up
 
 #: Unless the config sets a limit, the runs on a machine share this much of its memory equally.
 MEMORY_SHARE = 0.8
+#: With many cores and little memory, an equal share would not even hold the loaded solvers.
+LEAST_MEMORY = 10**9
 
 
 def serve(connection: Connection, workers_here: int) -> None:
     """Answer each job with its outcome, until the other end closes or dies."""
     software = {"source": source_digest(), **versions()}
     machine()
-    default_memory = int(MEMORY_SHARE * psutil.virtual_memory().total / workers_here)
+    default_memory = max(LEAST_MEMORY, int(MEMORY_SHARE * psutil.virtual_memory().total / workers_here))
     warmed = set()
     with suppress(EOFError, ConnectionError):
         while True:
@@ -37,7 +40,8 @@ def serve(connection: Connection, workers_here: int) -> None:
                 continue
             if (backends := (job.blank.master, job.blank.cgcp_solver)) not in warmed:
                 chosen = {"master": backends[:1], "cgcp_solver": (backends[1] or "clarabel",)}
-                warm_up(job.settings.model_copy(update=chosen))
+                with suppress(Exception):  # The run meets the same error, and makes it a row.
+                    warm_up(job.settings.model_copy(update=chosen))
                 warmed.add(backends)
                 gc.freeze()  # Or each child's first collection would copy every page that it shares.
             connection.send(run_isolated(job, job.memory_limit or default_memory, connection))
@@ -56,5 +60,5 @@ def _refusal(job: Job, software: dict[str, str]) -> Outcome | None:
 if __name__ == "__main__":
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     # The campaign has read each instance already, and shown what its reader had to say.
-    warnings.filterwarnings("ignore", module=r"harness\.")
+    warnings.simplefilter("ignore", CbfWarning)
     serve(Connection(int(sys.argv[1])), int(sys.argv[2]))

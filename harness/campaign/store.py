@@ -13,6 +13,7 @@ from harness.campaign.job import Job, Outcome
 from harness.campaign.plan import Plan
 from harness.errors import InputError
 from harness.records import FORMAT_VERSION
+from harness.records.codec import parse_json
 from harness.records.files import MANIFEST_FILE, read_record, write_record
 from harness.records.storage import write_atomically
 
@@ -89,7 +90,7 @@ class Store:
         keys = {job.key for job in plan.jobs}
         return [path for path in (self.folder / "runs").glob("*.json") if path.stem not in keys]
 
-    def begin(self, plan: Plan) -> None:
+    def begin(self, plan: Plan, has_work: bool) -> None:
         """Make the plan the folder's current campaign."""
         manifest = {
             "format_version": FORMAT_VERSION,
@@ -99,12 +100,18 @@ class Store:
             "config": plan.config.model_dump(mode="json", fallback=repr),
         }
         content, path = json.dumps(manifest, indent=1).encode(), self.folder / MANIFEST_FILE
-        if path.exists() and path.read_bytes() == content:
-            return
-        write_atomically(path, content)
-        # They describe the earlier campaign, and this one may be stopped before it writes its own.
-        for summary in ("runs.csv", "report.html"):
-            (self.folder / summary).unlink(missing_ok=True)
+        earlier = path.read_bytes() if path.exists() else None
+        if earlier is not None:
+            try:
+                parse_json(earlier, str(path))
+            except InputError as error:
+                raise InputError(f"{error}; remove it, or choose another folder") from None
+        if earlier != content:
+            write_atomically(path, content)
+        if earlier is not None and (has_work or earlier != content):
+            # They are about to be out of date, and this campaign may stop before it writes its own.
+            for summary in ("runs.csv", "report.html"):
+                (self.folder / summary).unlink(missing_ok=True)
 
     def save(self, job: Job, outcome: Outcome) -> None:
         """Store an outcome. The record goes last, so a run that has one has everything."""

@@ -123,8 +123,9 @@ def _swept_values(model: type[Options], key: str, value: Any) -> list[Any] | Non
 def _accepts(model: type[Options], key: str, value: Any) -> bool:
     if key not in model.model_fields:
         return True  # Validation names the unknown key.
+    annotation: Any = model.model_fields[key].annotation
     try:
-        TypeAdapter(model.model_fields[key].annotation).validate_python(value)
+        TypeAdapter(list[annotation], config=model.model_config).validate_python([value])
     except ValidationError:
         return False
     return True

@@ -13,8 +13,10 @@ from harness.errors import InputError
 from harness.text import read_text
 
 #: Each can be changed by the environment variable of its name.
-LIMITS = {"CUTBENCH_MAX_CONFIG_BYTES": 500_000, "CUTBENCH_MAX_CONFIG_VALUES": 20_000}
+LIMITS = {"CUTBENCH_MAX_CONFIG_BYTES": 500_000, "CUTBENCH_MAX_CONFIG_VALUES": 5_000}
 MAX_DEPTH = 30
+#: What YAML refuses, or takes for the end of a line.
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029]")
 _TAB_WIDTHS = (2, 4, 8)
 _TAG = "tag:yaml.org,2002:"
 
@@ -48,7 +50,8 @@ def read_yaml(path: Path) -> Document:
 
 def parse_yaml(text: str, source: str) -> Document:
     """Parse one YAML document. `source` names it in an error."""
-    text = "\n".join(_printable(line) for line in text.split("\n"))
+    # Text pasted from a web page has no-break spaces.
+    text = "\n".join(_printable(line) for line in text.replace("\xa0", " ").split("\n"))
     try:
         return _parse(text, source)
     except _TabError as error:
@@ -94,7 +97,7 @@ def _parse(text: str, source: str) -> Document:
 def _printable(line: str) -> str:
     """The line without trailing blanks, and with its comment emptied if YAML would refuse that."""
     comment = re.search(r"(?:^|\s)#", line)
-    if comment and not line[comment.end() :].isprintable():
+    if comment and _CONTROL.search(line, comment.end()):
         line = line[: comment.end()]
     return line.rstrip()
 

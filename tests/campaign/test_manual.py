@@ -1,0 +1,84 @@
+"""The manual's examples, run as they are printed."""
+
+import ast
+import itertools
+import re
+import shlex
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import harness
+from harness.campaign.sweeps import expand_methods
+from harness.campaign.yaml_reader import parse_yaml
+from tests.campaign.support import ROOT, cutbench
+
+EXAMPLE = ROOT / "examples" / "branching_cuts.py"
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", (ROOT / "docs" / page).read_text(), re.DOTALL | re.MULTILINE
+    )
+
+
+def test_the_tutorial(tmp_path):
+    (separator,), (config,) = (blocks("writing-a-separator.md", kind) for kind in ("python", "yaml"))
+    assert separator == EXAMPLE.read_text()
+    (tmp_path / "branching_cuts.py").write_text(separator)
+    (tmp_path / "mine.yaml").write_text(config)
+    for command in blocks("writing-a-separator.md", "sh"):
+        process = cutbench(*shlex.split(command)[1:], cwd=tmp_path)
+        assert process.returncode == 0, process.stderr
+    runs = harness.runs_frame(harness.load_runs(tmp_path / "results" / "mine"))
+    best = runs.groupby("method")[["gap_closed", "split_cuts", "other_cuts"]].max()
+    assert best.loc["branching[candidates=10]", "gap_closed"] > 1
+    assert best.loc["both"].min() > 0
+
+
+@pytest.mark.parametrize("sense", ["min", "max"])
+def test_the_example_separator_keeps_every_integer_point(sense):
+    n, random = 5, np.random.default_rng(1)
+    problem = harness.Problem.from_arrays(
+        (1 if sense == "min" else -1) * random.uniform(1, 2, n),
+        G=np.vstack([np.eye(n), -np.eye(n), np.zeros(n), np.eye(n)]),
+        h=[*np.zeros(n), *np.ones(n), 1.15, *np.full(n, -0.6)],
+        cones=[harness.NonNegative(2 * n), harness.SecondOrder(n + 1)],
+        integers=range(n),
+        constant=7,
+        sense=sense,
+    )
+    corners = map(np.array, itertools.product([0.0, 1.0], repeat=n))
+    feasible = [x for x in corners if problem.infeasibility(x) == 0]
+    settings = harness.RunSettings(master=["highs"], cgcp_solver=["clarabel"])
+    cuts = [cut for cut in harness.run_root(problem, str(EXAMPLE), settings).cuts if cut.kind == "other"]
+    assert max(cut.violation(x) for cut in cuts for x in feasible) <= 0
+
+
+def test_the_python_page(tmp_path):
+    check = "assert root.record.summary()['gap_closed'] > 0 and len(runs) == 2 and not campaign.failed"
+    (tmp_path / "page.py").write_text("\n".join([*blocks("python-api.md", "python"), check]))
+    process = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True)
+    assert process.returncode == 0, process.stderr
+
+
+def test_the_configs_page():
+    configs = [harness.load_config(parse_yaml(text, "page").data) for text in blocks("configs.md", "yaml")]
+    assert [len(expand_methods(config.methods)) for config in configs] == [3, 3, 4]
+    page = (ROOT / "docs" / "configs.md").read_text()
+    assert [key for key in harness.Config.model_fields if f"| `{key}` |" not in page] == []
+
+
+def test_every_public_name_is_documented_and_known_to_type_checkers():
+    assert [name for name in harness.__all__ if not getattr(harness, name).__doc__] == []
+    tree = ast.parse((ROOT / "harness" / "__init__.py").read_text())
+    typed = {node.asname for node in ast.walk(tree) if isinstance(node, ast.alias) and node.asname}
+    assert typed == set(harness.__all__)
+
+
+def test_reading_results_loads_no_solver():
+    script = "import sys, harness.cli; harness.load_runs, harness.render_tables; print(*sys.modules)"
+    modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert not {"harness.solvers", "harness.model", "harness.root", "clarabel", "highspy"} & set(modules)
