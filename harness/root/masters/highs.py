@@ -27,6 +27,8 @@ _OPTIONS = {
     "solver": "simplex",
     "presolve": "off",
     "small_matrix_value": 1e-12,
+    # Devex: steepest-edge weights are costly to set up again after every new row.
+    "simplex_dual_edge_weight_strategy": 1,
 }
 
 

@@ -8,7 +8,7 @@ A cone's entries in one term are `first, first + 2, ...` up to `stop`, since the
 from typing import NamedTuple
 
 from harness.solvers.batch.lanes import LaneArray, Lanes, compiled, maximum, spread, sqrt
-from harness.solvers.batch.mcp import Round
+from harness.solvers.batch.mcp import Round, Tile
 from harness.solvers.batch.structure import Structure
 
 #: For each cone and term, `Scaling.spectra` holds W's three eigenvalues and then D's.
@@ -64,14 +64,14 @@ def blocks(shape: Structure) -> int:
 
 @compiled
 def update_scaling(
-    shape: Structure, mcp: Round, s: LaneArray, dual: LaneArray, delta: Lanes, scaling: Scaling
+    shape: Structure, tile: Tile, mcp: Round, s: LaneArray, dual: LaneArray, delta: Lanes, scaling: Scaling
 ) -> None:
     """Compute W, with W^2 dual = s, and D."""
-    for i in range(2 * shape.linear_pairs):
+    for i in range(2 * tile.first, 2 * tile.linear_stop):
         damping = delta + (0.0 if i & 1 else mcp.curvature[i >> 1])
         scaling.weight[i] = dual[i] / (s[i] + damping * dual[i])
         scaling.inverse[i] = 1.0 / (s[i] * dual[i])
-    for block in range(blocks(shape)):
+    for block in range(2 * tile.first_cone, 2 * tile.stop_cone):
         first, stop = _span(shape, block)
         s_size, dual_size = sqrt(_determinant(s, first, stop)), sqrt(_determinant(dual, first, stop))
         to_s, to_dual = 1.0 / s_size, 1.0 / dual_size
@@ -95,12 +95,12 @@ def update_scaling(
 
 
 @compiled
-def weigh(shape: Structure, scaling: Scaling, x: LaneArray, out: LaneArray) -> None:
+def weigh(shape: Structure, tile: Tile, scaling: Scaling, x: LaneArray, out: LaneArray) -> None:
     """out = D x. They may be the same array."""
-    for i in range(2 * shape.linear_pairs):
+    for i in range(2 * tile.first, 2 * tile.linear_stop):
         out[i] = scaling.weight[i] * x[i]
     spectra = scaling.spectra
-    for block in range(blocks(shape)):
+    for block in range(2 * tile.first_cone, 2 * tile.stop_cone):
         first, stop = _span(shape, block)
         at = SPECTRUM * block + 3
         _apply(scaling.weight, spectra[at], spectra[at + 1], spectra[at + 2], x, out, first, stop)
@@ -120,14 +120,20 @@ def _approach(x: LaneArray, step: LaneArray, first: int, stop: int) -> Lanes:
 
 @compiled
 def boundary_rates(
-    shape: Structure, scaling: Scaling, s: LaneArray, dual: LaneArray, ds: LaneArray, ddual: LaneArray
+    shape: Structure,
+    tile: Tile,
+    scaling: Scaling,
+    s: LaneArray,
+    dual: LaneArray,
+    ds: LaneArray,
+    ddual: LaneArray,
 ) -> tuple[Lanes, Lanes]:
     """One over the longest primal and dual steps that stay in the cones."""
     primal_rate = dual_rate = spread(0.0)
-    for i in range(2 * shape.linear_pairs):
+    for i in range(2 * tile.first, 2 * tile.linear_stop):
         primal_rate = maximum(primal_rate, 0.0 - ds[i] * dual[i] * scaling.inverse[i])
         dual_rate = maximum(dual_rate, 0.0 - ddual[i] * s[i] * scaling.inverse[i])
-    for block in range(blocks(shape)):
+    for block in range(2 * tile.first_cone, 2 * tile.stop_cone):
         first, stop = _span(shape, block)
         primal_rate = maximum(primal_rate, _approach(s, ds, first, stop))
         dual_rate = maximum(dual_rate, _approach(dual, ddual, first, stop))
@@ -137,6 +143,7 @@ def boundary_rates(
 @compiled
 def corrector_target(
     shape: Structure,
+    tile: Tile,
     scaling: Scaling,
     s: LaneArray,
     dual: LaneArray,
@@ -149,10 +156,10 @@ def corrector_target(
 
     With v = W dual, it is -s + W u, where v o u = mu e - (W^-1 ds) o (W ddual) in the Jordan product.
     """
-    for i in range(2 * shape.linear_pairs):
+    for i in range(2 * tile.first, 2 * tile.linear_stop):
         target[i] = (mu - ds[i] * ddual[i]) * s[i] * scaling.inverse[i] - s[i]
     n, spectra, v = scaling.weight, scaling.spectra, target
-    for block in range(blocks(shape)):
+    for block in range(2 * tile.first_cone, 2 * tile.stop_cone):
         first, stop = _span(shape, block)
         high, low, rest = (
             spectra[SPECTRUM * block],

@@ -78,7 +78,7 @@ def _error(progress: Progress, k: int, quadratic: bool) -> float:
     )
 
 
-@compiled
+@njit(error_model="numpy")
 def _run(shape: Structure, mcp: Round, jobs: Jobs, buffer: Floats) -> int:
     state, scaling, split_data = carve(shape, buffer)
     splits, count = Splits(np.zeros(WIDTH, dtype=np.int64), split_data), len(jobs.node)

@@ -30,8 +30,8 @@ _instruction: Callable[[Any], Any] = intrinsic
 
 
 def compiled(function: F) -> F:
-    """Compile a part of the kernel."""
-    return njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+    """Compile a part of the kernel. It may not allocate, which spares it all reference counting."""
+    return njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)(function)
 
 
 class LanesType(types.Type):
@@ -148,6 +148,6 @@ def view(buffer: Floats, start: int) -> LaneArray:
 
 def aligned(vectors: int) -> Floats:
     """Zeroed room for this many vectors, aligned as vector loads need."""
-    raw = np.zeros(WIDTH * (vectors + 1))
+    raw = np.full(WIDTH * (vectors + 1), 0.0)
     start = -raw.ctypes.data % (8 * WIDTH) // 8
     return raw[start : start + WIDTH * vectors]

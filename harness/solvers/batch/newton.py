@@ -24,9 +24,18 @@ from harness.solvers.batch.lanes import (
     sqrt,
     view,
 )
-from harness.solvers.batch.mcp import Round, Splits, add_transposed, clear, multiply, subtract_equations
+from harness.solvers.batch.mcp import (
+    Round,
+    Splits,
+    add_transposed,
+    clear,
+    multiply,
+    subtract_equations,
+    tile_at,
+    Tile,
+)
 from harness.solvers.batch.structure import Structure
-from harness.solvers.batch.system import assemble
+from harness.solvers.batch.system import add_rows, add_to_border, place_border, start_matrix
 
 # Proximal damping. It shortens steps but does not move the optimum, and by capping each row's weight it
 # keeps the factorization accurate enough to need no iterative refinement, even with big-M rows.
@@ -41,7 +50,9 @@ class State(NamedTuple):
     w: LaneArray
     node_residual: LaneArray
     dw: LaneArray
-    spare: LaneArray
+    on_z: LaneArray
+    on_eta: LaneArray
+    #: Two vectors a node: the pivots' inverses, and scratch space until they are computed.
     inverse_pivots: LaneArray
     s: LaneArray
     dual: LaneArray
@@ -65,16 +76,17 @@ class Progress(NamedTuple):
 def workspace_size(shape: Structure) -> int:
     """The vectors that `carve` needs."""
     rows, cones = 2 * (len(shape.row_start) - 1), len(shape.cone_start) - 1
-    return 6 * len(shape.sign) + 8 * rows + 2 * SPECTRUM * cones + 4 + len(shape.column_node)
+    return 8 * len(shape.sign) + 8 * rows + 2 * SPECTRUM * cones + 4 + len(shape.column_node)
 
 
 @compiled
 def carve(shape: Structure, buffer: Floats) -> tuple[State, Scaling, LaneArray]:
     """Divide the workspace into the state, the scaling and the splits' data."""
     size, rows = len(shape.sign), 2 * (len(shape.row_start) - 1)
-    by_row, rest = 5 * size, 5 * size + 8 * rows
+    by_row, rest = 7 * size, 7 * size + 8 * rows
     state = State(
         view(buffer, 0), view(buffer, size), view(buffer, 2 * size), view(buffer, 3 * size), view(buffer, 4 * size),
+        view(buffer, 5 * size),
         view(buffer, by_row), view(buffer, by_row + rows), view(buffer, by_row + 2 * rows),
         view(buffer, by_row + 3 * rows), view(buffer, by_row + 4 * rows), view(buffer, by_row + 5 * rows),
         view(buffer, rest + 4 + SPECTRUM * blocks(shape)),
@@ -89,20 +101,23 @@ def carve(shape: Structure, buffer: Floats) -> tuple[State, Scaling, LaneArray]:
 def measure(shape: Structure, mcp: Round, splits: Splits, state: State) -> Progress:
     """Compute the residuals, Aw + b + curvature dual - s by row and A'dual + E'u - c and -Ey by node."""
     size, s, dual, residual = len(shape.sign), state.s, state.dual, state.row_residual
-    multiply(shape, mcp, splits, state.w, residual)
-    residual[0] -= splits.data[1]
     primal = gap = squares = primal_error = spread(0.0)
-    for i in range(len(mcp.slack)):
-        a, b = 2 * i, 2 * i + 1
-        residual[a] += mcp.slack[i] + dual[a] * mcp.curvature[i] - s[a]
-        residual[b] -= s[b]
-        primal = maximum(primal, maximum(absolute(residual[a]), absolute(residual[b])))
-        primal_error += residual[a] * dual[a] + residual[b] * dual[b]
-        gap += s[a] * dual[a] + s[b] * dual[b]
-        squares += dual[a] * dual[a] * mcp.curvature[i]
     clear(state.node_residual, size)
     state.node_residual[size - 1] = spread(-1.0)
-    add_transposed(shape, mcp, splits, dual, state.node_residual)
+    for t in range(len(shape.tile_start) - 1):
+        tile = tile_at(shape, t)
+        multiply(shape, tile, mcp, splits, state.w, residual)
+        if t == 0:
+            residual[0] -= splits.data[1]
+        for i in range(tile.first, tile.stop):
+            a, b = 2 * i, 2 * i + 1
+            residual[a] += mcp.slack[i] + dual[a] * mcp.curvature[i] - s[a]
+            residual[b] -= s[b]
+            primal = maximum(primal, maximum(absolute(residual[a]), absolute(residual[b])))
+            primal_error += residual[a] * dual[a] + residual[b] * dual[b]
+            gap += s[a] * dual[a] + s[b] * dual[b]
+            squares += dual[a] * dual[a] * mcp.curvature[i]
+        add_transposed(shape, tile, mcp, splits, dual, state.node_residual)
     subtract_equations(shape, state.w, state.node_residual)
     dual_size = dual_error = spread(0.0)
     for j in range(size):
@@ -117,53 +132,69 @@ def measure(shape: Structure, mcp: Round, splits: Splits, state: State) -> Progr
 
 
 @compiled
+def _add_right_side(
+    shape: Structure, tile: Tile, mcp: Round, splits: Splits, state: State, scaling: Scaling
+) -> None:
+    """The tile's share of the right-hand side, for the Newton step with ds + W^2 ddual = target."""
+    for i in range(2 * tile.first, 2 * tile.stop):
+        state.ddual[i] = state.target[i] - state.row_residual[i]
+    weigh(shape, tile, scaling, state.ddual, state.ddual)
+    add_transposed(shape, tile, mcp, splits, state.ddual, state.dw)
+
+
+@compiled
 def _direction(
     shape: Structure, mcp: Round, splits: Splits, state: State, scaling: Scaling
 ) -> tuple[Lanes, Lanes]:
-    """The Newton step with ds + W^2 ddual = target. Returns one over the longest primal and dual steps."""
-    rows, ds, ddual = 2 * len(mcp.slack), state.ds, state.ddual
-    for i in range(rows):
-        ddual[i] = state.target[i] - state.row_residual[i]
-    weigh(shape, scaling, ddual, ddual)
+    """Solve for that step. Returns one over the longest primal and dual steps along it."""
+    ds, ddual = state.ds, state.ddual
     for j in range(len(shape.sign)):
-        state.dw[j] = state.node_residual[j]
-    add_transposed(shape, mcp, splits, ddual, state.dw)
+        state.dw[j] += state.node_residual[j]
     solve(shape, state.factor, state.inverse_pivots, state.dw)
-    multiply(shape, mcp, splits, state.dw, ds)
-    for i in range(rows):
-        ds[i] += state.row_residual[i]
-        ddual[i] = state.target[i] - ds[i]
-    weigh(shape, scaling, ddual, ddual)
-    # ds comes from the linear equations: taken from W^2 ddual, it would carry W's condition number.
-    for i in range(len(mcp.slack)):
-        ds[2 * i] += ddual[2 * i] * (_ROW_DAMPING + mcp.curvature[i])
-        ds[2 * i + 1] += ddual[2 * i + 1] * _ROW_DAMPING
-    return boundary_rates(shape, scaling, state.s, state.dual, ds, ddual)
+    primal_rate = dual_rate = spread(0.0)
+    for t in range(len(shape.tile_start) - 1):
+        tile = tile_at(shape, t)
+        multiply(shape, tile, mcp, splits, state.dw, ds)
+        for i in range(2 * tile.first, 2 * tile.stop):
+            ds[i] += state.row_residual[i]
+            ddual[i] = state.target[i] - ds[i]
+        weigh(shape, tile, scaling, ddual, ddual)
+        # ds comes from the linear equations: taken from W^2 ddual, it would carry W's condition number.
+        for i in range(tile.first, tile.stop):
+            ds[2 * i] += ddual[2 * i] * (_ROW_DAMPING + mcp.curvature[i])
+            ds[2 * i + 1] += ddual[2 * i + 1] * _ROW_DAMPING
+        rates = boundary_rates(shape, tile, scaling, state.s, state.dual, ds, ddual)
+        primal_rate, dual_rate = maximum(primal_rate, rates[0]), maximum(dual_rate, rates[1])
+    return primal_rate, dual_rate
+
+
+@compiled
+def _predictor(
+    shape: Structure, mcp: Round, splits: Splits, state: State, scaling: Scaling
+) -> tuple[Lanes, Lanes]:
+    """Factorize, and find the step that aims at a gap of zero."""
+    start_matrix(shape, _VARIABLE_DAMPING, _EQUATION_DAMPING, state.factor)
+    clear(state.dw, len(shape.sign))
+    clear(state.on_z, len(shape.sign))
+    clear(state.on_eta, len(shape.sign))
+    for t in range(len(shape.tile_start) - 1):
+        tile = tile_at(shape, t)
+        update_scaling(shape, tile, mcp, state.s, state.dual, spread(_ROW_DAMPING), scaling)
+        add_rows(shape, tile, splits, scaling, state.factor, state.inverse_pivots)
+        add_to_border(shape, tile, mcp, splits, scaling, state.on_z, state.on_eta, state.ddual)
+        for i in range(2 * tile.first, 2 * tile.stop):
+            state.target[i] = 0.0 - state.s[i]
+        _add_right_side(shape, tile, mcp, splits, state, scaling)
+    place_border(shape, state.on_z, state.on_eta, state.factor)
+    factorize(shape, state.factor, state.inverse_pivots, state.on_z)
+    return _direction(shape, mcp, splits, state, scaling)
 
 
 @compiled
 def step(shape: Structure, mcp: Round, splits: Splits, state: State, scaling: Scaling, gap: Lanes) -> None:
     """Move every lane, from the residuals that `measure` left."""
     rows, s, dual, ds, ddual = 2 * len(mcp.slack), state.s, state.dual, state.ds, state.ddual
-    mu = gap / (2 * shape.linear_pairs + blocks(shape))
-    update_scaling(shape, mcp, s, dual, spread(_ROW_DAMPING), scaling)
-    assemble(
-        shape,
-        mcp,
-        splits,
-        scaling,
-        spread(_VARIABLE_DAMPING),
-        spread(_EQUATION_DAMPING),
-        state.factor,
-        ds,
-        state.dw,
-        state.spare,
-    )
-    factorize(shape, state.factor, state.inverse_pivots, state.spare)
-
-    for i in range(rows):
-        state.target[i] = 0.0 - s[i]
-    primal_rate, dual_rate = _direction(shape, mcp, splits, state, scaling)
+    primal_rate, dual_rate = _predictor(shape, mcp, splits, state, scaling)
     primal_length, dual_length, predicted = (
         1.0 / maximum(primal_rate, 1.0),
         1.0 / maximum(dual_rate, 1.0),
@@ -172,7 +203,12 @@ def step(shape: Structure, mcp: Round, splits: Splits, state: State, scaling: Sc
     for i in range(rows):
         predicted += (s[i] + primal_length * ds[i]) * (dual[i] + dual_length * ddual[i])
     shrink = minimum(predicted / gap, 1.0)
-    corrector_target(shape, scaling, s, dual, shrink * shrink * shrink * mu, ds, ddual, state.target)
+    mu = shrink * shrink * shrink * gap / (2 * shape.linear_pairs + blocks(shape))
+    clear(state.dw, len(shape.sign))
+    for t in range(len(shape.tile_start) - 1):
+        tile = tile_at(shape, t)
+        corrector_target(shape, tile, scaling, s, dual, mu, ds, ddual, state.target)
+        _add_right_side(shape, tile, mcp, splits, state, scaling)
     primal_rate, dual_rate = _direction(shape, mcp, splits, state, scaling)
 
     if mcp.curvature[0] > 0:  # The multipliers then enter the primal residual, so both move alike.

@@ -19,16 +19,22 @@ OWN_PAIRS = 3
 #: A longer row would fill the factor, so an extra variable and equation stand in for it.
 _LONG_ROW = 10
 _SCALING_PASSES = 4
+#: Passes over the rows go tile by tile, so that a tile's vectors stay in cache from one pass to the next.
+_TILE_PAIRS = 32
 
 
 class Structure(NamedTuple):
     """The kernel's read-only data. Every `*_start` array delimits the runs of the arrays after it."""
 
     linear_pairs: int
-    #: G, by pair.
+    #: Where each tile starts, as a pair and as a cone.
+    tile_start: Indices
+    tile_cone: Indices
+    #: G, by pair. For a cone's entry, `row_support` is its node's position among those of the cone.
     row_start: Indices
     row_node: Indices
     row_value: Floats
+    row_support: Indices
     #: E, by entry, with the entry's place in the factor.
     equation_node: Indices
     variable_node: Indices
@@ -40,10 +46,9 @@ class Structure(NamedTuple):
     outer_start: Indices
     outer_place: Indices
     outer_value: Floats
-    #: Each cone's pairs; the nodes that it touches; the places of their pairwise products.
+    #: Each cone's pairs; how many nodes it touches; the places of their pairwise products.
     cone_start: Indices
-    support_start: Indices
-    support_node: Indices
+    support_size: Indices
     clique_start: Indices
     clique_place: Indices
     #: The factor below its diagonal, by column. The diagonal is stored after it.
@@ -138,19 +143,19 @@ def analyse(E: Matrix, G: Matrix, cones: ConeProduct) -> Analysis:
     rows = Matrix(sparse.vstack([E, G]))
     row_scales, column_scales = _equilibrate(rows, blocks)
     rows.data = rows.data * row_scales[entry_rows(rows)] * column_scales[rows.indices]
-    pair_rows, linear = (
-        np.argsort(~cones.linear_rows, kind="stable"),
-        OWN_PAIRS + int(cones.linear_rows.sum()),
-    )
-    E, G = _shorten_rows(
-        rows[:equations], Matrix(sparse.vstack([Matrix((OWN_PAIRS, n)), rows[equations + pair_rows]]))
-    )
-
-    heads = OWN_PAIRS + np.flatnonzero(cones.block_start[pair_rows] == pair_rows)
-    block_start = np.concatenate([np.arange(OWN_PAIRS), heads, [G.shape[0]]])
-    supports = canonical(Matrix((np.ones(G.shape[0]), np.arange(G.shape[0]), block_start)) @ abs(G))
+    E, G = _shorten_rows(rows[:equations], rows[equations:])
+    count, starts = G.shape[0], cones.block_start
+    supports = canonical(Matrix((np.ones(count), (starts, np.arange(count))), shape=(count, count)) @ abs(G))
     nodes, factor = _symbolic_factor(E, supports)
-    size, variables, supports = factor.shape[0], G.shape[1], supports[linear:]
+    size, variables, linear = factor.shape[0], G.shape[1], OWN_PAIRS + int(cones.linear_rows.sum())
+
+    # Rows follow the order of their first node, so that a pass over them walks through memory in order.
+    first_node = -row_maxima(entry_rows(supports), size - nodes[supports.indices] * 1.0, count)[starts]
+    pair_rows = np.lexsort((first_node, ~cones.linear_rows))
+    G = Matrix(sparse.vstack([Matrix((OWN_PAIRS, variables)), G[pair_rows]]))
+    heads = np.flatnonzero(starts[pair_rows] == pair_rows)
+    block_start = np.concatenate([np.arange(OWN_PAIRS), OWN_PAIRS + heads, [G.shape[0]]])
+    supports = supports[pair_rows[heads[linear - OWN_PAIRS :]]]
     keys = np.repeat(np.arange(size), np.diff(factor.indptr)) * size + factor.indices
 
     def places(a: Indices, b: Indices) -> Indices:
@@ -160,13 +165,20 @@ def analyse(E: Matrix, G: Matrix, cones: ConeProduct) -> Analysis:
     sign, equation_of = np.ones(size), variables + entry_rows(E)
     sign[nodes[variables:]] = -1.0
     outer_a, outer_b, outer_start = _products(G)
+    cone_of = np.maximum(np.searchsorted(block_start[linear:], entry_rows(G), side="right") - 1, 0)
+    support_keys = entry_rows(supports) * size + supports.indices
+    row_support = np.searchsorted(support_keys, cone_of * size + G.indices) - supports.indptr[cone_of]
     clique_a, clique_b, clique_start = _products(supports)
+    tile_start = np.unique(
+        block_start[np.searchsorted(block_start, [*range(0, G.shape[0], _TILE_PAIRS), G.shape[0]])]
+    )
     arrays = (
-        G.indptr, nodes[G.indices], G.data,
+        tile_start, np.searchsorted(block_start[linear:], tile_start),
+        G.indptr, nodes[G.indices], G.data, row_support,
         nodes[equation_of], nodes[E.indices], E.data, places(equation_of, E.indices),
         sign,
         outer_start, places(G.indices[outer_a], G.indices[outer_b]), G.data[outer_a] * G.data[outer_b],
-        block_start[linear:], supports.indptr, nodes[supports.indices],
+        block_start[linear:], np.diff(supports.indptr),
         clique_start, places(supports.indices[clique_a], supports.indices[clique_b]),
         factor.indptr, factor.indices,
         *_updates(factor),
