@@ -1,6 +1,7 @@
 """Jobs on a Dask cluster. Each carries its instance and plugins, so workers need no shared files."""
 
 import atexit
+import logging
 import threading
 import uuid
 from collections import deque
@@ -54,7 +55,7 @@ def run_on_cluster(
                     outcome.record.provenance = outcome.record.provenance | {"workers": max(slots, 1)}
                     yield job, outcome
         except (OSError, distributed.CancelledError) as error:
-            message = f"lost the Dask scheduler ({error}); finished runs are stored, so run again to resume"
+            message = "lost the Dask scheduler; finished runs are stored, so run again to resume"
             raise CutbenchError(message) from error
         finally:
             with suppress(Exception):  # The cluster may be gone.
@@ -72,7 +73,13 @@ def _client(address: str | None, cluster: Cluster | None, say: Callable[[str], N
                 say("the scheduler listens on loopback only: other nodes need cluster.interface")
             submit_jobs(started, cluster)
             address = started.scheduler_address
+        # The client logs a traceback for each lost connection, which this module reports in a sentence.
+        log = logging.getLogger("distributed.client")
+        stack.callback(log.setLevel, log.level)
+        log.setLevel(logging.CRITICAL)
         try:
+            # A client that is given a malformed address hangs when it is collected.
+            distributed.comm.get_address_host_port(str(address))
             client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error

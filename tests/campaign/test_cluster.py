@@ -87,6 +87,11 @@ def test_an_interrupt_stops_the_runs_on_the_workers(tmp_path, cluster):
     assert not load_runs(tmp_path / "out")
 
 
+def test_a_malformed_address_is_an_input_error(tmp_path):
+    with pytest.raises(InputError, match="cannot reach a Dask scheduler"):
+        run_campaign(small_campaign(tmp_path), scheduler="tcp://127.0.0.1:port")
+
+
 def test_the_slurm_job_script():
     script = job_script(load_config(ROOT / "examples" / "slurm.yaml").cluster)
     for line in (
