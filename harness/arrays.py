@@ -1,7 +1,8 @@
 """Array types, and the few sparse-matrix helpers that every layer uses."""
 
+import itertools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,7 @@ from scipy import sparse
 Floats = NDArray[np.float64]
 Indices = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
-Matrix = sparse.csr_array
+Matrix: TypeAlias = sparse.csr_array
 
 
 def canonical(matrix: Any) -> Matrix:
@@ -32,7 +33,7 @@ def stack_rows(indices: Sequence[Indices], values: Sequence[Floats], width: int)
 def split_rows(matrix: Matrix) -> list[tuple[Indices, Floats]]:
     """The inverse of `stack_rows`: the columns and values of each row."""
     starts = matrix.indptr.tolist()
-    return [(matrix.indices[a:b], matrix.data[a:b]) for a, b in zip(starts, starts[1:], strict=False)]
+    return [(matrix.indices[a:b], matrix.data[a:b]) for a, b in itertools.pairwise(starts)]
 
 
 def entry_rows(matrix: Matrix) -> Indices:

@@ -36,6 +36,15 @@ class Permutation:
         """A point of the original in the new order."""
         return x[self._columns]
 
+    def apply_to_slacks(self, values: Floats) -> Floats:
+        """A vector over the original's rows of G in the new order."""
+        equations = len(self.problem.e)
+        return values[self._rows[equations:] - equations]
+
+    def positions(self, variables: Indices) -> Indices:
+        """Where the original's variables now are."""
+        return np.argsort(self._columns)[variables]
+
     def restore(self, cut: Cut) -> Cut:
         """A cut, with its certificate, in the original's order."""
         index = self._columns[cut.index]

@@ -5,11 +5,35 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from harness.arrays import Floats, Matrix, row_scales
+from harness.arrays import Floats, Indices, Matrix, row_scales
 from harness.model.cut import Cut, cut_rows
 
-#: A cut whose slack is under this, relative to its largest coefficient, is tight.
-_TIGHT = 1e-6
+#: A scaled cut with less slack than this is tight, and with less than minus this it is violated.
+SLACK = 1e-6
+
+
+class CutRows:
+    """A growing system `matrix x >= rhs`, each row scaled to a largest coefficient of 1.
+
+    The scaling makes an absolute tolerance, ours or an LP solver's, mean the same for every cut.
+    """
+
+    def __init__(self, n: int) -> None:
+        self.matrix: Matrix = Matrix((0, n))
+        self.rhs: Floats = np.zeros(0)
+
+    def add(self, matrix: Matrix, rhs: Floats) -> Indices:
+        """Append rows, and return their numbers."""
+        scales, first = row_scales(matrix), len(self.rhs)
+        values = matrix.data / np.repeat(scales, np.diff(matrix.indptr))
+        scaled = Matrix((values, matrix.indices, matrix.indptr), shape=matrix.shape)
+        self.matrix = sparse.vstack([self.matrix, scaled], format="csr")
+        self.rhs = np.concatenate([self.rhs, rhs / scales])
+        return np.arange(first, len(self.rhs))
+
+    def slacks(self, point: Floats) -> Floats:
+        """Each row's slack at `point`."""
+        return self.matrix @ point - self.rhs
 
 
 class CutPool:
@@ -17,8 +41,7 @@ class CutPool:
 
     def __init__(self) -> None:
         self.cuts: list[Cut] = []
-        self._matrix: Matrix | None = None
-        self._rhs: Floats = np.zeros(0)
+        self._rows: CutRows | None = None
 
     def add(self, cuts: Sequence[Cut]) -> None:
         """Number the cuts and keep them."""
@@ -28,14 +51,6 @@ class CutPool:
 
     def tight(self, point: Floats) -> list[Cut]:
         """The cuts that have no slack at `point`."""
-        if len(self._rhs) < len(self.cuts):
-            matrix, rhs = cut_rows(self.cuts[len(self._rhs) :], len(point))
-            scales = row_scales(matrix)
-            matrix = sparse.diags_array(1 / scales) @ matrix
-            self._matrix = (
-                matrix if self._matrix is None else sparse.vstack([self._matrix, matrix], format="csr")
-            )
-            self._rhs = np.concatenate([self._rhs, rhs / scales])
-        if self._matrix is None:
-            return []
-        return [self.cuts[i] for i in np.flatnonzero(self._matrix @ point - self._rhs <= _TIGHT)]
+        rows = self._rows = self._rows or CutRows(len(point))
+        rows.add(*cut_rows(self.cuts[len(rows.rhs) :], len(point)))
+        return [self.cuts[i] for i in np.flatnonzero(rows.slacks(point) <= SLACK)]

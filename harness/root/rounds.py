@@ -7,6 +7,7 @@ import numpy as np
 from harness.arrays import Floats, row_scales, split_rows
 from harness.model import Cut, Problem
 from harness.model.cut import cut_rows
+from harness.model.pool import SLACK
 from harness.records import Status
 from harness.root.checks import CutChecker
 from harness.root.masters.base import Ending, MasterPoint
@@ -16,17 +17,15 @@ from harness.root.settings import Method
 from harness.separators.base import Context
 from harness.separators.kstar import KStarRefinement
 
-#: A cut violated by less, relative to its largest coefficient, would not move the master.
-_LEAST_VIOLATION = 1e-6
 #: Cuts that agree to this many decimals, once scaled, are one cut.
 _DUPLICATE_DECIMALS = 7
 
 
 def new_cuts(cuts: Sequence[Cut], point: Floats) -> list[Cut]:
-    """The cuts that the point violates, without duplicates."""
+    """The cuts that the point violates by enough to move the master, without duplicates."""
     matrix, rhs = cut_rows(cuts, len(point))
     scales = row_scales(matrix)
-    violated = rhs - matrix @ point > _LEAST_VIOLATION * scales
+    violated = rhs - matrix @ point > SLACK * scales
     matrix.data = np.round(matrix.data / np.repeat(scales, np.diff(matrix.indptr)), _DUPLICATE_DECIMALS) + 0.0
     matrix.sort_indices()
     sides, distinct = np.round(rhs / scales, _DUPLICATE_DECIMALS).tolist(), {}

@@ -1,5 +1,6 @@
 """One run: a method on a problem."""
 
+import logging
 import time
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -80,7 +81,7 @@ def run_root(
         counts_cuts=not method.baseline,
     )
     context = Context(_tolerances(method, settings), seed=settings.seed)
-    shuffle = Permutation(problem, settings.seed) if settings.seed else None
+    shuffle = context.permutation = Permutation(problem, settings.seed) if settings.seed else None
     if shuffle:
         solutions = [shuffle.apply(x) for x in solutions]
     active: list[Cut] = []
@@ -97,6 +98,7 @@ def run_root(
                 on_round,
             )
     except (UnsupportedError, SolverError, PluginError) as error:
+        logging.getLogger("cutbench").info("the run failed", exc_info=error)
         if record.status is not Status.INVALID:
             record.status = Status.UNSUPPORTED if isinstance(error, UnsupportedError) else Status.ERROR
             record.message = str(error)

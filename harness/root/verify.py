@@ -36,9 +36,11 @@ def verify_cuts(problem: Problem, cuts: Sequence[Cut], tolerances: Tolerances | 
             if position in faults:
                 failures.append(f"cut {len(earlier) + position} (round {cut.round}): {faults[position]}")
                 unproven.add(cut)
-            elif cut.certificate is None or cut.certificate.disjunction.general:
-                unproven.add(cut)
-            elif unproven and not unproven.isdisjoint(checker.parents(cut, earlier)):
+            elif (
+                cut.certificate is None
+                or cut.certificate.disjunction.general
+                or (unproven and not unproven.isdisjoint(checker.parents(cut, earlier)))
+            ):
                 unproven.add(cut)
         earlier += group
     return Verification(len(cuts) - len(unproven), len(unproven) - len(failures), failures)

@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 
 from harness.arrays import Floats
 from harness.model import Cut, Problem
+from harness.model.permutation import Permutation
 from harness.model.pool import CutPool
 from harness.model.tolerances import Tolerances
 from harness.options import Options
@@ -25,6 +26,8 @@ class Context:
     seed: int = 0
     #: On the `time.perf_counter` clock.
     deadline: float = math.inf
+    #: How a seed has shuffled the problem, for options that refer to the file's own order.
+    permutation: Permutation | None = None
     #: An optimum of the conic relaxation.
     relaxation_point: Floats | None = None
     round: int = 0

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from harness.arrays import row_scales, split_rows
+from harness.arrays import split_rows
 from harness.errors import SolverError
 from harness.model.cut import cut_rows
+from harness.model.pool import SLACK, CutRows
 from harness.records import Status
 from harness.root.masters.base import Ending, Master, MasterPoint, OnPoint
 from harness.solvers.cplex_model import build_model
@@ -43,44 +44,54 @@ class CplexMaster(Master):
         from cplex.callbacks import UserCutCallback
         from cplex.exceptions import CplexError
 
-        n = self.problem.n
-        stopped = False
+        n, stopped, submitted = self.problem.n, False, CutRows(self.problem.n)
+        forced: set[int] = set()
         raised: list[BaseException] = []
+
+        def answer(callback: Any) -> bool:
+            """Submit cuts for the callback's point. False means stop."""
+            x = np.array(callback.get_values(0, n - 1))
+            # CPLEX may purge a cut. One that is violated again goes back for good, before the round goes on.
+            numbers = [i for i in np.flatnonzero(submitted.slacks(x) < -SLACK).tolist() if i not in forced]
+            forced.update(numbers)
+            use = callback.use_cut.force if numbers else callback.use_cut.purge
+            if not numbers:
+                cuts = on_point(MasterPoint(x, callback.get_objective_value(), callback.get_num_iterations()))
+                if cuts is None:
+                    return False
+                numbers = submitted.add(*cut_rows(cuts, n)).tolist()
+            for (index, value), rhs in zip(
+                split_rows(submitted.matrix[numbers]), submitted.rhs[numbers], strict=True
+            ):
+                callback.add(
+                    [index.tolist(), value.tolist()] if len(index) else [[0], [0.0]], "G", float(rhs), use
+                )
+            return True
 
         class Callback(UserCutCallback):
             def __call__(self) -> None:
                 nonlocal stopped
-                cuts = None
                 try:
-                    if not stopped:
-                        x = np.array(self.get_values(0, n - 1))
-                        cuts = on_point(MasterPoint(x, self.get_objective_value(), self.get_num_iterations()))
+                    stopped = stopped or not answer(self)
                 except BaseException as error:
-                    raised.append(error)  # CPLEX would replace it with an error of its own.
-                if cuts is None:
                     stopped = True
+                    raised.append(error)  # CPLEX would replace it with an error of its own.
+                if stopped:
                     self.abort()
-                    return
-                matrix, rhs = cut_rows(cuts, n)
-                for (index, value), side, scale in zip(
-                    split_rows(matrix), rhs, row_scales(matrix), strict=True
-                ):
-                    row = [index.tolist(), (value / scale).tolist()] if len(index) else [[0], [0.0]]
-                    self.add(row, "G", float(side / scale), self.use_cut.purge)
 
         try:
             with build_model(self.problem) as model:
                 self.configure(model.parameters)
                 model.register_callback(Callback)
                 model.solve()
-                ending = None if stopped else self._ending(model.solution)
+                ending = None if stopped else self._ending(model.solution, cut=len(submitted.rhs) > 0)
         except CplexError as error:
             raise SolverError(f"CPLEX failed: {str(error).strip()}") from None
         if raised:
             raise raised[0]
         return ending
 
-    def _ending(self, solution: Any) -> Ending:
+    def _ending(self, solution: Any, cut: bool) -> Ending:
         status, names = solution.get_status(), solution.status
         if status in (names.MIP_optimal, names.optimal_tolerance):
             x = np.array(solution.get_values(0, self.problem.n - 1))
@@ -88,7 +99,8 @@ class CplexMaster(Master):
             return Ending(Status.INTEGER_POINT, point=point)
         if status in (names.MIP_time_limit_feasible, names.MIP_time_limit_infeasible):
             return Ending(Status.TIME_LIMIT)
-        if status == names.MIP_infeasible:
+        # An LP that had a point to cut was bounded, and stays so.
+        if status == names.MIP_infeasible or (cut and status == names.MIP_infeasible_or_unbounded):
             return Ending(Status.INTEGER_INFEASIBLE)
         return Ending(Status.MASTER_ENDED, f"CPLEX ended the root by itself ({solution.get_status_string()})")
 

@@ -3,12 +3,12 @@
 import time
 
 import numpy as np
-from scipy import sparse
 
-from harness.arrays import Floats, Indices, Matrix, row_scales
+from harness.arrays import Floats, Indices, Matrix
 from harness.errors import SolverError
 from harness.model.bounds import explicit_bounds
 from harness.model.cut import cut_rows
+from harness.model.pool import SLACK, CutRows
 from harness.records import Status
 from harness.root.masters.base import Ending, Master, MasterPoint, OnPoint
 from harness.separators.kstar import disaggregate
@@ -18,7 +18,6 @@ from harness.separators.kstar import disaggregate
 _MAX_AGE = 4
 #: Deleting rows costs a factorization, so it waits until this share of the LP's rows can go.
 _WORTH_DELETING = 0.2
-_SLACK = 1e-6
 #: Multipliers of the relaxation under this are the interior-point method's noise.
 _MULTIPLIER_ZERO = 1e-9
 _OPTIONS = {
@@ -41,17 +40,17 @@ class HighsMaster(Master):
             point = self._solve()
             if isinstance(point, Ending):
                 return point
-            asleep = np.ones(len(self._rhs), dtype=bool)
+            asleep = np.ones(len(self._cuts.rhs), dtype=bool)
             asleep[self._in_lp] = False
-            slacks = self._cuts @ point.x - self._rhs
-            if len(woken := np.flatnonzero(asleep & (slacks < -_SLACK))):
+            slacks = self._cuts.slacks(point.x)
+            if len(woken := np.flatnonzero(asleep & (slacks < -SLACK))):
                 self._activate(woken)
                 continue
             cuts = on_point(point)
             if cuts is None:
                 return None
             self._age(slacks)
-            self._add_cuts(*cut_rows(cuts, self.problem.n))
+            self._activate(self._cuts.add(*cut_rows(cuts, self.problem.n)))
 
     def _load(self) -> None:
         import highspy
@@ -72,7 +71,7 @@ class HighsMaster(Master):
         )
 
         self._own_rows, self._iterations = self._highs.getNumRow(), 0
-        self._cuts, self._rhs = Matrix((0, problem.n)), np.zeros(0)
+        self._cuts = CutRows(problem.n)
         self._in_lp: Indices = np.zeros(0, dtype=np.int64)
         self._ages: Indices = np.zeros(0, dtype=np.int64)
 
@@ -86,21 +85,13 @@ class HighsMaster(Master):
         if status == highspy.HighsStatus.kError:
             raise SolverError("HiGHS refused a row, probably for a coefficient beyond 1e15")
 
-    def _add_cuts(self, matrix: Matrix, rhs: Floats) -> None:
-        # A largest coefficient of 1 makes the LP's absolute tolerances mean the same for every cut.
-        scales, first = row_scales(matrix), len(self._rhs)
-        matrix.data /= np.repeat(scales, np.diff(matrix.indptr))
-        self._cuts = sparse.vstack([self._cuts, matrix], format="csr")
-        self._rhs = np.concatenate([self._rhs, rhs / scales])
-        self._activate(np.arange(first, len(self._rhs)))
-
     def _activate(self, numbers: Indices) -> None:
-        self._add_rows(self._cuts[numbers], self._rhs[numbers])
+        self._add_rows(self._cuts.matrix[numbers], self._cuts.rhs[numbers])
         self._in_lp = np.concatenate([self._in_lp, numbers])
         self._ages = np.concatenate([self._ages, np.zeros_like(numbers)])
 
     def _age(self, slacks: Floats) -> None:
-        self._ages = np.where(slacks[self._in_lp] > _SLACK, self._ages + 1, 0)
+        self._ages = np.where(slacks[self._in_lp] > SLACK, self._ages + 1, 0)
         old = self._ages >= _MAX_AGE
         if old.sum() > _WORTH_DELETING * (self._own_rows + len(old)):
             self._highs.deleteRows(int(old.sum()), self._own_rows + np.flatnonzero(old))
@@ -122,7 +113,9 @@ class HighsMaster(Master):
             # The relaxation's dual is inexact or not attained. Its value still bounds the objective.
             assert self.relaxation.x is not None
             least = problem.c @ self.relaxation.x
-            self._add_cuts(Matrix(problem.c[None]), np.array([least - _SLACK * (1 + abs(least))]))
+            self._activate(
+                self._cuts.add(Matrix(problem.c[None]), np.array([least - SLACK * (1 + abs(least))]))
+            )
         for presolve in ("off", "on"):
             if status not in ("kOptimal", "kTimeLimit"):
                 # A warm start can go wrong, and infeasibility is too strong a claim to take from one.

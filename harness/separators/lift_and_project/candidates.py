@@ -1,11 +1,14 @@
 """Which disjunctions a round tries."""
 
+import itertools
+
 import numpy as np
 
-from harness.arrays import Floats, stack_rows
+from harness.arrays import Floats, Indices, stack_rows
 from harness.cones import NonNegative, SecondOrder
 from harness.errors import InputError
 from harness.model import Disjunction, Problem, Split, Term
+from harness.separators.base import Context
 from harness.separators.lift_and_project.options import LiftAndProjectOptions, TermOption
 
 
@@ -14,11 +17,11 @@ def fractionality(values: Floats) -> Floats:
     return abs(values - np.rint(values))
 
 
-def _term(option: TermOption, n: int) -> Term:
-    rows = option.rows
+def _term(option: TermOption, positions: Indices) -> Term:
+    rows, n = option.rows, len(positions)
     if not all(len(row.index) == len(row.value) and all(0 <= j < n for j in row.index) for row in rows):
         raise InputError(f"each row of a union needs one value per index, and indices from 0 to {n - 1}")
-    matrix = stack_rows([np.array(r.index, dtype=int) for r in rows], [np.array(r.value) for r in rows], n)
+    matrix = stack_rows([positions[list(r.index)] for r in rows], [np.array(r.value) for r in rows], n)
     cone = SecondOrder if option.cone == "second-order" else NonNegative
     return Term(matrix, [row.rhs for row in rows], [cone(len(rows))])
 
@@ -26,14 +29,18 @@ def _term(option: TermOption, n: int) -> Term:
 class Candidates:
     """The disjunctions that the options ask for."""
 
-    def __init__(self, problem: Problem, options: LiftAndProjectOptions, threshold: float) -> None:
-        self._integers, self._options, self._threshold = np.flatnonzero(problem.integer), options, threshold
+    def __init__(self, problem: Problem, options: LiftAndProjectOptions, context: Context) -> None:
+        self._integers, self._options = np.flatnonzero(problem.integer), options
+        self._threshold = context.tolerances.fractionality
+        positions: Indices = np.arange(problem.n)
+        if context.permutation:
+            positions = context.permutation.positions(positions)
         for split in options.splits:
-            if not np.isin(split.index, self._integers).all():
+            if not np.isin(split.index, np.flatnonzero(problem.integer[positions])).all():
                 raise InputError(f"the split on {list(split.index)} has a variable that is not integer")
-        self._normals = [(np.array(s.index), np.array(s.value, dtype=float)) for s in options.splits]
+        self._normals = [(positions[list(s.index)], np.array(s.value, dtype=float)) for s in options.splits]
         self._unions = [
-            Disjunction.of_terms([_term(t, problem.n) for t in union]) for union in options.unions
+            Disjunction.of_terms([_term(t, positions) for t in union]) for union in options.unions
         ]
 
     def at(self, point: Floats) -> list[Disjunction]:
@@ -43,7 +50,7 @@ class Candidates:
         variables = self._integers[
             order[distances[order] >= max(self._threshold, np.finfo(float).tiny)]
         ].tolist()
-        pairs = list(zip(variables, variables[1:], strict=False))
+        pairs = list(itertools.pairwise(variables))
         kind, normals = self._options.disjunctions, self._normals
         if kind == "general":
             normals = normals + [

@@ -7,7 +7,6 @@ from itertools import groupby
 import numpy as np
 
 from harness.arrays import Floats, Indices, Mask, nonzero_rows, row_norms
-from harness.errors import InputError
 from harness.model import Certificate, Cut, Disjunction, Multipliers, Problem
 from harness.model.disjunction import combine_terms
 from harness.model.standard_form import implied_integers
@@ -16,36 +15,15 @@ from harness.separators.kstar import deepest_cuts, disaggregate
 from harness.separators.lift_and_project.answers import Answers
 from harness.separators.lift_and_project.engines import make_engine
 from harness.separators.lift_and_project.lifting import LiftingEngine
-from harness.separators.lift_and_project.normalizations import Normalization, eta_bar, is_interior
+from harness.separators.lift_and_project.normalizations import Normalization, eta_bar
 from harness.separators.lift_and_project.options import LiftAndProjectOptions
 from harness.separators.lift_and_project.safe_cuts import CutMaker
 from harness.separators.lift_and_project.strengthening import strengthen
-from harness.solvers.relaxation import analytic_centre
 
 #: Disjunctions go in chunks of about this many multipliers a term, which bounds memory and the time
 #: between two looks at the clock.
 _CHUNK_ENTRIES = 2_000_000
 _SMALLEST_CHUNK = 8
-
-
-def make_normalization(problem: Problem, options: LiftAndProjectOptions) -> Normalization:
-    """The normalization that the options describe, checked against the problem."""
-    rho, centre = problem.cones.interior_point(), None
-    if options.rho == "row-norms":
-        starts = problem.cones.block_start
-        norms = np.sqrt(np.bincount(starts, row_norms(problem.G) ** 2, minlength=len(rho)))[starts]
-        rho = rho * np.where(norms > 0, norms, 1.0)
-    elif options.rho != "unit":
-        rho = np.array(options.rho)
-        if len(rho) != len(problem.h) or not is_interior(problem.cones, rho):
-            raise InputError(f"rho must be {len(problem.h)} numbers in the interior of the problem's cones")
-    if options.normalization == "polar":
-        centre = analytic_centre(problem) if isinstance(options.centre, str) else np.array(options.centre)
-        if len(centre) != problem.n:
-            raise InputError(
-                f"the polar centre has {len(centre)} entries; the problem has {problem.n} variables"
-            )
-    return Normalization(options.normalization, rho, options.sigma, options.norm, centre)
 
 
 class CutGenerator:

@@ -17,8 +17,8 @@ from scipy import sparse
 from harness.arrays import Floats, Matrix
 from harness.cones import Cone, ConeProduct, Free, NonNegative, SecondOrder, Zero
 from harness.model import Disjunction, Problem
-from harness.separators.lift_and_project.generator import make_normalization
 from harness.separators.lift_and_project.normalizations import Norm
+from harness.separators.lift_and_project.options import make_normalization
 from harness.separators.lift_and_project.separator import checked_request
 from harness.solvers.base import ConicProgram
 from harness.solvers.clarabel import Clarabel
@@ -88,7 +88,7 @@ def membership(
     measure, terms = make_normalization(problem, parsed), disjunction.terms(problem.n)
     n, m, name = problem.n, len(problem.h), measure.name
     moved = {"alpha": n + m, "alpha-full": n}.get(name, 0)
-    groups = {h: n + 1 for h in range(len(terms))}
+    groups = dict.fromkeys(range(len(terms)), n + 1)
     rows = _Rows({**groups, "eta": 1, "move": moved, "sizes": moved if measure.norm == "inf" else 0})
 
     total: dict[Any, Any] = dict.fromkeys(groups, sparse.eye_array(n + 1))

@@ -3,10 +3,16 @@
 import math
 from typing import Any, Literal
 
+import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_validator
 
+from harness.arrays import row_norms
+from harness.errors import InputError
+from harness.model import Problem
+from harness.model.permutation import Permutation
 from harness.options import Options
-from harness.separators.lift_and_project.normalizations import Name, Norm
+from harness.separators.lift_and_project.normalizations import Name, Norm, Normalization, is_interior
+from harness.solvers.relaxation import analytic_centre
 
 
 class SplitOption(Options):
@@ -74,3 +80,30 @@ class LiftAndProjectOptions(Options):
     @classmethod
     def _norm_as_text(cls, value: Any) -> Any:
         return f"{value:g}" if value in (1, 2, math.inf) else value
+
+
+def make_normalization(
+    problem: Problem, options: LiftAndProjectOptions, permutation: Permutation | None = None
+) -> Normalization:
+    """The normalization that the options describe, checked against the problem."""
+    rho, centre = problem.cones.interior_point(), None
+    if options.rho == "row-norms":
+        starts = problem.cones.block_start
+        norms = np.sqrt(np.bincount(starts, row_norms(problem.G) ** 2, minlength=len(rho)))[starts]
+        rho = rho * np.where(norms > 0, norms, 1.0)
+    elif options.rho != "unit":
+        rho = np.array(options.rho)
+        if len(rho) == len(problem.h) and permutation:
+            rho = permutation.apply_to_slacks(rho)
+        if len(rho) != len(problem.h) or not is_interior(problem.cones, rho):
+            raise InputError(f"rho must be {len(problem.h)} numbers in the interior of the problem's cones")
+    if options.normalization == "polar" and isinstance(options.centre, str):
+        centre = analytic_centre(problem)
+    elif options.normalization == "polar":
+        centre = np.array(options.centre)
+        if len(centre) != problem.n:
+            raise InputError(
+                f"the polar centre has {len(centre)} entries; the problem has {problem.n} variables"
+            )
+        centre = permutation.apply(centre) if permutation else centre
+    return Normalization(options.normalization, rho, options.sigma, options.norm, centre)

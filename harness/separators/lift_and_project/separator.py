@@ -12,8 +12,8 @@ from harness.model import Cut, Disjunction, Problem
 from harness.model.standard_form import implied_integers
 from harness.separators.base import Context, Separation, Separator
 from harness.separators.lift_and_project.candidates import Candidates
-from harness.separators.lift_and_project.generator import CutGenerator, make_normalization
-from harness.separators.lift_and_project.options import LiftAndProjectOptions
+from harness.separators.lift_and_project.generator import CutGenerator
+from harness.separators.lift_and_project.options import LiftAndProjectOptions, make_normalization
 from harness.separators.loading import plugin_options
 
 
@@ -24,8 +24,8 @@ class LiftAndProject(Separator):
 
     def __init__(self, problem: Problem, options: Any = None, context: Context | None = None) -> None:
         super().__init__(problem, options, context)
-        self._candidates = Candidates(problem, self.options, self.context.tolerances.fractionality)
-        self._normalization = make_normalization(problem, self.options)
+        self._candidates = Candidates(problem, self.options, self.context)
+        self._normalization = make_normalization(problem, self.options, self.context.permutation)
         self._generator = CutGenerator(problem, self._normalization, self.options, self.context)
 
     def separate(self, point: Floats) -> Separation:

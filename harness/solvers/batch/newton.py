@@ -27,12 +27,12 @@ from harness.solvers.batch.lanes import (
 from harness.solvers.batch.mcp import (
     Round,
     Splits,
+    Tile,
     add_transposed,
     clear,
     multiply,
     subtract_equations,
     tile_at,
-    Tile,
 )
 from harness.solvers.batch.structure import Structure
 from harness.solvers.batch.system import add_rows, add_to_border, place_border, start_matrix

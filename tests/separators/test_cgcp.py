@@ -1,0 +1,127 @@
+import json
+
+import clarabel
+import numpy as np
+import pytest
+from scipy import sparse
+
+from harness.errors import InputError
+from harness.example.cases import example_point, example_problem
+from harness.separators.lift_and_project import separate_point
+from harness.separators.lift_and_project.cgcp import cgcp_variables
+from harness.solvers.gurobi import Gurobi
+from harness.solvers.relaxation import solve_relaxation
+from tests.problems import cblib, knapsack, random_problem
+
+# From an independent implementation; those at R = 1 under alpha-full and polar are not attained.
+EXAMPLE = {
+    "alpha-full": (-0.148944, -0.2929, -0.636396),
+    "polar": (-0.138590, -0.2929, -1.0),
+    "standard": (-0.037227, -0.048244, -0.058697),
+    "uniform": (-0.056689, -0.076505, -0.097814),
+}
+
+
+@pytest.mark.parametrize("solver", ["clarabel", "batch", "gurobi"])
+@pytest.mark.parametrize("name", EXAMPLE)
+def test_the_running_example_has_the_known_optima(name, solver):
+    if solver == "gurobi":
+        pytest.importorskip("gurobipy")
+    for radius, expected in zip((1.1, 1.0, 0.9), EXAMPLE[name], strict=True):
+        result = separate_point(
+            example_problem(radius), example_point(radius), 1, name, solver, centre=(radius, 0, 0)
+        )
+        assert result.value == pytest.approx(expected, abs=1e-3 if expected == -0.2929 else 2e-6)
+
+
+@pytest.mark.parametrize("solver", ["clarabel", "batch", "gurobi"])
+def test_optima_on_real_instances_match_the_reference(shared, solver):
+    if solver == "gurobi":
+        pytest.importorskip("gurobipy")
+    compared = 0
+    for case in json.loads((shared / "reference" / "cgcp-values.json").read_text()):
+        problem = cblib(shared, case["instance"])
+        if solver == "gurobi" and Gurobi.refusal(problem.cones, cgcp_variables(problem)):
+            continue
+        for split in case["splits"]:
+            result = separate_point(problem, case["point"], split["variable"], split["normalization"], solver)
+            assert result.value == pytest.approx(split["value"], abs=2e-5, rel=2e-5), (
+                case["instance"],
+                split,
+            )
+            compared += 1
+    assert compared >= (15 if solver == "gurobi" else 58)
+
+
+def compact_cgcp(problem, point, j, normalization):
+    """The paper's compact CGCP over the standard form (x, s), with variables (u2, l1, l2, v1, v2, t1, t2)."""
+    n, m, floor = problem.n, len(problem.h), np.floor(point[j])
+    A = np.block([[problem.E.toarray(), np.zeros((len(problem.e), m))], [problem.G.toarray(), -np.eye(m)]])
+    b, pi, on_s = np.concatenate([problem.e, -problem.h]), np.eye(n + m)[:, [j]], np.eye(n + m, m, k=-n)
+    equations = np.block([
+        [A.T, -on_s, on_s, pi, pi, np.zeros((n + m, 2))],
+        [b[None], np.zeros((1, 2 * m)), np.array([[floor, floor + 1, 1, -1]])],
+    ])  # fmt: skip
+    costs = np.concatenate([0 * b, problem.slacks(point), np.zeros(m), [floor - point[j], 0, 1, 0]])
+    variables, rho = np.eye(len(costs)), problem.cones.interior_point()
+    own = [
+        (clarabel.NonnegativeConeT if c.linear else clarabel.SecondOrderConeT)(c.dim) for c in problem.cones
+    ]
+    if normalization == "alpha":
+        limit = np.vstack([0 * costs, variables[len(b) : len(b) + m], variables[-4]])
+        cone = clarabel.SecondOrderConeT(len(limit))
+    else:
+        on_v = [float(normalization == "standard")] * 2
+        limit, cone = -np.concatenate([0 * b, rho, rho, on_v, [0, 0]])[None], clarabel.NonnegativeConeT(1)
+    rows = np.vstack([limit, equations, variables[len(b) :]])
+    cones = [cone, clarabel.ZeroConeT(len(equations)), *own, *own, clarabel.NonnegativeConeT(4)]
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    no_squares = sparse.csc_array((len(costs),) * 2)
+    solver = clarabel.DefaultSolver(
+        no_squares, costs, sparse.csc_array(-rows), np.eye(len(rows))[0], cones, settings
+    )
+    return solver.solve().obj_val
+
+
+@pytest.mark.parametrize("normalization", ["standard", "uniform", "alpha"])
+def test_the_small_form_equals_the_papers_compact_cgcp(normalization):
+    violated = 0
+    for problem in map(random_problem, range(6)):
+        point = solve_relaxation(problem).x
+        for j in np.flatnonzero(abs(point - np.rint(point))[:3] > 0.01):
+            expected = compact_cgcp(problem, point, j, normalization)
+            violated += expected < -1e-3
+            for solver in ("clarabel", "batch"):
+                assert separate_point(problem, point, j, normalization, solver).value == pytest.approx(
+                    expected, abs=5e-6
+                )
+    assert violated >= 5
+
+
+def test_an_unbounded_cgcp_is_a_status():
+    outside = np.array([1.1, 0.9, 0.9])
+    result = separate_point(example_problem(1.1), outside, 1, "trivial")
+    assert (result.status, result.value, result.cut) == ("unbounded", None, None)
+
+
+@pytest.mark.parametrize(
+    ("point", "variable", "options", "cause"),
+    [
+        ([0.5, 0.5], 0, {}, "3 finite numbers"),
+        ([0.5, 0.5, np.nan], 0, {}, "3 finite numbers"),
+        ([0.5] * 3, 3, {}, "no variable 3"),
+        ([0.5] * 3, 0, {"rho": [1.0] * 10}, "interior"),
+        ([0.5] * 3, 0, {"sigma": [[1.0], [-1.0]]}, "interior"),
+        ([0.5] * 3, 0, {"normalization": "polar", "centre": [0.0]}, "centre has 1 entries"),
+        ([0.5] * 3, 0, {"cgcp_solver": "ecos"}, "unknown CGCP solver"),
+    ],
+)
+def test_bad_requests_name_their_cause(point, variable, options, cause):
+    with pytest.raises(InputError, match=cause):
+        separate_point(knapsack(), point, variable, **options)
+
+
+def test_a_continuous_variable_cannot_be_split():
+    with pytest.raises(InputError, match="needs integer variables"):
+        separate_point(example_problem(1.1), example_point(1.1), 0)
