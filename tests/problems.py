@@ -16,7 +16,7 @@ def cblib(shared, name):
 
 
 def random_problem(seed):
-    """Three general integers in [-3, 3] and two continuous variables, one of them free and tied by an equation.
+    """Three general integers in [-3, 3] and two continuous variables, one free and tied by an equation.
 
     Every integer vector leaves an interval for x_3, so `feasible_points` can list the extreme solutions.
     """
@@ -53,7 +53,7 @@ def random_problem(seed):
 
 
 def feasible_points(problem):
-    """For each integer vector of a `random_problem`, the two ends of its interval, by ternary search and bisection."""
+    """For each integer vector of a `random_problem`, the two ends of its interval, by bisection."""
     G, equation = problem.G.toarray(), problem.E.toarray()[0]
     whole = np.array(list(itertools.product(range(-REACH, REACH + 1), repeat=3)), dtype=float)
 

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import logging
 import traceback
 from collections.abc import Callable
 from dataclasses import replace
@@ -31,6 +32,10 @@ def carry_out(job: Job, scratch: Path, report: Callable[[Outcome], None]) -> Non
         latest = record
         report(Outcome(stamped(job, replace(record, status=Status.RUNNING))))
 
+    # The run's log is its standard error, and `run_root` logs the traceback of a plugin's exception.
+    logger = logging.getLogger("cutbench")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(logging.StreamHandler())
     try:
         outcome = _run(job, scratch, on_round)
     except MemoryError:

@@ -37,7 +37,7 @@ class CertificateChecker:
         self._block_start = np.concatenate([np.arange(equations), equations + problem.cones.block_start])
 
     def faults(self, cuts: Sequence[Cut], earlier: Sequence[Cut]) -> dict[int, str]:
-        """What is wrong with each cut whose certificate fails, by position. Cuts with none are passed over."""
+        """What is wrong with each certificate that fails, by position. Cuts with none are passed over."""
         faults: dict[int, str] = {}
         positions, proofs = [], []
         for position, cut in enumerate(cuts):

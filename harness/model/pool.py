@@ -49,8 +49,13 @@ class CutPool:
             cut.number = len(self.cuts)
             self.cuts.append(cut)
 
-    def tight(self, point: Floats) -> list[Cut]:
-        """The cuts that have no slack at `point`."""
+    def slacks(self, point: Floats) -> Floats:
+        """Each cut's slack at `point`, relative to its largest coefficient."""
         rows = self._rows = self._rows or CutRows(len(point))
-        rows.add(*cut_rows(self.cuts[len(rows.rhs) :], len(point)))
-        return [self.cuts[i] for i in np.flatnonzero(rows.slacks(point) <= SLACK)]
+        if len(rows.rhs) < len(self.cuts):
+            rows.add(*cut_rows(self.cuts[len(rows.rhs) :], len(point)))
+        return rows.slacks(point)
+
+    def tight(self, point: Floats, slack: float = SLACK) -> list[Cut]:
+        """The cuts that have at most this slack at `point`."""
+        return [self.cuts[i] for i in np.flatnonzero(self.slacks(point) <= slack)]

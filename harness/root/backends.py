@@ -29,7 +29,7 @@ class Backends(NamedTuple):
 def _first_able(
     role: str, names: Sequence[str], refusal: Callable[[str], str | None], notes: list[str]
 ) -> str:
-    reasons = []
+    reasons: list[str] = []
     for name in names:
         if (reason := refusal(name)) is None:
             notes += reasons
@@ -91,7 +91,7 @@ def describe_backends() -> list[dict[str, Any]]:
 
 
 def warm_up(settings: RunSettings) -> None:
-    """Import the solvers and compile the batch kernel, or load it from disk, so that no run is timed for it."""
+    """Import the solvers and compile or load the batch kernel, so that no run is timed for it."""
     for name in {*settings.master, *settings.cgcp_solver, "clarabel"}:
         if installed_version(_PACKAGES[name]):
             importlib.import_module(_PACKAGES[name])

@@ -11,7 +11,7 @@ from harness.timing import Stopwatch
 
 
 def gap_closed(bound: float, relaxation: float, best_known: float | None, noise: float) -> float | None:
-    """Percent of the root gap closed, from 0 to 100, all values being of a minimisation. None without a gap."""
+    """Percent of a minimisation's root gap closed, from 0 to 100. None without a gap."""
     if best_known is None or best_known - relaxation <= objective_noise(best_known, noise):
         return None
     return min(max(100 * (bound - relaxation) / (best_known - relaxation), 0.0), 100.0)

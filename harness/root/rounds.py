@@ -22,16 +22,18 @@ _DUPLICATE_DECIMALS = 7
 
 
 def new_cuts(cuts: Sequence[Cut], point: Floats) -> list[Cut]:
-    """The cuts that the point violates by enough to move the master, without duplicates."""
+    """The cuts without duplicates; or none at all, if none is violated by enough to move the master."""
     matrix, rhs = cut_rows(cuts, len(point))
     scales = row_scales(matrix)
-    violated = rhs - matrix @ point > SLACK * scales
-    matrix.data = np.round(matrix.data / np.repeat(scales, np.diff(matrix.indptr)), _DUPLICATE_DECIMALS) + 0.0
+    if not (rhs - matrix @ point > SLACK * scales).any():
+        return []
+    scaled = matrix.data / np.repeat(scales, np.diff(matrix.indptr))
+    matrix.data = np.round(scaled, _DUPLICATE_DECIMALS) + 0.0
     matrix.sort_indices()
-    sides, distinct = np.round(rhs / scales, _DUPLICATE_DECIMALS).tolist(), {}
-    for cut, (index, value), side, keep in zip(cuts, split_rows(matrix), sides, violated, strict=True):
-        if keep:
-            distinct.setdefault((index.tobytes(), value.tobytes(), side), cut)
+    sides = np.round(rhs / scales, _DUPLICATE_DECIMALS).tolist()
+    distinct: dict[tuple[bytes, bytes, float], Cut] = {}
+    for cut, (index, value), side in zip(cuts, split_rows(matrix), sides, strict=True):
+        distinct.setdefault((index.tobytes(), value.tobytes(), side), cut)
     return list(distinct.values())
 
 

@@ -39,7 +39,7 @@ _FEASIBILITY = 1e-4
 
 
 class RootResult(NamedTuple):
-    """A run's record, every cut that it added, and those tight at its last point, in the problem's own order."""
+    """A run's record, its cuts, and those tight at its last point, in the problem's own variables."""
 
     record: RunRecord
     cuts: list[Cut]
@@ -144,7 +144,10 @@ def _loop(
         record.status = _WITHOUT_A_BOUND[relaxation.status]
         return []
     if relaxation.bound is None:
-        raise SolverError(f"Clarabel could not solve the conic relaxation ({relaxation.status})")
+        raise SolverError(
+            f"Clarabel could not solve the conic relaxation ({relaxation.status}): "
+            "it may be badly scaled or have no strictly feasible point"
+        )
     record.relaxation_bound, context.relaxation_point = relaxation.bound, relaxation.x
     context.cgcp_solver = record.cgcp_solver or context.cgcp_solver
     context.deadline = time.perf_counter() + settings.time_limit

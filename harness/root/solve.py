@@ -15,16 +15,17 @@ def disagreement(record: RunRecord) -> str | None:
     """How the solve with cuts contradicts the solve without them or the best known value, if it does."""
     plain, cut = record.solve_without_cuts, record.solve_with_cuts
     sign = 1.0 if record.sense == "min" else -1.0
-    known = [value for value in (plain and plain.objective, record.best_known) if value is not None]
+    known = [value for value in (plain.objective if plain else None, record.best_known) if value is not None]
     if cut is None or not known:
         return None
     best = min(known, key=lambda value: sign * value)
+    but = f"but a solution of value {best:.10g} is known"
     if cut.status == "infeasible":
-        return f"with the cuts the problem is infeasible, but a solution of value {best:.10g} is known"
-    if cut.status == "optimal" and cut.objective is not None:
-        if sign * (cut.objective - best) > objective_noise(best, _SAME_OPTIMUM):
-            return f"with the cuts the optimum is {cut.objective:.10g}, but a solution of value {best:.10g} is known"
-    return None
+        return f"with the cuts the problem is infeasible, {but}"
+    if cut.status != "optimal" or cut.objective is None:
+        return None
+    worse = sign * (cut.objective - best) > objective_noise(best, _SAME_OPTIMUM)
+    return f"with the cuts the optimum is {cut.objective:.10g}, {but}" if worse else None
 
 
 def compare_solves(problem: Problem, cuts: Sequence[Cut], record: RunRecord, time_limit: float) -> None:

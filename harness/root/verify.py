@@ -11,7 +11,7 @@ from harness.root.plugins import malformation
 
 
 class Verification(NamedTuple):
-    """`uncertified` cuts have no certificate, build on a cut with none, or rest on a disjunction that is a claim."""
+    """`uncertified` cuts lack a certificate, build on one that does, or rest on a claimed disjunction."""
 
     verified: int
     uncertified: int

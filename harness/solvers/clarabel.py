@@ -2,7 +2,7 @@
 
 import math
 from functools import cache
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
@@ -60,7 +60,7 @@ class Clarabel(ConicSolver):
     """With `via_dual`, Clarabel is given the dual: for a CGCP that is the MCP, with n + 2 variables."""
 
     package = "clarabel"
-    cones = (SecondOrder, Exponential, Power, Semidefinite)
+    cones: ClassVar[tuple[type[Cone], ...]] = (SecondOrder, Exponential, Power, Semidefinite)
 
     def __init__(self, via_dual: bool = False, **settings: Any) -> None:
         self._via_dual = via_dual

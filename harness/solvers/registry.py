@@ -1,5 +1,6 @@
 """The CGCP back ends by name."""
 
+from harness.cones import SecondOrder
 from harness.errors import InputError
 from harness.solvers.base import ConicSolver
 from harness.solvers.clarabel import Clarabel
@@ -18,7 +19,7 @@ class BatchFallback(ClarabelOnMcp):
     """What `batch` can be chosen for, and the solver that it hands its failures to."""
 
     package = "numba"
-    cones = Gurobi.cones
+    cones = (SecondOrder,)
 
 
 CGCP_SOLVERS: dict[str, type[ConicSolver]] = {

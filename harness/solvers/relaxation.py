@@ -14,7 +14,7 @@ from harness.solvers.clarabel import Clarabel
 from harness.timing import Stopwatch
 
 #: Tried in turn until one is conclusive. Tight first, since every gap is measured from this value.
-_ATTEMPTS = (
+_ATTEMPTS: tuple[dict[str, float], ...] = (
     {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-10},
     {},
     {"equilibrate_enable": False},

@@ -20,7 +20,7 @@ _MAX_AGE = 4
 _WORTH_DELETING = 0.2
 #: Multipliers of the relaxation under this are the interior-point method's noise.
 _MULTIPLIER_ZERO = 1e-9
-_OPTIONS = {
+_OPTIONS: dict[str, str | float] = {
     "output_flag": False,
     "threads": 1,
     "solver": "simplex",
@@ -56,7 +56,8 @@ class HighsMaster(Master):
         import highspy
 
         problem, self._highs = self.problem, highspy.Highs()
-        for name, value in {**_OPTIONS, "random_seed": self.seed % 2**31}.items():
+        self._highs.setOptionValue("random_seed", self.seed % 2**31)
+        for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
         self._highs.addVars(problem.n, *explicit_bounds(problem))
         self._highs.changeColsCost(problem.n, np.arange(problem.n), problem.c)

@@ -11,10 +11,10 @@ from harness.errors import UnsupportedError
 from harness.model import Disjunction, Problem
 from harness.separators.base import Context, Separation
 from harness.separators.lift_and_project.answers import SOLVED, Answers
-from harness.separators.lift_and_project.cgcp import Cgcp, cgcp_variables
+from harness.separators.lift_and_project.cgcp import Cgcp
 from harness.separators.lift_and_project.normalizations import Normalization
 from harness.solvers.base import SolveStatus
-from harness.solvers.registry import cgcp_solver_class
+from harness.solvers.registry import ClarabelOnMcp, cgcp_solver_class
 
 if TYPE_CHECKING:
     from harness.solvers.batch import BatchSolver
@@ -42,7 +42,12 @@ class Engine:
             with work.building:
                 terms = disjunction.terms(self.problem.n)
                 program = self._cgcp.program(terms)
-            solution = self._solver.solve(program, self.context.deadline - time.perf_counter())
+            seconds = self.context.deadline - time.perf_counter()
+            try:
+                solution = self._solver.solve(program, seconds)
+            except UnsupportedError:  # More terms or rows than the back end was chosen for.
+                solution = ClarabelOnMcp().solve(program, seconds)
+                work.fallbacks += 1
             work.solves += 1
             work.iterations += solution.iterations
             work.building.add(solution.building)
@@ -50,7 +55,7 @@ class Engine:
             if not solution.status.solved:
                 answers.outcomes[k] = _CAUSES.get(solution.status, str(solution.status))
                 continue
-            answers.outcomes[k], answers.values[k] = SOLVED, min(program.c @ solution.w, 0.0)
+            answers.outcomes[k], answers.values[k] = SOLVED, min(float(program.c @ solution.w), 0.0)
             answers.weights[k], v = self._cgcp.multipliers(terms, solution.w)
             for h, entries in enumerate(v):
                 answers.v[k, h, : len(entries)] = entries
@@ -74,7 +79,7 @@ class BatchEngine(Engine):
         work.solves += len(disjunctions) - len(left)
         if len(left):
             before = work.solves
-            answers.put(left, super().solve(point, [disjunctions[k] for k in left], work))
+            answers.put(left, super().solve(point, [disjunctions[k] for k in left.tolist()], work))
             work.fallbacks += work.solves - before
         return answers
 
@@ -121,6 +126,6 @@ class BatchEngine(Engine):
 def make_engine(problem: Problem, normalization: Normalization, context: Context) -> Engine:
     """The engine for the context's CGCP solver."""
     name = context.cgcp_solver
-    if reason := cgcp_solver_class(name).refusal(problem.cones, cgcp_variables(problem)):
+    if reason := cgcp_solver_class(name).refusal(problem.cones, 0):
         raise UnsupportedError(f"{name}: {reason}")
     return (BatchEngine if name == "batch" else Engine)(problem, normalization, context)

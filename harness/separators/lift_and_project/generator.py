@@ -70,7 +70,7 @@ class CutGenerator:
         solved = answers.solved
         violated = solved & (answers.values < 0) & (answers.values <= -tolerances.violation)
         v_sizes = abs(answers.v).max(axis=2, initial=0.0)
-        trivial = violated & (v_sizes.min(axis=1) < tolerances.multiplier_zero) & detect_kstar
+        trivial: Mask = violated & (v_sizes.min(axis=1) < tolerances.multiplier_zero) & detect_kstar
         disjunctive = np.flatnonzero(violated & ~trivial)
 
         cuts: list[Cut] = []

@@ -81,7 +81,7 @@ def membership(
     normalization: str = "standard",
     **options: Any,
 ) -> Membership:
-    """How far the point is from the disjunctive hull, and how it decomposes. Arguments as `separate_point`."""
+    """The point's distance from the disjunctive hull, and its parts. Arguments as in `separate_point`."""
     x, disjunction, parsed = checked_request(
         problem, point, disjunction, {"normalization": normalization, **options}
     )

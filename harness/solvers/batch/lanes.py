@@ -5,7 +5,7 @@ Each lane holds one CGCP. LLVM lowers the vectors to what the processor has: AVX
 
 import operator
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from llvmlite import ir
@@ -31,7 +31,8 @@ _instruction: Callable[[Any], Any] = intrinsic
 
 def compiled(function: F) -> F:
     """Compile a part of the kernel. It may not allocate, which spares it all reference counting."""
-    return njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)(function)
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(F, njit(error_model="numpy", **options)(function))
 
 
 class LanesType(types.Type):

@@ -3,7 +3,7 @@
 With the second term's part of the point written as z x + y, its rows are, pair by pair,
 
     first term                               second term
-    y_j - f (1 - z) + sigma_1 eta            y_j - (1 - f) z + sigma_2 eta      (the split; f is x_j's fraction)
+    y_j - f (1 - z) + sigma_1 eta            y_j - (1 - f) z + sigma_2 eta      (f is x_j's fraction)
     s - (Gy + z s) + rho_1 eta               Gy + z s + rho_2 eta               (s is the slack at x)
 
 and Ey = 0. Entry 2i of a vector over the rows is pair i's first term, and 2i + 1 its second.
@@ -29,7 +29,7 @@ class Round(NamedTuple):
 
 
 class Splits(NamedTuple):
-    """The split in each lane: its variable's node, and `data` = (that variable's scale, f, sigma_1, sigma_2)."""
+    """Each lane's split: its variable's node, and `data` = (the variable's scale, f, sigma_1, sigma_2)."""
 
     node: Indices
     data: LaneArray

@@ -85,8 +85,8 @@ def carve(shape: Structure, buffer: Floats) -> tuple[State, Scaling, LaneArray]:
     size, rows = len(shape.sign), 2 * (len(shape.row_start) - 1)
     by_row, rest = 7 * size, 7 * size + 8 * rows
     state = State(
-        view(buffer, 0), view(buffer, size), view(buffer, 2 * size), view(buffer, 3 * size), view(buffer, 4 * size),
-        view(buffer, 5 * size),
+        view(buffer, 0), view(buffer, size), view(buffer, 2 * size), view(buffer, 3 * size),
+        view(buffer, 4 * size), view(buffer, 5 * size),
         view(buffer, by_row), view(buffer, by_row + rows), view(buffer, by_row + 2 * rows),
         view(buffer, by_row + 3 * rows), view(buffer, by_row + 4 * rows), view(buffer, by_row + 5 * rows),
         view(buffer, rest + 4 + SPECTRUM * blocks(shape)),

@@ -54,7 +54,7 @@ class BatchSolver:
         analysis, shape, count = self._analysis, self._analysis.structure, len(variables)
         scale = np.concatenate([np.ones(OWN_PAIRS), analysis.pair_scales])
 
-        def by_pair(own: list[float], values: Floats) -> Floats:
+        def by_pair(own: list[float] | Floats, values: Floats) -> Floats:
             return np.concatenate([own, values[analysis.pair_rows]]) * scale
 
         rho1, rho2 = np.zeros((2, len(slacks))) if rho is None else rho

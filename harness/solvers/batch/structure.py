@@ -76,7 +76,7 @@ class Analysis:
 
 
 def _equilibrate(rows: Matrix, blocks: Indices) -> tuple[Floats, Floats]:
-    """Ruiz scaling, ending with the rows. The rows of a block share a factor, which keeps them in their cone."""
+    """Ruiz scaling, ending with the rows. A block's rows share a factor, which keeps them in their cone."""
     row_of, count = entry_rows(rows), rows.shape[0]
     row_scales, column_scales = np.ones(count), np.ones(rows.shape[1])
     for last in [False] * _SCALING_PASSES + [True]:
@@ -107,7 +107,7 @@ def _products(matrix: Matrix) -> tuple[Indices, Indices, Indices]:
 
 
 def _symbolic_factor(E: Matrix, supports: Matrix) -> tuple[Indices, sparse.csc_array]:
-    """QDLDL's minimum-degree order, as each node's position, and its factor's pattern with z and eta added."""
+    """QDLDL's minimum-degree order, as each node's position, and its factor's pattern with z and eta."""
     import qdldl
 
     pattern = sparse.csc_array(sparse.block_array([[supports.T @ supports, abs(E).T], [abs(E), None]]))

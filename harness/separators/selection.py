@@ -1,0 +1,60 @@
+"""The built-in selector: efficacy, density, parallelism, a cap per round, and a stop on stalling."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat, PositiveInt
+from scipy import sparse
+
+from harness.arrays import Floats, Matrix, row_norms, split_rows
+from harness.model import Cut
+from harness.model.cut import cut_rows
+from harness.options import Options
+from harness.separators.base import Selector
+
+
+class QualityOptions(Options):
+    """By default every cut passes, and only the stop on stalling is on."""
+
+    #: The least Euclidean distance by which a cut must remove the point.
+    min_efficacy: float | None = None
+    #: The largest share of the variables that a cut may have.
+    max_density: float = Field(default=1.0, gt=0, le=1)
+    #: A cut is dropped if its cosine with a more efficacious one is above this.
+    max_parallelism: float = Field(default=1.0, gt=0, le=1)
+    max_cuts: PositiveInt | None = None
+    #: Stop when this many rounds have raised the bound by no more than `stall_share` of its whole rise.
+    stall_rounds: PositiveInt | None = 20
+    stall_share: NonNegativeFloat = 1e-3
+
+
+class QualitySelector(Selector):
+    """Takes cuts greedily by falling efficacy."""
+
+    Options = QualityOptions
+
+    def select(self, cuts: Sequence[Cut], point: Floats) -> list[Cut]:
+        options = self.options
+        matrix, rhs = cut_rows(cuts, len(point))
+        norms = np.maximum(row_norms(matrix), np.finfo(float).eps)
+        efficacy = (rhs - matrix @ point) / norms
+        open_ = np.diff(matrix.indptr) <= options.max_density * len(point)
+        if options.min_efficacy is not None:
+            open_ &= efficacy >= options.min_efficacy
+        rivals = None
+        if options.max_parallelism < 1:
+            unit = sparse.diags_array(1 / norms) @ matrix
+            rivals = split_rows(Matrix(unit @ unit.T > options.max_parallelism))
+        chosen: list[Cut] = []
+        for k in np.argsort(-efficacy, kind="stable").tolist():
+            if open_[k] and len(chosen) != options.max_cuts:
+                chosen.append(cuts[k])
+                if rivals:
+                    open_[rivals[k][0]] = False
+        return chosen
+
+    def stalled(self) -> bool:
+        bounds, window = self.context.bounds, self.options.stall_rounds
+        if window is None or len(bounds) <= window:
+            return False
+        return bounds[-1] - bounds[-1 - window] <= self.options.stall_share * (bounds[-1] - bounds[0])
