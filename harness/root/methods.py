@@ -13,13 +13,28 @@ def _lift_and_project(**options: Any) -> PluginSpec:
     return PluginSpec(use="lift-and-project", options=options)
 
 
+_HIGHER_RANK = {"max_rank": 1000, "feedback_cuts": 100, "max_ratio": 1e7, "skip_after": 500}
+#: The best combination found; docs/strong.md has what each part is worth.
+_STRONG = Method(
+    name="strong",
+    separators=(
+        PluginSpec(use="perspective"),
+        _lift_and_project(normalization="standard", point="relaxation", **_HIGHER_RANK),
+        _lift_and_project(normalization="uniform", **_HIGHER_RANK),
+    ),
+    selector=PluginSpec(
+        use="quality", options={"max_parallelism": 0.999, "stall_rounds": 15, "stall_share": 5e-3}
+    ),
+    tolerances={"refinement": 1e-3},
+)
+
 BUILTIN_METHODS: dict[str, Method] = {
     "cplex": Method(name="cplex", baseline=True),
     **{
         name: Method(name=name, separators=(_lift_and_project(normalization=name),))
         for name in get_args(Name)
     },
-    "strong": Method(name="strong", separators=(_lift_and_project(normalization="uniform", max_rank=100),)),
+    "strong": _STRONG,
 }
 
 

@@ -137,10 +137,11 @@ class Rounds(Passes):
         return self._accept(cuts)
 
     def _separate(self, x: Floats) -> list[Cut]:
-        cuts = []
+        cuts, self.context.found = [], 0
         for name, work in self._plugins.separate(x):
             self.recorder.count_work(work)
             cuts += self._valid(work.cuts, name)
+            self.context.found = len(cuts)
         return self._accept(self._plugins.select(new_cuts(cuts, x), x))
 
     def _valid(self, cuts: list[Cut], source: str) -> list[Cut]:

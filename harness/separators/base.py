@@ -19,7 +19,7 @@ from harness.timing import Stopwatch
 
 @dataclass
 class Context:
-    """What the run shares with its plugins. The loop updates the last three fields before each round."""
+    """What the run shares with its plugins. The loop keeps the fields from `round` on up to date."""
 
     tolerances: Tolerances = field(default_factory=Tolerances)
     cgcp_solver: str = "clarabel"
@@ -31,6 +31,8 @@ class Context:
     #: An optimum of the conic relaxation.
     relaxation_point: Floats | None = None
     round: int = 0
+    #: How many cuts the method's earlier separators have found in this round.
+    found: int = 0
     #: The master's objective before each round so far, as a minimisation.
     bounds: list[float] = field(default_factory=list)
     #: Every cut accepted so far; `pool.tight(point)` gives the active ones.

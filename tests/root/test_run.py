@@ -13,6 +13,7 @@ from harness.root.recorder import gap_closed
 from harness.root.run import run_root
 from harness.root.settings import Method, PluginSpec, RunSettings
 from harness.separators.base import Separator
+from harness.separators.lift_and_project import LiftAndProject
 from harness.solvers.cplex_model import build_model
 from harness.solvers.relaxation import solve_relaxation
 from tests.problems import cblib, knapsack
@@ -241,3 +242,16 @@ def test_bounds_on_the_samples_never_pass_their_optima(shared):
         assert row["expected_status"] != "optimal" or record.summary()["bound"] is not None
         compared += optimum is not None
     assert compared >= 14
+
+
+class Watching(LiftAndProject):
+    def separate(self, point):
+        result = super().separate(point)
+        result.outcomes["forgotten"] = (self.context.pool.slacks(point) < -1e-4).sum()
+        return result
+
+
+def test_the_masters_point_satisfies_every_earlier_cut(settings):
+    longer = settings.model_copy(update={"rounds": 30})
+    record = run_root(bundled("gen-clay-3-s1"), f"{__file__}:Watching", longer).record
+    assert len(record.trace) > 10 and not any(row.outcomes.get("forgotten") for row in record.trace)

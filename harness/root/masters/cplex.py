@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from harness.arrays import split_rows
+from harness.arrays import Floats, Matrix, split_rows
 from harness.errors import SolverError
 from harness.model.cut import cut_rows
 from harness.model.pool import SLACK, CutRows
@@ -19,6 +19,13 @@ _CUT_FAMILIES = (
 )  # fmt: skip
 _OFF, _MOST_AGGRESSIVE, _OUTER_APPROXIMATION = -1, 3, 2
 _MANY_PASSES = 2_000_000_000
+#: A cut first goes in weaker by this. CPLEX would take an equal copy for the purged cut, and purge it again.
+_HAIR = 1e-8
+
+
+def _submit(callback: Any, matrix: Matrix, sides: Floats, use: int) -> None:
+    for (index, value), rhs in zip(split_rows(matrix), sides.tolist(), strict=True):
+        callback.add([index.tolist(), value.tolist()] if len(index) else [[0], [0.0]], "G", rhs, use)
 
 
 class CplexMaster(Master):
@@ -51,22 +58,17 @@ class CplexMaster(Master):
         def answer(callback: Any) -> bool:
             """Submit cuts for the callback's point. False means stop."""
             x = np.array(callback.get_values(0, n - 1))
-            # CPLEX may purge a cut. One that is violated again goes back for good, before the round goes on.
-            numbers = [i for i in np.flatnonzero(submitted.slacks(x) < -SLACK).tolist() if i not in forced]
-            forced.update(numbers)
-            use = callback.use_cut.force if numbers else callback.use_cut.purge
-            if not numbers:
-                cuts = on_point(MasterPoint(x, callback.get_objective_value(), callback.get_num_iterations()))
-                if cuts is None:
-                    return False
-                numbers = submitted.add(*cut_rows(cuts, n)).tolist()
-            for (index, value), rhs in zip(
-                split_rows(submitted.matrix[numbers]), submitted.rhs[numbers], strict=True
-            ):
-                callback.add(
-                    [index.tolist(), value.tolist()] if len(index) else [[0], [0.0]], "G", float(rhs), use
-                )
-            return True
+            # CPLEX may purge a cut. One that is violated again goes back for good before the round goes on.
+            again = [i for i in np.flatnonzero(submitted.slacks(x) < -SLACK).tolist() if i not in forced]
+            if again:
+                forced.update(again)
+                _submit(callback, submitted.matrix[again], submitted.rhs[again], callback.use_cut.force)
+                return True
+            cuts = on_point(MasterPoint(x, callback.get_objective_value(), callback.get_num_iterations()))
+            if cuts:
+                new = submitted.add(*cut_rows(cuts, n))
+                _submit(callback, submitted.matrix[new], submitted.rhs[new] - _HAIR, callback.use_cut.purge)
+            return cuts is not None
 
         class Callback(UserCutCallback):
             def __call__(self) -> None:

@@ -67,11 +67,15 @@ class LiftAndProjectOptions(Options):
     lifting: bool = False
     strengthening: Literal["none", "linear", "conic"] = "linear"
 
-    #: Above 1, active cuts of lower rank join the CGCP's rows.
+    #: The master's point, or an optimum of the conic relaxation with the cuts so far.
+    point: Literal["master", "relaxation"] = "master"
+    #: Skip a round in which the method's earlier separators have found this many cuts.
+    skip_after: PositiveInt | None = None
+    #: Above 1, cuts of lower rank join the CGCP's rows each round ...
     max_rank: PositiveInt = 1
-    #: They are chosen anew every so many rounds ...
-    feedback_rounds: PositiveInt = 1
-    #: ... and at most this many of them, the sparsest first.
+    #: ... if they have at most this slack, relative to their largest coefficient ...
+    feedback_slack: PositiveFloat = 0.05
+    #: ... and at most this many of them, the tightest first.
     feedback_cuts: PositiveInt = 200
     #: A bound on the ratio of a cut's largest and smallest coefficients.
     max_ratio: float | None = Field(default=None, gt=1)

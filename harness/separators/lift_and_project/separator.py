@@ -1,6 +1,7 @@
 """The paper's separator as a plugin, and one CGCP at a time as a function."""
 
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from harness.separators.lift_and_project.candidates import Candidates
 from harness.separators.lift_and_project.generator import CutGenerator
 from harness.separators.lift_and_project.options import LiftAndProjectOptions, make_normalization
 from harness.separators.loading import plugin_options
+from harness.separators.relaxation_points import RelaxationPoints
 
 
 class LiftAndProject(Separator):
@@ -26,29 +28,38 @@ class LiftAndProject(Separator):
         super().__init__(problem, options, context)
         self._candidates = Candidates(problem, self.options, self.context)
         self._normalization = make_normalization(problem, self.options, self.context.permutation)
-        self._generator = CutGenerator(problem, self._normalization, self.options, self.context)
+        self._generator, self._fed = (
+            CutGenerator(problem, self._normalization, self.options, self.context),
+            False,
+        )
+        self._points = RelaxationPoints(problem, self.context) if self.options.point == "relaxation" else None
 
     def separate(self, point: Floats) -> Separation:
-        work, options = Separation(), self.options
-        if (
-            options.max_rank > 1
-            and self.context.round > 1
-            and self.context.round % options.feedback_rounds == 0
-        ):
+        work, options, context = Separation(), self.options, self.context
+        if options.skip_after is not None and context.found >= options.skip_after:
+            return work
+        if self._points is not None:
+            if (optimum := self._points.next(point)) is None:
+                work.outcomes["no_point"] += 1
+                return work
+            point = np.where(abs(optimum) <= context.tolerances.point_zero, 0.0, optimum)
+        if options.max_rank > 1 and ((fed := self._cuts_to_feed(point)) or self._fed):
             with work.building:
-                fed = self._cuts_to_feed(point)
-                self._generator = CutGenerator(self.problem, self._normalization, options, self.context, fed)
+                self._generator = CutGenerator(self.problem, self._normalization, options, context, fed)
+            self._fed = bool(fed)
         self._generator.separate(point, self._candidates.at(point), work)
         return work
 
     def _cuts_to_feed(self, point: Floats) -> list[Cut]:
-        """Active certified cuts. K* cuts have rank 0 and stay out, since the cones imply them."""
-        usable = [
-            cut
-            for cut in self.context.pool.tight(point)
-            if 0 < cut.rank < self.options.max_rank and cut.certificate is not None and len(cut.index)
-        ]
-        return sorted(usable, key=lambda cut: len(cut.index))[: self.options.feedback_cuts]
+        """The certified cuts nearest to being tight. K* cuts have rank 0 and stay out: the cones imply them."""
+        options, pool = self.options, self.context.pool
+        slacks = pool.slacks(point)
+        near = np.flatnonzero(slacks <= options.feedback_slack)
+        cuts = (pool.cuts[i] for i in near[np.argsort(slacks[near], kind="stable")])
+        usable = (
+            cut for cut in cuts if 0 < cut.rank < options.max_rank and cut.certificate and len(cut.index)
+        )
+        return list(islice(usable, options.feedback_cuts))
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,62 @@
+"""A better point to separate: an optimum of the conic relaxation with the cuts so far.
+
+A master's point is a vertex, outside the cones, and often one of many optima: cutting it off only moves
+the master to the next. An interior-point method ends inside the cones, in the middle of the optimal face.
+"""
+
+import time
+
+import numpy as np
+
+from harness.arrays import Floats, Indices
+from harness.model import Problem
+from harness.model.pool import SLACK
+from harness.separators.base import Context
+from harness.solvers.clarabel import Clarabel
+from harness.solvers.relaxation import relaxation_program
+
+#: Cuts with less slack than this at an optimum stay in the next solves, for so many rounds.
+_NEARLY_TIGHT, _MEMORY = 1e-3, 3
+#: A left-out cut that is violated by more than this joins the program, which is solved at most so often.
+_VIOLATED, _MAX_SOLVES = 1e-4, 3
+#: Validity does not depend on the point, so a rough one will do.
+_SETTINGS = {"tol_gap_abs": 1e-7, "tol_gap_rel": 1e-7, "tol_feas": 1e-7, "iterative_refinement_enable": False}
+
+
+class RelaxationPoints:
+    """Solves the conic relaxation each round, with only the disjunctive cuts that are likely to bind."""
+
+    def __init__(self, problem: Problem, context: Context) -> None:
+        self._problem, self._context = problem, context
+        #: For each cut of the pool, the last round in which it was new or tight. -inf for K* cuts.
+        self._last_needed: Floats = np.zeros(0)
+
+    def next(self, master_point: Floats) -> Floats | None:
+        """This round's optimum, or None if Clarabel does not find one."""
+        context, pool = self._context, self._context.pool
+        if not any(cut.rank for cut in pool.cuts) and context.relaxation_point is not None:
+            return context.relaxation_point
+        new = [
+            context.round - _MEMORY + 1 if cut.rank else -np.inf
+            for cut in pool.cuts[len(self._last_needed) :]
+        ]
+        self._last_needed = needed = np.append(self._last_needed, new)
+        disjunctive = np.isfinite(needed)
+        working = needed > context.round - _MEMORY
+        working |= disjunctive & (pool.slacks(master_point) <= SLACK)
+        for _ in range(_MAX_SOLVES):
+            if (point := self._solve(np.flatnonzero(working))) is None:
+                return None
+            slacks = pool.slacks(point)
+            needed[disjunctive & (slacks <= _NEARLY_TIGHT)] = context.round
+            missing = disjunctive & ~working & (slacks < -_VIOLATED)
+            if not missing.any():
+                break
+            working |= missing
+        return point
+
+    def _solve(self, numbers: Indices) -> Floats | None:
+        cuts = [self._context.pool.cuts[i] for i in numbers]
+        program = relaxation_program(self._problem.with_cuts(cuts))
+        solution = Clarabel(False, **_SETTINGS).solve(program, self._context.deadline - time.perf_counter())
+        return solution.w if solution.status.solved else None
