@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from harness.cones import NonNegative, SecondOrder
+from harness.instances import resolve_instances
 from harness.model import Problem
 from harness.model.cbf import read_cbf
 
@@ -13,6 +14,10 @@ REACH = 3
 
 def cblib(shared, name):
     return read_cbf(shared / "cblib" / f"{name}.cbf.gz")
+
+
+def bundled(name):
+    return read_cbf(resolve_instances([name])[0].path)
 
 
 def random_problem(seed):

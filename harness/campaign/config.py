@@ -45,7 +45,7 @@ class Section(Options):
     def _refuse_truth_as_number(cls, value: Any, info: ValidationInfo) -> Any:
         items = value.values() if info.field_name == "tolerances" and isinstance(value, dict) else [value]
         items = value if isinstance(value, list) else items
-        wants_truth = cls.model_fields[str(info.field_name)].annotation is bool
+        wants_truth = cls.model_fields[str(info.field_name)].annotation in (bool, bool | None)
         if not wants_truth and any(isinstance(item, bool) for item in items):
             raise ValueError("true or false has no meaning here")
         return value
@@ -74,6 +74,7 @@ class MethodEntry(Section):
     #: Called after those of `base`.
     separators: Annotated[tuple[PluginEntry, ...], Listed] = ()
     selector: PluginEntry | None = None
+    extended: bool | None = None
     tolerances: dict[str, Any] = Field(default_factory=dict)
 
     @model_validator(mode="before")

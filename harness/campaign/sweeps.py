@@ -59,7 +59,7 @@ def expand_methods(entries: Sequence[MethodEntry]) -> list[Method]:
 def _assemble(entry: MethodEntry) -> Method:
     base = entry.base or (None if entry.separators else entry.name)
     start = resolve_method(base) if base else Method(name="")
-    if start.baseline and (entry.options or entry.separators or entry.selector):
+    if start.baseline and (entry.options or entry.separators or entry.selector or entry.extended):
         raise InputError(f"{base} runs the solver's own cuts, so it takes no options, separators or selector")
     separators = [*start.separators, *(PluginSpec(use=s.use, options=s.options) for s in entry.separators)]
     if entry.options:
@@ -73,6 +73,7 @@ def _assemble(entry: MethodEntry) -> Method:
             "name": entry.name or "+".join(_short_name(part) for part in parts if part),
             "separators": tuple(separators),
             "selector": selector or start.selector,
+            "extended": start.extended if entry.extended is None else entry.extended,
             "tolerances": start.tolerances | entry.tolerances,
         }
     )

@@ -14,6 +14,7 @@ from harness.errors import InputError
 from harness.model import Cut, Problem
 from harness.model.cbf import read_cbf
 from harness.model.cut_json import cut_from_json
+from harness.model.extended import extend
 from harness.model.tolerances import Tolerances
 from harness.records import RunRecord
 from harness.records.files import load_runs
@@ -44,6 +45,8 @@ def verify_campaign(directory: str | Path) -> CampaignVerification:
         total.runs += 1
         try:
             problem = problem_at(store.instance_path(record.provenance["instance_sha256"]))
+            if record.provenance["config"]["method"].get("extended"):
+                problem = extend(problem)
             result = verify_cuts(problem, _stored_cuts(store, record), _tolerances(record))
         except InputError as error:
             total.failures.append(f"{run_label(record)}: {error}")

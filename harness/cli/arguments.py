@@ -1,5 +1,6 @@
 """Arguments that several commands take."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -75,3 +76,13 @@ def key_values(pairs: Sequence[str] | None) -> dict[str, Any]:
             raise InputError(f"--option {key} is given twice")
         options[key] = parse_yaml(value, f"--option {key}").data
     return options
+
+
+def require_writable(flag: str, path: Path, instance: Path) -> None:
+    """Checked before the run, which may take an hour."""
+    if path.exists() and path.samefile(instance):
+        raise InputError(f"{flag} {path} would overwrite the instance")
+    if not path.parent.is_dir():
+        raise InputError(f"{flag} {path}: there is no folder {path.parent}")
+    if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise InputError(f"{flag} {path} is not a file that can be written")

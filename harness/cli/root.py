@@ -65,7 +65,7 @@ def root(
         if best_known is None:
             _, best_known = arguments.one_instance(file, instances_dir)
         if cuts_out:
-            _require_writable(cuts_out, path)
+            arguments.require_writable("--cuts-out", cuts_out, path)
         result = run_root(
             problem,
             chosen,
@@ -86,16 +86,6 @@ def root(
     if record.status.failed:
         typer.echo(f"{record.status}: {record.message}", err=True)
         raise typer.Exit(1)
-
-
-def _require_writable(path: Path, instance: Path) -> None:
-    """Checked before the run, which may take an hour."""
-    if path.exists() and path.samefile(instance):
-        raise InputError(f"--cuts-out {path} would overwrite the instance")
-    if not path.parent.is_dir():
-        raise InputError(f"--cuts-out {path}: there is no folder {path.parent}")
-    if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
-        raise InputError(f"--cuts-out {path} is not a file that can be written")
 
 
 def _show_round(record: RunRecord) -> None:

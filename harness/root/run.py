@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from harness.arrays import Floats
 from harness.errors import InputError, PluginError, SolverError, UnsupportedError
 from harness.model import Cut, Problem
+from harness.model.extended import extend, extend_point
 from harness.model.permutation import Permutation
 from harness.model.standard_form import standard_size
 from harness.model.tolerances import Tolerances
@@ -23,7 +24,7 @@ from harness.root.methods import resolve_method
 from harness.root.recorder import Recorder
 from harness.root.rounds import Passes, Rounds
 from harness.root.settings import Method, RunSettings
-from harness.root.solve import compare_solves
+from harness.root.solve import compare_solves, strengthened
 from harness.separators.base import Context
 from harness.solvers import cplex_model
 from harness.solvers.base import SolveStatus
@@ -39,7 +40,10 @@ _FEASIBILITY = 1e-4
 
 
 class RootResult(NamedTuple):
-    """A run's record, its cuts, and those tight at its last point, in the problem's own variables."""
+    """A run's record, its cuts, and those tight at its last point, in the problem's own variables.
+
+    Under a method with `extended`, they are those of `harness.model.extended.extend(problem)`.
+    """
 
     record: RunRecord
     cuts: list[Cut]
@@ -81,12 +85,15 @@ def run_root(
         counts_cuts=not method.baseline,
     )
     context = Context(_tolerances(method, settings), seed=settings.seed)
+    original, problem = problem, extend(problem) if method.extended else problem
+    if problem is not original:
+        solutions = [extend_point(original, x) for x in solutions]
     shuffle = context.permutation = Permutation(problem, settings.seed) if settings.seed else None
     if shuffle:
         solutions = [shuffle.apply(x) for x in solutions]
     active: list[Cut] = []
     try:
-        _choose(problem, method, settings, record)
+        _choose(original, problem, method, settings, record)
         with threadpool_limits(1):
             active = _loop(
                 shuffle.problem if shuffle else problem,
@@ -107,7 +114,10 @@ def run_root(
     if record.status in (Status.INTEGER_INFEASIBLE, Status.RELAXATION_INFEASIBLE) and best_known is not None:
         record.status, record.message = Status.INVALID, f"{record.status}, although a solution is known"
     if settings.solve_time_limit and record.status.finished and record.trace and not method.baseline:
-        compare_solves(problem, result.active_cuts, record, settings.solve_time_limit)
+        with_cuts = strengthened(problem, result.active_cuts)
+        compare_solves(
+            original, with_cuts, len(with_cuts.h) - len(problem.h), record, settings.solve_time_limit
+        )
     return result
 
 
@@ -119,14 +129,19 @@ def _tolerances(method: Method, settings: RunSettings) -> Tolerances:
         raise InputError(f"method {method.name}: tolerance {first['loc'][0]!r}: {first['msg']}") from None
 
 
-def _choose(problem: Problem, method: Method, settings: RunSettings, record: RunRecord) -> None:
+def _choose(
+    original: Problem, problem: Problem, method: Method, settings: RunSettings, record: RunRecord
+) -> None:
     if method.baseline:
-        if reason := cplex_model.refusal(problem):
-            raise UnsupportedError(f"cplex: {reason}")
         record.master = "cplex"
-        return
-    record.master, record.cgcp_solver, record.backend_notes = choose_backends(problem, settings)
-    warm_up(settings.model_copy(update={"master": (record.master,), "cgcp_solver": (record.cgcp_solver,)}))
+    else:
+        record.master, record.cgcp_solver, record.backend_notes = choose_backends(original, settings)
+        warm_up(
+            settings.model_copy(update={"master": (record.master,), "cgcp_solver": (record.cgcp_solver,)})
+        )
+    if record.master == "cplex" and (reason := cplex_model.refusal(problem)):
+        record.master = None
+        raise UnsupportedError(f"cplex: {reason}" + ("" if problem is original else ", once extended"))
 
 
 def _loop(

@@ -28,6 +28,8 @@ class Method(Options):
     selector: PluginSpec | None = None
     #: Run CPLEX's own lift-and-project cuts instead of separators.
     baseline: bool = False
+    #: Work on the extended formulation of large second-order cones. The cuts then use its extra variables.
+    extended: bool = False
     #: Entries of `Tolerances` that this method sets differently from the run's.
     tolerances: dict[str, float] = Field(default_factory=dict)
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 
-from harness.errors import SolverError, UnsupportedError
+from harness.errors import UnsupportedError
 from harness.model import Cut, Problem
 from harness.records import RunRecord, SolveRecord, Status
 from harness.root.recorder import objective_noise
+from harness.solvers.exact import choose_exact_solver, solve_exactly
 
 #: Twice the solvers' own relative gap of 1e-4, within which each may stop.
 _SAME_OPTIMUM = 2e-4
@@ -28,24 +29,26 @@ def disagreement(record: RunRecord) -> str | None:
     return f"with the cuts the optimum is {cut.objective:.10g}, {but}" if worse else None
 
 
-def compare_solves(problem: Problem, cuts: Sequence[Cut], record: RunRecord, time_limit: float) -> None:
-    """Add both solves to the record. A changed optimum marks the run invalid."""
-    from harness.solvers.exact import choose_exact_solver, solve_exactly
+def strengthened(problem: Problem, active_cuts: Sequence[Cut]) -> Problem:
+    """The problem with a run's active cuts as rows. K* cuts stay out, since the cones imply them."""
+    return problem.with_cuts([cut for cut in active_cuts if cut.rank])
 
-    def solve(solver: str, added: Sequence[Cut]) -> SolveRecord:
-        try:
-            result = solve_exactly(problem, time_limit, solver, record.seed, cuts=added)
-        except SolverError:
-            return SolveRecord(solver, len(added), "failed", None, 0, 0.0)
-        return SolveRecord(
-            solver, len(added), str(result.status), result.objective, result.nodes, result.seconds
-        )
 
+def compare_solves(
+    plain: Problem, with_cuts: Problem, cuts: int, record: RunRecord, time_limit: float
+) -> None:
+    """Solve both with one solver, and add that to the record. A changed optimum marks the run invalid."""
     try:
-        solver = choose_exact_solver(problem)
+        solver = choose_exact_solver(with_cuts)
     except UnsupportedError as error:
-        record.backend_notes.append(f"not solved to optimality: {error}")
+        record.message = f"not solved to optimality: {error}"
         return
-    record.solve_without_cuts, record.solve_with_cuts = solve(solver, ()), solve(solver, cuts)
+
+    def solve(problem: Problem, added: int) -> SolveRecord:
+        result = solve_exactly(problem, time_limit, solver, record.seed)
+        return SolveRecord(solver, added, result.status, result.objective, result.nodes, result.seconds)
+
+    record.solve_without_cuts = solve(plain, 0)
+    record.solve_with_cuts = solve(with_cuts, cuts)
     if fault := disagreement(record):
         record.status, record.message = Status.INVALID, fault

@@ -5,7 +5,7 @@ import pytest
 
 from harness.cones import Exponential, NonNegative, SecondOrder
 from harness.errors import InputError
-from harness.instances import known_solutions, resolve_instances
+from harness.instances import known_solutions
 from harness.model import Cut, Problem
 from harness.model.cbf import read_cbf
 from harness.root.masters.cplex import CplexBaseline
@@ -16,7 +16,7 @@ from harness.separators.base import Separator
 from harness.separators.lift_and_project import LiftAndProject
 from harness.solvers.cplex_model import build_model
 from harness.solvers.relaxation import solve_relaxation
-from tests.problems import cblib, knapsack
+from tests.problems import bundled, cblib, knapsack
 
 
 @pytest.fixture(params=["highs", "cplex"])
@@ -24,10 +24,6 @@ def settings(request):
     if request.param == "cplex":
         pytest.importorskip("cplex")
     return RunSettings(master=(request.param,), cgcp_solver=("batch",))
-
-
-def bundled(name):
-    return read_cbf(resolve_instances([name])[0].path)
 
 
 def linear(objective, G, h, integers, **more):
@@ -59,7 +55,7 @@ ODD = {
         {"integer_point"},
         5,
     ),
-    # CPLEX calls this one "infeasible or unbounded", and its CGCP is unbounded under `uniform`.
+    # CPLEX calls the last two "infeasible or unbounded" at once; this CGCP is unbounded under `uniform`.
     "fixed at a fraction": (
         Problem.from_arrays([1], E=[[2]], e=[1], integers=[0]),
         {"integer_infeasible", "master_ended", "no_cuts"},
@@ -67,7 +63,7 @@ ODD = {
     ),
     "no integer in the disc": (
         Problem.from_arrays([1, 1], h=[0.4, -0.5, -0.5], integers=[0, 1], **DISC),
-        {"integer_infeasible"},
+        {"integer_infeasible", "master_ended"},
         None,
     ),
 }
@@ -79,6 +75,7 @@ def test_odd_problems_end_with_a_named_status(name, method, settings):
     problem, statuses, bound = ODD[name]
     record = run_root(problem, method, settings.model_copy(update={"rounds": 50})).record
     assert record.status in statuses, record.message
+    assert record.status != "master_ended" or "infeasible or unbounded" in record.message
     assert record.summary()["bound"] == (None if bound is None else pytest.approx(bound, abs=1e-5))
 
 

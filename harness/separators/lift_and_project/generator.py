@@ -68,7 +68,7 @@ class CutGenerator:
         """The cuts in checked answers. Each `solved` outcome becomes `none`, `kstar`, `cut` or `residual`."""
         problem, tolerances, slacks = self._problem, self._context.tolerances, self._problem.slacks(point)
         solved = answers.solved
-        violated = solved & (answers.values < 0) & (answers.values <= -tolerances.violation)
+        violated: Mask = solved & (answers.values < 0) & (answers.values <= -tolerances.violation)
         v_sizes = abs(answers.v).max(axis=2, initial=0.0)
         trivial: Mask = violated & (v_sizes.min(axis=1) < tolerances.multiplier_zero) & detect_kstar
         disjunctive = np.flatnonzero(violated & ~trivial)

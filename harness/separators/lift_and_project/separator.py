@@ -51,7 +51,7 @@ class LiftAndProject(Separator):
         return work
 
     def _cuts_to_feed(self, point: Floats) -> list[Cut]:
-        """The certified cuts nearest to being tight. K* cuts have rank 0 and stay out: the cones imply them."""
+        """The tightest certified cuts. K* cuts have rank 0 and stay out: the cones imply them."""
         options, pool = self.options, self.context.pool
         slacks = pool.slacks(point)
         near = np.flatnonzero(slacks <= options.feedback_slack)

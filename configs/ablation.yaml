@@ -1,0 +1,28 @@
+# `strong` with each of its parts switched off, as in docs/strong.md. None of these instances was tuned on.
+instances: [clay0203h, clay0205m, clay0303m, clay0305h, flay02h, flay04h, flay05m, flay06m, fo7_2, fo7_ar5_1, fo8,
+            fo9_ar3_1, m7, m7_ar3_1, no7_ar2_1, o7, o8_ar4_1, slay04m, slay06h, slay07m, slay09m, sssd-strong-20-4,
+            sssd-strong-25-8, sssd-weak-15-4, sssd-weak-30-4, tls2, uflquad-nopsc-10-150]
+methods:
+  - strong
+  - name: no-perspective
+    separators:
+      - &conic
+        use: lift-and-project
+        options: {normalization: standard, point: relaxation, max_rank: 1000, feedback_cuts: 100, max_ratio: 1e7, skip_after: 500}
+      - &master
+        use: lift-and-project
+        options: {normalization: uniform, max_rank: 1000, feedback_cuts: 100, max_ratio: 1e7, skip_after: 500}
+    selector: &selector {use: quality, options: {max_parallelism: 0.999, stall_rounds: 15, stall_share: 5e-3}}
+    tolerances: &tight {refinement: 1e-3}
+  - {name: no-conic-point, separators: [perspective, *master], selector: *selector, tolerances: *tight}
+  - {name: no-master-point, separators: [perspective, *conic], selector: *selector, tolerances: *tight}
+  - name: rank-1
+    separators:
+      - perspective
+      - {use: lift-and-project, options: {normalization: standard, point: relaxation, max_ratio: 1e7, skip_after: 500}}
+      - {use: lift-and-project, options: {normalization: uniform, max_ratio: 1e7, skip_after: 500}}
+    selector: *selector
+    tolerances: *tight
+  - {name: no-selection, separators: [perspective, *conic, *master], tolerances: *tight}
+  - {name: loose-cones, separators: [perspective, *conic, *master], selector: *selector}
+  - uniform

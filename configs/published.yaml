@@ -1,0 +1,7 @@
+# The campaign behind docs/results.md: the paper's experiment and `strong`, at two minutes a run.
+instances: paper
+methods: [cplex, alpha, polar, standard, uniform, strong]
+rounds: 200
+time_limit: 120
+master: [cplex, highs]
+cgcp_solver: [gurobi, batch, clarabel]

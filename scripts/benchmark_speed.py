@@ -1,0 +1,187 @@
+"""The speed of the CGCP back ends, side by side on one thread. It needs a copy of CBLIB.
+
+cgcps    the same CGCPs, from the first and last of ten rounds, in every back end
+runs     whole ten-round runs: batch, Clarabel and CPLEX's own passes
+scaling  the uflquad instances, from the smallest to the largest
+"""
+
+import argparse
+import resource
+import sys
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from speed_rivals import compact_cgcp, qoco_optimum
+from threadpoolctl import threadpool_limits
+
+from harness.arrays import Floats
+from harness.instances import Instance, resolve_instances
+from harness.model import Disjunction, Problem
+from harness.model.cbf import read_cbf
+from harness.root.backends import warm_up
+from harness.root.run import run_root
+from harness.root.settings import Method, PluginSpec, RunSettings
+from harness.separators.base import Context, Separation
+from harness.separators.lift_and_project import LiftAndProject, LiftAndProjectOptions
+from harness.separators.lift_and_project.cgcp import Cgcp, cgcp_variables
+from harness.separators.lift_and_project.engines import make_engine
+from harness.separators.lift_and_project.options import make_normalization
+from harness.solvers.clarabel import Clarabel
+from harness.solvers.gurobi import Gurobi
+
+INSTANCES = (
+    "clay0204m clay0303h flay03m flay04h fo7_ar2_1 m6 slay05h slay07m sssd-weak-15-4 sssd-strong-20-8 "
+    "tls2 tls4 uflquad-nopsc-10-100"
+)
+Round = tuple[Floats, list[Disjunction]]
+rounds_seen: list[Round] = []
+
+
+class Recording(LiftAndProject):
+    """Keeps each round's point and splits."""
+
+    def separate(self, point: Floats) -> Separation:
+        rounds_seen.append((point, self._candidates.at(point)))
+        return super().separate(point)
+
+
+def load(instance: Instance) -> Problem:
+    assert instance.path is not None
+    return read_cbf(instance.path)
+
+
+def geometric_mean(values: pd.Series) -> float:
+    return float(np.exp(np.log(values.dropna()).mean()))
+
+
+def solvers(problem: Problem, name: str, work: Separation) -> dict[str, Callable[[Round], Any]]:
+    """For each way of solving, the function from a round to its optima."""
+    normalization = make_normalization(problem, LiftAndProjectOptions.model_validate({"normalization": name}))
+    small = Cgcp(problem, normalization)
+
+    def compact(round_: Round) -> Iterator[float]:
+        for disjunction in round_[1]:
+            program = compact_cgcp(problem, round_[0], int(disjunction.splits[0].index[0]), name)
+            solution = Clarabel().solve(program)
+            yield float(program.c @ solution.w) if solution.status.solved else np.nan
+
+    def qoco(round_: Round) -> Iterator[float]:
+        small.move_to(round_[0])
+        return (qoco_optimum(small.program(disjunction.terms(problem.n))) for disjunction in round_[1])
+
+    def by_engine(engine: Any, counted: Separation, round_: Round) -> Floats:
+        answers = engine.solve(*round_, counted)
+        return np.where(answers.solved, answers.values, np.nan)
+
+    names = ["clarabel", "batch"] + (
+        [] if Gurobi.refusal(problem.cones, cgcp_variables(problem)) else ["gurobi"]
+    )
+    engines = {solver: make_engine(problem, normalization, Context(cgcp_solver=solver)) for solver in names}
+    return {"compact": compact, "qoco": qoco} | {
+        solver: partial(by_engine, engine, work if solver == "batch" else Separation())
+        for solver, engine in engines.items()
+    }
+
+
+def measure_cgcps(instance: Instance, name: str) -> dict[str, Any]:
+    problem, work = load(instance), Separation()
+    rounds_seen.clear()
+    spec = PluginSpec(use="__main__:Recording", options={"normalization": name})
+    run_root(problem, Method(name=name, separators=(spec,)), RunSettings(master=("highs",)))
+    rounds, optima = [rounds_seen[0], rounds_seen[-1]], {}
+    row: dict[str, Any] = {"family": instance.group, "cgcps": sum(len(splits) for _, splits in rounds)}
+    for solver, solve in solvers(problem, name, work).items():
+        list(solve((rounds[0][0], rounds[0][1][:1])))  # What is done once per instance is not timed.
+        before, start = work.fallbacks, time.process_time()
+        optima[solver] = np.array([value for round_ in rounds for value in solve(round_)])
+        row[solver] = time.process_time() - start
+        row["fallbacks"] = row.get("fallbacks", 0) + work.fallbacks - before
+    reference, dropped = optima["clarabel"], optima["batch"] == 0
+    # A split that batch drops has no optimum to compare; it is wrong only if it had a cut to give.
+    errors = np.where(dropped, np.maximum(-reference - 1e-4, 0), abs(optima["batch"] - reference))
+    row["difference"] = np.nanmax(errors / np.maximum(1, abs(reference)))
+    row["qoco failed"] = int(np.isnan(optima["qoco"]).sum())
+    return row
+
+
+def cgcps(instances: list[Instance]) -> None:
+    rows = pd.DataFrame([measure_cgcps(i, name) for i in instances for name in ("standard", "uniform")])
+    families = rows.groupby("family")
+    sums, rivals = families.sum(), ["compact", "clarabel", "qoco"]
+    table = 1000 * sums[[*rivals, "batch"]].div(sums["cgcps"], axis=0).add_suffix(" ms")
+    for rival in rivals:
+        table[f"{rival}/batch"] = sums[rival] / sums["batch"]
+    table.loc["geometric mean"] = table.apply(geometric_mean)
+    table["cgcps"], table["fallback %"] = sums["cgcps"], 100 * sums["fallbacks"] / sums["cgcps"]
+    table["largest difference"] = families["difference"].max().map("{:.0e}".format)
+    print(table.round(2).to_string(na_rep=""))
+    print("in all:", rows[["cgcps", "fallbacks", "qoco failed"]].sum().to_dict())
+    if "gurobi" in rows:
+        fitting = rows.dropna(subset="gurobi")[["gurobi", "clarabel", "batch", "cgcps"]].sum()
+        print("where Gurobi fits, ms per CGCP:", (1000 * fitting[:3] / fitting["cgcps"]).round(2).to_dict())
+
+
+def runs(instances: list[Instance]) -> None:
+    rows = []
+    for instance in instances:
+        problem, row = load(instance), dict[str, Any](family=instance.group)
+        for label in ("batch", "clarabel", "cplex"):
+            settings = RunSettings.model_validate({} if label == "cplex" else {"cgcp_solver": [label]})
+            method = "cplex" if label == "cplex" else "uniform"
+            record = run_root(problem, method, settings, best_known=instance.best_known).record
+            if record.status.finished:
+                row[f"{label} s"], row[f"{label} gap"] = (
+                    record.summary()[k] for k in ("cpu_seconds", "gap_closed")
+                )
+        rows.append(row)
+    frame = pd.DataFrame(rows).set_index("family")
+    shift = pd.Series({column: float(column.endswith("gap")) for column in frame})
+    table = (frame + shift).groupby("family").agg(geometric_mean)
+    overall = {"all": table, "with cplex": table.dropna()}
+    table = (
+        pd.concat([table, pd.DataFrame({k: part.apply(geometric_mean) for k, part in overall.items()}).T])
+        - shift
+    )
+    table.loc["all", table.columns.str.startswith("cplex")] = np.nan
+    table["clarabel/batch"] = table["clarabel s"] / table["batch s"]
+    if "cplex s" in table:
+        table["batch/cplex"] = table["batch s"] / table["cplex s"]
+    print(table.round(2).to_string(na_rep=""))
+
+
+def scaling(instances: list[Instance]) -> None:
+    for instance in instances:
+        record = run_root(load(instance), "uniform", best_known=instance.best_known).record
+        totals, size = record.summary(), record.size["nonzeros"]
+        each = totals["cgcp_seconds"] / totals["cgcp_solves"]
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+        print(
+            f"{instance.name}: {totals['rounds']} rounds in {totals['seconds']:.1f} s "
+            f"({sum(r.master_seconds for r in record.trace):.1f} s in the master), "
+            f"{1000 * each:.1f} ms per CGCP, {1e6 * each / size:.2f} us per non-zero, "
+            f"{totals['cgcp_fallbacks']} fallbacks, peak {peak:.0f} MB"
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("part", choices=["cgcps", "runs", "scaling"])
+    parser.add_argument("instances", nargs="*", help="names or sets, in place of the default ones")
+    arguments = parser.parse_args()
+    default = (
+        "uflquad-nopsc-10-100 uflquad-nopsc-20-100 uflquad-nopsc-30-300"
+        if arguments.part == "scaling"
+        else INSTANCES
+    )
+    warm_up(RunSettings())
+    with threadpool_limits(1):
+        part = {"cgcps": cgcps, "runs": runs, "scaling": scaling}[arguments.part]
+        part(resolve_instances(arguments.instances or default.split()))
+
+
+if __name__ == "__main__":
+    main()
