@@ -29,15 +29,13 @@ def choose_exact_solver(problem: Problem, choices: Sequence[str] = tuple(EXACT_S
 
 
 def solve_exactly(
-    problem: Problem, time_limit: float, solver: str | None = None, seed: int = 0, cuts: Sequence[Cut] = ()
+    problem: Problem, time_limit: float, solver: str | None = None, seed: int = 0
 ) -> ExactResult:
-    """Solve the problem, strengthened by valid `cuts`. A failure of the solver is a status."""
+    """Solve the problem. A failure of the solver is a status."""
     if not time_limit > 0:
         raise InputError(f"the time limit must be positive, not {time_limit}")
     name = choose_exact_solver(problem, [solver] if solver else tuple(EXACT_SOLVERS))
-    result: ExactResult = EXACT_SOLVERS[name].solve(
-        problem, min(time_limit, 1e20), seed % 2_000_000_000, cuts
-    )
+    result: ExactResult = EXACT_SOLVERS[name].solve(problem, min(time_limit, 1e20), seed % 2_000_000_000)
     if result.status == "infeasible_or_unbounded":
         relaxation = solve_relaxation(problem).status
         if relaxation in (SolveStatus.OPTIMAL, SolveStatus.INFEASIBLE):

@@ -1,13 +1,11 @@
 """CPLEX's branch and cut, with its default settings but for the gap."""
 
 import time
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from harness.arrays import stack_rows
-from harness.model import Cut, Problem
+from harness.model import Problem
 from harness.solvers.cplex_model import build_model, refusal
 from harness.solvers.exact.result import OPTIMALITY_GAP, ExactResult, ExactStatus
 
@@ -30,21 +28,17 @@ _STATUSES: dict[str, ExactStatus] = {
 _INFINITY = 1e20
 
 
-def solve(problem: Problem, time_limit: float, seed: int, cuts: Sequence[Cut]) -> ExactResult:
-    """The cuts become rows if the licence allows so many, and otherwise user cuts."""
+def solve(problem: Problem, time_limit: float, seed: int) -> ExactResult:
+    """Solve on one thread."""
     from cplex.exceptions import CplexError
 
-    strengthened = problem.with_cuts(cuts)
-    as_rows = refusal(strengthened) is None
-    with build_model(strengthened if as_rows else problem) as model:
+    with build_model(problem) as model:
         model.parameters.timelimit.set(time_limit)
         model.parameters.randomseed.set(seed)
         model.parameters.mip.tolerances.mipgap.set(OPTIMALITY_GAP)
         model.parameters.mip.tolerances.absmipgap.set(0.0)
         # At the default of 1e-5, big-M rows let through points that are infeasible once rounded.
         model.parameters.mip.tolerances.integrality.set(1e-7)
-        if not as_rows and problem.integer.any():
-            _offer_as_user_cuts(model, problem, cuts)
         start = time.perf_counter()
         try:
             model.solve()
@@ -52,25 +46,6 @@ def solve(problem: Problem, time_limit: float, seed: int, cuts: Sequence[Cut]) -
         except CplexError as error:
             seconds = time.perf_counter() - start
             return ExactResult("cplex", "failed", None, None, None, 0, seconds, str(error).strip())
-
-
-def _offer_as_user_cuts(model: Any, problem: Problem, cuts: Sequence[Cut]) -> None:
-    """Add each cut when a relaxation breaks it. CPLEX's own pool of user cuts would count as rows."""
-    from cplex.callbacks import UserCutCallback
-
-    matrix = stack_rows([cut.index for cut in cuts], [cut.value for cut in cuts], problem.n)
-    rhs = np.array([cut.rhs for cut in cuts], dtype=float)
-    waiting = np.ones(len(cuts), dtype=bool)
-
-    class Pool(UserCutCallback):
-        def __call__(self) -> None:
-            if waiting.any():
-                broken = waiting & (matrix @ np.array(self.get_values(0, problem.n - 1)) < rhs)
-                waiting[broken] = False
-                for k in np.flatnonzero(broken).tolist():
-                    self.add([cuts[k].index.tolist(), cuts[k].value.tolist()], "G", float(rhs[k]))
-
-    model.register_callback(Pool)
 
 
 def _result(problem: Problem, model: Any, seconds: float) -> ExactResult:

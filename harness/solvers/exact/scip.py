@@ -1,14 +1,14 @@
 """SCIP's branch and cut. It knows second-order cones; any other cone is enforced by its K* cuts."""
 
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from harness.arrays import Floats, Indices, split_rows
 from harness.cones import Cone, SecondOrder
-from harness.model import Cut, Problem
+from harness.model import Problem
 from harness.solvers.base import installed_version
 from harness.solvers.exact.result import OPTIMALITY_GAP, ExactResult, ExactStatus
 from harness.solvers.relaxation import solve_relaxation
@@ -35,9 +35,9 @@ def refusal(problem: Problem) -> str | None:
     return None if installed_version("pyscipopt") else "not installed; it comes with cutbench[scip]"
 
 
-def solve(problem: Problem, time_limit: float, seed: int, cuts: Sequence[Cut]) -> ExactResult:
-    """The cuts become rows."""
-    model, variables, by_cuts = _build(problem.with_cuts(cuts))
+def solve(problem: Problem, time_limit: float, seed: int) -> ExactResult:
+    """Solve on one thread."""
+    model, variables, by_cuts = _build(problem)
     model.setParams(
         {"limits/time": time_limit, "limits/gap": OPTIMALITY_GAP, "randomization/randomseedshift": seed}
     )
