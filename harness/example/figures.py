@@ -32,7 +32,7 @@ def _draw_case(axes: Axes, radius: float, cut: Cut | None) -> None:
 def example_figure(results: Results, normalizations: Sequence[str]) -> Figure:
     """A column for each normalization and a row for each radius; a single normalization goes across."""
     shape = (len(RADII), len(normalizations)) if len(normalizations) > 1 else (1, len(RADII))
-    figure = Figure(figsize=(2.3 * shape[1], 2.4 * shape[0] + 0.4), layout="constrained")
+    figure = Figure(figsize=(2.3 * shape[1], 2.5 * shape[0] + 0.5), layout="constrained")
     cases = [(name, radius) for radius in RADII for name in normalizations]
     for axes, (name, radius) in zip(np.ravel(figure.subplots(*shape)), cases, strict=True):
         _draw_case(axes, radius, results[name, radius].cut)

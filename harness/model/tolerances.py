@@ -27,6 +27,8 @@ class Tolerances(Options):
     #: A right-hand side up to this size becomes zero, where that keeps the cut valid.
     rhs_zero: NonNegativeFloat = 1e-8
 
+    #: An integer point ends the run, so it is first refined until eta-bar is at most this.
+    integer_refinement: NonNegativeFloat = 1e-6
     #: The most by which a solver's answer may miss the CGCP's equations, relative to its multipliers.
     cgcp_residual: NonNegativeFloat = 1e-5
     #: The largest certificate residual that no bound pays for, relative to the cut's largest coefficient.

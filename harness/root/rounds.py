@@ -15,7 +15,7 @@ from harness.root.plugins import Plugins
 from harness.root.recorder import Recorder
 from harness.root.settings import Method
 from harness.separators.base import Context
-from harness.separators.kstar import KStarRefinement
+from harness.separators.kstar import KStarRefinement, is_integer
 
 #: Cuts that agree to this many decimals, once scaled, are one cut.
 _DUPLICATE_DECIMALS = 7
@@ -51,13 +51,13 @@ class Passes:
 
     def finish(self, ending: Ending | None) -> None:
         """Close the trace once the master has returned."""
-        recorder, status = self.recorder, self.recorder.record.status
+        recorder = self.recorder
         if ending is None:
             return
         self.last = ending.point or self.last
         if ending.status is Status.INTEGER_INFEASIBLE:
             recorder.close_round(None)
-        elif ending.point is not None or (status is Status.RUNNING and self._round_is_open()):
+        elif ending.point is not None or self._round_is_open():
             self._close_at_last_point()
         recorder.end(ending.status, ending.message)
 
@@ -111,7 +111,7 @@ class Rounds(Passes):
             return None
         self.context.round = recorder.current.round
         self.context.bounds.append(point.objective)
-        if (abs(x - np.rint(x))[self._problem.integer] < self._tolerances.fractionality).all():
+        if is_integer(self._problem, x, self._tolerances):
             recorder.end(Status.INTEGER_POINT)
             return None
         if self._plugins.stalled():

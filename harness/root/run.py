@@ -136,12 +136,11 @@ def _choose(
         record.master = "cplex"
     else:
         record.master, record.cgcp_solver, record.backend_notes = choose_backends(original, settings)
-        warm_up(
-            settings.model_copy(update={"master": (record.master,), "cgcp_solver": (record.cgcp_solver,)})
-        )
     if record.master == "cplex" and (reason := cplex_model.refusal(problem)):
         record.master = None
         raise UnsupportedError(f"cplex: {reason}" + ("" if problem is original else ", once extended"))
+    chosen = {"master": (record.master,), "cgcp_solver": (record.cgcp_solver or "clarabel",)}
+    warm_up(settings.model_copy(update=chosen))
 
 
 def _loop(

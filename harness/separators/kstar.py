@@ -6,6 +6,7 @@ from harness.arrays import Floats, Indices, Matrix, split_rows
 from harness.cones import Cone
 from harness.model import Certificate, Cut, Disjunction, Multipliers, Problem
 from harness.model.cut import CutKind
+from harness.model.tolerances import Tolerances
 from harness.separators.base import Separator
 
 _NO_DISJUNCTION = Disjunction()
@@ -63,12 +64,19 @@ def disaggregate(
     return cuts
 
 
+def is_integer(problem: Problem, point: Floats, tolerances: Tolerances) -> bool:
+    """Whether no integer variable is fractional."""
+    return bool((abs(point - np.rint(point))[problem.integer] < tolerances.fractionality).all())
+
+
 class KStarRefinement(Separator):
-    """Refines the outer approximation of each cone whose eta-bar exceeds the `refinement` tolerance."""
+    """Refines the outer approximation of each cone whose eta-bar exceeds the tolerance."""
 
     def separate(self, point: Floats) -> list[Cut]:
-        tolerances = self.context.tolerances
-        slacks = self.problem.slacks(point)
+        problem, tolerances = self.problem, self.context.tolerances
+        threshold = tolerances.refinement
+        if is_integer(problem, point, tolerances):
+            threshold = min(threshold, tolerances.integer_refinement)
         return deepest_cuts(
-            self.problem, slacks, tolerances.refinement, tolerances.coefficient_zero, "refinement"
+            problem, problem.slacks(point), threshold, tolerances.coefficient_zero, "refinement"
         )

@@ -252,3 +252,11 @@ def test_the_masters_point_satisfies_every_earlier_cut(settings):
     longer = settings.model_copy(update={"rounds": 30})
     record = run_root(bundled("gen-clay-3-s1"), f"{__file__}:Watching", longer).record
     assert len(record.trace) > 10 and not any(row.outcomes.get("forgotten") for row in record.trace)
+
+
+def test_an_integer_point_is_refined_until_it_is_a_solution():
+    # min t with t >= (x - 0.1)^2: the point (0, 0) is integer, and within the refinement tolerance.
+    G, h = [[1, 0], [0, 1], [0, 1], [2, 0]], [0, 1, -1, -0.2]
+    problem = Problem.from_arrays([0, 1], G=G, h=h, cones=[NonNegative(1), SecondOrder(3)], integers=[0])
+    record = run_root(problem, "standard", RunSettings(master=("highs",), rounds=50)).record
+    assert (record.status, record.summary()["bound"]) == ("integer_point", pytest.approx(0.01, abs=1e-5))
