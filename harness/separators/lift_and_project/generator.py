@@ -67,7 +67,7 @@ class CutGenerator:
     def cuts_from(self, answers: Answers, point: Floats, detect_kstar: bool = True) -> list[Cut]:
         """The cuts in checked answers. Each `solved` outcome becomes `none`, `kstar`, `cut` or `residual`."""
         problem, tolerances, slacks = self._problem, self._context.tolerances, self._problem.slacks(point)
-        solved = answers.solved
+        solved: Mask = answers.solved
         violated: Mask = solved & (answers.values < 0) & (answers.values <= -tolerances.violation)
         v_sizes = abs(answers.v).max(axis=2, initial=0.0)
         trivial: Mask = violated & (v_sizes.min(axis=1) < tolerances.multiplier_zero) & detect_kstar
@@ -81,7 +81,7 @@ class CutGenerator:
             )
         found = self._disjunctive_cuts(answers.take(disjunctive), point, slacks) if len(disjunctive) else []
         with_cut = {disjunctive[position] for position, _ in found}
-        for k in np.flatnonzero(solved):
+        for k in np.flatnonzero(solved).tolist():
             with_v = "cut" if k in with_cut else "residual"
             answers.outcomes[k] = "none" if not violated[k] else "kstar" if trivial[k] else with_v
         return cuts + [cut for _, cut in found]
@@ -127,10 +127,9 @@ class CutGenerator:
         if mode == "conic":
             # The conic step lowers rho'a but need not dominate, so its cut joins the other.
             conic = strengthen(*arguments, conic=True)
-            differs = (
-                abs(conic.slack_coefficients - linear.slack_coefficients) > tolerances.multiplier_zero
-            ).any(axis=1)
-            cuts += [(k, cut) for k, cut in self._finish(answers, *conic, point) if differs[k]]
+            change = abs(conic.slack_coefficients - linear.slack_coefficients).max(axis=1, initial=0.0)
+            found = self._finish(answers, *conic, point)
+            cuts += [(k, cut) for k, cut in found if change[k] > tolerances.multiplier_zero]
         return cuts
 
     def _finish(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from harness.errors import InputError, UnsupportedError
-from harness.model import Cut, Problem
+from harness.model import Problem
 from harness.solvers.base import SolveStatus
 from harness.solvers.exact import cplex, scip
 from harness.solvers.exact.result import ExactResult
