@@ -38,7 +38,9 @@ def main() -> None:
     fixed = pd.Series(arguments.seconds, index=rounds["instance"].unique())
     show(f"Within {arguments.seconds:g} s", gaps_within(rounds[~baseline], fixed))
     if baseline.any():
-        show("Within CPLEX's time", gaps_within(rounds, rounds[baseline].groupby("instance")["elapsed"].max()))
+        show(
+            "Within CPLEX's time", gaps_within(rounds, rounds[baseline].groupby("instance")["elapsed"].max())
+        )
 
 
 if __name__ == "__main__":

@@ -84,3 +84,13 @@ def test_the_script_prints_a_published_folders_tables(campaign, tmp_path):
     refused = subprocess.run([*command, "21"], capture_output=True, text=True)
     assert refused.returncode == 2
     assert refused.stderr == "error: there are no figures for 21 rounds: runs were limited to 20\n"
+
+
+def test_the_results_page_shows_the_published_tables():
+    root = Path(__file__).parents[2]
+    published = (root / "results" / "published" / "paper" / "tables.md").read_text()
+    page = (root / "docs" / "results.md").read_text()
+    rows = [
+        line for line in published[published.index("## Gap closed") :].splitlines() if line.startswith("|")
+    ]
+    assert len(rows) > 60 and all(row in page for row in rows)
