@@ -56,6 +56,6 @@ class CutPool:
             rows.add(*cut_rows(self.cuts[len(rows.rhs) :], len(point)))
         return rows.slacks(point)
 
-    def tight(self, point: Floats, slack: float = SLACK) -> list[Cut]:
-        """The cuts that have at most this slack at `point`."""
-        return [self.cuts[i] for i in np.flatnonzero(self.slacks(point) <= slack)]
+    def tight(self, point: Floats) -> list[Cut]:
+        """The cuts that have no slack at `point`."""
+        return [self.cuts[i] for i in np.flatnonzero(self.slacks(point) <= SLACK)]
