@@ -117,7 +117,8 @@ def test_limits_are_adjustable(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("path", [*shipped_configs().values(), *(ROOT / "examples").glob("*.yaml")], ids=str)
 def test_shipped_configs_are_valid(path):
-    assert len(expand_methods(load_config(path).methods)) > 1
+    entries = load_config(path).methods
+    assert len(expand_methods(entries)) >= len(entries) > 0
 
 
 def test_a_shipped_config_is_found_by_name():
