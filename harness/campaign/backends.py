@@ -6,7 +6,6 @@ from harness.errors import UnsupportedError
 from harness.model import Problem
 from harness.root.backends import choose_backends
 from harness.root.settings import RunSettings
-from harness.solvers import cplex_model
 
 
 class Choice(NamedTuple):
@@ -18,11 +17,8 @@ class Choice(NamedTuple):
 
 
 def backends_for(problem: Problem, settings: RunSettings, baseline: bool) -> Choice:
-    """The baseline needs CPLEX and nothing else. All other methods share the instance's choice."""
-    if baseline:
-        reason = cplex_model.refusal(problem)
-        return Choice(None, None, [f"cplex: {reason}"]) if reason else Choice("cplex", None, [])
+    """`choose_backends`, with a refusal as a note, since in a campaign that is a row."""
     try:
-        return Choice(*choose_backends(problem, settings))
+        return Choice(*choose_backends(problem, settings, baseline))
     except UnsupportedError as error:
         return Choice(None, None, [str(error)])

@@ -22,7 +22,7 @@ class Backends(NamedTuple):
     """The choice, and why each back end listed before it was passed over."""
 
     master: str
-    cgcp_solver: str
+    cgcp_solver: str | None
     notes: list[str]
 
 
@@ -38,8 +38,15 @@ def _first_able(
     raise UnsupportedError(f"no {role} can run this instance ({'; '.join(reasons)})")
 
 
-def choose_backends(problem: Problem, settings: RunSettings) -> Backends:
-    """The first master and CGCP solver in the settings that are installed, licensed and fit."""
+def choose_backends(problem: Problem, settings: RunSettings, baseline: bool = False) -> Backends:
+    """The first master and CGCP solver in the settings that are installed, licensed and fit.
+
+    The baseline needs CPLEX and nothing else. All other methods share the instance's choice.
+    """
+    if baseline:
+        if reason := cplex_model.refusal(problem):
+            raise UnsupportedError(f"cplex: {reason}")
+        return Backends("cplex", None, [])
     notes: list[str] = []
     size = cgcp_variables(problem)
     master = _first_able(

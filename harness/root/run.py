@@ -132,13 +132,11 @@ def _tolerances(method: Method, settings: RunSettings) -> Tolerances:
 def _choose(
     original: Problem, problem: Problem, method: Method, settings: RunSettings, record: RunRecord
 ) -> None:
-    if method.baseline:
-        record.master = "cplex"
-    else:
-        record.master, record.cgcp_solver, record.backend_notes = choose_backends(original, settings)
-    if record.master == "cplex" and (reason := cplex_model.refusal(problem)):
+    backends = choose_backends(original, settings, method.baseline)
+    record.master, record.cgcp_solver, record.backend_notes = backends
+    if problem is not original and record.master == "cplex" and (reason := cplex_model.refusal(problem)):
         record.master = None
-        raise UnsupportedError(f"cplex: {reason}" + ("" if problem is original else ", once extended"))
+        raise UnsupportedError(f"cplex: {reason}, once extended")
     chosen = {"master": (record.master,), "cgcp_solver": (record.cgcp_solver or "clarabel",)}
     warm_up(settings.model_copy(update=chosen))
 
