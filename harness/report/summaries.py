@@ -30,15 +30,7 @@ def instance_table(results: Results, paper: bool = False) -> Table:
             )
             for key in _SIZES
         ]
-        rows.append(
-            Row(
-                cohort.label,
-                len(cohort.instances),
-                cells,
-                cohort.overall,
-                theirs.instances if theirs else None,
-            )
-        )
+        rows.append(_row(cohort, cells, theirs.instances if theirs else None))
     notes = ["Arithmetic means of the sizes in the paper's standard form, over the row's n instances."]
     if unread := [instance for instance in results.instances if instance not in sizes]:
         notes.append(f"No size was recorded for {listed(unread)}; (k) marks a mean over k instances.")
@@ -94,6 +86,10 @@ def cut_table(results: Results, paper: bool = False) -> Table | None:
     return Table("cuts", f"Cut statistics {_when(results)}", columns, rows, notes, results.shown_rounds)
 
 
+def _row(cohort: Cohort, cells: list[Cell], paper_instances: int | None) -> Row:
+    return Row(cohort.label, len(cohort.instances), cells, cohort.overall, paper_instances)
+
+
 def _when(results: Results) -> str:
     rounds = results.shown_rounds
     return "at the end of each run" if rounds is None else f"after {counted(rounds, 'round')}"
@@ -119,15 +115,7 @@ def _rows(results: Results, columns: list[Column], paper: bool) -> list[Row]:
                 cell = replace(cell, excuse=excuses[column.method])
             cells.append(cell)
         cells = _with_best_gap(cells, columns)
-        rows.append(
-            Row(
-                cohort.label,
-                len(cohort.instances),
-                cells,
-                cohort.overall,
-                theirs.instances if theirs else None,
-            )
-        )
+        rows.append(_row(cohort, cells, theirs.instances if theirs else None))
     return rows
 
 
