@@ -4,10 +4,11 @@ CONFIG ?= standard.yaml
 # Each is installed where it has a wheel. `make install SOLVERS=` installs none.
 SOLVERS ?= cplex gurobipy mosek pyscipopt
 
+LOWEST := $(VENV)-lowest
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: install test lint bench
+.PHONY: install test test-lowest lint bench
 
 install: $(VENV)/.installed
 
@@ -35,6 +36,14 @@ lint: $(VENV)/.installed-dev
 
 test: lint
 	$(BIN)/pytest -n 2
+
+# The tests, in an environment of its own with every dependency at the lowest version that pyproject.toml allows.
+test-lowest:
+	$(MAKE) VENV=$(LOWEST) $(LOWEST)/bin/python
+	$(PYTHON) scripts/lowest_versions.py > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt \
+		--editable '.[dev,dask,cplex,gurobi,mosek,scip]'
+	$(LOWEST)/bin/pytest -n 2 $(ARGS)
 
 # These reach the shell as variables and not as text, so a path may hold spaces or quotes.
 bench: export BENCH_CONFIG := $(value CONFIG)

@@ -6,23 +6,25 @@ methods:
   - strong
   - name: no-perspective
     separators:
+      - big-m
       - &conic
         use: lift-and-project
-        options: {normalization: standard, point: relaxation, max_rank: 1000, feedback_cuts: 100, max_ratio: 1e7, skip_after: 500}
+        options: {scale: true, normalization: standard, point: relaxation, max_rank: 1000, feedback_cuts: 100, max_ratio: 1e7, skip_after: 500}
       - &master
         use: lift-and-project
-        options: {normalization: uniform, max_rank: 1000, feedback_cuts: 100, max_ratio: 1e7, skip_after: 500}
-    selector: &selector {use: quality, options: {max_parallelism: 0.999, stall_rounds: 15, stall_share: 5e-3}}
+        options: {scale: true, normalization: uniform, max_rank: 1000, feedback_cuts: 100, max_ratio: 1e7, skip_after: 500}
+    selector: &selector {use: quality, options: {scale: true, max_parallelism: 0.999, stall_rounds: 15, stall_share: 5e-3}}
     tolerances: &tight {refinement: 1e-3}
-  - {name: no-conic-point, separators: [perspective, *master], selector: *selector, tolerances: *tight}
-  - {name: no-master-point, separators: [perspective, *conic], selector: *selector, tolerances: *tight}
+  - {name: no-conic-point, separators: [&perspective {use: perspective, options: {scale: true}}, big-m, *master], selector: *selector, tolerances: *tight}
+  - {name: no-master-point, separators: [*perspective, big-m, *conic], selector: *selector, tolerances: *tight}
   - name: rank-1
     separators:
-      - perspective
-      - {use: lift-and-project, options: {normalization: standard, point: relaxation, max_ratio: 1e7, skip_after: 500}}
-      - {use: lift-and-project, options: {normalization: uniform, max_ratio: 1e7, skip_after: 500}}
+      - *perspective
+      - big-m
+      - {use: lift-and-project, options: {scale: true, normalization: standard, point: relaxation, max_ratio: 1e7, skip_after: 500}}
+      - {use: lift-and-project, options: {scale: true, normalization: uniform, max_ratio: 1e7, skip_after: 500}}
     selector: *selector
     tolerances: *tight
-  - {name: no-selection, separators: [perspective, *conic, *master], tolerances: *tight}
-  - {name: loose-cones, separators: [perspective, *conic, *master], selector: *selector}
+  - {name: no-selection, separators: [*perspective, big-m, *conic, *master], tolerances: *tight}
+  - {name: loose-cones, separators: [*perspective, big-m, *conic, *master], selector: *selector}
   - uniform

@@ -65,3 +65,18 @@ def nonzero_rows(dense: Floats) -> list[tuple[Indices, Floats]]:
     columns, values = np.flatnonzero(present) % max(dense.shape[1], 1), dense[present]
     ends = np.cumsum(present.sum(axis=1)).tolist()
     return [(columns[a:b], values[a:b]) for a, b in zip([0, *ends], ends, strict=False)]
+
+
+def scaled_matrix(matrix: Matrix, rows: Floats | None, columns: Floats | None = None) -> Matrix:
+    """The matrix with each row and each column multiplied by its factor. None stands for all ones."""
+    data = matrix.data if rows is None else matrix.data * np.repeat(rows, np.diff(matrix.indptr))
+    data = data if columns is None else data * columns[matrix.indices]
+    return Matrix((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def read_only(array: Any) -> Any:
+    """A copy of an array or a sparse matrix that refuses to be written to."""
+    copy = array.copy()
+    for part in (copy.data, copy.indices, copy.indptr) if sparse.issparse(copy) else (copy,):
+        part.flags.writeable = False
+    return copy

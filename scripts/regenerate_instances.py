@@ -6,10 +6,10 @@ from pathlib import Path
 from harness.instances.fingerprint import fingerprint
 from harness.instances.folders import data_folder
 from harness.instances.generators import generate
-from harness.instances.reference import find_reference
 from harness.instances.solutions import write_solution
 from harness.model.cbf import read_cbf, write_cbf
 from harness.model.standard_form import standard_size
+from harness.solvers.exact import solve_exactly
 
 #: The size and seed of each instance.
 BUNDLED = {
@@ -27,10 +27,10 @@ def write_instance(family: str, size: int, seed: int, folder: Path) -> str:
     path = folder / f"{generated.name}.cbf"
     write_cbf(generated, path, f"Written by cutbench's {family} generator: size {size}, seed {seed}.")
     problem = read_cbf(path)
-    reference = find_reference(problem, time_limit=600)
-    if reference.solve.status != "optimal" or reference.x is None:
-        raise SystemExit(f"{problem.name} was not solved: {reference.solve.status}")
-    write_solution(problem, reference.x, reference.solve.solver, path.with_suffix(".json"))
+    reference = solve_exactly(problem, time_limit=600)
+    if reference.status != "optimal" or reference.x is None:
+        raise SystemExit(f"{problem.name} was not solved: {reference.status}")
+    write_solution(problem, reference.x, reference.solver, path.with_suffix(".json"))
     best, sizes = problem.objective(reference.x), list(standard_size(problem).values())
     return (
         f'{problem.name} = {{ best = {best:.10g}, size = {sizes}, fingerprint = "{fingerprint(problem)}" }}'

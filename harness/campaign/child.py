@@ -38,9 +38,14 @@ def carry_out(job: Job, scratch: Path, report: Callable[[Outcome], None]) -> Non
     logger.addHandler(logging.StreamHandler())
     try:
         outcome = _run(job, scratch, on_round)
-    except MemoryError:
+    except MemoryError as error:
         traceback.print_exc()
-        outcome = ended(job, latest, Status.OUT_OF_MEMORY, "the run asked for more memory than there is")
+        outcome = ended(
+            job,
+            latest,
+            Status.OUT_OF_MEMORY,
+            f"the run asked for more memory than there is. {error}".removesuffix(". "),
+        )
     except Exception as error:
         traceback.print_exc()
         cause = str(error) if isinstance(error, CutbenchError) else f"{type(error).__name__}: {error}"

@@ -161,7 +161,7 @@ class Config(Section):
     @property
     def seconds_until_killed(self) -> float:
         """The hard limit. By default it leaves a run ample time to notice its own limits."""
-        return self.hard_time_limit or 1.25 * (self.time_limit + 2 * (self.solve_time_limit or 0)) + 60
+        return self.hard_time_limit or 1.25 * (self.time_limit + 4 * (self.solve_time_limit or 0)) + 120
 
     @property
     def folder(self) -> Path:

@@ -26,6 +26,8 @@ THREAD_VARIABLES = (
     "NUMBA_NUM_THREADS",
     "RAYON_NUM_THREADS",
 )
+#: Dask's nanny sets it. It would multiply a run's page faults, and so change the time that is recorded.
+_TRIM = "MALLOC_TRIM_THRESHOLD_"
 _GRACE_SECONDS = 0.5
 
 Outcomes = Generator[tuple[Job, Outcome], None, None]
@@ -45,7 +47,7 @@ class Worker:
         with theirs:
             self.process = subprocess.Popen(
                 [sys.executable, "-uPm", "harness.campaign.server", str(theirs.fileno()), str(workers_here)],
-                env=os.environ | environment,
+                env={name: value for name, value in (os.environ | environment).items() if name != _TRIM},
                 pass_fds=[theirs.fileno()],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,

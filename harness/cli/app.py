@@ -62,8 +62,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         )
         typer.echo(f"error: {cause}", err=True)
         sys.exit(2 if isinstance(error, InputError | PluginError | UnsupportedError | OSError) else 1)
-    except MemoryError:
-        typer.echo("error: out of memory", err=True)
+    except MemoryError as error:
+        typer.echo(f"error: out of memory: {error}".removesuffix(": "), err=True)
         sys.exit(1)
 
 

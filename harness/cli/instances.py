@@ -27,21 +27,21 @@ def fetch(
 
 def reference(
     file: File,
-    time_limit: Annotated[float, typer.Option(help="Seconds for the solve.")] = 600.0,
+    time_limit: Annotated[float, typer.Option(help="Seconds for the solve and its confirmation.")] = 600.0,
     solver: Annotated[str | None, typer.Option(help="cplex or scip. Default: the first that fits.")] = None,
     seed: Annotated[int, typer.Option(min=0, help="The solver's random seed.")] = 0,
     instances_dir: InstancesDir = None,
     as_json: AsJson = False,
 ) -> None:
     """Find a best known solution, check it, and store it for later runs to check their cuts against."""
-    from harness.instances.reference import find_reference
     from harness.instances.solutions import store_solution
     from harness.model.cbf import read_cbf
+    from harness.solvers.exact import solve_exactly
 
     with chatter_to_stderr():
         problem = read_cbf(problem_file(file, instances_dir))
-        found = find_reference(problem, time_limit, solver, seed)
-    solve, x = found.solve, found.x
+        solve = solve_exactly(problem, time_limit, solver, seed)
+    x = solve.x
     path, improved = (None, False) if x is None else store_solution(problem, x, solve.solver)
     facts = {
         "instance": problem.name,
@@ -49,13 +49,15 @@ def reference(
         "status": solve.status,
         "objective": None if x is None else problem.objective(x),
         "bound": solve.bound,
+        "evidence": solve.evidence,
         "infeasibility": None if x is None else problem.infeasibility(x),
         "nodes": solve.nodes,
         "seconds": round(solve.seconds, 3),
         "stored": None if path is None else str(path),
         "improved": improved,
+        "message": solve.message,
     }
     show(facts, as_json)
-    if x is None and solve.status in ("failed", "time_limit"):
-        typer.echo(f"{solve.solver} found no solution: {solve.message}", err=True)
+    if solve.status == "failed" or (x is None and solve.status == "time_limit"):
+        typer.echo(f"{'no solution' if x is None else 'no optimum'} was found: {solve.message}", err=True)
         raise typer.Exit(1)

@@ -9,20 +9,29 @@ import typer
 
 from harness.cli.arguments import File, InstancesDir, PluginOptions, key_values, problem_file
 from harness.cli.output import AsJson, chatter_to_stderr, show
-from harness.errors import InputError
+from harness.errors import InputError, SolverError
 
 
 def info(file: File, instances_dir: InstancesDir = None, as_json: AsJson = False) -> None:
-    """Show an instance's size in standard form, and its conic relaxation."""
+    """Show an instance's size in standard form, the ranges of its numbers, and its conic relaxation."""
     from harness.model.cbf import read_cbf
+    from harness.model.ranges import coefficient_ranges, scaling_warnings
     from harness.model.standard_form import standard_size
-    from harness.solvers.relaxation import solve_relaxation
+    from harness.solvers.base import SolveStatus
+    from harness.solvers.relaxation import NO_ANSWER, solve_relaxation
 
     with chatter_to_stderr():
-        problem = read_cbf(problem_file(file, instances_dir))
+        problem = read_cbf(problem_file(file, instances_dir)).read_only()
         relaxation = solve_relaxation(problem)
     facts = {"relaxation_status": str(relaxation.status), "relaxation_bound": relaxation.bound}
-    show({**standard_size(problem), "sense": problem.sense, **facts}, as_json)
+    ranges, warnings = coefficient_ranges(problem), scaling_warnings(problem)
+    spans = {f"{name}_range": ends and "{:.3g} to {:.3g}".format(*ends) for name, ends in ranges.items()}
+    numbers = {"ranges": ranges, "warnings": warnings} if as_json else spans
+    show({**standard_size(problem), "sense": problem.sense, **facts, **numbers}, as_json)
+    for warning in warnings:
+        typer.echo(f"warning: {warning}", err=True)
+    if relaxation.status is SolveStatus.FAILED:
+        raise SolverError(NO_ANSWER)
 
 
 def separate(

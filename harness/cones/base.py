@@ -10,6 +10,8 @@ from typing import ClassVar
 
 from harness.arrays import Floats
 
+_HAIR = 2.0**-50
+
 
 @dataclass(frozen=True)
 class Cone(ABC):
@@ -59,7 +61,10 @@ class Cone(ABC):
         Multipliers pass through the dual cone's `repair` last, so cleaning cannot make a cut invalid.
         """
         cleaned = points * (abs(points) > zero)
-        return cleaned + self.violation(cleaned)[:, None] * self.interior_point()
+        violations = self.violation(cleaned)
+        # A little further, or rounding could leave the sum outside again.
+        steps = violations + (violations > 0) * _HAIR * abs(cleaned).max(axis=1)
+        return cleaned + steps[:, None] * self.interior_point()
 
     def primitive(self) -> tuple["Cone", Floats | None]:
         """A cone P that solvers know and an invertible T with: s in K iff T s in P. None is T = I."""

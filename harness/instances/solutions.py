@@ -12,14 +12,13 @@ from harness.instances.catalogue import catalogue, entry_with
 from harness.instances.fingerprint import fingerprint
 from harness.instances.folders import cache_folder
 from harness.model import Problem
+from harness.model.accuracy import FEASIBILITY, is_feasible
 from harness.text import replacing
-
-#: The most by which a known solution may break a constraint: a tenth of what a cut may remove it by.
-FEASIBILITY = 1e-7
 
 
 def known_solutions(problem: Problem) -> list[Floats]:
     """The bundled and stored solutions that are feasible for this very problem, best first."""
+    problem = problem.read_only()
     key = fingerprint(problem)
     paths = [cache_folder("solutions") / f"{key}.json"]
     entry = entry_with(key) or catalogue().get(problem.name)
@@ -32,7 +31,7 @@ def known_solutions(problem: Problem) -> list[Floats]:
 def store_solution(problem: Problem, x: Floats, solver: str) -> tuple[Path, bool]:
     """Put a solution in the cache unless one as good is there. Gives the file, and whether it changed."""
     if not is_feasible(problem, x):
-        raise InputError(f"the solution of {problem.name} is not feasible to {FEASIBILITY:g}")
+        raise InputError(f"the solution of {problem.name} is not feasible to a relative {FEASIBILITY:g}")
     path = cache_folder("solutions", create=True) / f"{fingerprint(problem)}.json"
     try:
         with FileLock(path.with_suffix(".lock")):
@@ -50,11 +49,6 @@ def write_solution(problem: Problem, x: Floats, solver: str, path: Path) -> None
     record = {"instance": problem.name, "solver": solver, "objective": problem.objective(x), "x": x.tolist()}
     with replacing(path) as file:
         file.write(f"{json.dumps(record)}\n".encode())
-
-
-def is_feasible(problem: Problem, x: Floats) -> bool:
-    """Whether `x` is good enough to check cuts against."""
-    return x.shape == (problem.n,) and bool(np.isfinite(x).all()) and problem.infeasibility(x) <= FEASIBILITY
 
 
 def _load(problem: Problem, path: Path) -> Floats | None:

@@ -1,19 +1,18 @@
 """Bounds on the variables, with which a cut pays for its residuals and its dropped coefficients."""
 
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
 
 from harness.arrays import Floats, Indices, Matrix, canonical, entry_rows
-from harness.model.problem import Problem
+from harness.model.problem import Problem, per_problem
 
 _MAX_PASSES = 20
 #: Derived bounds are loosened by this much, relative to their row's terms, to outweigh rounding.
 _SAFETY = 1e-12
-#: Larger bounds are no use for paying, and would lose digits in the next pass.
-_HUGE = 1e7
+#: Larger bounds could overflow in a product.
+_HUGE = 1e100
 #: An integer variable's bound this close to a whole number is that number.
 _WHOLE = 1e-6
 
@@ -29,16 +28,28 @@ class Box(NamedTuple):
         bound = np.where(coefficients > 0, self.lower[columns], self.upper[columns])
         return coefficients * np.where(coefficients == 0, 0.0, bound)
 
+    def within(self, reach: Floats | float) -> "Box":
+        """The box without the bounds whose size passes `reach`."""
+        lower, upper = self
+        return Box(np.where(lower > -reach, lower, -np.inf), np.where(upper < reach, upper, np.inf))
+
+
+def _central_cuts(problem: Problem) -> Matrix:
+    """The K* cut from the middle of each non-linear cone's dual. For a second-order cone it is t >= 0."""
+    cones, rows = problem.cones, np.flatnonzero(~problem.cones.linear_rows)
+    blocks = np.unique(cones.block_start[rows], return_inverse=True)[1]
+    shape = (blocks.max(initial=-1) + 1, cones.dim)
+    return Matrix((cones.dual.interior_point()[rows], (blocks, rows)), shape=shape)
+
 
 def _inequalities(problem: Problem, with_cones: bool) -> tuple[Matrix, Floats]:
     """Rows `A x >= b`: both sides of the equations, the linear rows, and the cones' initial cuts."""
-    linear = problem.cones.linear_rows
+    linear = np.flatnonzero(problem.cones.linear_rows)
     matrices, sides = [problem.E, -problem.E, problem.G[linear]], [problem.e, -problem.e, -problem.h[linear]]
-    if with_cones:
-        multipliers = problem.cones_initial_cuts
+    for multipliers in (problem.cones_initial_cuts, _central_cuts(problem)) if with_cones else ():
         matrices.append(multipliers @ problem.G)
         sides.append(-(multipliers @ problem.h))
-    return canonical(sparse.vstack(matrices)), np.concatenate(sides)
+    return canonical(sparse.vstack(matrices, format="csr")), np.concatenate(sides)
 
 
 def _tighten(box: Box, columns: Indices, coefficients: Floats, sides: Floats) -> None:
@@ -58,20 +69,22 @@ def explicit_bounds(problem: Problem) -> Box:
     return box
 
 
-_propagated: WeakKeyDictionary[Problem, Box] = WeakKeyDictionary()
-
-
 def propagated_bounds(problem: Problem) -> Box:
     """Bounds that hold at every integer-feasible point, by propagation through the rows and cones."""
-    if problem not in _propagated:
-        _propagated[problem] = _propagate(problem)
-    return _propagated[problem]
+    lower, upper = _propagated(problem)[0]
+    return Box(lower.copy(), upper.copy())
 
 
-def _propagate(problem: Problem) -> Box:
+def bounds_settle(problem: Problem) -> bool:
+    """Whether propagation comes to rest. On an infeasible problem it can run off to any size."""
+    return _propagated(problem)[1]
+
+
+@per_problem
+def _propagated(problem: Problem) -> tuple[Box, bool]:
     matrix, sides = _inequalities(problem, with_cones=True)
     rows, columns, values = entry_rows(matrix), matrix.indices, matrix.data
-    box = explicit_bounds(problem)
+    box = explicit_bounds(problem).within(_HUGE)
 
     def row_sums(entries: Floats) -> Floats:
         return np.bincount(rows, entries, minlength=len(sides))[rows].astype(float)
@@ -89,9 +102,8 @@ def _propagate(problem: Problem) -> Box:
         new.upper[problem.integer] = np.floor(new.upper[problem.integer] + _WHOLE)
         if (new.lower > new.upper).any():
             break  # No integer point exists, so any box is valid: keep the last that is not empty.
-        settled = all(np.allclose(a, b, rtol=1e-3) for a, b in zip(new, box, strict=True))
+        settled = all(np.allclose(a, b, rtol=1e-3, atol=0.0) for a, b in zip(new, box, strict=True))
         box = new
         if settled:
-            break
-    lower, upper = box
-    return Box(np.where(lower > -_HUGE, lower, -np.inf), np.where(upper < _HUGE, upper, np.inf))
+            return box, True
+    return box, False

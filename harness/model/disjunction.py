@@ -88,27 +88,35 @@ class Disjunction:
         ]
 
 
-def combine_terms(
+def term_rows(
     disjunctions: Sequence[Disjunction], multipliers: Sequence[Sequence[Floats]] | Floats, n: int
-) -> tuple[Matrix, Floats]:
-    """D'v and d'v of every term of every disjunction in turn. `multipliers[k][h]` may be padded."""
-    indices: list[Indices] = [np.zeros(0, dtype=np.int64)]
-    values: list[Floats] = [np.zeros(0)]
-    factors, starts, sides = [0.0], [0], []
+) -> tuple[Matrix, Matrix, Floats]:
+    """The rows `D x >= d` of every term of every disjunction in turn, and first each term's weights on them.
+
+    `multipliers[k][h]` is v of term h of disjunction k, and may be padded.
+    """
+    rows: list[tuple[Indices, Floats, float]] = []
+    weights: list[float] = []
+    starts = [0]
     for disjunction, vs in zip(disjunctions, multipliers, strict=True):
         for h, v in enumerate(vs):
             if disjunction.general:
                 term = disjunction.general[h]
-                rows = [(*row, d) for row, d in zip(split_rows(term.D), term.d, strict=True)]
+                rows += [(*row, d) for row, d in zip(split_rows(term.D), term.d, strict=True)]
             else:
-                rows = disjunction.split_sides(h)
-            length, side = 0, 0.0
-            for (index, value, rhs), factor in zip(rows, v.tolist(), strict=False):
-                indices.append(index)
-                values.append(value)
-                factors.append(factor)
-                length, side = length + len(index), side + factor * rhs
-            starts.append(starts[-1] + length)
-            sides.append(side)
-    data = np.concatenate(values) * np.repeat(factors, [len(index) for index in indices])
-    return Matrix((data, np.concatenate(indices), starts), shape=(len(sides), n)), np.array(sides)
+                rows += disjunction.split_sides(h)
+            weights += v.tolist()[: len(rows) - starts[-1]]
+            starts.append(len(rows))
+    return (
+        Matrix((np.array(weights, float), np.arange(len(rows)), starts), shape=(len(starts) - 1, len(rows))),
+        stack_rows([row[0] for row in rows], [row[1] for row in rows], n),
+        np.array([row[2] for row in rows], dtype=float),
+    )
+
+
+def combine_terms(
+    disjunctions: Sequence[Disjunction], multipliers: Sequence[Sequence[Floats]] | Floats, n: int
+) -> tuple[Matrix, Floats]:
+    """D'v and d'v of every term of every disjunction in turn."""
+    v, D, d = term_rows(disjunctions, multipliers, n)
+    return Matrix(v @ D), v @ d

@@ -30,11 +30,15 @@ class Permutation:
             h=original.h[rows],
             cones=ConeProduct(cone for cone, _ in blocks),
             integer=original.integer[self._columns],
-        )
+        ).read_only()
 
     def apply(self, x: Floats) -> Floats:
         """A point of the original in the new order."""
         return x[self._columns]
+
+    def restore_point(self, x: Floats) -> Floats:
+        """The inverse of `apply`."""
+        return x[np.argsort(self._columns)]
 
     def apply_to_slacks(self, values: Floats) -> Floats:
         """A vector over the original's rows of G in the new order."""

@@ -5,42 +5,54 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from harness.arrays import Floats, Indices, Matrix, row_scales
+from harness.arrays import Floats, Indices, Matrix, row_scales, scaled_matrix
 from harness.model.cut import Cut, cut_rows
 
 #: A scaled cut with less slack than this is tight, and with less than minus this it is violated.
 SLACK = 1e-6
 
 
+def normalised(matrix: Matrix, rhs: Floats, columns: Floats) -> tuple[Matrix, Floats]:
+    """The rows over variables in the units of `columns`, each with a largest coefficient of 1."""
+    matrix = scaled_matrix(matrix, None, columns)
+    scales = np.where(np.diff(matrix.indptr) > 0, row_scales(matrix), np.where(rhs == 0, 1.0, abs(rhs)))
+    return scaled_matrix(matrix, 1 / scales), rhs / scales
+
+
 class CutRows:
-    """A growing system `matrix x >= rhs`, each row scaled to a largest coefficient of 1.
+    """A growing system `matrix x >= rhs` over variables in the units of `columns`, each row scaled to 1.
 
     The scaling makes an absolute tolerance, ours or an LP solver's, mean the same for every cut.
     """
 
-    def __init__(self, n: int) -> None:
-        self.matrix: Matrix = Matrix((0, n))
+    def __init__(self, columns: Floats) -> None:
+        self._columns = columns
+        self.matrix: Matrix = Matrix((0, len(columns)))
         self.rhs: Floats = np.zeros(0)
 
     def add(self, matrix: Matrix, rhs: Floats) -> Indices:
-        """Append rows, and return their numbers."""
-        scales, first = row_scales(matrix), len(self.rhs)
-        values = matrix.data / np.repeat(scales, np.diff(matrix.indptr))
-        scaled = Matrix((values, matrix.indices, matrix.indptr), shape=matrix.shape)
-        self.matrix = sparse.vstack([self.matrix, scaled], format="csr")
-        self.rhs = np.concatenate([self.rhs, rhs / scales])
+        """Append rows over the unscaled variables, and return their numbers."""
+        first, (matrix, rhs) = len(self.rhs), normalised(matrix, rhs, self._columns)
+        self.matrix = sparse.vstack([self.matrix, matrix], format="csr")
+        self.rhs = np.concatenate([self.rhs, rhs])
         return np.arange(first, len(self.rhs))
 
+    def add_cuts(self, cuts: Sequence[Cut]) -> Indices:
+        """As `add`."""
+        return self.add(*cut_rows(cuts, len(self._columns)))
+
     def slacks(self, point: Floats) -> Floats:
-        """Each row's slack at `point`."""
-        return self.matrix @ point - self.rhs
+        """Each row's slack at an unscaled point."""
+        return self.matrix @ (point / self._columns) - self.rhs
 
 
 class CutPool:
     """Cuts in the order of their `number`."""
 
-    def __init__(self) -> None:
+    def __init__(self, columns: Floats | float = 1.0) -> None:
         self.cuts: list[Cut] = []
+        #: The units of the variables, in which a cut is tight or not.
+        self.columns = columns
         self._rows: CutRows | None = None
 
     def add(self, cuts: Sequence[Cut]) -> None:
@@ -50,10 +62,10 @@ class CutPool:
             self.cuts.append(cut)
 
     def slacks(self, point: Floats) -> Floats:
-        """Each cut's slack at `point`, relative to its largest coefficient."""
-        rows = self._rows = self._rows or CutRows(len(point))
+        """Each cut's slack at `point`, relative to its largest coefficient on the scaled variables."""
+        rows = self._rows = self._rows or CutRows(self.columns * np.ones(len(point)))
         if len(rows.rhs) < len(self.cuts):
-            rows.add(*cut_rows(self.cuts[len(rows.rhs) :], len(point)))
+            rows.add_cuts(self.cuts[len(rows.rhs) :])
         return rows.slacks(point)
 
     def tight(self, point: Floats) -> list[Cut]:

@@ -1,20 +1,24 @@
 """The one problem form: min c'x + c0 subject to Ex = e, Gx + h in K, and some x integer."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, Literal
+from functools import cached_property, wraps
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from harness.arrays import Floats, Mask, Matrix, canonical
+from harness.arrays import Floats, Mask, Matrix, canonical, read_only
 from harness.cones import Cone, ConeProduct, Free, NonNegative, Zero
 from harness.errors import InputError
 from harness.model.cut import Cut, cut_rows
 
 Sense = Literal["min", "max"]
+T = TypeVar("T")
+
+#: The attribute of a read-only problem that holds what has been worked out about it.
+_DERIVED = "_derived"
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +76,15 @@ class Problem:
         integer = np.isin(np.arange(len(c)), whole)
         return cls(sign * c, sign * constant, equations, right, rows, offsets, product, integer, sense, name)
 
+    def read_only(self) -> "Problem":
+        """A copy whose arrays cannot be changed, or the problem itself if it is such a copy."""
+        if _DERIVED in vars(self):
+            return self
+        arrays = {name: read_only(getattr(self, name)) for name in ("c", "E", "e", "G", "h", "integer")}
+        copy = replace(self, **arrays)
+        vars(copy)[_DERIVED] = {}
+        return copy
+
     @property
     def n(self) -> int:
         """The number of variables."""
@@ -126,3 +139,18 @@ class Problem:
             h=np.concatenate([self.h, -rhs]),
             cones=ConeProduct([*self.cones, NonNegative(len(cuts))]),
         )
+
+
+def per_problem(function: Callable[[Problem], T]) -> Callable[[Problem], T]:
+    """Remember the result for a read-only problem. Any other may have been changed since the last call."""
+
+    @wraps(function)
+    def remembering(problem: Problem) -> T:
+        problem = problem.read_only()
+        derived = vars(problem)[_DERIVED]
+        if function.__name__ not in derived:
+            derived[function.__name__] = function(problem)
+        result: T = derived[function.__name__]
+        return result
+
+    return remembering

@@ -3,7 +3,10 @@
 import numpy as np
 
 from harness.arrays import Floats, Mask, Matrix, entry_rows
-from harness.model.problem import Problem
+from harness.model.problem import Problem, per_problem
+
+#: The rounding in a ratio of two numbers that were whole before their row was rescaled.
+_RESCALED = 1e-15
 
 
 def standard_size(problem: Problem) -> dict[str, int]:
@@ -18,6 +21,7 @@ def standard_size(problem: Problem) -> dict[str, int]:
     }
 
 
+@per_problem
 def implied_integers(problem: Problem) -> tuple[Mask, Mask]:
     """Which variables, the declared integers included, and which slacks are whole in every solution.
 
@@ -45,6 +49,21 @@ def implied_integers(problem: Problem) -> tuple[Mask, Mask]:
     slack = _whole_rows(problem.G, problem.h)
     slack[entry_rows(problem.G)[~integer[problem.G.indices]]] = False
     return integer, slack
+
+
+@per_problem
+def slack_steps(problem: Problem) -> Floats:
+    """What each slack is a whole multiple of, or 0. Unlike `implied_integers`, this ignores row factors."""
+    G, (integer, whole) = problem.G, implied_integers(problem)
+    rows, least = entry_rows(G), np.full(len(problem.h), np.inf)
+    np.minimum.at(least, rows, abs(G.data))
+
+    def is_whole(ratios: Floats) -> Mask:
+        return (abs(ratios - np.rint(ratios)) <= _RESCALED * abs(ratios)) & (abs(ratios) < 1 / _RESCALED**0.5)
+
+    multiple = problem.cones.linear_rows & np.isfinite(least) & is_whole(problem.h / least)
+    multiple[rows[~(is_whole(G.data / least[rows]) & integer[G.indices])]] = False
+    return np.where(multiple, least, 1.0 * whole)
 
 
 def _whole_rows(matrix: Matrix, constants: Floats) -> Mask:

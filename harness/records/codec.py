@@ -7,7 +7,7 @@ from pydantic import TypeAdapter, ValidationError
 from pydantic_core import from_json, to_json, to_jsonable_python
 
 from harness.errors import InputError
-from harness.records.run import FORMAT_VERSION, RoundRecord, RunRecord
+from harness.records.run import FORMAT_VERSION, RoundRecord, RunRecord, Status
 
 _RECORD = TypeAdapter(RunRecord)
 _COLUMNS: dict[str, TypeAdapter[list[Any]]] = {
@@ -74,6 +74,14 @@ def record_from_dict(document: dict[str, Any], source: str) -> RunRecord:
         where = ".".join(map(str, first["loc"]))
         raise InputError(f"{source} is damaged: {where}: {first['msg']}") from error
     record.trace = _trace_from_columns(document.get("trace"), source)
+    return _migrated(record)
+
+
+def _migrated(record: RunRecord) -> RunRecord:
+    """Format version 1 gave a master that failed the status of one that ended the root by itself."""
+    failed = "could not solve" in record.message or "unbounded" in record.message
+    if record.status is Status.MASTER_ENDED and failed:
+        record.status = Status.NUMERICAL_FAILURE
     return record
 
 

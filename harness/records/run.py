@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Status(StrEnum):
@@ -22,6 +22,7 @@ class Status(StrEnum):
     RELAXATION_UNBOUNDED = "relaxation_unbounded"
     UNSUPPORTED = "unsupported"
     INVALID = "invalid"
+    NUMERICAL_FAILURE = "numerical_failure"
     ERROR = "error"
     CRASHED = "crashed"
     HUNG = "hung"
@@ -36,7 +37,7 @@ class Status(StrEnum):
     @property
     def failed(self) -> bool:
         """Whether the command line exits with 1 for it."""
-        return self.broke or self is Status.INVALID
+        return self.broke or self in (Status.INVALID, Status.NUMERICAL_FAILURE)
 
     @property
     def finished(self) -> bool:
@@ -124,6 +125,8 @@ class RunRecord:
     solve_without_cuts: SolveRecord | None = None
     solve_with_cuts: SolveRecord | None = None
     provenance: dict[str, Any] = field(default_factory=dict)
+    #: What backs the bounds besides the master's word: `multipliers`, `independent solve`, or nothing.
+    evidence: str | None = None
 
     def summary(self, rounds: int | None = None) -> dict[str, Any]:
         """The totals after `rounds` rounds, or at the end: the keys of `cutbench root --json`."""
@@ -149,5 +152,6 @@ class RunRecord:
             "other_cuts": sum(r.other_cuts for r in trace) if counted else None,
             "density": sum(r.density_sum for r in trace) / dense_cuts if dense_cuts else None,
             "invalid_cuts": sum(r.invalid_cuts for r in trace),
+            "evidence": self.evidence,
             "message": self.message,
         }

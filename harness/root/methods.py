@@ -13,17 +13,19 @@ def _lift_and_project(**options: Any) -> PluginSpec:
     return PluginSpec(use="lift-and-project", options=options)
 
 
-_HIGHER_RANK = {"max_rank": 1000, "feedback_cuts": 100, "max_ratio": 1e7, "skip_after": 500}
+_HIGHER_RANK = {"scale": True, "max_rank": 1000, "feedback_cuts": 100, "max_ratio": 1e7, "skip_after": 500}
 #: The best combination found; docs/strong.md has what each part is worth.
 _STRONG = Method(
     name="strong",
     separators=(
-        PluginSpec(use="perspective"),
+        PluginSpec(use="perspective", options={"scale": True}),
+        PluginSpec(use="big-m"),
         _lift_and_project(normalization="standard", point="relaxation", **_HIGHER_RANK),
         _lift_and_project(normalization="uniform", **_HIGHER_RANK),
     ),
     selector=PluginSpec(
-        use="quality", options={"max_parallelism": 0.999, "stall_rounds": 15, "stall_share": 5e-3}
+        use="quality",
+        options={"scale": True, "max_parallelism": 0.999, "stall_rounds": 15, "stall_share": 5e-3},
     ),
     tolerances={"refinement": 1e-3},
 )

@@ -81,8 +81,8 @@ class Plugins:
         with _blaming(spec):
             return plugin(self._problem, options, self._context)
 
-    def separate(self, point: Floats) -> Iterator[tuple[str, Separation]]:
-        """Each separator's name and well-formed result."""
+    def separate(self, point: Floats) -> Iterator[tuple[str, Separator, Separation]]:
+        """Each separator with its name and its well-formed result."""
         for spec, separator in zip(self._method.separators, self._separators, strict=True):
             with _blaming(spec):
                 found: Any = separator.separate(point.copy())
@@ -90,7 +90,7 @@ class Plugins:
                     raise PluginError(f"returned {type(found).__name__}, not a list of cuts or a Separation")
                 result = found if isinstance(found, Separation) else Separation(list(found))
                 result = replace(result, cuts=[_own_copy(cut, self._problem.n) for cut in result.cuts])
-            yield spec.use, result
+            yield spec.use, separator, result
 
     def select(self, cuts: list[Cut], point: Floats) -> list[Cut]:
         """The selector's choice, in the order given."""

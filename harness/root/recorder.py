@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 
 from harness.model import Cut, Problem
 from harness.records import RoundRecord, RunRecord, Status
@@ -11,19 +11,14 @@ from harness.timing import Stopwatch
 
 
 def gap_closed(bound: float, relaxation: float, best_known: float | None, noise: float) -> float | None:
-    """Percent of a minimisation's root gap closed, from 0 to 100. None without a gap."""
-    if best_known is None or best_known - relaxation <= objective_noise(best_known, noise):
+    """Percent of a minimisation's root gap closed, from 0 to 100. None for a gap of at most `noise`."""
+    if best_known is None or best_known - relaxation <= noise:
         return None
     return min(max(100 * (bound - relaxation) / (best_known - relaxation), 0.0), 100.0)
 
 
-def objective_noise(value: float, noise: float) -> float:
-    """How far from `value` an objective can be without differing from it. Near zero that is absolute."""
-    return noise * max(abs(value), 0.1)
-
-
 class Recorder:
-    """Collects the current round, and closes it at a bound."""
+    """Collects the current round, and closes it at a bound. Values within `noise` of each other are equal."""
 
     def __init__(
         self, problem: Problem, record: RunRecord, noise: float, on_round: Callable[[RunRecord], None] | None
@@ -53,7 +48,7 @@ class Recorder:
         outcomes = Counter(current.outcomes) + Counter({str(k): int(v) for k, v in work.outcomes.items()})
         current.outcomes = dict(outcomes)
 
-    def count_cuts(self, cuts: Sequence[Cut]) -> None:
+    def count_cuts(self, cuts: Sequence[Cut], inexact: Container[Cut]) -> None:
         """Add cuts that enter the master."""
         current, kinds = self.current, Counter(cut.kind for cut in cuts)
         current.refinement_cuts += kinds["refinement"]
@@ -63,7 +58,7 @@ class Recorder:
         dense = [cut for cut in cuts if cut.kind in ("split", "other")]
         nonzeros = sum(int((cut.value != 0).sum()) if cut.nonzeros is None else cut.nonzeros for cut in dense)
         current.density_sum += 100 * nonzeros / self._columns
-        current.uncertified_cuts += sum(cut.certificate is None for cut in cuts)
+        current.uncertified_cuts += sum(cut.certificate is None or cut in inexact for cut in cuts)
         current.max_rank = max([current.max_rank, *(cut.rank for cut in cuts)])
 
     def close_round(self, objective: float | None, iterations: int | None = None) -> None:
@@ -73,7 +68,7 @@ class Recorder:
             best = None if record.best_known is None else sign * record.best_known
             current.bound = sign * objective + 0.0
             current.gap_closed = gap_closed(objective, sign * record.relaxation_bound, best, self._noise)
-            if best is not None and objective > best + objective_noise(best, self._noise):
+            if best is not None and objective > best + self._noise:
                 current.gap_closed = None
                 self.invalidate(
                     f"the bound {current.bound:.10g} passes the best known value {record.best_known:.10g}"

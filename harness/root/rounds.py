@@ -4,33 +4,32 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from harness.arrays import Floats, row_scales, split_rows
+from harness.arrays import Floats, split_rows
 from harness.model import Cut, Problem
 from harness.model.cut import cut_rows
-from harness.model.pool import SLACK
+from harness.model.pool import SLACK, normalised
 from harness.records import Status
 from harness.root.checks import CutChecker
+from harness.root.evidence import meets_bound
 from harness.root.masters.base import Ending, MasterPoint
 from harness.root.plugins import Plugins
 from harness.root.recorder import Recorder
 from harness.root.settings import Method
-from harness.separators.base import Context
+from harness.separators.base import Context, ScalableOptions, Separator
 from harness.separators.kstar import KStarRefinement, is_integer
 
 #: Cuts that agree to this many decimals, once scaled, are one cut.
 _DUPLICATE_DECIMALS = 7
 
 
-def new_cuts(cuts: Sequence[Cut], point: Floats) -> list[Cut]:
+def new_cuts(cuts: Sequence[Cut], point: Floats, columns: Floats | float) -> list[Cut]:
     """The cuts without duplicates; or none at all, if none is violated by enough to move the master."""
-    matrix, rhs = cut_rows(cuts, len(point))
-    scales = row_scales(matrix)
-    if not (rhs - matrix @ point > SLACK * scales).any():
+    matrix, rhs = normalised(*cut_rows(cuts, len(point)), columns * np.ones(len(point)))
+    if not (rhs - matrix @ (point / columns) > SLACK).any():
         return []
-    scaled = matrix.data / np.repeat(scales, np.diff(matrix.indptr))
-    matrix.data = np.round(scaled, _DUPLICATE_DECIMALS) + 0.0
+    matrix.data = np.round(matrix.data, _DUPLICATE_DECIMALS) + 0.0
     matrix.sort_indices()
-    sides = np.round(rhs / scales, _DUPLICATE_DECIMALS).tolist()
+    sides = np.round(rhs, _DUPLICATE_DECIMALS).tolist()
     distinct: dict[tuple[bytes, bytes, float], Cut] = {}
     for cut, (index, value), side in zip(cuts, split_rows(matrix), sides, strict=True):
         distinct.setdefault((index.tobytes(), value.tobytes(), side), cut)
@@ -42,6 +41,8 @@ class Passes:
 
     def __init__(self, recorder: Recorder, context: Context, limit: int) -> None:
         self.recorder, self.context, self.limit = recorder, context, limit
+        assert context.scaling is not None
+        self.scaling = context.scaling
         self.last: MasterPoint | None = None
 
     def on_point(self, point: MasterPoint) -> Sequence[Cut] | None:
@@ -59,6 +60,8 @@ class Passes:
             recorder.close_round(None)
         elif ending.point is not None or self._round_is_open():
             self._close_at_last_point()
+        if ending.point is not None and not meets_bound(self.scaling, ending.point.x, ending.point.objective):
+            ending = Ending(Status.MASTER_ENDED, "the master ended at a point that it takes for a solution")
         recorder.end(ending.status, ending.message)
 
     def _round_is_open(self) -> bool:
@@ -95,14 +98,15 @@ class Rounds(Passes):
     ) -> None:
         super().__init__(recorder, context, limit)
         self._problem, self._tolerances = problem, context.tolerances
-        self._refinement = KStarRefinement(problem, context=context)
+        self._inexact: set[Cut] = set()
         with recorder.outside:
             self._checker = CutChecker(problem, context.tolerances, solutions)
             self._plugins = Plugins(method, problem, context)
+        self._refinement = KStarRefinement(problem, ScalableOptions(scale=method.scaled), context)
 
     def on_point(self, point: MasterPoint) -> Sequence[Cut] | None:
         recorder, self.last = self.recorder, point
-        x = np.where(abs(point.x) <= self._tolerances.point_zero, 0.0, point.x)
+        x = self.scaling.cleaned(point.x, self._tolerances.point_zero)
         with recorder.outside:
             cuts = self._refine(x)
         if cuts:
@@ -111,7 +115,11 @@ class Rounds(Passes):
             return None
         self.context.round = recorder.current.round
         self.context.bounds.append(point.objective)
-        if is_integer(self._problem, x, self._tolerances):
+        with recorder.outside:
+            solved = is_integer(self._problem, x, self._tolerances) and meets_bound(
+                self.scaling, x, point.objective
+            )
+        if solved:
             recorder.end(Status.INTEGER_POINT)
             return None
         if self._plugins.stalled():
@@ -132,32 +140,42 @@ class Rounds(Passes):
         current = self.recorder.current
         if current.refinement_passes >= self._tolerances.refinement_passes or self.context.out_of_time():
             return []
-        cuts = self._valid(self._refinement.separate(x), "the refinement")
+        found = self._refinement.separate(x)
+        cuts = self._valid(
+            found and new_cuts(found, x, self.context.pool.columns), self._refinement, "the refinement"
+        )
         current.refinement_passes += bool(cuts)
         return self._accept(cuts)
 
     def _separate(self, x: Floats) -> list[Cut]:
         cuts, self.context.found = [], 0
-        for name, work in self._plugins.separate(x):
+        for name, separator, work in self._plugins.separate(x):
             self.recorder.count_work(work)
-            cuts += self._valid(work.cuts, name)
+            cuts += self._valid(work.cuts, separator, name)
             self.context.found = len(cuts)
-        return self._accept(self._plugins.select(new_cuts(cuts, x), x))
+        return self._accept(self._plugins.select(new_cuts(cuts, x, self.context.pool.columns), x))
 
-    def _valid(self, cuts: list[Cut], source: str) -> list[Cut]:
-        faults = self._checker.faults(cuts, self.context.pool.cuts) if cuts else {}
+    def _valid(self, cuts: list[Cut], separator: Separator, source: str) -> list[Cut]:
+        if not cuts:
+            return []
+        faults, inexact = self._checker.check(cuts, self.context.pool.cuts)
         if faults:
             current = self.recorder.current
             current.invalid_cuts += len(faults)
             self.recorder.invalidate(
                 f"{source} gave an invalid cut in round {current.round}: {faults[min(faults)]}"
             )
-        return [cut for position, cut in enumerate(cuts) if position not in faults]
+        for position, proved in inexact.items():
+            if separator.weakens_inexact_cuts:
+                cuts[position].rhs = proved
+            else:
+                self._inexact.add(cuts[position])
+        return [cut for position, cut in enumerate(cuts) if position not in faults and cut.rhs > -np.inf]
 
     def _accept(self, cuts: list[Cut]) -> list[Cut]:
         pool = self.context.pool
         for cut in cuts:
             cut.round, cut.rank = self.recorder.current.round, self._checker.rank(cut, pool.cuts)
         pool.add(cuts)
-        self.recorder.count_cuts(cuts)
+        self.recorder.count_cuts(cuts, self._inexact)
         return cuts

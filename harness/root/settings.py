@@ -33,6 +33,11 @@ class Method(Options):
     #: Entries of `Tolerances` that this method sets differently from the run's.
     tolerances: dict[str, float] = Field(default_factory=dict)
 
+    @property
+    def scaled(self) -> bool:
+        """Whether a separator has the option `scale`, so that the refinement and the master follow it."""
+        return any(spec.options.get("scale") is True for spec in self.separators)
+
 
 class RunSettings(Options):
     """The limits and back ends of a run."""

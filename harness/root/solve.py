@@ -1,32 +1,19 @@
 """Does it help a solver? Solving to optimality without and with a run's cuts."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+from harness.arrays import Floats
 from harness.errors import UnsupportedError
 from harness.model import Cut, Problem
+from harness.model.accuracy import optimum_tolerance
+from harness.model.scaling import natural_scaling
+from harness.model.tolerances import Tolerances
 from harness.records import RunRecord, SolveRecord, Status
-from harness.root.recorder import objective_noise
-from harness.solvers.exact import choose_exact_solver, solve_exactly
+from harness.root.checks import removals
+from harness.solvers.exact import ExactResult, choose_exact_solver, solve_exactly
 
-#: Twice the solvers' own relative gap of 1e-4, within which each may stop.
-_SAME_OPTIMUM = 2e-4
-
-
-def disagreement(record: RunRecord) -> str | None:
-    """How the solve with cuts contradicts the solve without them or the best known value, if it does."""
-    plain, cut = record.solve_without_cuts, record.solve_with_cuts
-    sign = 1.0 if record.sense == "min" else -1.0
-    known = [value for value in (plain.objective if plain else None, record.best_known) if value is not None]
-    if cut is None or not known:
-        return None
-    best = min(known, key=lambda value: sign * value)
-    but = f"but a solution of value {best:.10g} is known"
-    if cut.status == "infeasible":
-        return f"with the cuts the problem is infeasible, {but}"
-    if cut.status != "optimal" or cut.objective is None:
-        return None
-    worse = sign * (cut.objective - best) > objective_noise(best, _SAME_OPTIMUM)
-    return f"with the cuts the optimum is {cut.objective:.10g}, {but}" if worse else None
+#: The relative noise of a best known value that a solver found with its default gap of 1e-4.
+_NOISE = 2e-4
 
 
 def strengthened(problem: Problem, active_cuts: Sequence[Cut]) -> Problem:
@@ -34,21 +21,67 @@ def strengthened(problem: Problem, active_cuts: Sequence[Cut]) -> Problem:
     return problem.with_cuts([cut for cut in active_cuts if cut.rank])
 
 
-def compare_solves(
-    plain: Problem, with_cuts: Problem, cuts: int, record: RunRecord, time_limit: float
-) -> None:
-    """Solve both with one solver, and add that to the record. A changed optimum marks the run invalid."""
-    try:
-        solver = choose_exact_solver(with_cuts)
-    except UnsupportedError as error:
-        record.message = f"not solved to optimality: {error}"
-        return
+class SolveComparison:
+    """Two solves with one solver. `extend` takes a point of `plain` to one of `base`, the cuts' problem."""
 
-    def solve(problem: Problem, added: int) -> SolveRecord:
-        result = solve_exactly(problem, time_limit, solver, record.seed)
-        return SolveRecord(solver, added, result.status, result.objective, result.nodes, result.seconds)
+    def __init__(
+        self, plain: Problem, base: Problem, active_cuts: Sequence[Cut], extend: Callable[[Floats], Floats]
+    ) -> None:
+        self._plain, self._base, self._extend = plain, base, extend
+        self._cuts = [cut for cut in active_cuts if cut.rank]
 
-    record.solve_without_cuts = solve(plain, 0)
-    record.solve_with_cuts = solve(with_cuts, cuts)
-    if fault := disagreement(record):
-        record.status, record.message = Status.INVALID, fault
+    def add_to(self, record: RunRecord, time_limit: float) -> None:
+        """Solve both, and record that. The cuts are blamed only for a solution that one of them removes."""
+        problems = self._plain, self._base.with_cuts(self._cuts)
+        try:
+            solver = choose_exact_solver(problems[1])
+        except UnsupportedError as error:
+            record.message = f"not solved to optimality: {error}"
+            return
+        for confirm in (False, True):
+            plain, cut = (
+                solve_exactly(problem, time_limit, solver, record.seed, confirm) for problem in problems
+            )
+            fault = self._fault(plain, cut, record)
+            if fault is None or fault[0] is Status.INVALID:
+                break
+        record.solve_without_cuts, record.solve_with_cuts = (
+            SolveRecord(result.solver, added, result.status, result.objective, result.nodes, result.seconds)
+            for result, added in ((plain, 0), (cut, len(self._cuts)))
+        )
+        if fault:
+            record.status, record.message = fault
+
+    def _fault(self, plain: ExactResult, cut: ExactResult, record: RunRecord) -> tuple[Status, str] | None:
+        if self._is_beaten(cut, plain.objective) and plain.x is not None:
+            if removals(self._base, self._cuts, self._extend(plain.x), Tolerances().solution):
+                return Status.INVALID, _contradiction("with", cut, plain.objective)
+            return Status.NUMERICAL_FAILURE, _contradiction(
+                "with", cut, plain.objective
+            ) + " that no cut removes"
+        if self._is_beaten(plain, cut.objective):
+            return Status.NUMERICAL_FAILURE, _contradiction("without", plain, cut.objective)
+        for result, side in ((plain, "without"), (cut, "with")):
+            if result.status == "failed":
+                return Status.NUMERICAL_FAILURE, f"{side} the cuts, {result.message}"
+        if record.best_known is not None:
+            noisy = record.best_known + self._plain.sign * _NOISE * abs(record.best_known)
+            if self._is_beaten(cut, noisy) and not self._is_beaten(plain, noisy):
+                return Status.INVALID, _contradiction("with", cut, record.best_known)
+        return None
+
+    def _is_beaten(self, result: ExactResult, value: float | None) -> bool:
+        """Whether a solution of this value contradicts how the solve ended."""
+        if value is None or result.status not in ("optimal", "infeasible"):
+            return False
+        if result.x is None or result.objective is None:
+            return True
+        room = 2 * optimum_tolerance(natural_scaling(self._plain), result.x[: self._plain.n])
+        return self._plain.sign * (result.objective - value) > room
+
+
+def _contradiction(side: str, result: ExactResult, value: float | None) -> str:
+    outcome = (
+        "the problem is infeasible" if result.objective is None else f"the optimum is {result.objective:.10g}"
+    )
+    return f"{side} the cuts {outcome}, but a solution of value {value:.10g} is known"

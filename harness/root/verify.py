@@ -11,7 +11,7 @@ from harness.root.plugins import malformation
 
 
 class Verification(NamedTuple):
-    """`uncertified` cuts lack a certificate, build on one that does, or rest on a claimed disjunction."""
+    """`uncertified` cuts lack an exact certificate, build on one that does, or rest on a claimed union."""
 
     verified: int
     uncertified: int
@@ -31,13 +31,14 @@ def verify_cuts(problem: Problem, cuts: Sequence[Cut], tolerances: Tolerances | 
     # A round's refinement cuts come after its other cuts, and no cut builds on one of its own group.
     for _, alike in groupby(cuts, key=lambda cut: (cut.round, cut.kind == "refinement")):
         group = list(alike)
-        faults = checker.faults(group, earlier)
+        faults, inexact = checker.check(group, earlier)
         for position, cut in enumerate(group):
             if position in faults:
                 failures.append(f"cut {len(earlier) + position} (round {cut.round}): {faults[position]}")
                 unproven.add(cut)
             elif (
                 cut.certificate is None
+                or position in inexact
                 or cut.certificate.disjunction.general
                 or (unproven and not unproven.isdisjoint(checker.parents(cut, earlier)))
             ):

@@ -12,6 +12,7 @@ from harness.arrays import Floats
 from harness.model import Cut, Problem
 from harness.model.permutation import Permutation
 from harness.model.pool import CutPool
+from harness.model.scaling import Scaling, natural_scaling
 from harness.model.tolerances import Tolerances
 from harness.options import Options
 from harness.timing import Stopwatch
@@ -37,6 +38,14 @@ class Context:
     bounds: list[float] = field(default_factory=list)
     #: Every cut accepted so far; `pool.tight(point)` gives the active ones.
     pool: CutPool = field(default_factory=CutPool)
+    #: Units in which the problem is well scaled.
+    scaling: Scaling | None = None
+
+    def units(self, problem: Problem, scale: bool) -> Scaling:
+        """The units to measure in: well scaled ones, or else the problem's own."""
+        known = self.scaling is not None and self.scaling.original is problem
+        scaling = self.scaling if self.scaling and known else natural_scaling(problem)
+        return scaling if scale else scaling.as_given
 
     def out_of_time(self) -> bool:
         """Whether a separator should return what it has."""
@@ -56,6 +65,13 @@ class Separation:
     solving: Stopwatch = field(default_factory=Stopwatch)
 
 
+class ScalableOptions(Options):
+    """The option of every built-in plugin that compares something with a tolerance."""
+
+    #: Measure in well scaled units, and not in the file's. Cuts are in the file's units either way.
+    scale: bool = False
+
+
 class Plugin:
     """The base of separators and selectors. A nested `Options` class declares and validates options."""
 
@@ -69,6 +85,10 @@ class Plugin:
 
 class Separator(Plugin, ABC):
     """Finds cuts."""
+
+    #: Whether a cut whose certificate just fails is weakened to what that proves, or dropped if that is
+    #: nothing. Otherwise it counts as one with no certificate.
+    weakens_inexact_cuts: ClassVar[bool] = False
 
     @abstractmethod
     def separate(self, point: Floats) -> Separation | Sequence[Cut]:

@@ -16,14 +16,15 @@ from harness.arrays import Floats, Indices, entry_rows
 from harness.cones import Cone
 from harness.model import Certificate, Cut, Disjunction, Multipliers, Problem, Split
 from harness.model.bounds import propagated_bounds
-from harness.options import Options as BaseOptions
-from harness.separators.base import Context, Separator
+from harness.separators.base import Context, ScalableOptions, Separator
 from harness.separators.kstar import kstar_cuts
 
-#: Bounds this close fix a variable. The cuts use both bounds, so this decides only where to try.
+#: Bounds this close, for its size, fix a variable. Cuts use both bounds, so this decides only where to try.
 _FIXED = 1e-7
 #: Under this value of y, the point to linearise at is too far out to give a well-scaled cut.
 _LEAST_ON = 1e-3
+#: A bound this many times a variable's size is no place to linearise from.
+_REACH = 1e4
 
 
 class Link(NamedTuple):
@@ -61,32 +62,37 @@ def find_links(problem: Problem) -> Links:
 class Perspective(Separator):
     """One cut a round for each cone that a binary switches, if the point violates it."""
 
-    class Options(BaseOptions):
+    weakens_inexact_cuts = True
+
+    class Options(ScalableOptions):
         #: Small, since many cones that each hold a little of the objective add up.
         violation: PositiveFloat = 1e-6
 
     def __init__(self, problem: Problem, options: Any = None, context: Context | None = None) -> None:
         super().__init__(problem, options, context)
         self._links, self._box = find_links(problem), propagated_bounds(problem)
-        lower, upper = self._box
+        self._units = units = self.context.units(problem, self.options.scale)
+        lower, upper = self._box.within(_REACH * units.sizes)
         off, switch = (
             np.where(np.isfinite(lower), lower, np.where(np.isfinite(upper), upper, 0.0)),
             np.full(problem.n, -1),
         )
         for y, links in self._links.items():
             for j, _ in links:
-                if (high := self._off_bound(y, j, False)) - self._off_bound(y, j, True) <= _FIXED:
+                if (high := self._off_bound(y, j, False)) - self._off_bound(
+                    y, j, True
+                ) <= _FIXED * units.sizes[j]:
                     off[j], switch[j] = high, y
         row_switch = np.full(len(problem.h), -1)
         np.maximum.at(row_switch, entry_rows(problem.G), switch[problem.G.indices])
-        self._off_slacks = problem.slacks(off)
+        self._off_slacks = units.scaled_slacks(off)
         self._groups: list[tuple[Cone, Indices, Indices]] = []
         for cone, rows in problem.cones.nonlinear_groups:
             switches = row_switch[rows].max(axis=1)
             self._groups.append((cone, rows[switches >= 0], switches[switches >= 0]))
 
     def separate(self, point: Floats) -> list[Cut]:
-        tolerances, slacks, cuts = self.context.tolerances, self.problem.slacks(point), []
+        tolerances, slacks, cuts = self.context.tolerances, self._units.scaled_slacks(point), []
         for cone, rows, switches in self._groups:
             on, off = point[switches], self._off_slacks[rows]
             scaled = off + (slacks[rows] - off) / np.maximum(on, _LEAST_ON)[:, None]
@@ -94,7 +100,7 @@ class Perspective(Separator):
             if chosen.any():
                 multipliers = cone.separate(scaled[chosen])
                 tangents = kstar_cuts(
-                    self.problem, cone, rows[chosen], multipliers, tolerances.coefficient_zero, "kstar"
+                    self._units, cone, rows[chosen], multipliers, tolerances.coefficient_zero, "kstar"
                 )
                 cuts += [self._tilt(*pair) for pair in zip(tangents, switches[chosen].tolist(), strict=True)]
         return [cut for cut in cuts if cut is not None and cut.violation(point) > self.options.violation]
@@ -110,7 +116,7 @@ class Perspective(Separator):
         own = coefficients.pop(y, 0.0)
         least = sum(a * self._off_bound(y, j, a > 0) for j, a in coefficients.items() if a)
         gain = least - tangent.rhs
-        if not gain > self.options.violation:
+        if not self.options.violation < gain < np.inf:
             return None
         used = [
             (link, a / link.on_x) for j, a in coefficients.items() if (link := self._links[y].get((j, a > 0)))

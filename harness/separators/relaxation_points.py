@@ -27,7 +27,7 @@ class RelaxationPoints:
     """Solves the conic relaxation each round, with only the disjunctive cuts that are likely to bind."""
 
     def __init__(self, problem: Problem, context: Context) -> None:
-        self._problem, self._context = problem, context
+        self._scaling, self._context = context.units(problem, scale=True), context
         #: For each cut of the pool, the last round in which it was new or tight. -inf for K* cuts.
         self._last_needed: Floats = np.zeros(0)
 
@@ -57,6 +57,6 @@ class RelaxationPoints:
 
     def _solve(self, numbers: Indices) -> Floats | None:
         cuts = [self._context.pool.cuts[i] for i in numbers]
-        program = relaxation_program(self._problem.with_cuts(cuts))
+        program = relaxation_program(self._scaling.with_cuts(cuts).near_problem)
         solution = Clarabel(False, **_SETTINGS).solve(program, self._context.deadline - time.perf_counter())
-        return solution.w if solution.status.solved else None
+        return self._scaling.original_point(solution.w) if solution.status.solved else None

@@ -8,12 +8,10 @@ from scipy import sparse
 
 from harness.arrays import Floats, Matrix, row_norms, split_rows
 from harness.model import Cut
-from harness.model.cut import cut_rows
-from harness.options import Options
-from harness.separators.base import Selector
+from harness.separators.base import ScalableOptions, Selector
 
 
-class QualityOptions(Options):
+class QualityOptions(ScalableOptions):
     """By default every cut passes, and only the stop on stalling is on."""
 
     #: The least Euclidean distance by which a cut must remove the point.
@@ -35,8 +33,9 @@ class QualitySelector(Selector):
 
     def select(self, cuts: Sequence[Cut], point: Floats) -> list[Cut]:
         options = self.options
-        matrix, rhs = cut_rows(cuts, len(point))
-        norms = np.maximum(row_norms(matrix), np.finfo(float).eps)
+        units = self.context.units(self.problem, options.scale)
+        (matrix, rhs), point = units.scaled_cuts(cuts), units.scaled_point(point)
+        norms = np.where(np.diff(matrix.indptr) > 0, row_norms(matrix), np.finfo(float).eps)
         efficacy = (rhs - matrix @ point) / norms
         open_ = np.diff(matrix.indptr) <= options.max_density * len(point)
         if options.min_efficacy is not None:

@@ -101,6 +101,10 @@ class ConicSolver(ABC):
         """Why the licence at hand does not cover this many variables, or None if it does."""
         return None
 
+    @classmethod  # noqa: B027
+    def release(cls) -> None:
+        """Give back any licence that this process holds. The next solve takes one again."""
+
     @abstractmethod
     def solve(self, program: ConicProgram, time_limit: float = math.inf) -> Solution:
         """Never raises for a numerical failure: that is a status."""

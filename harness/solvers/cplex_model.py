@@ -3,6 +3,7 @@
 Single-variable rows become bounds. Only non-linear cones get slack variables.
 """
 
+import signal
 from functools import cache
 from typing import Any
 
@@ -11,11 +12,15 @@ from scipy import sparse
 
 from harness.arrays import Floats, Mask, Matrix, split_rows
 from harness.cones import SecondOrder
+from harness.errors import SolverError
 from harness.model import Problem
 from harness.model.bounds import explicit_bounds
 from harness.solvers.base import cone_refusal, installed_version
 
 COMMUNITY_LIMIT = 1000
+_ERROR_NO_MEMORY, _ERROR_SIZE_LIMIT = 1001, 1016
+#: Errors from here on are about the licence.
+_LICENCE_ERRORS = 32000
 
 
 def _silent_model() -> Any:
@@ -28,6 +33,38 @@ def _silent_model() -> Any:
     return model
 
 
+def was_aborted(model: Any) -> bool:
+    """Whether the last solve ended on a request to stop."""
+    names = model.solution.status
+    return model.solution.get_status() in (
+        names.abort_user,
+        names.MIP_abort_feasible,
+        names.MIP_abort_infeasible,
+    )
+
+
+def pass_on_interrupt() -> None:
+    """CPLEX takes Ctrl-C for itself while it solves, so whoever was to get it is told afterwards."""
+    signal.raise_signal(signal.SIGINT)
+    raise KeyboardInterrupt  # Another handler let it pass, but the solve is lost all the same.
+
+
+def optimize(model: Any) -> None:
+    """Solve a model that has no callback which could abort it."""
+    model.solve()
+    if was_aborted(model):
+        pass_on_interrupt()
+
+
+def raise_unless_numerical(error: Any) -> None:
+    """No other setting mends a lack of memory or of a licence, so those end the work in CPLEX's words."""
+    code = error.args[2] if len(error.args) > 2 else 0
+    if code == _ERROR_NO_MEMORY:
+        raise MemoryError(str(error).strip()) from None
+    if code == _ERROR_SIZE_LIMIT or code >= _LICENCE_ERRORS:
+        raise SolverError(str(error).strip()) from None
+
+
 @cache
 def is_size_limited() -> bool:
     """Whether this CPLEX is the Community Edition, found by giving it one variable too many."""
@@ -36,15 +73,18 @@ def is_size_limited() -> bool:
     with _silent_model() as model:
         try:
             model.variables.add(obj=[1.0] * (COMMUNITY_LIMIT + 1))
-            model.solve()
-        except CplexError:
-            return True
+            optimize(model)
+        except CplexError as error:
+            if error.args[2:3] == (_ERROR_SIZE_LIMIT,):
+                return True
+            raise_unless_numerical(error)
     return False
 
 
 def _general_rows(problem: Problem) -> tuple[Mask, Mask]:
-    """The rows of E, and the linear rows of G, that are not bounds."""
-    return np.diff(problem.E.indptr) != 1, problem.cones.linear_rows & (np.diff(problem.G.indptr) != 1)
+    """The rows of E, and the linear rows of G, that are neither bounds nor true whatever x is."""
+    in_e, in_g = np.diff(problem.E.indptr), np.diff(problem.G.indptr)
+    return in_e != 1, problem.cones.linear_rows & ((in_g > 1) | ((in_g == 0) & (problem.h < 0)))
 
 
 def model_size(problem: Problem) -> tuple[int, int]:

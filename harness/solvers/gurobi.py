@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from harness.cones import Free, NonNegative, SecondOrder, Zero
-from harness.errors import UnsupportedError
+from harness.errors import SolverError, UnsupportedError
 from harness.solvers.base import ConicProgram, ConicSolver, Solution, SolveStatus
 
 FREE_LICENCE_VARIABLES = 200
@@ -28,6 +28,23 @@ def _environment() -> Any:
     return gurobipy.Env(params={**_PARAMETERS, "BarQCPConvTol": _GAP_TOLERANCE})
 
 
+def _release() -> None:
+    if _environment.cache_info().currsize:
+        _environment().dispose()
+        _environment.cache_clear()
+
+
+def _raise_unless_numerical(error: Any) -> None:
+    from gurobipy import GRB
+
+    if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
+        raise UnsupportedError(f"gurobi: this CGCP is {_TOO_LARGE}") from None
+    if error.errno == GRB.Error.OUT_OF_MEMORY:
+        raise MemoryError(f"gurobi: {error.message}") from None
+    if error.errno not in (GRB.Error.NUMERIC, GRB.Error.DATA_NOT_AVAILABLE, GRB.Error.Q_NOT_PSD):
+        raise SolverError(f"gurobi: {error.message}") from None
+
+
 @cache
 def _licence() -> tuple[str | None, float]:
     """Why there is no licence, if so, and its size limit, found by trying one variable too many."""
@@ -41,7 +58,9 @@ def _licence() -> tuple[str | None, float]:
     except gurobipy.GurobiError as error:
         if error.errno == gurobipy.GRB.Error.SIZE_LIMIT_EXCEEDED:
             return None, FREE_LICENCE_VARIABLES
-        return f"no usable licence (error {error.errno})", 0
+        return f"no usable licence: {error.message}", 0
+    finally:
+        _release()
     return None, math.inf
 
 
@@ -90,6 +109,10 @@ class Gurobi(ConicSolver):
         missing, limit = _licence()
         return missing or (_TOO_LARGE if variables > limit else None)
 
+    @classmethod
+    def release(cls) -> None:
+        _release()
+
     def solve(self, program: ConicProgram, time_limit: float = math.inf) -> Solution:
         from gurobipy import GRB, GurobiError, Model
 
@@ -106,18 +129,19 @@ class Gurobi(ConicSolver):
             if not (cone.linear or isinstance(cone, SecondOrder)):
                 raise UnsupportedError(f"gurobi: cannot take the {cone.label} cone")
         solution = Solution(SolveStatus.FAILED)
-        with Model(env=_environment()) as model:
-            try:
+        try:
+            with Model(env=_environment()) as model:
                 with solution.building:
                     w = _load(model, program)
                     model.Params.TimeLimit = max(time_limit, 0.0)
                 with solution.solving:
                     model.optimize()
+                if model.Status == GRB.INTERRUPTED:  # Gurobi takes Ctrl-C for itself.
+                    raise KeyboardInterrupt
                 status = statuses.get(model.Status, SolveStatus.FAILED)
                 if status.solved:
                     solution.w = np.array(w.X)
                 solution.status, solution.iterations = status, model.BarIterCount
-            except GurobiError as error:
-                if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
-                    raise UnsupportedError(f"gurobi: this CGCP is {_TOO_LARGE}") from None
+        except GurobiError as error:
+            _raise_unless_numerical(error)
         return solution

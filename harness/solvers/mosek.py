@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from harness.cones import Cone, Exponential, NonNegative, Power, SecondOrder, Semidefinite, Zero
+from harness.errors import SolverError
 from harness.solvers.base import ConicProgram, ConicSolver, Solution, SolveStatus
 from harness.solvers.rows import row_form
 
@@ -29,11 +30,25 @@ def _domain(task: Any, cone: Cone) -> int:
     raise TypeError(f"{cone} is not a primitive cone")
 
 
+@cache
+def _environment() -> Any:
+    import mosek
+
+    return mosek.Env()
+
+
+def _release() -> None:
+    if _environment.cache_info().currsize:
+        with _environment() as environment:  # Leaving the block disposes of it.
+            environment.checkinall()
+        _environment.cache_clear()
+
+
 def build_task(program: ConicProgram) -> Any:
     """The program as a one-thread `mosek.Task` over the same variables."""
     import mosek
 
-    form, count, task = row_form(program), len(program.c), mosek.Task()
+    form, count, task = row_form(program), len(program.c), _environment().Task()
     entries = form.matrix.tocoo()
     task.putintparam(mosek.iparam.num_threads, 1)
     task.appendvars(count)
@@ -52,12 +67,14 @@ def build_task(program: ConicProgram) -> Any:
 def _missing_licence() -> str | None:
     import mosek
 
-    with mosek.Task() as task:
-        task.appendvars(1)
-        try:
+    try:
+        with _environment().Task() as task:
+            task.appendvars(1)
             task.optimize()
-        except mosek.Error:
-            return "no licence"
+    except mosek.Error as error:
+        return f"no licence: {error.msg}"
+    finally:
+        _release()
     return None
 
 
@@ -70,6 +87,10 @@ class Mosek(ConicSolver):
     @classmethod
     def licence_refusal(cls, variables: int) -> str | None:
         return _missing_licence()
+
+    @classmethod
+    def release(cls) -> None:
+        _release()
 
     def solve(self, program: ConicProgram, time_limit: float = math.inf) -> Solution:
         import mosek
@@ -96,7 +117,11 @@ class Mosek(ConicSolver):
                 answer = task.getsolsta(mosek.soltype.itr)
                 solution.w = np.array(task.getxx(mosek.soltype.itr))
                 solution.iterations = task.getintinf(mosek.iinfitem.intpnt_iter)
-            except mosek.Error:
+            except mosek.Error as error:
+                if error.errno == mosek.rescode.err_space:
+                    raise MemoryError(f"mosek: {error.msg}") from None
+                if "license" in str(error.errno):
+                    raise SolverError(f"mosek: {error.msg}") from None
                 return solution
         solution.status = statuses.get(answer) or endings.get(ending, SolveStatus.FAILED)
         return solution

@@ -1,5 +1,8 @@
 """The CGCP back ends by name."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from harness.cones import SecondOrder
 from harness.errors import InputError
 from harness.solvers.base import ConicSolver
@@ -35,3 +38,13 @@ def cgcp_solver_class(name: str) -> type[ConicSolver]:
     if name not in CGCP_SOLVERS:
         raise InputError(f"unknown CGCP solver {name!r}; choose from {', '.join(CGCP_SOLVERS)}")
     return CGCP_SOLVERS[name]
+
+
+@contextmanager
+def licences_held() -> Iterator[None]:
+    """A solver keeps its licence seat from its first solve to the end of this block, and no longer."""
+    try:
+        yield
+    finally:
+        for solver in CGCP_SOLVERS.values():
+            solver.release()

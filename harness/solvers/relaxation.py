@@ -1,35 +1,54 @@
 """The conic relaxation, from which gap closed counts, and its analytic centre."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from harness.arrays import Floats
-from harness.cones import ConeProduct, Free, Zero
+from harness.arrays import Floats, canonical
+from harness.cones import ConeProduct, Free, NonNegative, Zero
 from harness.errors import SolverError
 from harness.model import Problem
-from harness.solvers.base import ConicProgram, SolveStatus
+from harness.model.accuracy import objective_size, relative_infeasibility
+from harness.model.scaling import Scaling, natural_scaling
+from harness.solvers.base import ConicProgram, Solution, SolveStatus
 from harness.solvers.clarabel import Clarabel
+from harness.solvers.evidence import Prover, shows_unbounded
+from harness.solvers.outer import solve_by_cuts
 from harness.timing import Stopwatch
 
-#: Tried in turn until one is conclusive. Tight first, since every gap is measured from this value.
-_ATTEMPTS: tuple[dict[str, float], ...] = (
+#: Tried in turn on each scaling. Tight first, since every gap is measured from this value.
+_SETTINGS: tuple[dict[str, float], ...] = (
     {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-10},
-    {},
+    {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-11, "tol_feas": 1e-12, "static_regularization_constant": 1e-12},
     {"equilibrate_enable": False},
+)
+_REFITS = 2
+#: The relative infeasibility of the point, and its distance from the proved bound, under each status.
+_OPTIMAL, _INACCURATE = 1e-6, 2e-5
+
+NO_ANSWER = (
+    "the numerics failed: no answer for the conic relaxation held up against the data. "
+    "It may have no strictly feasible point, or an optimum that is not attained"
 )
 
 
 @dataclass(frozen=True)
 class Relaxation:
-    """`bound` is in the file's sense. `multipliers` are those of G's rows."""
+    """`bound` is in the file's sense, and proved by multipliers. `multipliers` are those of G's rows.
+
+    `infeasible` and `unbounded` rest on a checked ray. With no such evidence the status is `failed`.
+    """
 
     status: SolveStatus
     time: Stopwatch
     bound: float | None = None
     x: Floats | None = None
     multipliers: Floats | None = None
+    #: The scaling under which it was solved, and the multipliers in its units.
+    scaling: Scaling | None = None
+    scaled_multipliers: Floats | None = None
 
 
 def relaxation_program(problem: Problem) -> ConicProgram:
@@ -40,35 +59,142 @@ def relaxation_program(problem: Problem) -> ConicProgram:
 
 
 def solve_relaxation(problem: Problem) -> Relaxation:
-    """Solve the continuous relaxation with Clarabel."""
-    with Stopwatch() as time:
-        if problem.n == 0:
-            if problem.infeasibility(np.zeros(0)) > 0:
+    """Solve the continuous relaxation with Clarabel, and check the answer against the problem's data."""
+    problem, time = problem.read_only(), Stopwatch()
+    natural = natural_scaling(problem)
+    if problem.n == 0:
+        if problem.infeasibility(np.zeros(0)) > 0:
+            return Relaxation(SolveStatus.INFEASIBLE, time)
+        nothing = 0 * problem.h
+        return Relaxation(
+            SolveStatus.OPTIMAL, time, problem.sign * problem.c0, np.zeros(0), nothing, natural, nothing
+        )
+
+    best, least_error = Relaxation(SolveStatus.FAILED, time), _INACCURATE
+    for scaling, prover, solution in _attempts(natural, time):
+        assert solution.y is not None
+        if solution.status is SolveStatus.INFEASIBLE:
+            if prover.shows_infeasible(solution.y):
                 return Relaxation(SolveStatus.INFEASIBLE, time)
-            return Relaxation(
-                SolveStatus.OPTIMAL, time, problem.sign * problem.c0, np.zeros(0), 0 * problem.h
+        elif solution.status is SolveStatus.UNBOUNDED:
+            if shows_unbounded(natural, scaling.original_point(solution.w)) or _has_steepest_ray(natural):
+                return Relaxation(_if_feasible(problem, SolveStatus.UNBOUNDED), time)
+        else:
+            error, answer = _checked_optimum(scaling, prover, solution, time)
+            if error <= _OPTIMAL:
+                return answer
+            if error < least_error:
+                best, least_error = replace(answer, status=SolveStatus.INACCURATE), error
+    return best
+
+
+def proves_bound(scaling: Scaling, value: float) -> bool:
+    """Whether multipliers show that the relaxation's minimisation is at least `value`, which may be inf."""
+    for current, prover, solution in _attempts(scaling, Stopwatch()):
+        assert solution.y is not None
+        wanted = (value - current.original.c0) / current.objective
+        if solution.status is SolveStatus.INFEASIBLE:
+            if prover.shows_infeasible(solution.y):
+                return True
+        elif solution.status is not SolveStatus.UNBOUNDED:
+            if prover.bound(solution.y, wanted) >= wanted:
+                return True
+            x = current.original_point(solution.w)
+            below = (
+                current.problem.c @ solution.w
+                < wanted - _INACCURATE * objective_size(current, x) / current.objective
             )
-        program, best = relaxation_program(problem), None
-        for settings in _ATTEMPTS:
-            solution = Clarabel(False, **settings).solve(program)
-            conclusive = solution.status in (
-                SolveStatus.OPTIMAL,
-                SolveStatus.INFEASIBLE,
-                SolveStatus.UNBOUNDED,
-            )
-            if conclusive or best is None or not best.status.solved:
-                best = solution
-            if conclusive:
-                break
-    assert best is not None
-    if not best.status.solved or best.y is None:
-        return Relaxation(best.status, time)
-    return Relaxation(best.status, time, problem.objective(best.w), best.w, best.y[len(problem.e) :])
+            if below and relative_infeasibility(current, x) <= _OPTIMAL:
+                return False
+    return False
+
+
+def _attempts(first: Scaling, time: Stopwatch) -> Iterator[tuple[Scaling, Prover, Solution]]:
+    """Answers under one setting after another: in this scaling, in refitted ones, and in the file's units."""
+    scalings, guess = [first], np.zeros(len(first.slacks))
+    for scaling in scalings:
+        prover, program, hint = Prover(scaling), relaxation_program(scaling.near_problem), None
+        for settings in _SETTINGS:
+            with time:
+                solution = Clarabel(False, **settings).solve(program)
+            if solution.y is not None:
+                yield scaling, prover, solution
+                hint = _hint(scaling, solution) if hint is None else hint
+                guess = solution.y[len(scaling.equations) :] if scaling is first else guess
+        if len(scalings) <= _REFITS and hint is not None:
+            scalings.append(scaling.refitted(hint))
+    given = first.as_given
+    with time:
+        solution = Clarabel().solve(relaxation_program(given.near_problem))
+    if solution.y is not None:
+        yield given, Prover(given), solution
+    with time:
+        solution = solve_by_cuts(first.near_problem, guess)
+    if solution.y is not None:
+        yield first, Prover(first), solution
+
+
+def _hint(scaling: Scaling, solution: Solution) -> Floats | None:
+    """A point of the original whose sizes may suit better: the answer, or where its ray meets a far row."""
+    if solution.status is SolveStatus.INFEASIBLE or not np.isfinite(solution.w).all():
+        return None
+    if solution.status is not SolveStatus.UNBOUNDED:
+        return scaling.original_point(solution.w)
+    slopes = scaling.problem.G @ solution.w
+    blocking = scaling.far & (slopes < 0)
+    if not blocking.any():
+        return None
+    return scaling.original_point(solution.w * (scaling.problem.h[blocking] / -slopes[blocking]).min())
+
+
+def _checked_optimum(
+    scaling: Scaling, prover: Prover, solution: Solution, time: Stopwatch
+) -> tuple[float, Relaxation]:
+    """The larger of the point's relative infeasibility and its relative distance from the proved bound."""
+    assert solution.y is not None
+    problem, x = scaling.original, scaling.original_point(solution.w)
+    infeasibility = relative_infeasibility(scaling, x)
+    if not infeasibility < _INACCURATE:
+        return np.inf, Relaxation(SolveStatus.FAILED, time)
+    value, size = float(scaling.problem.c @ solution.w), objective_size(scaling, x) / scaling.objective
+    proved = prover.bound(solution.y, value - _OPTIMAL * size) if problem.c.any() else 0.0
+    scaled = solution.y[len(problem.e) :]
+    multipliers = scaling.objective * scaling.original_multipliers(scaled)
+    bound = problem.sign * scaling.original_value(proved) + 0.0
+    answer = Relaxation(SolveStatus.OPTIMAL, time, bound, x, multipliers, scaling, scaled)
+    # What it would cost, to first order, to make the point feasible.
+    misses = scaling.problem.rows @ solution.w - scaling.problem.rows_rhs
+    misses[len(problem.e) :] -= problem.cones.repair(misses[None, len(problem.e) :])[0]
+    return max(infeasibility, abs(value - proved) / size, float(abs(solution.y) @ abs(misses)) / size), answer
+
+
+def _has_steepest_ray(natural: Scaling) -> bool:
+    """A ray that ends a solve may barely improve. The best one in the unit box is easier to check."""
+    problem, identity = natural.problem, sparse.eye_array(natural.problem.n)
+    rays = replace(
+        problem,
+        e=0 * problem.e,
+        G=canonical(sparse.vstack([problem.G, identity, -identity])),
+        h=np.append(0 * problem.h, np.ones(2 * problem.n)),
+        cones=ConeProduct([*problem.cones, NonNegative(2 * problem.n)]),
+    )
+    solution = Clarabel(False, **_SETTINGS[1]).solve(relaxation_program(rays))
+    return solution.status.solved and shows_unbounded(natural, natural.original_point(solution.w))
+
+
+def _if_feasible(problem: Problem, status: SolveStatus) -> SolveStatus:
+    """An improving ray says nothing of a problem that has no point to start from."""
+    found = solve_relaxation(replace(problem, c=np.zeros(problem.n))).status
+    return status if found.solved else found
 
 
 def analytic_centre(problem: Problem) -> Floats:
     """The paper's polar centre: where an interior-point method ends when the objective is zero."""
-    solution = Clarabel().solve(relaxation_program(replace(problem, c=np.zeros(problem.n))))
-    if not solution.status.solved:
-        raise SolverError(f"the analytic centre of {problem.name} could not be found: {solution.status}")
-    return solution.w
+    natural = natural_scaling(replace(problem, c=np.zeros(problem.n)))
+    # Where that is depends on the units, so the file's own come first.
+    for scaling in (natural.as_given, natural):
+        solution = Clarabel().solve(relaxation_program(scaling.near_problem))
+        centre = scaling.original_point(solution.w) if solution.status.solved else None
+        if centre is not None and relative_infeasibility(natural, centre) <= _INACCURATE:
+            return centre
+    raise SolverError(f"the analytic centre of {problem.name} could not be found: {solution.status}")

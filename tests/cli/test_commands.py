@@ -49,6 +49,8 @@ def test_info(call, disc):
     code, out, _ = call("info", disc, "--json")
     assert code == 0
     assert json.loads(out) == {
+        "ranges": {"objective": [1, 1], "matrix": [1, 1], "constants": [1.1, 1.1]},
+        "warnings": [],
         **{"variables": 6, "integers": 2, "constraints": 4, "cones": 1, "nonzeros": 7, "sense": "max"},
         **{"relaxation_status": "optimal", "relaxation_bound": pytest.approx(2 + 1.1 * math.sqrt(2))},
     }

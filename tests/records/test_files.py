@@ -56,7 +56,7 @@ def test_format_version_1_still_opens(folder):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "format version 2.*upgrade"),
+        ({"format_version": 99}, "format version 99.*upgrade"),
         ({"format_version": None}, "no format_version"),
         ({"status": "fine"}, "damaged: status"),
         ({"trace": None}, "no trace"),

@@ -125,7 +125,7 @@ def test_gap_closed_is_absent_or_within_its_range():
     assert gap_closed(3, 2, 6, 5e-5) == 25
     assert gap_closed(1, 2, 6, 5e-5) == 0
     assert gap_closed(3, 2, None, 5e-5) is None
-    assert gap_closed(2, 2, 2.00001, 5e-5) is None
+    assert gap_closed(2, 2, 2.00001, 1e-4) is None
 
 
 class Raising(Separator):

@@ -83,7 +83,9 @@ def test_mosek_without_a_licence_says_so():
     pytest.importorskip("mosek")
     if Mosek.refusal(ConeProduct(), 1) is None:
         pytest.skip("MOSEK has a licence here")
-    assert Mosek.refusal(ConeProduct(), 1) == "no licence"
+    assert Mosek.refusal(ConeProduct(), 1).startswith("no licence: ") and "icense" in Mosek.refusal(
+        ConeProduct(), 1
+    )
 
 
 def solve_all(problem, point, name, solver):

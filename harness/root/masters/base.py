@@ -31,10 +31,16 @@ OnPoint = Callable[[MasterPoint], Sequence[Cut] | None]
 
 
 class Master(ABC):
-    """Owns the loop of solving and adding cuts. `deadline` is on the `time.perf_counter` clock."""
+    """Owns the loop of solving and adding cuts. `deadline` is on the `time.perf_counter` clock.
 
-    def __init__(self, problem: Problem, relaxation: Relaxation, seed: int, deadline: float) -> None:
+    The problem and its relaxation are scaled. A `careful` master is a second try, after a failure.
+    """
+
+    def __init__(
+        self, problem: Problem, relaxation: Relaxation, seed: int, deadline: float, careful: bool = False
+    ) -> None:
         self.problem, self.relaxation, self.seed, self.deadline = problem, relaxation, seed, deadline
+        self.careful = careful
 
     @abstractmethod
     def run(self, on_point: OnPoint) -> Ending | None:

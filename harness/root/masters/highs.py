@@ -9,6 +9,7 @@ from harness.errors import SolverError
 from harness.model.bounds import explicit_bounds
 from harness.model.cut import cut_rows
 from harness.model.pool import SLACK, CutRows
+from harness.model.scaling import unscaled
 from harness.records import Status
 from harness.root.masters.base import Ending, Master, MasterPoint, OnPoint
 from harness.separators.kstar import disaggregate
@@ -28,6 +29,11 @@ _OPTIONS: dict[str, str | float] = {
     "small_matrix_value": 1e-12,
     # Devex: steepest-edge weights are costly to set up again after every new row.
     "simplex_dual_edge_weight_strategy": 1,
+}
+_CAREFUL_OPTIONS: dict[str, str | float] = {
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-10,
+    "simplex_scale_strategy": 4,
 }
 
 
@@ -50,14 +56,14 @@ class HighsMaster(Master):
             if cuts is None:
                 return None
             self._age(slacks)
-            self._activate(self._cuts.add(*cut_rows(cuts, self.problem.n)))
+            self._activate(self._cuts.add_cuts(cuts))
 
     def _load(self) -> None:
         import highspy
 
         problem, self._highs = self.problem, highspy.Highs()
         self._highs.setOptionValue("random_seed", self.seed % 2**31)
-        for name, value in _OPTIONS.items():
+        for name, value in (_OPTIONS | (_CAREFUL_OPTIONS if self.careful else {})).items():
             self._highs.setOptionValue(name, value)
         self._highs.addVars(problem.n, *explicit_bounds(problem))
         self._highs.changeColsCost(problem.n, np.arange(problem.n), problem.c)
@@ -68,11 +74,14 @@ class HighsMaster(Master):
         self._add_rows(problem.cones_initial_cuts @ problem.G, -(problem.cones_initial_cuts @ problem.h))
         assert self.relaxation.multipliers is not None
         self._add_rows(
-            *cut_rows(disaggregate(problem, self.relaxation.multipliers[None], _MULTIPLIER_ZERO), problem.n)
+            *cut_rows(
+                disaggregate(unscaled(problem), self.relaxation.multipliers[None], _MULTIPLIER_ZERO),
+                problem.n,
+            )
         )
 
         self._own_rows, self._iterations = self._highs.getNumRow(), 0
-        self._cuts = CutRows(problem.n)
+        self._cuts = CutRows(np.ones(problem.n))
         self._in_lp: Indices = np.zeros(0, dtype=np.int64)
         self._ages: Indices = np.zeros(0, dtype=np.int64)
 
@@ -103,7 +112,10 @@ class HighsMaster(Master):
         highs.setOptionValue(
             "time_limit", highs.getRunTime() + max(self.deadline - time.perf_counter(), 1e-3)
         )
+        # A process has one pool of HiGHS threads, and a solve that wants another number fails.
+        highs.resetGlobalScheduler(True)
         highs.run()
+        highs.resetGlobalScheduler(True)
         self._iterations += max(highs.getInfo().simplex_iteration_count, 0)
         return str(highs.getModelStatus().name)
 
@@ -131,4 +143,6 @@ class HighsMaster(Master):
             return Ending(Status.TIME_LIMIT)
         if status == "kInfeasible":
             return Ending(Status.INTEGER_INFEASIBLE)
-        return Ending(Status.MASTER_ENDED, f"HiGHS could not solve the master ({status[1:]})")
+        if status == "kMemoryLimit":
+            raise MemoryError("HiGHS reached its memory limit")
+        return Ending(Status.NUMERICAL_FAILURE, f"HiGHS could not solve the master ({status[1:]})")

@@ -7,9 +7,11 @@ from itertools import groupby
 import numpy as np
 
 from harness.arrays import Floats, Indices, Mask, nonzero_rows, row_norms
-from harness.model import Certificate, Cut, Disjunction, Multipliers, Problem
+from harness.model import Certificate, Cut, Disjunction, Multipliers
+from harness.model.bounds import propagated_bounds
 from harness.model.disjunction import combine_terms
-from harness.model.standard_form import implied_integers
+from harness.model.scaling import Scaling, natural_scaling
+from harness.model.standard_form import implied_integers, slack_steps
 from harness.separators.base import Context, Separation
 from harness.separators.kstar import deepest_cuts, disaggregate
 from harness.separators.lift_and_project.answers import Answers
@@ -27,24 +29,38 @@ _SMALLEST_CHUNK = 8
 
 
 class CutGenerator:
-    """Separates from `original` together with the `fed` cuts, which are the CGCP's last rows."""
+    """Separates from `units.original` together with the `fed` cuts, which are the CGCP's last rows.
+
+    CGCPs are solved and judged in `units`. Points, disjunctions and cuts are the original's.
+    """
 
     def __init__(
         self,
-        original: Problem,
+        units: Scaling,
         normalization: Normalization,
         options: LiftAndProjectOptions,
         context: Context,
         fed: Sequence[Cut] = (),
     ) -> None:
-        self._original, self._options, self._context = original, options, context
-        self._problem = problem = original.with_cuts(fed)
+        original = self._original = units.original
+        self._own_units, self._options, self._context = units, options, context
+        self._units = units.with_cuts(fed)
+        self._problem, self._scaled = self._units.original, self._units.problem
         self._normalization = normalization = replace(
-            normalization, rho=np.concatenate([normalization.rho, row_norms(problem.G)[len(original.h) :]])
+            normalization,
+            rho=np.concatenate([normalization.rho, row_norms(self._scaled.G)[len(original.h) :]]),
         )
-        self.engine = (LiftingEngine if options.lifting else make_engine)(problem, normalization, context)
-        self._maker = CutMaker(problem, original, context.tolerances, options.max_ratio)
-        self._integer_slacks = np.pad(implied_integers(original)[1], (0, len(fed)))
+        self.engine = (LiftingEngine if options.lifting else make_engine)(
+            self._scaled, normalization, context
+        )
+        # The checker's own magnitudes, so that both agree on what is negligible.
+        natural = (
+            self._units if units is natural_scaling(original) else natural_scaling(original).with_cuts(fed)
+        )
+        box = propagated_bounds(original)
+        self._maker = CutMaker(natural, box, units.columns, context.tolerances, options.max_ratio)
+        steps = slack_steps(original) if options.scale else 1.0 * implied_integers(original)[1]
+        self._slack_steps = np.pad(steps, (0, len(fed)))
         own_rows = len(original.rows_rhs)
         self._row_numbers = np.append(
             np.arange(own_rows), own_rows + np.array([c.number for c in fed], dtype=int)
@@ -52,21 +68,32 @@ class CutGenerator:
 
     def separate(self, point: Floats, disjunctions: Sequence[Disjunction], work: Separation) -> None:
         """Add the disjunctions' cuts and outcomes to `work`."""
-        slacks, tolerances = self._problem.slacks(point), self._context.tolerances
+        slacks, tolerances = self._units.scaled_slacks(point), self._context.tolerances
         hopeless = self._kstar_is_optimal(point, slacks, disjunctions)
         if any(hopeless):
             work.outcomes["kstar_a_priori"] += sum(hopeless)
             work.cuts += deepest_cuts(
-                self._original, slacks, tolerances.violation, tolerances.coefficient_zero, "kstar"
+                self._own_units, slacks, tolerances.violation, tolerances.coefficient_zero, "kstar"
             )
         for chunk in self._chunks([d for d, skip in zip(disjunctions, hopeless, strict=True) if not skip]):
-            answers = self.engine.solve(point, chunk, work)
+            answers = self.solve(point, chunk, work)
             work.cuts += self.cuts_from(answers, point)
             work.outcomes.update(answers.outcomes)
 
+    def solve(self, point: Floats, disjunctions: Sequence[Disjunction], work: Separation) -> Answers:
+        """The CGCPs' checked answers, with their multipliers on the scaled rows."""
+        scaled = [self._units.scaled_disjunction(disjunction) for disjunction in disjunctions]
+        answers = self.engine.solve(self._units.scaled_point(point), scaled, work)
+        answers.disjunctions = list(disjunctions)
+        return answers
+
     def cuts_from(self, answers: Answers, point: Floats, detect_kstar: bool = True) -> list[Cut]:
         """The cuts in checked answers. Each `solved` outcome becomes `none`, `kstar`, `cut` or `residual`."""
-        problem, tolerances, slacks = self._problem, self._context.tolerances, self._problem.slacks(point)
+        problem, tolerances, slacks = (
+            self._problem,
+            self._context.tolerances,
+            self._units.scaled_slacks(point),
+        )
         solved: Mask = answers.solved
         violated: Mask = solved & (answers.values < 0) & (answers.values <= -tolerances.violation)
         v_sizes = abs(answers.v).max(axis=2, initial=0.0)
@@ -77,7 +104,7 @@ class CutGenerator:
         if trivial.any():
             multipliers = answers.weights[trivial, v_sizes[trivial].argmin(axis=1), len(problem.e) :]
             cuts += disaggregate(
-                self._original, multipliers, tolerances.coefficient_zero, slacks, tolerances.violation
+                self._own_units, multipliers, tolerances.coefficient_zero, slacks, tolerances.violation
             )
         found = self._disjunctive_cuts(answers.take(disjunctive), point, slacks) if len(disjunctive) else []
         with_cut = {disjunctive[position] for position, _ in found}
@@ -112,14 +139,17 @@ class CutGenerator:
 
     def _disjunctive_cuts(self, answers: Answers, point: Floats, slacks: Floats) -> list[tuple[int, Cut]]:
         problem, tolerances, mode = self._problem, self._context.tolerances, self._options.strengthening
-        answers.clean(problem, tolerances.coefficient_zero)
+        answers.clean(self._scaled, tolerances.coefficient_zero)
+        answers.weights = self._units.original_weights(answers.weights)
+        if len(self._units.heads.first):
+            answers.clean(problem, 0.0)
         if mode == "none" or len(answers.disjunctions[0].splits) != 1:
             return self._finish(answers, answers, answers.weights[:, 0, len(problem.e) :], point)
         arguments = (
             problem,
             answers,
             abs(slacks) <= tolerances.point_zero,
-            self._integer_slacks,
+            self._slack_steps,
             tolerances.strengthening,
         )
         linear = strengthen(*arguments, conic=False)
@@ -127,7 +157,9 @@ class CutGenerator:
         if mode == "conic":
             # The conic step lowers rho'a but need not dominate, so its cut joins the other.
             conic = strengthen(*arguments, conic=True)
-            change = abs(conic.slack_coefficients - linear.slack_coefficients).max(axis=1, initial=0.0)
+            change = abs((conic.slack_coefficients - linear.slack_coefficients) / self._units.slacks).max(
+                axis=1, initial=0.0
+            )
             found = self._finish(answers, *conic, point)
             cuts += [(k, cut) for k, cut in found if change[k] > tolerances.multiplier_zero]
         return cuts
@@ -135,7 +167,7 @@ class CutGenerator:
     def _finish(
         self, plain: Answers, answers: Answers, on_slacks: Floats, point: Floats
     ) -> list[tuple[int, Cut]]:
-        alphas, betas, sound = self._maker.make(answers, point)
+        alphas, betas, sound = self._maker.make(answers)
         # Paying for residuals may cost some of the violation, but a cut that loses most of it is noise.
         keep: Mask = sound & (betas - alphas @ point > self._context.tolerances.violation / 2)
         count, terms, width = answers.weights.shape
@@ -160,4 +192,5 @@ class CutGenerator:
         if self._normalization.name == "alpha-full":
             on_x += plain.weights[:, 0, : len(problem.e)] @ problem.E
         zero = self._context.tolerances.coefficient_zero
-        return (abs(on_x) > zero).sum(axis=1) + (abs(on_slacks[:, :own]) > zero).sum(axis=1)
+        on_x, on_slacks = on_x * self._units.columns, on_slacks[:, :own] / self._own_units.slacks
+        return (abs(on_x) > zero).sum(axis=1) + (abs(on_slacks) > zero).sum(axis=1)

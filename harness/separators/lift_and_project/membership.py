@@ -17,6 +17,7 @@ from scipy import sparse
 from harness.arrays import Floats, Matrix
 from harness.cones import Cone, ConeProduct, Free, NonNegative, SecondOrder, Zero
 from harness.model import Disjunction, Problem
+from harness.separators.base import Context
 from harness.separators.lift_and_project.normalizations import Norm
 from harness.separators.lift_and_project.options import make_normalization
 from harness.separators.lift_and_project.separator import checked_request
@@ -85,7 +86,13 @@ def membership(
     x, disjunction, parsed = checked_request(
         problem, point, disjunction, {"normalization": normalization, **options}
     )
-    measure, terms = make_normalization(problem, parsed), disjunction.terms(problem.n)
+    units = Context().units(problem, parsed.scale)
+    problem, x, terms = (
+        units.problem,
+        units.scaled_point(x),
+        units.scaled_disjunction(disjunction).terms(problem.n),
+    )
+    measure = make_normalization(problem, parsed, columns=units.columns)
     n, m, name = problem.n, len(problem.h), measure.name
     moved = {"alpha": n + m, "alpha-full": n}.get(name, 0)
     groups = dict.fromkeys(range(len(terms)), n + 1)
@@ -126,4 +133,9 @@ def membership(
     if not solution.status.solved:
         return Membership(str(solution.status))
     parts = solution.w[:eta].reshape(len(terms), n + 1)
-    return Membership(str(solution.status), max(float(solution.w[eta]), 0.0), parts[:, n], parts[:, :n])
+    return Membership(
+        str(solution.status),
+        max(float(solution.w[eta]), 0.0),
+        parts[:, n],
+        units.original_point(parts[:, :n]),
+    )

@@ -6,11 +6,12 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_validator
 
-from harness.arrays import row_norms
+from harness.arrays import Floats, row_norms
 from harness.errors import InputError
 from harness.model import Problem
 from harness.model.permutation import Permutation
 from harness.options import Options
+from harness.separators.base import ScalableOptions
 from harness.separators.lift_and_project.normalizations import Name, Norm, Normalization, is_interior
 from harness.solvers.relaxation import analytic_centre
 
@@ -43,7 +44,7 @@ class TermOption(Options):
     cone: Literal["non-negative", "second-order"] = "non-negative"
 
 
-class LiftAndProjectOptions(Options):
+class LiftAndProjectOptions(ScalableOptions):
     """See docs/method.md."""
 
     normalization: Name = "standard"
@@ -87,9 +88,12 @@ class LiftAndProjectOptions(Options):
 
 
 def make_normalization(
-    problem: Problem, options: LiftAndProjectOptions, permutation: Permutation | None = None
+    problem: Problem,
+    options: LiftAndProjectOptions,
+    permutation: Permutation | None = None,
+    columns: Floats | float = 1.0,
 ) -> Normalization:
-    """The normalization that the options describe, checked against the problem."""
+    """The normalization that the options describe, for a problem whose variables are in these units."""
     rho, centre = problem.cones.interior_point(), None
     if options.rho == "row-norms":
         starts = problem.cones.block_start
@@ -109,5 +113,5 @@ def make_normalization(
             raise InputError(
                 f"the polar centre has {len(centre)} entries; the problem has {problem.n} variables"
             )
-        centre = permutation.apply(centre) if permutation else centre
+        centre = (permutation.apply(centre) if permutation else centre) / columns
     return Normalization(options.normalization, rho, options.sigma, options.norm, centre)

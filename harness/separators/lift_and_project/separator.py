@@ -17,19 +17,24 @@ from harness.separators.lift_and_project.generator import CutGenerator
 from harness.separators.lift_and_project.options import LiftAndProjectOptions, make_normalization
 from harness.separators.loading import plugin_options
 from harness.separators.relaxation_points import RelaxationPoints
+from harness.solvers.registry import licences_held
 
 
 class LiftAndProject(Separator):
     """One CGCP for each disjunction; by default, for each fractional variable."""
 
     Options = LiftAndProjectOptions
+    weakens_inexact_cuts = True
 
     def __init__(self, problem: Problem, options: Any = None, context: Context | None = None) -> None:
         super().__init__(problem, options, context)
         self._candidates = Candidates(problem, self.options, self.context)
-        self._normalization = make_normalization(problem, self.options, self.context.permutation)
+        self._units = units = self.context.units(problem, self.options.scale)
+        self._normalization = make_normalization(
+            units.problem, self.options, self.context.permutation, units.columns
+        )
         self._generator, self._fed = (
-            CutGenerator(problem, self._normalization, self.options, self.context),
+            CutGenerator(units, self._normalization, self.options, self.context),
             False,
         )
         self._points = RelaxationPoints(problem, self.context) if self.options.point == "relaxation" else None
@@ -42,10 +47,10 @@ class LiftAndProject(Separator):
             if (optimum := self._points.next(point)) is None:
                 work.outcomes["no_point"] += 1
                 return work
-            point = np.where(abs(optimum) <= context.tolerances.point_zero, 0.0, optimum)
+            point = self._units.cleaned(optimum, context.tolerances.point_zero)
         if options.max_rank > 1 and ((fed := self._cuts_to_feed(point)) or self._fed):
             with work.building:
-                self._generator = CutGenerator(self.problem, self._normalization, options, context, fed)
+                self._generator = CutGenerator(self._units, self._normalization, options, context, fed)
             self._fed = bool(fed)
         self._generator.separate(point, self._candidates.at(point), work)
         return work
@@ -118,13 +123,17 @@ def separate_point(
         problem, point, disjunction, {"normalization": normalization, **options}
     )
     context, work = Context(cgcp_solver=cgcp_solver), Separation()
-    generator = CutGenerator(problem, make_normalization(problem, parsed), parsed, context)
+    units = context.units(problem, parsed.scale)
+    normal = make_normalization(units.problem, parsed, columns=units.columns)
+    generator = CutGenerator(units, normal, parsed, context)
     # The caller wants the optimum even when it gives no cut, so the batch solver must not stop early.
     generator.engine.cutoff = context.tolerances.multiplier_zero
-    answers = generator.engine.solve(x, [disjunction], work)
+    with licences_held():
+        answers = generator.solve(x, [disjunction], work)
     value = float(answers.values[0]) if answers.solved[0] else None
     cuts = generator.cuts_from(answers, x, detect_kstar=False)
-    status, (u, multipliers) = answers.outcomes[0], np.hsplit(answers.weights[0], [len(problem.e)])
+    status = answers.outcomes[0]
+    u, multipliers = np.hsplit(units.original_weights(answers.weights[0]), [len(problem.e)])
     if cuts and abs(answers.v[0]).max(axis=1, initial=0.0).min() < context.tolerances.multiplier_zero:
         status = cuts[-1].kind = "kstar"
     return PointSeparation(

@@ -59,9 +59,13 @@ def _conic_step(cone: Cone, difference: Floats, v1: float, v2: float, integer: M
 
 
 def strengthen(
-    problem: Problem, answers: Answers, vanishing: Mask, integer_slacks: Mask, least_v: float, conic: bool
+    problem: Problem, answers: Answers, vanishing: Mask, slack_steps: Floats, least_v: float, conic: bool
 ) -> Strengthened:
-    """Strengthen cuts from single splits, on linear rows and, if `conic`, on non-linear cones too."""
+    """Strengthen cuts from single splits, on linear rows and, if `conic`, on non-linear cones too.
+
+    Each slack is a whole multiple of its entry in `slack_steps`, unless that is 0.
+    """
+    integer_slacks, sizes = slack_steps > 0, np.where(slack_steps > 0, slack_steps, 1.0)
     equations, result = len(problem.e), answers.take(np.arange(len(answers.values)))
     first, second = result.weights[:, 0, equations:], result.weights[:, 1, equations:]
     v1, v2 = result.v[:, 0], result.v[:, 1]
@@ -69,7 +73,9 @@ def strengthen(
     differences, coefficients, steps = first - second, first.copy(), np.zeros_like(first)
 
     linear = np.ix_(eligible, np.flatnonzero(vanishing & integer_slacks & problem.cones.linear_rows))
-    coefficients[linear], steps[linear] = _linear_steps(differences[linear], v1[eligible], v2[eligible])
+    unit = sizes[linear[1]]
+    best, whole = _linear_steps(differences[linear] * unit, v1[eligible], v2[eligible])
+    coefficients[linear], steps[linear] = best / unit, whole / unit
     for cone, rows in problem.cones.nonlinear_groups if conic else []:
         for block in rows[vanishing[rows].all(axis=1) & integer_slacks[rows].any(axis=1)]:
             for k in eligible:
@@ -84,7 +90,7 @@ def strengthen(
     for normal, k in zip(normals, changed, strict=True):
         split = answers.disjunctions[k].splits[0]
         normal[split.index] += split.value
-    for (index, value), shift, k in zip(nonzero_rows(normals), shifts, changed, strict=True):
+    for (index, value), shift, k in zip(nonzero_rows(np.rint(normals)), shifts, changed, strict=True):
         floor = answers.disjunctions[k].splits[0].floor - shift
-        result.disjunctions[k] = Disjunction((Split(index, np.rint(value), float(np.rint(floor))),))
+        result.disjunctions[k] = Disjunction((Split(index, value, float(np.rint(floor))),))
     return Strengthened(result, coefficients)

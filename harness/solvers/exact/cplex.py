@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from harness.model import Problem
-from harness.solvers.cplex_model import build_model, refusal
-from harness.solvers.exact.result import OPTIMALITY_GAP, ExactResult, ExactStatus
+from harness.solvers.cplex_model import build_model, optimize, raise_unless_numerical, refusal
+from harness.solvers.exact.result import OPTIMALITY_GAP, SCALED_GAP, ExactResult, ExactStatus, Request
 
 __all__ = ["refusal", "solve"]
 
@@ -28,24 +28,37 @@ _STATUSES: dict[str, ExactStatus] = {
 _INFINITY = 1e20
 
 
-def solve(problem: Problem, time_limit: float, seed: int) -> ExactResult:
+def solve(problem: Problem, request: Request) -> ExactResult:
     """Solve on one thread."""
     from cplex.exceptions import CplexError
 
     with build_model(problem) as model:
-        model.parameters.timelimit.set(time_limit)
-        model.parameters.randomseed.set(seed)
-        model.parameters.mip.tolerances.mipgap.set(OPTIMALITY_GAP)
-        model.parameters.mip.tolerances.absmipgap.set(0.0)
-        # At the default of 1e-5, big-M rows let through points that are infeasible once rounded.
-        model.parameters.mip.tolerances.integrality.set(1e-7)
+        _configure(model.parameters, request)
         start = time.perf_counter()
         try:
-            model.solve()
+            optimize(model)
             return _result(problem, model, time.perf_counter() - start)
         except CplexError as error:
+            raise_unless_numerical(error)
             seconds = time.perf_counter() - start
             return ExactResult("cplex", "failed", None, None, None, 0, seconds, str(error).strip())
+
+
+def _configure(parameters: Any, request: Request) -> None:
+    parameters.timelimit.set(request.time_limit)
+    parameters.randomseed.set(request.seed)
+    parameters.mip.tolerances.mipgap.set(OPTIMALITY_GAP)
+    parameters.mip.tolerances.absmipgap.set(SCALED_GAP)
+    parameters.mip.tolerances.uppercutoff.set(min(request.cutoff, 1e75))
+    # At the default of 1e-5, big-M rows let through points that are infeasible once rounded.
+    parameters.mip.tolerances.integrality.set(0.0 if request.careful else 1e-7)
+    if request.careful:
+        parameters.emphasis.numerical.set(1)
+        parameters.simplex.tolerances.feasibility.set(1e-9)
+        parameters.simplex.tolerances.optimality.set(1e-9)
+        parameters.barrier.qcpconvergetol.set(1e-10)
+    if not request.presolve:
+        parameters.preprocessing.presolve.set(0)
 
 
 def _result(problem: Problem, model: Any, seconds: float) -> ExactResult:

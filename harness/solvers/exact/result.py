@@ -1,5 +1,6 @@
-"""What a solve to optimality returns."""
+"""What a solve to optimality is asked, and what it returns."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -7,13 +8,28 @@ from harness.arrays import Floats
 
 ExactStatus = Literal["optimal", "time_limit", "infeasible", "unbounded", "infeasible_or_unbounded", "failed"]
 
-#: A solve is optimal once its relative gap is this small. CPLEX's default of 1e-4 would hide small root gaps.
+#: A solve ends once its relative gap is this small. CPLEX's default of 1e-4 would hide small root gaps.
 OPTIMALITY_GAP = 1e-6
+#: The same near zero, for an objective that is scaled.
+SCALED_GAP = 1e-9
+
+
+@dataclass(frozen=True)
+class Request:
+    """How a back end is to solve a scaled problem."""
+
+    time_limit: float
+    seed: int = 0
+    #: Only points whose minimisation is under this count, so `infeasible` means that there is none.
+    cutoff: float = math.inf
+    #: Use the tightest tolerances.
+    careful: bool = False
+    presolve: bool = True
 
 
 @dataclass(frozen=True)
 class ExactResult:
-    """`objective` and `bound` are in the file's sense. `x` is feasible to the solver's tolerance only."""
+    """`objective` and `bound` are in the file's sense."""
 
     solver: str
     status: ExactStatus
@@ -22,5 +38,7 @@ class ExactResult:
     x: Floats | None
     nodes: int
     seconds: float
-    #: The solver's own words on how it ended.
+    #: How it ended, in words.
     message: str = ""
+    #: What backs the bound or the status, besides the solver's word.
+    evidence: str | None = None

@@ -10,7 +10,7 @@ from harness.arrays import Floats, Indices, split_rows
 from harness.cones import Cone, SecondOrder
 from harness.model import Problem
 from harness.solvers.base import installed_version
-from harness.solvers.exact.result import OPTIMALITY_GAP, ExactResult, ExactStatus
+from harness.solvers.exact.result import OPTIMALITY_GAP, SCALED_GAP, ExactResult, ExactStatus, Request
 from harness.solvers.relaxation import solve_relaxation
 
 _STATUSES: dict[str, ExactStatus] = {
@@ -21,9 +21,9 @@ _STATUSES: dict[str, ExactStatus] = {
     "unbounded": "unbounded",
     "inforunbd": "infeasible_or_unbounded",
 }
-#: A cone enforced by cuts holds when its eta-bar is at most this.
-_CONE_TOLERANCE = 1e-6
-#: Cuts are scaled up by this, so that the LP sees a violation of `_CONE_TOLERANCE` as one.
+#: By how much a row or a cone may be missed. SCIP's LP solver cannot follow a much smaller one.
+_TOLERANCE, _CAREFUL_TOLERANCE = 1e-7, 1e-8
+#: Cuts are scaled up by this, so that the LP sees any violation beyond the tolerance.
 _CUT_SCALE = 100.0
 
 #: Each kind of cone with the slack variables of its copies, as a `(copies, dim)` array.
@@ -35,15 +35,28 @@ def refusal(problem: Problem) -> str | None:
     return None if installed_version("pyscipopt") else "not installed; it comes with cutbench[scip]"
 
 
-def solve(problem: Problem, time_limit: float, seed: int) -> ExactResult:
+def solve(problem: Problem, request: Request) -> ExactResult:
     """Solve on one thread."""
-    model, variables, by_cuts = _build(problem)
+    from pyscipopt import SCIP_PARAMSETTING
+
+    model, variables, by_cuts = _build(problem, request.careful)
     model.setParams(
-        {"limits/time": time_limit, "limits/gap": OPTIMALITY_GAP, "randomization/randomseedshift": seed}
+        {
+            "limits/time": request.time_limit,
+            "limits/gap": OPTIMALITY_GAP,
+            "limits/absgap": SCALED_GAP,
+            "randomization/randomseedshift": request.seed,
+        }
     )
+    if request.cutoff < np.inf:
+        model.setObjlimit(request.cutoff)
+    if not request.presolve:
+        model.setPresolve(SCIP_PARAMSETTING.OFF)
     start = time.perf_counter()
     try:
         model.optimize()
+    except MemoryError:
+        raise
     except Exception as error:  # PySCIPOpt raises nothing more specific.
         return ExactResult("scip", "failed", None, None, None, 0, time.perf_counter() - start, str(error))
     seconds, message = time.perf_counter() - start, model.getStatus()
@@ -76,12 +89,16 @@ def _object_array(items: list[Any]) -> Any:
     return np.fromiter(items, dtype=object, count=len(items))
 
 
-def _build(problem: Problem) -> tuple[Any, Any, bool]:
+def _build(problem: Problem, careful: bool) -> tuple[Any, Any, bool]:
     """The model, its variables x, and whether some cone is enforced by cuts."""
-    from pyscipopt import Model, quicksum
+    from pyscipopt import Model, quicksum, sqrt
 
     model = Model()
     model.hideOutput()
+    tolerance = _CAREFUL_TOLERANCE if careful else _TOLERANCE
+    model.setParam("numerics/feastol", tolerance)
+    if careful:  # SCIP 10 can crash as it looks for symmetry among roots.
+        model.setParam("misc/usesymmetry", 0)
     x = _object_array([model.addVar(vtype="I" if whole else "C", lb=None) for whole in problem.integer])
     model.setObjective(_dot(problem.c, x) + float(problem.c0))
     for (index, value), rhs in zip(split_rows(problem.E), problem.e.tolist(), strict=True):
@@ -100,10 +117,13 @@ def _build(problem: Problem) -> tuple[Any, Any, bool]:
             continue
         for head, *tail in slacks[rows]:
             model.chgVarLb(head, 0.0)
-            model.addCons(quicksum(entry * entry for entry in tail) <= head * head)
+            squares = quicksum(entry * entry for entry in tail)
+            # SCIP is far faster on the squared form, but near the apex its tolerance then admits 3e-4 on the
+            # norm. The point fails its check if that matters, and the careful solve follows.
+            model.addCons(sqrt(squares) <= head if careful else squares <= head * head)
     if others:
         _approximate(model, problem, others, slacks)
-        _enforce_by_cuts(model, [(cone, slacks[rows]) for cone, rows in others])
+        _enforce_by_cuts(model, [(cone, slacks[rows]) for cone, rows in others], tolerance)
     return model, x, bool(others)
 
 
@@ -119,13 +139,13 @@ def _approximate(model: Any, problem: Problem, groups: list[tuple[Cone, Indices]
                     model.addCons(_dot(cut / abs(cut).max(), slacks[block]) >= 0)
 
 
-def _enforce_by_cuts(model: Any, blocks: Blocks) -> None:
+def _enforce_by_cuts(model: Any, blocks: Blocks, tolerance: float) -> None:
     from pyscipopt import SCIP_RESULT, Conshdlr
 
     def violated(solution: Any) -> Iterable[tuple[Cone, Floats, Any]]:
         for cone, variables in blocks:
             points = _values(model, solution, variables)
-            outside = cone.violation(points) > _CONE_TOLERANCE
+            outside = cone.violation(points) > tolerance
             if outside.any():
                 yield cone, points[outside], variables[outside]
 

@@ -1,42 +1,63 @@
-"""From a solver's solution, feasible to about 1e-6, to one that is feasible to 1e-8."""
+"""From a solver's solution, feasible to about 1e-6, to one that is feasible almost to the last digit."""
 
 from dataclasses import replace
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 
 from harness.arrays import Floats, Mask, Matrix
 from harness.cones import ConeProduct
 from harness.model import Problem
+from harness.model.accuracy import rounded
 from harness.model.bounds import explicit_bounds
+from harness.model.scaling import natural_scaling
+from harness.solvers.outer import tangents
 from harness.solvers.relaxation import solve_relaxation
 
-_TARGET = 1e-8
+#: The infeasibility aimed at in the file's units, as far as that lies between these two in scaled ones.
+_TARGET, _FINEST, _COARSEST = 1e-8, 1e-13, 1e-10
 _MAX_CORRECTIONS = 40
+#: A polished point this close to the given one's value leaves nothing to gain from a second start.
+_NO_WORSE = 1e-6
 
 
 def polish(problem: Problem, x: Floats) -> Floats:
     """Round the integers, fix them and solve for the rest. Failing that, gives the most feasible point."""
-    point, fixed = np.where(problem.integer, np.rint(x) + 0.0, x), problem.integer.copy()
+    scaling = natural_scaling(problem)
+    least_factor = np.concatenate([scaling.equations, scaling.slacks[~scaling.far]]).min(initial=1.0)
+    target = float(np.clip(_TARGET * least_factor, _FINEST, _COARSEST))
+    point = _polish_scaled(scaling.near_problem, scaling.scaled_point(x), target)
+    if (scaling.problem.slacks(point)[scaling.far] < 0).any():
+        point = _polish_scaled(scaling.problem, scaling.scaled_point(x), target)
+    return scaling.original_point(point)
+
+
+def _polish_scaled(problem: Problem, x: Floats, target: float) -> Floats:
+    point, fixed = rounded(problem, x), problem.integer.copy()
     # Binaries that switch variables off leave no interior, which costs an interior-point method its
     # accuracy. So whatever the integers pin down is fixed too.
     while True:
         rest, free = _restricted(problem, fixed, point), np.flatnonzero(~fixed)
         lower, upper = explicit_bounds(rest)
-        pinned = upper - lower <= _TARGET
+        pinned = upper - lower <= _COARSEST
         if not pinned.any():
             break
         point[free[pinned]], fixed[free[pinned]] = lower[pinned] + 0.0, True
+    if not len(free):
+        return point
 
-    candidates = []
-    for start in (solve_relaxation(rest).x, point[free]):
+    candidates, given = [], point[free]
+    ceiling = rest.c @ given + _NO_WORSE * (abs(rest.c) @ abs(given))
+    for start in (solve_relaxation(rest).x, given):
         if start is not None:
-            point[free] = _corrected(rest, start)
+            point[free] = _corrected(rest, start, target)
             candidates.append(point.copy())
-    return min(candidates, key=lambda x: (max(problem.infeasibility(x), _TARGET), problem.c @ x))
+            if rest.infeasibility(point[free]) <= target and rest.c @ point[free] <= ceiling:
+                return point
+    return min(candidates, key=lambda x: (max(problem.infeasibility(x), _COARSEST), problem.c @ x))
 
 
-def _corrected(problem: Problem, x: Floats) -> Floats:
+def _corrected(problem: Problem, x: Floats, target: float) -> Floats:
     """Take the shortest step into the linear rows and the tangents at broken cones, until none is broken.
 
     Each step is an LP in units of the present error, so the LP solver's own tolerance does not limit it.
@@ -46,31 +67,18 @@ def _corrected(problem: Problem, x: Floats) -> Floats:
     b = np.concatenate([problem.e, -problem.e, -problem.h[linear]])
     for _ in range(_MAX_CORRECTIONS):
         error = problem.infeasibility(x)
-        if not _TARGET < error < np.inf:
+        if not target < error < np.inf:
             break
-        tangents = _tangents(problem.cones, problem.slacks(x))
-        A, b = sparse.vstack([A, tangents @ problem.G]), np.concatenate([b, -(tangents @ problem.h)])
-        room = (A @ x - b + _TARGET / 10) / error
-        step = optimize.linprog(np.ones(2 * problem.n), A_ub=sparse.hstack([-A, A]), b_ub=room)
+        from scipy.optimize import linprog  # Slow to import, and often not needed.
+
+        cuts = tangents(problem.cones, problem.slacks(x), target / 10)
+        A, b = sparse.vstack([A, cuts @ problem.G]), np.concatenate([b, -(cuts @ problem.h)])
+        room = (A @ x - b + target / 10) / error
+        step = linprog(np.ones(2 * problem.n), A_ub=sparse.hstack([-A, A]), b_ub=room)
         if not step.success:
             break
         x = x + error * (step.x[: problem.n] - step.x[problem.n :])
     return x
-
-
-def _tangents(cones: ConeProduct, slacks: Floats) -> Matrix:
-    """The deepest K* cut of each non-linear cone that the slacks break, as rows."""
-    parts = [Matrix((0, cones.dim))]
-    for cone, rows in cones.nonlinear_groups:
-        broken = rows[cone.violation(slacks[rows]) > _TARGET / 10]
-        if len(broken):
-            entries = (
-                cone.separate(slacks[broken]).ravel(),
-                broken.ravel(),
-                cone.dim * np.arange(len(broken) + 1),
-            )
-            parts.append(Matrix(entries, shape=(len(broken), cones.dim)))
-    return Matrix(sparse.vstack(parts))
 
 
 def _restricted(problem: Problem, fixed: Mask, x: Floats) -> Problem:

@@ -1,0 +1,97 @@
+"""How large each variable is likely to be, in the file's units.
+
+The terms of a row are taken to be about equally large. That is a least-squares problem in the logarithms
+of the entries (Curtis and Reid, 1972), whose unknowns are a factor for each row or cone, a balance for each
+rotated cone, and the variables' magnitudes. Constants and binaries anchor it, so rescaling a row, the
+objective or a continuous variable rescales the answer and changes nothing else.
+"""
+
+import numpy as np
+import qdldl
+from scipy import sparse
+
+from harness.arrays import Floats, Indices, Matrix, canonical, entry_rows
+from harness.model.bounds import bounds_settle, explicit_bounds, propagated_bounds
+from harness.model.heads import rotated_heads
+from harness.model.problem import Problem, per_problem
+
+#: A cost may be far from the other terms of its row. The constant of an inequality that the origin satisfies
+#: may be anything, and so may an offset in a head of a rotated cone.
+_COST_WEIGHT, _LOOSE_WEIGHT = 3e-2, 1e-4
+#: The pull of a general integer towards 1, of a magnitude towards a bound that it passed, and of every
+#: unknown towards 0 so that the system is never singular.
+_INTEGER_PULL, _BOUND_PULL, _RIDGE = 0.1, 1e4, 1e-10
+#: An entry that misses the fit by more binary digits than this loses weight in the next pass.
+_OUTLIER = 3.0
+_PASSES = 4
+#: A bound this many binary digits under the fit is propagation's margin around a variable fixed at zero.
+_ZERO_BOUND = 30.0
+#: The largest logarithm, so that no product of factors overflows.
+_RANGE = 200.0
+
+
+@per_problem
+def magnitudes(problem: Problem) -> Floats:
+    """A positive number per variable. That of an integer variable is at least 1."""
+    if problem.n == 0:
+        return np.zeros(0)
+    lower, upper = propagated_bounds(problem)
+    sure = propagated_bounds(problem) if bounds_settle(problem) else explicit_bounds(problem)
+    with np.errstate(divide="ignore"):
+        least = np.log2(np.maximum(np.maximum(sure.lower, -sure.upper), problem.integer))
+        most = np.maximum(np.log2(np.maximum(abs(lower), abs(upper))), least)
+    design, logs, weights = _observations(problem)
+    unknowns, n = design.shape[1], problem.n
+    pulls, targets = np.full(unknowns, _RIDGE), np.zeros(unknowns)
+    pulls[:n] = np.where(problem.integer, np.where(most == 0, _BOUND_PULL, _INTEGER_PULL), _RIDGE)
+    trust = np.ones(len(logs))
+    for _ in range(_PASSES):
+        weighted = Matrix(design.T.multiply(weights * trust))
+        normal = sparse.csc_matrix(weighted @ design + sparse.diags_array(pulls))
+        fit = qdldl.Solver(normal).solve(pulls * targets - weighted @ logs)
+        misses = (design @ fit + logs) / _OUTLIER
+        # A term far under the others of its row says less than one far above them.
+        trust = np.maximum(abs(misses), 1.0) ** np.where(misses < 0, -3.0, -1.0)
+        inside = np.clip(fit[:n], least, np.where(most > fit[:n] - _ZERO_BOUND, most, np.inf))
+        moved = np.flatnonzero(inside != fit[:n])
+        pulls[moved], targets[moved] = _BOUND_PULL, inside[moved]
+    return np.exp2(np.clip(inside, -_RANGE, _RANGE))
+
+
+def _observations(problem: Problem) -> tuple[Matrix, Floats, Floats]:
+    """For each non-zero of the data: the unknowns that scale it, its logarithm and its weight."""
+    n, equations, heads = problem.n, len(problem.e), rotated_heads(problem)
+    data = canonical(
+        sparse.block_array(
+            [
+                [problem.E, _column(problem.e)],
+                [heads.split @ problem.G, _column(heads.split @ problem.h)],
+                [Matrix(problem.c[None]), None],
+            ]
+        )
+    )
+    count, rows = data.shape[0], entry_rows(data)
+    starts = np.concatenate([np.arange(equations), equations + problem.cones.block_start, [count - 1]])
+    balance = Matrix(
+        (
+            np.repeat([1.0, -1.0], len(heads.first)),
+            (equations + np.append(heads.first, heads.second), np.tile(np.arange(len(heads.first)), 2)),
+        ),
+        shape=(count, len(heads.first)),
+    )
+    design = sparse.hstack([_pick(data.indices, n + 1)[:, :n], _pick(starts[rows], count), balance[rows]])
+    loose = np.concatenate([np.zeros(equations, bool), problem.cones.linear_rows & (problem.h > 0), [False]])
+    loose[equations + np.append(heads.first, heads.second)] = True
+    loose &= np.diff(data.indptr) > 1
+    weights = np.where(loose[rows] & (data.indices == n), _LOOSE_WEIGHT, 1.0)
+    weights[rows == count - 1] = _COST_WEIGHT
+    return Matrix(design), np.log2(abs(data.data)), weights
+
+
+def _column(vector: Floats) -> Matrix:
+    return Matrix(vector[:, None])
+
+
+def _pick(columns: Indices, width: int) -> Matrix:
+    """The matrix with a single 1 in each row."""
+    return Matrix((np.ones(len(columns)), columns, np.arange(len(columns) + 1)), shape=(len(columns), width))

@@ -1,0 +1,89 @@
+"""What a solver's multipliers and rays prove about a conic relaxation.
+
+These work on the scaled problem, which is the original exactly. Multipliers pass the same test as a cut's.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from harness.arrays import Floats, Matrix, row_maxima
+from harness.model import Problem
+from harness.model.alignment import align
+from harness.model.bounds import Box, propagated_bounds
+from harness.model.implication import combine, cut_sizes, implied_sides
+from harness.model.scaling import Scaling
+
+#: An interior-point method leaves noise where there should be zeros. Each of these shares is tried as zero.
+_NOISE_LEVELS = (0.0, 1e-9, 1e-6)
+#: Paying at a bound this many times a variable's size would cost the digits that matter.
+_REACH = 1e3
+#: A contradiction this small beside the rows' constants could be the rounding of the file's own decimals.
+_LEAST_GAP = 1e-12
+#: The most by which a ray may leave a cone, beside its own terms.
+_RAY_ERROR = 1e-8
+
+
+class Prover:
+    """Checks claims about the relaxation of a scaled problem, in its units and without its constant."""
+
+    def __init__(self, scaling: Scaling) -> None:
+        self._problem = problem = scaling.problem
+        self._sizes = scaling.sizes / scaling.columns
+        # Bounds from rounding integers would prove things about the integer problem, not its relaxation.
+        continuous = replace(problem, integer=np.zeros(problem.n, dtype=bool))
+        self._box: Box = propagated_bounds(continuous).within(_REACH * self._sizes)
+
+    def bound(self, weights: Floats, enough: float) -> float:
+        """The lower bound that multipliers of the rows prove, or -inf. It stops at one that is `enough`."""
+        return self._implied(self._problem.c, weights, enough)
+
+    def shows_infeasible(self, ray: Floats) -> bool:
+        """Whether the multipliers combine the rows into 0 >= a positive number."""
+        size = abs(ray) @ abs(self._problem.rows_rhs)
+        if not 0 < size < np.inf:
+            return False
+        return self._implied(np.zeros(self._problem.n), ray / size, _LEAST_GAP) >= _LEAST_GAP
+
+    def _implied(self, objective: Floats, weights: Floats, enough: float) -> float:
+        problem, best = self._problem, -np.inf
+        if not np.isfinite(weights).all():
+            return best
+        for noise in _NOISE_LEVELS:
+            zero, equations = noise * abs(weights).max(initial=0.0), len(problem.e)
+            cleaned = (weights * (abs(weights) > zero))[None]
+            cleaned[:, equations:] = problem.cones.dual.repair(cleaned[:, equations:])
+            fixed = np.zeros((1, problem.n), dtype=bool)
+            align(
+                problem, cleaned[None], np.zeros((1, 1, problem.n)), objective[None].copy(), self._box, fixed
+            )
+            combination = combine(problem, Matrix(cleaned), problem.rows, problem.rows_rhs)
+            alphas = Matrix(objective[None])
+            sizes = cut_sizes(alphas, combination.b, self._sizes)
+            best = max(best, float(implied_sides(combination, alphas, sizes, self._box, self._sizes)[0][0]))
+            if best >= enough:
+                break
+        return best
+
+
+def shows_unbounded(natural: Scaling, direction: Floats) -> bool:
+    """Whether the objective falls along a direction of the original that keeps every constraint."""
+    ray = natural.scaled_point(direction)
+    largest = abs(ray).max(initial=0.0)
+    return bool(0 < largest < np.inf) and any(
+        _is_improving_ray(natural.problem, ray * (abs(ray) > noise * largest) / largest)
+        for noise in (*_NOISE_LEVELS, 1e-4)
+    )
+
+
+def _is_improving_ray(problem: Problem, ray: Floats) -> bool:
+    gain = -(problem.c @ ray) / max(abs(problem.c)[ray != 0].max(), np.finfo(float).tiny)
+    # Missing a curved cone by e can fake a gain of the root of e.
+    room = min(_RAY_ERROR, float(gain / 10) ** 2)
+    starts = problem.cones.block_start
+    blocks = row_maxima(starts, abs(problem.G) @ abs(ray), len(starts))[starts]
+    return bool(
+        gain > _RAY_ERROR
+        and (abs(problem.E @ ray) <= room * (abs(problem.E) @ abs(ray))).all()
+        and problem.cones.violation(problem.G @ ray / np.where(blocks > 0, blocks, 1.0)) <= room
+    )

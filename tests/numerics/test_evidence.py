@@ -1,0 +1,83 @@
+"""A solver that is wrong is caught. The real solvers are made wrong by the settings that they are given."""
+
+from dataclasses import replace
+
+import pytest
+
+from harness.model.scaling import natural_scaling, unscaled
+from harness.records import Status
+from harness.records.files import record_from_json, record_to_json
+from harness.report.tables import render_tables
+from harness.root.evidence import bound_evidence
+from harness.root.masters import highs
+from harness.root.run import run_root
+from harness.root.settings import RunSettings
+from harness.solvers.exact import cplex, solve_exactly
+from harness.solvers.relaxation import solve_relaxation
+from tests.numerics.models import MODELS, plants
+from tests.problems import bundled
+
+HIGHS = RunSettings(master=("highs",), rounds=3)
+
+
+def test_a_bound_needs_multipliers_or_a_solve():
+    pytest.importorskip("pyscipopt")
+    problem, optimum = plants()
+    record, cuts, _ = run_root(problem, "uniform", HIGHS)
+    relaxation, bound = solve_relaxation(problem), record.summary()["bound"]
+
+    def evidence(value):
+        return bound_evidence(natural_scaling(problem), relaxation.bound, value, relaxation.x, [cuts])
+
+    assert relaxation.bound < bound < 0.99 * optimum
+    assert evidence(bound) == ("multipliers", None)
+    assert evidence(0.999 * optimum) == ("independent solve", None)
+    assert evidence(1.001 * optimum) == evidence(float("inf")) == (None, pytest.approx(optimum))
+
+
+def test_a_master_with_a_false_bound_is_run_again(monkeypatch):
+    pytest.importorskip("cplex")
+    problem, optimum = MODELS["tiny objective"]
+    monkeypatch.setattr("harness.root.run.scaling_warnings", lambda problem: [])
+    record = run_root(problem, "standard", RunSettings(master=("cplex",))).record
+    assert record.status.finished and record.summary()["bound"] <= optimum * (1 + 1e-6)
+    assert "run again with care, since the master claims" in record.backend_notes[0]
+
+
+def test_a_master_that_fails_is_no_finished_run(monkeypatch):
+    monkeypatch.setitem(highs._OPTIONS, "simplex_iteration_limit", 1)
+    record = run_root(bundled("gen-slay-5-s1"), "standard", HIGHS).record
+    assert record.status is Status.NUMERICAL_FAILURE and record.status.failed and not record.status.finished
+    assert "numerical_failure" in render_tables([record])
+    # Format version 1 stored the same ending as a finished run.
+    old = replace(record, status=Status.MASTER_ENDED)
+    assert record_from_json(record_to_json(old)).status is Status.NUMERICAL_FAILURE
+    ended = replace(old, message="CPLEX ended the root by itself (node limit exceeded)")
+    assert record_from_json(record_to_json(ended)).status is Status.MASTER_ENDED
+
+
+def test_a_false_optimum_is_overruled(monkeypatch):
+    pytest.importorskip("cplex")
+    problem, optimum = MODELS["huge rows"]
+    solve, calls = cplex.solve, []
+
+    def first_with_a_false_cutoff(problem, request):
+        calls.append(request)
+        return solve(problem, replace(request, cutoff=-1e9) if len(calls) == 1 else request)
+
+    monkeypatch.setattr(cplex, "solve", first_with_a_false_cutoff)
+    result = solve_exactly(problem, 60, "cplex")
+    assert (result.status, result.objective) == ("optimal", optimum)
+
+
+def test_with_no_answer_that_holds_the_numerics_have_failed(monkeypatch):
+    pytest.importorskip("pyscipopt")
+    problem = MODELS["tiny rows"][0]
+    problem = replace(problem, G=problem.G * 1e-6, h=problem.h * 1e-6)
+    relaxation = solve_relaxation(problem)
+    monkeypatch.setattr(
+        "harness.solvers.exact.optimum.solve_relaxation", lambda p: replace(relaxation, scaling=unscaled(p))
+    )
+    monkeypatch.setattr("harness.model.scaling.Scaling.refitted", lambda self, x: self)
+    result = solve_exactly(problem, 60)
+    assert result.status == "failed" and "the numerics failed" in result.message
