@@ -11,6 +11,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 _NAMES_BY_MODULE = {
+    "harness.audit.certify": ["certify"],
+    "harness.campaign.audit": ["audit_campaign"],
     "harness.campaign.config": ["Config"],
     "harness.campaign.config_file": ["load_config"],
     "harness.campaign.runner": ["CampaignResult", "run_campaign"],
@@ -31,21 +33,26 @@ _NAMES_BY_MODULE = {
     "harness.model.cbf": ["read_cbf", "write_cbf"],
     "harness.model.tolerances": ["Tolerances"],
     "harness.options": ["Options"],
-    "harness.records": ["RunRecord", "Status"],
+    "harness.records": ["RunRecord", "Status", "Verdict"],
     "harness.records.files": ["load_runs"],
     "harness.records.frames": ["rounds_frame", "runs_frame"],
     "harness.report.html": ["write_report"],
     "harness.report.tables": ["render_tables"],
+    "harness.root.formulation": ["reformulated"],
     "harness.root.methods": ["resolve_method"],
     "harness.root.run": ["run_root"],
     "harness.root.settings": ["Method", "PluginSpec", "RunSettings"],
-    "harness.separators.base": ["Context", "Selector", "Separation", "Separator"],
+    "harness.separators.base": ["Context", "Reformulation", "Selector", "Separation", "Separator"],
     "harness.separators.lift_and_project": ["membership", "separate_point"],
+    "harness.separators.lift_and_project.implied": ["implied_cuts"],
+    "harness.separators.lp_view": ["LpView"],
     "harness.solvers.relaxation": ["solve_relaxation"],
 }
 _MODULES = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
 
 if TYPE_CHECKING:
+    from harness.audit.certify import certify as certify
+    from harness.campaign.audit import audit_campaign as audit_campaign
     from harness.campaign.config import Config as Config
     from harness.campaign.config_file import load_config as load_config
     from harness.campaign.runner import CampaignResult as CampaignResult, run_campaign as run_campaign
@@ -80,21 +87,25 @@ if TYPE_CHECKING:
     from harness.model.cbf import read_cbf as read_cbf, write_cbf as write_cbf
     from harness.model.tolerances import Tolerances as Tolerances
     from harness.options import Options as Options
-    from harness.records import RunRecord as RunRecord, Status as Status
+    from harness.records import RunRecord as RunRecord, Status as Status, Verdict as Verdict
     from harness.records.files import load_runs as load_runs
     from harness.records.frames import rounds_frame as rounds_frame, runs_frame as runs_frame
     from harness.report.html import write_report as write_report
     from harness.report.tables import render_tables as render_tables
+    from harness.root.formulation import reformulated as reformulated
     from harness.root.methods import resolve_method as resolve_method
     from harness.root.run import run_root as run_root
     from harness.root.settings import Method as Method, PluginSpec as PluginSpec, RunSettings as RunSettings
     from harness.separators.base import (
         Context as Context,
+        Reformulation as Reformulation,
         Selector as Selector,
         Separation as Separation,
         Separator as Separator,
     )
     from harness.separators.lift_and_project import membership as membership, separate_point as separate_point
+    from harness.separators.lift_and_project.implied import implied_cuts as implied_cuts
+    from harness.separators.lp_view import LpView as LpView
     from harness.solvers.relaxation import solve_relaxation as solve_relaxation
 else:
     __all__ = sorted(_MODULES)

@@ -1,5 +1,8 @@
 """The exceptions that cutbench raises on purpose. Each carries one message fit to show a user."""
 
+from collections.abc import Iterable
+from difflib import get_close_matches
+
 
 class CutbenchError(Exception):
     """The root of every error that cutbench raises."""
@@ -19,3 +22,11 @@ class PluginError(CutbenchError):
 
 class SolverError(CutbenchError):
     """A solver failed on a problem that the run cannot do without."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest choice, or else all of them."""
+    names = list(choices)
+    if close := get_close_matches(word.lower(), names, n=1) or get_close_matches(word, names, n=1):
+        return f"did you mean {close[0]!r}?"
+    return f"choose from {', '.join(names)}" if names else "there are none to choose from"

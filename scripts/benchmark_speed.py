@@ -22,7 +22,7 @@ from harness.arrays import Floats
 from harness.instances import Instance, resolve_instances
 from harness.model import Disjunction, Problem
 from harness.model.cbf import read_cbf
-from harness.root.backends import warm_up
+from harness.root.choice import warm_up
 from harness.root.run import run_root
 from harness.root.settings import Method, PluginSpec, RunSettings
 from harness.separators.base import Context, Separation
@@ -177,7 +177,7 @@ def main() -> None:
         if arguments.part == "scaling"
         else INSTANCES
     )
-    warm_up(RunSettings())
+    warm_up(Method(name=""), "highs", "batch")
     with threadpool_limits(1):
         part = {"cgcps": cgcps, "runs": runs, "scaling": scaling}[arguments.part]
         part(resolve_instances(arguments.instances or default.split()))

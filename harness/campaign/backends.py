@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from harness.errors import UnsupportedError
 from harness.model import Problem
-from harness.root.backends import choose_backends
+from harness.root.choice import choose_backends
 from harness.root.settings import RunSettings
 
 
@@ -16,9 +16,9 @@ class Choice(NamedTuple):
     notes: list[str]
 
 
-def backends_for(problem: Problem, settings: RunSettings, baseline: bool) -> Choice:
+def backends_for(problem: Problem, settings: RunSettings, rival: str | None) -> Choice:
     """`choose_backends`, with a refusal as a note, since in a campaign that is a row."""
     try:
-        return Choice(*choose_backends(problem, settings, baseline))
+        return Choice(*choose_backends(problem, settings, rival))
     except UnsupportedError as error:
         return Choice(None, None, [str(error)])

@@ -1,8 +1,8 @@
 """What a run's own process does."""
 
-import gzip
-import json
 import logging
+import sys
+import time
 import traceback
 from collections.abc import Callable
 from dataclasses import replace
@@ -15,12 +15,13 @@ from harness.campaign.sweeps import plugins_of, with_plugins
 from harness.errors import CutbenchError, PluginError, UnsupportedError
 from harness.model import Problem
 from harness.model.cbf import read_cbf
-from harness.model.cut_json import cut_to_json
-from harness.records import RunRecord, Status
-from harness.root.run import run_root
+from harness.model.cut_json import packed, packed_cuts, problem_to_json
+from harness.records import RunRecord, Status, Verdict
+from harness.root.run import run_method
 from harness.root.settings import PluginSpec
 from harness.separators.base import Plugin
-from harness.separators.loading import plugin_file, plugin_source_digest
+from harness.separators.loading import plugin_source_digest
+from harness.separators.sources import digest, imported_files, plugin_file
 
 
 def carry_out(job: Job, scratch: Path, report: Callable[[Outcome], None]) -> None:
@@ -68,6 +69,8 @@ def ended(job: Job, latest: RunRecord, status: Status, message: str) -> Outcome:
 
 
 def _run(job: Job, scratch: Path, on_round: Callable[[RunRecord], None]) -> Outcome:
+    # Cached bytecode is matched by size and whole seconds, so it can outlive a quick edit.
+    modules, started, sys.dont_write_bytecode = set(sys.modules), time.time(), True
     file = scratch / job.file_name
     file.write_bytes(job.content)
     problem = read_cbf(file)
@@ -76,25 +79,47 @@ def _run(job: Job, scratch: Path, on_round: Callable[[RunRecord], None]) -> Outc
         _as_planned(spec, base, code, scratch / f"plugin-{position}")
         for position, ((spec, base), code) in enumerate(zip(plugins_of(job.method), job.plugins, strict=True))
     ]
-    result = run_root(
-        problem,
-        with_plugins(job.method, plugins),
-        job.settings,
-        best_known=job.blank.best_known,
-        solutions=job.solutions,
-        on_round=on_round,
+    method = with_plugins(job.method, plugins)
+    result, cut_problem = run_method(
+        problem, method, job.settings, job.blank.best_known, job.solutions, on_round
     )
     outcome = Outcome(stamped(job, result.record))
-    if job.store_cuts:
-        lines = (json.dumps(cut_to_json(cut, certificate=True)) + "\n" for cut in result.cuts)
-        outcome.cuts = gzip.compress("".join(lines).encode(), compresslevel=1)
-        outcome.record.provenance["stored_cuts"] = len(result.cuts)
+    provenance = outcome.record.provenance
+    if job.store_cuts or result.record.verdict not in (None, Verdict.CERTIFIED):
+        outcome.cuts, provenance["stored_cuts"] = packed_cuts(result.cuts), len(result.cuts)
+        outcome.problem = packed([problem_to_json(cut_problem)]) if result.record.formulation else None
+    if result.record.verdict is Verdict.UNCONFIRMED:
+        provenance["active_cuts"] = [cut.number for cut in result.active_cuts]
+    if imports := _imports_beyond(job, plugins, set(sys.modules) - modules, scratch, started):
+        provenance["imported_sha256"] = imports
     return outcome
+
+
+def _imports_beyond(
+    job: Job, plugins: list[PluginSpec], modules: set[str], scratch: Path, started: float
+) -> dict[str, str]:
+    """The user's files that the run imported and its key does not cover, each with its hash."""
+    covered = {
+        location[0].resolve().parent / name
+        for spec, code in zip(plugins, job.plugins, strict=True)
+        if (location := plugin_file(spec.use))
+        for name in code.files
+    }
+    files = [
+        file
+        for file in imported_files(modules)
+        if file not in covered and scratch.resolve() not in file.parents
+    ]
+    # One that was saved during the run may differ from what the run imported.
+    return {
+        str(file): digest([file]) if file.is_file() and file.stat().st_mtime < started else ""
+        for file in files
+    }
 
 
 def _require_planned_backends(job: Job, problem: Problem) -> None:
     """A licence that has lapsed, or that only some machines have, must not change the comparison."""
-    backends = backends_for(problem, job.settings, job.method.baseline)
+    backends = backends_for(problem, job.settings, job.method.rival)
     here, planned = (backends.master, backends.cgcp_solver), (job.blank.master, job.blank.cgcp_solver)
     if here != planned:
         message = f"the run was planned with {planned}, but this worker would use {here}"

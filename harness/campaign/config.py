@@ -8,6 +8,7 @@ from pydantic import (
     ByteSize,
     ConfigDict,
     Field,
+    NonNegativeFloat,
     NonNegativeInt,
     PositiveFloat,
     PositiveInt,
@@ -75,6 +76,7 @@ class MethodEntry(Section):
     separators: Annotated[tuple[PluginEntry, ...], Listed] = ()
     selector: PluginEntry | None = None
     extended: bool | None = None
+    reformulation: PluginEntry | None = None
     tolerances: dict[str, Any] = Field(default_factory=dict)
 
     @model_validator(mode="before")
@@ -131,6 +133,7 @@ class Config(Section):
     )
     tolerances: Tolerances = _DEFAULTS.tolerances
     solve_time_limit: PositiveFloat | None = None
+    audit_time_limit: NonNegativeFloat = _DEFAULTS.audit_time_limit
 
     out: Path | None = None
     store_cuts: bool = False
@@ -161,7 +164,10 @@ class Config(Section):
     @property
     def seconds_until_killed(self) -> float:
         """The hard limit. By default it leaves a run ample time to notice its own limits."""
-        return self.hard_time_limit or 1.25 * (self.time_limit + 4 * (self.solve_time_limit or 0)) + 120
+        return (
+            self.hard_time_limit
+            or 1.25 * (self.time_limit + 2 * self.audit_time_limit + 4 * (self.solve_time_limit or 0)) + 120
+        )
 
     @property
     def folder(self) -> Path:

@@ -10,9 +10,9 @@ from harness.campaign.config import Config, MethodEntry, PluginEntry
 from harness.campaign.sweeps import expand_methods
 from harness.campaign.validation import SettingError, validated
 from harness.campaign.yaml_reader import read_yaml
-from harness.errors import InputError
+from harness.errors import InputError, suggest
 from harness.instances.catalogue import catalogue, instance_sets
-from harness.separators.loading import plugin_file, suggest
+from harness.separators.sources import plugin_file
 
 
 def shipped_configs() -> dict[str, Path]:
@@ -108,7 +108,12 @@ def _anchored(config: Config, folder: Path) -> Config:
         if not (given.base or given.separators):
             given = given.model_copy(update={"name": None, "base": given.name})
         separators = tuple(map(entry, given.separators))
-        changes = {"base": plugin(given.base), "separators": separators, "selector": entry(given.selector)}
+        changes = {
+            "base": plugin(given.base),
+            "separators": separators,
+            "selector": entry(given.selector),
+            "reformulation": entry(given.reformulation),
+        }
         return given.model_copy(update=changes)
 
     def instance(spec: str) -> str:

@@ -50,8 +50,10 @@ class Outcome:
     record: RunRecord
     #: The end of what it printed.
     log: bytes = b""
-    #: Its cuts as gzipped JSON lines, if they were asked for.
+    #: Its cuts as gzipped JSON lines, if they were asked for or are not all certified.
     cuts: bytes | None = None
+    #: With them, the problem that they are for, if that is not the instance.
+    problem: bytes | None = None
 
 
 def run_label(record: RunRecord) -> str:

@@ -21,13 +21,9 @@ from harness.records import RunRecord, Status
 from harness.records.storage import read_bytes
 from harness.root.settings import Method, PluginSpec, RunSettings
 from harness.separators.base import Plugin
-from harness.separators.loading import (
-    load_plugin,
-    plugin_file,
-    plugin_options,
-    plugin_source_digest,
-    plugin_sources,
-)
+from harness.separators.loading import load_plugin, plugin_source_digest
+from harness.separators.options import plugin_options
+from harness.separators.sources import plugin_file, plugin_sources
 
 
 @dataclass(frozen=True)
@@ -76,7 +72,7 @@ def _freeze(method: Method) -> _Frozen:
         # A file's place decides nothing, and nor does whether a default was written out.
         use = cls.__name__ if plugin.files else spec.use
         plugins.append([base.__name__, use, plugin.digest, plugin_options(cls, spec.use, spec.options)])
-    identity = method.model_dump(exclude={"separators", "selector"}) | {"plugins": plugins}
+    identity = method.model_dump(exclude={"separators", "selector", "reformulation"}) | {"plugins": plugins}
     return _Frozen(method, code, identity)
 
 
@@ -99,15 +95,17 @@ def _jobs_on(
         [instance.name, instance.group, instance.origin, instance.best_known, content_hash, solutions]
     )
     choices = {
-        baseline: backends_for(problem, config.settings(), baseline)
-        for baseline in {frozen.method.baseline for frozen in methods}
+        rival: backends_for(problem, config.settings(), rival)
+        for rival in {frozen.method.rival for frozen in methods}
     }
     for frozen, seed in itertools.product(methods, config.seeds):
-        method, settings, choice = frozen.method, config.settings(seed), choices[frozen.method.baseline]
+        method, settings, choice = frozen.method, config.settings(seed), choices[frozen.method.rival]
         software = {"source": shared["source_sha256"]} | _versions_used(choice, settings)
         # The back ends chosen decide a result; the lists that they were chosen from do not.
         chosen = {"master": choice.master or choice.notes, "cgcp_solver": choice.cgcp_solver}
-        key = _hash([identity, frozen.identity, settings.model_dump() | chosen, software])
+        key = _hash(
+            [identity, frozen.identity, settings.model_dump(exclude={"audit_time_limit"}) | chosen, software]
+        )
         blank = RunRecord(
             instance.name,
             method.name,

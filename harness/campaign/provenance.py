@@ -10,11 +10,21 @@ from json import loads
 from pathlib import Path
 
 import harness
-from harness.root.backends import backend_versions
+from harness.root.inventory import backend_versions
 
 _PACKAGE = Path(harness.__file__).parent
 #: The source that decides a run's numbers. A change anywhere else repeats no run.
-_NUMERICAL_SOURCE = ("cones", "model", "solvers", "separators", "root", "arrays.py", "timing.py")
+_NUMERICAL_SOURCE = (
+    "cones",
+    "model",
+    "solvers",
+    "separators",
+    "root",
+    "audit",
+    "arrays.py",
+    "backends.py",
+    "timing.py",
+)
 #: The libraries that any run may compute with, whichever back ends it has.
 NUMERICAL_LIBRARIES = ("numpy", "scipy", "clarabel", "highspy", "numba", "qdldl")
 

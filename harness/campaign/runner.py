@@ -18,7 +18,7 @@ from harness.campaign.job import Job, Outcome
 from harness.campaign.plan import Plan, plan_campaign
 from harness.campaign.store import State, Store
 from harness.campaign.worker import Outcomes, available_cores, run_locally
-from harness.records import RunRecord, Status
+from harness.records import RunRecord, Status, Verdict
 from harness.records.files import load_runs
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -73,14 +73,19 @@ def run_campaign(
                 bar.update()
                 record = outcome.record
                 if record.status.failed:
-                    say(f"{job.label}: {record.status}: {record.message} (log: {store.log_path(job.key)})")
+                    where = store.refutation_note(record) or f" (log: {store.log_path(job.key)})"
+                    say(f"{job.label}: {record.status}: {record.message}{where}")
                 elif bar.disable:
-                    say(f"[{count}/{len(jobs)}] {job.label}: {record.status}")
+                    say(f"[{count}/{len(jobs)}] {job.label}: {record.status}{_doubt(record)}")
         from harness.records.frames import write_runs_csv  # Imported late: pandas is slow to load.
 
         records = load_runs(store.folder)
         write_runs_csv(records, store.folder / "runs.csv")
     return CampaignResult(store.folder, records, len(jobs))
+
+
+def _doubt(record: RunRecord) -> str:
+    return f", {record.verdict}" if record.verdict in (Verdict.CONFIRMED, Verdict.UNCONFIRMED) else ""
 
 
 def describe_work(plan: Plan, states: Mapping[str, State], superseded: int) -> str:

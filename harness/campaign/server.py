@@ -18,7 +18,7 @@ from harness.campaign.job import Job, Outcome
 from harness.campaign.provenance import machine, source_digest, versions
 from harness.model.cbf import CbfWarning
 from harness.records import Status
-from harness.root.backends import warm_up
+from harness.root.choice import warm_up
 
 #: Unless the config sets a limit, the runs on a machine share this much of its memory equally.
 MEMORY_SHARE = 0.8
@@ -39,9 +39,8 @@ def serve(connection: Connection, workers_here: int) -> None:
                 connection.send(refusal)
                 continue
             if (backends := (job.blank.master, job.blank.cgcp_solver)) not in warmed:
-                chosen = {"master": backends[:1], "cgcp_solver": (backends[1] or "clarabel",)}
                 with suppress(Exception):  # The run meets the same error, and makes it a row.
-                    warm_up(job.settings.model_copy(update=chosen))
+                    warm_up(job.method, str(job.blank.master), job.blank.cgcp_solver)
                 warmed.add(backends)
                 gc.freeze()  # Or each child's first collection would copy every page that it shares.
             connection.send(run_isolated(job, job.memory_limit or default_memory, connection))

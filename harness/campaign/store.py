@@ -12,10 +12,12 @@ from filelock import FileLock, Timeout
 from harness.campaign.job import Job, Outcome
 from harness.campaign.plan import Plan
 from harness.errors import InputError
-from harness.records import FORMAT_VERSION
+from harness.records import FORMAT_VERSION, RunRecord, Verdict
 from harness.records.codec import parse_json
 from harness.records.files import MANIFEST_FILE, read_record, write_record
+from harness.records.refutations import write_refutation
 from harness.records.storage import write_atomically
+from harness.separators.sources import digest
 
 
 class State(StrEnum):
@@ -43,6 +45,17 @@ class Store:
 
     def cuts_path(self, key: str) -> Path:
         return self.folder / "cuts" / f"{key}.jsonl.gz"
+
+    def problem_path(self, key: str) -> Path:
+        """The reformulated problem that a run's stored cuts are for."""
+        return self.folder / "problems" / f"{key}.json.gz"
+
+    def refutation_path(self, key: str) -> Path:
+        return self.folder / "refutations" / f"{key}.json"
+
+    def refutation_note(self, record: RunRecord) -> str:
+        """The end of a message about a run: where its refutation is, if it has one."""
+        return f" (refutation: {self.refutation_path(record.provenance['key'])})" if record.refutation else ""
 
     def instance_path(self, sha256: str) -> Path:
         """The copy of an instance that stored cuts refer to, byte for byte, so perhaps gzipped."""
@@ -122,10 +135,22 @@ class Store:
             if not instance.exists():
                 write_atomically(instance, job.content)
             write_atomically(self.cuts_path(job.key), outcome.cuts)
+        if outcome.problem is not None:
+            write_atomically(self.problem_path(job.key), outcome.problem)
         if outcome.log or outcome.record.status.failed:
             ending = f"{job.label}: {outcome.record.status}. {outcome.record.message}\n"
             write_atomically(self.log_path(job.key), outcome.log + ending.encode(errors="replace"))
-        write_record(outcome.record, self.record_path(job.key))
+        self._write(outcome.record, job.key)
+
+    def update(self, record: RunRecord, cuts: bytes) -> None:
+        """Store the verdicts of a further audit. A refutation is safe first, since it must not be lost."""
+        self._write(record, record.provenance["key"])
+        write_atomically(self.cuts_path(record.provenance["key"]), cuts)
+
+    def _write(self, record: RunRecord, key: str) -> None:
+        if record.refutation:
+            write_refutation(record, self.refutation_path(key))
+        write_record(record, self.record_path(key))
 
     def _state(self, job: Job) -> State:
         if not self.record_path(job.key).exists():
@@ -134,7 +159,11 @@ class Store:
             record = read_record(self.record_path(job.key))
         except InputError:
             return State.DAMAGED
-        if record.status.failed:
+        imports = record.provenance.get("imported_sha256", {})
+        if not all(Path(file).is_file() and digest([Path(file)]) == known for file, known in imports.items()):
+            return State.CHANGED
+        # Another try could only lose a refutation, which may have taken a long audit to find.
+        if record.status.failed and record.verdict is not Verdict.REFUTED:
             return State.FAILED
         has_cuts = "stored_cuts" in record.provenance and self.cuts_path(job.key).exists()
         return (
@@ -146,6 +175,8 @@ class Store:
         attempts = (self.folder / "attempts" / f"{key}-{number}" for number in itertools.count(1))
         attempt = next(path for path in attempts if not path.exists())
         attempt.mkdir(parents=True)
-        for path in (self.record_path(key), self.log_path(key), self.cuts_path(key)):
+        for path in (self.record_path(key), self.log_path(key), self.cuts_path(key), self.problem_path(key)):
             if path.exists():
                 path.rename(attempt / path.name)
+        if self.refutation_path(key).exists():
+            self.refutation_path(key).rename(attempt / "refutation.json")

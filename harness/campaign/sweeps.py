@@ -9,14 +9,17 @@ from typing import Any, NamedTuple
 from pydantic import TypeAdapter, ValidationError
 
 from harness.campaign.config import MethodEntry
+from harness.campaign.probe import require_safe_import
 from harness.campaign.validation import SettingError, validated
 from harness.errors import InputError, PluginError
 from harness.model.tolerances import Tolerances
 from harness.options import Options
-from harness.root.methods import resolve_method
+from harness.root.methods import BUILTIN_METHODS, resolve_method
 from harness.root.settings import Method, PluginSpec
-from harness.separators.base import Plugin, Selector, Separator
-from harness.separators.loading import load_plugin, plugin_file, plugin_options
+from harness.separators.base import Plugin, Reformulation, Selector, Separator
+from harness.separators.loading import load_plugin
+from harness.separators.options import plugin_options
+from harness.separators.sources import plugin_file
 
 MAX_METHODS_IN_A_SWEEP = 10_000
 
@@ -30,16 +33,23 @@ class Axis(NamedTuple):
 
 
 def plugins_of(method: Method) -> list[tuple[PluginSpec, type[Plugin]]]:
-    """The method's separators and then its selector, each with its base class."""
-    separators: list[tuple[PluginSpec, type[Plugin]]] = [(spec, Separator) for spec in method.separators]
-    return [*separators, (method.selector, Selector)] if method.selector else separators
+    """The method's separators, then its selector and its reformulation, each with its base class."""
+    plugins: list[tuple[PluginSpec | None, type[Plugin]]] = [(spec, Separator) for spec in method.separators]
+    plugins += [(method.selector, Selector), (method.reformulation, Reformulation)]
+    return [(spec, base) for spec, base in plugins if spec]
 
 
 def with_plugins(method: Method, specs: Sequence[PluginSpec]) -> Method:
     """The method with other plugins, given in the order of `plugins_of`."""
     count = len(method.separators)
-    selector = specs[count] if method.selector else None
-    return method.model_copy(update={"separators": tuple(specs[:count]), "selector": selector})
+    others = dict(
+        zip(
+            (name for name in ("selector", "reformulation") if getattr(method, name)),
+            specs[count:],
+            strict=True,
+        )
+    )
+    return method.model_copy(update={"separators": tuple(specs[:count]), **others})
 
 
 def expand_methods(entries: Sequence[MethodEntry]) -> list[Method]:
@@ -58,6 +68,14 @@ def expand_methods(entries: Sequence[MethodEntry]) -> list[Method]:
 
 def _assemble(entry: MethodEntry) -> Method:
     base = entry.base or (None if entry.separators else entry.name)
+    uses: list[tuple[str | None, type[Plugin]]] = [(None if base in BUILTIN_METHODS else base, Separator)]
+    uses += [(separator.use, Separator) for separator in entry.separators]
+    uses += [
+        (e.use, kind) for e, kind in ((entry.selector, Selector), (entry.reformulation, Reformulation)) if e
+    ]
+    for use, kind in uses:
+        if use:
+            require_safe_import(use, kind)
     start = resolve_method(base) if base else Method(name="")
     if start.baseline and (entry.options or entry.separators or entry.selector or entry.extended):
         raise InputError(f"{base} runs the solver's own cuts, so it takes no options, separators or selector")
@@ -67,6 +85,9 @@ def _assemble(entry: MethodEntry) -> Method:
             raise InputError(f"{base} has no separator to take options")
         separators[0] = PluginSpec(use=separators[0].use, options=separators[0].options | entry.options)
     selector = entry.selector and PluginSpec(use=entry.selector.use, options=entry.selector.options)
+    reformulation = entry.reformulation and PluginSpec(
+        use=entry.reformulation.use, options=entry.reformulation.options
+    )
     parts = [base, *(separator.use for separator in entry.separators)]
     return start.model_copy(
         update={
@@ -74,6 +95,7 @@ def _assemble(entry: MethodEntry) -> Method:
             "separators": tuple(separators),
             "selector": selector or start.selector,
             "extended": start.extended if entry.extended is None else entry.extended,
+            "reformulation": reformulation or start.reformulation,
             "tolerances": start.tolerances | entry.tolerances,
         }
     )

@@ -5,8 +5,7 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from harness.errors import InputError
-from harness.separators.loading import suggest
+from harness.errors import InputError, suggest
 
 M = TypeVar("M", bound=BaseModel)
 Location = tuple[str | int, ...]

@@ -1,25 +1,15 @@
 """Rechecking a campaign's stored cuts against their certificates, with no solver."""
 
-import gzip
-import hashlib
-import json
-import zlib
+from collections import Counter
 from dataclasses import dataclass, field
-from functools import lru_cache
 from pathlib import Path
 
 from harness.campaign.job import run_label
 from harness.campaign.store import Store
+from harness.campaign.stored_cuts import StoredCuts
 from harness.errors import InputError
-from harness.model import Cut, Problem
-from harness.model.cbf import read_cbf
-from harness.model.cut_json import cut_from_json
-from harness.model.extended import extend
-from harness.model.tolerances import Tolerances
-from harness.records import RunRecord
+from harness.records import Verdict
 from harness.records.files import load_runs
-from harness.records.storage import read_bytes
-from harness.root.verify import verify_cuts
 
 
 @dataclass
@@ -28,55 +18,39 @@ class CampaignVerification:
 
     runs: int = 0
     runs_without_cuts: int = 0
+    #: Cuts that are certified.
     verified: int = 0
-    #: Cuts that came without a certificate, so that nothing here proves them.
+    #: Cuts that nothing here proves or refutes.
     uncertified: int = 0
     failures: list[str] = field(default_factory=list)
+    #: Those of the uncertified cuts that an audit confirmed. That took a solver, so it is not rechecked.
+    confirmed: int = 0
+    verdict: Verdict = Verdict.CERTIFIED
 
 
 def verify_campaign(directory: str | Path) -> CampaignVerification:
-    """Recheck every cut stored by a campaign with `store_cuts: true`. A damaged file is a failure."""
-    store, total = Store(Path(directory)), CampaignVerification()
-    problem_at = lru_cache(maxsize=1)(_stored_problem)
+    """Recheck every cut that a campaign stored. A refuted cut or a damaged file is a failure."""
+    stored, total = StoredCuts(Store(Path(directory))), CampaignVerification()
+    counts: Counter[Verdict | None] = Counter()
+    formulations = set()
     for record in sorted(load_runs(directory), key=lambda record: record.instance):
         if "stored_cuts" not in record.provenance:
             total.runs_without_cuts += 1
             continue
         total.runs += 1
         try:
-            problem = problem_at(store.instance_path(record.provenance["instance_sha256"]))
-            if record.provenance["config"]["method"].get("extended"):
-                problem = extend(problem)
-            result = verify_cuts(problem, _stored_cuts(store, record), _tolerances(record))
+            cuts, failures = stored.judged(record, stored.problem(record))
         except InputError as error:
-            total.failures.append(f"{run_label(record)}: {error}")
-            continue
-        total.verified += result.verified
-        total.uncertified += result.uncertified
-        total.failures += [f"{run_label(record)}: {failure}" for failure in result.failures]
+            cuts, failures = [], [str(error)]
+        if record.verdict is Verdict.REFUTED and not failures:  # By a cut that never entered the master.
+            failures = [record.message]
+        counts.update(cut.verdict for cut in cuts)
+        formulations.add(record.formulation_verdict)
+        total.failures += [f"{run_label(record)}: {failure}" for failure in failures]
     if not total.runs:
         raise InputError(f"{directory} holds no cuts: run the campaign with store_cuts: true or --store-cuts")
+    total.verified, total.confirmed = counts[Verdict.CERTIFIED], counts[Verdict.CONFIRMED]
+    total.uncertified = total.confirmed + counts[Verdict.UNCONFIRMED]
+    verdicts = {verdict for verdict in (*counts, *formulations) if verdict}
+    total.verdict = Verdict.REFUTED if total.failures else Verdict.worst(verdicts)
     return total
-
-
-def _tolerances(record: RunRecord) -> Tolerances:
-    config = record.provenance["config"]
-    return Tolerances(**config["settings"]["tolerances"] | config["method"]["tolerances"])
-
-
-def _stored_problem(path: Path) -> Problem:
-    if hashlib.sha256(read_bytes(path)).hexdigest() != path.stem:
-        raise InputError(f"{path} is not the instance that the run had")
-    return read_cbf(path)
-
-
-def _stored_cuts(store: Store, record: RunRecord) -> list[Cut]:
-    path, expected = store.cuts_path(record.provenance["key"]), record.provenance["stored_cuts"]
-    try:
-        with gzip.open(path) as lines:
-            cuts = [cut_from_json(json.loads(line)) for line in lines]
-    except (OSError, EOFError, zlib.error, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"cannot read {path}: {error}") from error
-    if len(cuts) != expected:
-        raise InputError(f"{path} has {len(cuts)} cuts, but the run made {expected}")
-    return cuts

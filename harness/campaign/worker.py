@@ -15,6 +15,7 @@ import psutil
 from harness.campaign.job import Job, Outcome
 from harness.errors import UnsupportedError
 from harness.records import Status
+from harness.separators.plugin_files import added_folders
 
 #: Read by each library as it loads, so they are set before the worker starts.
 THREAD_VARIABLES = (
@@ -41,7 +42,9 @@ class Worker:
             raise UnsupportedError("campaigns need Linux or macOS; on Windows, use WSL")
         self.connection, theirs = Pipe()
         environment = dict.fromkeys(THREAD_VARIABLES, "1") | {
-            "PYTHONPATH": os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path),
+            "PYTHONPATH": os.pathsep.join(
+                str(Path(entry).absolute()) for entry in sys.path if entry not in added_folders
+            ),
             "PYTHONHASHSEED": "0",  # So that a plugin that loops over a set repeats itself.
         }
         with theirs:

@@ -21,7 +21,8 @@ InstancesDir = Annotated[
 Rounds = Annotated[int | None, typer.Option(metavar="N", help="The most rounds of cuts.")]
 TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="The time limit of a run.")]
 Master = Annotated[
-    str | None, typer.Option(metavar="NAME", help="cplex or highs; several, with commas, are tried in order.")
+    str | None,
+    typer.Option(metavar="NAME", help="As cutbench solvers lists; several, with commas, are tried in order."),
 ]
 CgcpSolver = Annotated[
     str | None,
@@ -31,6 +32,12 @@ Solve = Annotated[
     float | None,
     typer.Option(
         metavar="SECONDS", help="Then solve to optimality without and with the cuts, this long each."
+    ),
+]
+Audit = Annotated[
+    float | None,
+    typer.Option(
+        metavar="SECONDS", help="A run's budget for settling cuts without a certificate; 30, or 0 for none."
     ),
 ]
 PluginOptions = Annotated[

@@ -1,4 +1,4 @@
-"""The commands that write and recheck a campaign: `run` and `verify`."""
+"""The commands that write and recheck a campaign: `run`, `verify` and `audit`."""
 
 import signal
 from dataclasses import asdict
@@ -33,6 +33,7 @@ def run(
     master: arguments.Master = None,
     cgcp_solver: arguments.CgcpSolver = None,
     solve: arguments.Solve = None,
+    audit: arguments.Audit = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The folder; results/NAME by default.")
     ] = None,
@@ -63,6 +64,7 @@ def run(
             master=arguments.names(master),
             cgcp_solver=arguments.names(cgcp_solver),
             solve_time_limit=solve,
+            audit_time_limit=audit,
             out=out,
             workers=workers,
             store_cuts=store_cuts or None,
@@ -133,4 +135,31 @@ def verify(
     if len(result.failures) > _FAILURES_SHOWN:
         typer.echo(f"and {len(result.failures) - _FAILURES_SHOWN} more, which --json lists", err=True)
     if result.failures:
+        raise typer.Exit(1)
+
+
+def audit(
+    directory: Annotated[Path, typer.Argument(metavar="DIR", help="A campaign's folder.")],
+    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For each unconfirmed run.")] = 300.0,
+    as_json: AsJson = False,
+) -> None:
+    """Settle more of a campaign's unconfirmed cuts, and bring its records and report up to date."""
+    from harness.campaign.audit import audit_campaign
+    from harness.campaign.job import run_label
+    from harness.report.html import write_report
+
+    had_report = (directory / "report.html").is_file()
+    with chatter_to_stderr():
+        result = audit_campaign(
+            directory, time_limit, lambda run: typer.echo(f"{run_label(run)}: {run.verdict}", err=True)
+        )
+    if had_report and result.audited:
+        write_report(directory)
+    show(
+        asdict(result) if as_json else {"audited": result.audited, "runs": result.runs, "cuts": result.cuts},
+        as_json,
+    )
+    for line in [*result.refutations[:_FAILURES_SHOWN], *(f"skipped {run}" for run in result.skipped)]:
+        typer.echo(line, err=True)
+    if result.refutations or result.skipped:
         raise typer.Exit(1)

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
@@ -12,7 +13,10 @@ import typer
 from harness.cli import arguments
 from harness.cli.output import AsJson, chatter_to_stderr, show
 from harness.errors import InputError, UnsupportedError
-from harness.records import RunRecord, Status
+from harness.records import RunRecord, Status, Verdict
+
+#: The fields of a record that say how its method differs from others.
+_SET_UP = ("own_tolerances", "formulation", "keeps_only_an_optimum")
 
 
 def root(
@@ -28,8 +32,13 @@ def root(
     seed: Annotated[int, typer.Option(metavar="S", help="Any but 0 permutes rows and columns.")] = 0,
     options: arguments.PluginOptions = None,
     solve: arguments.Solve = None,
+    audit: arguments.Audit = None,
     cuts_out: Annotated[
         Path | None, typer.Option(metavar="F.jsonl", help="Write every cut added, one a line.")
+    ] = None,
+    refutation_out: Annotated[
+        Path | None,
+        typer.Option(metavar="F.json", help="Where a refuted cut and its point go; the cache by default."),
     ] = None,
     instances_dir: arguments.InstancesDir = None,
     as_json: AsJson = False,
@@ -51,6 +60,7 @@ def root(
         "time_limit": time_limit,
         "seed": seed,
         "solve_time_limit": solve,
+        "audit_time_limit": audit,
     }
     settings = validated(RunSettings, {key: value for key, value in given.items() if value is not None})
     if best_known is not None and not math.isfinite(best_known):
@@ -64,8 +74,9 @@ def root(
         problem = read_cbf(path)
         if best_known is None:
             _, best_known = arguments.one_instance(file, instances_dir)
-        if cuts_out:
-            arguments.require_writable("--cuts-out", cuts_out, path)
+        for flag, out in (("--cuts-out", cuts_out), ("--refutation-out", refutation_out)):
+            if out:
+                arguments.require_writable(flag, out, path)
         result = run_root(
             problem,
             chosen,
@@ -75,7 +86,10 @@ def root(
             on_round=_show_round if os.isatty(2) else None,
         )
     record = result.record
-    extras = {"best_known": record.best_known, "backend_notes": record.backend_notes}
+    extras: dict[str, object] = {"best_known": record.best_known, "backend_notes": record.backend_notes}
+    saved = _saved_refutation(record, refutation_out)
+    extras |= {"refutation": saved} if saved or as_json else {}
+    extras |= {name: getattr(record, name) for name in _SET_UP if as_json or getattr(record, name)}
     solves = {"solve_without_cuts": record.solve_without_cuts, "solve_with_cuts": record.solve_with_cuts}
     show(record.summary() | extras | {key: asdict(value) for key, value in solves.items() if value}, as_json)
     if record.status is Status.UNSUPPORTED:
@@ -84,8 +98,31 @@ def root(
         with cuts_out.open("w") as lines:
             lines.writelines(json.dumps(cut_to_json(cut)) + "\n" for cut in result.cuts)
     if record.status.failed:
-        typer.echo(f"{record.status}: {record.message}", err=True)
+        typer.echo(
+            f"{record.status}: {record.message}" + (f" (refutation: {saved})" if saved else ""), err=True
+        )
         raise typer.Exit(1)
+    if record.verdict is Verdict.UNCONFIRMED:
+        typer.echo(
+            "warning: some cuts are unconfirmed, so the bound may be wrong; --audit gives them more time",
+            err=True,
+        )
+
+
+def _saved_refutation(record: RunRecord, out: Path | None) -> str | None:
+    from harness.instances.folders import cache_folder
+    from harness.records.refutations import write_refutation
+
+    if record.refutation is None:
+        return None
+    name = re.sub(r"[^\w.-]", "_", f"{record.instance}-{record.method}")[:150]
+    path = out or cache_folder("refutations") / f"{name}.json"
+    try:
+        write_refutation(record, path)
+    except OSError as error:  # The verdict matters more than its file.
+        typer.echo(f"warning: cannot write {path}: {error.strerror}", err=True)
+        return None
+    return str(path)
 
 
 def _show_round(record: RunRecord) -> None:

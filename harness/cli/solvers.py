@@ -7,9 +7,9 @@ from harness.cli.output import AsJson, chatter_to_stderr, show
 
 def solvers(as_json: AsJson = False) -> None:
     """List the back ends with their licence limits, and the methods."""
-    from harness.root.backends import describe_backends
+    from harness.root.inventory import describe_backends
     from harness.root.methods import BUILTIN_METHODS
-    from harness.separators.base import Selector, Separator
+    from harness.separators.base import Reformulation, Selector, Separator
     from harness.separators.loading import plugin_names
 
     with chatter_to_stderr():
@@ -18,6 +18,7 @@ def solvers(as_json: AsJson = False) -> None:
         "methods": list(BUILTIN_METHODS),
         "separators": plugin_names(Separator),
         "selectors": plugin_names(Selector),
+        "reformulations": plugin_names(Reformulation),
     }
     if as_json:
         return show({"solvers": backends, **names}, as_json)

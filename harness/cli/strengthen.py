@@ -28,9 +28,8 @@ def strengthen(
     from harness.campaign.validation import validated
     from harness.instances import known_solutions
     from harness.model.cbf import read_cbf, write_cbf
-    from harness.model.extended import extend
     from harness.root.methods import resolve_method
-    from harness.root.run import run_root
+    from harness.root.run import run_method
     from harness.root.settings import RunSettings
     from harness.root.solve import strengthened
 
@@ -43,17 +42,17 @@ def strengthen(
         path, best_known = arguments.one_instance(file, instances_dir)
         problem = read_cbf(path)
         arguments.require_writable("--out", out, path)
-        record, _, active = run_root(
-            problem, chosen, settings, best_known=best_known, solutions=known_solutions(problem)
+        (record, _, active), base = run_method(
+            problem, chosen, settings, best_known, known_solutions(problem)
         )
     if not record.status.finished:
         error = UnsupportedError if record.status is Status.UNSUPPORTED else CutbenchError
         raise error(f"nothing was written, since the run ended as {record.status}: {record.message}")
-    base = extend(problem) if extended else problem
     result = strengthened(base, active)
     write_cbf(result, out)
     totals = {
-        key: record.summary()[key] for key in ("status", "relaxation_bound", "bound", "gap_closed", "rounds")
+        key: record.summary()[key]
+        for key in ("status", "relaxation_bound", "bound", "gap_closed", "rounds", "verdict")
     }
     added = {"added_cuts": len(result.h) - len(base.h), "added_variables": base.n - problem.n}
     show({"out": str(out), **added, **totals}, as_json)

@@ -69,6 +69,21 @@ def explicit_bounds(problem: Problem) -> Box:
     return box
 
 
+def bound_rows(problem: Problem) -> tuple[Indices, Indices]:
+    """The number of the row that states each variable's lower bound, and its upper bound; -1 for none."""
+    rows, equation = problem.rows, np.arange(len(problem.rows_rhs)) < len(problem.e)
+    single = np.flatnonzero(
+        (np.diff(rows.indptr) == 1) & (equation | np.pad(problem.cones.linear_rows, (len(problem.e), 0)))
+    )
+    columns, coefficients = rows.indices[rows.indptr[single]], rows.data[rows.indptr[single]]
+    found = np.full((2, problem.n), -1)
+    for side, sign in enumerate((1.0, -1.0)):
+        order = np.argsort(sign * problem.rows_rhs[single] / coefficients, kind="stable")
+        order = order[equation[single[order]] | (sign * coefficients[order] > 0)]
+        found[side, columns[order]] = single[order]  # The tightest comes last, and stays.
+    return found[0], found[1]
+
+
 def propagated_bounds(problem: Problem) -> Box:
     """Bounds that hold at every integer-feasible point, by propagation through the rows and cones."""
     lower, upper = _propagated(problem)[0]

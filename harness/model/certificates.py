@@ -140,13 +140,15 @@ class CertificateChecker:
         if len(proof.terms) != len(disjunction):
             return "its certificate does not cover every term of the disjunction"
         for split in disjunction.splits:
+            if split.index.shape != split.value.shape or split.index.dtype.kind not in "iu":
+                return "its split does not have a whole index for each value"
             if len(split.index) and not 0 <= split.index.min() <= split.index.max() < n:
                 return "its split has a variable that does not exist"
             if not split.holds_integer_points(self._integer):
                 return "its split does not hold every integer point"
         for h, term in enumerate(proof.terms):
-            if len(term.rows) != len(term.weights):
-                return "its certificate has rows and weights of different lengths"
+            if term.rows.shape != (len(term.weights),) or term.rows.dtype.kind not in "iu":
+                return "its certificate does not have a whole row number for each weight"
             if not self._fits_its_term(disjunction, h, term):
                 return "its certificate does not have one multiplier for each row of its disjunction"
             if not _in_terms_dual_cone(disjunction, h, term.v):

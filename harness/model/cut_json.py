@@ -1,5 +1,8 @@
 """Cuts as JSON: `{"index": [...], "value": [...], "rhs": r}` means `sum(value * x[index]) >= r`."""
 
+import gzip
+import json
+from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
@@ -10,6 +13,8 @@ from harness.cones import Cone
 from harness.errors import InputError
 from harness.model.cut import Certificate, Cut, Multipliers
 from harness.model.disjunction import Disjunction, Split, Term
+from harness.model.problem import Problem
+from harness.records import Verdict
 
 
 def _sparse(index: Indices, value: Floats) -> dict[str, Any]:
@@ -26,9 +31,12 @@ def _term_to_json(term: Term) -> dict[str, Any]:
 
 
 def cut_to_json(cut: Cut, certificate: bool = False) -> dict[str, Any]:
-    """The cut with its kind, round and rank, and if asked its certificate."""
+    """The cut with its kind, round, rank and verdict, and if asked its certificate and its separator."""
     result = _sparse(cut.index, cut.value)
     result |= {"rhs": float(cut.rhs), "kind": cut.kind, "round": cut.round, "rank": cut.rank}
+    result |= {"verdict": cut.verdict} | ({"optimal_only": True} if cut.optimal_only else {})
+    if certificate:
+        result["source"] = cut.source
     if certificate and cut.certificate is not None:
         disjunction = cut.certificate.disjunction
         result["certificate"] = {
@@ -67,6 +75,8 @@ def cut_from_json(data: dict[str, Any]) -> Cut:
     try:
         cut = Cut(*_arrays(data), float(data["rhs"]), data.get("kind", "other"))
         cut.round, cut.rank = data.get("round", 0), data.get("rank", 0)
+        cut.verdict = Verdict(data["verdict"]) if data.get("verdict") else None
+        cut.source, cut.optimal_only = str(data.get("source", "")), bool(data.get("optimal_only"))
         if proof := data.get("certificate"):
             disjunction = Disjunction(
                 tuple(Split(*_arrays(split), float(split["floor"])) for split in proof["splits"]),
@@ -77,3 +87,39 @@ def cut_from_json(data: dict[str, Any]) -> Cut:
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
         raise InputError(f"not a stored cut ({type(error).__name__}: {error})") from None
     return cut
+
+
+def problem_to_json(problem: Problem) -> dict[str, Any]:
+    """A reformulated problem, row for row, so that certificates can cite it. CBF would reorder them."""
+    return {
+        "objective": (problem.sign * problem.c).tolist(),
+        "constant": problem.sign * problem.c0,
+        "sense": problem.sense,
+        "integers": np.flatnonzero(problem.integer).tolist(),
+        "equations": _term_to_json(Term(problem.E, problem.e)),
+        "cones": _term_to_json(Term(problem.G, -problem.h, problem.cones.cones)),
+    }
+
+
+def problem_from_json(data: dict[str, Any]) -> Problem:
+    """The inverse of `problem_to_json`."""
+    try:
+        equations, conic = _term_from_json(data["equations"]), _term_from_json(data["cones"])
+        rest = {key: data[key] for key in ("constant", "sense", "integers")}
+        return Problem.from_arrays(
+            data["objective"], E=equations.D, e=equations.d, G=conic.D, h=-conic.d, cones=conic.cones, **rest
+        )
+    except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise InputError(f"not a stored problem ({type(error).__name__}: {error})") from None
+
+
+def packed(documents: Iterable[dict[str, Any]]) -> bytes:
+    """Gzipped JSON lines."""
+    return gzip.compress(
+        "".join(json.dumps(document) + "\n" for document in documents).encode(), compresslevel=1
+    )
+
+
+def packed_cuts(cuts: Iterable[Cut]) -> bytes:
+    """The cuts with their certificates, as a campaign stores them."""
+    return packed(cut_to_json(cut, certificate=True) for cut in cuts)

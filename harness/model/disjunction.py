@@ -70,6 +70,17 @@ class Disjunction:
     def __len__(self) -> int:
         return len(self.general) or 2 ** len(self.splits)
 
+    def require_fit(self, integer: Mask) -> None:
+        """Refuse a caller's disjunction unless it suits a problem whose `integer` variables are these."""
+        n = len(integer)
+        for split in self.splits:
+            if not (np.isin(split.index, np.arange(n)).all() and split.holds_integer_points(integer)):
+                raise InputError(
+                    f"the split on {split.index.tolist()} needs integer variables and whole coefficients"
+                )
+        if any(term.D.shape[1] != n for term in self.general):
+            raise InputError(f"each term's D needs {n} columns, one per variable")
+
     def split_sides(self, term: int) -> list[tuple[Indices, Floats, float]]:
         """The rows `value'x[index] >= rhs` of one term of a product of splits."""
         return [

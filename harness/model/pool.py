@@ -41,6 +41,12 @@ class CutRows:
         """As `add`."""
         return self.add(*cut_rows(cuts, len(self._columns)))
 
+    def over_scaled_variables(self) -> "CutRows":
+        """The same rows, for points that are scaled already."""
+        rows = CutRows(np.ones(len(self._columns)))
+        rows.matrix, rows.rhs = self.matrix, self.rhs
+        return rows
+
     def slacks(self, point: Floats) -> Floats:
         """Each row's slack at an unscaled point."""
         return self.matrix @ (point / self._columns) - self.rhs

@@ -110,6 +110,10 @@ class Scaling:
         """The inverse of `original_multipliers`."""
         return self._on_rows(multipliers, np.zeros(0), 1 / self.slacks)
 
+    def original_rows(self, multipliers: Matrix) -> Matrix:
+        """As `original_multipliers`, for each row of a sparse matrix."""
+        return Matrix(self._on_slacks(multipliers.T, self.slacks).T)
+
     def original_blocks(self, rows: Indices, multipliers: Floats) -> Floats:
         """As `original_multipliers`, for whole blocks: `multipliers[i]` belongs to `rows[i]`."""
         if not len(self.heads.first):
@@ -160,6 +164,11 @@ class Scaling:
             heads=Heads(self.heads.first, self.heads.second, rows),
         )
 
+    def with_objective(self, costs: Floats) -> "Scaling":
+        """The same units for the problem of minimising other costs."""
+        original = replace(self.original, c=costs, c0=0.0, sense="min").read_only()
+        return replace(self, original=original, objective=_objective_size(costs * self.columns))
+
     def refitted(self, x: Floats) -> "Scaling":
         """The scaling for a solution near `x`, which tells more than the data do."""
         told = np.isfinite(x) & (abs(x) > _NOISE * self.sizes)
@@ -206,6 +215,15 @@ def row_sizes(matrix: Matrix, integer: Mask) -> Floats:
     return power_of_two(_size(_largest_by_kind(matrix, integer)))
 
 
+def _objective_size(scaled_costs: Floats) -> float:
+    costs = abs(scaled_costs[scaled_costs != 0])
+    return (
+        float(power_of_two(max(np.exp(np.log(costs).mean()), costs.max() / _LARGEST_COST)))
+        if len(costs)
+        else 1.0
+    )
+
+
 def fit_scaling(problem: Problem, sizes: Floats) -> Scaling:
     """The scaling for variables of these sizes."""
     heads, starts = rotated_heads(problem), problem.cones.block_start
@@ -224,11 +242,11 @@ def fit_scaling(problem: Problem, sizes: Floats) -> Scaling:
 
     equations = _size(_largest_by_kind(scaled_matrix(problem.E, None, columns), problem.integer))
     equations = 1 / power_of_two(np.where(equations == 0, abs(problem.e), equations))
-    costs = (abs(problem.c) * columns)[problem.c != 0]
-    objective = max(np.exp(np.log(costs).mean()), costs.max() / _LARGEST_COST) if len(costs) else 1.0
     tilted = balance[heads.first] != 1
     heads = Heads(heads.first[tilted], heads.second[tilted], len(h))
-    return Scaling(problem, sizes, columns, equations, slacks, float(power_of_two(objective)), far, heads)
+    return Scaling(
+        problem, sizes, columns, equations, slacks, _objective_size(problem.c * columns), far, heads
+    )
 
 
 @per_problem

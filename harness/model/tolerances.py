@@ -4,6 +4,9 @@ from pydantic import NonNegativeFloat, NonNegativeInt
 
 from harness.options import Options
 
+#: The tolerances that decide whether something is wrong, and not how the method works.
+CHECKS = ("certificate", "solution", "objective")
+
 
 class Tolerances(Options):
     """Thresholds. Those of the first group have the paper's values, or its authors' code's."""
@@ -31,7 +34,7 @@ class Tolerances(Options):
     integer_refinement: NonNegativeFloat = 1e-6
     #: The most by which a solver's answer may miss the CGCP's equations, relative to its multipliers.
     cgcp_residual: NonNegativeFloat = 1e-5
-    #: The largest certificate residual that no bound pays for, relative to the cut's largest coefficient.
+    #: A certificate with an unpaid residual up to this share of the largest coefficient is inexact, not wrong.
     certificate: NonNegativeFloat = 1e-6
     #: The most by which a cut may remove a known solution, relative to the size of its terms.
     solution: NonNegativeFloat = 1e-6

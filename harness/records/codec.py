@@ -7,7 +7,8 @@ from pydantic import TypeAdapter, ValidationError
 from pydantic_core import from_json, to_json, to_jsonable_python
 
 from harness.errors import InputError
-from harness.records.run import FORMAT_VERSION, RoundRecord, RunRecord, Status
+from harness.records.migration import from_version_1
+from harness.records.run import FORMAT_VERSION, RoundRecord, RunRecord
 
 _RECORD = TypeAdapter(RunRecord)
 _COLUMNS: dict[str, TypeAdapter[list[Any]]] = {
@@ -65,7 +66,7 @@ def record_to_dict(record: RunRecord) -> dict[str, Any]:
     return document
 
 
-def record_from_dict(document: dict[str, Any], source: str) -> RunRecord:
+def record_from_dict(document: dict[str, Any], source: str, version: int) -> RunRecord:
     """The inverse of `record_to_dict`. Unknown fields are ignored, and absent ones take their default."""
     try:
         record = _RECORD.validate_python({**document, "trace": []})
@@ -74,14 +75,8 @@ def record_from_dict(document: dict[str, Any], source: str) -> RunRecord:
         where = ".".join(map(str, first["loc"]))
         raise InputError(f"{source} is damaged: {where}: {first['msg']}") from error
     record.trace = _trace_from_columns(document.get("trace"), source)
-    return _migrated(record)
-
-
-def _migrated(record: RunRecord) -> RunRecord:
-    """Format version 1 gave a master that failed the status of one that ended the root by itself."""
-    failed = "could not solve" in record.message or "unbounded" in record.message
-    if record.status is Status.MASTER_ENDED and failed:
-        record.status = Status.NUMERICAL_FAILURE
+    if version == 1:
+        from_version_1(record)
     return record
 
 
@@ -114,4 +109,5 @@ def record_to_json(record: RunRecord) -> str:
 
 def record_from_json(text: str | bytes, source: str = "the record") -> RunRecord:
     """The inverse of `record_to_json`. `source` names the text in an error."""
-    return record_from_dict(parse_json(text, source), source)
+    document = parse_json(text, source)
+    return record_from_dict(document, source, document["format_version"])

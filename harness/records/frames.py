@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from harness.records.run import RoundRecord, RunRecord
+from harness.records.run import RoundRecord, RunRecord, Verdict
 from harness.records.storage import write_atomically
 
 _IDENTITY = ["instance", "group", "method", "seed"]
@@ -24,8 +24,12 @@ def runs_frame(records: Iterable[RunRecord], rounds: int | None = None) -> pd.Da
     rows = [_identity(record) | record.summary(rounds) for record in records]
     frame = pd.DataFrame(rows, columns=columns)
     # Without these, a count with an absent entry would turn float, and a wholly absent number object.
-    counts = dict.fromkeys(["split_cuts", "kstar_cuts", "other_cuts"], "Int64")
-    return frame.astype(counts | dict.fromkeys(["relaxation_bound", "bound", "gap_closed", "density"], float))
+    counts = dict.fromkeys(
+        ["split_cuts", "kstar_cuts", "other_cuts", *(f"{verdict}_cuts" for verdict in Verdict)], "Int64"
+    )
+    return frame.astype(
+        counts | dict.fromkeys(["relaxation_bound", "bound", "gap_closed", "density", "x_density"], float)
+    )
 
 
 def rounds_frame(records: Iterable[RunRecord]) -> pd.DataFrame:

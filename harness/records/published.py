@@ -72,7 +72,9 @@ def read_published(folder: Path) -> Runs:
         records = []
         for document in content["runs"]:
             provenance = {key: values[index] for key, index in document["provenance"].items()}
-            records.append(record_from_dict({**document, "provenance": provenance}, str(path)))
+            records.append(
+                record_from_dict({**document, "provenance": provenance}, str(path), content["format_version"])
+            )
         return Runs(records, content["name"], content["methods"], content["missing"])
     except (lzma.LZMAError, LookupError, TypeError, AttributeError) as error:
         raise InputError(f"{path} is damaged: {error}") from error
@@ -81,6 +83,8 @@ def read_published(folder: Path) -> Runs:
 def _public_form(record: RunRecord) -> dict[str, Any]:
     document = record_to_dict(record)
     trace = document.pop("trace")
+    if document["refutation"]:
+        document["refutation"] |= {"point": None, "cut": {}}  # As large as the instance.
     provenance = document["provenance"]
     document["provenance"] = {key: provenance[key] for key in _PUBLIC_PROVENANCE if key in provenance}
     document = _without_locations(document)

@@ -1,10 +1,13 @@
 """What a run leaves behind. The trace is the record: every total is derived from it."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
 FORMAT_VERSION = 2
+#: In a back end's note, the words that tell a second try from a back end that was passed over.
+RETRIED = "run again with care"
 
 
 class Status(StrEnum):
@@ -45,6 +48,47 @@ class Status(StrEnum):
         return not self.failed and self is not Status.UNSUPPORTED
 
 
+class Verdict(StrEnum):
+    """What is known of a cut's validity, from best to worst. A run takes that of its worst cut."""
+
+    #: It has a checked certificate, and so has every cut that it builds on.
+    CERTIFIED = "certified"
+    #: A solver minimised it over the mixed-integer set, or a larger one, and found no violation.
+    CONFIRMED = "confirmed"
+    UNCONFIRMED = "unconfirmed"
+    #: A checked feasible point violates it, or its certificate is wrong.
+    REFUTED = "refuted"
+
+    @classmethod
+    def worst(cls, verdicts: Collection["Verdict"]) -> "Verdict":
+        """The worst of them; `certified` if there are none."""
+        return next(
+            (v for v in (cls.REFUTED, cls.UNCONFIRMED, cls.CONFIRMED) if v in verdicts), cls.CERTIFIED
+        )
+
+
+_VERDICT_COUNTS = tuple(f"{verdict}_cuts" for verdict in Verdict)
+
+
+@dataclass(slots=True)
+class Refutation:
+    """A run's first refuted cut. With a wrong certificate there may be no point."""
+
+    separator: str
+    round: int
+    #: Its place among the run's cuts, from 0; None if it was stopped before it entered the master.
+    number: int | None
+    reason: str
+    cut: dict[str, Any]
+    violation: float | None = None
+    point: list[float] | None = None
+
+    def sentence(self) -> str:
+        """What a user is told."""
+        which = "" if self.number is None else f" (cut {self.number})"
+        return f"{self.separator} gave an invalid cut in round {self.round}{which}: {self.reason}"
+
+
 @dataclass(slots=True)
 class RoundRecord:
     """One round. Times and counts are this round's alone; round 0 is set-up and the first refinement.
@@ -72,8 +116,9 @@ class RoundRecord:
     #: The sum, over the split and other cuts, of their percent density.
     density_sum: float = 0.0
     max_rank: int = 0
+    #: Cuts that are refuted.
     invalid_cuts: int = 0
-    #: Cuts without a certificate, checked against known solutions alone.
+    #: Cuts that are confirmed or unconfirmed.
     uncertified_cuts: int = 0
     cgcp_solves: int = 0
     cgcp_iterations: int = 0
@@ -81,6 +126,14 @@ class RoundRecord:
     master_iterations: int = 0
     #: Separation attempts by outcome: cut, kstar, none, skipped, unbounded, stalled, residual, ...
     outcomes: dict[str, int] = field(default_factory=dict)
+    #: None in format version 1, whose check was weaker.
+    certified_cuts: int | None = 0
+    confirmed_cuts: int = 0
+    #: The cuts of any kind that separators added, and the sum of their percent densities over x.
+    separator_cuts: int = 0
+    x_density_sum: float = 0.0
+    #: The split and other cuts that came without a count of non-zeros in the paper's standard form.
+    unsized_cuts: int = 0
 
 
 @dataclass(slots=True)
@@ -127,6 +180,17 @@ class RunRecord:
     provenance: dict[str, Any] = field(default_factory=dict)
     #: What backs the bounds besides the master's word: `multipliers`, `independent solve`, or nothing.
     evidence: str | None = None
+    #: None for a solver's own cuts, which cannot be seen.
+    verdict: Verdict | None = None
+    refutation: Refutation | None = None
+    audit_seconds: float = 0.0
+    #: Whether some cut is only claimed to keep an optimum, as with symmetry.
+    keeps_only_an_optimum: bool = False
+    #: The tolerances that differ from the other methods', and the checks that are looser than by default.
+    own_tolerances: dict[str, float] = field(default_factory=dict)
+    #: The reformulation that it worked on, and for one that is not built in, the verdict on its bound.
+    formulation: str = ""
+    formulation_verdict: Verdict | None = None
 
     def summary(self, rounds: int | None = None) -> dict[str, Any]:
         """The totals after `rounds` rounds, or at the end: the keys of `cutbench root --json`."""
@@ -134,6 +198,7 @@ class RunRecord:
         last = trace[-1] if trace else RoundRecord(0)
         counted = self.counts_cuts and bool(trace)
         dense_cuts = sum(r.split_cuts + r.other_cuts for r in trace)
+        separator_cuts = sum(r.separator_cuts for r in trace)
         return {
             "status": str(self.status),
             "master": self.master,
@@ -152,6 +217,24 @@ class RunRecord:
             "other_cuts": sum(r.other_cuts for r in trace) if counted else None,
             "density": sum(r.density_sum for r in trace) / dense_cuts if dense_cuts else None,
             "invalid_cuts": sum(r.invalid_cuts for r in trace),
-            "evidence": self.evidence,
             "message": self.message,
+            "x_density": sum(r.x_density_sum for r in trace) / separator_cuts if separator_cuts else None,
+            "evidence": self.evidence,
+            "verdict": self.verdict and str(self.verdict),
+            **self._verdict_counts(trace),
+            "audit_seconds": self.audit_seconds,
         }
+
+    def _verdict_counts(self, trace: list[RoundRecord]) -> dict[str, int | None]:
+        if self.verdict is None:
+            return dict.fromkeys(_VERDICT_COUNTS)
+        certified = [r.certified_cuts for r in trace if r.certified_cuts is not None]
+        confirmed = sum(r.confirmed_cuts for r in trace)
+        unconfirmed = sum(r.uncertified_cuts for r in trace) - confirmed
+        counts = (
+            sum(certified) if certified else None,
+            confirmed,
+            unconfirmed,
+            sum(r.invalid_cuts for r in trace),
+        )
+        return dict(zip(_VERDICT_COUNTS, counts, strict=True))

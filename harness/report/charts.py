@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -86,3 +86,8 @@ class Figure:
     title: str
     caption: str
     panels: Sequence[Lines | Shares]
+    #: Each method's name with its marks.
+    labels: dict[str, str] = field(default_factory=dict)
+
+    def label(self, method: str) -> str:
+        return self.labels.get(method, method)

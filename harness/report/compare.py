@@ -12,6 +12,7 @@ from harness.errors import InputError
 from harness.records.files import load_runs
 from harness.records.run import RunRecord
 from harness.records.runs import Runs
+from harness.report.marks import is_refuted
 from harness.report.means import shifted_mean
 from harness.report.notes import reached_time_limit
 from harness.report.samples import Results, Sample
@@ -24,6 +25,7 @@ METRICS = (
         "cpu_seconds", "CPU seconds", higher_is_better=False, tie=0.01, relative_tie=0.05, logarithmic=True
     ),
     Metric("density", "Density (%)", higher_is_better=False, tie=0.01),
+    Metric("x_density", "Density over x (%)", higher_is_better=False, tie=0.01),
 )
 _SET_UP: dict[str, Callable[[RunRecord], Any]] = {
     "CPU": lambda run: run.provenance.get("cpu"),
@@ -74,7 +76,7 @@ class _Side:
         if method not in self.runs.methods:
             raise InputError(f"{self.folder} has no method '{method}': it has {', '.join(self.runs.methods)}")
         runs = [run for run in self.runs if run.method == method]
-        if not any(run.status.finished for run in runs):
+        if not any(run.status.finished or is_refuted(run) for run in runs):
             raise InputError(f"{method} finished no run in {self.folder}")
         return Runs(runs, self.runs.name, missing=self.runs.missing)
 
@@ -117,13 +119,14 @@ def _pairs(a: _Side, b: _Side) -> list[tuple[str, str]]:
 def _compare_pair(a: _Side, b: _Side, methods: tuple[str, str], rounds: int | None) -> Comparison:
     sides = [a.only(methods[0]), b.only(methods[1])]
     limits = sorted({run.round_limit for runs in sides for run in runs if run.status.finished})
-    rounds = limits[0] if rounds is None else rounds
+    rounds = min(limits, default=0) if rounds is None else rounds
     results = [Results(runs, rounds) for runs in sides]
+    marks = [result.marks[method] for result, method in zip(results, methods, strict=True)]
     labels = [f"{side.folder}:{method}" for side, method in zip((a, b), methods, strict=True)]
     pairs, left_out = _pair_up(*results)
-    if not pairs:
+    if not pairs and not any(mark.refuted for mark in marks):
         raise InputError(f"there is no instance that both {labels[0]} and {labels[1]} finished")
-    warnings = _set_up_warnings(pairs)
+    warnings = [*dict.fromkeys(note for mark in marks for note in mark.notes), *_set_up_warnings(pairs)]
     if len(limits) > 1:
         warnings.append(f"The round limits differ ({listed(map(str, limits))}): compared after {rounds}.")
     for index, name in enumerate("AB"):
@@ -150,6 +153,8 @@ def _pair_up(a: Results, b: Results) -> tuple[dict[str, tuple[Sample, Sample]], 
 
 
 def _why_not(side: Results, instance: str) -> str:
+    if side.refuted:
+        return "refuted"
     return listed(r.status for r in side.runs if r.instance == instance and not r.status.finished) or "no run"
 
 

@@ -4,11 +4,14 @@ from collections import defaultdict
 
 from harness.report.compare import METRICS, Comparison, MetricComparison
 from harness.report.formats.terminal import aligned, wrapped
-from harness.report.significance import CONFIDENCE
+from harness.report.significance import CONFIDENCE, Metric
 from harness.report.wording import ABSENT, counted, listed, number, printable
 
 
 def render_comparison(comparison: Comparison) -> str:
+    if not comparison.instances:
+        lines = [f"{comparison.a} and {comparison.b} are not compared.", *comparison.warnings]
+        return "\n".join([*map(wrapped, lines), ""])
     by_reason = defaultdict(list)
     for instance, reason in comparison.left_out.items():
         by_reason[reason].append(instance)
@@ -30,6 +33,12 @@ def render_comparison(comparison: Comparison) -> str:
     )
 
 
+def _measured(comparison: Comparison) -> list[Metric]:
+    """One density is enough, and the one over x where there is one."""
+    unwanted = "density" if comparison.metrics["x_density"].instances else "x_density"
+    return [metric for metric in METRICS if metric.key != unwanted]
+
+
 def _grid(rows: list[list[str]]) -> str:
     columns = [aligned(list(texts), left=index == 0) for index, texts in enumerate(zip(*rows, strict=True))]
     titles, *body = ("   ".join(texts) for texts in zip(*columns, strict=True))
@@ -37,8 +46,10 @@ def _grid(rows: list[list[str]]) -> str:
 
 
 def _instances(comparison: Comparison) -> str:
-    rows = [["Instance", *(title for m in METRICS for title in (f"{m.title} A", "B", "Better"))]]
-    results = [comparison.metrics[metric.key].per_instance for metric in METRICS]
+    rows = [
+        ["Instance", *(title for m in _measured(comparison) for title in (f"{m.title} A", "B", "Better"))]
+    ]
+    results = [comparison.metrics[metric.key].per_instance for metric in _measured(comparison)]
     for instance in sorted({name for result in results for name in result}):
         rows.append([instance])
         for entry in (result.get(instance) for result in results):
@@ -52,7 +63,7 @@ def _instances(comparison: Comparison) -> str:
 
 def _summary(comparison: Comparison) -> str:
     titles = ["", "n", "A", "B", "A/B", f"{CONFIDENCE:.0%} interval", "Wins", "Ties", "Losses", "p"]
-    return _grid([titles, *([m.title, *_figures(comparison.metrics[m.key])] for m in METRICS)])
+    return _grid([titles, *([m.title, *_figures(comparison.metrics[m.key])] for m in _measured(comparison))])
 
 
 def _figures(result: MetricComparison) -> list[str]:

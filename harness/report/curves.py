@@ -58,12 +58,14 @@ def time_to_reach(sample: Sample, gap: float) -> float:
     return float(times[gap_by_time(sample, times) >= gap].min(initial=math.inf))
 
 
-def density_by_round(sample: Sample, rounds: int) -> Vector:
+def density_by_round(sample: Sample, rounds: int, over_x: bool = False) -> Vector:
     """The mean density of the cuts made up to each round, or NaN before the first."""
     by_seed = []
     for run in (run for run in sample.runs if run.trace):
-        cuts = np.cumsum([entry.split_cuts + entry.other_cuts for entry in run.trace])
-        total = np.cumsum([entry.density_sum for entry in run.trace])
+        cuts = np.cumsum(
+            [entry.separator_cuts if over_x else entry.split_cuts + entry.other_cuts for entry in run.trace]
+        )
+        total = np.cumsum([entry.x_density_sum if over_x else entry.density_sum for entry in run.trace])
         by_seed.append(_held(total / np.where(cuts > 0, cuts, np.nan), rounds))
     return mean_of_present(np.array(by_seed))
 

@@ -56,15 +56,19 @@ def _draw(figure: Figure, styles: dict[str, Style]) -> matplotlib.figure.Figure:
     columns = 4 if len(figure.panels) > 6 else min(len(figure.panels), 2)
     rows = math.ceil(len(figure.panels) / columns)
     if isinstance(first, Shares):
-        labels = first.categories
-        left, panel_height = 0.3 + _LETTER * max(map(len, first.bars)), 0.36 * len(first.bars) + 0.1
+        labels = shown = first.categories
+        left, panel_height = (
+            0.3 + _LETTER * max(len(figure.label(method)) for method in first.bars),
+            0.36 * len(first.bars) + 0.1,
+        )
     else:
         drawn = {s.method for panel in figure.panels if isinstance(panel, Lines) for s in panel.series}
         labels = [method for method in styles if method in drawn]
+        shown = list(map(figure.label, labels))
         left, panel_height = _LEFT, _PANEL_HEIGHT
     panel_width = _PANEL_WIDTH * (1.6 if columns == 1 else 1)
     width = left + columns * panel_width + (columns - 1) * _BETWEEN + _RIGHT
-    per_line = max(1, int((width - 0.3) / (0.65 + _LETTER * max(map(len, labels)))))
+    per_line = max(1, int((width - 0.3) / (0.65 + _LETTER * max(map(len, shown)))))
     caption = textwrap.wrap(printable(figure.caption), int((width - 0.3) / 0.062))
     top = 0.6 + _LINE * (math.ceil(len(labels) / per_line) + bool(first.title))
     bottom = 0.6 + 0.15 * len(caption)
@@ -76,7 +80,11 @@ def _draw(figure: Figure, styles: dict[str, Style]) -> matplotlib.figure.Figure:
     keys: dict[str, Artist] = {}
     for position, panel in enumerate(figure.panels, start=1):
         axes = canvas.add_subplot(rows, columns, position)
-        keys |= _draw_lines(axes, panel, styles) if isinstance(panel, Lines) else _draw_shares(axes, panel)
+        keys |= (
+            _draw_lines(axes, panel, styles)
+            if isinstance(panel, Lines)
+            else _draw_shares(axes, panel, figure)
+        )
     canvas.text(0.15 / width, 1 - 0.14 / height, printable(figure.title), size=12, weight="bold", va="top")
     canvas.text(0.15 / width, 0.1 / height, "\n".join(caption), size=8, color="#5b6572")
     legend = canvas.legend(
@@ -89,7 +97,7 @@ def _draw(figure: Figure, styles: dict[str, Style]) -> matplotlib.figure.Figure:
         columnspacing=1.4,
     )
     # Given to the legend directly, a label that starts with an underscore would be hidden.
-    for text, label in zip(legend.get_texts(), labels, strict=True):
+    for text, label in zip(legend.get_texts(), shown, strict=True):
         text.set_text(printable(label))
     return canvas
 
@@ -121,7 +129,7 @@ def _draw_lines(axes: Axes, panel: Lines, styles: dict[str, Style]) -> dict[str,
     return keys
 
 
-def _draw_shares(axes: Axes, panel: Shares) -> dict[str, Artist]:
+def _draw_shares(axes: Axes, panel: Shares, figure: Figure) -> dict[str, Artist]:
     keys: dict[str, Artist] = {}
     shares = np.array(list(panel.bars.values()))
     starts = shares.cumsum(axis=1) - shares
@@ -131,6 +139,6 @@ def _draw_shares(axes: Axes, panel: Shares) -> dict[str, Artist]:
         labels = [f"{share:.0f}" if share >= 4 else "" for share in shares[:, index]]
         axes.bar_label(bars, labels, label_type="center", size=8)
         keys[category] = bars[0]
-    axes.set_yticks(positions, list(map(printable, panel.bars)))
+    axes.set_yticks(positions, [printable(figure.label(method)) for method in panel.bars])
     axes.set(xlim=(0, 100), ylim=(len(positions) - 0.5, -0.5), xlabel="Share (%)")
     return keys

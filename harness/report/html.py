@@ -17,6 +17,7 @@ from harness.report.colours import SHARE_COLOURS, method_styles
 from harness.report.drawing import write_figure
 from harness.report.formats.latex import latex_document, to_latex
 from harness.report.layout import Table, paper_text
+from harness.report.notes import mark_notes
 from harness.report.plots import campaign_figures, instance_figure, outcome_counts
 from harness.report.provenance import configs, machine_facts
 from harness.report.samples import Results
@@ -74,6 +75,7 @@ def _page(results: Results, tables: dict[str, Table], figures: dict[str, Figure]
     environment.filters |= {"number": wording.number, "counted": wording.counted, "listed": wording.listed}
     environment.globals |= {
         "styles": method_styles(results.runs.methods),
+        "labels": results.labels,
         "share_colours": SHARE_COLOURS,
         "sketch": Sketch,
         "paper_text": paper_text,
@@ -88,6 +90,7 @@ def _page(results: Results, tables: dict[str, Table], figures: dict[str, Figure]
         results=results,
         common=results.with_gap(common) or common.instances,
         standings=ranking,
+        marks=mark_notes(results, results.runs.methods),
         leaders=leaders(ranking),
         tables=tables,
         figures=figures,

@@ -22,7 +22,7 @@ class Cell:
     value: float | None = None
     #: How many instances the value is over, where these are fewer than the row's.
     over: int | None = None
-    #: Stands in place of a value: "n/a", "failed" or "no run".
+    #: Stands in place of a value: "n/a", "failed", "refuted" or "no run".
     excuse: str = ""
     best: bool = False
     paper: float | None = None
@@ -61,6 +61,14 @@ class Table:
     rounds: int | None = None
     #: What a row stands for.
     stub: str = "Group"
+    #: Each method's name with its marks.
+    labels: dict[str, str] = field(default_factory=dict)
+
+    def label(self, method: str) -> str:
+        return self.labels.get(method, method)
+
+    def row_label(self, row: Row) -> str:
+        return self.label(row.label) if self.stub == "Method" else row.label
 
     def spans(self) -> list[tuple[str, list[int]]]:
         """Each method with the positions of its columns."""
@@ -73,7 +81,7 @@ class Table:
             pairs = [(row.cells[position], self.columns[position]) for position in positions]
             texts = [cell.text(column) + (f"({cell.over})" if cell.over else "") for cell, column in pairs]
             yield Line(
-                [row.label, str(row.instances), *texts],
+                [self.row_label(row), str(row.instances), *texts],
                 [False, False, *(cell.best for cell, _ in pairs)],
                 rule_above=row.overall and index > 0 and not self.rows[index - 1].overall,
             )

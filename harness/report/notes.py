@@ -4,7 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
-from harness.records.run import RunRecord, Status
+from harness.records.run import RETRIED, RunRecord, Status
 from harness.report.samples import Results
 from harness.report.wording import counted, listed
 
@@ -15,9 +15,10 @@ def campaign_notes(results: Results, methods: Sequence[str]) -> list[str]:
     """Counts, back ends, limits, origins and what was left out, for a table with columns for `methods`."""
     used = [run for run in compared_runs(results) if run.method in methods]
     # A failure costs every column its instance, but a run that is unsupported only concerns its own.
-    lost = [run for run in results.runs if run.status.failed]
+    lost = [run for run in results.runs if run.status.failed and run.method not in results.refuted]
     unsupported = [run for run in results.runs if run.status is Status.UNSUPPORTED and run.method in methods]
     return [
+        *mark_notes(results, methods),
         *missing_notes(results),
         *_count_notes(results, used),
         *_backend_notes(used),
@@ -25,6 +26,16 @@ def campaign_notes(results: Results, methods: Sequence[str]) -> list[str]:
         *rebuilt_notes(results),
         *_reason_notes("Left out", ((run, f"{run.status}: {run.message}") for run in lost)),
         *_reason_notes("Not available (n/a)", ((run, run.message) for run in unsupported)),
+    ]
+
+
+def mark_notes(results: Results, methods: Sequence[str]) -> list[str]:
+    """What the marks on these methods mean, and on any that is refuted."""
+    return [
+        note
+        for method, marks in results.marks.items()
+        if method in methods or marks.refuted
+        for note in marks.notes
     ]
 
 
@@ -86,10 +97,14 @@ def _backend_notes(used: list[RunRecord]) -> list[str]:
     notes = [f"Back ends: {'; '.join(parts)}."] if parts else []
     passed_over: dict[str, dict[str, str]] = defaultdict(dict)
     for run in used:
-        for reason in run.backend_notes:
+        for reason in (note for note in run.backend_notes if RETRIED not in note):
             passed_over[_pattern(reason)].setdefault(run.instance, reason)
     for reasons in passed_over.values():
         notes.append(f"Passed over on {counted(len(reasons), 'instance')}{_example(reasons)}")
+    if retried := [run.instance for run in used if any(RETRIED in note for note in run.backend_notes)]:
+        notes.append(
+            f"The master failed at first and ran again with care, both tries timed, on {listed(retried)}."
+        )
     return notes
 
 

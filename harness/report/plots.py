@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from harness.report.charts import Figure, Lines, Series, Shares
 from harness.report.colours import SHARE_COLOURS
 from harness.report.means import shifted_means
 from harness.report.samples import Cohort, Results, Sample
-from harness.report.wording import counted
+from harness.report.wording import counted, listed
 
 _GAP, _ROUNDS, _TIME = "Gap closed (%)", "Rounds", "CPU seconds"
 _TIME_POINTS = 240
@@ -31,7 +32,17 @@ def campaign_figures(results: Results) -> dict[str, Figure]:
         _density(results, overall),
         _outcomes(results, overall),
     ]
-    return {figure.name: figure for figure in figures if figure.panels}
+    return {figure.name: _marked(results, figure) for figure in figures if figure.panels}
+
+
+def _marked(results: Results, figure: Figure) -> Figure:
+    """The figure with its methods' labels, and a caption that explains their marks."""
+    caption = [figure.caption]
+    if results.refuted:
+        caption.append(f"Refuted, and so not drawn: {listed(results.refuted)}.")
+    if any(marks.differs for marks in results.marks.values()):
+        caption.append("* marks a method with tolerances, a formulation or a notion of validity of its own.")
+    return replace(figure, caption=" ".join(caption), labels=results.labels)
 
 
 def instance_figure(results: Results, instance: str) -> Figure:
@@ -50,7 +61,9 @@ def instance_figure(results: Results, instance: str) -> Figure:
     caption = "A curve ends where its run did."
     if instance in results.rebuilt:
         caption += " The instance is rebuilt from the original model, not CBLIB's own file."
-    return Figure(f"instance-{_file_name(instance)}", instance, caption, panels if samples else [])
+    return _marked(
+        results, Figure(f"instance-{_file_name(instance)}", instance, caption, panels if samples else [])
+    )
 
 
 def _file_name(name: str) -> str:
@@ -159,20 +172,23 @@ def _time_shares(results: Results, cohort: Cohort) -> Figure:
 
 
 def _density(results: Results, cohort: Cohort) -> Figure:
+    # Records of format version 1 have only the paper's density.
+    over_x = any("x_density" in sample.values for sample in results.samples.values())
+    metric = "x_density" if over_x else "density"
     samples = {
         method: with_cuts
         for method, members in _samples(results, cohort, cohort.instances).items()
-        if (with_cuts := [sample for sample in members if "density" in sample.values])
+        if (with_cuts := [sample for sample in members if metric in sample.values])
     }
     rounds = max((curves.last_round(sample) for members in samples.values() for sample in members), default=0)
     series = []
     for method, members in samples.items():
-        densities = np.array([curves.density_by_round(sample, rounds) for sample in members])
+        densities = np.array([curves.density_by_round(sample, rounds, over_x) for sample in members])
         means = np.expm1(curves.mean_of_present(np.log1p(densities)))
         series.append(Series(method, np.arange(rounds + 1.0)[np.isfinite(means)], means[np.isfinite(means)]))
     counts = ", ".join(f"{method} {len(members)}" for method, members in samples.items())
     caption = (
-        "The cuts made up to each round, K* cuts aside. Shifted geometric means over those of "
+        f"The cuts made up to each round, {'over the variables' if over_x else 'K* cuts aside'}. Shifted geometric means over those of "
         f"{counted(len(cohort.instances), 'instance')} where the method has made one (in the end: {counts})."
     )
     panels = [Lines("", _ROUNDS, "Non-zero coefficients (%)", series)] if series else []

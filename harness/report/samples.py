@@ -9,9 +9,10 @@ from statistics import fmean
 from harness.errors import InputError
 from harness.records.run import RunRecord, Status
 from harness.records.runs import Runs
+from harness.report.marks import method_marks
 
 OVERALL = "All"
-METRICS = ("gap_closed", "cpu_seconds", "kstar_cuts", "split_cuts", "other_cuts", "density")
+METRICS = ("gap_closed", "cpu_seconds", "kstar_cuts", "split_cuts", "other_cuts", "density", "x_density")
 
 
 @dataclass(frozen=True)
@@ -28,8 +29,11 @@ class Sample:
         for metric in METRICS:
             present = [s[metric] for s in summaries if s[metric] is not None and math.isfinite(s[metric])]
             # A seed that made no cut has no density, which says nothing against the other seeds' cuts.
-            if len(present) == len(runs) or (present and metric == "density"):
+            if len(present) == len(runs) or (present and metric.endswith("density")):
                 values[metric] = fmean(present)
+        # The paper's density is known only for cuts that come with it. Any other would be counted differently.
+        if any(entry.unsized_cuts for run in runs for entry in run.trace):
+            values.pop("density", None)
         return cls(runs, values)
 
 
@@ -67,6 +71,14 @@ class Results:
             self.groups[self.group_of[instance]].append(instance)
         self.instances = [instance for members in self.groups.values() for instance in members]
 
+        runs_of = defaultdict(list)
+        for run in self.runs:
+            runs_of[run.method].append(run)
+        self.marks = {method: method_marks(method, runs_of[method]) for method in self.runs.methods}
+        #: The methods that are refuted anywhere. They have no samples, so they win nothing and cost nothing.
+        self.refuted = [method for method, marks in self.marks.items() if marks.refuted]
+        self.labels = {method: marks.label for method, marks in self.marks.items()}
+
         self.samples: dict[tuple[str, str], Sample] = {}
         self._unsupported: set[tuple[str, str]] = set()
         #: The (instance, method) pairs that lack a run for a seed that another method has.
@@ -94,7 +106,7 @@ class Results:
             if cells[run.instance, run.method].setdefault(run.seed, run) is not run:
                 raise InputError(f"there are two runs of {run.method} on {run.instance} with seed {run.seed}")
         for instance in self.instances:
-            for method in self.runs.methods:
+            for method in (method for method in self.runs.methods if method not in self.refuted):
                 runs = list(cells[instance, method].values())
                 if runs and all(run.status is Status.UNSUPPORTED for run in runs):
                     self._unsupported.add((instance, method))

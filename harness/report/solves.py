@@ -49,7 +49,9 @@ def solve_table(results: Results) -> Table | None:
         "Time with. The last three columns count the instances that only one solve finished, or neither.",
         *campaign_notes(results, [row.label for row in rows]),
     ]
-    return Table("solves", "Solving to optimality", _COLUMNS, rows, notes, stub="Method")
+    return Table(
+        "solves", "Solving to optimality", _COLUMNS, rows, notes, stub="Method", labels=results.labels
+    )
 
 
 def _proven(solve: SolveRecord | None) -> bool:

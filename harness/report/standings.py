@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from harness.records.run import Status
+from harness.records.run import Status, Verdict
 from harness.report.means import shifted_mean
 from harness.report.notes import reached_time_limit
 from harness.report.samples import Results
@@ -20,6 +20,7 @@ class Standing:
     failed: int
     unsupported: int
     timed_out: int
+    verdict: Verdict | None
 
 
 def standings(results: Results) -> list[Standing]:
@@ -41,6 +42,7 @@ def standings(results: Results) -> list[Standing]:
                 failed=sum(run.status.failed for run in runs),
                 unsupported=sum(run.status is Status.UNSUPPORTED for run in runs),
                 timed_out=sum(reached_time_limit(run, None) for run in runs),
+                verdict=results.marks[method].verdict,
             )
         )
     return sorted(table, key=lambda standing: 1 if standing.gap_closed is None else -standing.gap_closed)

@@ -6,7 +6,7 @@ from statistics import fmean
 from harness.records.run import Status
 from harness.report.layout import Cell, Column, Row, Table
 from harness.report.means import shifted_mean
-from harness.report.notes import campaign_notes, missing_notes, rebuilt_notes
+from harness.report.notes import campaign_notes, mark_notes, missing_notes, rebuilt_notes
 from harness.report.paper import SOURCE, paper_row
 from harness.report.samples import OVERALL, Cohort, Results
 from harness.report.wording import ABSENT, counted, listed
@@ -34,7 +34,7 @@ def instance_table(results: Results, paper: bool = False) -> Table:
     notes = ["Arithmetic means of the sizes in the paper's standard form, over the row's n instances."]
     if unread := [instance for instance in results.instances if instance not in sizes]:
         notes.append(f"No size was recorded for {listed(unread)}; (k) marks a mean over k instances.")
-    notes += [*missing_notes(results), *rebuilt_notes(results), *_paper_notes(rows)]
+    notes += [*mark_notes(results, ()), *missing_notes(results), *rebuilt_notes(results), *_paper_notes(rows)]
     return Table(
         "instances", "Instance statistics", [Column(key, key.capitalize()) for key in _SIZES], rows, notes
     )
@@ -56,26 +56,45 @@ def gap_table(results: Results, paper: bool = False) -> Table:
             f"{listed(sorted(gapless))}; (k) marks a mean over the other k, the same for each method."
         )
     notes += [*_part_notes(results, methods), *campaign_notes(results, methods), *_paper_notes(rows)]
-    return Table("gap", f"Gap closed and time {_when(results)}", columns, rows, notes, results.shown_rounds)
+    return Table(
+        "gap",
+        f"Gap closed and time {_when(results)}",
+        columns,
+        rows,
+        notes,
+        results.shown_rounds,
+        labels=results.labels,
+    )
 
 
 def cut_table(results: Results, paper: bool = False) -> Table | None:
     """The statistics of the methods that show their cuts, or None if none does."""
     columns = []
-    for method in results.methods:
+    for method in results.runs.methods:
         samples = [sample.values for (_, name), sample in results.samples.items() if name == method]
-        if any("split_cuts" in values for values in samples):
+        if method in results.refuted:
+            columns.append(Column("split_cuts", "L&P", 1, method))
+        elif any("split_cuts" in values for values in samples):
             columns += [Column("kstar_cuts", "K*", 1, method), Column("split_cuts", "L&P", 1, method)]
             if any(values.get("other_cuts") for values in samples):
                 columns.append(Column("other_cuts", "Other", 1, method))
-            columns.append(Column("density", "%nz", 1, method))
+            # A method whose cuts do not come with the paper's density has no such column.
+            if any("density" in values for values in samples) or not any(
+                v.get("other_cuts") or v.get("split_cuts") for v in samples
+            ):
+                columns.append(Column("density", "%nz", 1, method))
+            if any("x_density" in values for values in samples):
+                columns.append(Column("x_density", "%x", 1, method))
     if not columns:
         return None
     methods = list(dict.fromkeys(column.method for column in columns))
     rows = _rows(results, columns, paper)
     notes = [
         "K*: K* cuts from separation, without those of refinement. L&P: lift-and-project cuts. "
-        f"%nz: percent of non-zero coefficients in a cut, K* cuts aside. {_MEANS}"
+        "%nz: percent of non-zero coefficients in a cut, in the paper's standard form, K* cuts aside. "
+        + "%x: percent of the variables in a cut, over all of a method's cuts and alike for any. "
+        * any(column.key == "x_density" for column in columns)
+        + _MEANS
     ]
     if any(cell.over or not (cell.excuse or cell.value is not None) for row in rows for cell in row.cells):
         notes.append(
@@ -83,7 +102,15 @@ def cut_table(results: Results, paper: bool = False) -> Table | None:
             f"method has one, and {ABSENT} a mean over none."
         )
     notes += [*_part_notes(results, methods), *campaign_notes(results, methods), *_paper_notes(rows)]
-    return Table("cuts", f"Cut statistics {_when(results)}", columns, rows, notes, results.shown_rounds)
+    return Table(
+        "cuts",
+        f"Cut statistics {_when(results)}",
+        columns,
+        rows,
+        notes,
+        results.shown_rounds,
+        labels=results.labels,
+    )
 
 
 def _row(cohort: Cohort, cells: list[Cell], paper_instances: int | None) -> Row:
@@ -121,6 +148,8 @@ def _rows(results: Results, columns: list[Column], paper: bool) -> list[Row]:
 
 def _excuse(results: Results, method: str) -> str:
     """Why a method has no figure in a row where others do."""
+    if method in results.refuted:
+        return "refuted"
     statuses = {run.status for run in results.runs if run.method == method}
     if method in results.methods or statuses == {Status.UNSUPPORTED}:
         return "n/a"

@@ -2,11 +2,13 @@
 
 from typing import Any, get_args
 
-from harness.errors import InputError
+from harness.backends import REGISTRY
+from harness.errors import InputError, suggest
 from harness.root.settings import Method, PluginSpec
 from harness.separators.base import Separator
 from harness.separators.lift_and_project.normalizations import Name
-from harness.separators.loading import load_plugin, plugin_file, plugin_names, suggest
+from harness.separators.loading import load_plugin, plugin_names
+from harness.separators.sources import plugin_file
 
 
 def _lift_and_project(**options: Any) -> PluginSpec:
@@ -31,12 +33,13 @@ _STRONG = Method(
 )
 
 BUILTIN_METHODS: dict[str, Method] = {
-    "cplex": Method(name="cplex", baseline=True),
+    **{name: Method(name=name, baseline=True, solver=name) for name in REGISTRY["baseline"]},
     **{
         name: Method(name=name, separators=(_lift_and_project(normalization=name),))
         for name in get_args(Name)
     },
     "strong": _STRONG,
+    **{name: Method(name=name, separators=(PluginSpec(use=name),)) for name in ("gmi", "mir", "conic-mir")},
 }
 
 

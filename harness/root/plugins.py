@@ -1,47 +1,29 @@
 """Calling plugins, and naming the one that fails or returns nonsense."""
 
-import math
 import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any, get_args
-
-import numpy as np
+from typing import Any
 
 from harness.arrays import Floats
 from harness.errors import InputError, PluginError, UnsupportedError
 from harness.model import Certificate, Cut, Problem
-from harness.model.cut import CutKind
+from harness.model.cut import copy_cut, malformation
+from harness.root.guests import Guests, is_built_in
 from harness.root.settings import Method, PluginSpec
 from harness.separators.base import Context, Plugin, Selector, Separation, Separator
-from harness.separators.loading import load_plugin, plugin_options
+from harness.separators.loading import load_plugin
+from harness.separators.options import plugin_options
 
-_KINDS = get_args(CutKind)
-
-
-def malformation(cut: Cut, n: int) -> str | None:
-    """What keeps this from being a cut over `n` variables, or None."""
-    index, value = cut.index, cut.value
-    if index.ndim != 1 or index.shape != value.shape:
-        return f"it has {index.size} indices and {value.size} values"
-    if index.dtype.kind not in "iu":
-        return "its indices are not whole numbers"
-    if not math.isfinite(cut.rhs + value.sum()):
-        return "it contains NaN or infinity"
-    columns = index.tolist()
-    if columns and not 0 <= min(columns) <= max(columns) < n:
-        return f"it has an index outside 0 to {n - 1}"
-    if len(set(columns)) != len(columns):
-        return "it repeats an index"
-    if cut.kind not in _KINDS or not isinstance(cut.certificate, Certificate | None):
-        return f"its kind is not one of {', '.join(_KINDS)}, or its certificate is not a Certificate"
-    return None
+_COPY_FIRST = "; what a plugin is given is read-only, so change a .copy() of it"
 
 
 @contextmanager
-def _blaming(spec: PluginSpec) -> Iterator[None]:
+def blaming(spec: PluginSpec) -> Iterator[None]:
+    """Turn an exception into a message that names the plugin."""
     try:
         yield
     except (MemoryError, UnsupportedError):
@@ -51,19 +33,22 @@ def _blaming(spec: PluginSpec) -> Iterator[None]:
     except (Exception, SystemExit) as error:
         frame = traceback.extract_tb(error.__traceback__)[-1]
         where = f"{Path(frame.filename).name}, line {frame.lineno}"
-        raise PluginError(f"{spec.use} raised {type(error).__name__}: {error} ({where})") from error
+        advice = _COPY_FIRST if "read-only" in str(error) or "cannot assign to field" in str(error) else ""
+        raise PluginError(f"{spec.use} raised {type(error).__name__}: {error} ({where}){advice}") from error
 
 
-def _own_copy(cut: Any, n: int) -> Cut:
-    """A plugin may reuse its arrays, so the loop keeps none of them."""
+def _own_copy(cut: Any, n: int, separator: Separator) -> Cut:
+    """A plugin may reuse its arrays, so the loop keeps none of them; nor anything that is the loop's to set."""
     if not isinstance(cut, Cut):
         raise PluginError(f"returned a {type(cut).__name__} among its cuts, not a Cut")
-    index = np.array(cut.index) if len(cut.index) else np.zeros(0, dtype=np.int64)
-    copy = Cut(
-        index, np.array(cut.value, dtype=float), float(cut.rhs), cut.kind, cut.certificate, cut.nonzeros
-    )
+    copy = Cut(cut.index, cut.value, cut.rhs, cut.kind, cut.certificate, cut.nonzeros)
+    if not is_built_in(type(separator)):
+        if not isinstance(cut.certificate, Certificate | None):
+            raise PluginError("returned a cut whose certificate is not a Certificate")
+        copy = copy_cut(replace(copy, kind="kstar" if cut.kind == "refinement" else cut.kind))
     if fault := malformation(copy, n):
         raise PluginError(f"returned something that is not a cut: {fault}")
+    copy.optimal_only = separator.keeps_only_an_optimum
     return copy
 
 
@@ -75,36 +60,52 @@ class Plugins:
         self._separators: list[Separator] = [self._start(spec, Separator) for spec in method.separators]
         self._selector: Selector | None = self._start(method.selector, Selector) if method.selector else None
 
+    @cached_property
+    def _guests(self) -> Guests:
+        return Guests(self._problem, self._context)
+
     def _start(self, spec: PluginSpec, base: type[Plugin]) -> Any:
         plugin = load_plugin(spec.use, base)
         options = plugin_options(plugin, spec.use, spec.options)
-        with _blaming(spec):
-            return plugin(self._problem, options, self._context)
+        with blaming(spec):
+            if is_built_in(plugin):
+                return plugin(self._problem, options, self._context)
+            return plugin(self._guests.problem, options, self._guests.context)
+
+    @contextmanager
+    def _calling(self, spec: PluginSpec, plugin: Plugin) -> Iterator[None]:
+        if not is_built_in(type(plugin)):
+            self._guests.catch_up()
+        with blaming(spec):
+            yield
 
     def separate(self, point: Floats) -> Iterator[tuple[str, Separator, Separation]]:
         """Each separator with its name and its well-formed result."""
         for spec, separator in zip(self._method.separators, self._separators, strict=True):
-            with _blaming(spec):
+            with self._calling(spec, separator):
                 found: Any = separator.separate(point.copy())
                 if not isinstance(found, Separation | Sequence | Iterator):
                     raise PluginError(f"returned {type(found).__name__}, not a list of cuts or a Separation")
                 result = found if isinstance(found, Separation) else Separation(list(found))
-                result = replace(result, cuts=[_own_copy(cut, self._problem.n) for cut in result.cuts])
+                result = replace(
+                    result, cuts=[_own_copy(cut, self._problem.n, separator) for cut in result.cuts]
+                )
             yield spec.use, separator, result
 
     def select(self, cuts: list[Cut], point: Floats) -> list[Cut]:
         """The selector's choice, in the order given."""
         if self._selector is None or self._method.selector is None:
             return cuts
-        with _blaming(self._method.selector):
-            chosen = set(self._selector.select(tuple(cuts), point.copy()))
-            if not chosen <= set(cuts):
+        shown = cuts if is_built_in(type(self._selector)) else [copy_cut(cut) for cut in cuts]
+        with self._calling(self._method.selector, self._selector):
+            chosen = set(self._selector.select(tuple(shown), point.copy()))
+            if not chosen <= set(shown):
                 raise PluginError("returned a cut that it was not given")
-        return [cut for cut in cuts if cut in chosen]
+        return [cut for cut, copy in zip(cuts, shown, strict=True) if copy in chosen]
 
     def stalled(self) -> bool:
         """Whether the selector wants to stop."""
         if self._selector is None or self._method.selector is None:
             return False
-        with _blaming(self._method.selector):
+        with self._calling(self._method.selector, self._selector):
             return bool(self._selector.stalled())

@@ -1,8 +1,8 @@
 """One run: a method on a problem."""
 
 import logging
-import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,49 +10,33 @@ from pydantic import ValidationError
 from threadpoolctl import threadpool_limits
 
 from harness.arrays import Floats
+from harness.audit.judge import Fault
+from harness.audit.tally import audit_formulation, audit_run, record_faults
 from harness.errors import InputError, PluginError, SolverError, UnsupportedError
 from harness.model import Cut, Problem
-from harness.model.accuracy import objective_size, solution_error
-from harness.model.extended import extend, extend_point
+from harness.model.accuracy import solution_error
 from harness.model.permutation import Permutation
-from harness.model.pool import CutPool
 from harness.model.ranges import scaling_warnings
 from harness.model.standard_form import standard_size
-from harness.model.tolerances import Tolerances
-from harness.records import RunRecord, Status
-from harness.root.backends import choose_backends, warm_up
-from harness.root.evidence import MULTIPLIERS, require_evidence
-from harness.root.masters.base import Master
-from harness.root.masters.cplex import CplexBaseline, CplexMaster
-from harness.root.masters.highs import HighsMaster
-from harness.root.masters.scaled import run_scaled
+from harness.model.tolerances import CHECKS, Tolerances
+from harness.records import RunRecord, Status, Verdict
+from harness.root.choice import choose_backends, master_class, warm_up
+from harness.root.formulation import Formulation
 from harness.root.methods import resolve_method
-from harness.root.recorder import Recorder
-from harness.root.rounds import Passes, Rounds
+from harness.root.node import RootNode
 from harness.root.settings import Method, RunSettings
 from harness.root.solve import SolveComparison
 from harness.separators.base import Context
-from harness.solvers import cplex_model
-from harness.solvers.base import SolveStatus
-from harness.solvers.registry import licences_held
-from harness.solvers.relaxation import NO_ANSWER, solve_relaxation
-from harness.timing import Stopwatch
+from harness.solvers.licences import licences_held
 
-_MASTERS: dict[str, type[Master]] = {"cplex": CplexMaster, "highs": HighsMaster}
-_WITHOUT_A_BOUND = {
-    SolveStatus.INFEASIBLE: Status.RELAXATION_INFEASIBLE,
-    SolveStatus.UNBOUNDED: Status.RELAXATION_UNBOUNDED,
-}
 #: A solution that breaks a constraint by a larger share cannot tell an invalid cut from a valid one.
 _FEASIBILITY = 1e-4
-#: A best known value near zero has the noise of one that is this share of the objective's size.
-_CANCELLED = 0.2
 
 
 class RootResult(NamedTuple):
     """A run's record, its cuts, and those tight at its last point, in the problem's own variables.
 
-    Under a method with `extended`, they are those of `harness.model.extended.extend(problem)`.
+    Under a method with a reformulation, they are those of `reformulated(problem, method)`.
     """
 
     record: RunRecord
@@ -74,16 +58,25 @@ def run_root(
     `best_known`, in the problem's own sense, is what gap closed counts towards; it defaults to the best of
     the feasible `solutions`, which no cut may remove. `on_round` sees the record after each round.
     """
-    method, settings = (
-        resolve_method(method) if isinstance(method, str) else method,
-        settings or RunSettings(),
-    )
-    problem = problem.read_only()
-    solutions = [np.asarray(x, dtype=float) for x in solutions]
+    chosen = resolve_method(method) if isinstance(method, str) else method
+    return run_method(problem, chosen, settings or RunSettings(), best_known, solutions, on_round)[0]
+
+
+def run_method(
+    problem: Problem,
+    method: Method,
+    settings: RunSettings,
+    best_known: float | None = None,
+    solutions: Sequence[Floats] = (),
+    on_round: Callable[[RunRecord], None] | None = None,
+) -> tuple[RootResult, Problem]:
+    """As `run_root`, and also the problem that the cuts are for."""
+    problem, solutions = problem.read_only(), [np.array(x, dtype=float) for x in solutions]
     if any(x.shape != (problem.n,) or not solution_error(problem, x) <= _FEASIBILITY for x in solutions):
         raise InputError(f"a known solution of {problem.name} is not feasible")
     if best_known is None and solutions:
         best_known = problem.objective(min(solutions, key=lambda x: float(problem.c @ x)))
+    context = Context(_tolerances(method, settings), seed=settings.seed)
     record = RunRecord(
         problem.name,
         method.name,
@@ -94,42 +87,26 @@ def run_root(
         time_limit=settings.time_limit,
         best_known=best_known,
         counts_cuts=not method.baseline,
+        own_tolerances=_own_tolerances(context.tolerances, settings.tolerances),
     )
-    context = Context(_tolerances(method, settings), seed=settings.seed)
-    original, problem = problem, extend(problem).read_only() if method.extended else problem
-    if problem is not original:
-        solutions = [extend_point(original, x) for x in solutions]
-    shuffle = context.permutation = Permutation(problem, settings.seed) if settings.seed else None
-    if shuffle:
-        solutions = [shuffle.apply(x) for x in solutions]
-    active: list[Cut] = []
-    try:
-        _choose(original, problem, method, settings, record)
-        with threadpool_limits(1), licences_held():
-            active = _loop(
-                shuffle.problem if shuffle else problem,
-                method,
-                settings,
-                record,
-                context,
-                solutions,
-                on_round,
+    node = RootNode(problem, method, settings, record, context, solutions, on_round)
+    formulation = None
+    with threadpool_limits(1), licences_held():
+        try:
+            record.master, record.cgcp_solver, record.backend_notes = choose_backends(
+                problem, settings, method.rival
             )
-    except (UnsupportedError, SolverError, PluginError) as error:
-        logging.getLogger("cutbench").info("the run failed", exc_info=error)
-        if record.status is not Status.INVALID:
-            record.status = Status.UNSUPPORTED if isinstance(error, UnsupportedError) else Status.ERROR
-            record.message = str(error)
-    cuts = [shuffle.restore(cut) for cut in context.pool.cuts] if shuffle else context.pool.cuts
-    result = RootResult(record, cuts, [cuts[cut.number] for cut in active])
-    if record.status in (Status.INTEGER_INFEASIBLE, Status.RELAXATION_INFEASIBLE) and best_known is not None:
-        record.status, record.message = Status.INVALID, f"{record.status}, although a solution is known"
-    if record.status.finished:
-        _suggest_scaling(problem, method, record)
-    if settings.solve_time_limit and record.status.finished and record.trace and not method.baseline:
-        lift = (lambda x: x) if problem is original else (lambda x: extend_point(original, x))
-        SolveComparison(original, problem, result.active_cuts, lift).add_to(record, settings.solve_time_limit)
-    return result
+            formulation = Formulation(problem, method)
+            _solve_node(node, formulation)
+        except (UnsupportedError, SolverError, PluginError) as error:
+            logging.getLogger("cutbench").info("the run failed", exc_info=error)
+            if record.status is not Status.INVALID:
+                record.status = Status.UNSUPPORTED if isinstance(error, UnsupportedError) else Status.ERROR
+                record.message = str(error)
+        result = _restored(node)
+        if formulation is not None:
+            _follow_up(result, formulation, method, settings)
+    return result, formulation.problem if formulation else problem
 
 
 def _tolerances(method: Method, settings: RunSettings) -> Tolerances:
@@ -140,79 +117,65 @@ def _tolerances(method: Method, settings: RunSettings) -> Tolerances:
         raise InputError(f"method {method.name}: tolerance {first['loc'][0]!r}: {first['msg']}") from None
 
 
-def _choose(
-    original: Problem, problem: Problem, method: Method, settings: RunSettings, record: RunRecord
-) -> None:
-    backends = choose_backends(original, settings, method.baseline)
-    record.master, record.cgcp_solver, record.backend_notes = backends
-    if problem is not original and record.master == "cplex" and (reason := cplex_model.refusal(problem)):
-        record.master = None
-        raise UnsupportedError(f"cplex: {reason}, once extended")
-    chosen = {"master": (record.master,), "cgcp_solver": (record.cgcp_solver or "clarabel",)}
-    warm_up(settings.model_copy(update=chosen))
+def _own_tolerances(used: Tolerances, shared: Tolerances) -> dict[str, float]:
+    """Those that differ from the other methods', and any check that is looser than by default."""
+    default = Tolerances()
+    return {
+        name: value
+        for name, value in used.model_dump().items()
+        if value != getattr(shared, name) or (name in CHECKS and value > getattr(default, name))
+    }
 
 
-def _loop(
-    problem: Problem,
-    method: Method,
-    settings: RunSettings,
-    record: RunRecord,
-    context: Context,
-    solutions: Sequence[Floats],
-    on_round: Callable[[RunRecord], None] | None,
-) -> list[Cut]:
-    """Fill in the record, and return the cuts that are active at the end."""
-    relaxation = solve_relaxation(problem)
-    if relaxation.status in _WITHOUT_A_BOUND:
-        record.status = _WITHOUT_A_BOUND[relaxation.status]
-        return []
-    if relaxation.bound is None or relaxation.scaling is None or relaxation.x is None:
-        record.status, record.message = Status.NUMERICAL_FAILURE, NO_ANSWER
-        return []
-    record.relaxation_bound, context.relaxation_point = relaxation.bound, relaxation.x
-    context.cgcp_solver = record.cgcp_solver or context.cgcp_solver
-    context.deadline = time.perf_counter() + settings.time_limit
-    size = objective_size(relaxation.scaling, relaxation.x)
-    noise = context.tolerances.objective * max(abs(record.best_known or 0.0), _CANCELLED * size)
-    # HiGHS starts from the relaxation's dual; CPLEX does not.
-    spent = relaxation.time if record.master == "highs" else Stopwatch()
-    for careful in (False, True):
-        scaling = relaxation.scaling.refitted(relaxation.x) if careful else relaxation.scaling
-        # The paper's protocol has the master on the file's own numbers, so they stay if they are harmless.
-        units = scaling if careful or method.scaled or scaling_warnings(problem) else scaling.as_given
-        context.scaling, context.pool, context.bounds, context.round = scaling, CutPool(units.columns), [], 0
-        record.status, record.message, record.trace = Status.RUNNING, "", []
-        recorder = Recorder(problem, record, noise, on_round)
-        recorder.charge_setup(spent)
-        if not problem.integer.any():
-            recorder.close_round(problem.sign * relaxation.bound)
-            recorder.end(Status.NO_INTEGERS)
-            record.evidence = MULTIPLIERS
-            return []
-        with spent:
-            if method.baseline:
-                logic = Passes(recorder, context, settings.rounds)
-            else:
-                logic = Rounds(problem, method, recorder, context, settings.rounds, solutions)
-            master: type[Master] = CplexBaseline if method.baseline else _MASTERS[str(record.master)]
-            logic.finish(
-                run_scaled(
-                    master, units, relaxation, settings.seed, context.deadline, careful, logic.on_point
-                )
+def _solve_node(node: RootNode, formulation: Formulation) -> None:
+    """Give the node the problem as the method reformulates it and the seed shuffles it, and solve that."""
+    record, method = node.record, node.method
+    record.formulation = formulation.name
+    if formulation.name and (reason := master_class(method, str(record.master)).refusal(formulation.problem)):
+        record.master, master = None, record.master
+        raise UnsupportedError(f"{master}: {reason}, once reformulated")
+    node.problem, node.solutions = formulation.problem, [formulation.extend(x) for x in node.solutions]
+    if node.settings.seed:
+        shuffle = node.context.permutation = Permutation(node.problem, node.settings.seed)
+        node.problem, node.solutions = shuffle.problem, [shuffle.apply(x) for x in node.solutions]
+    warm_up(method, str(record.master), record.cgcp_solver)
+    node.solve(formulation.original if formulation.name else None)
+
+
+def _restored(node: RootNode) -> RootResult:
+    """The node's cuts and first refutation, in the order that the variables had before any shuffle."""
+    cuts, rejected, shuffle = node.context.pool.cuts, node.rejected[:1], node.context.permutation
+    if shuffle:
+        cuts = [shuffle.restore(cut) for cut in cuts]
+        rejected = [
+            Fault(
+                shuffle.restore(replace(cut, certificate=None)),
+                reason,
+                None if x is None else shuffle.restore_point(x),
             )
-        active = context.pool.tight(logic.last.x) if logic.last else []
-        if record.status is not Status.NUMERICAL_FAILURE:
-            cut_sets = None if method.baseline else ([cut for cut in active if cut.rank], context.pool.cuts)
-            require_evidence(
-                record, scaling, relaxation, logic.last.x if logic.last else relaxation.x, cut_sets
-            )
-        if careful or record.status is not Status.NUMERICAL_FAILURE or context.out_of_time():
-            break
-        record.backend_notes = [
-            *record.backend_notes,
-            f"{record.master}: run again with care, since {record.message}",
+            for cut, reason, x in rejected
         ]
-    return active
+    record_faults(node.record, rejected)
+    return RootResult(node.record, cuts, [cuts[cut.number] for cut in node.active])
+
+
+def _follow_up(result: RootResult, formulation: Formulation, method: Method, settings: RunSettings) -> None:
+    """What comes after the timed part: the audit, advice, and the solves to optimality."""
+    record, cuts, active = result
+    if (
+        record.status in (Status.INTEGER_INFEASIBLE, Status.RELAXATION_INFEASIBLE)
+        and record.best_known is not None
+    ):
+        record.status, record.message = Status.INVALID, f"{record.status}, although a solution is known"
+    worth_it = record.status.finished or record.status is Status.INVALID
+    seconds = settings.audit_time_limit if worth_it else 0.0
+    record.formulation_verdict = Verdict.UNCONFIRMED if formulation.is_claimed else None
+    audit_formulation(formulation.original, record, seconds)
+    audit_run(formulation.problem, record, cuts, [cut.number for cut in active], seconds)
+    if record.status.finished:
+        _suggest_scaling(formulation.original, method, record)
+        if settings.solve_time_limit and record.trace and not method.baseline:
+            SolveComparison(formulation, cuts, active).add_to(record, settings.solve_time_limit)
 
 
 def _suggest_scaling(problem: Problem, method: Method, record: RunRecord) -> None:

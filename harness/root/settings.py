@@ -1,14 +1,21 @@
 """What decides a run: the method, and the settings that the methods of a campaign share."""
 
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-from pydantic import Field, NonNegativeInt, PositiveFloat
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
 
+from harness.backends import REGISTRY
 from harness.model.tolerances import Tolerances
 from harness.options import Options
 
-MasterName = Literal["cplex", "highs"]
-CgcpSolverName = Literal["gurobi", "mosek", "clarabel", "batch"]
+if TYPE_CHECKING:
+    MasterName = str
+    BaselineName = str
+    CgcpSolverName = str
+else:
+    MasterName, BaselineName, CgcpSolverName = (
+        Literal[*REGISTRY[role]] for role in ("master", "baseline", "CGCP solver")
+    )
 
 
 class PluginSpec(Options):
@@ -26,12 +33,20 @@ class Method(Options):
     separators: tuple[PluginSpec, ...] = ()
     #: Chooses among each round's cuts; without one, all are added.
     selector: PluginSpec | None = None
-    #: Run CPLEX's own lift-and-project cuts instead of separators.
+    #: Run a solver's own cuts instead of separators: by default, CPLEX's lift-and-project cuts.
     baseline: bool = False
+    solver: BaselineName = "cplex"
     #: Work on the extended formulation of large second-order cones. The cuts then use its extra variables.
     extended: bool = False
+    #: Work on the problem that this plugin makes, after any `extended`.
+    reformulation: PluginSpec | None = None
     #: Entries of `Tolerances` that this method sets differently from the run's.
     tolerances: dict[str, float] = Field(default_factory=dict)
+
+    @property
+    def rival(self) -> str | None:
+        """The solver whose own cuts it runs, if it does."""
+        return self.solver if self.baseline else None
 
     @property
     def scaled(self) -> bool:
@@ -52,3 +67,5 @@ class RunSettings(Options):
     tolerances: Tolerances = Tolerances()
     #: Seconds for each of two solves to optimality, without and with the run's active cuts.
     solve_time_limit: PositiveFloat | None = None
+    #: Seconds for the audit of cuts that are not certified, after the timed part. 0 switches it off.
+    audit_time_limit: NonNegativeFloat = 30.0

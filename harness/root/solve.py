@@ -1,15 +1,16 @@
 """Does it help a solver? Solving to optimality without and with a run's cuts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
-from harness.arrays import Floats
+from harness.audit.judge import removal, removed_by
+from harness.audit.tally import tally
 from harness.errors import UnsupportedError
 from harness.model import Cut, Problem
 from harness.model.accuracy import optimum_tolerance
 from harness.model.scaling import natural_scaling
 from harness.model.tolerances import Tolerances
-from harness.records import RunRecord, SolveRecord, Status
-from harness.root.checks import removals
+from harness.records import RunRecord, SolveRecord, Status, Verdict
+from harness.root.formulation import Formulation
 from harness.solvers.exact import ExactResult, choose_exact_solver, solve_exactly
 
 #: The relative noise of a best known value that a solver found with its default gap of 1e-4.
@@ -22,13 +23,11 @@ def strengthened(problem: Problem, active_cuts: Sequence[Cut]) -> Problem:
 
 
 class SolveComparison:
-    """Two solves with one solver. `extend` takes a point of `plain` to one of `base`, the cuts' problem."""
+    """Two solves with one solver: of the original, and of a run's formulation with its active cuts."""
 
-    def __init__(
-        self, plain: Problem, base: Problem, active_cuts: Sequence[Cut], extend: Callable[[Floats], Floats]
-    ) -> None:
-        self._plain, self._base, self._extend = plain, base, extend
-        self._cuts = [cut for cut in active_cuts if cut.rank]
+    def __init__(self, formulation: Formulation, cuts: Sequence[Cut], active_cuts: Sequence[Cut]) -> None:
+        self._plain, self._base, self._extend = formulation.original, formulation.problem, formulation.extend
+        self._all_cuts, self._cuts = cuts, [cut for cut in active_cuts if cut.rank]
 
     def add_to(self, record: RunRecord, time_limit: float) -> None:
         """Solve both, and record that. The cuts are blamed only for a solution that one of them removes."""
@@ -54,8 +53,13 @@ class SolveComparison:
 
     def _fault(self, plain: ExactResult, cut: ExactResult, record: RunRecord) -> tuple[Status, str] | None:
         if self._is_beaten(cut, plain.objective) and plain.x is not None:
-            if removals(self._base, self._cuts, self._extend(plain.x), Tolerances().solution):
-                return Status.INVALID, _contradiction("with", cut, plain.objective)
+            x = self._extend(plain.x)
+            removed = removed_by(self._base, self._cuts, x, Tolerances().solution)
+            if faults := [removal(self._cuts[position], x) for position in removed]:
+                for fault in faults:
+                    fault.cut.verdict = Verdict.REFUTED
+                tally(record, self._all_cuts, faults)
+                return Status.INVALID, f"{_contradiction('with', cut, plain.objective)}; {record.message}"
             return Status.NUMERICAL_FAILURE, _contradiction(
                 "with", cut, plain.objective
             ) + " that no cut removes"

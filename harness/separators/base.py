@@ -4,17 +4,20 @@ import math
 import time
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, ClassVar
 
 from harness.arrays import Floats
+from harness.errors import InputError
 from harness.model import Cut, Problem
 from harness.model.permutation import Permutation
 from harness.model.pool import CutPool
 from harness.model.scaling import Scaling, natural_scaling
 from harness.model.tolerances import Tolerances
 from harness.options import Options
+from harness.separators.lp_view import LpView
 from harness.timing import Stopwatch
 
 
@@ -40,6 +43,20 @@ class Context:
     pool: CutPool = field(default_factory=CutPool)
     #: Units in which the problem is well scaled.
     scaling: Scaling | None = None
+
+    def __post_init__(self) -> None:
+        self.offer_lp(None)
+
+    @property
+    def lp(self) -> LpView:
+        """The LP behind the point that is being separated. It is worked out when it is first asked for."""
+        if self._lp_source is None:
+            raise InputError("there is no LP to view, since no master is waiting for cuts")
+        return self._lp_source()
+
+    def offer_lp(self, source: Callable[[], LpView] | None) -> None:
+        """For the host: say how to get the LP at the present point, or that there is none."""
+        self._lp_source = source and cache(source)
 
     def units(self, problem: Problem, scale: bool) -> Scaling:
         """The units to measure in: well scaled ones, or else the problem's own."""
@@ -73,9 +90,11 @@ class ScalableOptions(Options):
 
 
 class Plugin:
-    """The base of separators and selectors. A nested `Options` class declares and validates options."""
+    """The base of separators, selectors and reformulations. A nested `Options` class declares and validates options."""
 
     Options: ClassVar[type[Options]] = Options
+    #: What messages and entry-point groups call this kind of plugin.
+    plugin_kind: ClassVar[str]
 
     def __init__(self, problem: Problem, options: Any = None, context: Context | None = None) -> None:
         self.problem = problem
@@ -83,9 +102,28 @@ class Plugin:
         self.context = Context() if context is None else context
 
 
+class Reformulation(Plugin, ABC):
+    """Rewrites the problem before a run, with any new variables after its own."""
+
+    plugin_kind = "reformulation"
+
+    @abstractmethod
+    def reformulate(self) -> Problem:
+        """A problem to which every solution extends at the same cost. It may be `self.problem` itself."""
+
+    @abstractmethod
+    def extend(self, point: Floats) -> Floats:
+        """A solution of `self.problem` as one of the new problem."""
+
+
 class Separator(Plugin, ABC):
     """Finds cuts."""
 
+    plugin_kind = "separator"
+    #: Declare this if the cuts may remove solutions as long as an optimal one stays, as with symmetry.
+    keeps_only_an_optimum: ClassVar[bool] = False
+    #: What the problem must go through for this separator. The whole method then works on the result.
+    reformulation: ClassVar[type[Reformulation] | None] = None
     #: Whether a cut whose certificate just fails is weakened to what that proves, or dropped if that is
     #: nothing. Otherwise it counts as one with no certificate.
     weakens_inexact_cuts: ClassVar[bool] = False
@@ -97,6 +135,8 @@ class Separator(Plugin, ABC):
 
 class Selector(Plugin, ABC):
     """Decides which of a round's cuts enter the master, and when more rounds are not worth it."""
+
+    plugin_kind = "selector"
 
     @abstractmethod
     def select(self, cuts: Sequence[Cut], point: Floats) -> Sequence[Cut]:

@@ -1,17 +1,18 @@
 """The interface of a continuous conic back end."""
 
-import importlib.metadata
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
 
 from harness.arrays import Floats
-from harness.cones import Cone, ConeProduct
+from harness.backends import Backend
+from harness.cones import ConeProduct
+from harness.model import Problem
 from harness.timing import Stopwatch
 
 
@@ -65,45 +66,53 @@ class Solution:
     solving: Stopwatch = field(default_factory=Stopwatch)
 
 
-def installed_version(package: str) -> str | None:
-    """A package's version, or None if it is not installed."""
-    try:
-        return importlib.metadata.version(package)
-    except importlib.metadata.PackageNotFoundError:
+class ProblemBackend(Backend):
+    """A back end that is given a whole problem: a master, a baseline or an exact solver."""
+
+    @classmethod
+    def refusal(cls, problem: Problem) -> str | None:
+        """Why it cannot take the problem, or None if it can."""
+        return cls.basic_refusal(problem.cones) or cls.missing_licence() or cls.size_refusal(problem)
+
+    @classmethod
+    def size_refusal(cls, problem: Problem) -> str | None:
+        """Why the licence at hand does not cover the problem, or None if it does."""
         return None
 
 
-def cone_refusal(cones: ConeProduct, supported: tuple[type[Cone], ...]) -> str | None:
-    """Names the first non-linear cone that is not a linear image of a supported one."""
-    for cone, _ in cones.nonlinear_groups:
-        if not isinstance(cone.primitive()[0], supported):
-            return f"cannot take the {cone.label} cone"
-    return None
+class CgcpSolver(Backend, ABC):
+    """A back end for CGCPs."""
 
-
-class ConicSolver(ABC):
-    """Solves `ConicProgram`s on one thread."""
-
-    #: The distribution that provides it.
-    package: ClassVar[str]
-    #: The non-linear primitive cones that it takes.
-    cones: ClassVar[tuple[type[Cone], ...]]
+    #: Whether it has `together`.
+    solves_together: ClassVar[bool] = False
 
     @classmethod
     def refusal(cls, cones: ConeProduct, variables: int) -> str | None:
         """Why it cannot solve a program with these cones and this many variables, or None if it can."""
-        if installed_version(cls.package) is None:
-            return "not installed"
-        return cone_refusal(cones, cls.cones) or cls.licence_refusal(variables)
+        return cls.basic_refusal(cones) or cls.missing_licence() or cls.licence_refusal(variables)
 
     @classmethod
     def licence_refusal(cls, variables: int) -> str | None:
         """Why the licence at hand does not cover this many variables, or None if it does."""
         return None
 
-    @classmethod  # noqa: B027
-    def release(cls) -> None:
-        """Give back any licence that this process holds. The next solve takes one again."""
+    @classmethod
+    @abstractmethod
+    def one_by_one(cls) -> "ConicSolver":
+        """The solver for single CGCPs."""
+
+    @classmethod
+    def together(cls, problem: Problem) -> Any:
+        """The solver for all of a round's elementary splits at once."""
+        raise NotImplementedError
+
+
+class ConicSolver(CgcpSolver):
+    """Solves `ConicProgram`s on one thread."""
+
+    @classmethod
+    def one_by_one(cls) -> "ConicSolver":
+        return cls()
 
     @abstractmethod
     def solve(self, program: ConicProgram, time_limit: float = math.inf) -> Solution:

@@ -2,7 +2,7 @@
 
 import math
 from functools import cache
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -60,7 +60,7 @@ class Clarabel(ConicSolver):
     """With `via_dual`, Clarabel is given the dual: for a CGCP that is the MCP, with n + 2 variables."""
 
     package = "clarabel"
-    cones: ClassVar[tuple[type[Cone], ...]] = (SecondOrder, Exponential, Power, Semidefinite)
+    cones = (SecondOrder, Exponential, Power, Semidefinite)
 
     def __init__(self, via_dual: bool = False, **settings: Any) -> None:
         self._via_dual = via_dual
@@ -107,3 +107,10 @@ class Clarabel(ConicSolver):
         else:
             solution.status, solution.w, solution.y = status, primal, dual
         return solution
+
+
+class ClarabelOnMcp(Clarabel):
+    """Clarabel given the CGCP's dual, which has far fewer variables."""
+
+    def __init__(self) -> None:
+        super().__init__(via_dual=True)

@@ -15,7 +15,7 @@ from harness.cones import SecondOrder
 from harness.errors import SolverError
 from harness.model import Problem
 from harness.model.bounds import explicit_bounds
-from harness.solvers.base import cone_refusal, installed_version
+from harness.solvers.base import ProblemBackend
 
 COMMUNITY_LIMIT = 1000
 _ERROR_NO_MEMORY, _ERROR_SIZE_LIMIT = 1001, 1016
@@ -94,15 +94,23 @@ def model_size(problem: Problem) -> tuple[int, int]:
     return problem.n + slacks, sum(int(rows.sum()) for rows in _general_rows(problem)) + slacks + cones
 
 
-def refusal(problem: Problem) -> str | None:
-    """Why CPLEX cannot take the problem, or None if it can."""
-    if installed_version("cplex") is None:
-        return "not installed"
-    if reason := cone_refusal(problem.cones, (SecondOrder,)):
-        return reason
-    if max(model_size(problem)) > COMMUNITY_LIMIT and is_size_limited():
-        return f"over the Community Edition's {COMMUNITY_LIMIT} variables or constraints"
-    return None
+class CplexBackend(ProblemBackend):
+    """What CPLEX's roles share."""
+
+    package = "cplex"
+    cones = (SecondOrder,)
+
+    @classmethod
+    def size_limit(cls) -> str | None:
+        return (
+            f"Community Edition: {COMMUNITY_LIMIT} variables and constraints" if is_size_limited() else None
+        )
+
+    @classmethod
+    def size_refusal(cls, problem: Problem) -> str | None:
+        if max(model_size(problem)) > COMMUNITY_LIMIT and is_size_limited():
+            return f"over the Community Edition's {COMMUNITY_LIMIT} variables or constraints"
+        return None
 
 
 def _add_rows(model: Any, matrix: Matrix, sense: str, rhs: Floats) -> None:

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from harness.backends import Backend
 from harness.cones import Free, NonNegative, SecondOrder, Zero
 from harness.errors import SolverError, UnsupportedError
 from harness.solvers.base import ConicProgram, ConicSolver, Solution, SolveStatus
 
-FREE_LICENCE_VARIABLES = 200
+FREE_LICENCE_VARIABLES, _FREE_LICENCE_LINEAR = 200, 2000
 _TOO_LARGE = f"over the free licence's {FREE_LICENCE_VARIABLES} variables"
 _PARAMETERS = {"OutputFlag": 0, "Threads": 1, "Method": 2, "Crossover": 0, "Presolve": 0, "QCPDual": 0}
 #: The default, 1e-6, leaves noise above the threshold at which multipliers count as zero.
@@ -22,23 +23,25 @@ _GAP_TOLERANCE = 1e-8
 
 
 @cache
-def _environment() -> Any:
+def environment() -> Any:
+    """The process's one environment, which holds its licence seat until it is released."""
     import gurobipy
 
     return gurobipy.Env(params={**_PARAMETERS, "BarQCPConvTol": _GAP_TOLERANCE})
 
 
 def _release() -> None:
-    if _environment.cache_info().currsize:
-        _environment().dispose()
-        _environment.cache_clear()
+    if environment.cache_info().currsize:
+        environment().dispose()
+        environment.cache_clear()
 
 
-def _raise_unless_numerical(error: Any) -> None:
+def raise_unless_numerical(error: Any) -> None:
+    """No other setting mends a lack of memory or of a licence, so those end the work in Gurobi's words."""
     from gurobipy import GRB
 
     if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
-        raise UnsupportedError(f"gurobi: this CGCP is {_TOO_LARGE}") from None
+        raise UnsupportedError(f"gurobi: this model is {_TOO_LARGE}") from None
     if error.errno == GRB.Error.OUT_OF_MEMORY:
         raise MemoryError(f"gurobi: {error.message}") from None
     if error.errno not in (GRB.Error.NUMERIC, GRB.Error.DATA_NOT_AVAILABLE, GRB.Error.Q_NOT_PSD):
@@ -51,7 +54,7 @@ def _licence() -> tuple[str | None, float]:
     import gurobipy
 
     try:
-        with gurobipy.Model(env=_environment()) as model:
+        with gurobipy.Model(env=environment()) as model:
             x = model.addMVar(FREE_LICENCE_VARIABLES + 1)
             model.addConstr(x @ x <= 1)
             model.optimize()
@@ -64,7 +67,15 @@ def _licence() -> tuple[str | None, float]:
     return None, math.inf
 
 
-def _add_cone(model: Any, variables: list[Any]) -> None:
+def size_limits(with_cones: bool) -> tuple[float, float]:
+    """The most variables and linear constraints that the licence at hand allows."""
+    if _licence()[1] == math.inf:
+        return math.inf, math.inf
+    return FREE_LICENCE_VARIABLES if with_cones else _FREE_LICENCE_LINEAR, _FREE_LICENCE_LINEAR
+
+
+def add_cone(model: Any, variables: list[Any]) -> None:
+    """Put the variables in a second-order cone, the first as its head."""
     import gurobipy
 
     variables[0].LB = 0.0
@@ -79,7 +90,7 @@ def _load(model: Any, program: ConicProgram) -> Any:
     variables, A = w.tolist(), sparse.csr_array(program.A)
     for cone, span in program.variable_cones.spans():
         if isinstance(cone, SecondOrder):
-            _add_cone(model, variables[span])
+            add_cone(model, variables[span])
         elif not isinstance(cone, Free):
             w[span].LB, w[span].UB = 0.0, 0.0 if isinstance(cone, Zero) else math.inf
     for cone, span in program.row_cones.spans():
@@ -94,24 +105,36 @@ def _load(model: Any, program: ConicProgram) -> Any:
         elif isinstance(cone, SecondOrder):
             slacks = model.addMVar(cone.dim, lb=-math.inf)
             model.addConstr(rows @ w + offsets == slacks)
-            _add_cone(model, slacks.tolist())
+            add_cone(model, slacks.tolist())
     return w
 
 
-class Gurobi(ConicSolver):
-    """Linear and second-order cones."""
+class GurobiBackend(Backend):
+    """What Gurobi's roles share: linear and second-order cones, and one environment."""
 
     package = "gurobipy"
     cones = (SecondOrder,)
 
     @classmethod
-    def licence_refusal(cls, variables: int) -> str | None:
-        missing, limit = _licence()
-        return missing or (_TOO_LARGE if variables > limit else None)
+    def missing_licence(cls) -> str | None:
+        return _licence()[0]
+
+    @classmethod
+    def size_limit(cls) -> str | None:
+        limited = _licence()[1] < math.inf
+        return f"free licence: {FREE_LICENCE_VARIABLES} variables once there is a cone" if limited else None
 
     @classmethod
     def release(cls) -> None:
         _release()
+
+
+class Gurobi(GurobiBackend, ConicSolver):
+    """The CGCP solver."""
+
+    @classmethod
+    def licence_refusal(cls, variables: int) -> str | None:
+        return _TOO_LARGE if variables > _licence()[1] else None
 
     def solve(self, program: ConicProgram, time_limit: float = math.inf) -> Solution:
         from gurobipy import GRB, GurobiError, Model
@@ -130,7 +153,7 @@ class Gurobi(ConicSolver):
                 raise UnsupportedError(f"gurobi: cannot take the {cone.label} cone")
         solution = Solution(SolveStatus.FAILED)
         try:
-            with Model(env=_environment()) as model:
+            with Model(env=environment()) as model:
                 with solution.building:
                     w = _load(model, program)
                     model.Params.TimeLimit = max(time_limit, 0.0)
@@ -143,5 +166,5 @@ class Gurobi(ConicSolver):
                     solution.w = np.array(w.X)
                 solution.status, solution.iterations = status, model.BarIterCount
         except GurobiError as error:
-            _raise_unless_numerical(error)
+            raise_unless_numerical(error)
         return solution

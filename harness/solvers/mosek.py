@@ -85,7 +85,7 @@ class Mosek(ConicSolver):
     cones = (SecondOrder, Exponential, Power, Semidefinite)
 
     @classmethod
-    def licence_refusal(cls, variables: int) -> str | None:
+    def missing_licence(cls) -> str | None:
         return _missing_licence()
 
     @classmethod

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from harness.audit.verify import verify_cuts
 from harness.cones import (
     ConeProduct,
     DualExponential,
@@ -26,7 +27,6 @@ from harness.model import Problem
 from harness.model.rescaling import rescale
 from harness.root.run import run_root
 from harness.root.settings import RunSettings
-from harness.root.verify import verify_cuts
 from harness.solvers.base import ConicProgram
 from harness.solvers.clarabel import Clarabel
 from harness.solvers.exact import solve_exactly

@@ -9,7 +9,7 @@ from harness.records import Status
 from harness.records.files import record_from_json, record_to_json
 from harness.report.tables import render_tables
 from harness.root.evidence import bound_evidence
-from harness.root.masters import highs
+from harness.root.masters import outer_lp
 from harness.root.run import run_root
 from harness.root.settings import RunSettings
 from harness.solvers.exact import cplex, solve_exactly
@@ -18,6 +18,10 @@ from tests.numerics.models import MODELS, plants
 from tests.problems import bundled
 
 HIGHS = RunSettings(master=("highs",), rounds=3)
+
+
+def as_version_1(record):
+    return record_to_json(record).replace('"format_version":2', '"format_version":1')
 
 
 def test_a_bound_needs_multipliers_or_a_solve():
@@ -38,34 +42,34 @@ def test_a_bound_needs_multipliers_or_a_solve():
 def test_a_master_with_a_false_bound_is_run_again(monkeypatch):
     pytest.importorskip("cplex")
     problem, optimum = MODELS["tiny objective"]
-    monkeypatch.setattr("harness.root.run.scaling_warnings", lambda problem: [])
+    monkeypatch.setattr("harness.root.node.scaling_warnings", lambda problem: [])
     record = run_root(problem, "standard", RunSettings(master=("cplex",))).record
     assert record.status.finished and record.summary()["bound"] <= optimum * (1 + 1e-6)
     assert "run again with care, since the master claims" in record.backend_notes[0]
 
 
 def test_a_master_that_fails_is_no_finished_run(monkeypatch):
-    monkeypatch.setitem(highs._OPTIONS, "simplex_iteration_limit", 1)
+    monkeypatch.setitem(outer_lp.OPTIONS, "simplex_iteration_limit", 1)
     record = run_root(bundled("gen-slay-5-s1"), "standard", HIGHS).record
     assert record.status is Status.NUMERICAL_FAILURE and record.status.failed and not record.status.finished
     assert "numerical_failure" in render_tables([record])
     # Format version 1 stored the same ending as a finished run.
     old = replace(record, status=Status.MASTER_ENDED)
-    assert record_from_json(record_to_json(old)).status is Status.NUMERICAL_FAILURE
+    assert record_from_json(as_version_1(old)).status is Status.NUMERICAL_FAILURE
     ended = replace(old, message="CPLEX ended the root by itself (node limit exceeded)")
-    assert record_from_json(record_to_json(ended)).status is Status.MASTER_ENDED
+    assert record_from_json(as_version_1(ended)).status is Status.MASTER_ENDED
 
 
 def test_a_false_optimum_is_overruled(monkeypatch):
     pytest.importorskip("cplex")
     problem, optimum = MODELS["huge rows"]
-    solve, calls = cplex.solve, []
+    solve, calls = cplex.CplexExact.solve, []
 
     def first_with_a_false_cutoff(problem, request):
         calls.append(request)
         return solve(problem, replace(request, cutoff=-1e9) if len(calls) == 1 else request)
 
-    monkeypatch.setattr(cplex, "solve", first_with_a_false_cutoff)
+    monkeypatch.setattr(cplex.CplexExact, "solve", first_with_a_false_cutoff)
     result = solve_exactly(problem, 60, "cplex")
     assert (result.status, result.objective) == ("optimal", optimum)
 

@@ -6,13 +6,13 @@ import json
 import numpy as np
 import pytest
 
+from harness.audit.verify import verify_cuts
 from harness.cli import main
 from harness.cones import NonNegative, SecondOrder
 from harness.model import Problem
 from harness.model.cbf import read_cbf, write_cbf
 from harness.root.run import run_root
 from harness.root.settings import Method, PluginSpec, RunSettings
-from harness.root.verify import verify_cuts
 from harness.solvers.base import SolveStatus
 from harness.solvers.exact import solve_exactly
 from harness.solvers.relaxation import solve_relaxation
@@ -54,7 +54,7 @@ def test_a_careful_scip_does_not_take_the_square_of_a_tolerance():
     from harness.solvers.exact import scip
     from harness.solvers.exact.result import Request
 
-    assert scip.solve(disc(1e-4)[0], Request(60, careful=True)).objective == pytest.approx(1)
+    assert scip.ScipExact.solve(disc(1e-4)[0], Request(60, careful=True)).objective == pytest.approx(1)
 
 
 @pytest.mark.parametrize("name", ["tiny objective", "huge rows", "unbalanced heads"])

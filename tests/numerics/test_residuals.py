@@ -5,12 +5,12 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from harness.audit.verify import verify_cuts
 from harness.cones import NonNegative, SecondOrder
 from harness.model import Certificate, Cut, Disjunction, Multipliers, Problem
 from harness.model.bounds import propagated_bounds
 from harness.root.run import run_root
 from harness.root.settings import RunSettings
-from harness.root.verify import verify_cuts
 from tests.numerics.cases import CONES, draw
 
 
@@ -50,6 +50,14 @@ LINKED = Problem.from_arrays(
 )
 def test_only_rounding_may_be_left_on_an_unbounded_variable(coefficients, rhs, rows, weights, expected):
     assert standing(LINKED, coefficients, rhs, rows, weights) == expected
+
+
+def test_constants_that_cancel_cannot_hide_a_weaker_side():
+    # y >= -1, and a cone of constants whose huge multipliers swallow that -1.
+    problem = Problem.from_arrays(
+        [0], G=[[1], [0], [0]], h=[1, 1, -1], cones=[NonNegative(1), SecondOrder(2)]
+    )
+    assert standing(problem, [1], 0, [0, 1, 2], [1, 1e17, 1e17]) == "uncertified"
 
 
 def test_a_multiplier_just_outside_its_cone_proves_nothing():

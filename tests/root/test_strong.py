@@ -3,6 +3,8 @@ import json
 import numpy as np
 import pytest
 
+from harness.audit.verify import verify_cuts
+from harness.backends import installed_version
 from harness.cli import main
 from harness.cones import NonNegative, SecondOrder
 from harness.instances import known_solutions
@@ -12,10 +14,8 @@ from harness.model.extended import extend, extend_point
 from harness.root.methods import resolve_method
 from harness.root.run import run_root
 from harness.root.settings import Method, PluginSpec, RunSettings
-from harness.root.verify import verify_cuts
 from harness.separators.base import Context, Separator
 from harness.separators.selection import QualityOptions, QualitySelector
-from harness.solvers.base import installed_version
 from harness.solvers.relaxation import solve_relaxation
 from tests.problems import assert_keeps, bundled, feasible_points, knapsack, random_problem
 

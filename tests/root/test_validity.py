@@ -6,13 +6,13 @@ from functools import cache
 import numpy as np
 import pytest
 
+from harness.audit.verify import verify_cuts
 from harness.cones import ConeProduct, NonNegative
 from harness.model import Certificate, Cut, Disjunction, Multipliers
 from harness.model.cut_json import cut_from_json, cut_to_json
 from harness.root.methods import resolve_method
 from harness.root.run import run_root
 from harness.root.settings import Method, PluginSpec, RunSettings
-from harness.root.verify import verify_cuts
 from harness.separators.base import Separator
 from tests.problems import assert_keeps, feasible_points, knapsack, random_problem
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from harness.audit.verify import verify_cuts
 from harness.cones import Exponential, NonNegative, Power, SecondOrder, Semidefinite
 from harness.example.cases import example_point, example_problem
 from harness.model import Disjunction, Problem, Split, Term
 from harness.model.tolerances import Tolerances
-from harness.root.verify import verify_cuts
 from harness.separators.base import Context
 from harness.separators.lift_and_project import (
     LiftAndProject,

@@ -125,7 +125,7 @@ def test_cplexs_own_message_is_passed_on():
     if not cplex_model.is_size_limited():
         pytest.skip("CPLEX has a full licence here")
     with pytest.raises(SolverError, match="1016"):
-        cplex.solve(generate("flay", 30), Request(60))
+        cplex.CplexExact.solve(generate("flay", 30), Request(60))
 
 
 def test_the_highs_master_runs_between_solves_on_two_threads():

@@ -69,7 +69,10 @@ def _tabular(table: Table, spans: list[tuple[str, list[int]]]) -> str:
     positions = [position for _, members in spans for position in members]
     lines = [rf"\begin{{tabular}}{{lr{'r' * len(positions)}}}", r"\toprule"]
     if spans[0][0]:
-        headings = [rf"\multicolumn{{{len(members)}}}{{c}}{{{escape(method)}}}" for method, members in spans]
+        headings = [
+            rf"\multicolumn{{{len(members)}}}{{c}}{{{escape(table.label(method))}}}"
+            for method, members in spans
+        ]
         offset = 3 - positions[0]  # LaTeX counts from 1, and the label and n come first.
         rules = (rf"\cmidrule(lr){{{members[0] + offset}-{members[-1] + offset}}}" for _, members in spans)
         lines += [_row(["", "", *headings]), " ".join(rules)]

@@ -19,7 +19,11 @@ def to_markdown(tables: list[Table]) -> str:
 
 
 def _table(table: Table) -> str:
-    titles = [table.stub, "n", *(f"{column.method} {column.title}".strip() for column in table.columns)]
+    titles = [
+        table.stub,
+        "n",
+        *(f"{table.label(column.method)} {column.title}".strip() for column in table.columns),
+    ]
     rows = [list(map(escape, titles)), [":--", *["--:"] * (len(titles) - 1)]]
     for line in table.lines(list(range(len(table.columns)))):
         pairs = zip(map(escape, line.texts), line.best, strict=True)

@@ -32,6 +32,8 @@ def _lines(table: Table) -> Iterator[dict[str, Any]]:
         for method, positions in table.spans():
             line: dict[str, Any] = {**common, "method": method, table.stub.lower(): row.label}
             line["instances"] = row.instances
+            if marks := table.label(line["method"]).removeprefix(line["method"]):
+                line["marks"] = marks.strip()
             for position in positions:
                 key, cell = table.columns[position].key, row.cells[position]
                 line[key] = cell.value

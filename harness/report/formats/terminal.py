@@ -23,7 +23,7 @@ def _table(table: Table) -> str:
     stub = _stub(table)
     blocks = [stub]
     for method, positions in table.spans():
-        part = _span(table, method, positions)
+        part = _span(table, table.label(method), positions)
         if blocks[-1] is not stub and cell_len(blocks[-1][0] + _BETWEEN + part[0]) > WIDTH:
             blocks.append(stub)
         blocks[-1] = [left + _BETWEEN + right for left, right in zip(blocks[-1], part, strict=True)]

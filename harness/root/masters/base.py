@@ -2,11 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from harness.arrays import Floats
 from harness.model import Cut, Problem
+from harness.model.pool import CutRows
 from harness.records import Status
+from harness.root.masters.beside import lp_beside
+from harness.separators.lp_view import LpView, SolvedLp
+from harness.solvers.base import ProblemBackend
 from harness.solvers.relaxation import Relaxation
 
 
@@ -16,6 +20,8 @@ class MasterPoint(NamedTuple):
     x: Floats
     objective: float
     iterations: int
+    #: Gives the LP at this point, while the master waits for its answer. Masters leave it out.
+    lp: Callable[[], LpView] | None = None
 
 
 class Ending(NamedTuple):
@@ -30,11 +36,14 @@ class Ending(NamedTuple):
 OnPoint = Callable[[MasterPoint], Sequence[Cut] | None]
 
 
-class Master(ABC):
+class Master(ProblemBackend, ABC):
     """Owns the loop of solving and adding cuts. `deadline` is on the `time.perf_counter` clock.
 
     The problem and its relaxation are scaled. A `careful` master is a second try, after a failure.
     """
+
+    #: Whether it starts from the relaxation's multipliers, so that their solve counts in its time.
+    uses_relaxation: ClassVar[bool] = False
 
     def __init__(
         self, problem: Problem, relaxation: Relaxation, seed: int, deadline: float, careful: bool = False
@@ -45,3 +54,7 @@ class Master(ABC):
     @abstractmethod
     def run(self, on_point: OnPoint) -> Ending | None:
         """Returns None if `on_point` stopped it."""
+
+    def solved_lp(self, point: MasterPoint, cuts: CutRows) -> SolvedLp:
+        """The LP at the point that `on_point` is answering. By default, one of our own with these cuts."""
+        return lp_beside(self.problem, point.x, cuts)

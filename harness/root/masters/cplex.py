@@ -1,19 +1,23 @@
-"""CPLEX's outer-approximation algorithm at the root, set as in the paper, with a user-cut callback."""
+"""CPLEX at the root: its outer-approximation algorithm set as in the paper, with our cuts or its own."""
 
-import signal
-import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from harness.arrays import Floats, Matrix, split_rows
+from harness.model import Cut
+from harness.model.cut import cut_rows
 from harness.model.pool import SLACK, CutRows
 from harness.records import Status
 from harness.root.masters.base import Ending, Master, MasterPoint, OnPoint
-from harness.solvers.cplex_model import build_model, pass_on_interrupt, raise_unless_numerical, was_aborted
+from harness.solvers.cplex_callbacks import CallbackGuard
+from harness.solvers.cplex_model import (
+    CplexBackend,
+    build_model,
+    raise_unless_numerical,
+)
 
 _CUT_FAMILIES = (
     "bqp", "cliques", "covers", "disjunctive", "flowcovers", "gomory", "gubcovers", "implied", "liftproj",
@@ -33,122 +37,90 @@ def _submit(callback: Any, matrix: Matrix, sides: Floats, use: int) -> None:
         callback.add([index.tolist(), value.tolist()] if len(index) else [[0], [0.0]], "G", rhs, use)
 
 
-class _Interrupts:
-    """Takes Ctrl-C back from CPLEX, whose handler leaves a callback running and can lose the signal."""
-
-    def __init__(self) -> None:
-        self.pending, self._in_callback = False, False
-        self._handler = signal.getsignal(signal.SIGINT)
-        self._ours = callable(self._handler) and threading.current_thread() is threading.main_thread()
-
-    @contextmanager
-    def in_callback(self) -> Iterator[None]:
-        if self._ours:
-            signal.signal(signal.SIGINT, self._on_signal)
-        self._in_callback = True
-        try:
-            if self.pending:
-                self._on_signal(signal.SIGINT, None)
-            yield
-        finally:
-            self._in_callback = False
-
-    def restore(self) -> None:
-        if self._ours:
-            signal.signal(signal.SIGINT, self._handler)
-
-    def _on_signal(self, number: int, frame: Any) -> None:
-        # An exception outside our own code would vanish inside CPLEX.
-        self.pending = not self._in_callback
-        if self._in_callback and callable(self._handler):
-            self._handler(number, frame)
-
-
-class CplexMaster(Master):
+class CplexMaster(CplexBackend, Master):
     """One thread, no presolve, no heuristics, no cuts of CPLEX's own, and no node beyond the root."""
 
     def configure(self, parameters: Any) -> None:
         """Set CPLEX's parameters."""
-        if self.seed:
-            parameters.randomseed.set(self.seed % 2_000_000_000)
-        parameters.timelimit.set(min(max(self.deadline - time.perf_counter(), 1e-3), 1e75))
+        self.configure_limits(parameters)
         parameters.preprocessing.presolve.set(0)
         parameters.mip.strategy.miqcpstrat.set(_OUTER_APPROXIMATION)
         parameters.mip.strategy.heuristicfreq.set(_OFF)
         parameters.mip.strategy.heuristiceffort.set(0)
-        parameters.mip.limits.nodes.set(0)
         parameters.mip.limits.cutsfactor.set(1e30)
         parameters.mip.limits.cutpasses.set(_MANY_PASSES)
-        parameters.mip.tolerances.absmipgap.set(0.0)
-        parameters.mip.tolerances.mipgap.set(_GAP)
         # Under a big-M, the default takes a binary that carries all of its row's flow for zero.
         parameters.mip.tolerances.integrality.set(0.0 if self.careful else 1e-9)
-        if self.careful:
-            parameters.emphasis.numerical.set(1)
-            parameters.simplex.tolerances.feasibility.set(1e-9)
-            parameters.simplex.tolerances.optimality.set(1e-9)
         for family in _CUT_FAMILIES:
             if hasattr(parameters.mip.cuts, family):
                 getattr(parameters.mip.cuts, family).set(_OFF)
 
+    def configure_limits(self, parameters: Any) -> None:
+        """Those that every role has."""
+        if self.seed:
+            parameters.randomseed.set(self.seed % 2_000_000_000)
+        parameters.timelimit.set(min(max(self.deadline - time.perf_counter(), 1e-3), 1e75))
+        parameters.mip.limits.nodes.set(0)
+        parameters.mip.tolerances.absmipgap.set(0.0)
+        parameters.mip.tolerances.mipgap.set(_GAP)
+        if self.careful:
+            parameters.emphasis.numerical.set(1)
+            parameters.simplex.tolerances.feasibility.set(1e-9)
+            parameters.simplex.tolerances.optimality.set(1e-9)
+
     def run(self, on_point: OnPoint) -> Ending | None:
-        from cplex.callbacks import UserCutCallback
         from cplex.exceptions import CplexError
 
-        n, stopped, submitted = self.problem.n, False, CutRows(np.ones(self.problem.n))
-        forced: set[int] = set()
-        raised: list[BaseException] = []
-        interrupts = _Interrupts()
-
-        def answer(callback: Any) -> bool:
-            """Submit cuts for the callback's point. False means stop."""
-            x = np.array(callback.get_values(0, n - 1))
-            # CPLEX may purge a cut. One that is violated again goes back for good before the round goes on.
-            again = [i for i in np.flatnonzero(submitted.slacks(x) < -SLACK).tolist() if i not in forced]
-            if again:
-                forced.update(again)
-                _submit(callback, submitted.matrix[again], submitted.rhs[again], callback.use_cut.force)
-                return True
-            cuts = on_point(MasterPoint(x, callback.get_objective_value(), callback.get_num_iterations()))
-            if cuts:
-                new = submitted.add_cuts(cuts)
-                _submit(callback, submitted.matrix[new], submitted.rhs[new] - _HAIR, callback.use_cut.purge)
-            return cuts is not None
-
-        class Callback(UserCutCallback):
-            def __call__(self) -> None:
-                nonlocal stopped
-                try:
-                    with interrupts.in_callback():
-                        stopped = stopped or not answer(self)
-                except BaseException as error:
-                    stopped = True
-                    raised.append(error)  # CPLEX would replace it with an error of its own.
-                if stopped:
-                    self.abort()
-
-        aborted = False
+        guard = CallbackGuard()
         try:
             with build_model(self.problem) as model:
                 self.configure(model.parameters)
-                model.register_callback(Callback)
-                model.solve()
-                aborted = was_aborted(model) and not stopped
-                ending = None if stopped else self._ending(model.solution)
+                self.install_callback(model, guard, on_point)
+                guard.solve(model)
+                return self.ending_by_callback() if guard.stopped else self._ending(model.solution)
         except CplexError as error:
-            raised.append(error)
-        finally:
-            interrupts.restore()
-        if aborted or interrupts.pending:
-            pass_on_interrupt()
-        if raised and isinstance(raised[0], CplexError):
-            raise_unless_numerical(raised[0])
-            if raised[0].args[2:3] == (_ERROR_NO_SOLUTION,):
+            raise_unless_numerical(error)
+            if error.args[2:3] == (_ERROR_NO_SOLUTION,):
                 return Ending(Status.INTEGER_INFEASIBLE)
-            return Ending(Status.NUMERICAL_FAILURE, str(raised[0]).strip())
-        if raised:
-            raise raised[0]
-        return ending
+            return Ending(Status.NUMERICAL_FAILURE, str(error).strip())
+
+    def ending_by_callback(self) -> Ending | None:
+        """None if it was `on_point` that stopped the solve."""
+        return None
+
+    def install_callback(self, model: Any, guard: CallbackGuard, on_point: OnPoint) -> None:
+        """Have the model call `on_point` with each of its points."""
+        from cplex.callbacks import UserCutCallback
+
+        self._submitted, self._forced = CutRows(np.ones(self.problem.n)), set[int]()
+        answer = self._answer
+
+        class Callback(UserCutCallback):
+            def __call__(self) -> None:
+                guard.call(lambda: answer(self, on_point), self.abort)
+
+        model.register_callback(Callback)
+
+    def _answer(self, callback: Any, on_point: OnPoint) -> bool:
+        """Submit cuts for the callback's point. False means stop."""
+        x, submitted = np.array(callback.get_values(0, self.problem.n - 1)), self._submitted
+        # CPLEX may purge a cut. One that is violated again goes back for good before the round goes on.
+        again = [i for i in np.flatnonzero(submitted.slacks(x) < -SLACK).tolist() if i not in self._forced]
+        if again:
+            self._forced.update(again)
+            _submit(callback, submitted.matrix[again], submitted.rhs[again], callback.use_cut.force)
+            return True
+        cuts = on_point(MasterPoint(x, callback.get_objective_value(), callback.get_num_iterations()))
+        if cuts:
+            self.submit(callback, cuts)
+        return cuts is not None
+
+    def submit(self, callback: Any, cuts: Sequence[Cut]) -> None:
+        """Give CPLEX new cuts."""
+        new = self._submitted.add_cuts(cuts)
+        _submit(
+            callback, self._submitted.matrix[new], self._submitted.rhs[new] - _HAIR, callback.use_cut.purge
+        )
 
     def _ending(self, solution: Any) -> Ending:
         status, names = solution.get_status(), solution.status
@@ -172,9 +144,51 @@ class CplexMaster(Master):
         )
 
 
+class CplexFiltered(CplexMaster):
+    """As in the paper's own code: each cut is submitted once and as it is, and CPLEX may discard it."""
+
+    def submit(self, callback: Any, cuts: Sequence[Cut]) -> None:
+        _submit(callback, *cut_rows(cuts, self.problem.n), callback.use_cut.filter)
+
+
 class CplexBaseline(CplexMaster):
-    """The same, with CPLEX's own lift-and-project cuts at their most aggressive."""
+    """The master, with CPLEX's own lift-and-project cuts at their most aggressive."""
 
     def configure(self, parameters: Any) -> None:
         super().configure(parameters)
         parameters.mip.cuts.liftproj.set(_MOST_AGGRESSIVE)
+
+
+class CplexDefault(CplexMaster):
+    """CPLEX's root at its defaults, without restarts, and stopped when its loop of cuts ends."""
+
+    def configure(self, parameters: Any) -> None:
+        self.configure_limits(parameters)
+        parameters.preprocessing.repeatpresolve.set(0)
+
+    def install_callback(self, model: Any, guard: CallbackGuard, on_point: OnPoint) -> None:
+        # A generic callback, since a user-cut callback would switch parts of the presolve off.
+        from cplex.callbacks import Context
+
+        self._loop_ended = False
+
+        def report(context: Any) -> bool:
+            if context.get_relaxation_status() != model.solution.status.optimal:
+                return True
+            x = np.array(context.get_relaxation_point(0, self.problem.n - 1))
+            bound = min(
+                context.get_relaxation_objective(), context.get_double_info(Context.info.best_solution)
+            )
+            if on_point(MasterPoint(x, bound, context.get_long_info(Context.info.iteration_count))) is None:
+                return False
+            self._loop_ended = bool(context.get_int_info(Context.info.after_cut_loop))
+            return not self._loop_ended
+
+        class Callback:
+            def invoke(self, context: Any) -> None:
+                guard.call(lambda: report(context), context.abort)
+
+        model.set_callback(Callback(), Context.id.relaxation)
+
+    def ending_by_callback(self) -> Ending | None:
+        return Ending(Status.MASTER_ENDED, "CPLEX ended the root by itself") if self._loop_ended else None

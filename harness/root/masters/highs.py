@@ -1,18 +1,16 @@
 """Our own outer approximation in HiGHS, for any size and any cone."""
 
-import time
-
 import numpy as np
+from scipy import sparse
 
-from harness.arrays import Floats, Indices, Matrix
-from harness.errors import SolverError
-from harness.model.bounds import explicit_bounds
-from harness.model.cut import cut_rows
+from harness.arrays import Indices, Mask, Matrix, stack_rows
 from harness.model.pool import SLACK, CutRows
 from harness.model.scaling import unscaled
 from harness.records import Status
 from harness.root.masters.base import Ending, Master, MasterPoint, OnPoint
+from harness.root.masters.outer_lp import OBJECTIVE_ROW, OuterLp
 from harness.separators.kstar import disaggregate
+from harness.separators.lp_view import SolvedLp
 
 #: A cut that was slack in this many solves in a row leaves the LP, and returns when it is violated again.
 #: So ageing saves time and does not change the LP's optimal value.
@@ -21,15 +19,6 @@ _MAX_AGE = 4
 _WORTH_DELETING = 0.2
 #: Multipliers of the relaxation under this are the interior-point method's noise.
 _MULTIPLIER_ZERO = 1e-9
-_OPTIONS: dict[str, str | float] = {
-    "output_flag": False,
-    "threads": 1,
-    "solver": "simplex",
-    "presolve": "off",
-    "small_matrix_value": 1e-12,
-    # Devex: steepest-edge weights are costly to set up again after every new row.
-    "simplex_dual_edge_weight_strategy": 1,
-}
 _CAREFUL_OPTIONS: dict[str, str | float] = {
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-10,
@@ -40,105 +29,77 @@ _CAREFUL_OPTIONS: dict[str, str | float] = {
 class HighsMaster(Master):
     """Starts from each cone's initial cuts and the K* cuts of the relaxation's dual, which bound the LP."""
 
+    package = "highspy"
+    uses_relaxation = True
+
     def run(self, on_point: OnPoint) -> Ending | None:
-        self._load()
+        options = {"random_seed": self.seed % 2**31, **(_CAREFUL_OPTIONS if self.careful else {})}
+        self._lp, self._cuts = (
+            OuterLp(self.problem, self._first_rows(), options),
+            CutRows(np.ones(self.problem.n)),
+        )
+        self._ages: Indices = np.zeros(0, dtype=np.int64)
         while True:
             point = self._solve()
             if isinstance(point, Ending):
                 return point
-            asleep = np.ones(len(self._cuts.rhs), dtype=bool)
-            asleep[self._in_lp] = False
             slacks = self._cuts.slacks(point.x)
-            if len(woken := np.flatnonzero(asleep & (slacks < -SLACK))):
+            if len(woken := np.setdiff1d(np.flatnonzero(slacks < -SLACK), self._lp.cuts)):
                 self._activate(woken)
                 continue
             cuts = on_point(point)
             if cuts is None:
                 return None
-            self._age(slacks)
+            self._age(np.append(slacks > SLACK, False))  # The last entry is that of the objective's row.
             self._activate(self._cuts.add_cuts(cuts))
 
-    def _load(self) -> None:
-        import highspy
+    def solved_lp(self, point: MasterPoint, cuts: CutRows) -> SolvedLp:
+        return self._lp.solved(is_masters=True)
 
-        problem, self._highs = self.problem, highspy.Highs()
-        self._highs.setOptionValue("random_seed", self.seed % 2**31)
-        for name, value in (_OPTIONS | (_CAREFUL_OPTIONS if self.careful else {})).items():
-            self._highs.setOptionValue(name, value)
-        self._highs.addVars(problem.n, *explicit_bounds(problem))
-        self._highs.changeColsCost(problem.n, np.arange(problem.n), problem.c)
-        equations = np.diff(problem.E.indptr) > 1
-        inequalities = problem.cones.linear_rows & (np.diff(problem.G.indptr) > 1)
-        self._add_rows(problem.E[equations], problem.e[equations], problem.e[equations])
-        self._add_rows(problem.G[inequalities], -problem.h[inequalities])
-        self._add_rows(problem.cones_initial_cuts @ problem.G, -(problem.cones_initial_cuts @ problem.h))
+    def _first_rows(self) -> Matrix:
+        problem = self.problem
         assert self.relaxation.multipliers is not None
-        self._add_rows(
-            *cut_rows(
-                disaggregate(unscaled(problem), self.relaxation.multipliers[None], _MULTIPLIER_ZERO),
-                problem.n,
-            )
+        cuts = disaggregate(unscaled(problem), self.relaxation.multipliers[None], _MULTIPLIER_ZERO)
+        terms = [cut.certificate.terms[0] for cut in cuts if cut.certificate]
+        duals = stack_rows(
+            [t.rows - len(problem.e) for t in terms], [t.weights for t in terms], len(problem.h)
         )
-
-        self._own_rows, self._iterations = self._highs.getNumRow(), 0
-        self._cuts = CutRows(np.ones(problem.n))
-        self._in_lp: Indices = np.zeros(0, dtype=np.int64)
-        self._ages: Indices = np.zeros(0, dtype=np.int64)
-
-    def _add_rows(self, matrix: Matrix, lower: Floats, upper: Floats | None = None) -> None:
-        import highspy
-
-        upper = np.full(len(lower), np.inf) if upper is None else upper
-        status = self._highs.addRows(
-            len(lower), lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
-        )
-        if status == highspy.HighsStatus.kError:
-            raise SolverError("HiGHS refused a row, probably for a coefficient beyond 1e15")
+        return Matrix(sparse.vstack([problem.cones_initial_cuts, duals]))
 
     def _activate(self, numbers: Indices) -> None:
-        self._add_rows(self._cuts.matrix[numbers], self._cuts.rhs[numbers])
-        self._in_lp = np.concatenate([self._in_lp, numbers])
+        self._lp.add_cuts(self._cuts.matrix[numbers], self._cuts.rhs[numbers], numbers)
         self._ages = np.concatenate([self._ages, np.zeros_like(numbers)])
 
-    def _age(self, slacks: Floats) -> None:
-        self._ages = np.where(slacks[self._in_lp] > SLACK, self._ages + 1, 0)
+    def _age(self, slack: Mask) -> None:
+        self._ages = np.where(slack[self._lp.cuts], self._ages + 1, 0)
         old = self._ages >= _MAX_AGE
-        if old.sum() > _WORTH_DELETING * (self._own_rows + len(old)):
-            self._highs.deleteRows(int(old.sum()), self._own_rows + np.flatnonzero(old))
-            self._in_lp, self._ages = self._in_lp[~old], self._ages[~old]
-
-    def _optimize(self) -> str:
-        highs = self._highs
-        highs.setOptionValue(
-            "time_limit", highs.getRunTime() + max(self.deadline - time.perf_counter(), 1e-3)
-        )
-        # A process has one pool of HiGHS threads, and a solve that wants another number fails.
-        highs.resetGlobalScheduler(True)
-        highs.run()
-        highs.resetGlobalScheduler(True)
-        self._iterations += max(highs.getInfo().simplex_iteration_count, 0)
-        return str(highs.getModelStatus().name)
+        if old.sum() > _WORTH_DELETING * self._lp.rows:
+            self._lp.delete_cuts(np.flatnonzero(old))
+            self._ages = self._ages[~old]
 
     def _solve(self) -> MasterPoint | Ending:
-        problem, highs = self.problem, self._highs
-        status = self._optimize()
+        problem, lp = self.problem, self._lp
+        status = lp.optimize(self.deadline)
         if status in ("kUnbounded", "kUnboundedOrInfeasible"):
             # The relaxation's dual is inexact or not attained. Its value still bounds the objective.
             assert self.relaxation.x is not None
             least = problem.c @ self.relaxation.x
-            self._activate(
-                self._cuts.add(Matrix(problem.c[None]), np.array([least - SLACK * (1 + abs(least))]))
+            lp.add_cuts(
+                Matrix(problem.c[None]),
+                np.array([least - SLACK * (1 + abs(least))]),
+                np.array([OBJECTIVE_ROW]),
             )
+            self._ages = np.append(self._ages, 0)
         for presolve in ("off", "on"):
             if status not in ("kOptimal", "kTimeLimit"):
                 # A warm start can go wrong, and infeasibility is too strong a claim to take from one.
-                highs.clearSolver()
-                highs.setOptionValue("presolve", presolve)
-                status = self._optimize()
-                highs.setOptionValue("presolve", "off")
+                lp.highs.clearSolver()
+                lp.highs.setOptionValue("presolve", presolve)
+                status = lp.optimize(self.deadline)
+                lp.highs.setOptionValue("presolve", "off")
         if status == "kOptimal":
-            x = np.array(highs.getSolution().col_value)
-            return MasterPoint(x, float(problem.c @ x + problem.c0), self._iterations)
+            x = lp.point()
+            return MasterPoint(x, float(problem.c @ x + problem.c0), lp.iterations)
         if status == "kTimeLimit":
             return Ending(Status.TIME_LIMIT)
         if status == "kInfeasible":

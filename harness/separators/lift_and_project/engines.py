@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from harness.arrays import Floats
+from harness.backends import backend_class
 from harness.errors import UnsupportedError
 from harness.model import Disjunction, Problem
 from harness.separators.base import Context, Separation
 from harness.separators.lift_and_project.answers import SOLVED, Answers
 from harness.separators.lift_and_project.cgcp import Cgcp
 from harness.separators.lift_and_project.normalizations import Normalization
-from harness.solvers.base import SolveStatus
-from harness.solvers.registry import ClarabelOnMcp, cgcp_solver_class
+from harness.solvers.base import CgcpSolver, SolveStatus
+from harness.solvers.clarabel import ClarabelOnMcp
 
 if TYPE_CHECKING:
     from harness.solvers.batch import BatchSolver
@@ -27,7 +28,8 @@ class Engine:
 
     def __init__(self, problem: Problem, normalization: Normalization, context: Context) -> None:
         self.problem, self.normalization, self.context = problem, normalization, context
-        self._solver = cgcp_solver_class(context.cgcp_solver)()
+        self._backend: type[CgcpSolver] = backend_class("CGCP solver", context.cgcp_solver)
+        self._solver = self._backend.one_by_one()
         self._cgcp = Cgcp(problem, normalization)
         #: A CGCP may be given up, with the value 0, once its optimum is certain to be above minus this.
         self.cutoff = context.tolerances.violation
@@ -93,13 +95,10 @@ class BatchEngine(Engine):
         )
 
     def _solve_together(self, point: Floats, answers: Answers, work: Separation) -> None:
-        # Imported late, since importing Numba takes longer than a small run.
-        from harness.solvers.batch import BatchSolver
-
         problem, normalization, tolerances = self.problem, self.normalization, self.context.tolerances
         with work.building:
             if self._batch is None:
-                self._batch = BatchSolver(problem.E, problem.G, problem.cones)
+                self._batch = self._backend.together(problem)
             variables = np.array([d.splits[0].index[0] for d in answers.disjunctions])
             fractions = point[variables] - [d.splits[0].floor for d in answers.disjunctions]
             rho = np.array([normalization.cone_weights(problem, point, h) for h in range(2)])
@@ -125,7 +124,7 @@ class BatchEngine(Engine):
 
 def make_engine(problem: Problem, normalization: Normalization, context: Context) -> Engine:
     """The engine for the context's CGCP solver."""
-    name = context.cgcp_solver
-    if reason := cgcp_solver_class(name).refusal(problem.cones, 0):
-        raise UnsupportedError(f"{name}: {reason}")
-    return (BatchEngine if name == "batch" else Engine)(problem, normalization, context)
+    backend = backend_class("CGCP solver", context.cgcp_solver)
+    if reason := backend.refusal(problem.cones, 0):
+        raise UnsupportedError(f"{context.cgcp_solver}: {reason}")
+    return (BatchEngine if backend.solves_together else Engine)(problem, normalization, context)

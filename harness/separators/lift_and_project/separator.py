@@ -15,9 +15,9 @@ from harness.separators.base import Context, Separation, Separator
 from harness.separators.lift_and_project.candidates import Candidates
 from harness.separators.lift_and_project.generator import CutGenerator
 from harness.separators.lift_and_project.options import LiftAndProjectOptions, make_normalization
-from harness.separators.loading import plugin_options
+from harness.separators.options import plugin_options
 from harness.separators.relaxation_points import RelaxationPoints
-from harness.solvers.registry import licences_held
+from harness.solvers.licences import licences_held
 
 
 class LiftAndProject(Separator):
@@ -96,14 +96,7 @@ def checked_request(
         if not 0 <= disjunction < problem.n:
             raise InputError(f"there is no variable {disjunction}; they go from 0 to {problem.n - 1}")
         disjunction = Disjunction.on_variables([disjunction], x)
-    integer = implied_integers(problem)[0]
-    for split in disjunction.splits:
-        if not (np.isin(split.index, np.arange(problem.n)).all() and split.holds_integer_points(integer)):
-            raise InputError(
-                f"the split on {split.index.tolist()} needs integer variables and whole coefficients"
-            )
-    if any(term.D.shape[1] != problem.n for term in disjunction.general):
-        raise InputError(f"each term's D needs {problem.n} columns, one per variable")
+    disjunction.require_fit(implied_integers(problem)[0])
     return x, disjunction, plugin_options(LiftAndProject, "lift-and-project", options)
 
 

@@ -6,10 +6,15 @@ from typing import Any
 import numpy as np
 
 from harness.model import Problem
-from harness.solvers.cplex_model import build_model, optimize, raise_unless_numerical, refusal
-from harness.solvers.exact.result import OPTIMALITY_GAP, SCALED_GAP, ExactResult, ExactStatus, Request
-
-__all__ = ["refusal", "solve"]
+from harness.solvers.cplex_model import CplexBackend, build_model, optimize, raise_unless_numerical
+from harness.solvers.exact.result import (
+    OPTIMALITY_GAP,
+    SCALED_GAP,
+    ExactResult,
+    ExactSolver,
+    ExactStatus,
+    Request,
+)
 
 _STATUSES: dict[str, ExactStatus] = {
     "optimal": "optimal",
@@ -28,20 +33,23 @@ _STATUSES: dict[str, ExactStatus] = {
 _INFINITY = 1e20
 
 
-def solve(problem: Problem, request: Request) -> ExactResult:
-    """Solve on one thread."""
-    from cplex.exceptions import CplexError
+class CplexExact(CplexBackend, ExactSolver):
+    """Second-order cones."""
 
-    with build_model(problem) as model:
-        _configure(model.parameters, request)
-        start = time.perf_counter()
-        try:
-            optimize(model)
-            return _result(problem, model, time.perf_counter() - start)
-        except CplexError as error:
-            raise_unless_numerical(error)
-            seconds = time.perf_counter() - start
-            return ExactResult("cplex", "failed", None, None, None, 0, seconds, str(error).strip())
+    @classmethod
+    def solve(cls, problem: Problem, request: Request) -> ExactResult:
+        from cplex.exceptions import CplexError
+
+        with build_model(problem) as model:
+            _configure(model.parameters, request)
+            start = time.perf_counter()
+            try:
+                optimize(model)
+                return _result(problem, model, time.perf_counter() - start)
+            except CplexError as error:
+                raise_unless_numerical(error)
+                seconds = time.perf_counter() - start
+                return ExactResult("cplex", "failed", None, None, None, 0, seconds, str(error).strip())
 
 
 def _configure(parameters: Any, request: Request) -> None:

@@ -11,7 +11,7 @@ from harness.model import Problem
 from harness.model.accuracy import optimum_tolerance
 from harness.model.scaling import Scaling, natural_scaling
 from harness.solvers.base import SolveStatus
-from harness.solvers.exact.choice import EXACT_SOLVERS, able_exact_solvers, choose_exact_solver
+from harness.solvers.exact.choice import able_exact_solvers, choose_exact_solver
 from harness.solvers.exact.result import ExactResult, ExactStatus
 from harness.solvers.exact.search import Claim, Search, attempts
 from harness.solvers.relaxation import Relaxation, solve_relaxation
@@ -32,7 +32,7 @@ def solve_exactly(
     if not time_limit > 0:
         raise InputError(f"the time limit must be positive, not {time_limit}")
     problem = problem.read_only()
-    name = choose_exact_solver(problem, [solver] if solver else tuple(EXACT_SOLVERS))
+    name = choose_exact_solver(problem, [solver] if solver else ())
     relaxation = solve_relaxation(problem)
     if relaxation.status is SolveStatus.INFEASIBLE:
         return ExactResult(name, "infeasible", None, None, None, 0, relaxation.time.wall, evidence="a ray")

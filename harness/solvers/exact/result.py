@@ -1,10 +1,13 @@
-"""What a solve to optimality is asked, and what it returns."""
+"""The interface of an exact solver: what it is asked, and what it returns."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Literal
 
 from harness.arrays import Floats
+from harness.model import Problem
+from harness.solvers.base import ProblemBackend
 
 ExactStatus = Literal["optimal", "time_limit", "infeasible", "unbounded", "infeasible_or_unbounded", "failed"]
 
@@ -42,3 +45,12 @@ class ExactResult:
     message: str = ""
     #: What backs the bound or the status, besides the solver's word.
     evidence: str | None = None
+
+
+class ExactSolver(ProblemBackend, ABC):
+    """Branch and bound on one thread. Its answers are claims, which `harness.solvers.exact.search` checks."""
+
+    @classmethod
+    @abstractmethod
+    def solve(cls, problem: Problem, request: Request) -> ExactResult:
+        """Never raises for a numerical failure: that is a status."""

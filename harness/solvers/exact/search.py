@@ -5,11 +5,15 @@ import time
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from harness.arrays import Floats
+from harness.backends import backend_class
+from harness.model import Cut
 from harness.model.accuracy import is_feasible
 from harness.model.permutation import Permutation
 from harness.model.scaling import Scaling
-from harness.solvers.exact.choice import EXACT_SOLVERS, able_exact_solvers
+from harness.solvers.exact.choice import able_exact_solvers
 from harness.solvers.exact.result import ExactResult, Request
 from harness.solvers.polish import polish
 
@@ -43,22 +47,26 @@ class Search:
     """Solves of one problem. It keeps the best checked solution, whose minimisation is `value`."""
 
     def __init__(self, scaling: Scaling, seed: int = 0) -> None:
-        self.problem, self._scaling, self._seed = scaling.original, scaling, seed
+        self.problem, self.scaling, self._seed = scaling.original, scaling, seed
         self.x: Floats | None = None
         self.value = math.inf
         self._hint: Floats | None = None
 
     def offer(self, rough: Floats) -> None:
         """Keep a point, once polished, if it is feasible and the best so far."""
-        x = polish(self.problem, rough)
+        feasible = self.keep(polish(self.problem, rough))
+        self._hint = self.x if feasible else rough
+
+    def keep(self, x: Floats) -> bool:
+        """The same without polishing. It tells whether the point is feasible."""
         feasible = is_feasible(self.problem, x)
         if feasible and (value := float(self.problem.c @ x + self.problem.c0)) < self.value:
             self.x, self.value = x, value
-        self._hint = self.x if feasible else rough
+        return feasible
 
     def run(self, attempt: Attempt, seconds: float, cutoff: float = math.inf) -> Claim:
         """One solve, for points under the cutoff."""
-        scaling = self._scaling
+        scaling = self.scaling
         if attempt.careful and self._hint is not None:
             scaling = scaling.refitted(self._hint)
         seed = (self._seed + attempt.careful + (not attempt.presolve)) % _SEEDS
@@ -67,7 +75,7 @@ class Search:
         shuffle = Permutation(given, seed) if attempt.careful else None
         scaled_cutoff = (cutoff - self.problem.c0) / scaling.objective
         request = Request(min(seconds, 1e20), seed, scaled_cutoff, attempt.careful, attempt.presolve)
-        result: ExactResult = EXACT_SOLVERS[attempt.solver].solve(
+        result: ExactResult = backend_class("exact solver", attempt.solver).solve(
             shuffle.problem if shuffle else given, request
         )
         if result.x is not None:
@@ -94,8 +102,21 @@ def search_below(scaling: Scaling, value: float, seconds: float) -> Below:
         if (left := deadline - time.perf_counter()) <= 0:
             break
         claim = search.run(attempt, left, value)
+        if claim.result.status in ("unbounded", "infeasible_or_unbounded", "failed") and value < math.inf:
+            claim = _any_point_below(search, attempt, value, max(deadline - time.perf_counter(), 1e-3))
         if search.value < value:
             return Below(x=search.x)
         if claim.bound >= value:
             return Below(excluded_by=attempt.solver)
     return Below()
+
+
+def _any_point_below(search: Search, attempt: Attempt, value: float, seconds: float) -> Claim:
+    """An unbounded objective gives no point, so it becomes a row."""
+    problem = search.problem
+    scaling = search.scaling.with_cuts([Cut.from_dense(-problem.c, problem.c0 - value)])
+    feasibility = Search(scaling.with_objective(np.zeros(problem.n)))
+    claim = feasibility.run(attempt, seconds)
+    if feasibility.x is not None:
+        search.keep(feasibility.x)
+    return replace(claim, bound=value if claim.bound == math.inf else -math.inf)

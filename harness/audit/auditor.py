@@ -1,0 +1,158 @@
+"""Settling the cuts that their certificates do not: by feasible points, a search for a proof, and a solver."""
+
+import math
+import time
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from harness.arrays import Floats
+from harness.audit.certify import search_certificate
+from harness.audit.judge import Fault, inherited, parents, removal, removed_by
+from harness.audit.points import PointPool
+from harness.model import Cut, Problem
+from harness.model.accuracy import optimum_tolerance
+from harness.model.certificates import CertificateChecker
+from harness.model.scaling import natural_scaling
+from harness.model.tolerances import Tolerances
+from harness.records import Verdict
+from harness.solvers.exact import solve_exactly
+from harness.solvers.exact.choice import able_exact_solvers
+from harness.solvers.exact.search import search_below
+
+#: The shares of the budget by which the pool is filled, and the search for certificates ends.
+_POINTS_SHARE, _SEARCH_SHARE = 0.15, 0.4
+_MOST_SPLITS = 4
+#: A cut's first solve gets this many seconds, and each later one this many times more.
+_FIRST_SECONDS, _GROWTH = 0.5, 4.0
+#: A solver looks for a violation beyond this share of the sum of a cut's terms.
+_VIOLATION = 5e-6
+#: No method or config loosens these.
+_STRICT = Tolerances()
+
+
+class Auditor:
+    """Changes the verdicts of a run's cuts. `active` has the numbers of those that are tight at its end."""
+
+    def __init__(self, problem: Problem, cuts: Sequence[Cut], active: Collection[int]) -> None:
+        self._problem, self._cuts = problem.read_only(), cuts
+        self._scaling = natural_scaling(self._problem)
+        self.faults: list[Fault] = []
+        open_cuts = [cut for cut in cuts if cut.verdict in (Verdict.UNCONFIRMED, Verdict.CONFIRMED)]
+        wrong, inexact = CertificateChecker(self._problem, _STRICT.certificate).check(open_cuts, cuts)
+        self._parents = {
+            cut: parents(self._problem, cut, cuts)
+            for position, cut in enumerate(open_cuts)
+            if cut.certificate and not cut.certificate.disjunction.general and position not in wrong | inexact
+        }
+        rested_on = set(active)
+        for cut in reversed(open_cuts):
+            if cut.number in rested_on:
+                rested_on.update(parent.number for parent in self._parents.get(cut, ()))
+        self._order = sorted(open_cuts, key=lambda cut: (cut.number not in rested_on, cut.number))
+
+    def run(self, seconds: float, solutions: Sequence[Floats] = ()) -> None:
+        """Audit for about this long, from cheap to dear."""
+        start, pool = time.perf_counter(), PointPool(self._problem)
+        for x in [*solutions, *pool.points]:
+            self.refute_by(x)
+        if self._open():
+            known = len(pool.points)
+            pool.fill(start + _POINTS_SHARE * seconds)
+            for x in pool.points[known:]:
+                self.refute_by(x)
+        for cut in self._open():
+            if time.perf_counter() < start + _SEARCH_SHARE * seconds and self._needs_own_proof(cut):
+                self._search(cut)
+        deadline, each, hopeless = start + seconds, _FIRST_SECONDS, set[Cut]()
+        while time.perf_counter() < deadline and (
+            cuts := [cut for cut in self._open() if self._needs_own_proof(cut) and cut not in hopeless]
+        ):
+            for cut in cuts:
+                if (
+                    left := deadline - (began := time.perf_counter())
+                ) > 0 and cut.verdict is Verdict.UNCONFIRMED:
+                    self._minimise(cut, min(each, left), pool)
+                    if (
+                        time.perf_counter() - began < each / 2
+                    ):  # Every solver gave up, so more time is no help.
+                        hopeless.add(cut)
+            each *= _GROWTH
+        self._test_optimal_only(max(deadline - time.perf_counter(), _POINTS_SHARE * seconds))
+        self._inherit()
+
+    def refute_by(self, x: Floats, optimal_only: bool = False) -> None:
+        """Refute the cuts that a checked solution violates."""
+        cuts = [
+            cut
+            for cut in self._order
+            if cut.verdict is not Verdict.REFUTED and cut.optimal_only == optimal_only
+        ]
+        for position in removed_by(self._problem, cuts, x, _STRICT.solution):
+            cuts[position].verdict = Verdict.REFUTED
+            self.faults.append(removal(cuts[position], x))
+
+    def _open(self) -> list[Cut]:
+        self._inherit()
+        return [cut for cut in self._order if cut.verdict is Verdict.UNCONFIRMED and not cut.optimal_only]
+
+    def _inherit(self) -> None:
+        for cut, cited in self._parents.items():  # In the order of their numbers, so parents come first.
+            if (
+                cut.verdict is not Verdict.REFUTED
+                and (verdict := inherited(cited)) is not Verdict.UNCONFIRMED
+            ):
+                cut.verdict = verdict
+
+    def _needs_own_proof(self, cut: Cut) -> bool:
+        """A cut that follows from others waits for their verdicts, unless one of them is refuted."""
+        waits = cut in self._parents and not any(
+            parent.verdict is Verdict.REFUTED for parent in self._parents[cut]
+        )
+        return cut.verdict is Verdict.UNCONFIRMED and not waits
+
+    def _search(self, cut: Cut) -> None:
+        if (proved := search_certificate(self._problem, cut, _MOST_SPLITS)) is None:
+            return
+        if proved.rhs < cut.rhs:  # Its minimum over a larger set is within a solver's noise of its side.
+            cut.verdict = Verdict.CONFIRMED
+        else:
+            cut.certificate, cut.verdict = proved.certificate, Verdict.CERTIFIED
+            self._parents.pop(cut, None)
+
+    def _minimise(self, cut: Cut, seconds: float, pool: PointPool) -> None:
+        alpha = np.zeros(self._problem.n)
+        alpha[cut.index] = cut.value
+        room = _VIOLATION * (float(abs(alpha) @ self._scaling.sizes) + abs(cut.rhs))
+        found = search_below(self._scaling.with_objective(alpha), cut.rhs - room, seconds)
+        if found.x is not None:
+            pool.add(found.x)
+            self.refute_by(found.x)
+        elif found.excluded_by:
+            cut.verdict = Verdict.CONFIRMED
+
+    def _test_optimal_only(self, seconds: float) -> None:
+        """Cuts that keep only some optimum are right together or not at all: with all, the optimum must stay."""
+        cuts = [cut for cut in self._order if cut.optimal_only]
+        if not any(cut.verdict is Verdict.UNCONFIRMED for cut in cuts):
+            return
+        problem, with_cuts = self._problem, self._problem.with_cuts(cuts)
+        if not able_exact_solvers(with_cuts) or seconds <= 0:
+            return
+        kept = solve_exactly(with_cuts, seconds / 2, confirm=False)
+        if kept.x is None and kept.status != "infeasible":
+            return
+        value = math.inf
+        if kept.x is not None:
+            value = float(problem.c @ kept.x + problem.c0) - 2 * optimum_tolerance(self._scaling, kept.x)
+        better = search_below(self._scaling, value, seconds / 2)
+        if better.excluded_by:
+            for cut in cuts:
+                cut.verdict = Verdict.CONFIRMED if cut.verdict is Verdict.UNCONFIRMED else cut.verdict
+        elif better.x is not None and kept.status in ("optimal", "infeasible"):
+            known = len(self.faults)
+            self.refute_by(better.x, optimal_only=True)
+            note = ", and the separator's cuts leave none that is as good"
+            self.faults[known:] = [
+                fault._replace(reason=fault.reason + note) for fault in self.faults[known:]
+            ]

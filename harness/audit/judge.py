@@ -1,0 +1,85 @@
+"""The verdict that a cut gets from its certificate and the known solutions, in the loop and in `verify` alike."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from harness.arrays import Floats, entry_rows, row_maxima
+from harness.model import Cut, Problem
+from harness.model.accuracy import rounded
+from harness.model.certificates import CertificateChecker
+from harness.model.cut import cut_rows
+from harness.model.magnitudes import magnitudes
+from harness.model.tolerances import Tolerances
+from harness.records import Verdict
+
+
+class Fault(NamedTuple):
+    """Why a cut is refuted. A wrong certificate has no `point`."""
+
+    cut: Cut
+    reason: str
+    point: Floats | None = None
+
+
+def removal(cut: Cut, solution: Floats) -> Fault:
+    """The fault of a cut that the solution violates."""
+    return Fault(cut, f"it removes a known feasible solution, by {cut.violation(solution):.3g}", solution)
+
+
+def removed_by(problem: Problem, cuts: Sequence[Cut], solution: Floats, tolerance: float) -> list[int]:
+    """The positions of the cuts that a solution violates by more than its own error explains."""
+    matrix, rhs = cut_rows(cuts, problem.n)
+    x = rounded(problem, solution)
+    terms = abs(matrix.data) * np.where(problem.integer, 1.0, magnitudes(problem))[matrix.indices]
+    room = tolerance * (row_maxima(entry_rows(matrix), terms, len(rhs)) + abs(matrix) @ abs(x))
+    return np.flatnonzero(rhs - matrix @ x > room).tolist()
+
+
+def parents(problem: Problem, cut: Cut, earlier: Sequence[Cut]) -> list[Cut]:
+    """The earlier cuts that a checked cut's certificate builds on."""
+    own_rows, terms = len(problem.rows_rhs), cut.certificate.terms if cut.certificate else ()
+    return [earlier[row - own_rows] for term in terms for row in term.rows[term.rows >= own_rows].tolist()]
+
+
+def inherited(cited: Sequence[Cut]) -> Verdict:
+    """The verdict on a cut that follows from these. One that follows from a refuted cut may yet be valid."""
+    verdict = Verdict.worst({cut.verdict or Verdict.UNCONFIRMED for cut in cited})
+    return Verdict.UNCONFIRMED if verdict is Verdict.REFUTED else verdict
+
+
+class Judge:
+    """Gives cuts their `verdict` and `rank`, with no solver."""
+
+    def __init__(self, problem: Problem, tolerances: Tolerances, solutions: Sequence[Floats] = ()) -> None:
+        self._problem, self._tolerances, self._solutions = problem.read_only(), tolerances, solutions
+        self._certificates = CertificateChecker(self._problem, tolerances.certificate)
+
+    def judge(self, cuts: Sequence[Cut], earlier: Sequence[Cut], weaken: bool = False) -> list[Fault]:
+        """Judge cuts that may cite the `earlier` ones, and return the faults of those that are refuted.
+
+        With `weaken`, a cut whose certificate only just fails gets the right-hand side that it does prove.
+        """
+        wrong, inexact = self._certificates.check(cuts, earlier)
+        faults = {position: Fault(cuts[position], reason) for position, reason in wrong.items()}
+        for position, cut in enumerate(cuts):
+            if weaken and position in inexact:
+                cut.rhs = inexact.pop(position)
+            cited = [] if position in wrong else parents(self._problem, cut, earlier)
+            proof = cut.certificate
+            follows = proof is not None and not proof.disjunction.general and position not in inexact
+            cut.verdict = inherited(cited) if follows else Verdict.UNCONFIRMED
+            cut.rank = max((parent.rank for parent in cited), default=0) + (
+                proof is None or len(proof.terms) > 1
+            )
+            cut.optimal_only = any(parent.optimal_only for parent in cited) or (
+                cut.optimal_only and not follows
+            )
+        for x in self._solutions:
+            for position in removed_by(self._problem, cuts, x, self._tolerances.solution):
+                if not cuts[position].optimal_only:
+                    faults[position] = removal(cuts[position], x)
+        for fault in faults.values():
+            fault.cut.verdict = Verdict.REFUTED
+        return [faults[position] for position in sorted(faults)]

@@ -1,0 +1,61 @@
+"""A pool of varied feasible points of a problem, kept in the cache. None is believed without a check."""
+
+import json
+import time
+from contextlib import suppress
+
+import numpy as np
+
+from harness.arrays import Floats
+from harness.errors import InputError
+from harness.instances.fingerprint import fingerprint
+from harness.instances.folders import cache_folder
+from harness.model import Problem
+from harness.model.accuracy import is_feasible
+from harness.model.scaling import natural_scaling
+from harness.solvers.exact.choice import able_exact_solvers
+from harness.solvers.exact.search import Attempt, Search
+from harness.text import replacing
+
+#: A pool is filled to the first number, and keeps the newest up to the second.
+_WANTED, _KEPT = 8, 64
+_SECONDS_A_POINT = 0.5
+
+
+class PointPool:
+    """`points` are solutions of the problem."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._name = problem, f"{fingerprint(problem)}.json"
+        try:
+            stored = [
+                np.array(x, dtype=float)
+                for x in json.loads((cache_folder("points") / self._name).read_bytes())
+            ]
+        except (OSError, ValueError, TypeError):
+            stored = []  # A missing or damaged cache entry is no entry.
+        self.points: list[Floats] = [x for x in stored if is_feasible(problem, x)]
+
+    def add(self, x: Floats) -> None:
+        """Keep a checked solution."""
+        if not any(np.array_equal(x, other) for other in self.points):
+            self.points = [*self.points, x][-_KEPT:]
+            # The audit's verdicts do not depend on a cache that cannot be written.
+            with (
+                suppress(OSError, InputError),
+                replacing(cache_folder("points", create=True) / self._name) as file,
+            ):
+                file.write(json.dumps([point.tolist() for point in self.points]).encode())
+
+    def fill(self, deadline: float) -> None:
+        """Solve briefly for the objective itself, and then with ever more random costs on the integers."""
+        problem, solvers = self._problem, able_exact_solvers(self._problem)
+        scaling, random = natural_scaling(problem), np.random.default_rng(len(self.points))
+        for attempt in range(len(self.points), _WANTED if solvers else 0):
+            if (seconds := min(deadline - time.perf_counter(), _SECONDS_A_POINT)) <= 0:
+                break
+            noise = attempt * 2.0**attempt / _WANTED * scaling.objective * random.normal(size=problem.n)
+            search = Search(scaling.with_objective(problem.c + noise * problem.integer), seed=attempt)
+            search.run(Attempt(solvers[0]), seconds)
+            if search.x is not None:
+                self.add(search.x)

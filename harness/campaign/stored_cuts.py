@@ -1,0 +1,83 @@
+"""A run's cuts on disk, with the problem that they are for."""
+
+import gzip
+import hashlib
+import json
+import zlib
+from collections.abc import Sequence
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from harness.arrays import Floats
+from harness.audit.verify import rejudged
+from harness.campaign.store import Store
+from harness.errors import InputError
+from harness.model import Cut, Problem
+from harness.model.accuracy import is_feasible
+from harness.model.cbf import read_cbf
+from harness.model.cut_json import cut_from_json, problem_from_json
+from harness.model.extended import extend
+from harness.model.tolerances import Tolerances
+from harness.records import RunRecord, Verdict
+from harness.records.storage import read_bytes
+
+
+class StoredCuts:
+    """Reads the cuts of a campaign's runs. A file that is damaged or not the run's own is an InputError."""
+
+    def __init__(self, store: Store) -> None:
+        self._store, self._instance_at = store, lru_cache(maxsize=1)(_instance)
+
+    def original(self, record: RunRecord) -> Problem:
+        """The run's instance."""
+        return self._instance_at(self._store.instance_path(record.provenance["instance_sha256"]))
+
+    def problem(self, record: RunRecord) -> Problem:
+        """The problem that the run's cuts are for."""
+        path = self._store.problem_path(record.provenance["key"])
+        if record.formulation == "extended" and not path.exists():  # As in format version 1.
+            return extend(self.original(record)).read_only()
+        return problem_from_json(_lines(path)[0]).read_only() if record.formulation else self.original(record)
+
+    def judged(self, record: RunRecord, problem: Problem) -> tuple[list[Cut], list[str]]:
+        """The cuts with their verdicts, and the failures in words. Only an audit's verdicts are taken as stored."""
+        path, expected = self._store.cuts_path(record.provenance["key"]), record.provenance["stored_cuts"]
+        stored = [cut_from_json(line) for line in _lines(path)]
+        if len(stored) != expected:
+            raise InputError(f"{path} has {len(stored)} cuts, but the run made {expected}")
+        cuts, failures = rejudged(problem, stored, _tolerances(record), _witnesses(record, problem))
+        for cut, before in zip(cuts, stored, strict=False):
+            if cut.verdict is Verdict.UNCONFIRMED and before.verdict in (Verdict.CONFIRMED, Verdict.REFUTED):
+                cut.verdict = before.verdict
+                failures += [f"cut {cut.number} (round {cut.round}): the audit refuted it"] * (
+                    cut.verdict is Verdict.REFUTED
+                )
+        return cuts, failures
+
+
+def _instance(path: Path) -> Problem:
+    if hashlib.sha256(read_bytes(path)).hexdigest() != path.stem:
+        raise InputError(f"{path} is not the instance that the run had")
+    return read_cbf(path).read_only()
+
+
+def _lines(path: Path) -> list[Any]:
+    try:
+        with gzip.open(path) as lines:
+            return [json.loads(line) for line in lines]
+    except (OSError, EOFError, zlib.error, ValueError) as error:
+        raise InputError(f"cannot read {path}: {error}") from error
+
+
+def _tolerances(record: RunRecord) -> Tolerances:
+    config = record.provenance["config"]
+    return Tolerances(**config["settings"]["tolerances"] | config["method"]["tolerances"])
+
+
+def _witnesses(record: RunRecord, problem: Problem) -> Sequence[Floats]:
+    """The point of the run's refutation, if it has one that is feasible."""
+    points = [np.array(record.refutation.point)] if record.refutation and record.refutation.point else []
+    return [x for x in points if is_feasible(problem, x)]

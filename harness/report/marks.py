@@ -1,0 +1,64 @@
+"""What a reader must know of a method before comparing it: its verdict, and how its set-up differs."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from harness.records.run import RunRecord, Status, Verdict
+from harness.report.wording import counted, listed
+
+
+@dataclass(frozen=True)
+class Marks:
+    """`label` is the method's name as every table and figure shows it, and `notes` explain its marks."""
+
+    label: str
+    notes: list[str]
+    verdict: Verdict | None
+    #: Whether its set-up differs from the others', which a star shows.
+    differs: bool = False
+
+    @property
+    def refuted(self) -> bool:
+        return self.verdict is Verdict.REFUTED
+
+
+def is_refuted(run: RunRecord) -> bool:
+    """A bound beyond a known solution refutes a method too, unless its cuts are proved: then that value is wrong."""
+    return run.verdict is Verdict.REFUTED or (
+        run.status is Status.INVALID and run.verdict is Verdict.UNCONFIRMED
+    )
+
+
+def method_marks(method: str, runs: Sequence[RunRecord]) -> Marks:
+    """The marks that a method's runs earn it."""
+    if refuted := [run for run in runs if is_refuted(run)]:
+        note = (
+            f"REFUTED: {method} made an invalid cut or bound on {listed(run.instance for run in refuted)}, so none of "
+            f"its figures is shown. On {refuted[0].instance}: {refuted[0].message.strip(' .')}."
+        )
+        return Marks(f"{method} (refuted)", [note], Verdict.REFUTED)
+    words, notes, differences = [], [], []
+    if unconfirmed := [run for run in runs if run.verdict is Verdict.UNCONFIRMED]:
+        trace = [entry for run in runs for entry in run.trace]
+        count = sum(entry.uncertified_cuts - entry.confirmed_cuts for entry in trace)
+        total = max(sum(entry.split_cuts + entry.kstar_cuts + entry.other_cuts for entry in trace), count, 1)
+        share = "<1%" if 100 * count < total else f"{100 * count / total:.0f}%"
+        words.append(f"{share} unconfirmed" if count else "unconfirmed")
+        what = f"{count} of the {total} cuts" if count else "the bound on the reformulation"
+        notes.append(
+            f"UNCONFIRMED: neither a certificate nor a solver backs {what} of {method}, in "
+            f"{counted(len(unconfirmed), 'run')}, so its figures may be too high. cutbench audit goes on checking."
+        )
+    if tolerances := sorted({item for run in runs for item in run.own_tolerances.items()}):
+        differences.append(
+            f"has tolerances of its own ({', '.join(f'{name} {value:g}' for name, value in tolerances)})"
+        )
+    if formulations := sorted({run.formulation for run in runs} - {""}):
+        differences.append(f"works on another formulation ({listed(formulations)})")
+    if any(run.keeps_only_an_optimum for run in runs):
+        differences.append("keeps only an optimal solution, not every one")
+    if differences:
+        notes.append(f"{method}* {' and '.join(differences)}.")
+    label = method + "*" * bool(differences) + "".join(f" ({word})" for word in words)
+    verdicts = {run.verdict for run in runs if run.verdict}
+    return Marks(label, notes, Verdict.worst(verdicts) if verdicts else None, bool(differences))

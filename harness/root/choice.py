@@ -1,0 +1,64 @@
+"""Choosing the master and the CGCP solver for an instance, before any run."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from harness.backends import Role, backend_class
+from harness.errors import UnsupportedError
+from harness.model import Problem
+from harness.root.settings import Method, RunSettings
+from harness.separators.lift_and_project.cgcp import cgcp_variables
+from harness.solvers.clarabel import Clarabel
+
+
+class Backends(NamedTuple):
+    """The choice, and why each back end listed before it was passed over."""
+
+    master: str
+    cgcp_solver: str | None
+    notes: list[str]
+
+
+def _first_able(
+    role: Role, names: Sequence[str], refusal: Callable[[Any], str | None], notes: list[str]
+) -> str:
+    reasons: list[str] = []
+    for name in names:
+        if (reason := refusal(backend_class(role, name))) is None:
+            notes += reasons
+            return name
+        reasons.append(f"{name}: {reason}")
+    raise UnsupportedError(f"no {role} can run this instance ({'; '.join(reasons)})")
+
+
+def choose_backends(problem: Problem, settings: RunSettings, rival: str | None = None) -> Backends:
+    """The first master and CGCP solver in the settings that are installed, licensed and fit.
+
+    A `rival`, a solver with its own cuts, needs nothing else. All other methods share the instance's choice.
+    """
+    if rival:
+        if reason := backend_class("baseline", rival).refusal(problem):
+            raise UnsupportedError(f"{rival}: {reason}")
+        return Backends(rival, None, [])
+    notes: list[str] = []
+    size = cgcp_variables(problem)
+    master = _first_able("master", settings.master, lambda master: master.refusal(problem), notes)
+    solver = _first_able(
+        "CGCP solver", settings.cgcp_solver, lambda cgcp: cgcp.refusal(problem.cones, size), notes
+    )
+    return Backends(master, solver, notes)
+
+
+def master_class(method: Method, name: str) -> Any:
+    """The class behind a run's `master`."""
+    return backend_class("baseline" if method.baseline else "master", name)
+
+
+def warm_up(method: Method, master: str, cgcp_solver: str | None) -> None:
+    """Pay the back ends' set-up costs, so that no run is timed for them."""
+    for backend in (
+        Clarabel,
+        master_class(method, master),
+        backend_class("CGCP solver", cgcp_solver or "clarabel"),
+    ):
+        backend.warm_up()

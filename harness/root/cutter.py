@@ -1,0 +1,97 @@
+"""Refining, separating, checking and selecting: the part of a method that any host can drive with its points."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from harness.arrays import Floats, split_rows
+from harness.audit.judge import Fault, Judge
+from harness.model import Cut, Problem
+from harness.model.cut import cut_rows
+from harness.model.pool import SLACK, normalised
+from harness.records import Verdict
+from harness.root.plugins import Plugins
+from harness.root.settings import Method
+from harness.separators.base import Context, ScalableOptions, Separation
+from harness.separators.kstar import KStarRefinement
+from harness.separators.lp_view import LpView
+
+#: Cuts that agree to this many decimals, once scaled, are one cut.
+_DUPLICATE_DECIMALS = 7
+
+
+@dataclass
+class Found:
+    """The cuts for the host to add, which are now in the pool, those that were refuted, and the work done."""
+
+    cuts: list[Cut] = field(default_factory=list)
+    faults: list[Fault] = field(default_factory=list)
+    work: list[Separation] = field(default_factory=list)
+
+
+class Cutter:
+    """A method at work on one problem. The host keeps the context's `round`, `bounds` and `deadline` current."""
+
+    def __init__(
+        self, problem: Problem, method: Method, context: Context, solutions: Sequence[Floats] = ()
+    ) -> None:
+        self._context, self._scaling = context, context.units(problem, scale=True)
+        self._judge = Judge(problem, context.tolerances, solutions)
+        self._plugins = Plugins(method, problem, context)
+        self._refinement = KStarRefinement(problem, ScalableOptions(scale=method.scaled), context)
+
+    def cleaned(self, point: Floats) -> Floats:
+        """A host's point without its noise, as the other methods take it."""
+        return self._scaling.cleaned(point, self._context.tolerances.point_zero)
+
+    def refine(self, point: Floats) -> Found:
+        """K* cuts for the cones that the point is too far outside of."""
+        found = Found()
+        if cuts := self._new(self._refinement.separate(point), point):
+            self._accept(self._valid(cuts, "the refinement", True, found), found)
+        return found
+
+    def separate(self, point: Floats, lp: Callable[[], LpView] | None = None) -> Found:
+        """One round of the method's separators. `lp` is called if one of them asks for the LP."""
+        found, context = Found(), self._context
+        cuts: list[Cut] = []
+        context.found = 0
+        context.offer_lp(lp)
+        for name, separator, work in self._plugins.separate(point):
+            found.work.append(work)
+            cuts += self._valid(work.cuts, name, separator.weakens_inexact_cuts, found)
+            context.found = len(cuts)
+        self._accept(self._plugins.select(self._new(cuts, point), point), found)
+        context.offer_lp(None)
+        return found
+
+    def stalled(self) -> bool:
+        """Whether the method wants no more rounds."""
+        return self._plugins.stalled()
+
+    def _valid(self, cuts: list[Cut], source: str, weaken: bool, found: Found) -> list[Cut]:
+        for cut in cuts:
+            cut.round, cut.source = self._context.round, source
+        found.faults += self._judge.judge(cuts, self._context.pool.cuts, weaken) if cuts else []
+        return [cut for cut in cuts if cut.verdict is not Verdict.REFUTED and cut.rhs > -np.inf]
+
+    def _new(self, cuts: list[Cut], point: Floats) -> list[Cut]:
+        """The cuts without duplicates; or none at all, if none is violated by enough to move the host."""
+        if not cuts:
+            return []
+        columns = self._context.pool.columns * np.ones(len(point))
+        matrix, rhs = normalised(*cut_rows(cuts, len(point)), columns)
+        if not (rhs - matrix @ (point / columns) > SLACK).any():
+            return []
+        matrix.data = np.round(matrix.data, _DUPLICATE_DECIMALS) + 0.0
+        matrix.sort_indices()
+        sides = np.round(rhs, _DUPLICATE_DECIMALS).tolist()
+        distinct: dict[tuple[bytes, bytes, float], Cut] = {}
+        for cut, (index, value), side in zip(cuts, split_rows(matrix), sides, strict=True):
+            distinct.setdefault((index.tobytes(), value.tobytes(), side), cut)
+        return list(distinct.values())
+
+    def _accept(self, cuts: list[Cut], found: Found) -> None:
+        self._context.pool.add(cuts)
+        found.cuts = cuts

@@ -1,0 +1,79 @@
+"""The problem that a method works on: the original, or what its reformulations make of it."""
+
+import numpy as np
+
+from harness.arrays import Floats
+from harness.errors import PluginError
+from harness.model import Problem
+from harness.model.accuracy import optimum_tolerance, solution_error
+from harness.model.scaling import natural_scaling
+from harness.root.guests import is_built_in, own_problem
+from harness.root.plugins import blaming
+from harness.root.settings import Method, PluginSpec
+from harness.separators.base import Reformulation, Separator
+from harness.separators.builtin import BUILT_IN
+from harness.separators.loading import load_plugin
+from harness.separators.options import plugin_options
+
+#: The relative error that an extended solution may have.
+_EXTENSION_ERROR = 1e-4
+
+
+def _steps(method: Method) -> dict[type[Reformulation], PluginSpec]:
+    """The method's own reformulations, and then those that its separators need, each once."""
+    specs = [PluginSpec(use="extended")] * method.extended + [method.reformulation] * bool(
+        method.reformulation
+    )
+    steps = {load_plugin(spec.use, Reformulation): spec for spec in specs if spec}  # type: ignore[type-abstract]
+    names = {plugin: name for name, plugin in BUILT_IN["reformulation"].items()}
+    for spec in method.separators:
+        if needed := load_plugin(spec.use, Separator).reformulation:  # type: ignore[type-abstract]
+            steps.setdefault(needed, PluginSpec(use=names.get(needed, needed.__name__)))
+    return steps
+
+
+class Formulation:
+    """`problem` begins with the variables of `original`. `name` is empty if they are the same problem."""
+
+    def __init__(self, original: Problem, method: Method) -> None:
+        self.original = self.problem = original.read_only()
+        self._applied: list[tuple[PluginSpec, Reformulation, Problem]] = []
+        for plugin, spec in _steps(method).items():
+            given = self.problem if is_built_in(plugin) else own_problem(self.problem)
+            with blaming(spec):
+                step = plugin(given, plugin_options(plugin, spec.use, spec.options))
+                if (result := step.reformulate()) is not given:
+                    self.problem = self._checked(result)
+                    self._applied.append((spec, step, self.problem))
+        self.name = ", ".join(spec.use for spec, _, _ in self._applied)
+
+    def extend(self, x: Floats) -> Floats:
+        """A solution of the original as one of `problem`."""
+        value = self.original.objective(x)
+        room = optimum_tolerance(natural_scaling(self.original), x) if self._applied else 0.0
+        for spec, step, problem in self._applied:
+            with blaming(spec):
+                x = np.array(step.extend(x.copy()), dtype=float)
+                if x.shape != (problem.n,) or not solution_error(problem, x) <= _EXTENSION_ERROR:
+                    raise PluginError("it does not extend a known solution to a feasible point")
+                if abs(problem.objective(x) - value) > room:
+                    raise PluginError("it changes the objective value of a known solution")
+        return x
+
+    @property
+    def is_claimed(self) -> bool:
+        """Whether only a plugin's author vouches that every solution extends."""
+        return not all(is_built_in(type(step)) for _, step, _ in self._applied)
+
+    def _checked(self, result: object) -> Problem:
+        before = self.problem
+        if not isinstance(result, Problem):
+            raise PluginError(f"returned {type(result).__name__}, not a Problem")
+        if result.sense != before.sense or not np.array_equal(result.integer[: before.n], before.integer):
+            raise PluginError("it must keep the sense, and begin with the problem's own variables")
+        return own_problem(result)
+
+
+def reformulated(problem: Problem, method: Method) -> Problem:
+    """The problem that the method's cuts are for. Its first variables are the problem's own."""
+    return Formulation(problem, method).problem

@@ -1,0 +1,27 @@
+"""Mixed-integer rounding cuts from the problem's linear rows, with aggregation and bound substitution."""
+
+import numpy as np
+
+import harness
+from harness.arrays import Floats
+from harness.separators.classical.aggregation import Aggregator, RoundingOptions
+from harness.separators.classical.rounding import violated_cuts
+
+
+class Mir(harness.Separator):
+    """At most one cut for each row that is no bound. All have rank 1."""
+
+    Options = RoundingOptions
+    weakens_inexact_cuts = True
+
+    def separate(self, point: Floats) -> list[harness.Cut]:
+        aggregator, identities = Aggregator(self.problem, self.context.lp, self.options), []
+        rows = np.flatnonzero(~aggregator.is_bound & (np.diff(aggregator.rows.indptr) > 0))
+        for row in rows[np.argsort(aggregator.looseness[rows], kind="stable")][
+            : self.options.max_rows
+        ].tolist():
+            if self.context.out_of_time():
+                break
+            if found := aggregator.search(aggregator.start({row: 1.0})):
+                identities.append(found)
+        return violated_cuts(self, identities)
