@@ -1,4 +1,4 @@
-"""Settling the cuts that their certificates do not: by feasible points, a search for a proof, and a solver."""
+"""Settling cuts that their certificates do not: by feasible points, a search for a proof, or a solver."""
 
 import math
 import time
@@ -132,7 +132,7 @@ class Auditor:
             cut.verdict = Verdict.CONFIRMED
 
     def _test_optimal_only(self, seconds: float) -> None:
-        """Cuts that keep only some optimum are right together or not at all: with all, the optimum must stay."""
+        """Cuts that keep only some optimum are right or wrong together: with all, the optimum must stay."""
         cuts = [cut for cut in self._order if cut.optimal_only]
         if not any(cut.verdict is Verdict.UNCONFIRMED for cut in cuts):
             return

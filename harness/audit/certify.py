@@ -43,7 +43,7 @@ _INSIDE = 1e-5
 
 
 class TermAnswer(NamedTuple):
-    """A solver's multipliers for one term if they reach the cut, or else a point of it that violates the cut."""
+    """A solver's multipliers for one term if they reach the cut, or else a point there that violates it."""
 
     problem: Problem
     weights: Floats | None = None

@@ -1,4 +1,4 @@
-"""The verdict that a cut gets from its certificate and the known solutions, in the loop and in `verify` alike."""
+"""A cut's verdict from its certificate and the known solutions, in the loop and in `verify` alike."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

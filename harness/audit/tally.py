@@ -89,7 +89,7 @@ def audit_run(
     seconds: float,
     solutions: Sequence[Floats] = (),
 ) -> None:
-    """Audit the run's unconfirmed cuts, if it has any and the budget is not zero, and bring its record up to date."""
+    """Audit the run's unconfirmed cuts within the budget, and bring its record up to date."""
     faults: list[Fault] = []
     if seconds > 0 and any(cut.verdict is Verdict.UNCONFIRMED for cut in cuts):
         start, auditor = time.perf_counter(), Auditor(problem, cuts, active)

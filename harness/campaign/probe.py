@@ -18,7 +18,7 @@ _SURVIVED = 113
 
 
 def require_safe_import(use: str, base: type[Plugin]) -> None:
-    """Raise PluginError if importing the plugin kills its process. An exception is left to the real import."""
+    """Raise PluginError if importing the plugin kills its process. Exceptions are left to the real import."""
     if use in BUILT_IN[base.plugin_kind] or not hasattr(os, "fork"):
         return
     with warnings.catch_warnings(action="ignore", category=DeprecationWarning):

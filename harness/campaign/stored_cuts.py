@@ -43,7 +43,7 @@ class StoredCuts:
         return problem_from_json(_lines(path)[0]).read_only() if record.formulation else self.original(record)
 
     def judged(self, record: RunRecord, problem: Problem) -> tuple[list[Cut], list[str]]:
-        """The cuts with their verdicts, and the failures in words. Only an audit's verdicts are taken as stored."""
+        """The cuts with their verdicts, and the failures in words. Only an audit's verdicts are trusted."""
         path, expected = self._store.cuts_path(record.provenance["key"]), record.provenance["stored_cuts"]
         stored = [cut_from_json(line) for line in _lines(path)]
         if len(stored) != expected:

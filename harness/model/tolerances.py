@@ -34,7 +34,7 @@ class Tolerances(Options):
     integer_refinement: NonNegativeFloat = 1e-6
     #: The most by which a solver's answer may miss the CGCP's equations, relative to its multipliers.
     cgcp_residual: NonNegativeFloat = 1e-5
-    #: A certificate with an unpaid residual up to this share of the largest coefficient is inexact, not wrong.
+    #: An unpaid residual up to this share of the largest coefficient is inexact, not wrong.
     certificate: NonNegativeFloat = 1e-6
     #: The most by which a cut may remove a known solution, relative to the size of its terms.
     solution: NonNegativeFloat = 1e-6

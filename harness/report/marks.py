@@ -23,7 +23,7 @@ class Marks:
 
 
 def is_refuted(run: RunRecord) -> bool:
-    """A bound beyond a known solution refutes a method too, unless its cuts are proved: then that value is wrong."""
+    """A bound beyond the best known value counts too, unless the cuts are right and so the value is not."""
     return run.verdict is Verdict.REFUTED or (
         run.status is Status.INVALID and run.verdict is Verdict.UNCONFIRMED
     )
@@ -33,8 +33,8 @@ def method_marks(method: str, runs: Sequence[RunRecord]) -> Marks:
     """The marks that a method's runs earn it."""
     if refuted := [run for run in runs if is_refuted(run)]:
         note = (
-            f"REFUTED: {method} made an invalid cut or bound on {listed(run.instance for run in refuted)}, so none of "
-            f"its figures is shown. On {refuted[0].instance}: {refuted[0].message.strip(' .')}."
+            f"REFUTED: {method} made an invalid cut or bound on {listed(run.instance for run in refuted)}, "
+            f"so none of its figures is shown. On {refuted[0].instance}: {refuted[0].message.strip(' .')}."
         )
         return Marks(f"{method} (refuted)", [note], Verdict.REFUTED)
     words, notes, differences = [], [], []
@@ -47,7 +47,8 @@ def method_marks(method: str, runs: Sequence[RunRecord]) -> Marks:
         what = f"{count} of the {total} cuts" if count else "the bound on the reformulation"
         notes.append(
             f"UNCONFIRMED: neither a certificate nor a solver backs {what} of {method}, in "
-            f"{counted(len(unconfirmed), 'run')}, so its figures may be too high. cutbench audit goes on checking."
+            f"{counted(len(unconfirmed), 'run')}, so its figures may be too high. "
+            "The command cutbench audit goes on checking."
         )
     if tolerances := sorted({item for run in runs for item in run.own_tolerances.items()}):
         differences.append(

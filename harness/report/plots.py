@@ -188,7 +188,8 @@ def _density(results: Results, cohort: Cohort) -> Figure:
         series.append(Series(method, np.arange(rounds + 1.0)[np.isfinite(means)], means[np.isfinite(means)]))
     counts = ", ".join(f"{method} {len(members)}" for method, members in samples.items())
     caption = (
-        f"The cuts made up to each round, {'over the variables' if over_x else 'K* cuts aside'}. Shifted geometric means over those of "
+        f"The cuts made up to each round, {'over the variables' if over_x else 'K* cuts aside'}. "
+        "Shifted geometric means over those of "
         f"{counted(len(cohort.instances), 'instance')} where the method has made one (in the end: {counts})."
     )
     panels = [Lines("", _ROUNDS, "Non-zero coefficients (%)", series)] if series else []

@@ -31,7 +31,7 @@ class Sample:
             # A seed that made no cut has no density, which says nothing against the other seeds' cuts.
             if len(present) == len(runs) or (present and metric.endswith("density")):
                 values[metric] = fmean(present)
-        # The paper's density is known only for cuts that come with it. Any other would be counted differently.
+        # The paper's density is known only for cuts that come with it. Others would count differently.
         if any(entry.unsized_cuts for run in runs for entry in run.trace):
             values.pop("density", None)
         return cls(runs, values)

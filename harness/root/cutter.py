@@ -1,4 +1,4 @@
-"""Refining, separating, checking and selecting: the part of a method that any host can drive with its points."""
+"""Refining, separating, checking and selecting: a method as any host can drive it with its points."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -31,7 +31,7 @@ class Found:
 
 
 class Cutter:
-    """A method at work on one problem. The host keeps the context's `round`, `bounds` and `deadline` current."""
+    """A method at work on one problem. The host keeps `round` and `bounds` of the context current."""
 
     def __init__(
         self, problem: Problem, method: Method, context: Context, solutions: Sequence[Floats] = ()

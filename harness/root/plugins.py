@@ -38,7 +38,7 @@ def blaming(spec: PluginSpec) -> Iterator[None]:
 
 
 def _own_copy(cut: Any, n: int, separator: Separator) -> Cut:
-    """A plugin may reuse its arrays, so the loop keeps none of them; nor anything that is the loop's to set."""
+    """A plugin may reuse its arrays, so the loop keeps none of them, nor a field that is its own to set."""
     if not isinstance(cut, Cut):
         raise PluginError(f"returned a {type(cut).__name__} among its cuts, not a Cut")
     copy = Cut(cut.index, cut.value, cut.rhs, cut.kind, cut.certificate, cut.nonzeros)

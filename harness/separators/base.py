@@ -90,7 +90,7 @@ class ScalableOptions(Options):
 
 
 class Plugin:
-    """The base of separators, selectors and reformulations. A nested `Options` class declares and validates options."""
+    """The base of every kind of plugin. A nested `Options` class declares and validates options."""
 
     Options: ClassVar[type[Options]] = Options
     #: What messages and entry-point groups call this kind of plugin.

@@ -25,7 +25,7 @@ _TABLEAU_ZERO = 1e-12
 
 
 class SolvedLp(NamedTuple):
-    """An outer approximation of a scaled problem at a vertex. Its rows are numbered: E, G, `kstar`, the pool."""
+    """A scaled outer approximation at a vertex. Its rows are numbered: E, G, `kstar`, the pool."""
 
     #: The multipliers on G of each K* row that is no cut of the pool.
     kstar: Matrix

@@ -54,7 +54,7 @@ def run_file(file: Path, label: str) -> ModuleType:
 
 
 def _put_on_path(folder: str, first: bool) -> None:
-    """It stays there, for imports inside methods. Unless it is known to be needed, it hides only other plugins'."""
+    """It stays there, for imports inside methods. Unless it goes first, it hides only other plugins'."""
     if folder not in sys.path:
         added_folders.add(folder)
     elif not first and folder not in added_folders:

@@ -22,7 +22,7 @@ class Extended(Reformulation):
 
 
 class StandardForm(Reformulation):
-    """The paper's standard form: a variable for every slack, so that each cone is over variables of its own."""
+    """The paper's standard form: a variable for every slack, so each cone has variables of its own."""
 
     def reformulate(self) -> Problem:
         problem, slacks = self.problem, sparse.eye_array(len(self.problem.h))

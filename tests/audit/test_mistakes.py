@@ -13,8 +13,8 @@ from tests.problems import assert_keeps, feasible_points, random_problem
 
 FILE = Path(__file__).with_name("mistakes.py")
 SETTINGS = RunSettings(master=("highs",), cgcp_solver=("clarabel",), rounds=2)
-#: It has general integers that can be negative, and every solution is known by enumeration.
-PROBLEM = random_problem(2)
+#: Every solution is known by enumeration.
+PROBLEM = random_problem(4)
 POINTS = feasible_points(PROBLEM)
 
 pytestmark = pytest.mark.skipif(not able_exact_solvers(PROBLEM), reason="needs CPLEX or SCIP")
@@ -40,6 +40,11 @@ MISTAKES = {
 }
 
 
+def problem_for(name):
+    """An assumed lower bound shows only where a cut is tight at a negative value."""
+    return random_problem(2) if name == "AssumedLowerBound" else PROBLEM
+
+
 def method(name, wrong=True, **fields):
     return Method(
         name=name, separators=(PluginSpec(use=f"{FILE}:{name}", options={"wrong": wrong}),), **fields
@@ -48,14 +53,15 @@ def method(name, wrong=True, **fields):
 
 @pytest.mark.parametrize("name", MISTAKES)
 def test_a_mistake_is_refuted(name):
-    record = run_root(PROBLEM, method(name), SETTINGS).record
+    problem = problem_for(name)
+    record = run_root(problem, method(name), SETTINGS).record
     assert (record.status, record.verdict) == ("invalid", "refuted"), record.message
     assert MISTAKES[name][0] in record.message and name in record.message
     refutation, totals = record.refutation, record.summary()
     assert totals["refuted_cuts"] == totals["invalid_cuts"] > 0 and refutation.round >= 1
     if refutation.point is not None:
         x, cut = np.array(refutation.point), refutation.cut
-        assert PROBLEM.infeasibility(x) < 1e-8
+        assert problem.infeasibility(x) < 1e-8
         assert (
             cut["rhs"] - x[cut["index"]] @ cut["value"] == pytest.approx(refutation.violation)
             and refutation.violation > 0
@@ -64,13 +70,14 @@ def test_a_mistake_is_refuted(name):
 
 @pytest.mark.parametrize("name", MISTAKES)
 def test_its_honest_twin_passes(name):
-    record, cuts, _ = run_root(PROBLEM, method(name, wrong=False), SETTINGS)
+    problem = problem_for(name)
+    record, cuts, _ = run_root(problem, method(name, wrong=False), SETTINGS)
     assert record.status.finished and record.verdict in MISTAKES[name][1], record.message
     assert record.keeps_only_an_optimum == (name == "OptimalOnly")
     totals = record.summary()
     assert totals["certified_cuts"] + totals["confirmed_cuts"] == len(cuts) and totals["x_density"]
-    assert verify_cuts(PROBLEM, cuts) == (totals["certified_cuts"], totals["confirmed_cuts"], [])
-    assert_keeps([cut for cut in cuts if not cut.optimal_only], POINTS)
+    assert verify_cuts(problem, cuts) == (totals["certified_cuts"], totals["confirmed_cuts"], [])
+    assert_keeps([cut for cut in cuts if not cut.optimal_only], feasible_points(problem))
 
 
 @pytest.mark.parametrize("name", ["TooStrong", "RoundedCoefficients", "BuiltOnAnother", "UnionWithAGap"])

@@ -121,7 +121,7 @@ def test_solvers(call):
         ("info x.json", "x.json, line 1"),
         ("root disc.cbf --method standrad", "did you mean 'standard'"),
         ("root disc.cbf --rounds -1", "rounds"),
-        ("root disc.cbf --master glpk", "'cplex' or 'highs'"),
+        ("root disc.cbf --master glpk", "'gurobi' or 'highs'"),
         ("root disc.cbf --time-limit nan", "finite"),
         ("root disc.cbf --best-known inf", "finite"),
         ("root disc.cbf --option normalization", "KEY=VALUE"),

@@ -22,7 +22,7 @@ _PRIMAL_SIMPLEX = 4
 
 
 def lp_beside(problem: Problem, x: Floats, cuts: CutRows) -> SolvedLp:
-    """The scaled problem's rows, the tangents through `x`, and the cuts that `x` satisfies, with a basis at `x`."""
+    """The problem's rows, the tangents through `x` and the cuts that it satisfies, with a basis there."""
     slacks = problem.slacks(x)
     kstar = Matrix(sparse.vstack([problem.cones_initial_cuts, _tangents_through(problem, slacks)]))
     kstar = kstar[np.flatnonzero(kstar @ slacks >= -SLACK / 10 * row_scales(kstar @ problem.G))]
@@ -48,7 +48,7 @@ def lp_beside(problem: Problem, x: Floats, cuts: CutRows) -> SolvedLp:
 
 
 def _tangents_through(problem: Problem, slacks: Floats) -> Matrix:
-    """For each second-order cone with the point (t, y) not inside: multipliers (1, -w) with w'y = t, |w| = 1."""
+    """For each second-order cone whose point (t, y) is not inside: (1, -w) with w'y = t and |w| = 1."""
     rows, multipliers = [], []
     for cone, blocks in problem.cones.nonlinear_groups:
         norms = np.linalg.norm(slacks[blocks[:, 1:]], axis=1)

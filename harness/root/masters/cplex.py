@@ -192,3 +192,11 @@ class CplexDefault(CplexMaster):
 
     def ending_by_callback(self) -> Ending | None:
         return Ending(Status.MASTER_ENDED, "CPLEX ended the root by itself") if self._loop_ended else None
+
+    def _ending(self, solution: Any) -> Ending:
+        ending = super()._ending(solution)
+        if ending.status is not Status.MASTER_ENDED or self.relaxation.x is None:
+            return ending
+        # While it only refines its cones, CPLEX calls nothing back. Its last bound is then all that it shows.
+        bound, iterations = solution.MIP.get_best_objective(), solution.progress.get_num_iterations()
+        return ending._replace(point=MasterPoint(self.relaxation.x, bound, iterations))

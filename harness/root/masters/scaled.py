@@ -20,7 +20,7 @@ def run_scaled(
     careful: bool,
     on_point: OnPoint,
 ) -> Ending | None:
-    """As `Master.run`, with points and cuts in the original's units, and with a view of the LP at each point."""
+    """As `Master.run`, with points and cuts in the original's units, and a view of the LP at each point."""
     master = kind(scaling.near_problem, _scaled(relaxation, scaling), context.seed, context.deadline, careful)
     rows = CutRows(scaling.columns)
 

@@ -5,6 +5,7 @@ have removed them all, it is an identity in slacks alone, ready for rounding.
 """
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field, PositiveInt
@@ -25,6 +26,12 @@ class RoundingOptions(harness.Options):
     away: float = Field(default=0.01, gt=0, le=0.5)
     #: The most rows to start from in a round, the tightest first.
     max_rows: PositiveInt = 500
+
+
+class Bound(NamedTuple):
+    row: int
+    coefficient: float
+    distance: float
 
 
 @dataclass
@@ -48,9 +55,9 @@ class Aggregator:
         self.looseness: Floats = slacks / np.maximum(abs(self.rows).max(axis=1).toarray().ravel(), 1e-300)
         on_integers = abs(self.rows).sign() @ (1.0 * problem.integer)
         #: The rows that bound one variable, by a constant or by a multiple of an integer variable.
-        self.is_bound: Mask = (lengths == 1) | ((lengths == 2) & (on_integers == 1))
-        self._slacks, self._lengths = slacks, lengths
-        self._nearest: dict[int, tuple[int, float, float] | None] = {}
+        self._is_bound: Mask = (lengths == 1) | ((lengths == 2) & (on_integers == 1))
+        self._slacks, self.lengths = slacks, lengths
+        self._bounds: dict[int, list[Bound]] = {}
 
     def start(self, weights: dict[int, float]) -> RowSum:
         total = RowSum()
@@ -80,28 +87,28 @@ class Aggregator:
         span = slice(self._columns.indptr[j], self._columns.indptr[j + 1])
         return self._columns.indices[span], self._columns.data[span]
 
-    def _bound(self, j: int) -> tuple[int, float, float] | None:
-        """The variable's nearest bound: its row, its coefficient there, and its distance from it."""
-        if j not in self._nearest:
+    def _bound(self, j: int, total: RowSum) -> Bound | None:
+        """The variable's nearest bound that is not in the sum already."""
+        if j not in self._bounds:
             rows, values = self._column(j)
-            usable = self._lengths[rows] == 1 if self._integer[j] else self.is_bound[rows]
+            usable = self.lengths[rows] == 1 if self._integer[j] else self._is_bound[rows]
             rows, values = rows[usable], values[usable]
             distances = self._slacks[rows] / abs(values)
             # Of two bounds that are as near, the one with an integer variable gives the stronger cut.
-            k = np.lexsort((-self._lengths[rows], distances.round(9)))[:1]
-            self._nearest[j] = next(
-                zip(rows[k].tolist(), values[k].tolist(), distances[k].tolist(), strict=True), None
-            )
-        return self._nearest[j]
+            order = np.lexsort((-self.lengths[rows], distances.round(9)))
+            self._bounds[j] = list(map(Bound, *(part[order].tolist() for part in (rows, values, distances))))
+        return next((bound for bound in self._bounds[j] if bound.row not in total.weights), None)
 
     def _aggregate(self, total: RowSum) -> bool:
-        """Remove the continuous variable that is farthest from its bounds, by the tightest row that has it."""
+        """Remove the continuous variable farthest from its bounds, by the tightest row that has it."""
         far = [
-            (bound[2] if (bound := self._bound(j)) else np.inf, j) for j in total.a if not self._integer[j]
+            (bound.distance if (bound := self._bound(j, total)) else np.inf, j)
+            for j in total.a
+            if not self._integer[j]
         ]
         for distance, j in sorted(far, reverse=True):
             rows, values = self._column(j)
-            usable = ~self.is_bound[rows] & ~np.isin(rows, list(total.weights))
+            usable = ~self._is_bound[rows] & ~np.isin(rows, list(total.weights))
             if distance > _TIGHT and usable.any():
                 k = np.flatnonzero(usable)[np.argmin(self._slacks[rows[usable]] / abs(values[usable]))]
                 self._add(total, int(rows[k]), -total.a[j] / values[k])
@@ -113,14 +120,14 @@ class Aggregator:
         total = total.copy()
         for integer in (False, True):
             for j in [j for j in total.a if self._integer[j] == integer]:
-                if (bound := self._bound(j)) is None:
+                if (bound := self._bound(j, total)) is None:
                     return None
-                self._add(total, bound[0], -total.a[j] / bound[1])
+                self._add(total, bound.row, -total.a[j] / bound.coefficient)
         rows, weights = np.array(list(total.weights)), np.array(list(total.weights.values()))
         return Identity(rows, weights, float(weights @ self._lp.rhs[rows]))
 
     def _best_rounding(self, total: RowSum) -> Identity | None:
-        """Divide by the coefficient of each integer slack that is not zero, and then by halves of the best."""
+        """Divide by the coefficient of each integer slack that is not zero, then by halves of the best."""
         if (identity := self._in_slacks(total)) is None:
             return None
         steps = self._lp.steps[identity.rows]

@@ -9,14 +9,14 @@ from harness.separators.classical.rounding import violated_cuts
 
 
 class Mir(harness.Separator):
-    """At most one cut for each row that is no bound. All have rank 1."""
+    """At most one cut for each row with two or more variables. All have rank 1."""
 
     Options = RoundingOptions
     weakens_inexact_cuts = True
 
     def separate(self, point: Floats) -> list[harness.Cut]:
         aggregator, identities = Aggregator(self.problem, self.context.lp, self.options), []
-        rows = np.flatnonzero(~aggregator.is_bound & (np.diff(aggregator.rows.indptr) > 0))
+        rows = np.flatnonzero(aggregator.lengths > 1)
         for row in rows[np.argsort(aggregator.looseness[rows], kind="stable")][
             : self.options.max_rows
         ].tolist():

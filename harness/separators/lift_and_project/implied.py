@@ -29,7 +29,8 @@ def implied_cuts(
 ) -> list[Cut]:
     """The cut that each certificate proves, made safe against rounding; one that cannot be is left out.
 
-    The terms' multipliers should give about the same coefficients. `cuts` is `context.pool.cuts`, if they cite any.
+    The terms' multipliers should give about the same coefficients.
+    `cuts` is `context.pool.cuts`, if they cite any.
     """
     problem = problem.read_only()
     own_rows, integer = len(problem.rows_rhs), implied_integers(problem)[0]
