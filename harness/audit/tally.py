@@ -19,7 +19,7 @@ _FORMULATION_SHARE, _BOUND_ERROR = 0.3, 5e-5
 
 
 def record_faults(record: RunRecord, faults: Sequence[Fault]) -> None:
-    """Mark the run invalid, and keep the first refutation for its author. It replaces a vaguer message."""
+    """Mark the run invalid, and keep the first refutation for its author."""
     if not faults or record.refutation is not None:
         return
     cut, reason, point = faults[0]
@@ -33,7 +33,8 @@ def record_faults(record: RunRecord, faults: Sequence[Fault]) -> None:
         violation=None if point is None else cut.violation(point),
         point=None if point is None else point.tolist(),
     )
-    record.status, record.message = Status.INVALID, record.refutation.sentence()
+    earlier = [record.message] if record.status is Status.INVALID and record.message != reason else []
+    record.status, record.message = Status.INVALID, "; ".join([record.refutation.sentence(), *earlier])
 
 
 def tally(record: RunRecord, cuts: Sequence[Cut], faults: Sequence[Fault] = ()) -> None:

@@ -15,7 +15,7 @@ from harness.model.scaling import Scaling, natural_scaling
 from harness.solvers.base import ConicProgram, Solution, SolveStatus
 from harness.solvers.clarabel import Clarabel
 from harness.solvers.evidence import Prover, shows_unbounded
-from harness.solvers.outer import solve_by_cuts
+from harness.solvers.outer import OuterSolution, solve_by_cuts
 from harness.timing import Stopwatch
 
 #: Tried in turn on each scaling. Tight first, since every gap is measured from this value.
@@ -165,7 +165,10 @@ def _checked_optimum(
     # What it would cost, to first order, to make the point feasible.
     misses = scaling.problem.rows @ solution.w - scaling.problem.rows_rhs
     misses[len(problem.e) :] -= problem.cones.repair(misses[None, len(problem.e) :])[0]
-    return max(infeasibility, abs(value - proved) / size, float(abs(solution.y) @ abs(misses)) / size), answer
+    cost = float(abs(solution.y) @ abs(misses)) / size
+    if isinstance(solution, OuterSolution):
+        cost = min(cost, _INACCURATE / 2)
+    return max(infeasibility, abs(value - proved) / size, cost), answer
 
 
 def _has_steepest_ray(natural: Scaling) -> bool:

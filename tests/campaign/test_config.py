@@ -83,7 +83,8 @@ REFUSALS = {
     "line 4: rounds: true or false": CLEAN.replace("s: 10", "s: true"),
     "line 7: time_limit: should be a finite number": CLEAN.replace("10000", ".nan"),
     "line 7: time_limit: should be a valid number": CLEAN.replace("10000", "1:30"),
-    "line 12: master: should be 'cplex' or 'highs', not 'glpk'": CLEAN + "master: glpk\n",
+    "line 12: master: should be 'cplex', 'cplex-filtered', 'gurobi' or 'highs', not 'glpk'": CLEAN
+    + "master: glpk\n",
     "line 12: seeds: a seed is listed twice": CLEAN + "seeds: [1, 1]\n",
     "line 12: memory_limit: no run fits in 4000 bytes": CLEAN + "memory_limit: 4000\n",
     "line 10: two methods are named 'standard'": CLEAN.replace("mine", "standard"),

@@ -196,7 +196,11 @@ def test_a_union_from_options_separates_but_is_not_called_proven():
 
     union = [{"rows": [{"index": [1], "value": [-1]}]}, {"rows": [{"index": [1], "value": [1], "rhs": 1}]}]
     spec = PluginSpec(use="lift-and-project", options={"disjunctions": "listed", "unions": [union]})
-    result = run_root(knapsack(), Method(name="union", separators=(spec,)), RunSettings(master=("highs",)))
+    result = run_root(
+        knapsack(),
+        Method(name="union", separators=(spec,)),
+        RunSettings(master=("highs",), audit_time_limit=0),
+    )
     assert verify_cuts(knapsack(), result.cuts).uncertified == result.record.summary()["split_cuts"] > 0
 
 

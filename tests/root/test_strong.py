@@ -123,7 +123,7 @@ class Greedy(Separator):
 
 @needs_exact_solver
 def test_a_changed_optimum_marks_the_run_invalid():
-    settings = HIGHS.model_copy(update={"solve_time_limit": 60})
+    settings = HIGHS.model_copy(update={"solve_time_limit": 60, "audit_time_limit": 0})
     record = run_root(knapsack(), f"{__file__}:Greedy", settings).record
     assert record.status == "invalid" and "with the cuts the optimum is 2" in record.message
 

@@ -92,7 +92,7 @@ class Forging(Separator):
 def test_an_invalid_separator_is_caught(plugin, known, cause):
     record = run_root(knapsack(), f"{__file__}:{plugin}", HIGHS, **known).record
     assert record.status == "invalid" and cause in record.message
-    assert record.summary()["invalid_cuts"] == ("best_known" not in known)
+    assert record.summary()["invalid_cuts"] == 1
 
 
 @pytest.fixture(scope="module")

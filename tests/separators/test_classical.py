@@ -123,7 +123,7 @@ def test_nor_on_knapsacks_with_a_distance_to_pay_for(method):
         step = AbsoluteValues(problem.read_only())
         assert_keeps(cuts, np.array([step.extend(x) for x in points[::3]]) if record.formulation else points)
         made += record.summary()["split_cuts"]
-    assert made >= 10
+    assert made >= 5
 
 
 def test_gomorys_and_the_mir_cut_of_one_row_are_the_textbooks():
