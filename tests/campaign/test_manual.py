@@ -25,13 +25,14 @@ def blocks(page, language):
 
 
 def test_the_tutorial(tmp_path):
-    (separator,), (config,) = (blocks("writing-a-separator.md", kind) for kind in ("python", "yaml"))
-    assert separator == EXAMPLE.read_text()
-    (tmp_path / "branching_cuts.py").write_text(separator)
+    separators, (config,) = (blocks("writing-a-separator.md", kind) for kind in ("python", "yaml"))
+    for name, text in zip(("branching", "certified", "gomory"), separators, strict=True):
+        assert text == EXAMPLE.with_name(f"{name}_cuts.py").read_text()
+        (tmp_path / f"{name}_cuts.py").write_text(text)
     (tmp_path / "mine.yaml").write_text(config)
     for command in blocks("writing-a-separator.md", "sh"):
         process = cutbench(*shlex.split(command)[1:], cwd=tmp_path)
-        assert process.returncode == 0, process.stderr
+        assert process.returncode == 0 and "unconfirmed" not in process.stderr, process.stderr
     runs = harness.runs_frame(harness.load_runs(tmp_path / "results" / "mine"))
     best = runs.groupby("method")[["gap_closed", "split_cuts", "other_cuts"]].max()
     assert best.loc["branching[candidates=10]", "gap_closed"] > 1
@@ -82,3 +83,23 @@ def test_reading_results_loads_no_solver():
     script = "import sys, harness.cli; harness.load_runs, harness.render_tables; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert not {"harness.solvers", "harness.model", "harness.root", "clarabel", "highspy"} & set(modules)
+
+
+def test_the_documented_lines_load_a_refutation(tmp_path):
+    pytest.importorskip("pyscipopt")
+    (tmp_path / "swapped.py").write_text(
+        EXAMPLE.read_text().replace("self.cut(j, z0, z1)", "self.cut(j, z1, z0)")
+    )
+    process = cutbench(
+        "root", "gen-slay-3-s1", "--method", "swapped.py", "--refutation-out", "refutation.json", cwd=tmp_path
+    )
+    assert (
+        process.returncode == 1
+        and "invalid cut in round" in process.stderr
+        and "refutation.json" in process.stderr
+    )
+    (lines,) = blocks("verdicts.md", "python")
+    *_, left, _, right = subprocess.check_output(
+        [sys.executable, "-c", lines], cwd=tmp_path, text=True
+    ).split()
+    assert float(left) < float(right)
