@@ -1,8 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 CONFIG ?= standard.yaml
-# Each is installed where it has a wheel. `make install SOLVERS=` installs none.
-SOLVERS ?= cplex gurobipy mosek pyscipopt
+# The commercial solvers. Each is installed where it has a wheel. `make install SOLVERS=` installs none.
+SOLVERS ?= cplex gurobipy mosek
 
 LOWEST := $(VENV)-lowest
 BIN := $(VENV)/bin
@@ -25,7 +25,7 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	@touch $@
 
 $(VENV)/.installed-dev: $(VENV)/.installed
-	$(PIP) --editable '.[dev,dask,speed]'
+	$(PIP) --editable '.[dev,cvxpy,dask,speed]'
 	@touch $@
 
 lint: $(VENV)/.installed-dev
@@ -42,7 +42,7 @@ test-lowest:
 	$(MAKE) VENV=$(LOWEST) $(LOWEST)/bin/python
 	$(PYTHON) scripts/lowest_versions.py > $(LOWEST)/constraints.txt
 	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt \
-		--editable '.[dev,dask,cplex,gurobi,mosek,scip]'
+		--editable '.[dev,cvxpy,dask,cplex,gurobi,mosek]'
 	$(LOWEST)/bin/pytest -n 2 $(ARGS)
 
 # These reach the shell as variables and not as text, so a path may hold spaces or quotes.

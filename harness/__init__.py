@@ -1,6 +1,6 @@
 """cutbench: measure cutting planes for mixed-integer conic programs.
 
-Read a problem with `read_cbf` or build one with `Problem.from_arrays`. Then `separate_point`, `run_root`
+Read a problem with `read_problem` or build one with `Problem.from_arrays`. Then `separate_point`, `run_root`
 or `run_campaign`, and look at the results with `load_runs` and `runs_frame`. To add a way of cutting,
 subclass `Separator`.
 
@@ -27,7 +27,11 @@ _NAMES_BY_MODULE = {
         "Semidefinite",
     ],
     "harness.errors": ["CutbenchError", "InputError", "PluginError", "SolverError", "UnsupportedError"],
+    "harness.formats.objects.adapting": ["Adapted", "adapt"],
+    "harness.formats.reading": ["read_problem"],
+    "harness.formats.writing": ["write_problem"],
     "harness.instances": ["resolve_instances"],
+    "harness.instances.loading": ["as_problem"],
     "harness.model": ["Certificate", "Cut", "Disjunction", "Multipliers", "Problem", "Split", "Term"],
     "harness.model.bounds": ["propagated_bounds"],
     "harness.model.cbf": ["read_cbf", "write_cbf"],
@@ -42,6 +46,7 @@ _NAMES_BY_MODULE = {
     "harness.root.methods": ["resolve_method"],
     "harness.root.run": ["run_root"],
     "harness.root.settings": ["Method", "PluginSpec", "RunSettings"],
+    "harness.root.strengthening": ["Strengthened", "strengthen"],
     "harness.separators.base": ["Context", "Reformulation", "Selector", "Separation", "Separator"],
     "harness.separators.lift_and_project": ["membership", "separate_point"],
     "harness.separators.lift_and_project.implied": ["implied_cuts"],
@@ -73,7 +78,11 @@ if TYPE_CHECKING:
         SolverError as SolverError,
         UnsupportedError as UnsupportedError,
     )
+    from harness.formats.objects.adapting import Adapted as Adapted, adapt as adapt
+    from harness.formats.reading import read_problem as read_problem
+    from harness.formats.writing import write_problem as write_problem
     from harness.instances import resolve_instances as resolve_instances
+    from harness.instances.loading import as_problem as as_problem
     from harness.model import (
         Certificate as Certificate,
         Cut as Cut,
@@ -96,6 +105,7 @@ if TYPE_CHECKING:
     from harness.root.methods import resolve_method as resolve_method
     from harness.root.run import run_root as run_root
     from harness.root.settings import Method as Method, PluginSpec as PluginSpec, RunSettings as RunSettings
+    from harness.root.strengthening import Strengthened as Strengthened, strengthen as strengthen
     from harness.separators.base import (
         Context as Context,
         Reformulation as Reformulation,

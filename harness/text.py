@@ -13,12 +13,15 @@ from typing import BinaryIO
 
 from harness.errors import InputError
 
-#: The default size limit, meant for configs, lists and tables. CBF files have their own.
+#: The default size limit, meant for configs, lists and tables. Instances have their own.
 MAX_BYTES = 64 * 2**20
 #: Real instances shrink by a factor of about 10 under gzip, a bomb by about 1000.
 MAX_EXPANSION = 100
+UNDECODED = "a character outside a comment is not UTF-8; save the file as UTF-8"
 
 _CHUNK = 2**20
+#: The start of a file, in which it says what it is.
+_HEAD = 4000
 #: Up to this size, how well a file compresses is nobody's business.
 _HARMLESS_BYTES = 16 * 2**20
 _GZIP = b"\x1f\x8b"
@@ -31,6 +34,9 @@ _MARKS = (
 )
 _ARCHIVES = {b"PK\x03\x04": "zip or Excel", b"BZh91AY": "bzip2", b"\xfd7zXZ": "xz", b"(\xb5/\xfd": "zstd"}
 _WEB_PAGE = re.compile(r"\s*+<(!doctype|html|head|body|title|h1|\?xml|!--)", re.IGNORECASE)
+_BINARY_NL = re.compile(r"b\d[ \t\d]*(#.*)?\n[ \t]*\d+[ \t]+\d+[ \t]+\d+")
+#: As CPLEX and XML do, on the first line. Such a file is often UTF-8 all the same.
+_DECLARES_LATIN_1 = re.compile(rb"[\\*<].*encoding=\W?(iso-8859-1|latin-?1)\b", re.IGNORECASE)
 _UNDECODED_OUTSIDE_COMMENT = re.compile("^[^#\n\ufffd]*+\ufffd", re.MULTILINE)
 
 
@@ -51,7 +57,7 @@ def read_text(
     try:
         with Path(path).open("rb") as file:
             data = _read_bytes(file, max_bytes, max_expansion, limit_hint)
-        return _decode(data, free_text)
+        text = _decode(data)
     except InputError as error:
         raise InputError(f"{path}{error}") from None
     except FileNotFoundError:
@@ -60,6 +66,26 @@ def read_text(
         raise InputError(f"{path}: this is a folder, not a file") from None
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
+    if not free_text:
+        require_decoded(path, text)
+    return text
+
+
+def require_decoded(path: str | Path, text: str) -> None:
+    """Refuse a text with bytes that could not be decoded, outside its `#` comments."""
+    if "\ufffd" in text and (bad := _UNDECODED_OUTSIDE_COMMENT.search(text)):
+        line = text.count("\n", 0, bad.start()) + 1
+        raise InputError(f"{path}, line {line}: {UNDECODED}")
+
+
+def write_text(path: Path, text: str) -> None:
+    """Write the file whole or not at all, gzipped if its name ends in `.gz`."""
+    data = text.encode()
+    try:
+        with replacing(path) as file:
+            file.write(gzip.compress(data, mtime=0) if path.suffix.lower() == ".gz" else data)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
 @contextmanager
@@ -122,10 +148,15 @@ def _encoding(data: bytearray) -> str:
     for zeros, others, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if 2 * zeros.count(0) > len(zeros) > 8 * others.count(0):
             return encoding
+    if _DECLARES_LATIN_1.match(data[:_HEAD]):
+        try:
+            data.decode()
+        except UnicodeDecodeError:
+            return "latin-1"
     return "utf-8"
 
 
-def _decode(data: bytearray, free_text: bool) -> str:
+def _decode(data: bytearray) -> str:
     for magic, kind in _ARCHIVES.items():
         if data.startswith(magic):
             raise InputError(f": this is a {kind} file; unpack it or save it as plain text")
@@ -140,10 +171,10 @@ def _decode(data: bytearray, free_text: bool) -> str:
         line = text.count("\n", 0, position) + 1
         return InputError(f", line {line}: {cause}")
 
-    if page := _WEB_PAGE.match(text):
+    if (page := _WEB_PAGE.match(text)) and "<osil" not in text[:_HEAD]:
         raise error_at(page.end(), "this is an HTML page, probably the error page of a failed download")
+    if _BINARY_NL.match(text):
+        raise error_at(0, "this NL file is binary; write it as text, in AMPL with `write gNAME;`")
     if "\0" in text:
         raise error_at(text.index("\0"), "a NUL byte: this is not a text file, or it is damaged")
-    if not free_text and "\ufffd" in text and (bad := _UNDECODED_OUTSIDE_COMMENT.search(text)):
-        raise error_at(bad.start(), "a character outside a comment is not UTF-8; save the file as UTF-8")
     return text

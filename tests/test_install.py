@@ -13,7 +13,16 @@ from harness import load_runs
 from tests.campaign.support import ROOT
 
 pytest.importorskip("hatchling")
-PACKAGED = ("harness", "configs", "instances", "pyproject.toml", "README.md", "LICENSE", ".gitignore")
+PACKAGED = (
+    "cutbench",
+    "harness",
+    "configs",
+    "instances",
+    "pyproject.toml",
+    "README.md",
+    "LICENSE",
+    ".gitignore",
+)
 
 
 def run(*command, cwd):
@@ -54,7 +63,7 @@ def test_an_install_runs_the_shipped_config_on_the_bundled_instances(tmp_path, s
     offline = ("--no-index", "--no-deps", "--no-build-isolation", "--ignore-installed")
     run(python, "-m", "pip", "install", *offline, target, cwd=tmp_path)
 
-    assert run(python, "-c", "import harness; print(harness.__file__)", cwd=tmp_path).startswith(
+    assert run(python, "-c", "import cutbench; print(cutbench.harness.__file__)", cwd=tmp_path).startswith(
         str(packages)
     )
     assert (packages / "harness" / "py.typed").is_file()

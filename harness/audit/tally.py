@@ -9,13 +9,15 @@ from harness.arrays import Floats
 from harness.audit.auditor import Auditor
 from harness.audit.judge import Fault
 from harness.model import Cut, Problem
-from harness.model.cut_json import cut_to_json
+from harness.model.cut_json import cut_from_json, cut_to_json, with_names
 from harness.model.scaling import natural_scaling
 from harness.records import Refutation, RunRecord, Status, Verdict
 from harness.solvers.exact.search import search_below
 
 #: The share of an audit's budget, on top of it, for the bound on a reformulation; and that bound's noise.
 _FORMULATION_SHARE, _BOUND_ERROR = 0.3, 5e-5
+#: The characters of a cut that a message shows.
+_LONGEST_CUT = 200
 
 
 def record_faults(record: RunRecord, faults: Sequence[Fault]) -> None:
@@ -35,6 +37,15 @@ def record_faults(record: RunRecord, faults: Sequence[Fault]) -> None:
     )
     earlier = [record.message] if record.status is Status.INVALID and record.message != reason else []
     record.status, record.message = Status.INVALID, "; ".join([record.refutation.sentence(), *earlier])
+
+
+def name_refutation(record: RunRecord, problem: Problem) -> None:
+    """Where the model has names, show its refuted cut with them."""
+    if record.refutation and problem.names and "names" not in (stored := record.refutation.cut):
+        record.refutation.cut, words = with_names(stored, problem), problem.describe(cut_from_json(stored))
+        record.message += (
+            f"; the cut is {words if len(words) <= _LONGEST_CUT else words[:_LONGEST_CUT] + ' ...'}"
+        )
 
 
 def tally(record: RunRecord, cuts: Sequence[Cut], faults: Sequence[Fault] = ()) -> None:

@@ -11,6 +11,7 @@ from harness.campaign.sweeps import expand_methods
 from harness.campaign.validation import SettingError, validated
 from harness.campaign.yaml_reader import read_yaml
 from harness.errors import InputError, suggest
+from harness.formats.reading import SUFFIXES, suffix_format
 from harness.instances.catalogue import catalogue, instance_sets
 from harness.separators.sources import plugin_file
 
@@ -121,8 +122,8 @@ def _anchored(config: Config, folder: Path) -> Config:
             return spec
         # Any other bare word may still be a file in the local copy of CBLIB.
         beside = folder / os.path.expanduser(spec.replace("\\", "/"))  # noqa: PTH111
-        exists = any(os.path.exists(f"{beside}{suffix}") for suffix in ("", ".cbf", ".cbf.gz"))  # noqa: PTH110
-        return str(beside) if spec and (exists or beside.parent != folder or ".cbf" in spec) else spec
+        exists = any(os.path.exists(f"{beside}{suffix}") for suffix in ("", *SUFFIXES))  # noqa: PTH110
+        return str(beside) if spec and (exists or beside.parent != folder or suffix_format(spec)) else spec
 
     return config.model_copy(
         update={

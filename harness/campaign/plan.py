@@ -14,8 +14,9 @@ from harness.campaign.config import Config
 from harness.campaign.job import Job, PluginCode
 from harness.campaign.provenance import NUMERICAL_LIBRARIES, git_commit, source_digest, versions
 from harness.campaign.sweeps import expand_methods, plugins_of
+from harness.formats.reading import read_with_format
 from harness.instances import Instance, known_solutions, resolve_instances
-from harness.model.cbf import read_cbf
+from harness.model.cbf import format_cbf
 from harness.model.standard_form import standard_size
 from harness.records import RunRecord, Status
 from harness.records.storage import read_bytes
@@ -88,7 +89,9 @@ def _jobs_on(
 ) -> Iterator[Job]:
     if instance.path is None:
         return
-    problem, content = read_cbf(instance.path), read_bytes(instance.path)
+    problem, kind = read_with_format(instance.path)
+    # Any other format travels and is stored in conic form, so that stored cuts never meet another conversion.
+    content = read_bytes(instance.path) if kind == "cbf" else format_cbf(problem).encode()
     solutions, size = tuple(known_solutions(problem)), standard_size(problem)
     content_hash = hashlib.sha256(content).hexdigest()
     identity = _hash(
@@ -134,7 +137,7 @@ def _jobs_on(
         yield Job(
             key=key,
             blank=blank,
-            file_name=instance.path.name,
+            file_name=instance.path.name if kind == "cbf" else f"{instance.name}.cbf",
             content=content,
             solutions=solutions,
             method=method,

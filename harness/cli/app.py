@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from harness.cli import campaigns, example, instances, problems, reports, root, solvers, strengthen
+from harness.cli import campaigns, convert, example, instances, problems, reports, root, solvers, strengthen
 from harness.errors import CutbenchError, InputError, PluginError, UnsupportedError
 
 app = typer.Typer(
@@ -30,6 +30,7 @@ app.command()(problems.info)
 app.command()(root.root)
 app.command()(problems.separate)
 app.command()(strengthen.strengthen)
+app.command()(convert.convert)
 app.command()(example.example)
 app.command()(instances.fetch)
 app.command()(instances.reference)

@@ -10,12 +10,16 @@ import typer
 from harness.errors import InputError
 
 File = Annotated[
-    str, typer.Argument(metavar="FILE", help="A CBF file, or an instance's name in the catalogue.")
+    str,
+    typer.Argument(
+        metavar="FILE", help="A CBF, LP, MPS, OSiL, NL or QPLIB file, or a name in the catalogue."
+    ),
 ]
 InstancesDir = Annotated[
     Path | None,
     typer.Option(
-        metavar="DIR", help="A local copy of CBLIB, so nothing is downloaded; or CUTBENCH_INSTANCES."
+        metavar="DIR",
+        help="A local copy of CBLIB or MIPLIB 3, so nothing is downloaded; or CUTBENCH_INSTANCES.",
     ),
 ]
 Rounds = Annotated[int | None, typer.Option(metavar="N", help="The most rounds of cuts.")]
@@ -45,23 +49,10 @@ PluginOptions = Annotated[
 ]
 
 
-def one_instance(file: str, instances_dir: Path | None) -> tuple[Path, float | None]:
-    """The file that a command's FILE names, and its best known value."""
-    from harness.instances import resolve_instances
-
-    if Path(file).is_dir():
-        raise InputError(f"{file} is a folder; this command takes one CBF file")
-    spec = str(Path(file).absolute()) if Path(file).is_file() else file
-    found = resolve_instances([spec], instances_dir, download=False)
-    if len(found) != 1:
-        raise InputError(f"{file} names {len(found)} instances; this command takes one")
-    if found[0].path is None:
-        raise InputError(f"{file} is not on this machine: run cutbench fetch {file}, or give --instances-dir")
-    return found[0].path, found[0].best_known
-
-
 def problem_file(file: str, instances_dir: Path | None) -> Path:
     """The file that a command's FILE names. One given by its path is not looked up in the catalogue."""
+    from harness.instances.loading import one_instance
+
     return Path(file) if Path(file).is_file() else one_instance(file, instances_dir)[0]
 
 

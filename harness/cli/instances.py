@@ -34,12 +34,12 @@ def reference(
     as_json: AsJson = False,
 ) -> None:
     """Find a best known solution, check it, and store it for later runs to check their cuts against."""
+    from harness.formats.reading import read_problem
     from harness.instances.solutions import store_solution
-    from harness.model.cbf import read_cbf
     from harness.solvers.exact import solve_exactly
 
     with chatter_to_stderr():
-        problem = read_cbf(problem_file(file, instances_dir))
+        problem = read_problem(problem_file(file, instances_dir))
         solve = solve_exactly(problem, time_limit, solver, seed)
     x = solve.x
     path, improved = (None, False) if x is None else store_solution(problem, x, solve.solver)

@@ -2,8 +2,10 @@
 
 import json
 import math
+import re
+from difflib import get_close_matches
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -11,23 +13,28 @@ from harness.cli.arguments import File, InstancesDir, PluginOptions, key_values,
 from harness.cli.output import AsJson, chatter_to_stderr, show
 from harness.errors import InputError, SolverError
 
+if TYPE_CHECKING:
+    from harness.model import Problem
+
 
 def info(file: File, instances_dir: InstancesDir = None, as_json: AsJson = False) -> None:
     """Show an instance's size in standard form, the ranges of its numbers, and its conic relaxation."""
-    from harness.model.cbf import read_cbf
+    from harness.formats.reading import read_problem
     from harness.model.ranges import coefficient_ranges, scaling_warnings
     from harness.model.standard_form import standard_size
     from harness.solvers.base import SolveStatus
     from harness.solvers.relaxation import NO_ANSWER, solve_relaxation
 
     with chatter_to_stderr():
-        problem = read_cbf(problem_file(file, instances_dir)).read_only()
+        problem = read_problem(problem_file(file, instances_dir)).read_only()
         relaxation = solve_relaxation(problem)
     facts = {"relaxation_status": str(relaxation.status), "relaxation_bound": relaxation.bound}
     ranges, warnings = coefficient_ranges(problem), scaling_warnings(problem)
     spans = {f"{name}_range": ends and "{:.3g} to {:.3g}".format(*ends) for name, ends in ranges.items()}
     numbers = {"ranges": ranges, "warnings": warnings} if as_json else spans
-    show({**standard_size(problem), "sense": problem.sense, **facts, **numbers}, as_json)
+    converted = {"model_variables": len(problem.names), "added_variables": problem.n - len(problem.names)}
+    sizes = standard_size(problem) | (converted if problem.names else {})
+    show({**sizes, "sense": problem.sense, **facts, **numbers}, as_json)
     for warning in warnings:
         typer.echo(f"warning: {warning}", err=True)
     if relaxation.status is SolveStatus.FAILED:
@@ -36,8 +43,13 @@ def info(file: File, instances_dir: InstancesDir = None, as_json: AsJson = False
 
 def separate(
     file: File,
-    point: Annotated[Path, typer.Option(metavar="X.json", help="A JSON list with a number per variable.")],
-    variable: Annotated[int, typer.Option(metavar="J", help="The integer variable to split on, from 0.")],
+    point: Annotated[
+        Path, typer.Option(metavar="X.json", help="A number per variable: a JSON list, or an object by name.")
+    ],
+    variable: Annotated[
+        str,
+        typer.Option(metavar="J", help="The integer variable to split on: its index from 0, or its name."),
+    ],
     normalization: Annotated[
         str, typer.Option(metavar="N", help="standard, uniform, alpha, alpha-full, polar or trivial.")
     ] = "standard",
@@ -52,8 +64,8 @@ def separate(
     import numpy as np
 
     from harness.campaign.validation import validated
-    from harness.model.cbf import read_cbf
-    from harness.model.cut_json import cut_to_json
+    from harness.formats.reading import read_problem
+    from harness.model.cut_json import cut_to_json, with_names
     from harness.root.settings import RunSettings
     from harness.separators.lift_and_project import separate_point
 
@@ -62,26 +74,32 @@ def separate(
     if repeated := settings.keys() & {"problem", "point", "normalization", "cgcp_solver"}:
         raise InputError(f"{min(repeated)} has an argument of its own; it is not an --option")
     with chatter_to_stderr():
-        problem = read_cbf(problem_file(file, instances_dir))
-        if not 0 <= variable < problem.n:
-            raise InputError(f"--variable must be from 0 to {problem.n - 1}, not {variable}")
-        if not problem.integer[variable]:
-            raise InputError(f"variable {variable} is not an integer variable, so a split on it is not valid")
-        x = np.array(_read_point(point, problem.n))
-        result = separate_point(problem, x, variable, normalization, cgcp_solver, **settings)
-    cut = None if result.cut is None else cut_to_json(result.cut)
-    cut = cut and {key: cut[key] for key in ("index", "value", "rhs")}
-    if cut and not as_json:
-        terms = " ".join(f"{value:+.6g} x{j}" for j, value in zip(cut["index"], cut["value"], strict=True))
-        show(
-            {"status": result.status, "value": result.value, "cut": f"{terms or 0} >= {cut['rhs']:.6g}"},
-            False,
-        )
+        problem = read_problem(problem_file(file, instances_dir))
+        index = _integer_variable(problem, variable)
+        x = np.array(_read_point(point, problem.variable_names))
+        result = separate_point(problem, x, index, normalization, cgcp_solver, **settings)
+    cut: object = result.cut and problem.describe(result.cut)
+    if result.cut and as_json:
+        cut = with_names({key: cut_to_json(result.cut)[key] for key in ("index", "value", "rhs")}, problem)
+    show({"status": str(result.status), "value": result.value, "cut": cut}, as_json)
+
+
+def _integer_variable(problem: "Problem", given: str) -> int:
+    names = problem.variable_names
+    if re.fullmatch(r"[+-]?\d{1,18}", given.strip()):
+        if not 0 <= (index := int(given)) < problem.n:
+            raise InputError(f"--variable must be from 0 to {problem.n - 1}, not {given}")
+    elif given in names:
+        index = names.index(given)
     else:
-        show({"status": str(result.status), "value": result.value, "cut": cut}, as_json)
+        close = "".join(f"; did you mean {name!r}?" for name in get_close_matches(given, names, n=1))
+        raise InputError(f"--variable {given!r} is neither an index nor the name of a variable{close}")
+    if not problem.integer[index]:
+        raise InputError(f"variable {given} is not an integer variable, so a split on it is not valid")
+    return index
 
 
-def _read_point(path: Path, length: int) -> list[float]:
+def _read_point(path: Path, names: list[str]) -> list[float]:
     from harness.text import read_text
 
     try:
@@ -90,11 +108,15 @@ def _read_point(path: Path, length: int) -> list[float]:
         raise InputError(f"{path}, line {error.lineno}: not a JSON list of numbers: {error.msg}") from None
     except RecursionError:
         values = None
+    if isinstance(values, dict) and not values.keys().isdisjoint(names):
+        if missing := [name for name in names if name not in values]:
+            raise InputError(f"{path} has no value for {missing[0]!r}")
+        values = [values[name] for name in names]
     if not isinstance(values, list):
         raise InputError(f"{path}: a point is a JSON list of numbers, such as [0.5, 1]")
     for index, value in enumerate(values):
         if not isinstance(value, float) or not math.isfinite(value):
             raise InputError(f"{path}: entry {index} is {json.dumps(value):.40}, not a finite number")
-    if len(values) != length:
-        raise InputError(f"{path} has {len(values)} numbers, but the problem has {length} variables")
+    if len(values) != len(names):
+        raise InputError(f"{path} has {len(values)} numbers, but the problem has {len(names)} variables")
     return values

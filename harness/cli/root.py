@@ -47,10 +47,11 @@ def root(
     from harness.campaign.config import MethodEntry
     from harness.campaign.sweeps import expand_methods
     from harness.campaign.validation import validated
+    from harness.formats.reading import read_problem
     from harness.instances import known_solutions
-    from harness.model.cbf import read_cbf
-    from harness.model.cut_json import cut_to_json
-    from harness.root.run import run_root
+    from harness.instances.loading import one_instance
+    from harness.model.cut_json import cut_to_json, with_names
+    from harness.root.run import run_method
     from harness.root.settings import RunSettings
 
     given = {
@@ -71,19 +72,15 @@ def root(
         if others:
             raise InputError("a list of values is a sweep, which needs a config and cutbench run")
         path = arguments.problem_file(file, instances_dir)
-        problem = read_cbf(path)
+        problem = read_problem(path)
         if best_known is None:
-            _, best_known = arguments.one_instance(file, instances_dir)
+            _, best_known = one_instance(file, instances_dir)
         for flag, out in (("--cuts-out", cuts_out), ("--refutation-out", refutation_out)):
             if out:
                 arguments.require_writable(flag, out, path)
-        result = run_root(
-            problem,
-            chosen,
-            settings,
-            best_known=best_known,
-            solutions=known_solutions(problem),
-            on_round=_show_round if os.isatty(2) else None,
+        on_round = _show_round if os.isatty(2) else None
+        result, cut_problem = run_method(
+            problem, chosen, settings, best_known, known_solutions(problem), on_round
         )
     record = result.record
     extras: dict[str, object] = {"best_known": record.best_known, "backend_notes": record.backend_notes}
@@ -96,7 +93,9 @@ def root(
         raise UnsupportedError(record.message)
     if cuts_out:
         with cuts_out.open("w") as lines:
-            lines.writelines(json.dumps(cut_to_json(cut)) + "\n" for cut in result.cuts)
+            lines.writelines(
+                json.dumps(with_names(cut_to_json(cut), cut_problem)) + "\n" for cut in result.cuts
+            )
     if record.status.failed:
         typer.echo(
             f"{record.status}: {record.message}" + (f" (refutation: {saved})" if saved else ""), err=True

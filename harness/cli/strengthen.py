@@ -7,13 +7,13 @@ import typer
 
 from harness.cli import arguments
 from harness.cli.output import AsJson, chatter_to_stderr, show
-from harness.errors import CutbenchError, InputError, UnsupportedError
-from harness.records import Status
 
 
 def strengthen(
     file: arguments.File,
-    out: Annotated[Path, typer.Option("--out", "-o", metavar="OUT.cbf", help="The file to write.")],
+    out: Annotated[
+        Path, typer.Option("--out", "-o", metavar="OUT", help="The file to write: .cbf, .lp or .mps.")
+    ],
     method: Annotated[str, typer.Option(metavar="M", help="A method's name, or file.py:Class.")] = "strong",
     rounds: arguments.Rounds = 10,
     time_limit: arguments.TimeLimit = 60.0,
@@ -26,33 +26,36 @@ def strengthen(
 ) -> None:
     """Write the instance with the cuts that are active after a run, as further rows."""
     from harness.campaign.validation import validated
+    from harness.formats.reading import read_problem
+    from harness.formats.writers.flat import require_writable_cones
+    from harness.formats.writing import problem_text, written_format
     from harness.instances import known_solutions
-    from harness.model.cbf import read_cbf, write_cbf
+    from harness.instances.loading import Loaded, one_instance
     from harness.root.methods import resolve_method
-    from harness.root.run import run_method
     from harness.root.settings import RunSettings
-    from harness.root.solve import strengthened
+    from harness.root.strengthening import strengthen_loaded, strengthening_settings
+    from harness.text import write_text
 
-    # HiGHS, since CPLEX may end the root early and its licence may not cover the extension.
-    settings = validated(RunSettings, {"rounds": rounds, "time_limit": time_limit, "master": ["highs"]})
+    limits = {"rounds": rounds, "time_limit": time_limit}
+    validated(RunSettings, limits)
+    kind = written_format(out, default="cbf")
     with chatter_to_stderr():
         chosen = resolve_method(method).model_copy(update={"extended": extended})
-        if chosen.baseline:
-            raise InputError(f"{method} does not show its cuts; choose another method")
-        path, best_known = arguments.one_instance(file, instances_dir)
-        problem = read_cbf(path)
+        path = arguments.problem_file(file, instances_dir)
+        problem = read_problem(path)
         arguments.require_writable("--out", out, path)
-        (record, _, active), base = run_method(
-            problem, chosen, settings, best_known, known_solutions(problem)
-        )
-    if not record.status.finished:
-        error = UnsupportedError if record.status is Status.UNSUPPORTED else CutbenchError
-        raise error(f"nothing was written, since the run ended as {record.status}: {record.message}")
-    result = strengthened(base, active)
-    write_cbf(result, out)
+        if kind != "cbf":
+            require_writable_cones(problem)
+        loaded = Loaded(problem, one_instance(file, instances_dir)[1], known_solutions(problem))
+        result = strengthen_loaded(loaded, chosen, strengthening_settings(limits))
+    write_text(out, problem_text(result.problem, kind))
+    record = result.record
     totals = {
         key: record.summary()[key]
         for key in ("status", "relaxation_bound", "bound", "gap_closed", "rounds", "verdict")
     }
-    added = {"added_cuts": len(result.h) - len(base.h), "added_variables": base.n - problem.n}
+    added = {
+        "added_cuts": len(result.cuts),
+        "added_variables": result.problem.n - (len(problem.names) or problem.n),
+    }
     show({"out": str(out), **added, **totals}, as_json)

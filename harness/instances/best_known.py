@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path, PureWindowsPath
 
 from harness.errors import InputError
+from harness.formats.reading import instance_name
 from harness.instances.tables import NAME_HEADINGS, Row, read_rows, without_comment
-from harness.model.cbf import instance_name
 from harness.text import read_text
 
 _VALUE_TAGS = ("=opt=", "=best=")

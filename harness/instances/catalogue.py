@@ -1,4 +1,4 @@
-"""The instances that cutbench knows by name, from `instances/cblib.toml` and `instances/bundled.toml`."""
+"""The instances that cutbench knows by name, from the TOML files in `instances/`."""
 
 import tomllib
 from collections import defaultdict
@@ -11,7 +11,7 @@ from harness.instances.folders import data_folder
 from harness.model import Problem
 from harness.model.standard_form import standard_size
 
-Origin = Literal["cblib", "rebuilt", "generated", "file"]
+Origin = Literal["cblib", "rebuilt", "generated", "miplib", "file"]
 
 #: A rebuilt copy's size is known to be within 0.2% of that of CBLIB's own file.
 _REBUILT_SIZE_TOLERANCE = 0.01
@@ -54,7 +54,7 @@ class Entry:
 def catalogue() -> dict[str, Entry]:
     """Every entry by name. In the files, an instance inherits what its family states."""
     entries = {}
-    for file in ("cblib.toml", "bundled.toml"):
+    for file in ("cblib.toml", "miplib3.toml", "bundled.toml"):
         for family in tomllib.loads((data_folder() / file).read_text(encoding="utf-8"))["family"]:
             for name, own in family.pop("instances").items():
                 facts = family | own

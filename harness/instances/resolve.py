@@ -2,18 +2,22 @@
 
 import os
 import warnings
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from harness.errors import InputError
+from harness.formats.algebraic import FormatWarning
+from harness.formats.reading import instance_name, read_problem, suffix_format
 from harness.instances import download as downloads
 from harness.instances.best_known import read_best_known
 from harness.instances.catalogue import Origin, catalogue, entry_with
 from harness.instances.fingerprint import fingerprint
 from harness.instances.solutions import known_solutions
 from harness.instances.specs import Finder
-from harness.model.cbf import CbfWarning, instance_name, read_cbf
+from harness.model import Problem
+from harness.model.cbf import CbfWarning
 
 #: The group of every file that is not in the catalogue.
 OWN_GROUP = "user"
@@ -42,7 +46,7 @@ def resolve_instances(
 ) -> list[Instance]:
     """The instances that the specs name, in order and each once.
 
-    A spec is a set, a catalogue name, a CBF file, a folder or a list file. Later `best_known_files` override
+    A spec is a set, a catalogue name, a file, a folder or a list file. Later `best_known_files` override
     earlier ones, and all override the catalogue. A file that cannot be read is returned all the same, with
     no value from the catalogue, so that whoever runs it reports the error.
     """
@@ -54,10 +58,8 @@ def resolve_instances(
     located = _locate([item for item in items if isinstance(item, str)], finder, download)
 
     paths: dict[str, Path | None] = {}
-    for item in items:
-        name, path = (
-            (item, located[item]) if isinstance(item, str) else (instance_name(item), item.absolute())
-        )
+    for item, name in zip(items, _names(items), strict=True):
+        path = located[item] if isinstance(item, str) else item.absolute()
         earlier = paths.get(name)
         if earlier and path and not _same_problem(earlier, path):
             raise InputError(f"two different instances are called {name}: {earlier} and {path}")
@@ -66,14 +68,23 @@ def resolve_instances(
     instances, doubts = [], dict[str, list[str]]()
     for name, path in paths.items():
         instance, doubt = _identify(name, path)
-        instances.append(replace(instance, best_known=given.get(name, instance.best_known)))
-        if doubt and name not in given:
+        instances.append(replace(instance, best_known=given.get(instance_name(name), instance.best_known)))
+        if doubt and instance_name(name) not in given:
             doubts.setdefault(doubt, []).append(name)
     for doubt, names in doubts.items():
         warnings.warn(f"{_listed(names)}: {doubt}", InstanceWarning, stacklevel=2)
-    for file in (file for file, table in tables.items() if table.keys().isdisjoint(paths)):
+    for file in (
+        file for file, table in tables.items() if table.keys().isdisjoint(map(instance_name, paths))
+    ):
         warnings.warn(f"{file} has no value for any of these instances", InstanceWarning, stacklevel=2)
     return instances
+
+
+def _names(items: Sequence[str | Path]) -> list[str]:
+    """A file that is not CBF keeps its suffix if one in another format has its name."""
+    keys = [(instance_name(item), suffix_format(item) or "cbf") for item in items]
+    formats = Counter(name for name, _ in set(keys))
+    return [f"{name}.{kind}" if formats[name] > 1 and kind != "cbf" else name for name, kind in keys]
 
 
 def _listed(names: Sequence[str]) -> str:
@@ -84,26 +95,40 @@ def _locate(names: Sequence[str], finder: Finder, download: bool) -> dict[str, P
     paths = {name: catalogue()[name].bundled_path for name in names}
     remote = [name for name, path in paths.items() if path is None]
     if finder.local_copy is None:
+        if download and (absent := [name for name in remote if catalogue()[name].origin == "miplib"]):
+            raise InputError(
+                f"{_listed(absent)}: MIPLIB 3 is not downloaded; name a folder with its files with "
+                "--instances-dir or CUTBENCH_INSTANCES"
+            )
         downloads.download(remote if download else [])
         return paths | {name: path for name in remote if (path := downloads.cached_path(name)).is_file()}
     if download and (missing := [name for name in remote if name not in finder.local_files]):
-        raise InputError(f"{finder.local_copy} has no .cbf or .cbf.gz file for {_listed(missing)}")
+        raise InputError(f"{finder.local_copy} has no file for {_listed(missing)}")
     return paths | {
         name: finder.local_files[name].absolute() for name in remote if name in finder.local_files
     }
 
 
 def _same_problem(first: Path, second: Path) -> bool:
-    return first.samefile(second) or fingerprint(read_cbf(first)) == fingerprint(read_cbf(second))
+    return first.samefile(second) or fingerprint(_quietly(first)) == fingerprint(_quietly(second))
+
+
+def _quietly(path: Path) -> Problem:
+    """Whoever runs the instance shows its warnings."""
+    with warnings.catch_warnings(action="ignore", category=CbfWarning):
+        warnings.simplefilter("ignore", FormatWarning)
+        return read_problem(path)
 
 
 def _identify(name: str, path: Path | None) -> tuple[Instance, str | None]:
     """The instance, and what is doubtful about its identity."""
     if path is None:
-        return Instance(name, catalogue()[name].group, "cblib", None, catalogue()[name].best), None
+        known = catalogue()[name]
+        return Instance(
+            name, known.group, "miplib" if known.origin == "miplib" else "cblib", None, known.best
+        ), None
     try:
-        with warnings.catch_warnings(action="ignore", category=CbfWarning):
-            problem = read_cbf(path)
+        problem = _quietly(path)
     except InputError:
         return Instance(name, OWN_GROUP, "file", path, None), None
 

@@ -47,6 +47,7 @@ def store_solution(problem: Problem, x: Floats, solver: str) -> tuple[Path, bool
 def write_solution(problem: Problem, x: Floats, solver: str, path: Path) -> None:
     """Only `x` is read back; the rest is for people."""
     record = {"instance": problem.name, "solver": solver, "objective": problem.objective(x), "x": x.tolist()}
+    record |= {"by_name": problem.named(x)} if problem.names else {}
     with replacing(path) as file:
         file.write(f"{json.dumps(record)}\n".encode())
 

@@ -8,24 +8,29 @@ from functools import cached_property
 from pathlib import Path
 
 from harness.errors import InputError
+from harness.formats.reading import SUFFIXES, content_format, instance_name, suffix_format
 from harness.instances.catalogue import catalogue, instance_sets
 from harness.instances.tables import NAME_HEADINGS, read_rows
-from harness.model.cbf import instance_name
 from harness.text import read_text
 
-_CBF_SUFFIXES = (".cbf", ".cbf.gz")
 _CBF_CONTENT = re.compile(r"^[ \t]*(VER|OBJSENSE)[ \t]*(#.*)?$", re.MULTILINE)
 
 
-def cbf_files(folder: Path) -> list[Path]:
-    """The CBF files in a folder and below it, without hidden ones such as macOS's `._name.cbf`."""
+def instance_files(folder: Path) -> list[Path]:
+    """The instances in a folder and below it, without hidden files such as macOS's `._name.cbf`."""
     return [
         path
         for path in sorted(folder.rglob("*"), key=lambda path: (len(path.parts), path))
-        if path.name.lower().endswith(_CBF_SUFFIXES)
+        if (suffix_format(path) or _is_bare_miplib_file(path))
         and not any(part.startswith(".") for part in path.relative_to(folder).parts)
         and path.is_file()
     ]
+
+
+def _is_bare_miplib_file(path: Path) -> bool:
+    """MIPLIB 3's own files have no suffix."""
+    entry = catalogue().get(instance_name(path))
+    return entry is not None and entry.origin == "miplib"
 
 
 class Finder:
@@ -36,14 +41,15 @@ class Finder:
 
     @cached_property
     def local_files(self) -> dict[str, Path]:
-        """The local copy's files by instance name. The one nearest the top wins."""
+        """The local copy's files by instance name. A CBF file wins, and then the one nearest the top."""
         if self.local_copy is None:
             return {}
         if not self.local_copy.is_dir():
             raise InputError(
                 f"{self.local_copy}: no such folder (from --instances-dir or CUTBENCH_INSTANCES)"
             )
-        return {instance_name(path): path for path in reversed(cbf_files(self.local_copy))}
+        files = sorted(instance_files(self.local_copy), key=lambda path: suffix_format(path) != "cbf")
+        return {instance_name(path): path for path in reversed(files)}
 
     def expand(self, spec: str, lists: tuple[Path, ...] = (), where: str = "") -> Iterator[str | Path]:
         """Catalogue names as strings, and files as paths. `lists` are the list files being read."""
@@ -52,7 +58,7 @@ class Finder:
             yield from sets.get(spec, [spec])
             return
         base, name = lists[-1].parent if lists else Path(), instance_name(spec)
-        spellings = [spec, spec.replace("\\", "/"), *(spec + suffix for suffix in _CBF_SUFFIXES)]
+        spellings = [spec, spec.replace("\\", "/"), *(spec + suffix for suffix in SUFFIXES)]
         candidates = [base / os.path.expanduser(spelling) for spelling in spellings]  # noqa: PTH111
         # Unlike pathlib's, these two functions never raise, whatever the text.
         path = next(filter(os.path.exists, candidates), None) if spec else None
@@ -70,16 +76,21 @@ class Finder:
 
     def _expand_path(self, path: Path, lists: tuple[Path, ...], where: str) -> Iterator[str | Path]:
         if path.is_dir():
-            if not (files := cbf_files(path)):
-                raise InputError(f"{where}{path}: this folder has no .cbf or .cbf.gz file")
+            if not (files := instance_files(path)):
+                raise InputError(f"{where}{path}: this folder has no {', '.join(SUFFIXES[::2])} file")
             yield from files
-        elif path.name.lower().endswith(_CBF_SUFFIXES) or _CBF_CONTENT.search(text := read_text(path)):
+        elif suffix_format(path) or _is_instance(path):
             yield path
         elif any(path.samefile(outer) for outer in lists):
             raise InputError(f"{where}{path} includes itself")
         else:
-            for line, spec in _list_entries(path, text):
+            for line, spec in _list_entries(path, read_text(path)):
                 yield from self.expand(spec, (*lists, path), f"{path}, line {line}: ")
+
+
+def _is_instance(path: Path) -> bool:
+    text = read_text(path, free_text=True)
+    return bool(content_format(text) or _CBF_CONTENT.search(text))
 
 
 def _list_entries(path: Path, text: str) -> list[tuple[int, str]]:

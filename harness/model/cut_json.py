@@ -47,6 +47,11 @@ def cut_to_json(cut: Cut, certificate: bool = False) -> dict[str, Any]:
     return result
 
 
+def with_names(stored: dict[str, Any], problem: Problem) -> dict[str, Any]:
+    """A cut's JSON with the `names` of its variables, if the problem has any."""
+    return stored | ({"names": [problem.variable_names[j] for j in stored["index"]]} if problem.names else {})
+
+
 def _arrays(data: dict[str, Any]) -> tuple[Indices, Floats]:
     if not all(isinstance(i, int) for i in data["index"]) or len(data["index"]) != len(data["value"]):
         raise ValueError("index and value must be lists of equal length, of whole numbers and numbers")

@@ -52,7 +52,15 @@ def extend(problem: Problem) -> Problem:
         h=mapping @ problem.h,
         cones=ConeProduct(cones),
         integer=np.pad(problem.integer, (0, extra)),
+        row_names=_row_names(problem),
     )
+
+
+def _row_names(problem: Problem) -> tuple[str, ...]:
+    names, own = list(problem.row_names[: len(problem.e)]), problem.row_names[len(problem.e) :]
+    for cone, rows in problem.cones.spans():
+        names += own[rows][:1] * (3 * cone.dim - 2) if _is_large(cone) else own[rows]
+    return tuple(names)
 
 
 def extend_point(problem: Problem, x: Floats) -> Floats:

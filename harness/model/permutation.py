@@ -30,6 +30,8 @@ class Permutation:
             h=original.h[rows],
             cones=ConeProduct(cone for cone, _ in blocks),
             integer=original.integer[self._columns],
+            names=tuple(original.variable_names[j] for j in self._columns) if original.names else (),
+            row_names=(),
         ).read_only()
 
     def apply(self, x: Floats) -> Floats:

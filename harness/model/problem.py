@@ -1,7 +1,7 @@
 """The one problem form: min c'x + c0 subject to Ex = e, Gx + h in K, and some x integer."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
 from typing import Any, Literal, TypeVar
 
@@ -13,12 +13,14 @@ from harness.arrays import Floats, Mask, Matrix, canonical, read_only
 from harness.cones import Cone, ConeProduct, Free, NonNegative, Zero
 from harness.errors import InputError
 from harness.model.cut import Cut, cut_rows
+from harness.model.names import distinct
 
 Sense = Literal["min", "max"]
 T = TypeVar("T")
 
 #: The attribute of a read-only problem that holds what has been worked out about it.
 _DERIVED = "_derived"
+_ARRAYS = ("c", "E", "e", "G", "h", "integer")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,10 @@ class Problem:
     integer: Mask
     sense: Sense = "min"
     name: str = "problem"
+    #: Of the first variables: those of the model that it was converted from, if that had names.
+    names: tuple[str, ...] = field(default=(), repr=False)
+    #: Of the first `rows`. A bound has none, and all rows that came from one of the model's share its name.
+    row_names: tuple[str, ...] = field(default=(), repr=False)
 
     @classmethod
     def from_arrays(
@@ -80,10 +86,14 @@ class Problem:
         """A copy whose arrays cannot be changed, or the problem itself if it is such a copy."""
         if _DERIVED in vars(self):
             return self
-        arrays = {name: read_only(getattr(self, name)) for name in ("c", "E", "e", "G", "h", "integer")}
+        arrays = {name: read_only(getattr(self, name)) for name in _ARRAYS}
         copy = replace(self, **arrays)
         vars(copy)[_DERIVED] = {}
         return copy
+
+    def writable(self) -> "Problem":
+        """A copy whose arrays can be changed."""
+        return replace(self, **{name: getattr(self, name).copy() for name in _ARRAYS})
 
     @property
     def n(self) -> int:
@@ -114,6 +124,22 @@ class Problem:
             shape = (copies.shape[0], len(self.h))
             blocks.append(Matrix((copies.data, rows.ravel()[copies.indices], copies.indptr), shape=shape))
         return canonical(sparse.vstack(blocks))
+
+    @cached_property
+    def variable_names(self) -> list[str]:
+        """A name for every variable. Those that were added to `names` are `aux0`, `aux1` and so on."""
+        added = [f"{'aux' if self.names else 'x'}{k}" for k in range(self.n - len(self.names))]
+        return [*self.names, *distinct(added, self.names)]
+
+    def named(self, x: ArrayLike) -> dict[str, float]:
+        """A point by the names of its variables, without any that conversion added."""
+        return dict(zip(self.names or self.variable_names, np.asarray(x, dtype=float).tolist(), strict=False))
+
+    def describe(self, cut: Cut) -> str:
+        """A cut with the names of its variables, such as `+2 x -1 y >= 0.5`."""
+        names = self.variable_names
+        terms = (f"{a:+.6g} {names[j]}" for j, a in zip(cut.index, cut.value, strict=True))
+        return f"{' '.join(terms) or 0} >= {cut.rhs:.6g}"
 
     def objective(self, x: Floats) -> float:
         """The objective at `x`, in the file's sense and with its constant."""

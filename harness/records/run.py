@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
+from harness.records.display import html_table
+
 FORMAT_VERSION = 2
 #: In a back end's note, the words that tell a second try from a back end that was passed over.
 RETRIED = "run again with care"
@@ -68,6 +70,8 @@ class Verdict(StrEnum):
 
 
 _VERDICT_COUNTS = tuple(f"{verdict}_cuts" for verdict in Verdict)
+_HEADLINE = ("status", "verdict", "relaxation_bound", "bound", "gap_closed", "rounds", "seconds", "message")
+_ROUND_HEADLINE = ("round", "bound", "gap_closed", "separator_cuts", "seconds")
 
 
 @dataclass(slots=True)
@@ -158,7 +162,7 @@ class RunRecord:
     #: The cause, in a sentence, for any status that needs one.
     message: str = ""
     group: str = "other"
-    #: Where the instance came from: cblib, rebuilt, generated or file.
+    #: Where the instance came from: cblib, rebuilt, generated, miplib or file.
     origin: str = "file"
     seed: int = 0
     sense: str = "min"
@@ -224,6 +228,15 @@ class RunRecord:
             **self._verdict_counts(trace),
             "audit_seconds": self.audit_seconds,
         }
+
+    def headline(self) -> dict[str, Any]:
+        """The few keys of `summary` that fit in one line of a table."""
+        totals = self.summary()
+        return {"instance": self.instance, "method": self.method} | {key: totals[key] for key in _HEADLINE}
+
+    def _repr_html_(self) -> str:
+        rounds = [{key: getattr(entry, key) for key in _ROUND_HEADLINE} for entry in self.trace]
+        return html_table([self.headline()]) + html_table(rounds) * bool(rounds)
 
     def _verdict_counts(self, trace: list[RoundRecord]) -> dict[str, int | None]:
         if self.verdict is None:

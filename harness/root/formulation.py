@@ -1,5 +1,7 @@
 """The problem that a method works on: the original, or what its reformulations make of it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from harness.arrays import Floats
@@ -71,7 +73,8 @@ class Formulation:
             raise PluginError(f"returned {type(result).__name__}, not a Problem")
         if result.sense != before.sense or not np.array_equal(result.integer[: before.n], before.integer):
             raise PluginError("it must keep the sense, and begin with the problem's own variables")
-        return own_problem(result)
+        # Names that were only carried along may now stand on other rows.
+        return own_problem(replace(result, row_names=()) if result.row_names is before.row_names else result)
 
 
 def reformulated(problem: Problem, method: Method) -> Problem:

@@ -1,9 +1,10 @@
 """One run: a method on a problem."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import ValidationError
@@ -11,8 +12,9 @@ from threadpoolctl import threadpool_limits
 
 from harness.arrays import Floats
 from harness.audit.judge import Fault
-from harness.audit.tally import audit_formulation, audit_run, record_faults
+from harness.audit.tally import audit_formulation, audit_run, name_refutation, record_faults
 from harness.errors import InputError, PluginError, SolverError, UnsupportedError
+from harness.instances.loading import load
 from harness.model import Cut, Problem
 from harness.model.accuracy import solution_error
 from harness.model.permutation import Permutation
@@ -20,13 +22,13 @@ from harness.model.ranges import scaling_warnings
 from harness.model.standard_form import standard_size
 from harness.model.tolerances import CHECKS, Tolerances
 from harness.records import RunRecord, Status, Verdict
+from harness.root.arguments import as_method, as_points, as_settings, as_value
 from harness.root.choice import choose_backends, master_class, warm_up
 from harness.root.formulation import Formulation
-from harness.root.methods import resolve_method
 from harness.root.node import RootNode
 from harness.root.settings import Method, RunSettings
 from harness.root.solve import SolveComparison
-from harness.separators.base import Context
+from harness.separators.base import Context, Separator
 from harness.solvers.licences import licences_held
 
 #: A solution that breaks a constraint by a larger share cannot tell an invalid cut from a valid one.
@@ -43,23 +45,38 @@ class RootResult(NamedTuple):
     cuts: list[Cut]
     active_cuts: list[Cut]
 
+    def __repr__(self) -> str:
+        facts = self.record.headline() | {"cuts": len(self.cuts), "active_cuts": len(self.active_cuts)}
+        return f"RootResult({', '.join(f'{key}={value!r}' for key, value in facts.items())})"
+
+    def _repr_html_(self) -> str:
+        return self.record._repr_html_()
+
 
 def run_root(
-    problem: Problem,
-    method: Method | str,
-    settings: RunSettings | None = None,
+    problem: Problem | str | Path | Any,
+    method: Method | str | type[Separator],
+    settings: RunSettings | Mapping[str, Any] | None = None,
     *,
     best_known: float | None = None,
     solutions: Sequence[Floats] = (),
     on_round: Callable[[RunRecord], None] | None = None,
+    **changes: Any,
 ) -> RootResult:
     """Run the root loop. A solver or plugin that fails gives a status and a message, not an exception.
 
-    `best_known`, in the problem's own sense, is what gap closed counts towards; it defaults to the best of
-    the feasible `solutions`, which no cut may remove. `on_round` sees the record after each round.
+    `problem` may be a path, a name in the catalogue, or a model of CVXPY, Gurobi, CPLEX or SCIP. Keywords
+    such as `rounds=5` change the settings. `best_known`, in the problem's own sense, is what gap closed
+    counts towards; it defaults to the catalogue's value or the best of the feasible `solutions`, which no
+    cut may remove. `on_round` sees the record after each round.
     """
-    chosen = resolve_method(method) if isinstance(method, str) else method
-    return run_method(problem, chosen, settings or RunSettings(), best_known, solutions, on_round)[0]
+    chosen, limits = as_method(method), as_settings(settings, changes)
+    best, points = as_value(best_known), as_points(solutions)
+    if not (on_round is None or callable(on_round)):
+        raise InputError(f"on_round must be a function of the record, not a {type(on_round).__name__}")
+    loaded = load(problem)
+    best = loaded.best_known if best is None else best
+    return run_method(loaded.problem, chosen, limits, best, [*points, *loaded.solutions], on_round)[0]
 
 
 def run_method(
@@ -106,6 +123,7 @@ def run_method(
         result = _restored(node)
         if formulation is not None:
             _follow_up(result, formulation, method, settings)
+            name_refutation(record, formulation.problem)
     return result, formulation.problem if formulation else problem
 
 

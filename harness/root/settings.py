@@ -2,11 +2,12 @@
 
 from typing import TYPE_CHECKING, Any, Literal
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, field_validator
 
 from harness.backends import REGISTRY
 from harness.model.tolerances import Tolerances
 from harness.options import Options
+from harness.separators.loading import reference_to
 
 if TYPE_CHECKING:
     MasterName = str
@@ -19,10 +20,15 @@ else:
 
 
 class PluginSpec(Options):
-    """A plugin and its options. `use` is a built-in name, an entry point or `path/to/file.py:Class`."""
+    """A plugin and its options. `use` is a built-in name, an entry point, `file.py:Class` or a class."""
 
     use: str
     options: dict[str, Any] = Field(default_factory=dict)
+
+    @field_validator("use", mode="before")
+    @classmethod
+    def _class_by_reference(cls, use: Any) -> Any:
+        return reference_to(use) if isinstance(use, type) else use
 
 
 class Method(Options):

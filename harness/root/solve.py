@@ -1,6 +1,7 @@
 """Does it help a solver? Solving to optimality without and with a run's cuts."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from harness.audit.judge import removal, removed_by
 from harness.audit.tally import tally
@@ -19,7 +20,9 @@ _NOISE = 2e-4
 
 def strengthened(problem: Problem, active_cuts: Sequence[Cut]) -> Problem:
     """The problem with a run's active cuts as rows. K* cuts stay out, since the cones imply them."""
-    return problem.with_cuts([cut for cut in active_cuts if cut.rank])
+    cuts = [cut for cut in active_cuts if cut.rank]
+    names = (*problem.row_names, *[""] * (len(problem.rows_rhs) - len(problem.row_names)))
+    return replace(problem.with_cuts(cuts), row_names=(*names, *(f"cut{k + 1}" for k in range(len(cuts)))))
 
 
 class SolveComparison:

@@ -1,6 +1,7 @@
 """Finding a plugin from what a user wrote: a built-in name, an entry point, a module or a file."""
 
 import inspect
+import itertools
 import sys
 import traceback
 from importlib import import_module
@@ -17,6 +18,19 @@ from harness.separators.plugin_files import existing_sources, run_file
 from harness.separators.sources import code_under, digest, plugin_file
 
 P = TypeVar("P", bound=Plugin)
+
+#: Classes that were passed as they are. One from a notebook cannot be found again by its name.
+_GIVEN: dict[str, type] = {}
+
+
+def reference_to(plugin: type) -> str:
+    """What `load_plugin` takes for this very class, in this process."""
+    for built_in in BUILT_IN.values():
+        for name, cls in built_in.items():
+            if cls is plugin:
+                return name
+    names = (f"{plugin.__name__} (class{f' {k}' * (k > 1)})" for k in itertools.count(1))
+    return next(name for name in names if _GIVEN.setdefault(name, plugin) is plugin)
 
 
 def load_plugin(spec_use: str, base: type[P]) -> type[P]:
@@ -68,6 +82,8 @@ def _group(base: type[Plugin]) -> str:
 
 
 def _find(use: str, base: type[Plugin], label: str) -> object:
+    if use in _GIVEN:
+        return _GIVEN[use]
     if location := plugin_file(use):
         return _class_in(run_file(location[0], label), location[1], base, label)
     if ":" in use:

@@ -1,4 +1,4 @@
-"""How large a CBF file may be. A header is checked against these before anything is allocated for it."""
+"""How large an instance's file may be. A header is checked before anything is allocated for it."""
 
 import os
 from dataclasses import dataclass, fields

@@ -16,10 +16,13 @@ from harness.cones import ConeProduct, Free, Zero
 from harness.errors import InputError
 from harness.model.cbf.coordinates import INDICES, Shape, read_affine_map, read_integers
 from harness.model.cbf.limits import Limits
+from harness.model.cbf.name_comments import read_names
 from harness.model.cbf.sections import Section, quoted, split_sections
 from harness.model.cbf.structure import Block, read_blocks, read_matrices, read_tables, table_keywords
 from harness.model.problem import Problem, Sense
-from harness.text import read_text
+from harness.text import read_text, require_decoded
+
+LIMIT_HINT = "; CUTBENCH_MAX_BYTES and CUTBENCH_MAX_EXPANSION change the limits"
 
 _KEYWORDS = ("VER", "OBJSENSE", "VAR", "CON", "INT", "PSDVAR", "PSDCON", "OBJBCOORD", *INDICES)
 _SENSES: dict[str, Sense] = {"MIN": "min", "MAX": "max"}
@@ -33,12 +36,14 @@ def instance_name(path: str | Path) -> str:
 def read_cbf(path: str | Path, limits: Limits | None = None) -> Problem:
     """Read a plain or gzipped CBF file. Without `limits`, the environment's apply."""
     limits = limits or Limits.from_environment()
-    hint = "; CUTBENCH_MAX_BYTES and CUTBENCH_MAX_EXPANSION change the limits"
-    sections = split_sections(
-        str(path),
-        read_text(path, limits.max_bytes, max_expansion=limits.max_expansion, limit_hint=hint),
-        [*_KEYWORDS, *table_keywords()],
-    )
+    text = read_text(path, limits.max_bytes, max_expansion=limits.max_expansion, limit_hint=LIMIT_HINT)
+    return parse_cbf(path, text, limits)
+
+
+def parse_cbf(path: str | Path, text: str, limits: Limits) -> Problem:
+    """The problem in the text of a file."""
+    require_decoded(path, text)
+    sections = split_sections(str(path), text, [*_KEYWORDS, *table_keywords()])
     sense = _read_preamble(path, sections)
     tables = {keyword: read_tables(sections[keyword]) for keyword in table_keywords() if keyword in sections}
     variable_blocks = read_blocks(sections.get("VAR"), tables, limits.max_variables, "variables")
@@ -69,6 +74,7 @@ def read_cbf(path: str | Path, limits: Limits | None = None) -> Problem:
         integer=integer,
         sense=sense,
         name=instance_name(path),
+        names=read_names(text, variables),
     )
 
 

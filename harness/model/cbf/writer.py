@@ -1,6 +1,5 @@
 """From a `Problem` to a CBF file: free variables, then E and G as CON rows, and PSDCON for matrices."""
 
-import gzip
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,20 +10,15 @@ from scipy import sparse
 from harness.arrays import Floats, Matrix
 from harness.cones import Cone, Semidefinite, Zero
 from harness.errors import InputError
+from harness.model.cbf.name_comments import name_comments
 from harness.model.cbf.structure import table_keyword
 from harness.model.problem import Problem
-from harness.text import replacing
+from harness.text import write_text
 
 
 def write_cbf(problem: Problem, path: str | Path, comment: str = "") -> None:
     """Write the file whole or not at all, gzipped if its name ends in `.gz`."""
-    path = Path(path)
-    data = format_cbf(problem, comment).encode()
-    try:
-        with replacing(path) as file:
-            file.write(gzip.compress(data, mtime=0) if path.suffix.lower() == ".gz" else data)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    write_text(Path(path), format_cbf(problem, comment))
 
 
 def format_cbf(problem: Problem, comment: str = "") -> str:
@@ -43,6 +37,7 @@ def format_cbf(problem: Problem, comment: str = "") -> str:
     sections = [
         [f"# {line}".rstrip() for line in comment.splitlines()],
         ["VER", str(version)],
+        name_comments(problem.names),
         *(_weights_section(keyword, list(table)) for keyword, table in tables.items()),
         ["OBJSENSE", problem.sense.upper()],
         ["VAR", f"{problem.n} 1", f"F {problem.n}"] if problem.n else ["VAR", "0 0"],

@@ -1,0 +1,1 @@
+"""From an algebraic model to cones."""

@@ -1,0 +1,148 @@
+"""Adding variables, rows and cones to the linear part of a model."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache, cached_property
+
+import numpy as np
+from scipy import sparse
+
+from harness.arrays import Matrix, canonical
+from harness.cones import Cone, ConeProduct, NonNegative, Power, SecondOrder
+from harness.formats.conic.affine import CONSTANT, Affine, is_constant, plus, times
+from harness.model import Problem
+from harness.model.bounds import Box, explicit_bounds, propagated_bounds
+
+#: Propagation loosens what it derives, so a least value this close to 0, for the bounds' size, is 0.
+_LOOSENED = 1e-10
+_second_order = cache(SecondOrder)
+
+
+class _Rows:
+    def __init__(self) -> None:
+        self.lengths: list[int] = []
+        self.columns: list[int] = []
+        self.values: list[float] = []
+        self.names: list[str] = []
+
+    def add(self, row: Affine, name: str) -> None:
+        self.lengths.append(len(row))
+        self.columns += row
+        self.values += row.values()
+        self.names.append(name)
+
+    def matrix(self, n: int) -> Matrix:
+        """With the constants as the last column."""
+        columns = np.array(self.columns, dtype=np.int64) % (n + 1)
+        starts = np.concatenate([[0], np.cumsum(self.lengths, dtype=np.int64)])
+        return Matrix((np.array(self.values), columns, starts), shape=(len(self.lengths), n + 1))
+
+
+class Builder:
+    """What is added gets the name `row_name`."""
+
+    def __init__(self, linear: Problem) -> None:
+        self._linear, self.n, self.row_name = linear, linear.n, ""
+        self._binaries: list[int] = []
+        self._inequalities, self._conic = _Rows(), _Rows()
+        self._cones: list[Cone] = []
+
+    def variable(self) -> Affine:
+        self.n += 1
+        return {self.n - 1: 1.0}
+
+    def binary(self) -> Affine:
+        self._binaries.append(self.n)
+        new = self.variable()
+        for row in (new, plus({CONSTANT: 1.0}, new, -1.0)):
+            self._inequalities.add(row, "")
+        return new
+
+    def non_negative(self, row: Affine) -> None:
+        self._inequalities.add(row, self.row_name)
+
+    def cone(self, cone: Cone, rows: Sequence[Affine]) -> None:
+        self._cones.append(cone)
+        for row in rows:
+            self._conic.add(row, self.row_name)
+
+    def norm_at_most(self, tail: Sequence[Affine], head: Affine) -> None:
+        if len(tail) > 1:
+            return self.cone(_second_order(len(tail) + 1), [head, *tail])
+        for row in [plus(head, tail[0], sign) for sign in (1.0, -1.0)] if tail else [head]:
+            self.non_negative(row)
+
+    def squares_at_most(self, tail: Sequence[Affine], first: Affine, second: Affine) -> None:
+        """The sum of the tail's squares is at most `first * second`, and neither factor is negative."""
+        if CONSTANT in first and is_constant(second) and second[CONSTANT] > 0:
+            # The two constants are about to be added, which must not round the smaller one away.
+            balance = 2.0 ** round(math.log2(abs(first[CONSTANT]) / second[CONSTANT]) / 2)
+            if not 2**-8 < balance < 2**8:
+                first, second = times(first, 1 / balance), times(second, balance)
+        rows = [plus(first, second), plus(first, second, -1.0), *(times(row, 2.0) for row in tail)]
+        self.cone(_second_order(len(rows)), rows)
+
+    def mean_at_least(self, heads: Sequence[tuple[Affine, float]], tail: Affine) -> None:
+        """The geometric mean of the heads, with their weights, is at least the size of the tail."""
+        rows, weights = zip(*heads, strict=True)
+        if len(heads) == 1:
+            self.norm_at_most([tail], rows[0])
+        elif len(heads) == 2 and weights[0] == weights[1]:
+            self.squares_at_most([tail], *rows)
+        else:
+            self.cone(Power(len(rows) + 1, weights), [*rows, tail])
+
+    def sign(self, affine: Affine, strictly: bool = False) -> int:
+        """1 if the linear rows and bounds keep it from being negative, -1 from being positive, or else 0."""
+        if max(affine, default=0) >= self._linear.n:
+            return 0
+        for derived in (False, True):
+            box = self._propagated if derived else self._explicit
+            for sign in (1, -1):
+                least, size = _least(times(affine, sign), box)
+                if least > 0 or (not strictly and least >= -_LOOSENED * size * derived):
+                    return sign
+        return 0
+
+    @cached_property
+    def _explicit(self) -> Box:
+        return explicit_bounds(self._linear)
+
+    @cached_property
+    def _propagated(self) -> Box:
+        return propagated_bounds(self._linear)
+
+    def problem(self, objective: Affine) -> Problem:
+        """The linear part with all that was added, and with more to minimise."""
+        linear, n = self._linear, self.n
+        added = Matrix(sparse.vstack([self._inequalities.matrix(n), self._conic.matrix(n)]))
+        costs, integer = np.pad(linear.c, (0, n + 1 - linear.n)), np.pad(linear.integer, (0, n - linear.n))
+        costs[list(objective)] += list(objective.values())
+        integer[self._binaries] = True
+
+        def widened(matrix: Matrix) -> Matrix:
+            return Matrix((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], n))
+
+        names = (*linear.row_names, *[""] * (len(linear.rows_rhs) - len(linear.row_names)))
+        return replace(
+            linear,
+            c=costs[:-1],
+            c0=linear.c0 + float(costs[-1]),
+            E=widened(linear.E),
+            G=canonical(sparse.vstack([widened(linear.G), added[:, :-1]])),
+            h=np.concatenate([linear.h, added[:, -1:].toarray().ravel()]),
+            cones=ConeProduct([*linear.cones, NonNegative(len(self._inequalities.names)), *self._cones]),
+            integer=integer,
+            row_names=(*names, *self._inequalities.names, *self._conic.names),
+        )
+
+
+def _least(affine: Affine, box: Box) -> tuple[float, float]:
+    """Its least value over the box, and the size of its terms' finite bounds."""
+    least, size = affine.get(CONSTANT, 0.0), 0.0
+    for j, value in affine.items():
+        if j != CONSTANT and value:
+            ends = value * float(box.lower[j]), value * float(box.upper[j])
+            least, size = least + min(ends), size + sum(abs(end) for end in ends if math.isfinite(end))
+    return least, size

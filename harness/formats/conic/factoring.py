@@ -1,0 +1,179 @@
+"""A quadratic form as a sum of weighted squares, block by block and with little fill.
+
+Each square has a pivot: a variable with coefficient 1 there, and 0 in every later square.
+"""
+
+import heapq
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
+
+from harness.formats.conic.affine import Affine
+from harness.formats.expressions import NotConicError
+
+#: For the terms that they came from, smaller pivots are the rounding in the data of a singular matrix.
+_POSITIVE_NOISE, _NEGATIVE_NOISE = 1e-12, 1e-9
+#: Small pivots wait, since they would magnify that rounding.
+_STAGES = (1e-1, 1e-3, 1e-6, 1e-9, _POSITIVE_NOISE)
+_CANCELLED = 1e-14
+#: A larger block is tried with compiled code first: sparse, or if singular and this full, dense.
+_SMALL, _DENSE_SHARE = 30, 0.05
+
+Symmetric = dict[int, dict[int, float]]
+
+
+class Product(NamedTuple):
+    """`weight * first * second`: a square if they are the same. Otherwise the weight is negative."""
+
+    weight: float
+    first: Affine
+    second: Affine
+    pivots: tuple[int, ...] = ()
+
+    @classmethod
+    def square(cls, weight: float, form: Affine, pivot: int | None = None) -> "Product":
+        return cls(weight, form, form, () if pivot is None else (pivot,))
+
+
+def factored(terms: dict[tuple[int, int], float]) -> list[list[Product]]:
+    """The blocks of the sum of `value * x_i * x_j`. More than one negative product is an error."""
+    if all(i == j for i, j in terms):
+        return [[Product.square(value, {i: 1.0}, i)] for (i, _), value in terms.items()]
+    matrix: Symmetric = defaultdict(dict)
+    for (i, j), value in terms.items():
+        matrix[i][j] = matrix[j][i] = value if i == j else value / 2
+    return [
+        (len(block) > _SMALL and _definite(block)) or list(_Elimination(block).products())
+        for block in _blocks(matrix)
+    ]
+
+
+def _blocks(matrix: Symmetric) -> Iterator[Symmetric]:
+    seen: set[int] = set()
+    for start in sorted(matrix):
+        if start not in seen:
+            members = [start]
+            seen.add(start)
+            for i in members:
+                members += (new := matrix[i].keys() - seen)
+                seen |= new
+            yield {i: matrix[i] for i in sorted(members)}
+
+
+def _definite(block: Symmetric) -> list[Product] | None:
+    """The squares of a large block, if compiled code shows it to be positive semidefinite."""
+    import qdldl
+
+    variables = np.array(list(block))
+    columns = np.searchsorted(variables, np.fromiter((j for row in block.values() for j in row), int))
+    values = np.fromiter((value for row in block.values() for value in row.values()), float)
+    starts = np.cumsum([0, *map(len, block.values())])
+    matrix = sparse.csc_matrix((values, columns, starts), shape=(len(block), len(block))).sorted_indices()
+    if (diagonal := matrix.diagonal()).min() <= 0:
+        return None
+    try:
+        lower, pivots, order = qdldl.Solver(matrix).factors()
+        if (pivots > _STAGES[-2] * diagonal[order]).all():
+            return _squares(sparse.csr_array(lower.T + sparse.eye(len(block))), pivots, variables[order])
+    except (RuntimeError, ValueError):
+        pass  # A pivot is zero.
+    if matrix.nnz < _DENSE_SHARE * len(block) ** 2:
+        return None
+    scales = np.sqrt(diagonal)
+    unit = matrix.toarray() / np.outer(scales, scales)
+    upper, order, rank, _ = lapack.dpstrf(unit, tol=_POSITIVE_NOISE)
+    upper, order = np.triu(upper[:rank]), order - 1
+    if abs(upper.T @ upper - unit[np.ix_(order, order)]).max() > _NEGATIVE_NOISE:
+        return None
+    upper *= scales[order] * (abs(upper) > _CANCELLED)
+    return _squares(
+        sparse.csr_array(upper / upper.diagonal()[:, None]), upper.diagonal() ** 2, variables[order]
+    )
+
+
+def _squares(forms: sparse.csr_array, weights: np.ndarray, variables: np.ndarray) -> list[Product]:
+    columns, values, starts = variables[forms.indices].tolist(), forms.data.tolist(), forms.indptr.tolist()
+    return [
+        Product.square(weight, dict(zip(columns[a:b], values[a:b], strict=True)), pivot)
+        for weight, pivot, a, b in zip(weights.tolist(), variables.tolist(), starts, starts[1:], strict=False)
+    ]
+
+
+class _Elimination:
+    """Positive pivots first, each of least degree, so that what is left of a cone is its head."""
+
+    def __init__(self, block: Symmetric) -> None:
+        self._rows = block
+        #: What has gone into each diagonal entry.
+        self._sizes = {i: abs(row.get(i, 0.0)) for i, row in block.items()}
+
+    def products(self) -> Iterator[Product]:
+        yield from self._positive_squares()
+        if negative := self._negative_product():
+            yield negative
+            yield from self._positive_squares()
+            if self._negative_product():
+                raise NotConicError("is not convex")
+
+    def _share(self, i: int) -> float:
+        return self._rows[i].get(i, 0.0) / (self._sizes[i] or 1.0)
+
+    def _positive_squares(self) -> Iterator[Product]:
+        rows = self._rows
+        for least in _STAGES:
+            queue = sorted((len(row), i) for i, row in rows.items())
+            while queue:
+                degree, i = heapq.heappop(queue)
+                if i in rows and degree == len(rows[i]) and self._share(i) > least:
+                    yield (square := self._square(i))
+                    for j in square.first.keys() - {i}:
+                        heapq.heappush(queue, (len(rows[j]), j))
+
+    def _negative_product(self) -> Product | None:
+        rows, sizes = self._rows, self._sizes
+        if rows and self._share(i := min(rows, key=self._share)) < -_NEGATIVE_NOISE:
+            return self._square(i)
+        for i, row in rows.items():
+            for j, value in row.items():
+                if i < j and abs(value) > _NEGATIVE_NOISE * math.sqrt(sizes[i] * sizes[j]):
+                    return self._pair(i, j)
+        return None
+
+    def _removed(self, i: int) -> dict[int, float]:
+        row = self._rows.pop(i)
+        for j in row.keys() - {i}:
+            del self._rows[j][i]
+        return {j: value for j, value in row.items() if value}
+
+    def _square(self, i: int) -> Product:
+        row = self._removed(i)
+        weight = row.pop(i)
+        form = {j: value / weight for j, value in row.items()}
+        self._subtract(form, row)
+        return Product.square(weight, {i: 1.0} | form, i)
+
+    def _pair(self, i: int, j: int) -> Product:
+        """x_i x_j with no square of either is a product of two forms."""
+        of_i, of_j = self._removed(i), self._removed(j)
+        half = of_i[j]
+        first, second = ({k: v / half for k, v in row.items() if k not in (i, j)} for row in (of_j, of_i))
+        for one, other in ((first, second), (second, first)):
+            self._subtract(one, {k: half * value for k, value in other.items()})
+        sign = -math.copysign(1.0, half)
+        return Product(
+            -2 * abs(half), {i: 1.0} | first, {k: sign * v for k, v in ({j: 1.0} | second).items()}, (i, j)
+        )
+
+    def _subtract(self, left: dict[int, float], right: dict[int, float]) -> None:
+        """Take the outer product from what remains."""
+        rows = self._rows
+        for i, a in left.items():
+            self._sizes[i] += abs(a * right.get(i, 0.0))
+            for j, b in right.items():
+                old = rows[i].get(j, 0.0)
+                rows[i][j] = 0.0 if abs(new := old - a * b) <= _CANCELLED * abs(old) else new

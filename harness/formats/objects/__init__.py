@@ -1,0 +1,1 @@
+"""The models of CVXPY, CPLEX, Gurobi and SCIP, as Python objects."""

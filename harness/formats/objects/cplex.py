@@ -1,0 +1,82 @@
+"""From a `cplex.Cplex` to an algebraic model."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from harness.errors import InputError
+from harness.formats.algebraic import OBJECTIVE, AlgebraicModel
+from harness.formats.expressions import quadratic
+
+
+def extract(model: Any) -> tuple[AlgebraicModel, list[Any]]:
+    """The model, and its variables' indices."""
+    _refuse_the_rest(model)
+    variables, linear, quadratics = model.variables, model.linear_constraints, model.quadratic_constraints
+    n, m, q = variables.get_num(), linear.get_num(), quadratics.get_num()
+    if not n:
+        raise InputError("the model has no variable")
+    has_types = "MI" in model.problem_type[model.get_problem_type()].upper()
+    kinds = np.array(variables.get_types() if has_types else ["C"] * n)
+    lower, upper = np.array(variables.get_lower_bounds()), np.array(variables.get_upper_bounds())
+    senses = np.array(
+        [*(linear.get_senses() if m else []), *(quadratics.get_senses() if q else [])], dtype=str
+    )
+    sides = np.array([*(linear.get_rhs() if m else []), *(quadratics.get_rhs() if q else [])], dtype=float)
+    ranges = np.pad(np.array(linear.get_range_values() if m else [], dtype=float), (0, q)) * (senses == "R")
+    rows = [*(linear.get_rows() if m else []), *(quadratics.get_linear_components() if q else [])]
+    nonlinear = {
+        m + k: quadratic(zip(*quadratics.get_quadratic_components(k).unpack(), strict=True)) for k in range(q)
+    }
+    if model.objective.get_num_quadratic_nonzeros():
+        columns = enumerate(model.objective.get_quadratic())
+        nonlinear[OBJECTIVE] = quadratic(
+            (i, j, v / 2) for i, c in columns for j, v in zip(c.ind, c.val, strict=True)
+        )
+    result = AlgebraicModel(
+        names=_names(variables.get_names, n, "x"),
+        lower=np.where(kinds == "B", np.maximum(lower, 0), lower),
+        upper=np.where(kinds == "B", np.minimum(upper, 1), upper),
+        integer=np.isin(kinds, ["B", "I", "N"]),
+        costs=np.array(model.objective.get_linear()),
+        row_names=_names(linear.get_names, m, "c") + _names(quadratics.get_names, q, "q"),
+        row_lower=np.where(senses == "L", -np.inf, sides + np.minimum(ranges, 0)),
+        row_upper=np.where(senses == "G", np.inf, sides + np.maximum(ranges, 0)),
+        entries=(
+            np.repeat(np.arange(m + q), np.array([len(row.ind) for row in rows], dtype=int)),
+            np.array([j for row in rows for j in row.ind], dtype=int),
+            np.array([value for row in rows for value in row.val], dtype=float),
+        ),
+        nonlinear=nonlinear,
+        semicontinuous=np.flatnonzero(np.isin(kinds, ["S", "N"])).tolist(),
+        constant=model.objective.get_offset(),
+        sense="min" if model.objective.get_sense() == model.objective.sense.minimize else "max",
+    )
+    return result, list(range(n))
+
+
+def _names(get_names: Callable[[], list[str]], count: int, letter: str) -> list[str]:
+    """The names, or those that CPLEX would write."""
+    from cplex.exceptions import CplexSolverError
+
+    try:
+        given = get_names() if count else []
+    except CplexSolverError:
+        given = [""] * count
+    return [name or f"{letter}{k + 1}" for k, name in enumerate(given)]
+
+
+def _refuse_the_rest(model: Any) -> None:
+    for group, kind in (
+        (model.indicator_constraints, "an indicator"),
+        (model.SOS, "an SOS"),
+        (model.pwl_constraints, "a piecewise-linear"),
+    ):
+        if group.get_num():
+            name = _names(group.get_names, group.get_num(), kind.split()[1][0].lower())[0]
+            raise InputError(f"row {name!r} is {kind} constraint, which no cone expresses")
+    if model.linear_constraints.advanced.get_num_lazy_constraints():
+        raise InputError("CPLEX does not show its lazy constraints; write the model to a file, and give that")
+    if model.multiobj.get_num() > 1:
+        raise InputError("the model has several objectives; keep one")

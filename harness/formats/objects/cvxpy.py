@@ -1,0 +1,118 @@
+"""From a `cvxpy.Problem` to a `Problem`, through CVXPY's own conic form, and back to its variables."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from harness.arrays import Indices, Matrix, canonical
+from harness.cones import Cone, Exponential, NonNegative, Power, SecondOrder, Semidefinite
+from harness.errors import InputError
+from harness.formats.conic.conversion import with_objective
+from harness.formats.expressions import quadratic
+from harness.model import Problem
+from harness.model.names import distinct
+
+
+def extract(model: Any) -> tuple[Problem, Indices]:
+    """The problem, and for each of its named variables, which of the `entries` of the model's it is.
+
+    A repeated entry of a symmetric matrix, or one that is always zero, is no variable.
+    """
+    import cvxpy as cp
+
+    if not model.variables():
+        raise InputError("the CVXPY problem has no variable")
+    if any(variable.is_complex() for variable in model.variables()):
+        raise InputError("the CVXPY problem has a complex variable; state its real and imaginary parts")
+    if not model.is_dcp():
+        wrong = next((c for c in model.constraints if not c.is_dcp()), None)
+        what = "the objective" if wrong is None else f"the constraint {str(wrong)[:200]}"
+        raise InputError(f"{what} is not convex by CVXPY's rules")
+    # CVXPY replaces some variables by others. The equations of a copy show where each entry went.
+    copy = cp.Variable(sum(variable.size for variable in model.variables()))
+    data, constant = _conic_form(cp.Problem(model.objective, [*model.constraints, copy == entries(model)]))
+    program, dims, A = data["param_prob"], data["dims"], canonical(data["A"])
+    copies = program.var_id_to_col[copy.id] + np.arange(copy.size)
+    defining = A[:, copies].tocsc().indices
+    others = np.setdiff1d(np.arange(A.shape[1]), copies)
+    places = Matrix(A[defining][:, others])
+    present = np.flatnonzero(np.diff(places.indptr) == 1)
+    first = np.sort(np.unique(places.indices[places.indptr[present]], return_index=True)[1])
+    own = others[places.indices[places.indptr[present[first]]]]
+    columns = np.append(own, np.setdiff1d(others, own))
+
+    binary, integer = (
+        np.isin(columns, [int(j[0]) for j in idx]) for idx in (program.x.boolean_idx, program.x.integer_idx)
+    )
+    equations = np.setdiff1d(np.arange(dims.zero), defining)
+    cones, rows = _cones(dims)
+    bounds = sparse.eye_array(len(columns), format="csr")[np.flatnonzero(binary)]
+    sign = 1.0 if isinstance(model.objective, cp.Minimize) else -1.0
+    problem = Problem.from_arrays(
+        sign * data["c"][columns],
+        E=A[equations][:, columns],
+        e=data["b"][equations],
+        G=sparse.vstack([bounds, -bounds, -A[rows][:, columns]]),
+        h=np.concatenate([np.zeros(binary.sum()), np.ones(binary.sum()), data["b"][rows]]),
+        cones=[NonNegative(2 * int(binary.sum())), *cones],
+        integers=np.flatnonzero(binary | integer).tolist(),
+        constant=sign * constant,
+        sense="min" if sign > 0 else "max",
+    )
+    names = _entry_names(model)
+    problem = replace(problem, names=tuple(distinct([names[k] for k in present[first]])))
+    if "P" in data:
+        P = Matrix(data["P"])[columns][:, columns].tocoo()
+        problem = with_objective(
+            problem, quadratic(zip(P.row.tolist(), P.col.tolist(), (P.data / 2).tolist(), strict=True))
+        )
+    return problem, present[first]
+
+
+def entries(model: Any) -> Any:
+    """Every entry of the model's variables as one vector, each variable by columns."""
+    import cvxpy as cp
+
+    return cp.hstack([cp.vec(variable, order="F") for variable in model.variables()])
+
+
+def _entry_names(model: Any) -> list[str]:
+    return [
+        variable.name() + (f"[{','.join(map(str, place[::-1]))}]" if place else "")
+        for variable in model.variables()
+        for place in np.ndindex(variable.shape[::-1])
+    ]
+
+
+def _conic_form(model: Any) -> tuple[dict[str, Any], float]:
+    """The data as SCS would get them, were it to take integers, and the objective's constant."""
+    import cvxpy as cp
+    from cvxpy.reductions.solvers.conic_solvers.scs_conif import SCS
+
+    class Recipient(SCS):
+        MIP_CAPABLE = True
+        MI_SUPPORTED_CONSTRAINTS = SCS.SUPPORTED_CONSTRAINTS
+
+        def name(self) -> str:
+            return "CUTBENCH"
+
+    try:
+        data, _, inverses = model.get_problem_data(Recipient(), ignore_dpp=True)
+    except (cp.error.SolverError, cp.error.ParameterError, cp.error.DCPError, ValueError) as error:
+        raise InputError(f"CVXPY cannot put the problem in conic form: {error}") from None
+    return data, float(np.ravel(inverses[-1]["offset"])[0])
+
+
+def _cones(dims: Any) -> tuple[list[Cone], Indices]:
+    """The cones, and their rows. CVXPY has an exponential cone's in the opposite order."""
+    before: list[Cone] = [
+        NonNegative(dims.nonneg),
+        *(SecondOrder(size) if size > 1 else NonNegative(1) for size in map(int, dims.soc)),
+        *(Semidefinite.of_side(int(side)) for side in dims.psd),
+    ]
+    cones = [*before, *[Exponential()] * dims.exp, *(Power(3, (float(a), 1 - float(a))) for a in dims.p3d)]
+    rows, start = dims.zero + np.arange(sum(cone.dim for cone in cones)), sum(cone.dim for cone in before)
+    rows[start : start + 3 * dims.exp] = rows[start : start + 3 * dims.exp].reshape(-1, 3)[:, ::-1].ravel()
+    return cones, rows

@@ -1,0 +1,1 @@
+"""SCIP as a reader of LP, MPS, OSiL and NL files."""

@@ -1,0 +1,182 @@
+"""From a `pyscipopt.Model`, as it was stated, to an algebraic model."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from harness.errors import InputError
+from harness.formats import expressions
+from harness.formats.algebraic import OBJECTIVE, AlgebraicModel, row_label
+from harness.formats.expressions import Expression, NotConicError, add_to
+from harness.formats.scip.library import address, functions
+
+_CONTINUOUS = 3
+_KINDS = {"SOS1": "an SOS", "SOS2": "an SOS", "indicator": "an indicator", "superindicator": "an indicator"}
+#: The rows in which SCIP's readers put a non-linear objective, each with the variable that stands for it.
+_OBJECTIVE_ROWS = {"quadobj": "quadobjvar", "qmatrix": "qmatrixvar", "objcons": "nlobjvar"}
+_OBJECTIVE_CONSTANTS = ("objconstvar", "objconstant")
+
+
+def extract(model: Any, stand_ins: Collection[str] = ()) -> AlgebraicModel:
+    """The model, with its variables in the order in which they were made.
+
+    `stand_ins` are names that the file does not have. Those that a reader made up are taken out again.
+    """
+    return _Extraction(model, stand_ins).result()
+
+
+def stand_in_names() -> list[str]:
+    """The names of the variables that SCIP's readers make up."""
+    return [*_OBJECTIVE_ROWS.values(), *_OBJECTIVE_CONSTANTS]
+
+
+def _text(name: bytes | None) -> str:
+    return (name or b"").decode(errors="replace")
+
+
+class _Extraction:
+    def __init__(self, model: Any, stand_ins: Collection[str]) -> None:
+        self._api = api = functions()
+        self._scip = scip = address(model)
+        every = sorted(api.getOrigVars(scip)[: api.getNOrigVars(scip)], key=api.varGetIndex)
+        names = {pointer: _text(api.varGetName(pointer)) for pointer in every}
+        self._stand_ins = {name: pointer for pointer, name in names.items() if name in stand_ins}
+        own = [pointer for pointer, name in names.items() if name not in stand_ins]
+        self._columns = {pointer: j for j, pointer in enumerate([*own, *self._stand_ins.values()])}
+        self._kinds: dict[int, str] = {}
+        self._sides: list[tuple[float, float]] = []
+        self._entries: tuple[list[int], list[int], list[float]] = ([], [], [])
+        constants = [self._stand_ins[name] for name in _OBJECTIVE_CONSTANTS if name in self._stand_ins]
+        empty = np.zeros(0)
+        self._model = AlgebraicModel(
+            names=[names[pointer] for pointer in own],
+            lower=np.array([api.varGetLbOriginal(pointer) for pointer in own]),
+            upper=np.array([api.varGetUbOriginal(pointer) for pointer in own]),
+            integer=np.array([api.varGetType(pointer) != _CONTINUOUS for pointer in own], dtype=bool),
+            costs=np.array([api.varGetObj(pointer) for pointer in own]),
+            row_names=[],
+            row_lower=empty,
+            row_upper=empty,
+            entries=(empty, empty, empty),
+            constant=api.getOrigObjoffset(scip) + sum(map(api.varGetLbOriginal, constants)),
+            sense="min" if api.getObjsense(scip) > 0 else "max",
+        )
+
+    def result(self) -> AlgebraicModel:
+        api, model = self._api, self._model
+        constraints = api.getOrigConss(self._scip)[: api.getNOrigConss(self._scip)]
+        for number, constraint in enumerate(constraints):
+            kind = _text(api.conshdlrGetName(api.consGetHdlr(constraint)))
+            name = _text(api.consGetName(constraint))
+            try:
+                self._add(constraint, kind, name)
+            except NotConicError as error:
+                raise InputError(f"{row_label(name, number)} {error}") from None
+            except RecursionError:
+                raise InputError(f"{row_label(name, number)} is nested too deeply") from None
+        lengths, columns, values = self._entries
+        rows = np.repeat(np.arange(len(lengths)), lengths) if lengths else np.zeros(0, dtype=int)
+        model.entries = (rows, np.array(columns, dtype=int), np.array(values))
+        model.row_lower, model.row_upper = np.array(self._sides).reshape(-1, 2).T
+        return model
+
+    def _add(self, constraint: int, kind: str, name: str) -> None:
+        api, scip = self._api, self._scip
+        if not api.consIsChecked(constraint):
+            return  # A user cut: by declaration, no part of the model.
+        if kind == "linear":
+            count = api.getNVarsLinear(scip, constraint)
+            try:
+                columns = [self._columns[v] for v in api.getVarsLinear(scip, constraint)[:count]]
+            except KeyError:
+                raise NotConicError("has a negated variable; write it as 1 - x") from None
+            sides = api.getLhsLinear(scip, constraint), api.getRhsLinear(scip, constraint)
+            self._add_row(name, sides, columns, api.getValsLinear(scip, constraint)[:count])
+        elif kind == "nonlinear":
+            self._add_nonlinear(constraint, name)
+        elif not (kind == "bounddisjunction" and self._made_semicontinuous(constraint)):
+            raise NotConicError(f"is {_KINDS.get(kind, f'a {kind}')} constraint, which no cone expresses")
+
+    def _add_row(
+        self, name: str, sides: tuple[float, float], columns: list[int], values: list[float]
+    ) -> None:
+        self._model.row_names.append(name)
+        self._sides.append(sides)
+        self._entries[0].append(len(columns))
+        self._entries[1].extend(columns)
+        self._entries[2].extend(values)
+
+    def _add_nonlinear(self, constraint: int, name: str) -> None:
+        api, model = self._api, self._model
+        expression = self._expression(api.getExprNonlinear(constraint))
+        sides = api.getLhsNonlinear(constraint), api.getRhsNonlinear(constraint)
+        stand_in = self._stand_ins.get(_OBJECTIVE_ROWS.get(name, ""))
+        if stand_in and expression.pop(((self._columns[stand_in], 1.0),), None):
+            add_to(model.nonlinear.setdefault(OBJECTIVE, {}), expression)
+        else:
+            model.nonlinear[len(model.row_names)] = expression
+            self._add_row(name, sides, [], [])
+
+    def _made_semicontinuous(self, constraint: int) -> bool:
+        """Take `x <= 0 or x >= l` on a non-negative x, if that is what it says."""
+        api, scip, model = self._api, self._scip, self._model
+        if api.getNVarsBounddisjunction(scip, constraint) != 2:
+            return False
+        first, second = api.getVarsBounddisjunction(scip, constraint)[:2]
+        is_upper = api.getBoundtypesBounddisjunction(scip, constraint)[:2]
+        off, least = api.getBoundsBounddisjunction(scip, constraint)[:2]
+        j = self._columns.get(first)
+        if first != second or j is None or is_upper != [1, 0] or off != 0 or model.lower[j] != 0:
+            return False
+        model.lower[j] = least
+        model.semicontinuous.append(j)
+        return True
+
+    def _kind(self, node: int) -> str:
+        handler = self._api.exprGetHdlr(node)
+        if handler not in self._kinds:
+            self._kinds[handler] = _text(self._api.exprhdlrGetName(handler))
+        return self._kinds[handler]
+
+    def _expression(self, root: int) -> Expression:
+        """Sums are walked with a stack, since a long one may be nested term by term."""
+        api, total, pending = self._api, Expression(), [(root, 1.0)]
+        while pending:
+            node, factor = pending.pop()
+            if (kind := self._kind(node)) != "sum":
+                add_to(total, self._term(node, kind), factor)
+                continue
+            count = api.exprGetNChildren(node)
+            add_to(total, {(): api.getConstantExprSum(node)}, factor)
+            terms = zip(api.exprGetChildren(node)[:count], api.getCoefsExprSum(node)[:count], strict=True)
+            pending += [(child, factor * value) for child, value in terms][::-1]
+        return total
+
+    def _operand(self, node: int) -> Expression:
+        return self._expression(node) if (kind := self._kind(node)) == "sum" else self._term(node, kind)
+
+    def _term(self, node: int, kind: str) -> Expression:
+        api = self._api
+        if kind == "var":
+            if (column := self._columns.get(api.getVarExprVar(node))) is None:
+                raise NotConicError("has a negated variable; write it as 1 - x")
+            return expressions.variable(column)
+        if kind == "val":
+            return {(): api.getValueExprValue(node)}
+        operands = [self._operand(child) for child in api.exprGetChildren(node)[: api.exprGetNChildren(node)]]
+        if kind == "pow":
+            return expressions.power(operands[0], api.getExponentExprPow(node))
+        if kind == "prod":
+            result: Expression = {(): api.getCoefExprProduct(node)}
+            for operand in operands:
+                result = expressions.product(result, operand)
+            return result
+        if kind == "entropy":
+            return expressions.scaled(
+                expressions.product(operands[0], expressions.applied("log", operands[0])), -1
+            )
+        is_a_number = kind in ("sin", "cos") and not any(operands[0])
+        if kind not in ("exp", "log", "abs") and not is_a_number:
+            raise NotConicError(f"has the function {kind}, which no cone expresses")
+        return expressions.applied(kind, operands[0])

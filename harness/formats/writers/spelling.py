@@ -1,0 +1,52 @@
+"""Names and numbers as CPLEX, Gurobi and SCIP all read them."""
+
+import re
+import warnings
+from collections.abc import Callable
+
+from harness.formats.algebraic import FormatWarning
+from harness.formats.writers.flat import FlatModel
+from harness.model.names import distinct
+
+_LONGEST = 200
+_BRACKETS = str.maketrans("[]", "()")
+_NOT_IN_LP = re.compile(r"""[^A-Za-z0-9!"#$%&(),.;?@_`'{}|~]""")
+_NO_LP_NAME = re.compile(
+    r"[\d.,(]|(?:m(?:in|ax)(?:imi[sz]e|imum)?|subject|such|s\.?t\.?|bounds?|gen(?:erals?)?|int(?:egers?)?"
+    r"|bin(?:ary|aries)?|semis?|sos|end|free|lazy|user|pwl(?:obj)?|scenario)$|inf(?:inity)?$|nan$",
+    re.IGNORECASE,
+)
+
+
+def lp_name(name: str) -> str:
+    name = _NOT_IN_LP.sub("_", name.translate(_BRACKETS))[:_LONGEST]
+    return f"_{name}" if not name or _NO_LP_NAME.match(name) else name
+
+
+def mps_name(name: str) -> str:
+    return re.sub(r"^[$*']|[^!-~]|^$", "_", name)[:_LONGEST]
+
+
+def spelled(model: FlatModel, legal: Callable[[str], str]) -> tuple[list[str], list[str], str]:
+    """The names of the variables, the rows and the objective. A change to a user's gets a warning."""
+    changes: list[tuple[str, str]] = []
+
+    def listed(wanted: list[str], default: str) -> list[str]:
+        allowed = [legal(name) if name else f"{default}{k + 1}" for k, name in enumerate(wanted)]
+        changes.extend((old, new) for old, new in zip(wanted, allowed, strict=True) if old and old != new)
+        # A name that needed no change keeps it, even if an earlier one was changed to the same.
+        order = sorted(range(len(wanted)), key=lambda k: allowed[k] != wanted[k])
+        final = dict(zip(order, distinct([allowed[k] for k in order]), strict=True))
+        return [final[k] for k in range(len(wanted))]
+
+    variables, rows = listed(model.names, "x"), listed([row.name for row in model.rows], "c")
+    if changes:
+        old, new = changes[0]
+        message = f"this format does not allow {len(changes)} of the names, so {old!r} becomes {new!r}"
+        warnings.warn(message, FormatWarning, stacklevel=2)
+    return variables, rows, distinct(["obj"], rows)[0]
+
+
+def number(value: float) -> str:
+    """The shortest text that reads back exactly."""
+    return repr(value + 0.0).removesuffix(".0")

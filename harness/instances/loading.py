@@ -1,0 +1,56 @@
+"""One problem from whatever names it: a path, a name in the catalogue, or a modelling tool's object."""
+
+import os
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from harness.arrays import Floats
+from harness.errors import InputError
+from harness.formats.objects.adapting import KINDS, adapt, kind_of
+from harness.formats.reading import read_problem
+from harness.instances.resolve import resolve_instances
+from harness.instances.solutions import known_solutions
+from harness.model import Problem
+
+
+class Loaded(NamedTuple):
+    """A problem, and what is known of it if it came from a file."""
+
+    problem: Problem
+    best_known: float | None
+    solutions: list[Floats]
+
+
+def one_instance(file: str, instances_dir: Path | None = None) -> tuple[Path, float | None]:
+    """The file that a path or a name stands for, and its best known value."""
+    if os.path.isdir(file):  # noqa: PTH112
+        raise InputError(f"{file} is a folder; one instance is needed here")
+    spec = str(Path(file).absolute()) if os.path.isfile(file) else file  # noqa: PTH113
+    found = resolve_instances([spec], instances_dir, download=False)
+    if len(found) != 1:
+        raise InputError(f"{file} names {len(found)} instances; one is needed here")
+    if found[0].path is None:
+        fetch = "" if found[0].origin == "miplib" else f"run cutbench fetch {file}, or "
+        raise InputError(f"{file} is not on this machine: {fetch}give --instances-dir or CUTBENCH_INSTANCES")
+    return found[0].path, found[0].best_known
+
+
+def load(source: Any) -> Loaded:
+    if isinstance(source, Problem):
+        return Loaded(source, None, [])
+    if kind_of(source):
+        return Loaded(adapt(source).problem, None, [])
+    if not isinstance(source, str | os.PathLike):
+        kinds = ", ".join(["Problem", "path", "name in the catalogue", *KINDS[:-1]])
+        raise InputError(f"a problem is a {kinds} or {KINDS[-1]}, not a {type(source).__name__}")
+    name = os.fspath(source)
+    # A file is read first, so that a fault in it is reported as that.
+    problem = read_problem(name) if os.path.isfile(name) else None  # noqa: PTH113
+    path, best_known = one_instance(name)
+    problem = problem or read_problem(path)
+    return Loaded(problem, best_known, known_solutions(problem))
+
+
+def as_problem(source: Any) -> Problem:
+    """The problem of a path, a name in the catalogue, or a model of CVXPY, Gurobi, CPLEX or SCIP."""
+    return load(source).problem
