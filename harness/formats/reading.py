@@ -1,7 +1,10 @@
 """`read_problem`: an instance from a file in any format."""
 
+import gc
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -33,7 +36,7 @@ _STARTS = {
     "lp": re.compile(lp.START.pattern + r"(?s:.*?)[:<>=+]", re.IGNORECASE),
 }
 #: Only texts up to this size are remembered.
-_REMEMBERED_BYTES = 2**25
+_REMEMBERED_BYTES = 2**27
 
 
 def instance_name(path: str | Path) -> str:
@@ -94,13 +97,28 @@ def _names_beside(path: Path) -> tuple[tuple[str, str], ...]:
 def _converted(
     kind: str, text: str, names: tuple[tuple[str, str], ...], limits: Limits
 ) -> tuple[Problem, list[str]]:
-    with warnings.catch_warnings(record=True, action="always", category=FormatWarning) as caught:
+    with (
+        warnings.catch_warnings(record=True, action="always", category=FormatWarning) as caught,
+        _without_collection(),
+    ):
         model = _model(kind, text, dict(names), limits)
         require_within(limits, len(model.names), len(model.row_names))
         problem = to_conic(model, "")
     return problem, list(
         dict.fromkeys(str(note.message) for note in caught or () if note.category is FormatWarning)
     )
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Conversion makes millions of small objects and no cycles. Searching for some would double its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 #: A command reads its file twice: to identify it, and to run it.

@@ -18,6 +18,8 @@ from harness.model.problem import Problem, per_problem
 #: A cost may be far from the other terms of its row. The constant of an inequality that the origin satisfies
 #: may be anything, and so may an offset in a head of a rotated cone.
 _COST_WEIGHT, _LOOSE_WEIGHT = 3e-2, 1e-4
+#: t >= x^2 is all that tells the size of t, and must outweigh a few rows in which t has a tiny coefficient.
+_EPIGRAPH_WEIGHT = 30.0
 #: The pull of a general integer towards 1, of a magnitude towards a bound that it passed, and of every
 #: unknown towards 0 so that the system is never singular.
 _INTEGER_PULL, _BOUND_PULL, _RIDGE = 0.1, 1e4, 1e-10
@@ -85,6 +87,9 @@ def _observations(problem: Problem) -> tuple[Matrix, Floats, Floats]:
     loose &= np.diff(data.indptr) > 1
     weights = np.where(loose[rows] & (data.indices == n), _LOOSE_WEIGHT, 1.0)
     weights[rows == count - 1] = _COST_WEIGHT
+    has_variable = np.bincount(rows[data.indices < n], minlength=count) > 0
+    constant_head = has_variable[equations + heads.first] != has_variable[equations + heads.second]
+    weights[np.isin(starts[rows], equations + heads.first[constant_head])] *= _EPIGRAPH_WEIGHT
     return Matrix(design), np.log2(abs(data.data)), weights
 
 

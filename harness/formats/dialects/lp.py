@@ -18,11 +18,10 @@ START = re.compile(rf"(?:\s|\\.*)*+({_SENSE})(?![^\s:\\])", re.IGNORECASE)
 _SECTION = re.compile(
     rf"^[ \t]*+({_SECTIONS})(?!\S)(?![ \t]*(?:[:<>=]|free\b))", re.IGNORECASE | re.MULTILINE
 )
-#: SCIP takes these for keywords wherever they stand.
+#: SCIP takes these for keywords wherever they stand. The first letter comes apart, for a quick search.
 _KEYWORD = re.compile(
-    r"(?<![^\s+*\[:\d-])(?:m(?:in|ax)(?:imize|imum)?|s\.?t\.?|bounds?|gen(?:erals?)?|int(?:egers?)?"
-    r"|bin(?:ary|aries)?|semis?|sos|end)(?![^\s+*\]^<>=-])",
-    re.IGNORECASE,
+    r"[msbgieMSBGIE](?<![^\s+*\[:\d-].)(?i:(?<=m)(?:in|ax)(?:imize|imum)?|(?<=s)(?:\.?t\.?|emis?|os)"
+    r"|(?<=b)(?:ounds?|in(?:ary|aries)?)|(?<=g)en(?:erals?)?|(?<=i)nt(?:egers?)?|(?<=e)nd)(?![^\s+*\]^<>=-])"
 )
 _COMMENT = re.compile(r"\\\*.*?\*\\|\\.*")
 _INDEX = re.compile(r"\[(?<=[^\s+*\[:^<>=-]\[)[^\s\]]*\]")
@@ -31,6 +30,8 @@ _EXPONENT = re.compile(rf"\^[ \t]*({NUMBER})?")
 _CONSTANT = re.compile(
     rf"(?:([+-])|(?<=:)|\A)\s*+((?>{NUMBER}))(?=\s*+(?:[+-]|\Z))|(?<![^\s+:\[-])(?>{NUMBER})"
 )
+_UNIT_TERM = re.compile(rf"(?<!\S)({NUMBER}\s+)?Constant(?=\s*(?:[+-]|\Z))(?![^\[]*\])")
+_UNIT_BOUND = re.compile(r"^[ \t]*Constant = 1[ \t]*$", re.MULTILINE)
 _DECIMAL_COMMA = re.compile(r"(?<![^\s<>=+-])\d+,\d")
 _NO_CONE = {"general constraints": "a general constraint", "pwlobj": "a piecewise-linear objective"}
 
@@ -49,6 +50,7 @@ def prepare_lp(text: str) -> Prepared:
     text = _EXPONENT.sub(lambda exponent: _square(text, exponent), text)
 
     objective, *rest = _SECTION.split(text[start.end() :])
+    objective, rest = _without_unit(objective, rest)
     sections = list(zip(rest[::2], rest[1::2], strict=True))
     if not sections or sections[-1][0].lower() != "end" or sections[-1][1].strip():
         raise truncated(text, "the file does not close with End")
@@ -67,6 +69,15 @@ def prepare_lp(text: str) -> Prepared:
             keyword, body = "", "\n" * body.count("\n")
         parts += [keyword, body]
     return Prepared("".join(parts) + "\n", semicontinuous=semicontinuous)
+
+
+def _without_unit(objective: str, rest: list[str]) -> tuple[str, list[str]]:
+    """Gurobi writes the objective's constant with a variable `Constant` that is fixed at 1."""
+    others = [_UNIT_BOUND.sub("", part) if "Constant" in part else part for part in rest]
+    if others == rest or objective.count("Constant") != 1 or any("Constant" in part for part in others):
+        return objective, rest
+    plain = _UNIT_TERM.sub(lambda term: term[1] or "1", objective)
+    return (objective, rest) if plain == objective else (plain, others)
 
 
 def _square(text: str, exponent: re.Match[str]) -> str:

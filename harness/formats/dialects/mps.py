@@ -8,10 +8,11 @@ import warnings
 from array import array
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import NamedTuple
 
 from harness.errors import InputError
 from harness.formats.algebraic import FormatWarning
-from harness.formats.dialects.prepared import NUMBER, Prepared, truncated
+from harness.formats.dialects.prepared import NUMBER, Prepared, error_at, truncated
 from harness.text import UNDECODED
 
 #: In the order that SCIP wants.
@@ -35,7 +36,38 @@ _IS_NUMBER = re.compile(rf"[+-]?(?:{NUMBER}|(?i:inf(?:inity)?))", re.ASCII).full
 #: With its first field this far in, a line cannot be taken for the fixed format.
 _INDENT = " " * 12
 
-Lines = list[tuple[int, str]]
+#: A line that may be a heading: one or two words at the margin, or any single word.
+_SHORT_LINE = re.compile(r"\n(?:[^\s*]\S*+(?:[ \t]++\S++)?+|[ \t]++\S++)[ \t]*+(?=\n)")
+_ENTRY = rf"[ \t]++[^\s$]\S*+[ \t]++[+-]?+(?>{NUMBER})"
+_MARKER = r"[ \t]++'MARKER'[ \t]++'INT(?:ORG|END)'"
+#: Sections that SCIP reads rightly as they are. Passing them on whole is many times quicker.
+_PLAIN = {
+    keyword: re.compile(pattern, re.ASCII)
+    for keywords, pattern in {
+        ("COLUMNS",): rf"(?:\n[ \t]++\S++(?:(?:{_ENTRY}){{1,2}}+|{_MARKER})[ \t]*+)*+",
+        ("RHS", "RANGES"): rf"(?=\n[ \t]++(\S++))(?:\n[ \t]++\1(?:{_ENTRY}){{1,2}}+[ \t]*+)*+",
+        ("QUADOBJ", "QMATRIX", "QCMATRIX"): rf"(?:\n[ \t]++\S++{_ENTRY}[ \t]*+)*+",
+    }.items()
+    for keyword in keywords
+}
+_UNDECODED = re.compile("^(?!\\*|NAME).*\ufffd", re.MULTILINE)
+
+
+class _Section(NamedTuple):
+    """Each line of the `body` follows its line end."""
+
+    heading: list[str]
+    line: int
+    body: str
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """Those with content, and their numbers."""
+        numbered = enumerate(self.body.split("\n"), start=self.line)
+        return ((number, line) for number, line in numbered if line.strip() and line[0] != "*")
+
+    def words(self) -> list[str]:
+        """Whatever follows the keyword, on its line or below."""
+        return [*self.heading[1:], *(line.strip() for _, line in self.lines())]
 
 
 def prepare_mps(text: str) -> Prepared:
@@ -49,49 +81,45 @@ def prepare_mps(text: str) -> Prepared:
             raise error from None
 
 
-def _split(text: str) -> list[tuple[list[str], int, Lines]]:
-    """Each section's heading, its line, and its numbered lines."""
-    sections: list[tuple[list[str], int, Lines]] = []
-    for number, line in enumerate(text.split("\n"), start=1):
-        if not line or line[0] == "*" or line.isspace():
-            continue
-        if "\ufffd" in line and sections:
-            raise InputError(f"line {number}: {UNDECODED}")
-        if heading := _heading(line, number, sections[-1][0][0] if sections else None):
-            sections.append((heading, number, []))
+def _split(text: str) -> list[_Section]:
+    if "\ufffd" in text and (bad := _UNDECODED.search(text)):
+        raise error_at(text, bad.start(), UNDECODED)
+    # The name may have spaces, and is not needed.
+    padded = re.sub(
+        r"\A((?:\n\*.*|\n[ \t]*(?=\n))*+\n)[ \t]*NAME\b.*", r"\1NAME", f"\n{text}\n", flags=re.IGNORECASE
+    )
+    sections, current, start, counted, number = [], _Section([""], 0, ""), 0, 0, 0
+    for short in _SHORT_LINE.finditer(padded):
+        number, counted = number + padded.count("\n", counted, short.start() + 1), short.start() + 1
+        if heading := _heading(short[0][1:], number, current.heading[0]):
+            sections.append(current._replace(body=padded[start : short.start()]))
+            current, start = _Section(heading, number, ""), short.end()
             if heading[0] == "ENDATA":
-                return sections
-        elif not sections:
-            raise InputError(
-                f"line {number}: an MPS file begins with NAME or ROWS, not {line.strip()[:40]!r}"
-            )
-        else:
-            sections[-1][2].append((number, line))
-    raise truncated(text, "the file does not close with ENDATA")
+                break
+    else:
+        raise truncated(text, "the file does not close with ENDATA")
+    for number, line in sections[0].lines():
+        raise InputError(f"line {number}: an MPS file begins with NAME or ROWS, not {line.strip()[:40]!r}")
+    return [*sections[1:], current]
 
 
-def _heading(line: str, number: int, current: str | None) -> list[str] | None:
-    indented = line[0] in " \t"
-    if indented and current and len(line.strip()) > len("INDICATORS"):
-        return None
+def _heading(line: str, number: int, current: str) -> list[str] | None:
     word, *rest = line.split()
     keyword = _SPELLINGS.get(word.upper(), word.upper())
-    if keyword in _REFUSED and not indented:
+    if keyword in _REFUSED:
         raise InputError(f"line {number}: {keyword} holds {_REFUSED[keyword]}")
-    if keyword in _SECTIONS and (not rest or current is None or (len(rest) == 1 and not indented)):
-        return [keyword, *rest[:1]]
-    if not rest and not indented and current not in ("OBJSENSE", "OBJNAME"):
+    if keyword in _SECTIONS:
+        return [keyword, *rest]
+    if not rest and line[0] not in " \t" and current not in ("OBJSENSE", "OBJNAME"):
         raise InputError(f"line {number}: unknown section {word[:40]!r}")
     return None
 
 
 class _Rewriting:
-    def __init__(self, sections: list[tuple[list[str], int, Lines]], fixed: bool) -> None:
+    def __init__(self, sections: list[_Section], fixed: bool) -> None:
         self._sections, self._fixed = sections, fixed
-        named = [
-            [*h[1:], *(line.strip() for _, line in lines)] for h, _, lines in sections if h[0] == "OBJNAME"
-        ]
-        self._objective, self._last_column = next((words[0] for words in named if words), None), ""
+        named = [word for section in sections if section.heading[0] == "OBJNAME" for word in section.words()]
+        self._objective, self._last_column = next(iter(named), None), ""
         self._free_rows: set[str] = set()
         self._set_names: dict[str, str] = {}
         self._with_lower: set[str] = set()
@@ -99,26 +127,33 @@ class _Rewriting:
         self._semicontinuous: list[str] = []
 
     def result(self) -> Prepared:
-        present = {heading[0] for heading, _, _ in self._sections}
-        missing: list[tuple[list[str], int, Lines]] = [
-            ([k], 1, []) for k in ("NAME", "RHS") if k not in present
-        ]
+        present = {section.heading[0] for section in self._sections}
+        missing = [_Section([keyword], 1, "") for keyword in ("NAME", "RHS") if keyword not in present]
         out, origins = [], array("q")
-        for heading, start, lines in sorted(self._sections + missing, key=lambda s: _SECTIONS.index(s[0][0])):
-            for number, line in self._section(heading, start, lines):
-                out.append(line)
-                origins.append(number)
-        return Prepared("\n".join(out) + "\n", origins, self._semicontinuous)
+        for section in sorted(self._sections + missing, key=lambda s: _SECTIONS.index(s.heading[0])):
+            for number, lines in self._section(section):
+                out.append(lines)
+                origins.extend(range(number, number + 1 + lines.count("\n")))
+        return Prepared("\n".join([*out, ""]), origins, self._semicontinuous)
 
-    def _section(self, heading: list[str], start: int, lines: Lines) -> Iterator[tuple[int, str]]:
-        keyword = heading[0]
+    def _section(self, section: _Section) -> Iterator[tuple[int, str]]:
+        """Pieces of the new text, each with the file's line at which it begins."""
+        keyword = section.heading[0]
         if keyword == "OBJNAME":
             return  # Every other free row is taken out, so the objective is the first.
-        yield start, " ".join(heading) if keyword == "QCMATRIX" else keyword
-        if keyword == "OBJSENSE":
-            yield start, _INDENT + " ".join(heading[1:] + [line for _, line in lines]).strip().upper()
+        heading = " ".join(section.heading) if keyword == "QCMATRIX" else keyword
+        if (
+            keyword in _PLAIN
+            and not (self._fixed or self._free_rows)
+            and _PLAIN[keyword].fullmatch(section.body)
+        ):
+            yield section.line, heading + section.body
             return
-        for number, line in lines:
+        yield section.line, heading
+        if keyword == "OBJSENSE":
+            yield section.line, _INDENT + " ".join(section.words()).upper()
+            return
+        for number, line in section.lines():
             try:
                 for fields in self._rewritten(keyword, self._fields(line), number):
                     yield number, _INDENT + " ".join(fields)

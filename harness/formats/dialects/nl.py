@@ -9,7 +9,7 @@ from harness.model.cbf import Limits
 
 START = re.compile(r"\s*[gb]\d*[ \t\d.eE+-]*(#.*)?\n[ \t]*\d+[ \t]+\d+[ \t]+\d+")
 _HEADER_LINES = 10
-_SEGMENT = re.compile(r"^([CObrJG])(?:\d+[ \t]*(\d*))?[ \t]*(?:#.*)?$", re.MULTILINE)
+_SEGMENT = re.compile(r"^([CObrkJG])(?:\d+[ \t]*(\d*))?[ \t]*(?:#.*)?$", re.MULTILINE)
 
 
 def prepare_nl(text: str, limits: Limits) -> Prepared:
@@ -30,6 +30,8 @@ def prepare_nl(text: str, limits: Limits) -> Prepared:
     found: Counter[str] = Counter()
     for letter, count in _SEGMENT.findall(lines[-1]):
         found[letter] += int(count or 0) if letter in "JG" else 1
+    # SCIP writes no segment k, and no J for a non-linear row, although its header counts them.
+    entries = entries if found["k"] else min(entries, rows - header[2][0])
     for letter, expected, what in (
         ("C", rows, "rows"),
         ("O", objectives, "objectives"),

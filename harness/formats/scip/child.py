@@ -1,6 +1,7 @@
 """The process in which SCIP reads a file: `python -m harness.formats.scip.child FILE ANSWER STAND_IN...`."""
 
 import ctypes
+import gc
 import os
 import pickle
 import sys
@@ -20,6 +21,7 @@ def main(file: str, answer: str, *stand_ins: str) -> None:
     """Store the model, or why it is refused, or None if SCIP has printed why it cannot be read."""
     from pyscipopt import Model
 
+    gc.disable()  # Nothing here makes cycles, and searching for them would double the time.
     model = Model()
     model.setParams({"numerics/epsilon": EPSILON, "display/verblevel": _EVERY_MESSAGE})
     result: AlgebraicModel | CutbenchError | None

@@ -1,5 +1,6 @@
 """From a `pyscipopt.Model`, as it was stated, to an algebraic model."""
 
+import ctypes
 from collections.abc import Collection
 from typing import Any
 
@@ -11,7 +12,8 @@ from harness.formats.algebraic import OBJECTIVE, AlgebraicModel, row_label
 from harness.formats.expressions import Expression, NotConicError, add_to
 from harness.formats.scip.library import address, functions
 
-_CONTINUOUS = 3
+_CONTINUOUS, _POINTER = 3, np.dtype(np.uintp)
+_NEGATED = "has a negated variable; write it as 1 - x"
 _KINDS = {"SOS1": "an SOS", "SOS2": "an SOS", "indicator": "an indicator", "superindicator": "an indicator"}
 #: The rows in which SCIP's readers put a non-linear objective, each with the variable that stands for it.
 _OBJECTIVE_ROWS = {"quadobj": "quadobjvar", "qmatrix": "qmatrixvar", "objcons": "nlobjvar"}
@@ -46,7 +48,8 @@ class _Extraction:
         self._columns = {pointer: j for j, pointer in enumerate([*own, *self._stand_ins.values()])}
         self._kinds: dict[int, str] = {}
         self._sides: list[tuple[float, float]] = []
-        self._entries: tuple[list[int], list[int], list[float]] = ([], [], [])
+        # The linear rows' entries, as SCIP holds them.
+        self._lengths, self._pointers, self._values = list[int](), bytearray(), bytearray()
         constants = [self._stand_ins[name] for name in _OBJECTIVE_CONSTANTS if name in self._stand_ins]
         empty = np.zeros(0)
         self._model = AlgebraicModel(
@@ -69,15 +72,25 @@ class _Extraction:
         for number, constraint in enumerate(constraints):
             kind = _text(api.conshdlrGetName(api.consGetHdlr(constraint)))
             name = _text(api.consGetName(constraint))
+            if kind == "indicator":  # SCIP's MPS files put these before the row's own name.
+                name = name.removeprefix("ind_").removeprefix("indlin_")
             try:
                 self._add(constraint, kind, name)
-            except NotConicError as error:
-                raise InputError(f"{row_label(name, number)} {error}") from None
-            except RecursionError:
-                raise InputError(f"{row_label(name, number)} is nested too deeply") from None
-        lengths, columns, values = self._entries
-        rows = np.repeat(np.arange(len(lengths)), lengths) if lengths else np.zeros(0, dtype=int)
-        model.entries = (rows, np.array(columns, dtype=int), np.array(values))
+            except (NotConicError, RecursionError) as error:
+                label = (
+                    "the objective"
+                    if _OBJECTIVE_ROWS.get(name) in self._stand_ins
+                    else row_label(name, number)
+                )
+                cause = error if isinstance(error, NotConicError) else "is nested too deeply"
+                raise InputError(f"{label} {cause}") from None
+        rows = np.repeat(np.arange(len(self._lengths)), np.array(self._lengths, dtype=int))
+        known, pointers = np.array(list(self._columns), _POINTER), np.frombuffer(self._pointers, _POINTER)
+        order = np.argsort(known)
+        columns = order[np.searchsorted(known[order], pointers).clip(max=len(known) - 1)]
+        if len(negated := rows[known[columns] != pointers]):
+            raise InputError(f"{model.label(int(negated[0]))} {_NEGATED}")
+        model.entries = (rows, columns, np.frombuffer(self._values))
         model.row_lower, model.row_upper = np.array(self._sides).reshape(-1, 2).T
         return model
 
@@ -87,25 +100,20 @@ class _Extraction:
             return  # A user cut: by declaration, no part of the model.
         if kind == "linear":
             count = api.getNVarsLinear(scip, constraint)
-            try:
-                columns = [self._columns[v] for v in api.getVarsLinear(scip, constraint)[:count]]
-            except KeyError:
-                raise NotConicError("has a negated variable; write it as 1 - x") from None
-            sides = api.getLhsLinear(scip, constraint), api.getRhsLinear(scip, constraint)
-            self._add_row(name, sides, columns, api.getValsLinear(scip, constraint)[:count])
+            self._pointers += ctypes.string_at(api.getVarsLinear(scip, constraint), count * _POINTER.itemsize)
+            self._values += ctypes.string_at(api.getValsLinear(scip, constraint), count * 8)
+            self._add_row(
+                name, (api.getLhsLinear(scip, constraint), api.getRhsLinear(scip, constraint)), count
+            )
         elif kind == "nonlinear":
             self._add_nonlinear(constraint, name)
         elif not (kind == "bounddisjunction" and self._made_semicontinuous(constraint)):
             raise NotConicError(f"is {_KINDS.get(kind, f'a {kind}')} constraint, which no cone expresses")
 
-    def _add_row(
-        self, name: str, sides: tuple[float, float], columns: list[int], values: list[float]
-    ) -> None:
+    def _add_row(self, name: str, sides: tuple[float, float], length: int) -> None:
         self._model.row_names.append(name)
         self._sides.append(sides)
-        self._entries[0].append(len(columns))
-        self._entries[1].extend(columns)
-        self._entries[2].extend(values)
+        self._lengths.append(length)
 
     def _add_nonlinear(self, constraint: int, name: str) -> None:
         api, model = self._api, self._model
@@ -116,7 +124,7 @@ class _Extraction:
             add_to(model.nonlinear.setdefault(OBJECTIVE, {}), expression)
         else:
             model.nonlinear[len(model.row_names)] = expression
-            self._add_row(name, sides, [], [])
+            self._add_row(name, sides, 0)
 
     def _made_semicontinuous(self, constraint: int) -> bool:
         """Take `x <= 0 or x >= l` on a non-negative x, if that is what it says."""
@@ -160,7 +168,7 @@ class _Extraction:
         api = self._api
         if kind == "var":
             if (column := self._columns.get(api.getVarExprVar(node))) is None:
-                raise NotConicError("has a negated variable; write it as 1 - x")
+                raise NotConicError(_NEGATED)
             return expressions.variable(column)
         if kind == "val":
             return {(): api.getValueExprValue(node)}

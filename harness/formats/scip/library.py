@@ -29,8 +29,9 @@ _GETTERS: dict[Any, str] = {
 _CONSTRAINT_GETTERS: dict[Any, str] = {
     c_int: "getNVarsLinear getNVarsBounddisjunction",
     c_double: "getLhsLinear getRhsLinear",
-    _POINTERS: "getVarsLinear getVarsBounddisjunction",
-    _DOUBLES: "getValsLinear getBoundsBounddisjunction",
+    c_void_p: "getVarsLinear getValsLinear",
+    _POINTERS: "getVarsBounddisjunction",
+    _DOUBLES: "getBoundsBounddisjunction",
     POINTER(c_int): "getBoundtypesBounddisjunction",
 }
 

@@ -21,7 +21,8 @@ _COMPLAINT = re.compile(r"^warning|\berror\b", re.IGNORECASE)
 #: Warnings after which the model is still the file's.
 _HARMLESS = re.compile("bounds will be adjusted|Relaxing already defined|has no entries|initial point")
 _SOURCE_PLACE = re.compile(r"^\[[^\]]*\] ERROR: |^WARNING: |^Warning ")
-_TINY_NUMBER = re.compile(r"[1-9]\.?\d*[eE]-0*(?:2[1-9]|[3-9]\d|[1-9]\d\d)\b")
+#: It begins with a plain character, which makes the search far quicker.
+_TINY_EXPONENT = re.compile(r"-(?<=[\d.][eE]-)0*(?:2[1-9]|[3-9]\d|[1-9]\d\d)\b")
 _SCIP_FILE = "model"
 
 
@@ -55,8 +56,8 @@ def read_with_scip(prepared: Prepared, suffix: str, companions: Mapping[str, str
         raise InputError(complaint or "SCIP cannot read it")
     if isinstance(result, CutbenchError):
         raise type(result)(prepared.restored(str(result)))
-    if tiny := _TINY_NUMBER.search(prepared.text):
-        message = f"a coefficient under {EPSILON:g}, such as one that ends in {tiny[0]}, is read as 0"
+    if tiny := _TINY_EXPONENT.search(prepared.text):
+        message = f"a coefficient under {EPSILON:g}, such as one that ends in e{tiny[0]}, is read as 0"
         warnings.warn(message, FormatWarning, stacklevel=2)
     model: AlgebraicModel = result
     return prepared.finished(model)

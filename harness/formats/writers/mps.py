@@ -11,7 +11,7 @@ _ROW_KINDS = {"<=": "L", ">=": "G", "=": "E"}
 
 
 def format_mps(model: FlatModel, title: str) -> str:
-    names, row_names, objective = spelled(model, mps_name)
+    names, row_names, objective = spelled(model, mps_name, mps_name)
     rows = list(zip(row_names, model.rows, strict=True))
     entries = [[(objective, cost)] * bool(cost) for cost in model.costs]
     for name, row in rows:

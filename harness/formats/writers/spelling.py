@@ -8,6 +8,8 @@ from harness.formats.algebraic import FormatWarning
 from harness.formats.writers.flat import FlatModel
 from harness.model.names import distinct
 
+Speller = Callable[[str], str]
+
 _LONGEST = 200
 _BRACKETS = str.maketrans("[]", "()")
 _NOT_IN_LP = re.compile(r"""[^A-Za-z0-9!"#$%&(),.;?@_`'{}|~]""")
@@ -23,15 +25,20 @@ def lp_name(name: str) -> str:
     return f"_{name}" if not name or _NO_LP_NAME.match(name) else name
 
 
+def lp_variable_name(name: str) -> str:
+    """CPLEX reads `3 e + 7` as 3e+7."""
+    return f"_{name}" if re.match(r"[eE](?:$|[eE\d])", name := lp_name(name)) else name
+
+
 def mps_name(name: str) -> str:
     return re.sub(r"^[$*']|[^!-~]|^$", "_", name)[:_LONGEST]
 
 
-def spelled(model: FlatModel, legal: Callable[[str], str]) -> tuple[list[str], list[str], str]:
+def spelled(model: FlatModel, for_variables: Speller, for_rows: Speller) -> tuple[list[str], list[str], str]:
     """The names of the variables, the rows and the objective. A change to a user's gets a warning."""
     changes: list[tuple[str, str]] = []
 
-    def listed(wanted: list[str], default: str) -> list[str]:
+    def listed(wanted: list[str], default: str, legal: Speller) -> list[str]:
         allowed = [legal(name) if name else f"{default}{k + 1}" for k, name in enumerate(wanted)]
         changes.extend((old, new) for old, new in zip(wanted, allowed, strict=True) if old and old != new)
         # A name that needed no change keeps it, even if an earlier one was changed to the same.
@@ -39,7 +46,10 @@ def spelled(model: FlatModel, legal: Callable[[str], str]) -> tuple[list[str], l
         final = dict(zip(order, distinct([allowed[k] for k in order]), strict=True))
         return [final[k] for k in range(len(wanted))]
 
-    variables, rows = listed(model.names, "x"), listed([row.name for row in model.rows], "c")
+    variables, rows = (
+        listed(model.names, "x", for_variables),
+        listed([row.name for row in model.rows], "c", for_rows),
+    )
     if changes:
         old, new = changes[0]
         message = f"this format does not allow {len(changes)} of the names, so {old!r} becomes {new!r}"

@@ -1,0 +1,254 @@
+"""Files as people save them, damaged files, and the corners of each format."""
+
+import gzip
+import re
+import subprocess
+
+import numpy as np
+import pytest
+
+from harness import InputError, read_problem, solve_relaxation, write_problem
+from harness.formats.algebraic import FormatWarning
+from harness.formats.scip import process
+from harness.instances.fingerprint import fingerprint
+from harness.model.bounds import explicit_bounds
+from harness.model.cbf import Limits
+from tests.formats.random_models import read_by, solved
+from tests.formats.samples import LP, MPS, NL, OPTIMUM, OSIL, QPLIB, SAMPLES
+from tests.formats.support import optimum, read
+
+
+@pytest.mark.parametrize("kind", SAMPLES)
+def test_every_format_gives_the_same_problem_however_it_was_saved(tmp_path, kind):
+    text = SAMPLES[kind]
+    problem = read(tmp_path, f"plain.{kind}", text)
+    assert optimum(problem) == pytest.approx(OPTIMUM) and problem.n == 4
+    assert problem.names == (("x", "y", "n") if kind != "nl" else ("x0", "x1", "i2"))
+    saved = {
+        f"UPPER.{kind.upper()}.GZ": gzip.compress(text.replace("\n", "\r\n").encode("utf-8-sig")),
+        f"mac.{kind}": text.replace("\n", "\r").rstrip().encode("utf-16"),
+        "no-suffix": text.replace("a comment", "à comment").encode("latin-1"),
+    }
+    for name, content in saved.items():
+        again = read(tmp_path, name, content)
+        assert (fingerprint(again), again.name) == (fingerprint(problem), name.partition(".")[0])
+
+
+@pytest.mark.parametrize("case", [str.lower, str.upper])
+@pytest.mark.parametrize("kind", ["lp", "mps", "qplib"])
+def test_keywords_have_any_case(tmp_path, kind, case):
+    assert fingerprint(read(tmp_path, f"a.{kind}", case(SAMPLES[kind]))) == fingerprint(
+        read(tmp_path, "b.lp", LP)
+    )
+
+
+@pytest.mark.parametrize("kind", SAMPLES)
+def test_a_file_cut_off_at_any_line_is_refused(tmp_path, kind):
+    lines = SAMPLES[kind].splitlines(keepends=True)
+    for count in range(len(lines)):
+        with pytest.raises(InputError, match=f"cut.{kind}"):
+            read(tmp_path, f"cut.{kind}", "".join(lines[:count]))
+
+
+@pytest.mark.parametrize(
+    ("kind", "old", "new", "message"),
+    [
+        ("mps", "-3.5", "-3,5", "line 8: '-3,5' is not a number"),
+        ("mps", "-1.5", "1D+1", "line 12: '1D\\+1' is not a number"),
+        ("mps", "y         both", "y         bath", 'line 10: .*"bath"'),
+        ("mps", "-5   both", "-5   bath", 'line 15: .*"bath"'),
+        ("mps", "y         y ", "y         z ", 'line 21: .*"z"'),
+        ("mps", " UP BND ", " XX BND ", "line 17: a bound is one of"),
+        ("mps", "QUADOBJ", " UP OTHER x 1\nQUADOBJ", "line 18: BOUNDS has a second set"),
+        ("mps", "QUADOBJ", "GENCONS", "line 18: GENCONS holds general constraints"),
+        ("mps", "QUADOBJ", "QUADRATIC", "line 18: unknown section"),
+        (
+            "mps",
+            " UP BND       n                    2",
+            " LO BND x 1\n SC BND x 1e30",
+            "'x' needs finite bounds",
+        ),
+        ("mps", "y                    1", "y                    3", "the objective is not convex"),
+        ("lp", "= 2", "= 2,5", "line 5: a number has a comma"),
+        ("lp", "x ^2", "x ^3", "line 3: the only power"),
+        ("lp", "Minimize", "Minimum cost please\nMinimize", "line [23]"),
+        ("lp", "Minimize", "Objective", "line 2: an LP file begins with"),
+        ("lp", "Minimize", "Maximize", "the objective is not concave"),
+        ("lp", "x + y = 2", "x + y + 1 = 3", "line 5: .*constant"),
+        ("lp", "x + y = 2", "x + [ x * y ] <= 2", "row 'both' is not convex"),
+        ("lp", "x + y = 2", "x + [ y ^2 ] = 2", "row 'both' is a non-linear equation"),
+        ("lp", "x + y = 2", "1e30 x + y = 2", "<x> in constraint <both> is infinite"),
+        ("lp", "End", "General Constraints\n top: x = MAX ( y , n )\nEnd", "'top' is a general constraint"),
+        ("lp", "both", "b\udce9th", "line 5: a character outside a comment is not UTF-8"),
+        ("osil", "</instanceData>", "<cones/></instanceData>", "line 19: the part <cones>"),
+        ("osil", "<osil ", "<!DOCTYPE osil []><osil ", "line 3: OSiL has no DOCTYPE"),
+        ("osil", 'Variables="3"', 'Variables="999999999999"', "over the limit"),
+        ("osil", 'idxOne="1"', 'idxOne="7"', "idxOne"),
+        ("nl", "g3", "b3", "line 1: this NL file is binary"),
+        ("nl", " 3 2 1 0 1", " 999999999999 2 1 0 1", "over the limit"),
+        ("nl", " 3 2 1 0 1", " 3 2 2 0 1", "several objectives"),
+        ("nl", "o5\nv0\nn2", "o41\nv0", "the objective has the function sin"),
+        ("nl", "2 -1.5", "9 -1.5", "line 43: "),
+        ("qplib", "3 # a", "999999999999 # a", "over the limit"),
+        ("qplib", "2 3 -1.5", "2 3 -1,5", "line 19: "),
+    ],
+)
+def test_a_fault_gets_one_message_with_its_place(tmp_path, kind, old, new, message):
+    assert old in SAMPLES[kind]
+    content = SAMPLES[kind].replace(old, new, 1).encode(errors="surrogateescape")
+    with pytest.raises(InputError, match=rf"^{re.escape(str(tmp_path))}/bad.{kind}[,:] .*{message}"):
+        read(tmp_path, f"bad.{kind}", content)
+
+
+def test_the_limits_apply(tmp_path):
+    (path := tmp_path / "a.mps").write_text(MPS)
+    for limits in (Limits(max_bytes=100), Limits(max_variables=2), Limits(max_rows=1)):
+        with pytest.raises(InputError, match="limit"):
+            read_problem(path, limits)
+
+
+def test_a_reader_that_prints_and_crashes_is_one_message(tmp_path, monkeypatch, capfd):
+    run = subprocess.run
+    crash = "import os; print('noise', flush=True); os.abort()"
+    monkeypatch.setattr(
+        process.subprocess, "run", lambda command, **rest: run([command[0], "-c", crash], **rest)
+    )
+    with pytest.raises(InputError, match=r"crashed on it \(signal 6\)"):
+        read(tmp_path, "a.lp", LP.replace("2.5", "2.25"))
+    assert capfd.readouterr() == ("", "")
+
+
+CORNERS = """NAME
+OBJSENSE MAXIMIZE
+ROWS
+ N gain
+ N unused
+ L l
+ G g
+ E up
+ E down
+COLUMNS
+ a gain 1 l 1
+ a unused 7
+ b gain 1 g 1
+ c gain 1 up 1
+ d gain -1 down 1
+ e gain -1
+ f gain 1
+ h gain 1
+ i gain -1
+ j gain 1
+ k gain -1
+ M1 'MARKER' 'INTORG'
+ m gain 1
+ M2 'MARKER' 'INTEND'
+ n gain -1
+ o gain 1
+RHS
+ R l 4 g 1
+ R up 2 down 2
+RANGES
+ W l 1 g -2.5
+ W up 3 down -3
+BOUNDS
+ FR B d
+ LO B e -2
+ FX B f 1e-12
+ BV B h
+ LI B i 2
+ UI B j 6
+ MI B k
+ LO B k -7
+ PL B k
+ LO B n 2
+ SC B n 3
+ SC B o 0.5
+ENDATA
+"""
+
+
+def test_ranges_bound_types_and_free_rows_mean_what_they_do_to_cplex_and_gurobi(tmp_path):
+    problem = read(tmp_path, "corners.mps", CORNERS)
+    assert optimum(problem) == pytest.approx(4 + 3.5 + 5 + 1 + 2 + 1 - 2 + 6 + 7 + 1 + 0.5)
+    assert 1e-12 in problem.e and "".join(problem.names) == "abcdefhijkmno"
+    # Both refuse the repeated bounds on k, and CPLEX the sense on the heading's line.
+    plain = CORNERS.replace(" MI B k\n", "").replace(" PL B k\n", "").replace(" MAXIMIZE", "\n MAX")
+    (tmp_path / "plain.mps").write_text(plain.replace(" SC B o", " LO B o 0\n SC B o"))
+    for solver in ("cplex", "gurobi"):
+        assert solved(read_by(solver, tmp_path / "plain.mps")[0]) == pytest.approx(29)
+
+
+def test_a_negative_upper_bound_alone_frees_the_lower_one_as_in_cplex(tmp_path):
+    text = (
+        "NAME\nROWS\n N cost\n G row\nCOLUMNS\n x cost 1 row 1\nRHS\n R row -5\nBOUNDS\n UP B x -2\nENDATA\n"
+    )
+    with pytest.warns(FormatWarning, match="line 10: 'x' has a negative upper bound"):
+        problem = read(tmp_path, "a.mps", text)
+    assert solve_relaxation(problem).bound == pytest.approx(-5)
+    assert read_by("cplex", tmp_path / "a.mps")[0].variables.get_lower_bounds() == [-1e20]
+
+
+def test_the_fixed_format_may_have_spaces_in_names_and_no_set_names(tmp_path):
+    text = MPS.replace("link   ", "a link ").replace("L  link", "L  a link").replace("    RHS ", "        ")
+    assert fingerprint(read(tmp_path, "a.mps", text.replace("BND", "   "))) == fingerprint(
+        read(tmp_path, "b.mps", MPS)
+    )
+
+
+def test_qmatrix_lists_both_triangles(tmp_path):
+    text = MPS.replace("QUADOBJ", "QMATRIX\n    y         x                    1")
+    assert fingerprint(read(tmp_path, "a.mps", text)) == fingerprint(read(tmp_path, "b.mps", MPS))
+
+
+def test_lp_files_may_use_keywords_as_names_and_constants_anywhere(tmp_path):
+    text = "MAXIMISE\n 1e+1 + 2 min - 3 + end + 1e-12 e1\nst\n"
+    text += " min + end + e1 <= 4\nbounds\n min <= 1\n end <= 2\nend"
+    problem = read(tmp_path, "a.lp", text)
+    assert problem.names == ("min", "end", "e1") and problem.c.tolist() == [-2, -1, -1e-12]
+    assert solve_relaxation(problem).bound == pytest.approx(11)
+    with pytest.warns(FormatWarning, match="'min' becomes '_min'"):
+        write_problem(problem, tmp_path / "out.lp")
+    assert [solved(read_by(s, tmp_path / "out.lp")[0]) for s in ("cplex", "gurobi", "scip")] == [
+        pytest.approx(11)
+    ] * 3
+
+
+def test_a_declared_code_page_is_honoured(tmp_path):
+    text = "\\ENCODING=ISO-8859-1\n" + LP.replace(" n", " né")
+    assert (
+        read(tmp_path, "a.lp", text.encode("latin-1")).names
+        == read(tmp_path, "b.lp", text).names
+        == ("x", "y", "né")
+    )
+
+
+def test_an_nl_files_names_are_beside_it(tmp_path):
+    (tmp_path / "a.col").write_bytes(b"x\r\ny\r\nn[1]")
+    assert read(tmp_path, "a.nl.gz", gzip.compress(NL.encode())).names == ("x", "y", "n[1]")
+
+
+def test_a_qplib_variable_of_type_2_is_binary(tmp_path):
+    problem = read(tmp_path, "a.qplib", "! a comment\n" + QPLIB.replace("\n3 1\n", "\n3 2\n") + "\n\n")
+    assert problem.integer[2] and explicit_bounds(problem).upper[2] == 1
+
+
+def test_an_osil_variable_may_be_semi_continuous(tmp_path):
+    problem = read(tmp_path, "a.osil", OSIL.replace('name="y"', 'name="y" type="D" lb="0.75" ub="3"'))
+    assert optimum(problem) == pytest.approx(1.25**2 - 5.5 * 1.25 + 2.5 + 9)
+
+
+def test_every_digit_survives_reading_and_writing(tmp_path):
+    a, b, c = np.random.default_rng(0).random(3).tolist()
+    problem = read(tmp_path, "a.lp", f"min\n {a} x + y\nst\n r: {b} x + {c * 1e-11} y >= {c}\nend\n")
+    assert (problem.c[0], problem.G[0, 0], problem.G[0, 1], problem.h[0]) == (a, b, c * 1e-11, -c)
+    for suffix in ("lp", "mps", "cbf.gz"):
+        write_problem(problem, path := tmp_path / f"out.{suffix}")
+        assert (fingerprint(read_problem(path)), read_problem(path).names) == (
+            fingerprint(problem),
+            ("x", "y"),
+        )
+
+
+def test_a_problem_that_was_read_is_the_callers_own(tmp_path):
+    read(tmp_path, "a.lp", LP).c[:] = 0
+    assert read(tmp_path, "a.lp", LP).c.any()
