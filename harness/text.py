@@ -34,7 +34,7 @@ _MARKS = (
 )
 _ARCHIVES = {b"PK\x03\x04": "zip or Excel", b"BZh91AY": "bzip2", b"\xfd7zXZ": "xz", b"(\xb5/\xfd": "zstd"}
 _WEB_PAGE = re.compile(r"\s*+<(!doctype|html|head|body|title|h1|\?xml|!--)", re.IGNORECASE)
-_BINARY_NL = re.compile(r"b\d[ \t\d]*(#.*)?\n[ \t]*\d+[ \t]+\d+[ \t]+\d+")
+_BINARY_NL = re.compile(rb"b\d[ \t\d]*(#.*)?\r?\n[ \t]*\d+[ \t]+\d+[ \t]+\d+")
 #: As CPLEX and XML do, on the first line. Such a file is often UTF-8 all the same.
 _DECLARES_LATIN_1 = re.compile(rb"[\\*<].*encoding=\W?(iso-8859-1|latin-?1)\b", re.IGNORECASE)
 _UNDECODED_OUTSIDE_COMMENT = re.compile("^[^#\n\ufffd]*+\ufffd", re.MULTILINE)
@@ -160,6 +160,8 @@ def _decode(data: bytearray) -> str:
     for magic, kind in _ARCHIVES.items():
         if data.startswith(magic):
             raise InputError(f": this is a {kind} file; unpack it or save it as plain text")
+    if _BINARY_NL.match(data):
+        return data.decode("latin-1")  # A character for each byte, which its reader turns back.
     text = data.decode(_encoding(data), errors="replace")
     data.clear()
     # DOS tools end a file with Ctrl-Z; joining files leaves byte-order marks inside.
@@ -173,8 +175,6 @@ def _decode(data: bytearray) -> str:
 
     if (page := _WEB_PAGE.match(text)) and "<osil" not in text[:_HEAD]:
         raise error_at(page.end(), "this is an HTML page, probably the error page of a failed download")
-    if _BINARY_NL.match(text):
-        raise error_at(0, "this NL file is binary; write it as text, in AMPL with `write gNAME;`")
     if "\0" in text:
         raise error_at(text.index("\0"), "a NUL byte: this is not a text file, or it is damaged")
     return text

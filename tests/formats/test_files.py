@@ -13,7 +13,7 @@ from harness.formats.scip import process
 from harness.instances.fingerprint import fingerprint
 from harness.model.bounds import explicit_bounds
 from harness.model.cbf import Limits
-from tests.formats.random_models import read_by, solved
+from tests.formats.random_models import in_scip, random_spec, read_by, solved
 from tests.formats.samples import LP, MPS, NL, OPTIMUM, OSIL, QPLIB, SAMPLES
 from tests.formats.support import optimum, read
 
@@ -84,7 +84,6 @@ def test_a_file_cut_off_at_any_line_is_refused(tmp_path, kind):
         ("osil", "<osil ", "<!DOCTYPE osil []><osil ", "line 3: OSiL has no DOCTYPE"),
         ("osil", 'Variables="3"', 'Variables="999999999999"', "over the limit"),
         ("osil", 'idxOne="1"', 'idxOne="7"', "idxOne"),
-        ("nl", "g3", "b3", "line 1: this NL file is binary"),
         ("nl", " 3 2 1 0 1", " 999999999999 2 1 0 1", "over the limit"),
         ("nl", " 3 2 1 0 1", " 3 2 2 0 1", "several objectives"),
         ("nl", "o5\nv0\nn2", "o41\nv0", "the objective has the function sin"),
@@ -252,3 +251,16 @@ def test_every_digit_survives_reading_and_writing(tmp_path):
 def test_a_problem_that_was_read_is_the_callers_own(tmp_path):
     read(tmp_path, "a.lp", LP).c[:] = 0
     assert read(tmp_path, "a.lp", LP).c.any()
+
+
+def test_a_binary_nl_file_is_read_and_refused_when_cut_off(tmp_path):
+    model = in_scip(random_spec(2, semicontinuous=False))
+    model.setParam("reading/nlreader/binary", True)
+    model.writeProblem(str(tmp_path / "a.nl"), verbose=False)
+    content = (tmp_path / "a.nl").read_bytes()
+    assert content.startswith(b"b") and optimum(read_problem(tmp_path / "a.nl")) == pytest.approx(
+        solved(model), rel=1e-4
+    )
+    for length in (content.rindex(b"G\0\0\0\0"), len(content) - 3):
+        with pytest.raises(InputError, match=r"cut\.nl"):
+            read(tmp_path, "cut.nl", content[:length])

@@ -24,6 +24,7 @@ class Prepared:
     origins: Sequence[int] = ()
     #: Names of variables. SCIP is not told of them, since it changes their bounds in ways of its own.
     semicontinuous: Sequence[str] = ()
+    encoding: str = "utf-8"
 
     def line(self, number: int) -> int:
         """The file's line, for one of the text."""

@@ -108,7 +108,9 @@ class _Extraction:
         elif kind == "nonlinear":
             self._add_nonlinear(constraint, name)
         elif not (kind == "bounddisjunction" and self._made_semicontinuous(constraint)):
-            raise NotConicError(f"is {_KINDS.get(kind, f'a {kind}')} constraint, which no cone expresses")
+            raise NotConicError(
+                f"is {_KINDS.get(kind, f'a SCIP {kind!r}')} constraint, which no cone expresses"
+            )
 
     def _add_row(self, name: str, sides: tuple[float, float], length: int) -> None:
         self._model.row_names.append(name)

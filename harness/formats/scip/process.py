@@ -33,7 +33,8 @@ def read_with_scip(prepared: Prepared, suffix: str, companions: Mapping[str, str
     stand_ins = [name for name in stand_in_names() if name not in prepared.text]
     with tempfile.TemporaryDirectory(prefix="cutbench-") as folder:
         file, answer = Path(folder) / f"{_SCIP_FILE}{suffix}", Path(folder) / "answer"
-        for ending, text in {suffix: prepared.text, **companions}.items():
+        file.write_bytes(prepared.text.encode(prepared.encoding))
+        for ending, text in companions.items():
             file.with_suffix(ending).write_bytes(text.encode())
         process = subprocess.run(
             [sys.executable, "-P", "-m", "harness.formats.scip.child", file, answer, *stand_ins],
