@@ -1,5 +1,7 @@
 """Bounds on the variables, with which a cut pays for its residuals and its dropped coefficients."""
 
+from collections import deque
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +54,15 @@ def _inequalities(problem: Problem, with_cones: bool) -> tuple[Matrix, Floats]:
     return canonical(sparse.vstack(matrices, format="csr")), np.concatenate(sides)
 
 
+def propagation_rows(problem: Problem) -> tuple[Matrix, Floats, Matrix]:
+    """The rows `A x >= b` that propagation uses, and the multipliers of the problem's rows that give each."""
+    equations = sparse.eye_array(len(problem.e))
+    linear = sparse.eye_array(len(problem.h), format="csr")[np.flatnonzero(problem.cones.linear_rows)]
+    on_cones = sparse.vstack([linear, problem.cones_initial_cuts, _central_cuts(problem)])
+    multipliers = sparse.block_diag([sparse.vstack([equations, -equations]), on_cones], format="csr")
+    return *_inequalities(problem, with_cones=True), Matrix(multipliers)
+
+
 def _tighten(box: Box, columns: Indices, coefficients: Floats, sides: Floats) -> None:
     """Apply `coefficient * x[column] >= side` for each entry."""
     positive = coefficients > 0
@@ -95,11 +106,25 @@ def bounds_settle(problem: Problem) -> bool:
     return _propagated(problem)[1]
 
 
+class Pass(NamedTuple):
+    """The box after a pass of propagation, and the bound that each entry of the rows gave, or NaN."""
+
+    box: Box
+    offers: Floats
+    settled: bool
+
+
 @per_problem
 def _propagated(problem: Problem) -> tuple[Box, bool]:
-    matrix, sides = _inequalities(problem, with_cones=True)
+    (last,) = deque(propagation_passes(problem, *_inequalities(problem, with_cones=True)), maxlen=1)
+    return last.box, last.settled
+
+
+def propagation_passes(problem: Problem, matrix: Matrix, sides: Floats) -> Iterator[Pass]:
+    """The stated bounds, and then each pass."""
     rows, columns, values = entry_rows(matrix), matrix.indices, matrix.data
     box = explicit_bounds(problem).within(_HUGE)
+    yield Pass(box, np.where(np.diff(matrix.indptr)[rows] == 1, sides[rows] / values, np.nan), False)
 
     def row_sums(entries: Floats) -> Floats:
         return np.bincount(rows, entries, minlength=len(sides))[rows].astype(float)
@@ -116,9 +141,9 @@ def _propagated(problem: Problem) -> tuple[Box, bool]:
         new.lower[problem.integer] = np.ceil(new.lower[problem.integer] - _WHOLE)
         new.upper[problem.integer] = np.floor(new.upper[problem.integer] + _WHOLE)
         if (new.lower > new.upper).any():
-            break  # No integer point exists, so any box is valid: keep the last that is not empty.
+            return  # No integer point exists, so any box is valid: keep the last that is not empty.
         settled = all(np.allclose(a, b, rtol=1e-3, atol=0.0) for a, b in zip(new, box, strict=True))
         box = new
+        yield Pass(box, np.where(usable, implied, np.nan) / values, settled)
         if settled:
-            return box, True
-    return box, False
+            return

@@ -2,6 +2,7 @@
 
 from harness.records.run import (
     FORMAT_VERSION,
+    ProofRecord,
     Refutation,
     RoundRecord,
     RunRecord,
@@ -10,4 +11,13 @@ from harness.records.run import (
     Verdict,
 )
 
-__all__ = ["FORMAT_VERSION", "Refutation", "RoundRecord", "RunRecord", "SolveRecord", "Status", "Verdict"]
+__all__ = [
+    "FORMAT_VERSION",
+    "ProofRecord",
+    "Refutation",
+    "RoundRecord",
+    "RunRecord",
+    "SolveRecord",
+    "Status",
+    "Verdict",
+]

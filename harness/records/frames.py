@@ -25,10 +25,29 @@ def runs_frame(records: Iterable[RunRecord], rounds: int | None = None) -> pd.Da
     frame = pd.DataFrame(rows, columns=columns)
     # Without these, a count with an absent entry would turn float, and a wholly absent number object.
     counts = dict.fromkeys(
-        ["split_cuts", "kstar_cuts", "other_cuts", *(f"{verdict}_cuts" for verdict in Verdict)], "Int64"
+        [
+            "split_cuts",
+            "kstar_cuts",
+            "other_cuts",
+            "unproved_cuts",
+            *(f"{verdict}_cuts" for verdict in Verdict),
+        ],
+        "Int64",
     )
     return frame.astype(
-        counts | dict.fromkeys(["relaxation_bound", "bound", "gap_closed", "density", "x_density"], float)
+        counts
+        | dict.fromkeys(
+            [
+                "relaxation_bound",
+                "bound",
+                "gap_closed",
+                "density",
+                "x_density",
+                "proved_bound",
+                "proved_gap_closed",
+            ],
+            float,
+        )
     )
 
 

@@ -153,6 +153,30 @@ class SolveRecord:
 
 
 @dataclass(slots=True)
+class ProofRecord:
+    """What an exact proof, which the checker accepted, shows of a run's last bound."""
+
+    #: Rounded outwards. None if nothing was proved, for the reason in `message`, or if it is `infeasible`.
+    bound: float | None = None
+    gap_closed: float | None = None
+    infeasible: bool = False
+    message: str = ""
+    #: The cuts that it uses, and those that were left out for want of an exact derivation.
+    cuts: int = 0
+    unproved_cuts: int = 0
+    premises: int = 0
+    steps: int = 0
+    #: The bytes of its files, before any compression.
+    size: int = 0
+    seconds: float = 0.0
+    check_seconds: float = 0.0
+
+    @property
+    def holds(self) -> bool:
+        return self.infeasible or self.bound is not None
+
+
+@dataclass(slots=True)
 class RunRecord:
     """One method on one instance with one seed. Values are in the file's objective sense."""
 
@@ -195,12 +219,14 @@ class RunRecord:
     #: The reformulation that it worked on, and for one that is not built in, the verdict on its bound.
     formulation: str = ""
     formulation_verdict: Verdict | None = None
+    proof: ProofRecord | None = None
 
     def summary(self, rounds: int | None = None) -> dict[str, Any]:
         """The totals after `rounds` rounds, or at the end: the keys of `cutbench root --json`."""
         trace = self.trace if rounds is None else self.trace[: rounds + 1]
         last = trace[-1] if trace else RoundRecord(0)
         counted = self.counts_cuts and bool(trace)
+        proof = self.proof if len(trace) == len(self.trace) else None  # It is of the last bound.
         dense_cuts = sum(r.split_cuts + r.other_cuts for r in trace)
         separator_cuts = sum(r.separator_cuts for r in trace)
         return {
@@ -227,6 +253,9 @@ class RunRecord:
             "verdict": self.verdict and str(self.verdict),
             **self._verdict_counts(trace),
             "audit_seconds": self.audit_seconds,
+            "proved_bound": proof and proof.bound,
+            "proved_gap_closed": proof and proof.gap_closed,
+            "unproved_cuts": proof and proof.unproved_cuts,
         }
 
     def headline(self) -> dict[str, Any]:

@@ -109,6 +109,14 @@ def proves_bound(scaling: Scaling, value: float) -> bool:
     return False
 
 
+def rough_multipliers(scaling: Scaling) -> Floats | None:
+    """Multipliers of G's rows for the relaxation's bound, or for its infeasibility, with no check."""
+    for current, _, solution in _attempts(scaling, Stopwatch()):
+        if solution.y is not None and solution.status is not SolveStatus.UNBOUNDED:
+            return current.original_multipliers(solution.y[len(current.equations) :])
+    return None
+
+
 def _attempts(first: Scaling, time: Stopwatch) -> Iterator[tuple[Scaling, Prover, Solution]]:
     """Answers under one setting after another: in this scaling, in refitted ones, and in the file's units."""
     scalings, guess = [first], np.zeros(len(first.slacks))
