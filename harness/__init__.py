@@ -17,6 +17,7 @@ _NAMES_BY_MODULE = {
     "harness.campaign.config_file": ["load_config"],
     "harness.campaign.runner": ["CampaignResult", "run_campaign"],
     "harness.campaign.verify": ["verify_campaign"],
+    "harness.checker.vipr": ["ProofError"],
     "harness.cones": [
         "DualExponential",
         "DualPower",
@@ -37,6 +38,7 @@ _NAMES_BY_MODULE = {
     "harness.model.cbf": ["read_cbf", "write_cbf"],
     "harness.model.tolerances": ["Tolerances"],
     "harness.options": ["Options"],
+    "harness.proofs.files": ["check_proof"],
     "harness.records": ["RunRecord", "Status", "Verdict"],
     "harness.records.files": ["load_runs"],
     "harness.records.frames": ["rounds_frame", "runs_frame"],
@@ -44,6 +46,7 @@ _NAMES_BY_MODULE = {
     "harness.report.tables": ["render_tables"],
     "harness.root.formulation": ["reformulated"],
     "harness.root.methods": ["resolve_method"],
+    "harness.root.proving": ["prove"],
     "harness.root.run": ["run_root"],
     "harness.root.settings": ["Method", "PluginSpec", "RunSettings"],
     "harness.root.strengthening": ["Strengthened", "strengthen"],
@@ -62,6 +65,7 @@ if TYPE_CHECKING:
     from harness.campaign.config_file import load_config as load_config
     from harness.campaign.runner import CampaignResult as CampaignResult, run_campaign as run_campaign
     from harness.campaign.verify import verify_campaign as verify_campaign
+    from harness.checker.vipr import ProofError as ProofError
     from harness.cones import (
         DualExponential as DualExponential,
         DualPower as DualPower,
@@ -96,6 +100,7 @@ if TYPE_CHECKING:
     from harness.model.cbf import read_cbf as read_cbf, write_cbf as write_cbf
     from harness.model.tolerances import Tolerances as Tolerances
     from harness.options import Options as Options
+    from harness.proofs.files import check_proof as check_proof
     from harness.records import RunRecord as RunRecord, Status as Status, Verdict as Verdict
     from harness.records.files import load_runs as load_runs
     from harness.records.frames import rounds_frame as rounds_frame, runs_frame as runs_frame
@@ -103,6 +108,7 @@ if TYPE_CHECKING:
     from harness.report.tables import render_tables as render_tables
     from harness.root.formulation import reformulated as reformulated
     from harness.root.methods import resolve_method as resolve_method
+    from harness.root.proving import prove as prove
     from harness.root.run import run_root as run_root
     from harness.root.settings import Method as Method, PluginSpec as PluginSpec, RunSettings as RunSettings
     from harness.root.strengthening import Strengthened as Strengthened, strengthen as strengthen

@@ -17,6 +17,7 @@ from harness.model import Problem
 from harness.model.cbf import read_cbf
 from harness.model.cut_json import packed, packed_cuts, problem_to_json
 from harness.records import RunRecord, Status, Verdict
+from harness.root.proving import cbf_text, proved_files
 from harness.root.run import run_method
 from harness.root.settings import PluginSpec
 from harness.separators.base import Plugin
@@ -83,7 +84,10 @@ def _run(job: Job, scratch: Path, on_round: Callable[[RunRecord], None]) -> Outc
     result, cut_problem = run_method(
         problem, method, job.settings, job.blank.best_known, job.solutions, on_round
     )
-    outcome = Outcome(stamped(job, result.record))
+    proof: dict[str, bytes] = {}
+    if job.prove and result.record.status.finished and result.record.counts_cuts:
+        proof = proved_files(result, cut_problem, None if job.converted else cbf_text(file), compress=True)
+    outcome = Outcome(stamped(job, result.record), proof=proof)
     provenance = outcome.record.provenance
     if job.store_cuts or result.record.verdict not in (None, Verdict.CERTIFIED):
         outcome.cuts, provenance["stored_cuts"] = packed_cuts(result.cuts), len(result.cuts)

@@ -135,6 +135,8 @@ class Config(Section):
     solve_time_limit: PositiveFloat | None = None
     audit_time_limit: NonNegativeFloat = _DEFAULTS.audit_time_limit
 
+    prove: bool = False
+
     out: Path | None = None
     store_cuts: bool = False
     workers: PositiveInt | None = None
@@ -164,10 +166,10 @@ class Config(Section):
     @property
     def seconds_until_killed(self) -> float:
         """The hard limit. By default it leaves a run ample time to notice its own limits."""
-        return (
-            self.hard_time_limit
-            or 1.25 * (self.time_limit + 2 * self.audit_time_limit + 4 * (self.solve_time_limit or 0)) + 120
+        afterwards = (
+            2 * self.audit_time_limit + 4 * (self.solve_time_limit or 0) + 5 * self.time_limit * self.prove
         )
+        return self.hard_time_limit or 1.25 * (self.time_limit + afterwards) + 120
 
     @property
     def folder(self) -> Path:

@@ -36,6 +36,9 @@ class Job:
     store_cuts: bool
     hard_time_limit: float
     memory_limit: int | None
+    prove: bool = False
+    #: Whether `content` is the conic form of a file in another format.
+    converted: bool = False
 
     @property
     def label(self) -> str:
@@ -54,6 +57,8 @@ class Outcome:
     cuts: bytes | None = None
     #: With them, the problem that they are for, if that is not the instance.
     problem: bytes | None = None
+    #: The files of its proof, by name.
+    proof: dict[str, bytes] = field(default_factory=dict)
 
 
 def run_label(record: RunRecord) -> str:

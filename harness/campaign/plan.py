@@ -147,6 +147,8 @@ def _jobs_on(
             store_cuts=config.store_cuts,
             hard_time_limit=config.seconds_until_killed,
             memory_limit=config.memory_limit and int(config.memory_limit),
+            prove=config.prove,
+            converted=kind != "cbf",
         )
 
 

@@ -29,6 +29,7 @@ class State(StrEnum):
     FAILED = "failed before"
     DAMAGED = "damaged"
     CUTS_MISSING = "cuts not stored"
+    PROOF_MISSING = "not proved"
 
 
 class Store:
@@ -49,6 +50,10 @@ class Store:
     def problem_path(self, key: str) -> Path:
         """The reformulated problem that a run's stored cuts are for."""
         return self.folder / "problems" / f"{key}.json.gz"
+
+    def proof_path(self, key: str) -> Path:
+        """The folder of a run's proof."""
+        return self.folder / "proofs" / key
 
     def refutation_path(self, key: str) -> Path:
         return self.folder / "refutations" / f"{key}.json"
@@ -130,10 +135,12 @@ class Store:
         """Store an outcome. The record goes last, so a run that has one has everything."""
         if self.record_path(job.key).exists():
             self._set_aside(job.key)
+        instance = self.instance_path(job.blank.provenance["instance_sha256"])
+        if (outcome.cuts is not None or outcome.proof) and not instance.exists():
+            write_atomically(instance, job.content)
+        for name, content in outcome.proof.items():
+            write_atomically(self.proof_path(job.key) / name, content)
         if outcome.cuts is not None:
-            instance = self.instance_path(job.blank.provenance["instance_sha256"])
-            if not instance.exists():
-                write_atomically(instance, job.content)
             write_atomically(self.cuts_path(job.key), outcome.cuts)
         if outcome.problem is not None:
             write_atomically(self.problem_path(job.key), outcome.problem)
@@ -165,6 +172,9 @@ class Store:
         # Another try could only lose a refutation, which may have taken a long audit to find.
         if record.status.failed and record.verdict is not Verdict.REFUTED:
             return State.FAILED
+        has_proof = record.proof and (not record.proof.holds or self.proof_path(job.key).is_dir())
+        if job.prove and record.status.finished and record.counts_cuts and not has_proof:
+            return State.PROOF_MISSING
         has_cuts = "stored_cuts" in record.provenance and self.cuts_path(job.key).exists()
         return (
             State.CUTS_MISSING if job.store_cuts and record.status.finished and not has_cuts else State.DONE
@@ -180,3 +190,5 @@ class Store:
                 path.rename(attempt / path.name)
         if self.refutation_path(key).exists():
             self.refutation_path(key).rename(attempt / "refutation.json")
+        if self.proof_path(key).exists():
+            self.proof_path(key).rename(attempt / "proof")

@@ -1,9 +1,8 @@
 """Whether multipliers lie in the dual of one of CBF's cones. False may also mean too close to tell."""
 
 from collections.abc import Sequence
-from math import isqrt
 
-from gmpy2 import mpq, mpz
+from gmpy2 import isqrt, mpq, mpz
 
 from harness.checker.instance import Block
 
@@ -54,7 +53,7 @@ def _in_power(heads: Sequence[mpq], weights: Sequence[mpq], tail_squared: mpq) -
 
 def _is_semidefinite(u: Sequence[mpq]) -> bool:
     """`u` weighs the lower triangle by columns, so the matrix has half of it off the diagonal."""
-    side, entries = isqrt(2 * len(u)), iter(u)
+    side, entries = int(isqrt(2 * len(u))), iter(u)
     columns = [[next(entries) / (1 if i == j else 2) for i in range(j, side)] for j in range(side)]
     while columns:
         (pivot, *below), *columns = columns

@@ -9,7 +9,18 @@ from typing import Annotated
 
 import typer
 
-from harness.cli import campaigns, convert, example, instances, problems, reports, root, solvers, strengthen
+from harness.cli import (
+    campaigns,
+    convert,
+    example,
+    instances,
+    problems,
+    proofs,
+    reports,
+    root,
+    solvers,
+    strengthen,
+)
 from harness.errors import CutbenchError, InputError, PluginError, UnsupportedError
 
 app = typer.Typer(
@@ -28,6 +39,8 @@ app.command()(campaigns.verify)
 app.command()(campaigns.audit)
 app.command()(problems.info)
 app.command()(root.root)
+app.command()(proofs.prove)
+app.command()(proofs.check)
 app.command()(problems.separate)
 app.command()(strengthen.strengthen)
 app.command()(convert.convert)

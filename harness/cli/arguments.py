@@ -3,11 +3,14 @@
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from harness.errors import InputError
+
+if TYPE_CHECKING:
+    from harness.root.settings import RunSettings
 
 File = Annotated[
     str,
@@ -44,6 +47,16 @@ Audit = Annotated[
         metavar="SECONDS", help="A run's budget for settling cuts without a certificate; 30, or 0 for none."
     ),
 ]
+MethodName = Annotated[str, typer.Option(metavar="M", help="A method's name, or file.py:Class.")]
+BestKnown = Annotated[
+    float | None, typer.Option(metavar="Z", help="The best known objective value, for the gap.")
+]
+Seed = Annotated[int, typer.Option(metavar="S", help="Any but 0 permutes rows and columns.")]
+CutsOut = Annotated[Path | None, typer.Option(metavar="F.jsonl", help="Write every cut added, one a line.")]
+RefutationOut = Annotated[
+    Path | None,
+    typer.Option(metavar="F.json", help="Where a refuted cut and its point go; the cache by default."),
+]
 PluginOptions = Annotated[
     list[str] | None, typer.Option("--option", metavar="KEY=VALUE", help="A separator's option. Repeatable.")
 ]
@@ -54,6 +67,31 @@ def problem_file(file: str, instances_dir: Path | None) -> Path:
     from harness.instances.loading import one_instance
 
     return Path(file) if Path(file).is_file() else one_instance(file, instances_dir)[0]
+
+
+def run_settings(
+    rounds: int | None,
+    master: str | None,
+    cgcp_solver: str | None,
+    time_limit: float | None,
+    seed: int,
+    solve: float | None,
+    audit: float | None,
+) -> "RunSettings":
+    """The settings of a single run. An option that was not given has its default."""
+    from harness.campaign.validation import validated
+    from harness.root.settings import RunSettings
+
+    given = {
+        "rounds": rounds,
+        "master": names(master),
+        "cgcp_solver": names(cgcp_solver),
+        "time_limit": time_limit,
+        "seed": seed,
+        "solve_time_limit": solve,
+        "audit_time_limit": audit,
+    }
+    return validated(RunSettings, {key: value for key, value in given.items() if value is not None})
 
 
 def names(listed: str | None) -> list[str] | None:

@@ -46,6 +46,7 @@ def run(
     store_cuts: Annotated[
         bool, typer.Option("--store-cuts", help="Keep the cuts for cutbench verify.")
     ] = False,
+    prove: Annotated[bool, typer.Option("--prove", help="Prove each run's bound exactly.")] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="List the runs to do, and do none.")] = False,
     no_report: Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")] = False,
 ) -> None:
@@ -68,6 +69,7 @@ def run(
             out=out,
             workers=workers,
             store_cuts=store_cuts or None,
+            prove=prove or None,
         )
     if dry_run:
         return _list_work(loaded, scheduler)

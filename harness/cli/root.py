@@ -6,7 +6,7 @@ import os
 import re
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import typer
 
@@ -15,55 +15,66 @@ from harness.cli.output import AsJson, chatter_to_stderr, show
 from harness.errors import InputError, UnsupportedError
 from harness.records import RunRecord, Status, Verdict
 
+if TYPE_CHECKING:
+    from harness.model import Problem
+    from harness.root.run import RootResult
+    from harness.root.settings import RunSettings
+
 #: The fields of a record that say how its method differs from others.
 _SET_UP = ("own_tolerances", "formulation", "keeps_only_an_optimum")
 
 
+class SingleRun(NamedTuple):
+    """A run, the problem that its cuts are for, and the instance's file."""
+
+    result: "RootResult"
+    problem: "Problem"
+    path: Path
+
+
 def root(
     file: arguments.File,
-    method: Annotated[str, typer.Option(metavar="M", help="A method's name, or file.py:Class.")] = "standard",
+    method: arguments.MethodName = "standard",
     rounds: arguments.Rounds = None,
     master: arguments.Master = None,
     cgcp_solver: arguments.CgcpSolver = None,
-    best_known: Annotated[
-        float | None, typer.Option(metavar="Z", help="The best known objective value, for the gap.")
-    ] = None,
+    best_known: arguments.BestKnown = None,
     time_limit: arguments.TimeLimit = None,
-    seed: Annotated[int, typer.Option(metavar="S", help="Any but 0 permutes rows and columns.")] = 0,
+    seed: arguments.Seed = 0,
     options: arguments.PluginOptions = None,
     solve: arguments.Solve = None,
     audit: arguments.Audit = None,
-    cuts_out: Annotated[
-        Path | None, typer.Option(metavar="F.jsonl", help="Write every cut added, one a line.")
-    ] = None,
-    refutation_out: Annotated[
-        Path | None,
-        typer.Option(metavar="F.json", help="Where a refuted cut and its point go; the cache by default."),
-    ] = None,
+    cuts_out: arguments.CutsOut = None,
+    refutation_out: arguments.RefutationOut = None,
     instances_dir: arguments.InstancesDir = None,
     as_json: AsJson = False,
 ) -> None:
     """Run rounds of cuts at the root node of one instance."""
+    settings = arguments.run_settings(rounds, master, cgcp_solver, time_limit, seed, solve, audit)
+    run = run_once(file, method, options, settings, best_known, instances_dir, cuts_out, refutation_out)
+    finish(run, {}, cuts_out, refutation_out, as_json)
+
+
+def run_once(
+    file: str,
+    method: str,
+    options: list[str] | None,
+    settings: "RunSettings",
+    best_known: float | None,
+    instances_dir: Path | None,
+    cuts_out: Path | None,
+    refutation_out: Path | None,
+    hidden_cuts: bool = True,
+) -> SingleRun:
+    """Check the arguments, and run. Without `hidden_cuts`, a solver's own cuts are refused."""
     from harness.campaign.config import MethodEntry
     from harness.campaign.sweeps import expand_methods
     from harness.campaign.validation import validated
     from harness.formats.reading import read_problem
     from harness.instances import known_solutions
     from harness.instances.loading import one_instance
-    from harness.model.cut_json import cut_to_json, with_names
     from harness.root.run import run_method
-    from harness.root.settings import RunSettings
 
-    given = {
-        "rounds": rounds,
-        "master": arguments.names(master),
-        "cgcp_solver": arguments.names(cgcp_solver),
-        "time_limit": time_limit,
-        "seed": seed,
-        "solve_time_limit": solve,
-        "audit_time_limit": audit,
-    }
-    settings = validated(RunSettings, {key: value for key, value in given.items() if value is not None})
     if best_known is not None and not math.isfinite(best_known):
         raise InputError(f"--best-known must be a finite number, not {best_known}")
     with chatter_to_stderr():
@@ -71,6 +82,8 @@ def root(
         chosen, *others = expand_methods([entry])
         if others:
             raise InputError("a list of values is a sweep, which needs a config and cutbench run")
+        if chosen.baseline and not hidden_cuts:
+            raise InputError(f"{method} does not show its cuts; choose another method")
         path = arguments.problem_file(file, instances_dir)
         problem = read_problem(path)
         if best_known is None:
@@ -79,16 +92,29 @@ def root(
             if out:
                 arguments.require_writable(flag, out, path)
         on_round = _show_round if os.isatty(2) else None
-        result, cut_problem = run_method(
-            problem, chosen, settings, best_known, known_solutions(problem), on_round
+        return SingleRun(
+            *run_method(problem, chosen, settings, best_known, known_solutions(problem), on_round), path
         )
-    record = result.record
+
+
+def finish(
+    run: SingleRun, facts: dict[str, Any], cuts_out: Path | None, refutation_out: Path | None, as_json: bool
+) -> None:
+    """Show the run with further `facts`, write its files, and exit if it failed."""
+    from harness.model.cut_json import cut_to_json, with_names
+
+    (result, cut_problem, _), record = run, run.result.record
     extras: dict[str, object] = {"best_known": record.best_known, "backend_notes": record.backend_notes}
     saved = _saved_refutation(record, refutation_out)
     extras |= {"refutation": saved} if saved or as_json else {}
     extras |= {name: getattr(record, name) for name in _SET_UP if as_json or getattr(record, name)}
     solves = {"solve_without_cuts": record.solve_without_cuts, "solve_with_cuts": record.solve_with_cuts}
-    show(record.summary() | extras | {key: asdict(value) for key, value in solves.items() if value}, as_json)
+    totals = {
+        key: value
+        for key, value in record.summary().items()
+        if as_json or record.proof or "proved" not in key
+    }
+    show(totals | extras | {key: asdict(value) for key, value in solves.items() if value} | facts, as_json)
     if record.status is Status.UNSUPPORTED:
         raise UnsupportedError(record.message)
     if cuts_out:

@@ -14,7 +14,7 @@ def strengthen(
     out: Annotated[
         Path, typer.Option("--out", "-o", metavar="OUT", help="The file to write: .cbf, .lp or .mps.")
     ],
-    method: Annotated[str, typer.Option(metavar="M", help="A method's name, or file.py:Class.")] = "strong",
+    method: arguments.MethodName = "strong",
     rounds: arguments.Rounds = 10,
     time_limit: arguments.TimeLimit = 60.0,
     extended: Annotated[

@@ -26,9 +26,9 @@ _FEW = 20
 #: No step of elimination changes a weight by more than this share of it.
 _MOST_CHANGE = mpq(1, 16)
 #: The room that is made, in multiples of the largest residual; and the most that a row moves, in those.
-_ROOMS, _REACH = (1e2, 1e5), 1e4
-#: The price of a row that has no weight yet, beside a reward of 1 for room on a variable.
-_NEW_ROW_COST = 1e-4
+_ROOMS, _REACH = (8.0, 5e2, 5e4), 1e4
+#: The price of a move, beside a reward of 1 for room on a variable. Every move weakens what is proved.
+_MOVE_COST = 1e-3
 #: A longer number is a sign that elimination has run away.
 _MOST_BITS = 30_000
 
@@ -176,25 +176,24 @@ def _roomiest(
     count, width = effects.shape
     spare = np.flatnonzero(is_new & (abs(effects) @ (signs == 0).astype(float) > 0))
     margins = np.minimum(margins, _REACH) * (signs != 0)
+    # The unknowns: moves up, moves down, each variable's margin, and each spare row's weight.
     program = LinearProgram(
-        np.concatenate([_NEW_ROW_COST * is_new, -abs(signs), -np.ones(len(spare))]),
-        np.concatenate([lower, np.minimum(margins, 0), np.zeros(len(spare))]),
-        np.concatenate([upper, abs(signs), np.ones(len(spare))]),
+        np.concatenate(
+            [_MOVE_COST * (1 + is_new), np.full(count, _MOVE_COST), -abs(signs), -np.ones(len(spare))]
+        ),
+        np.concatenate([np.zeros(2 * count), np.minimum(margins, 0), np.zeros(len(spare))]),
+        np.concatenate([upper, -lower, abs(signs), np.ones(len(spare))]),
     )
-    on_variables = sparse.hstack(
+    taken = sparse.diags_array(np.where(signs, signs, 1.0)) @ effects.T
+    rows = sparse.block_array(
         [
-            sparse.diags_array(np.where(signs, signs, 1.0)) @ effects.T,
-            sparse.eye_array(width),
-            Matrix((width, len(spare))),
-        ]
+            [taken, -taken, sparse.eye_array(width), None],
+            [-sparse.eye_array(count, format="csr")[spare], None, None, sparse.eye_array(len(spare))],
+        ],
+        format="csr",
     )
-    program.add_rows(Matrix(on_variables), np.where(signs, -np.inf, 0.0), margins)
-    on_spare = [
-        sparse.eye_array(count, format="csr")[spare],
-        Matrix((len(spare), width)),
-        -sparse.eye_array(len(spare)),
-    ]
-    program.add_rows(Matrix(sparse.hstack(on_spare)), np.zeros(len(spare)), np.full(len(spare), np.inf))
+    least = np.append(np.where(signs, -np.inf, 0.0), np.full(len(spare), -np.inf))
+    program.add_rows(Matrix(rows), least, np.append(margins, np.zeros(len(spare))))
     if (vertex := program.solve()) is None:
         raise UnprovableError
-    return np.clip(vertex.x[:count], lower, upper)
+    return np.clip(vertex.x[:count] - vertex.x[count : 2 * count], lower, upper)

@@ -161,6 +161,8 @@ class ProofRecord:
     gap_closed: float | None = None
     infeasible: bool = False
     message: str = ""
+    #: Whether it is about a problem that was converted or reformulated, and not about a file as written.
+    converted: bool = False
     #: The cuts that it uses, and those that were left out for want of an exact derivation.
     cuts: int = 0
     unproved_cuts: int = 0

@@ -7,6 +7,7 @@ from harness.records.run import RunRecord
 from harness.report.formats import FORMATS
 from harness.report.layout import Table
 from harness.report.paper import paper_applies, require_paper
+from harness.report.proofs import proof_table
 from harness.report.samples import Results
 from harness.report.solves import solve_table
 from harness.report.summaries import cut_table, gap_table, instance_table
@@ -29,9 +30,9 @@ def render_tables(
     if paper:
         require_paper(results)
     tables = [instance_table(results, paper), gap_table(results, paper), cut_table(results, paper)]
-    # The solves used the cuts of the whole run, so they say nothing of an earlier round.
+    # The solves and the proofs used the cuts of the whole run, so they say nothing of an earlier round.
     if rounds is None or all(rounds == limit for limit in results.round_limits):
-        tables.append(solve_table(results))
+        tables += [solve_table(results), proof_table(results)]
     return FORMATS[format]([table for table in tables if table])
 
 
@@ -45,5 +46,6 @@ def all_tables(final: Results) -> list[Table]:
         *(gap_table(stage, paper=True) for stage in stages),
         *(cut_table(stage, paper=True) for stage in stages),
         solve_table(final),
+        proof_table(final),
     ]
     return [table for table in tables if table]

@@ -103,3 +103,11 @@ def test_the_documented_lines_load_a_refutation(tmp_path):
         [sys.executable, "-c", lines], cwd=tmp_path, text=True
     ).split()
     assert float(left) < float(right)
+
+
+def test_the_page_on_formats(tmp_path):
+    pytest.importorskip("cvxpy")
+    check = "assert abs(problem.objective.value - 0.8) < 1e-4"
+    (tmp_path / "page.py").write_text("\n".join([*blocks("formats.md", "python"), check]))
+    process = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True)
+    assert process.returncode == 0, process.stderr

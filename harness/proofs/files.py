@@ -1,0 +1,66 @@
+"""A proof as the files of a folder, and checking those against an instance in any format."""
+
+import gzip
+from pathlib import Path
+from typing import NamedTuple
+
+from gmpy2 import mpq
+
+from harness.checker.folder import check_folder, limited_text
+from harness.checker.proof import FILES
+from harness.checker.vipr import ProofError
+from harness.errors import InputError
+from harness.text import replacing
+
+#: Beside a proof that is not about a CBF file as it was given: the problem that it is about.
+CONVERTED = "converted.cbf"
+
+
+class Checked(NamedTuple):
+    """A proof that holds: no solution is better than `exact_bound`, or if that is None, there is none."""
+
+    exact_bound: mpq | None
+    premises: int
+    steps: int
+    #: Whether it is about the conic form of a file in another format, which was made in floating point.
+    converted: bool
+
+
+def proof_files(vipr: str, multipliers: str, converted: str | None, compress: bool) -> dict[str, bytes]:
+    files = {
+        f"{name}.gz" if compress else name: gzip.compress(text.encode(), 4, mtime=0)
+        if compress
+        else text.encode()
+        for name, text in zip(FILES, (vipr, multipliers), strict=True)
+    }
+    return files | ({} if converted is None else {CONVERTED: converted.encode()})
+
+
+def write_proof(folder: Path, files: dict[str, bytes]) -> None:
+    """The files take the place of an earlier proof's, compressed or not."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, content in files.items():
+            with replacing(folder / name) as file:
+                file.write(content)
+        for name in {*FILES, *(f"{name}.gz" for name in FILES)} - files.keys():
+            (folder / name).unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write a proof to {folder}: {error.strerror}") from None
+
+
+def check_proof(file: str | Path, folder: str | Path) -> Checked:
+    """Check a proof exactly. Raises a ProofError that names the first step that fails, or an InputError."""
+    from harness.formats.reading import content_format, read_problem, suffix_format
+    from harness.model.cbf import format_cbf
+
+    text, folder = limited_text(file), Path(folder)
+    converted = (content_format(text) or suffix_format(file) or "cbf") != "cbf"
+    text = format_cbf(read_problem(file)) if converted else text
+    try:
+        return Checked(*check_folder(str(file), text, folder), converted)
+    except ProofError as error:
+        beside = folder / CONVERTED
+        if beside.is_file() and limited_text(beside) != text:
+            raise ProofError(f"{error}; the proof may be about {beside}, which is not this problem") from None
+        raise
