@@ -10,8 +10,8 @@ from scipy import sparse
 from harness.arrays import Floats, Matrix, canonical, row_scales, scaled_matrix, split_rows
 from harness.checker.words import Vector, add_multiple
 from harness.model import Cut
-from harness.model.bounds import Box
 from harness.model.cut import cut_rows
+from harness.model.idle import idle_variables
 from harness.model.scaling import Scaling, power_of_two
 from harness.proofs.cuts import Deriver
 from harness.proofs.steps import ONE, UnprovableError, Weights, add_weights, combined
@@ -50,7 +50,9 @@ class FinalLp:
         self._sources: list[Callable[[], Weights]] = []
         self._numbers: list[int] = []
         self._pool, self._pool_sides = cut_rows(cuts, problem.n)
-        self._idle = _idle_variables(bounds.matrix, self._costs[:-1], bounds.box)
+        self._idle = idle_variables(
+            bounds.matrix, self._costs[:-1], np.isinf(bounds.box.upper), np.isinf(bounds.box.lower)
+        )
         rows = np.flatnonzero((np.diff(bounds.matrix.indptr) != 1) | infeasibility)
         self._add(
             bounds.matrix[rows], bounds.sides[rows], [partial(bounds.row, row) for row in rows.tolist()]
@@ -141,24 +143,9 @@ class FinalLp:
         rows = sparse.hstack(
             [scaled_matrix(matrix, factors), np.ones((len(sides), 1)) * self._elastic], format="csr"
         )
+        # An idle variable's row has the dual 0 exactly.
         sides = np.where(abs(matrix) @ self._idle > 0, -np.inf, sides)
         self._lp.add_rows(Matrix(rows), sides * factors, np.full(len(sides), np.inf))
         self._factors += factors.tolist()
         self._sources += sources
         self._numbers += numbers or [-1] * len(sides)
-
-
-def _idle_variables(rows: Matrix, costs: Floats, box: Box) -> Floats:
-    """1 for each variable that can go off to infinity at no cost, and so satisfies every row that has it.
-
-    Such a row has the dual 0 exactly, but with a tiny coefficient an LP solver would not notice.
-    """
-    idle, by_sign = np.zeros(len(costs)), [Matrix(1.0 * (sign * rows < 0)).T for sign in (1, -1)]
-    while True:
-        live = (abs(rows) @ idle == 0) & (np.diff(rows.indptr) > 1)
-        rising, falling = (
-            np.isinf(end) & (held @ live == 0) for end, held in zip(box[::-1], by_sign, strict=True)
-        )
-        if not (new := (costs == 0) & (rising | falling) & (idle == 0)).any():
-            return idle
-        idle[new] = 1.0

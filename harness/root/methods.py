@@ -15,7 +15,14 @@ def _lift_and_project(**options: Any) -> PluginSpec:
     return PluginSpec(use="lift-and-project", options=options)
 
 
-_HIGHER_RANK = {"scale": True, "max_rank": 1000, "feedback_cuts": 100, "max_ratio": 1e7, "skip_after": 500}
+_HIGHER_RANK = {
+    "scale": True,
+    "max_rank": 1000,
+    "feedback_cuts": 100,
+    "max_ratio": 1e7,
+    "skip_after": 500,
+    "idle_rows": False,
+}
 #: The best combination found; docs/strong.md has what each part is worth.
 _STRONG = Method(
     name="strong",

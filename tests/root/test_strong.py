@@ -11,6 +11,7 @@ from harness.instances import known_solutions
 from harness.model import Cut, Problem
 from harness.model.cbf import read_cbf
 from harness.model.extended import extend, extend_point
+from harness.model.idle import idle_rows
 from harness.root.methods import resolve_method
 from harness.root.run import run_root
 from harness.root.settings import Method, PluginSpec, RunSettings
@@ -136,3 +137,24 @@ def test_strengthen_writes_an_instance_with_the_runs_bound(tmp_path, capsys):
     assert exit.value.code == 0 and len(written.h) - len(problem.h) == report["added_cuts"] > 0
     assert solve_relaxation(written).bound >= report["bound"] - 1e-5 > report["relaxation_bound"]
     assert written.infeasibility(known_solutions(problem)[0]) < 1e-6
+
+
+def test_no_cut_has_a_variable_that_can_rise_at_no_cost():
+    """d >= |x - y| costs nothing, and e >= d holds d back only until e is seen to be idle too."""
+    problem = bundled("gen-slay-3-s1")
+    n, rows = problem.n, len(problem.h)
+    x, y = np.flatnonzero(~problem.integer)[:2]
+    extra = np.zeros((3, n + 2))
+    extra[:2, [x, y, n]], extra[2, n:] = [[1, -1, 1], [-1, 1, 1]], [-1, 1]
+    wider = Problem.from_arrays(
+        np.append(problem.c, [0, 0]),
+        E=np.pad(problem.E.toarray(), [(0, 0), (0, 2)]),
+        e=problem.e,
+        G=np.vstack([np.pad(problem.G.toarray(), [(0, 0), (0, 2)]), extra]),
+        h=np.append(problem.h, np.zeros(3)),
+        cones=[*problem.cones, NonNegative(3)],
+        integers=np.flatnonzero(problem.integer).tolist(),
+    )
+    assert np.flatnonzero(idle_rows(wider)).tolist() == [rows, rows + 1, rows + 2]
+    cuts = run_root(wider, "strong", rounds=3).cuts
+    assert any(cut.rank for cut in cuts) and max(cut.index.max() for cut in cuts) < n

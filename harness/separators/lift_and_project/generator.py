@@ -6,10 +6,11 @@ from itertools import groupby
 
 import numpy as np
 
-from harness.arrays import Floats, Indices, Mask, nonzero_rows, row_norms
-from harness.model import Certificate, Cut, Disjunction, Multipliers
+from harness.arrays import Floats, Indices, Mask, canonical, nonzero_rows, row_norms, scaled_matrix
+from harness.model import Certificate, Cut, Disjunction, Multipliers, Problem
 from harness.model.bounds import propagated_bounds
 from harness.model.disjunction import combine_terms
+from harness.model.idle import idle_rows
 from harness.model.scaling import Scaling, natural_scaling
 from harness.model.standard_form import implied_integers, slack_steps
 from harness.separators.base import Context, Separation
@@ -26,6 +27,17 @@ from harness.separators.lift_and_project.strengthening import strengthen
 #: between two looks at the clock.
 _CHUNK_ENTRIES = 2_000_000
 _SMALLEST_CHUNK = 8
+
+
+def _emptied(problem: Problem, rows: Indices) -> Problem:
+    """The problem with 1 >= 0 in place of these rows of G, so that the others keep their numbers."""
+    if not len(rows):
+        return problem
+    kept = np.ones(len(problem.h))
+    kept[rows] = 0.0
+    return replace(
+        problem, G=canonical(scaled_matrix(problem.G, kept)), h=np.where(kept, problem.h, 1.0)
+    ).read_only()
 
 
 class CutGenerator:
@@ -50,8 +62,9 @@ class CutGenerator:
             normalization,
             rho=np.concatenate([normalization.rho, row_norms(self._scaled.G)[len(original.h) :]]),
         )
+        self._left_out = np.flatnonzero(idle_rows(original) & (not options.idle_rows))
         self.engine = (LiftingEngine if options.lifting else make_engine)(
-            self._scaled, normalization, context
+            _emptied(self._scaled, self._left_out), normalization, context
         )
         # The checker's own magnitudes, so that both agree on what is negligible.
         natural = (
@@ -85,6 +98,7 @@ class CutGenerator:
         scaled = [self._units.scaled_disjunction(disjunction) for disjunction in disjunctions]
         answers = self.engine.solve(self._units.scaled_point(point), scaled, work)
         answers.disjunctions = list(disjunctions)
+        answers.weights[:, :, len(self._problem.e) + self._left_out] = 0.0
         return answers
 
     def cuts_from(self, answers: Answers, point: Floats, detect_kstar: bool = True) -> list[Cut]:

@@ -68,6 +68,9 @@ class LiftAndProjectOptions(ScalableOptions):
     lifting: bool = False
     strengthening: Literal["none", "linear", "conic"] = "linear"
 
+    #: False leaves out rows that a variable satisfies at no cost. Cuts from them cannot raise the bound.
+    idle_rows: bool = True
+
     #: The master's point, or an optimum of the conic relaxation with the cuts so far.
     point: Literal["master", "relaxation"] = "master"
     #: Skip a round in which the method's earlier separators have found this many cuts.
