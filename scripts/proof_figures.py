@@ -55,11 +55,11 @@ def main(folder: Path) -> None:
                 [p.check_seconds for p in proofs],
             )
             print(
-                f"{method}, {label}: {len(chosen) - len(short)} of {len(chosen)} keep {wanted:.1%}; the rest {short}"
+                f"{method}, {label}: {len(chosen) - len(short)} of {len(chosen)} keep {wanted:.1%}",
+                short or "",
             )
-            print(
-                f"  MB: median {median(sizes):.2f}, most {max(sizes):.1f}; cuts left out: {sum(p.unproved_cuts for p in proofs)}"
-            )
+            print(f"  MB: median {median(sizes):.2f}, most {max(sizes):.1f}")
+            print(f"  cuts left out: {sum(proof.unproved_cuts for proof in proofs)}")
             print("  seconds of run, proving, checking:", *(f"{shifted_mean(part):.2f}" for part in times))
             print(f"  both together: {shifted_mean([p.seconds + p.check_seconds for p in proofs]):.2f}")
             if shutil.which("viprchk"):

@@ -60,7 +60,7 @@ def test_a_file_cut_off_at_any_line_is_refused(tmp_path, kind):
         ("mps", "y         y ", "y         z ", 'line 21: .*"z"'),
         ("mps", " UP BND ", " XX BND ", "line 17: a bound is one of"),
         ("mps", "QUADOBJ", " UP OTHER x 1\nQUADOBJ", "line 18: BOUNDS has a second set"),
-        ("mps", "QUADOBJ", "GENCONS", "line 18: GENCONS holds general constraints"),
+        ("mps", "QUADOBJ", "GENCONS\n MAX top", "line 18: GENCONS, .*'MAX top', holds general constraints"),
         ("mps", "QUADOBJ", "QUADRATIC", "line 18: unknown section"),
         (
             "mps",
@@ -264,3 +264,30 @@ def test_a_binary_nl_file_is_read_and_refused_when_cut_off(tmp_path):
     for length in (content.rindex(b"G\0\0\0\0"), len(content) - 3):
         with pytest.raises(InputError, match=r"cut\.nl"):
             read(tmp_path, "cut.nl", content[:length])
+
+
+def test_lp_rows_may_have_two_sides_or_a_minus_before_the_bracket(tmp_path):
+    rows = "band: -1 <= x\n - y <= 0.5\n -1e+0 <= y - z <= 2\n"
+    rows += " dome: z - [ 1e-1 x ^2 - 0.1 x * y + 1e+0 y^2 ] >= 0"
+    plain = "a: x - y >= -1\n b: x - y <= 0.5\n c: y - z >= -1\n d: y - z <= 2\n"
+    plain += " dome: z + [ - 0.1 x ^2 + 0.1 x * y - y^2 ] >= 0"
+    first, second = (read(tmp_path, "a.lp", f"max\n x + y\nst\n {text}\nend") for text in (rows, plain))
+    assert fingerprint(first) == fingerprint(second) and first.row_names[:2] == ("band", "band")
+
+
+@pytest.mark.parametrize("suffix", ["lp", "mps"])
+def test_the_files_of_pyomo_and_highs(tmp_path, suffix):
+    pyo, highspy = pytest.importorskip("pyomo.environ"), pytest.importorskip("highspy")
+    model = pyo.ConcreteModel()
+    model.x, model.n = pyo.Var([1, 2], bounds=(-1, 9)), pyo.Var(domain=pyo.Integers, bounds=(0, None))
+    model.band = pyo.Constraint(expr=(1, model.x[1] + model.x[2] - 2 * model.n, 2.5))
+    model.gain = pyo.Objective(expr=model.x[1] + 2 * model.x[2] - 3 * model.n + 4, sense=pyo.maximize)
+    model.write(str(tmp_path / f"a.{suffix}"), io_options={"symbolic_solver_labels": True})
+    highs = highspy.Highs()
+    highs.silent()
+    highs.readModel(str(tmp_path / f"a.{suffix}"))
+    highs.writeModel(str(tmp_path / f"b.{suffix}"))
+    # x = (-0.5, 9) with n = 3 is the best: each further unit of n costs 3 and gains 2.
+    assert [optimum(read_problem(tmp_path / f"{name}.{suffix}")) for name in "ab"] == [
+        pytest.approx(12.5)
+    ] * 2

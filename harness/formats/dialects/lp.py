@@ -32,7 +32,16 @@ _CONSTANT = re.compile(
 )
 _UNIT_TERM = re.compile(rf"(?<!\S)({NUMBER}\s+)?Constant(?=\s*(?:[+-]|\Z))(?![^\[]*\])")
 _UNIT_BOUND = re.compile(r"^[ \t]*Constant = 1[ \t]*$", re.MULTILINE)
+_SIDE = rf"[+-]?\s*(?:{NUMBER}|(?i:inf(?:inity)?))"
+#: A row with two sides, which SCIP takes only as two rows.
+_RANGE = re.compile(
+    rf"^([ \t]*[^\s:]+[ \t]*:)?[ \t]*({_SIDE})[ \t]*<=?([^<>=:]+)<=?\s*({_SIDE})", re.MULTILINE
+)
+_NEGATED_BRACKET = re.compile(r"-(\s*)\[([^\]]*)\]")
+#: A term's sign. The first branch steps over a number, so that its exponent's is not one.
+_SIGN = re.compile(rf"(?<![^\s+*-])(?>{NUMBER})|([+-])")
 _DECIMAL_COMMA = re.compile(r"(?<![^\s<>=+-])\d+,\d")
+_ROW_SECTIONS = ("subject to", "such that", "s.t.", "st", "st.", "lazy constraints")
 _NO_CONE = {"general constraints": "a general constraint", "pwlobj": "a piecewise-linear objective"}
 
 
@@ -48,6 +57,8 @@ def prepare_lp(text: str) -> Prepared:
     if "," in text and (comma := _DECIMAL_COMMA.search(text)):
         raise error_at(text, comma.start(), "a number has a comma; write it like 1234.5")
     text = _EXPONENT.sub(lambda exponent: _square(text, exponent), text)
+
+    text = _NEGATED_BRACKET.sub(_sign_inside, text)
 
     objective, *rest = _SECTION.split(text[start.end() :])
     objective, rest = _without_unit(objective, rest)
@@ -67,7 +78,7 @@ def prepare_lp(text: str) -> Prepared:
         if re.fullmatch(_SEMI, kind) or kind in _NO_CONE:
             semicontinuous += body.split()
             keyword, body = "", "\n" * body.count("\n")
-        parts += [keyword, body]
+        parts += [keyword, _RANGE.sub(_two_rows, body) if kind in _ROW_SECTIONS else body]
     return Prepared("".join(parts) + "\n", semicontinuous=semicontinuous)
 
 
@@ -78,6 +89,16 @@ def _without_unit(objective: str, rest: list[str]) -> tuple[str, list[str]]:
         return objective, rest
     plain = _UNIT_TERM.sub(lambda term: term[1] or "1", objective)
     return (objective, rest) if plain == objective else (plain, others)
+
+
+def _sign_inside(bracket: re.Match[str]) -> str:
+    terms = bracket[2] if bracket[2].lstrip()[:1] in "+-" else f"+{bracket[2]}"
+    return f"+{bracket[1]}[{_SIGN.sub(lambda sign: {'+': '-', '-': '+'}.get(sign[1], sign[0]), terms)}]"
+
+
+def _two_rows(row: re.Match[str]) -> str:
+    name, lower, terms, upper = row.groups("")
+    return f"{name} {' '.join(terms.split())} >= {lower} {name} {terms} <= {upper}"
 
 
 def _square(text: str, exponent: re.Match[str]) -> str:

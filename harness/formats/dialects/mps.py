@@ -91,6 +91,11 @@ def _split(text: str) -> list[_Section]:
     sections, current, start, counted, number = [], _Section([""], 0, ""), 0, 0, 0
     for short in _SHORT_LINE.finditer(padded):
         number, counted = number + padded.count("\n", counted, short.start() + 1), short.start() + 1
+        if (keyword := short[0].split()[0].upper()) in _REFUSED:
+            first = " ".join(padded[short.end() : short.end() + 200].strip().partition("\n")[0].split())
+            raise InputError(
+                f"line {number}: {keyword}, which begins with {first!r}, holds {_REFUSED[keyword]}"
+            )
         if heading := _heading(short[0][1:], number, current.heading[0]):
             sections.append(current._replace(body=padded[start : short.start()]))
             current, start = _Section(heading, number, ""), short.end()
@@ -106,8 +111,6 @@ def _split(text: str) -> list[_Section]:
 def _heading(line: str, number: int, current: str) -> list[str] | None:
     word, *rest = line.split()
     keyword = _SPELLINGS.get(word.upper(), word.upper())
-    if keyword in _REFUSED:
-        raise InputError(f"line {number}: {keyword} holds {_REFUSED[keyword]}")
     if keyword in _SECTIONS:
         return [keyword, *rest]
     if not rest and line[0] not in " \t" and current not in ("OBJSENSE", "OBJNAME"):
