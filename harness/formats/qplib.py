@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator
 from contextlib import nullcontext
 from typing import Any
-from unittest import mock
 
 import numpy as np
 
@@ -115,6 +114,8 @@ def _mark_binaries(lines: list[str], lists: Iterator[range], kind: str, sizes: l
 
 
 def _parsed(lines: list[str], numbers: list[int]) -> Any:
+    from unittest import mock
+
     from pyqplib import reader
 
     current = 0

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 
 from harness.formats.conic.affine import Affine
 from harness.formats.expressions import NotConicError
@@ -68,6 +67,7 @@ def _blocks(matrix: Symmetric) -> Iterator[Symmetric]:
 def _definite(block: Symmetric) -> list[Product] | None:
     """The squares of a large block, if compiled code shows it to be positive semidefinite."""
     import qdldl
+    from scipy.linalg import lapack
 
     variables = np.array(list(block))
     columns = np.searchsorted(variables, np.fromiter((j for row in block.values() for j in row), int))

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from harness.arrays import Indices, Mask, Matrix
 from harness.cones import Cone, Exponential, Power, SecondOrder, Semidefinite
@@ -40,6 +39,8 @@ class CvxpyView:
 
     def constraints(self, cuts: Sequence[Cut]) -> list[Any]:
         """The cuts, after the rows and cones that give a meaning to any new variable in them."""
+        from scipy.sparse.csgraph import connected_components
+
         problem = self._problem
         blocks = np.append(np.arange(len(problem.e)), len(problem.e) + problem.cones.block_start)
         count = len(blocks)
