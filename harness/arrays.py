@@ -30,6 +30,16 @@ def stack_rows(indices: Sequence[Indices], values: Sequence[Floats], width: int)
     return Matrix((np.concatenate(values), np.concatenate(indices), starts), shape=(len(indices), width))
 
 
+def stacked(*matrices: Matrix) -> Matrix:
+    """The matrices' rows in turn, as wide as the widest. `sparse.vstack` takes several times as long."""
+    offsets = np.cumsum([0, *(matrix.nnz for matrix in matrices)])
+    starts = np.concatenate(
+        [[0], *(m.indptr[1:] + offset for m, offset in zip(matrices, offsets, strict=False))]
+    )
+    data, indices = np.concatenate([m.data for m in matrices]), np.concatenate([m.indices for m in matrices])
+    return Matrix((data, indices, starts), shape=(len(starts) - 1, max(m.shape[1] for m in matrices)))
+
+
 def split_rows(matrix: Matrix) -> list[tuple[Indices, Floats]]:
     """The inverse of `stack_rows`: the columns and values of each row."""
     starts = matrix.indptr.tolist()

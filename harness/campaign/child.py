@@ -141,4 +141,4 @@ def _as_planned(spec: PluginSpec, base: type[Plugin], code: PluginCode, folder: 
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(source)
     use = f"{folder / next(iter(code.files))}:{location[1]}".removesuffix(":")
-    return PluginSpec(use=use, options=spec.options)
+    return spec.model_copy(update={"use": use})

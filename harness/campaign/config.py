@@ -20,6 +20,7 @@ from pydantic import (
 from harness.model.tolerances import Tolerances
 from harness.options import Options
 from harness.root.settings import CgcpSolverName, MasterName, RunSettings
+from harness.separators.pacing import Wait
 
 _DEFAULTS = RunSettings()
 _SMALLEST_MEMORY_LIMIT = 50 * 10**6
@@ -64,6 +65,12 @@ class PluginEntry(Section):
         return {"use": value} if isinstance(value, str) else value
 
 
+class SeparatorEntry(PluginEntry):
+    """A separator may wait until the bound has slowed."""
+
+    wait: Wait | None = None
+
+
 class MethodEntry(Section):
     """A method, or a sweep of methods: a name alone, or a mapping."""
 
@@ -73,7 +80,7 @@ class MethodEntry(Section):
     #: For the first separator.
     options: dict[str, Any] = Field(default_factory=dict)
     #: Called after those of `base`.
-    separators: Annotated[tuple[PluginEntry, ...], Listed] = ()
+    separators: Annotated[tuple[SeparatorEntry, ...], Listed] = ()
     selector: PluginEntry | None = None
     extended: bool | None = None
     reformulation: PluginEntry | None = None
@@ -160,7 +167,9 @@ class Config(Section):
 
     def settings(self, seed: int = 0) -> RunSettings:
         """The settings of the runs with this seed."""
-        shared = {name: getattr(self, name) for name in RunSettings.model_fields if name != "seed"}
+        shared = {
+            name: getattr(self, name) for name in RunSettings.model_fields if name not in ("seed", "threads")
+        }
         return RunSettings(seed=seed, **shared)
 
     @property

@@ -72,7 +72,9 @@ def _freeze(method: Method) -> _Frozen:
         cls = load_plugin(spec.use, base)
         # A file's place decides nothing, and nor does whether a default was written out.
         use = cls.__name__ if plugin.files else spec.use
-        plugins.append([base.__name__, use, plugin.digest, plugin_options(cls, spec.use, spec.options)])
+        plugins.append(
+            [base.__name__, use, plugin.digest, plugin_options(cls, spec.use, spec.options), spec.wait]
+        )
     identity = method.model_dump(exclude={"separators", "selector", "reformulation"}) | {"plugins": plugins}
     return _Frozen(method, code, identity)
 

@@ -79,11 +79,14 @@ def _assemble(entry: MethodEntry) -> Method:
     start = resolve_method(base) if base else Method(name="")
     if start.baseline and (entry.options or entry.separators or entry.selector or entry.extended):
         raise InputError(f"{base} runs the solver's own cuts, so it takes no options, separators or selector")
-    separators = [*start.separators, *(PluginSpec(use=s.use, options=s.options) for s in entry.separators)]
+    separators = [
+        *start.separators,
+        *(PluginSpec(use=s.use, options=s.options, wait=s.wait) for s in entry.separators),
+    ]
     if entry.options:
         if not separators:
             raise InputError(f"{base} has no separator to take options")
-        separators[0] = PluginSpec(use=separators[0].use, options=separators[0].options | entry.options)
+        separators[0] = separators[0].model_copy(update={"options": separators[0].options | entry.options})
     selector = entry.selector and PluginSpec(use=entry.selector.use, options=entry.selector.options)
     reformulation = entry.reformulation and PluginSpec(
         use=entry.reformulation.use, options=entry.reformulation.options
@@ -128,7 +131,9 @@ def _sweep(method: Method) -> Iterator[Method]:
         tolerances = validated(Tolerances, chosen[-1]).model_dump(exclude_unset=True)
         label = ",".join(f"{axis.key}={_spelt(value)}" for axis, value in zip(axes, choice, strict=True))
         name = f"{method.name}[{label}]" if label else method.name
-        plugins = [PluginSpec(use=s.use, options=options) for s, options in zip(specs, chosen, strict=False)]
+        plugins = [
+            s.model_copy(update={"options": options}) for s, options in zip(specs, chosen, strict=False)
+        ]
         yield with_plugins(method, plugins).model_copy(update={"name": name, "tolerances": tolerances})
 
 

@@ -1,5 +1,7 @@
 """The list of commands, and the one place where errors become exit codes."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -22,6 +24,8 @@ from harness.cli import (
     strengthen,
 )
 from harness.errors import CutbenchError, InputError, PluginError, UnsupportedError
+
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -83,6 +87,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 def _own_the_process() -> None:
+    # Imports make many objects and no garbage. Looking through them took a quarter of the start and exit.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     # Solvers write banners to descriptor 1, some as the process exits. From here on it is standard
     # error, and only sys.stdout reaches the real output.
     if sys.stdout and sys.stderr:

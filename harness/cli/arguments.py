@@ -57,6 +57,9 @@ RefutationOut = Annotated[
     Path | None,
     typer.Option(metavar="F.json", help="Where a refuted cut and its point go; the cache by default."),
 ]
+Threads = Annotated[
+    int | None, typer.Option(help="Threads for the CGCPs (default 1). The cuts are the same at any number.")
+]
 PluginOptions = Annotated[
     list[str] | None, typer.Option("--option", metavar="KEY=VALUE", help="A separator's option. Repeatable.")
 ]
@@ -77,6 +80,7 @@ def run_settings(
     seed: int,
     solve: float | None,
     audit: float | None,
+    threads: int | None = None,
 ) -> "RunSettings":
     """The settings of a single run. An option that was not given has its default."""
     from harness.campaign.validation import validated
@@ -90,6 +94,7 @@ def run_settings(
         "seed": seed,
         "solve_time_limit": solve,
         "audit_time_limit": audit,
+        "threads": threads,
     }
     return validated(RunSettings, {key: value for key, value in given.items() if value is not None})
 

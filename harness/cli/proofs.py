@@ -28,13 +28,14 @@ def prove(
     refutation_out: arguments.RefutationOut = None,
     instances_dir: arguments.InstancesDir = None,
     as_json: AsJson = False,
+    threads: arguments.Threads = None,
 ) -> None:
     """Run rounds of cuts as root does, and write an exact proof of the bound, which is checked."""
     from harness.proofs.files import CONVERTED, write_proof
     from harness.root.proving import cbf_text, proved_files, require_folder
 
     require_folder(out)
-    settings = arguments.run_settings(rounds, master, cgcp_solver, time_limit, seed, solve, audit)
+    settings = arguments.run_settings(rounds, master, cgcp_solver, time_limit, seed, solve, audit, threads)
     run = run_once(
         file,
         method,

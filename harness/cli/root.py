@@ -48,9 +48,10 @@ def root(
     refutation_out: arguments.RefutationOut = None,
     instances_dir: arguments.InstancesDir = None,
     as_json: AsJson = False,
+    threads: arguments.Threads = None,
 ) -> None:
     """Run rounds of cuts at the root node of one instance."""
-    settings = arguments.run_settings(rounds, master, cgcp_solver, time_limit, seed, solve, audit)
+    settings = arguments.run_settings(rounds, master, cgcp_solver, time_limit, seed, solve, audit, threads)
     run = run_once(file, method, options, settings, best_known, instances_dir, cuts_out, refutation_out)
     finish(run, {}, cuts_out, refutation_out, as_json)
 

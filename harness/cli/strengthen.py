@@ -23,6 +23,7 @@ def strengthen(
     ] = False,
     instances_dir: arguments.InstancesDir = None,
     as_json: AsJson = False,
+    threads: arguments.Threads = None,
 ) -> None:
     """Write the instance with the cuts that are active after a run, as further rows."""
     from harness.campaign.validation import validated
@@ -36,7 +37,7 @@ def strengthen(
     from harness.root.strengthening import strengthen_loaded, strengthening_settings
     from harness.text import write_text
 
-    limits = {"rounds": rounds, "time_limit": time_limit}
+    limits = {"rounds": rounds, "time_limit": time_limit, "threads": 1 if threads is None else threads}
     validated(RunSettings, limits)
     kind = written_format(out, default="cbf")
     with chatter_to_stderr():

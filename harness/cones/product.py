@@ -10,6 +10,7 @@ from scipy import sparse
 
 from harness.arrays import Floats, Indices, Mask, Matrix
 from harness.cones.base import Cone
+from harness.cones.linear import NonNegative
 
 
 class ConeProduct:
@@ -36,6 +37,21 @@ class ConeProduct:
 
     def __repr__(self) -> str:
         return f"ConeProduct({list(self.cones)})"
+
+    def extended(self, rows: int) -> "ConeProduct":
+        """With so many further non-negative rows. What is known of this product is not worked out again."""
+        result = self._with_orthant(rows)
+        result.dual = self.dual._with_orthant(rows)
+        return result
+
+    def _with_orthant(self, rows: int) -> "ConeProduct":
+        result = ConeProduct([*self.cones[-1:], NonNegative(rows)])
+        result.cones, result.dim = self.cones[:-1] + result.cones, self.dim + rows
+        groups, new = dict(self.groups), self.dim + np.arange(rows)[:, None]
+        groups[NonNegative(1)] = np.vstack([groups.get(NonNegative(1), new[:0]), new])
+        result.groups = list(groups.items())
+        result.linear_rows = np.append(self.linear_rows, np.ones(rows, dtype=bool))
+        return result
 
     def spans(self) -> Iterator[tuple[Cone, slice]]:
         """Each cone with its rows."""
@@ -100,8 +116,11 @@ class ConeProduct:
 
     def repair(self, points: Floats, zero: float = 0.0) -> Floats:
         """`Cone.repair` on every block of each row of `points`."""
-        repaired = np.empty_like(points)
+        # Most rows are non-negative ones, which are quicker done in place than picked out.
+        repaired = NonNegative(self.dim).repair(points, zero)
         for cone, rows in self.groups:
-            blocks = points[:, rows]
-            repaired[:, rows] = cone.repair(blocks.reshape(-1, cone.dim), zero).reshape(blocks.shape)
+            if isinstance(cone, NonNegative):
+                continue
+            blocks = points.take(rows.ravel(), axis=1)
+            repaired[:, rows.ravel()] = cone.repair(blocks.reshape(-1, cone.dim), zero).reshape(blocks.shape)
         return repaired

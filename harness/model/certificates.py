@@ -10,7 +10,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from harness.arrays import Floats, Indices, Mask, Matrix, entry_rows, row_maxima, row_scales, stack_rows
+from harness.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    Matrix,
+    entry_rows,
+    row_maxima,
+    row_scales,
+    stack_rows,
+    stacked,
+)
 from harness.cones import Cone
 from harness.model.bounds import propagated_bounds
 from harness.model.cut import Certificate, Cut, Multipliers, cut_rows
@@ -137,6 +147,8 @@ class CertificateChecker:
 
     def _form_fault(self, proof: Certificate) -> str | None:
         disjunction, n = proof.disjunction, self._problem.n
+        if not disjunction.is_whole:
+            return "its tree does not have both sides of each split"
         if len(proof.terms) != len(disjunction):
             return "its certificate does not cover every term of the disjunction"
         for split in disjunction.splits:
@@ -158,7 +170,7 @@ class CertificateChecker:
     def _fits_its_term(self, disjunction: Disjunction, h: int, term: Multipliers) -> bool:
         if disjunction.general:
             return bool(disjunction.general[h].D.shape == (len(term.v), self._problem.n))
-        return len(term.v) == len(disjunction.splits)
+        return len(term.v) == disjunction.row_count(h)
 
     def _citation_faults(self, proofs: dict[int, Certificate], earlier: int) -> dict[int, str]:
         cited = [(position, term.rows) for position, proof in proofs.items() for term in proof.terms]
@@ -194,7 +206,7 @@ class CertificateChecker:
             alphas,
             betas,
             Matrix(sparse.hstack([weights, v], format="csr")),
-            Matrix(sparse.vstack([problem.rows, cited_rows, D], format="csr")),
+            stacked(problem.rows, cited_rows, D),
             np.concatenate([problem.rows_rhs, cited_sides, d]),
             len(cited),
         )

@@ -66,6 +66,11 @@ class Cut:
         index = np.flatnonzero(dense)
         return cls(index, dense[index], float(rhs))
 
+    @property
+    def is_from_tree(self) -> bool:
+        """Whether its certificate is on a tree of splits."""
+        return self.certificate is not None and bool(self.certificate.disjunction.tree)
+
     def violation(self, x: Floats) -> float:
         """By how much `x` breaks the cut; negative if it has slack."""
         return float(self.rhs - np.dot(self.value, x[self.index]))
@@ -89,6 +94,7 @@ def copy_cut(cut: Cut) -> Cut:
         disjunction = Disjunction(
             tuple(Split(_indices(s.index), np.array(s.value, float), float(s.floor)) for s in splits),
             tuple(Term(term.D, term.d.copy(), term.cones.cones) for term in general),
+            str(proof.disjunction.tree),
         )
         terms = (
             Multipliers(_indices(rows), np.array(w, float), np.array(v, float)) for rows, w, v in proof.terms

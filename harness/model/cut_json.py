@@ -43,7 +43,7 @@ def cut_to_json(cut: Cut, certificate: bool = False) -> dict[str, Any]:
             "splits": [{**_sparse(s.index, s.value), "floor": float(s.floor)} for s in disjunction.splits],
             "general": [_term_to_json(term) for term in disjunction.general],
             "terms": [{**_sparse(t.rows, t.weights), "v": t.v.tolist()} for t in cut.certificate.terms],
-        }
+        } | ({"tree": disjunction.tree} if disjunction.tree else {})
     return result
 
 
@@ -86,6 +86,7 @@ def cut_from_json(data: dict[str, Any]) -> Cut:
             disjunction = Disjunction(
                 tuple(Split(*_arrays(split), float(split["floor"])) for split in proof["splits"]),
                 tuple(_term_from_json(term) for term in proof["general"]),
+                str(proof.get("tree", "")),
             )
             terms = tuple(Multipliers(*_arrays(t), np.array(t["v"], dtype=float)) for t in proof["terms"])
             cut.certificate = Certificate(disjunction, terms)

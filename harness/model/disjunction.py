@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from harness.arrays import Floats, Indices, Mask, Matrix, canonical, split_rows, stack_rows
+from harness.arrays import Floats, Indices, Mask, Matrix, canonical, scaled_matrix, split_rows, stack_rows
 from harness.cones import Cone, ConeProduct, NonNegative
 from harness.errors import InputError
 
@@ -43,17 +44,41 @@ class Split(NamedTuple):
         return bool(whole.all()) and float(self.floor).is_integer()
 
 
+#: From the root to a leaf: the number of each split, and whether its upper side is taken.
+Path = tuple[tuple[int, bool], ...]
+
+
+@lru_cache(maxsize=16)
+def _leaf_paths(tree: str) -> tuple[Path, ...]:
+    """The path to each leaf; or none at all, unless every split has both of its sides."""
+    waiting: list[Path] = [()]
+    leaves, splits = [], 0
+    for node in tree:
+        if not waiting or node not in "SL":
+            return ()
+        path = waiting.pop()
+        if node == "L":
+            leaves.append(path)
+        else:
+            waiting += [(*path, (splits, True)), (*path, (splits, False))]
+            splits += 1
+    return () if waiting else tuple(leaves)
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class Disjunction:
-    """Either the product of some splits, or any terms at all.
+    """The product of some splits, a tree of them, or any terms at all.
 
     k splits make 2^k terms: term h takes the upper side of split i when bit i of h is set, and has one
-    row per split. Such a disjunction can be checked to hold every integer point. With `general` terms,
-    that is the author's claim, tested only against known solutions. No splits make one empty term.
+    row per split. No splits make one empty term. With a `tree`, the terms are its leaves, each with a row
+    for every split above it. Both kinds can be checked to hold every integer point. With `general` terms,
+    that is the author's claim, tested only against known solutions.
     """
 
     splits: tuple[Split, ...] = ()
     general: tuple[Term, ...] = ()
+    #: Depth first, the lower side before the upper: `S` for the next of the splits, and `L` for a leaf.
+    tree: str = ""
 
     @classmethod
     def of_terms(cls, terms: Sequence[Term]) -> "Disjunction":
@@ -68,11 +93,30 @@ class Disjunction:
         return cls(tuple(Split.on_variable(j, np.floor(point[j])) for j in variables))
 
     def __len__(self) -> int:
-        return len(self.general) or 2 ** len(self.splits)
+        return len(self.general) or self.tree.count("L") or 2 ** len(self.splits)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether its tree, if it has one, uses all the splits and has both sides of each."""
+        return not self.tree or len(_leaf_paths(self.tree)) == len(self.splits) + 1
+
+    def path(self, term: int) -> Path:
+        """The sides of the splits that make a term."""
+        if self.tree:
+            return _leaf_paths(self.tree)[term]
+        return tuple((i, bool(term >> i & 1)) for i in range(len(self.splits)))
+
+    def row_count(self, term: int) -> int:
+        """How many rows a term has."""
+        if self.general:
+            return len(self.general[term].d)
+        return len(self.path(term)) if self.tree else len(self.splits)
 
     def require_fit(self, integer: Mask) -> None:
         """Refuse a caller's disjunction unless it suits a problem whose `integer` variables are these."""
         n = len(integer)
+        if not self.is_whole:
+            raise InputError("a tree needs an S for each split, followed by both of its sides")
         for split in self.splits:
             if not (np.isin(split.index, np.arange(n)).all() and split.holds_integer_points(integer)):
                 raise InputError(
@@ -82,10 +126,10 @@ class Disjunction:
             raise InputError(f"each term's D needs {n} columns, one per variable")
 
     def split_sides(self, term: int) -> list[tuple[Indices, Floats, float]]:
-        """The rows `value'x[index] >= rhs` of one term of a product of splits."""
+        """The rows `value'x[index] >= rhs` of one term of a product or a tree of splits."""
+        sides = [(self.splits[i], upper) for i, upper in self.path(term)]
         return [
-            (s.index, s.value, s.floor + 1) if term >> i & 1 else (s.index, -s.value, -s.floor)
-            for i, s in enumerate(self.splits)
+            (s.index, s.value, s.floor + 1) if upper else (s.index, -s.value, -s.floor) for s, upper in sides
         ]
 
     def terms(self, n: int) -> Sequence[Term]:
@@ -129,5 +173,14 @@ def combine_terms(
     disjunctions: Sequence[Disjunction], multipliers: Sequence[Sequence[Floats]] | Floats, n: int
 ) -> tuple[Matrix, Floats]:
     """D'v and d'v of every term of every disjunction in turn."""
+    if isinstance(multipliers, np.ndarray) and all(len(d.splits) == 1 for d in disjunctions):
+        splits, signed = (
+            [d.splits[0] for d in disjunctions for _ in range(2)],
+            (multipliers[:, :, 0] * [-1, 1]).ravel(),
+        )
+        normals = stack_rows([s.index for s in splits], [s.value for s in splits], n)
+        return scaled_matrix(normals, signed), signed * (
+            np.array([s.floor for s in splits]) + np.arange(len(signed)) % 2
+        )
     v, D, d = term_rows(disjunctions, multipliers, n)
     return Matrix(v @ D), v @ d

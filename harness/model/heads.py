@@ -5,10 +5,11 @@ u w >= ||rest||^2, with u = s_0 + s_k and w = s_0 - s_k. Multiplying u and divid
 it unchanged. Since u and w share no variable, none of these steps rounds a coefficient.
 """
 
-import numpy as np
-from scipy import sparse
+from functools import cached_property
 
-from harness.arrays import Indices, Matrix, entry_rows
+import numpy as np
+
+from harness.arrays import Indices, Matrix, entry_rows, scaled_matrix
 from harness.cones import SecondOrder
 from harness.model.problem import Problem, per_problem
 
@@ -17,16 +18,26 @@ class Heads:
     """The rows `first` (s_0) and `second` (s_k) of every rotated cone, and the maps to (u, w) and back."""
 
     def __init__(self, first: Indices, second: Indices, rows: int) -> None:
-        self.first, self.second = first, second
-        #: For each row, the other head of its cone, or the row itself.
-        self.partner = np.arange(rows)
-        self.partner[first], self.partner[second] = second, first
-        diagonal, halves = np.ones(rows), np.ones(rows)
-        diagonal[second], halves[first], halves[second] = -1.0, 0.5, 0.5
-        every = np.arange(rows)
+        self.first, self.second, self._rows = first, second, rows
+
+    @cached_property
+    def partner(self) -> Indices:
+        """For each row, the other head of its cone, or the row itself."""
+        partner = np.arange(self._rows)
+        partner[self.first], partner[self.second] = self.second, self.first
+        return partner
+
+    @cached_property
+    def split(self) -> Matrix:
+        first, second, every = self.first, self.second, np.arange(self._rows)
+        diagonal = np.ones(self._rows)
+        diagonal[second] = -1.0
         places = (np.concatenate([every, first, second]), np.concatenate([every, second, first]))
-        self.split = Matrix((np.append(diagonal, np.ones(2 * len(first))), places), shape=(rows, rows))
-        self.join = Matrix(sparse.diags_array(halves) @ self.split)
+        return Matrix((np.append(diagonal, np.ones(2 * len(first))), places), shape=(self._rows,) * 2)
+
+    @cached_property
+    def join(self) -> Matrix:
+        return scaled_matrix(self.split, np.where(self.partner == np.arange(self._rows), 1.0, 0.5))
 
 
 @per_problem

@@ -62,6 +62,7 @@ class Permutation:
                     Term(t.D[:, np.argsort(self._columns)], t.d, t.cones.cones)
                     for t in proof.disjunction.general
                 ),
+                proof.disjunction.tree,
             )
             terms = tuple(Multipliers(self._restore_rows(t.rows), t.weights, t.v) for t in proof.terms)
             proof = Certificate(disjunction, terms)

@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
 
-from harness.arrays import Floats, Indices, Matrix, row_scales, scaled_matrix
+from harness.arrays import Floats, Indices, Matrix, row_scales, scaled_matrix, stacked
 from harness.model.cut import Cut, cut_rows
 
 #: A scaled cut with less slack than this is tight, and with less than minus this it is violated.
@@ -33,7 +32,7 @@ class CutRows:
     def add(self, matrix: Matrix, rhs: Floats) -> Indices:
         """Append rows over the unscaled variables, and return their numbers."""
         first, (matrix, rhs) = len(self.rhs), normalised(matrix, rhs, self._columns)
-        self.matrix = sparse.vstack([self.matrix, matrix], format="csr")
+        self.matrix = stacked(self.matrix, matrix)
         self.rhs = np.concatenate([self.rhs, rhs])
         return np.arange(first, len(self.rhs))
 

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from harness.arrays import Floats, Mask, Matrix, canonical, read_only
-from harness.cones import Cone, ConeProduct, Free, NonNegative, Zero
+from harness.arrays import Floats, Mask, Matrix, canonical, read_only, stacked
+from harness.cones import Cone, ConeProduct, Free, Zero
 from harness.errors import InputError
 from harness.model.cut import Cut, cut_rows
 from harness.model.names import distinct
@@ -108,7 +108,7 @@ class Problem:
     @cached_property
     def rows(self) -> Matrix:
         """E over G: the rows that a certificate's multipliers refer to."""
-        return Matrix(sparse.vstack([self.E, self.G]))
+        return stacked(self.E, self.G)
 
     @cached_property
     def rows_rhs(self) -> Floats:
@@ -161,9 +161,9 @@ class Problem:
         matrix, rhs = cut_rows(cuts, self.n)
         return replace(
             self,
-            G=canonical(sparse.vstack([self.G, matrix])),
+            G=canonical(stacked(self.G, matrix)),
             h=np.concatenate([self.h, -rhs]),
-            cones=ConeProduct([*self.cones, NonNegative(len(cuts))]),
+            cones=self.cones.extended(len(cuts)),
         )
 
 

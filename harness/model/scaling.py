@@ -12,7 +12,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from harness.arrays import Floats, Indices, Mask, Matrix, canonical, entry_rows, row_maxima, scaled_matrix
+from harness.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    Matrix,
+    canonical,
+    entry_rows,
+    row_maxima,
+    scaled_matrix,
+    stacked,
+)
 from harness.model.cut import Cut, cut_rows
 from harness.model.disjunction import Disjunction, Split, Term
 from harness.model.heads import Heads, rotated_heads
@@ -148,6 +158,7 @@ class Scaling:
             tuple(
                 Term(scaled_matrix(t.D, None, self.columns), t.d, t.cones.cones) for t in disjunction.general
             ),
+            disjunction.tree,
         )
 
     def with_cuts(self, cuts: Sequence[Cut]) -> "Scaling":
@@ -155,14 +166,22 @@ class Scaling:
         if not cuts:
             return self
         rows = len(self.slacks) + len(cuts)
-        factors = 1 / row_sizes(self.scaled_cuts(cuts)[0], self.original.integer)
-        return replace(
+        matrix, rhs = self.scaled_cuts(cuts)
+        factors = 1 / row_sizes(matrix, self.original.integer)
+        result = replace(
             self,
             original=self.original.with_cuts(cuts).read_only(),
             slacks=np.append(self.slacks, factors),
             far=np.pad(self.far, (0, len(cuts))),
             heads=Heads(self.heads.first, self.heads.second, rows),
         )
+        # The rows that are scaled already need not be scaled again.
+        G, h = (
+            stacked(self.problem.G, canonical(scaled_matrix(matrix, factors))),
+            np.append(self.problem.h, -rhs * factors),
+        )
+        vars(result)["problem"] = replace(self.problem, G=G, h=h, cones=result.original.cones).read_only()
+        return result
 
     def with_objective(self, costs: Floats) -> "Scaling":
         """The same units for the problem of minimising other costs."""

@@ -94,9 +94,10 @@ class Deriver:
 
     def _derived(self, cut: Cut) -> Step:
         assert cut.certificate is not None
-        splits = [self._splits.assumed(split) for split in cut.certificate.disjunction.splits]
+        disjunction = cut.certificate.disjunction
+        splits = [self._splits.assumed(split) for split in disjunction.splits]
         terms = [
-            self._weights(term, [stated[h >> i & 1] for i, (_, stated) in enumerate(splits)])
+            self._weights(term, [splits[i][1][upper] for i, upper in disjunction.path(h)])
             for h, term in enumerate(cut.certificate.terms)
         ]
         size = max(float((abs(cut.value) * self._sizes[cut.index]).max(initial=0.0)), abs(cut.rhs))
@@ -117,9 +118,24 @@ class Deriver:
             if right < cut.rhs - _WEAKER * size:
                 raise UnprovableError
             steps.append(self.ledger.derived(left, below(right), weights))
-        for sides, _ in splits:
-            steps = [self.ledger.united(*pair, sides) for pair in zip(steps[::2], steps[1::2], strict=True)]
-        return steps[0]
+        return self._united(disjunction.tree, steps, [sides for sides, _ in splits])
+
+    def _united(self, tree: str, steps: list[Step], splits: list[tuple[Weights, Weights]]) -> Step:
+        """One step from those of the terms of a tree, or else of a product, with these assumptions."""
+        if not tree:
+            for sides in splits:
+                steps = [
+                    self.ledger.united(*pair, sides) for pair in zip(steps[::2], steps[1::2], strict=True)
+                ]
+            return steps[0]
+        subtrees: list[Step] = []
+        for node in reversed(tree):
+            subtrees.append(
+                steps.pop()
+                if node == "L"
+                else self.ledger.united(subtrees.pop(), subtrees.pop(), splits.pop())
+            )
+        return subtrees[0]
 
     def _is_nearly(self, step: Step, cut: Cut, size: float) -> bool:
         """Whether a premise is the cut up to rounding, as it is for a K* cut."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -58,9 +59,9 @@ class Cutter:
         cuts: list[Cut] = []
         context.found = 0
         context.offer_lp(lp)
-        for name, separator, work in self._plugins.separate(point):
+        for name, separator, work in self._plugins.separate(point, partial(self._moves, cuts, point)):
             found.work.append(work)
-            cuts += self._valid(work.cuts, name, separator.weakens_inexact_cuts, found)
+            cuts.extend(self._valid(work.cuts, name, separator.weakens_inexact_cuts, found))
             context.found = len(cuts)
         self._accept(self._plugins.select(self._new(cuts, point), point), found)
         context.offer_lp(None)
@@ -76,14 +77,22 @@ class Cutter:
         found.faults += self._judge.judge(cuts, self._context.pool.cuts, weaken) if cuts else []
         return [cut for cut in cuts if cut.verdict is not Verdict.REFUTED and cut.rhs > -np.inf]
 
-    def _new(self, cuts: list[Cut], point: Floats) -> list[Cut]:
-        """The cuts without duplicates; or none at all, if none is violated by enough to move the host."""
-        if not cuts:
-            return []
+    def _moves(self, cuts: list[Cut], point: Floats) -> bool:
+        """Whether one of the cuts is violated by enough to move the host."""
         columns = self._context.pool.columns * np.ones(len(point))
-        matrix, rhs = normalised(*cut_rows(cuts, len(point)), columns)
-        if not (rhs - matrix @ (point / columns) > SLACK).any():
+        return any(
+            cut.violation(point)
+            > SLACK * (abs(cut.value * columns[cut.index]).max(initial=0.0) or abs(cut.rhs))
+            for cut in cuts
+        )
+
+    def _new(self, cuts: list[Cut], point: Floats) -> list[Cut]:
+        """The cuts without duplicates; or none at all, if they would not move the host."""
+        if not self._moves(cuts, point):
             return []
+        matrix, rhs = normalised(
+            *cut_rows(cuts, len(point)), self._context.pool.columns * np.ones(len(point))
+        )
         matrix.data = np.round(matrix.data, _DUPLICATE_DECIMALS) + 0.0
         matrix.sort_indices()
         sides = np.round(rhs, _DUPLICATE_DECIMALS).tolist()

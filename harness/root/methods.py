@@ -8,33 +8,36 @@ from harness.root.settings import Method, PluginSpec
 from harness.separators.base import Separator
 from harness.separators.lift_and_project.normalizations import Name
 from harness.separators.loading import load_plugin, plugin_names
+from harness.separators.pacing import Wait
 from harness.separators.sources import plugin_file
 
 
-def _lift_and_project(**options: Any) -> PluginSpec:
-    return PluginSpec(use="lift-and-project", options=options)
+def _lift_and_project(wait: Wait | None = None, **options: Any) -> PluginSpec:
+    return PluginSpec(use="lift-and-project", options=options, wait=wait)
 
 
-_HIGHER_RANK = {
+_HIGHER_RANK: dict[str, Any] = {
+    "normalization": "uniform",
     "scale": True,
     "max_rank": 1000,
-    "feedback_cuts": 100,
     "max_ratio": 1e7,
     "skip_after": 500,
     "idle_rows": False,
 }
-#: The best combination found; docs/strong.md has what each part is worth.
+#: From cheap to dear. docs/strong.md has what each part is worth.
 _STRONG = Method(
     name="strong",
     separators=(
         PluginSpec(use="perspective", options={"scale": True}),
         PluginSpec(use="big-m"),
-        _lift_and_project(normalization="standard", point="relaxation", **_HIGHER_RANK),
-        _lift_and_project(normalization="uniform", **_HIGHER_RANK),
+        _lift_and_project(point="relaxation", feedback_cuts=30, **_HIGHER_RANK),
+        _lift_and_project(Wait(rounds=3, share=0.01), feedback_cuts=60, **_HIGHER_RANK),
+        PluginSpec(use="mir", options={"max_rows": 200}, wait=Wait(rounds=8, share=0.1)),
+        PluginSpec(use="tree", wait=Wait(rounds=8, share=0.01)),
     ),
     selector=PluginSpec(
         use="quality",
-        options={"scale": True, "max_parallelism": 0.999, "stall_rounds": 15, "stall_share": 5e-3},
+        options={"scale": True, "max_parallelism": 0.999, "stall_rounds": 11, "stall_share": 5e-3},
     ),
     tolerances={"refinement": 1e-3},
 )

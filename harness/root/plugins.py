@@ -1,7 +1,8 @@
 """Calling plugins, and naming the one that fails or returns nonsense."""
 
+import time
 import traceback
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
@@ -59,6 +60,8 @@ class Plugins:
         self._problem, self._context, self._method = problem, context, method
         self._separators: list[Separator] = [self._start(spec, Separator) for spec in method.separators]
         self._selector: Selector | None = self._start(method.selector, Selector) if method.selector else None
+        self._waits = [spec.wait for spec in method.separators]
+        self._half_time = (time.perf_counter() + context.deadline) / 2
 
     @cached_property
     def _guests(self) -> Guests:
@@ -79,9 +82,15 @@ class Plugins:
         with blaming(spec):
             yield
 
-    def separate(self, point: Floats) -> Iterator[tuple[str, Separator, Separation]]:
-        """Each separator with its name and its well-formed result."""
-        for spec, separator in zip(self._method.separators, self._separators, strict=True):
+    def separate(
+        self, point: Floats, has_cut: Callable[[], bool]
+    ) -> Iterator[tuple[str, Separator, Separation]]:
+        """Each separator with its name and its well-formed result. `has_cut` is asked of those so far."""
+        for position, (spec, separator) in enumerate(
+            zip(self._method.separators, self._separators, strict=True)
+        ):
+            if self._is_waiting(position, has_cut):
+                continue
             with self._calling(spec, separator):
                 found: Any = separator.separate(point.copy())
                 if not isinstance(found, Separation | Sequence | Iterator):
@@ -91,6 +100,12 @@ class Plugins:
                     result, cuts=[_own_copy(cut, self._problem.n, separator) for cut in result.cuts]
                 )
             yield spec.use, separator, result
+
+    def _is_waiting(self, position: int, has_cut: Callable[[], bool]) -> bool:
+        wait, context = self._waits[position], self._context
+        if wait and (wait.is_over(context.bounds) or time.perf_counter() >= self._half_time or not has_cut()):
+            self._waits[position] = None
+        return self._waits[position] is not None
 
     def select(self, cuts: list[Cut], point: Floats) -> list[Cut]:
         """The selector's choice, in the order given."""

@@ -93,7 +93,7 @@ def run_method(
         raise InputError(f"a known solution of {problem.name} is not feasible")
     if best_known is None and solutions:
         best_known = problem.objective(min(solutions, key=lambda x: float(problem.c @ x)))
-    context = Context(_tolerances(method, settings), seed=settings.seed)
+    context = Context(_tolerances(method, settings), seed=settings.seed, threads=settings.threads)
     record = RunRecord(
         problem.name,
         method.name,

@@ -2,12 +2,13 @@
 
 from typing import TYPE_CHECKING, Any, Literal
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, field_validator
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
 
 from harness.backends import REGISTRY
 from harness.model.tolerances import Tolerances
 from harness.options import Options
 from harness.separators.loading import reference_to
+from harness.separators.pacing import Wait
 
 if TYPE_CHECKING:
     MasterName = str
@@ -24,6 +25,9 @@ class PluginSpec(Options):
 
     use: str
     options: dict[str, Any] = Field(default_factory=dict)
+    #: For a separator: it joins only once the bound has slowed, no earlier one has a cut, or half the time
+    #: is gone.
+    wait: Wait | None = None
 
     @field_validator("use", mode="before")
     @classmethod
@@ -75,3 +79,5 @@ class RunSettings(Options):
     solve_time_limit: PositiveFloat | None = None
     #: Seconds for the audit of cuts that are not certified, after the timed part. 0 switches it off.
     audit_time_limit: NonNegativeFloat = 30.0
+    #: For the CGCPs of `batch`. The cuts are the same at any number, and a campaign's runs have one.
+    threads: PositiveInt = 1

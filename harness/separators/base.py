@@ -43,6 +43,8 @@ class Context:
     pool: CutPool = field(default_factory=CutPool)
     #: Units in which the problem is well scaled.
     scaling: Scaling | None = None
+    #: How many threads a separator may use. Its cuts must not depend on that.
+    threads: int = 1
 
     def __post_init__(self) -> None:
         self.offer_lp(None)

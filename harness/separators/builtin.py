@@ -10,6 +10,7 @@ from harness.separators.lift_and_project import LiftAndProject
 from harness.separators.perspective import Perspective
 from harness.separators.reformulations import Extended, StandardForm
 from harness.separators.selection import QualitySelector
+from harness.separators.tree.separator import Tree
 
 #: By kind, and then by name.
 BUILT_IN: dict[str, dict[str, type[Plugin]]] = {
@@ -21,6 +22,7 @@ BUILT_IN: dict[str, dict[str, type[Plugin]]] = {
         "gmi": Gomory,
         "mir": Mir,
         "conic-mir": ConicMir,
+        "tree": Tree,
     },
     "selector": {"quality": QualitySelector},
     "reformulation": {"extended": Extended, "standard-form": StandardForm, "absolute-values": AbsoluteValues},

@@ -28,7 +28,8 @@ class RelaxationPoints:
 
     def __init__(self, problem: Problem, context: Context) -> None:
         self._scaling, self._context = context.units(problem, scale=True), context
-        #: For each cut of the pool, the last round in which it was new or tight. -inf for K* cuts.
+        #: For each cut of the pool, the last round in which it was new or tight. -inf for K* cuts, and for
+        #: a tree's: one that is parallel to the objective would hide where the bound is weak.
         self._last_needed: Floats = np.zeros(0)
 
     def next(self, master_point: Floats) -> Floats | None:
@@ -37,7 +38,7 @@ class RelaxationPoints:
         if not any(cut.rank for cut in pool.cuts) and context.relaxation_point is not None:
             return context.relaxation_point
         new = [
-            context.round - _MEMORY + 1 if cut.rank else -np.inf
+            context.round - _MEMORY + 1 if cut.rank and not cut.is_from_tree else -np.inf
             for cut in pool.cuts[len(self._last_needed) :]
         ]
         self._last_needed = needed = np.append(self._last_needed, new)

@@ -9,6 +9,7 @@ from scipy import sparse
 from harness.arrays import Floats, Matrix, row_norms, split_rows
 from harness.model import Cut
 from harness.separators.base import ScalableOptions, Selector
+from harness.separators.pacing import Wait
 
 
 class QualityOptions(ScalableOptions):
@@ -53,7 +54,7 @@ class QualitySelector(Selector):
         return chosen
 
     def stalled(self) -> bool:
-        bounds, window = self.context.bounds, self.options.stall_rounds
-        if window is None or len(bounds) <= window:
-            return False
-        return bounds[-1] - bounds[-1 - window] <= self.options.stall_share * (bounds[-1] - bounds[0])
+        rounds = self.options.stall_rounds
+        return rounds is not None and Wait(rounds=rounds, share=self.options.stall_share).is_over(
+            self.context.bounds
+        )

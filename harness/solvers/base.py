@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import sparse
 
-from harness.arrays import Floats
+from harness.arrays import Floats, Matrix
 from harness.backends import Backend
 from harness.cones import ConeProduct
 from harness.model import Problem
@@ -102,8 +102,8 @@ class CgcpSolver(Backend, ABC):
         """The solver for single CGCPs."""
 
     @classmethod
-    def together(cls, problem: Problem) -> Any:
-        """The solver for all of a round's elementary splits at once."""
+    def together(cls, problem: Problem, normals: Matrix | None = None) -> Any:
+        """The solver for all of a round's splits at once: on variables, and on the rows of `normals`."""
         raise NotImplementedError
 
 

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from harness.arrays import Matrix
 from harness.cones import SecondOrder
 from harness.model import Problem
 from harness.solvers.base import CgcpSolver, ConicSolver
@@ -12,7 +13,7 @@ if TYPE_CHECKING:
 
 
 class Batch(CgcpSolver):
-    """Solves a round's elementary splits together, and hands Clarabel whatever that does not settle."""
+    """Solves a round's splits together, and hands Clarabel whatever that does not settle."""
 
     package = "numba"
     cones = (SecondOrder,)
@@ -29,7 +30,7 @@ class Batch(CgcpSolver):
         return ClarabelOnMcp()
 
     @classmethod
-    def together(cls, problem: Problem) -> "BatchSolver":
+    def together(cls, problem: Problem, normals: Matrix | None = None) -> "BatchSolver":
         from harness.solvers.batch import BatchSolver
 
-        return BatchSolver(problem.E, problem.G, problem.cones)
+        return BatchSolver(problem.E, problem.G, problem.cones, normals)

@@ -117,7 +117,7 @@ def test_solvers(call):
     [
         ("info absent.cbf", "no such file"),
         ("info .", "is a folder"),
-        ("info bundled", "this command takes one"),
+        ("info bundled", "one is needed here"),
         ("info x.json", "x.json, line 1"),
         ("root disc.cbf --method standrad", "did you mean 'standard'"),
         ("root disc.cbf --rounds -1", "rounds"),

@@ -11,16 +11,10 @@ from harness.errors import SolverError
 from harness.model import Problem
 from harness.model.bounds import bound_rows, explicit_bounds
 from harness.separators.lp_view import SolvedLp
+from harness.solvers.linear import new_highs, run_alone
 
-OPTIONS: dict[str, str | float] = {
-    "output_flag": False,
-    "threads": 1,
-    "solver": "simplex",
-    "presolve": "off",
-    "small_matrix_value": 1e-12,
-    # Devex: steepest-edge weights are costly to set up again after every new row.
-    "simplex_dual_edge_weight_strategy": 1,
-}
+#: Devex: steepest-edge weights are costly to set up again after every new row.
+OPTIONS: dict[str, str | float] = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1}
 #: In place of a cut's number: the row that bounds the objective, which no certificate can cite.
 OBJECTIVE_ROW = -1
 
@@ -29,13 +23,8 @@ class OuterLp:
     """The problem's linear rows and the K* rows with these multipliers, and then cuts."""
 
     def __init__(self, problem: Problem, kstar: Matrix, options: Mapping[str, str | float]) -> None:
-        import highspy
-
-        self._problem, self._kstar, self.highs = problem, kstar, highspy.Highs()
-        for name, value in (OPTIONS | dict(options)).items():
-            self.highs.setOptionValue(name, value)
-        self.highs.addVars(problem.n, *explicit_bounds(problem))
-        self.set_objective(problem.c)
+        self._problem, self._kstar = problem, kstar
+        self.highs = new_highs(problem.c, *explicit_bounds(problem), OPTIONS | dict(options))
         equations = np.flatnonzero(np.diff(problem.E.indptr) > 1)
         inequalities = np.flatnonzero(problem.cones.linear_rows & (np.diff(problem.G.indptr) > 1))
         self._add_rows(problem.E[equations], problem.e[equations], problem.e[equations])
@@ -67,12 +56,9 @@ class OuterLp:
         """Solve from the last basis, and return the name of HiGHS's status."""
         highs = self.highs
         highs.setOptionValue("time_limit", highs.getRunTime() + max(deadline - time.perf_counter(), 1e-3))
-        # A process has one pool of HiGHS threads, and a solve that wants another number fails.
-        highs.resetGlobalScheduler(True)
-        highs.run()
-        highs.resetGlobalScheduler(True)
+        status = run_alone(highs)
         self.iterations += max(highs.getInfo().simplex_iteration_count, 0)
-        return str(highs.getModelStatus().name)
+        return status
 
     def point(self) -> Floats:
         return np.array(self.highs.getSolution().col_value)

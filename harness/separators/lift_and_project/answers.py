@@ -29,7 +29,7 @@ class Answers:
     def blank(cls, problem: Problem, disjunctions: Sequence[Disjunction]) -> "Answers":
         """Zero multipliers, with every disjunction marked as skipped."""
         shape = (len(disjunctions), len(disjunctions[0]))
-        rows = max(max((len(t.d) for t in d.general), default=len(d.splits)) for d in disjunctions)
+        rows = max(d.row_count(h) for d in disjunctions for h in range(shape[1]))
         weights, v = np.zeros((*shape, len(problem.rows_rhs))), np.zeros((*shape, rows))
         return cls(list(disjunctions), ["skipped"] * shape[0], np.zeros(shape[0]), weights, v)
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from harness.arrays import Floats
+from harness.arrays import Floats, stack_rows
 from harness.backends import backend_class
 from harness.errors import UnsupportedError
 from harness.model import Disjunction, Problem
@@ -67,7 +67,7 @@ class Engine:
 
 
 class BatchEngine(Engine):
-    """Solves elementary splits together, and gives Clarabel whatever that does not settle."""
+    """Solves single splits together, and gives Clarabel whatever that does not settle."""
 
     _batch: "BatchSolver | None" = None
 
@@ -91,30 +91,38 @@ class BatchEngine(Engine):
             normalization.name in ("standard", "uniform", "polar", "alpha")
             and (normalization.is_linear or normalization.norm == "2")
             and isinstance(normalization.sigma, int | float)
-            and all(len(d.splits) == 1 and d.splits[0].value.tolist() == [1.0] for d in disjunctions)
+            and all(len(d.splits) == 1 for d in disjunctions)
         )
 
     def _solve_together(self, point: Floats, answers: Answers, work: Separation) -> None:
         problem, normalization, tolerances = self.problem, self.normalization, self.context.tolerances
         with work.building:
-            if self._batch is None:
-                self._batch = self._backend.together(problem)
-            variables = np.array([d.splits[0].index[0] for d in answers.disjunctions])
-            fractions = point[variables] - [d.splits[0].floor for d in answers.disjunctions]
+            splits = [d.splits[0] for d in answers.disjunctions]
+            normals = stack_rows([s.index for s in splits], [s.value for s in splits], problem.n)
+            if normals.nnz == len(splits) and (normals.data == 1).all():
+                self._batch = batch = self._batch or self._backend.together(problem)
+                variables = normals.indices
+            else:
+                batch, variables = (
+                    self._backend.together(problem, normals),
+                    problem.n + np.arange(len(splits)),
+                )
+            fractions = normals @ point - [s.floor for s in splits]
             rho = np.array([normalization.cone_weights(problem, point, h) for h in range(2)])
             sigma = np.zeros((len(variables), 2))
             if normalization.name == "standard":
                 sigma[:] = normalization.sigma
             elif normalization.name == "polar":
-                sigma[:, 0] = -normalization.direction(point)[variables]
+                sigma[:, 0] = -(normals @ normalization.direction(point))
         with work.solving:
-            result = self._batch.solve(
+            result = batch.solve(
                 problem.slacks(point),
                 variables,
                 fractions,
                 rho if normalization.is_linear else None,
                 sigma,
                 self.cutoff,
+                self.context.threads,
             )
             answers.weights, answers.v, answers.values = result.weights, result.v[:, :, None], result.values
             answers.outcomes = [SOLVED if converged else "stalled" for converged in result.converged]

@@ -26,7 +26,9 @@ from harness.separators.lift_and_project.strengthening import strengthen
 #: Disjunctions go in chunks of about this many multipliers a term, which bounds memory and the time
 #: between two looks at the clock.
 _CHUNK_ENTRIES = 2_000_000
-_SMALLEST_CHUNK = 8
+_SMALLEST_CHUNK = 32
+#: Each general split of a chunk adds an equation to all of its CGCPs.
+_GENERAL_CHUNK = 16
 
 
 def _emptied(problem: Problem, rows: Indices) -> Problem:
@@ -128,9 +130,11 @@ class CutGenerator:
         return cuts + [cut for _, cut in found]
 
     def _chunks(self, disjunctions: Sequence[Disjunction]) -> Iterator[list[Disjunction]]:
-        size = max(_SMALLEST_CHUNK, _CHUNK_ENTRIES // (len(self._row_numbers) + self._problem.n))
-        for _, alike in groupby(disjunctions, key=lambda d: (len(d), [len(s.index) == 1 for s in d.splits])):
-            group = list(alike)
+        largest = max(_SMALLEST_CHUNK, _CHUNK_ENTRIES // (len(self._row_numbers) + self._problem.n))
+        for (_, simple), alike in groupby(
+            disjunctions, key=lambda d: (len(d), all(len(s.index) == 1 for s in d.splits))
+        ):
+            group, size = list(alike), largest if simple else _GENERAL_CHUNK
             yield from (group[start : start + size] for start in range(0, len(group), size))
 
     def _kstar_is_optimal(
@@ -191,7 +195,7 @@ class CutGenerator:
         for k in np.flatnonzero(keep).tolist():
             disjunction, multipliers = answers.disjunctions[k], []
             for h, (index, weights) in enumerate(proofs[k * terms : (k + 1) * terms]):
-                size = len(disjunction.general[h].d) if disjunction.general else len(disjunction.splits)
+                size = disjunction.row_count(h)
                 multipliers.append(Multipliers(self._row_numbers[index], weights, answers.v[k, h, :size]))
             proof = Certificate(disjunction, tuple(multipliers))
             cuts.append((k, Cut(*rows[k], float(betas[k]), "split", proof, nonzeros[k])))
@@ -200,7 +204,7 @@ class CutGenerator:
     def _standard_form_nonzeros(self, plain: Answers, on_slacks: Floats) -> Indices:
         """Over the original problem's (x, s): the slacks of fed cuts are substituted out."""
         problem, own = self._problem, len(self._original.h)
-        on_x = combine_terms(plain.disjunctions, plain.v[:, :1], problem.n)[0].toarray()
+        on_x = combine_terms(plain.disjunctions, plain.v, problem.n)[0].toarray()[:: plain.v.shape[1]]
         if own < len(problem.h):
             on_x += on_slacks[:, own:] @ problem.G[own:]
         if self._normalization.name == "alpha-full":

@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from harness.arrays import nonzero_rows
+from harness.arrays import Floats, nonzero_rows
 from harness.errors import InputError
 from harness.model import Certificate, Cut, Multipliers, Problem
 from harness.model.bounds import propagated_bounds
@@ -25,11 +25,14 @@ _TOLERANCES = Tolerances(coefficient_zero=0.0, rhs_zero=0.0)
 
 
 def implied_cuts(
-    problem: Problem, certificates: Sequence[Certificate], cuts: Sequence[Cut] = ()
+    problem: Problem,
+    certificates: Sequence[Certificate],
+    cuts: Sequence[Cut] = (),
+    coefficients: Floats | None = None,
 ) -> list[Cut]:
     """The cut that each certificate proves, made safe against rounding; one that cannot be is left out.
 
-    The terms' multipliers should give about the same coefficients.
+    The terms' multipliers should give about the same coefficients, or the `coefficients` of every cut.
     `cuts` is `context.pool.cuts`, if they cite any.
     """
     problem = problem.read_only()
@@ -55,7 +58,9 @@ def implied_cuts(
                     np.add.at(answers.weights[k, h], np.searchsorted(numbers, term.rows), term.weights)
                     answers.v[k, h, : len(term.v)] = term.v
             answers.clean(scaling.original, 0.0)
-            alphas, betas, sound = maker.make(answers)
+            alphas, betas, sound = maker.make(
+                answers, None if coefficients is None else np.tile(coefficients, (len(chunk), 1))
+            )
             for k, (index, value) in zip(
                 np.flatnonzero(sound).tolist(), nonzero_rows(alphas[sound]), strict=True
             ):

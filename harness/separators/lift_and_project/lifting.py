@@ -106,6 +106,7 @@ class Support:
                 Split(np.searchsorted(self.columns, s.index), s.value, s.floor) for s in disjunction.splits
             ),
             tuple(Term(t.D[:, self.columns], t.d, t.cones.cones) for t in disjunction.general),
+            disjunction.tree,
         )
 
     def lift(self, reduced: Answers, disjunctions: Sequence[Disjunction]) -> Answers:

@@ -14,7 +14,7 @@ import numpy as np
 
 from harness.arrays import Floats, Mask, Matrix
 from harness.model.alignment import ROUNDING, align
-from harness.model.bounds import Box
+from harness.model.bounds import Box, propagated_bounds
 from harness.model.disjunction import combine_terms
 from harness.model.implication import EPSILON, NEGLIGIBLE, column_roundoff
 from harness.model.scaling import Scaling
@@ -35,6 +35,11 @@ class SafeCuts(NamedTuple):
     sound: Mask
 
 
+def payable_bounds(natural: Scaling) -> Box:
+    """The bounds at which a cut may pay for a residual."""
+    return propagated_bounds(natural.original).within(_REACH * natural.sizes)
+
+
 class CutMaker:
     """Makes safe cuts for `natural.original`. A coefficient is small or not in the units of `columns`."""
 
@@ -53,13 +58,16 @@ class CutMaker:
         sizes = Matrix(abs(self._problem.rows))
         self._row_costs, self._open_sizes = sizes @ self._error_costs, Matrix(sizes[:, self._open].T)
 
-    def make(self, answers: Answers) -> SafeCuts:
-        """One cut for each answer. The answers' multipliers may be changed."""
-        on_free = self._agree_on_free_variables(answers) if self._free.any() else None
+    def make(self, answers: Answers, wanted: Floats | None = None) -> SafeCuts:
+        """One cut for each answer, near the `wanted` coefficients or else its first term's.
+
+        The answers' multipliers may be changed.
+        """
+        on_free = self._agree_on_free_variables(answers, wanted) if self._free.any() else None
         term_alphas, term_betas = answers.inequalities(self._problem)
-        alphas = (
-            term_alphas[:, 0].copy() if on_free is None else np.where(self._free, on_free, term_alphas[:, 0])
-        )
+        alphas = (term_alphas[:, 0] if wanted is None else wanted).copy()
+        if on_free is not None:
+            alphas = np.where(self._free, on_free, alphas)
         cut_sizes = np.maximum((abs(alphas) * self._natural.sizes).max(axis=1), abs(term_betas).min(axis=1))
         least, most = self._ranges(answers, term_alphas[:, :, self._open], cut_sizes)
 
@@ -102,10 +110,10 @@ class CutMaker:
         betas[(betas > 0) & (betas <= self._tolerances.rhs_zero)] = 0.0
         return betas
 
-    def _agree_on_free_variables(self, answers: Answers) -> Floats:
+    def _agree_on_free_variables(self, answers: Answers, wanted: Floats | None) -> Floats:
         """Repair the multipliers, and return the coefficients on which the terms should now agree."""
         natural, problem = self._natural, self._problem
-        alphas = answers.inequalities(problem)[0][:, 0]
+        alphas = answers.inequalities(problem)[0][:, 0] if wanted is None else wanted
         movable = self._free & ~self._small(alphas)[0]
         alphas = alphas * movable * natural.columns
         own = combine_terms(answers.disjunctions, answers.v, problem.n)[0].toarray() * natural.columns

@@ -62,7 +62,9 @@ class LiftAndProject(Separator):
         near = np.flatnonzero(slacks <= options.feedback_slack)
         cuts = (pool.cuts[i] for i in near[np.argsort(slacks[near], kind="stable")])
         usable = (
-            cut for cut in cuts if 0 < cut.rank < options.max_rank and cut.certificate and len(cut.index)
+            cut
+            for cut in cuts
+            if 0 < cut.rank < options.max_rank and cut.certificate and len(cut.index) and not cut.is_from_tree
         )
         return list(islice(usable, options.feedback_cuts))
 

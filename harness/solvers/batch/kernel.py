@@ -39,6 +39,11 @@ class Jobs(NamedTuple):
     w: Floats
     dual: Floats
 
+    def share(self, part: slice) -> "Jobs":
+        """Some of the splits, whose answers land in these arrays."""
+        by_split = ("node", "data", "status", "distance", "w", "dual")
+        return self._replace(**{name: getattr(self, name)[part] for name in by_split})
+
 
 @compiled
 def _load(jobs: Jobs, job: int, k: int, splits: Splits, state: State) -> None:

@@ -1,16 +1,19 @@
 """The batch solver's interface: scale a round's data, run the kernel, and unscale the multipliers."""
 
+import math
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from harness.arrays import Floats, Indices, Mask, Matrix
+from harness.arrays import Floats, Indices, Mask, Matrix, stacked
 from harness.cones import ConeProduct, SecondOrder
 from harness.solvers.batch.kernel import CONVERGED, FAILED, Jobs, run_kernel
-from harness.solvers.batch.lanes import aligned
+from harness.solvers.batch.lanes import WIDTH, aligned
 from harness.solvers.batch.mcp import Round
 from harness.solvers.batch.newton import workspace_size
-from harness.solvers.batch.structure import OWN_PAIRS, analyse
+from harness.solvers.batch.structure import OWN_PAIRS, analyse, with_stand_ins
 
 #: How far inside the cones the first iterate lies, in units of rho.
 _START_DEPTH = 0.3
@@ -32,11 +35,19 @@ class BatchResult(NamedTuple):
 
 
 class BatchSolver:
-    """Solves the CGCPs of elementary splits of `Ex = e, Gx + h in cones`, eight at a time."""
+    """Solves the CGCPs of splits of `Ex = e, Gx + h in cones`, eight at a time on each thread.
 
-    def __init__(self, E: Matrix, G: Matrix, cones: ConeProduct) -> None:
+    A split is on a variable. Each row of `normals` adds one, after the problem's own, that is equal to it.
+    """
+
+    def __init__(self, E: Matrix, G: Matrix, cones: ConeProduct, normals: Matrix | None = None) -> None:
+        self._equations = E.shape[0]
+        if normals is not None:
+            E = with_stand_ins(E, normals)
+            G = stacked(G, Matrix((0, E.shape[1])))
         self._analysis, self._cones = analyse(E, G, cones), cones
-        self._buffer = aligned(workspace_size(self._analysis.structure))
+        self._pair_of_row = OWN_PAIRS + np.argsort(self._analysis.pair_rows)
+        self._buffers: list[Floats] = []
 
     def solve(
         self,
@@ -46,6 +57,7 @@ class BatchSolver:
         rho: Floats | None,
         sigma: Floats,
         cutoff: float,
+        threads: int = 1,
     ) -> BatchResult:
         """Solve for each variable, whose value has that fraction, at a point with these slacks.
 
@@ -75,18 +87,34 @@ class BatchSolver:
             np.zeros((count, len(shape.sign))),
             np.zeros((count, 2 * len(scale))),
         )
-        iterations = run_kernel(shape, mcp, jobs, self._buffer)
+        weights = np.zeros((count, 2, self._equations + len(slacks)))
+        result = BatchResult(np.zeros(count, bool), np.zeros(count), weights, np.zeros((count, 2)), 0)
+        # A split's answer does not depend on its neighbours, so nor does it on the number of threads.
+        size = WIDTH * math.ceil(count / WIDTH / threads)
+        parts = [slice(start, start + size) for start in range(0, count, size)]
+        self._buffers += [aligned(workspace_size(shape)) for _ in parts[len(self._buffers) :]]
+        work = partial(self._solve_part, mcp, jobs, result)
+        if len(parts) == 1:
+            return result._replace(iterations=work(parts[0], self._buffers[0]))
+        with ThreadPoolExecutor(len(parts)) as pool:
+            return result._replace(iterations=sum(pool.map(work, parts, self._buffers)))
 
-        has_cut = jobs.status == CONVERGED
-        factors = np.divide(1.0, jobs.distance if rho is None else 1.0, out=np.zeros(count), where=has_cut)
-        duals = jobs.dual.reshape(count, -1, 2).transpose(0, 2, 1) * (factors[:, None, None] * scale)
-        equations = len(analysis.equation_nodes)
-        weights = np.zeros((count, 2, equations + len(slacks)))
-        weights[:, 1, :equations] = (
-            -jobs.w[:, analysis.equation_nodes] * analysis.equation_scales * factors[:, None]
-        )
-        weights[:, :, equations + analysis.pair_rows] = duals[:, :, OWN_PAIRS:]
-        return BatchResult(jobs.status != FAILED, -jobs.distance, weights, duals[:, :, 0].copy(), iterations)
+    def _solve_part(self, mcp: Round, every: Jobs, result: BatchResult, part: slice, buffer: Floats) -> int:
+        """Fill in the result for some of the splits, and return their iterations."""
+        analysis, equations, jobs = self._analysis, self._equations, every.share(part)
+        iterations = run_kernel(analysis.structure, mcp, jobs, buffer)
+        result.converged[part], result.values[part] = jobs.status != FAILED, -jobs.distance
+        lengths = jobs.distance if mcp.curvature[0] > 0 else 1.0
+        factors = np.divide(1.0, lengths, out=np.zeros(len(jobs.node)), where=jobs.status == CONVERGED)[
+            :, None
+        ]
+        on_equations = jobs.w[:, analysis.equation_nodes[:equations]] * analysis.equation_scales[:equations]
+        result.weights[part, 1, :equations] = -on_equations * factors
+        for term in range(2):
+            duals = jobs.dual.take(2 * self._pair_of_row + term, axis=1)
+            result.weights[part, term, equations:] = duals * (factors * mcp.scale[self._pair_of_row])
+        result.v[part] = jobs.dual[:, :2] * factors
+        return iterations
 
     def _start(self, slacks: Floats, rho: Floats | None) -> tuple[Floats, Floats, float]:
         """Half the point in each term, moved well inside the cones, with multipliers on the central path."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from harness.arrays import Floats, Indices, Matrix, canonical, entry_rows, row_maxima
+from harness.arrays import Floats, Indices, Matrix, entry_rows, row_maxima, scaled_matrix, stacked
 from harness.cones import ConeProduct
 
 #: The pairs before those of G's rows.
@@ -90,10 +90,21 @@ def _equilibrate(rows: Matrix, blocks: Indices) -> tuple[Floats, Floats]:
 
 
 def _shorten_rows(E: Matrix, G: Matrix) -> tuple[Matrix, Matrix]:
-    long = np.diff(G.indptr) > _LONG_ROW
-    stand_ins = Matrix(sparse.eye_array(len(long), format="csc")[:, long])
-    equations = sparse.block_array([[E, None], [G[long], -sparse.eye_array(int(long.sum()))]])
-    return canonical(equations), canonical(sparse.hstack([sparse.diags_array(1.0 - long) @ G, stand_ins]))
+    long, n = np.flatnonzero(np.diff(G.indptr) > _LONG_ROW), G.shape[1]
+    stand_ins = Matrix(
+        (np.ones(len(long)), n + np.arange(len(long)), np.arange(len(long) + 1)),
+        shape=(len(long), n + len(long)),
+    )
+    order = np.arange(G.shape[0])
+    order[long] = G.shape[0] + np.arange(len(long))
+    return with_stand_ins(E, G[long]), stacked(G, stand_ins)[order]
+
+
+def with_stand_ins(E: Matrix, rows: Matrix) -> Matrix:
+    """The equations, and one for each row that makes a new variable equal to it."""
+    (count, n), ends = rows.shape, rows.indptr[1:]
+    entries = np.insert(rows.data, ends, -1.0), np.insert(rows.indices, ends, n + np.arange(count))
+    return stacked(E, Matrix((*entries, rows.indptr + np.arange(count + 1)), shape=(count, n + count)))
 
 
 def _products(matrix: Matrix) -> tuple[Indices, Indices, Indices]:
@@ -110,15 +121,19 @@ def _symbolic_factor(E: Matrix, supports: Matrix) -> tuple[Indices, sparse.csc_a
     """QDLDL's minimum-degree order, as each node's position, and its factor's pattern with z and eta."""
     import qdldl
 
-    pattern = sparse.csc_array(sparse.block_array([[supports.T @ supports, abs(E).T], [abs(E), None]]))
-    size = pattern.shape[0]
-    upper = sparse.triu(pattern + sparse.diags_array(pattern.sum(axis=0) + 1.0), format="csc")
-    lower, _, order = qdldl.Solver(sparse.csc_matrix(upper), upper=True).factors()
-    lower = sparse.csc_array((np.ones(len(lower.indices)), lower.indices, lower.indptr), shape=(size, size))
-    bordered = sparse.block_array(
-        [[lower, None], [Matrix(np.ones((2, size))), Matrix([[0.0, 0.0], [1.0, 0.0]])]]
+    a, b, _ = _products(supports)
+    variables, size = E.shape[1], sum(E.shape)
+    rows = np.concatenate([supports.indices[b], E.indices, np.arange(size)])
+    columns = np.concatenate([supports.indices[a], variables + entry_rows(E), np.arange(size)])
+    # Any values will do that make the diagonal dominant.
+    upper = sparse.csc_matrix(
+        (np.where(rows == columns, 1.0 * len(rows), 1.0), (rows, columns)), shape=(size, size)
     )
-    factor = sparse.csc_array(bordered)
+    lower, _, order = qdldl.Solver(upper, upper=True).factors()
+    ends = np.repeat(lower.indptr[1:], 2)
+    indices = np.append(np.insert(lower.indices, ends, np.tile([size, size + 1], size)), size + 1)
+    starts = np.append(lower.indptr + 2 * np.arange(size + 1), [len(indices)] * 2)
+    factor = sparse.csc_array((np.ones(len(indices)), indices, starts), shape=(size + 2, size + 2))
     factor.sort_indices()
     return np.argsort(order), factor
 
@@ -140,19 +155,21 @@ def analyse(E: Matrix, G: Matrix, cones: ConeProduct) -> Analysis:
     """Prepare for the CGCPs of a problem with linear and second-order cones."""
     equations, n = E.shape
     blocks = np.concatenate([np.arange(equations), equations + cones.block_start])
-    rows = Matrix(sparse.vstack([E, G]))
+    rows = stacked(E, G)
     row_scales, column_scales = _equilibrate(rows, blocks)
-    rows.data = rows.data * row_scales[entry_rows(rows)] * column_scales[rows.indices]
-    E, G = _shorten_rows(rows[:equations], rows[equations:])
+    E, G = _shorten_rows(
+        scaled_matrix(E, row_scales[:equations], column_scales),
+        scaled_matrix(G, row_scales[equations:], column_scales),
+    )
     count, starts = G.shape[0], cones.block_start
-    supports = canonical(Matrix((np.ones(count), (starts, np.arange(count))), shape=(count, count)) @ abs(G))
+    supports = Matrix((np.ones(G.nnz), (starts[entry_rows(G)], G.indices)), shape=G.shape)
     nodes, factor = _symbolic_factor(E, supports)
     size, variables, linear = factor.shape[0], G.shape[1], OWN_PAIRS + int(cones.linear_rows.sum())
 
     # Rows follow the order of their first node, so that a pass over them walks through memory in order.
     first_node = -row_maxima(entry_rows(supports), size - nodes[supports.indices] * 1.0, count)[starts]
     pair_rows = np.lexsort((first_node, ~cones.linear_rows))
-    G = Matrix(sparse.vstack([Matrix((OWN_PAIRS, variables)), G[pair_rows]]))
+    G = stacked(Matrix((OWN_PAIRS, variables)), G[pair_rows])
     heads = np.flatnonzero(starts[pair_rows] == pair_rows)
     block_start = np.concatenate([np.arange(OWN_PAIRS), OWN_PAIRS + heads, [G.shape[0]]])
     supports = supports[pair_rows[heads[linear - OWN_PAIRS :]]]

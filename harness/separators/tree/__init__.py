@@ -1,0 +1,1 @@
+"""The cut of a small search tree."""

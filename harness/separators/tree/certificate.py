@@ -1,0 +1,65 @@
+"""A search tree's multipliers as the certificate of a bound on the objective."""
+
+import numpy as np
+from scipy import sparse
+
+from harness.arrays import Floats, Indices, Matrix, scaled_matrix, split_rows
+from harness.model import Certificate, Disjunction, Multipliers, Split
+from harness.model.bounds import Box
+from harness.model.scaling import Scaling
+from harness.separators.tree.search import Node
+from harness.solvers.nodes import NodeLp
+
+#: An empty leaf is shown to be above the bound by this many times its need.
+_MARGIN = 1.5
+#: A smaller reduced cost is noise.
+_NO_COST = 1e-11
+
+
+def tree_certificate(
+    root: Node, bound: float, lp: NodeLp, box: Box, units: Scaling, numbers: Indices
+) -> Certificate:
+    """For the scaled objective being at least `bound`. The rows of `units` have these `numbers`."""
+    problem, nodes = units.near_problem, list(root.depth_first())
+    leaves = [node for node in nodes if not node.children]
+    on_e, on_g = lp.weights([leaf.duals for leaf in leaves] + [leaf.ray or leaf.duals for leaf in leaves])
+    weights = Matrix(sparse.hstack([on_e, on_g]))
+    sums, sides, count = Matrix(weights @ problem.rows), weights @ problem.rows_rhs, len(leaves)
+    steps, branch_weights = np.zeros(count), []
+    for k, (leaf, own, ray) in enumerate(
+        zip(leaves, (rows := split_rows(sums))[:count], rows[count:], strict=True)
+    ):
+        costs = problem.c - np.bincount(*own, problem.n)
+        if leaf.ray:
+            direction = -np.bincount(*ray, problem.n).astype(float)
+            missing = bound - sides[k] - _least(costs, leaf, box)
+            if missing > 0 and (rate := sides[count + k] + _least(direction, leaf, box)) > 0:
+                steps[k] = _MARGIN * missing / rate
+                costs += steps[k] * direction
+        branch_weights.append(_on_branches(costs, leaf))
+
+    on_e, on_g = (Matrix(part[:count] + scaled_matrix(part[count:], steps)) for part in (on_e, on_g))
+    weights = Matrix(sparse.hstack([scaled_matrix(on_e, None, units.equations), units.original_rows(on_g)]))
+    terms = (
+        Multipliers(numbers[used], w, v)
+        for (used, w), v in zip(split_rows(weights), branch_weights, strict=True)
+    )
+    splits = (Split.on_variable(*node.children[0].branches[-1][:2]) for node in nodes if node.children)
+    shape = "".join("S" if node.children else "L" for node in nodes)
+    return Certificate(Disjunction(tuple(splits), tree=shape), tuple(terms))
+
+
+def _least(costs: Floats, leaf: Node, box: Box) -> float:
+    """Roughly the least value over the leaf's box: a cost that no bound pays for is taken for noise."""
+    least = leaf.within(box).least_products(costs)
+    return float(least[np.isfinite(least)].sum())
+
+
+def _on_branches(costs: Floats, leaf: Node) -> Floats:
+    """Each reduced cost on the last branch that it pushes against. The variables' bounds pay for the rest."""
+    v, taken = np.zeros(len(leaf.branches)), set[int]()
+    for depth, (variable, _, upper) in reversed(list(enumerate(leaf.branches))):
+        if variable not in taken and (push := costs[variable] if upper else -costs[variable]) > _NO_COST:
+            v[depth] = push
+            taken.add(variable)
+    return v

@@ -1,0 +1,102 @@
+"""The separator `tree`: the objective is at least the least bound among a small tree's leaves.
+
+No cuts from that disjunction raise the bound further. It is branching, stated as one certified cut.
+"""
+
+import math
+import time
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from harness.arrays import Floats
+from harness.model import Cut, Problem
+from harness.model.bounds import Box
+from harness.model.idle import idle_rows
+from harness.model.scaling import Scaling
+from harness.options import Options
+from harness.records import Verdict
+from harness.separators.base import Context, Separation, Separator
+from harness.separators.lift_and_project.implied import implied_cuts
+from harness.separators.lift_and_project.safe_cuts import payable_bounds
+from harness.separators.tree.certificate import tree_certificate
+from harness.separators.tree.search import Gains, Search
+from harness.solvers.nodes import NodeLp
+
+#: A tree stays small: its leaves, times the rows and variables of the problem, are at most this.
+_MOST_ENTRIES = 1_000_000
+#: Each tree has this many times the leaves of the one before, or all that are allowed if that is near.
+_GROWTH = 8
+#: The share of the time left that a search may take. The rest is for its cut to reach the master.
+_TIME_SHARE = 0.75
+#: Long cuts slow every node. Cuts up to each length are tried, until those that bind have too many non-zeros.
+_LENGTHS, _MOST_NONZEROS = (6, 12, 25, 50, 100, math.inf), 800
+
+
+class Tree(Separator):
+    """One cut from each tree. Every tree starts anew, with the cuts so far and more leaves."""
+
+    weakens_inexact_cuts = True
+
+    class Options(Options):
+        #: The leaves of the first tree, and the most in any.
+        leaves: int = Field(default=32, ge=2)
+        max_leaves: int = Field(default=2048, ge=2)
+
+    def __init__(self, problem: Problem, options: Any = None, context: Context | None = None) -> None:
+        super().__init__(problem, options, context)
+        self._units, self._gains = self.context.units(problem, scale=True), Gains(problem.n)
+        self._box = Box(*(side / self._units.columns for side in payable_bounds(self._units)))
+        self._most = min(self.options.max_leaves, _MOST_ENTRIES // (len(problem.rows_rhs) + problem.n))
+        self._leaves = min(self.options.leaves, self._most)
+
+    def separate(self, point: Floats) -> Separation:
+        work, problem, context = Separation(), self.problem, self.context
+        if self._leaves < 2 or not problem.c.any() or context.out_of_time():
+            return work
+        end = time.perf_counter() * (1 - _TIME_SHARE) + context.deadline * _TIME_SHARE
+        cuts = [cut for cut in context.pool.cuts if _is_usable(cut)]
+        units = self._units.with_cuts(cuts)
+        lp = self._root_lp(units, end)
+        search = Search(lp, self._box, np.flatnonzero(problem.integer), self._gains)
+        bound = search.grow(self._leaves, lambda: time.perf_counter() >= end)
+        last = search.is_complete or self._leaves == self._most
+        self._leaves = (
+            0 if last else self._most if 2 * _GROWTH * self._leaves > self._most else _GROWTH * self._leaves
+        )
+
+        costs, least_violation = problem.c / units.objective, context.tolerances.violation
+        level = float(costs @ point)
+        # A tree that leaves no point proves any bound.
+        bound = bound if bound < math.inf else level + max(1.0, abs(level))
+        if not search.root.children or bound <= level + least_violation:
+            work.outcomes["tree_none"] += 1
+            return work
+        own = len(problem.rows_rhs)
+        numbers = np.append(np.arange(own), own + np.array([cut.number for cut in cuts], dtype=int))
+        proof = tree_certificate(search.root, bound, lp, self._box, units, numbers)
+        found = implied_cuts(problem, [proof], context.pool.cuts, costs)
+        work.cuts = [cut for cut in found if cut.violation(point) > least_violation]
+        work.outcomes["tree_cut" if work.cuts else "tree_residual"] += 1
+        return work
+
+    def _root_lp(self, units: Scaling, end: float) -> NodeLp:
+        """The problem's rows, and as many of the cuts that are the last rows of `units` as are worth it."""
+        problem, own, lengths = self.problem, len(self.problem.h), np.diff(units.problem.G.indptr)
+        rows = np.flatnonzero(problem.cones.linear_rows & (lengths[:own] > 1) & ~idle_rows(problem))
+        chosen = None
+        for length in _LENGTHS:
+            lp = NodeLp(units.near_problem, self._box, rows)
+            nonzeros = lp.keep_binding(own + np.flatnonzero(lengths[own:] <= length))
+            if chosen and nonzeros > _MOST_NONZEROS:
+                break
+            chosen = lp
+            if length >= lengths[own:].max(initial=0) or time.perf_counter() >= end:
+                break
+        assert chosen is not None
+        return chosen
+
+
+def _is_usable(cut: Cut) -> bool:
+    return cut.verdict is Verdict.CERTIFIED and len(cut.index) > 0 and not cut.is_from_tree
