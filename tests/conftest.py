@@ -1,3 +1,4 @@
+import gc
 import os
 import socket
 from pathlib import Path
@@ -7,6 +8,8 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+# With this many libraries loaded, each search for cycles is slow.
+gc.set_threshold(100_000)
 
 
 @pytest.fixture(scope="session")

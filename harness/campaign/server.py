@@ -57,6 +57,7 @@ def _refusal(job: Job, software: dict[str, str]) -> Outcome | None:
 
 
 if __name__ == "__main__":
+    gc.set_threshold(100_000)  # Loading the solvers makes many objects, and a run few cycles.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     # The campaign has read each instance already, and shown what its reader had to say.
     warnings.simplefilter("ignore", CbfWarning)

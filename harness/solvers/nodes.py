@@ -31,6 +31,9 @@ class Duals(NamedTuple):
     values: Floats
 
 
+NO_DUALS = Duals(np.zeros(0, dtype=np.int64), np.zeros(0))
+
+
 class Basis(NamedTuple):
     """HiGHS's basis, and the numbers of the rows that it is for."""
 
@@ -81,6 +84,8 @@ class NodeLp:
 
     def solve(self, box: Box, start: Basis | None = None) -> NodeAnswer | None:
         """From that basis, or else the last. None if HiGHS has no answer."""
+        if (box.lower > box.upper).any():
+            return NodeAnswer(np.inf, None, NO_DUALS)
         highs = self._highs
         changed = np.flatnonzero((box.lower != self._box.lower) | (box.upper != self._box.upper))
         highs.changeColsBounds(len(changed), changed, box.lower[changed], box.upper[changed])

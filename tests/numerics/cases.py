@@ -194,6 +194,7 @@ def check(seed):
     solvers = able_exact_solvers(drawn.problem)
     master = "cplex" if "cplex" in solvers and random.random() < 0.7 else "highs"
     method = random.choice(["strong", "standard", "uniform", "alpha", "polar"], p=[0.5, 0.2, 0.2, 0.05, 0.05])
+    method = "tree" if method == "strong" and seed % 4 == 3 else method
     faults, record = root_faults(drawn, str(method), master)
     faults = [f"{method}, {master}: {fault}" for fault in faults]
     endings = [(method, str(record.status), record.summary()["split_cuts"] or 0)]

@@ -15,10 +15,7 @@ def main(first, stop):
         ]
         if faults or failed:
             print(seed, *faults, *failed, sep="; ", flush=True)
-        endings.update(
-            ("strong" if who == "strong" else "exact" if who == "exact" else "paper", s)
-            for who, s, _ in ended
-        )
+        endings.update((who if who in ("strong", "tree", "exact") else "paper", s) for who, s, _ in ended)
         wrong, cuts = wrong + bool(faults), cuts + sum(count for *_, count in ended)
     print(f"{stop - first} cases, {wrong} with a false claim, {cuts} split cuts")
     for (who, status), count in sorted(endings.items()):

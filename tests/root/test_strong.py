@@ -5,11 +5,14 @@ import pytest
 
 from harness.audit.verify import verify_cuts
 from harness.backends import installed_version
+from harness.campaign.config import MethodEntry
+from harness.campaign.sweeps import expand_methods
 from harness.cli import main
 from harness.cones import NonNegative, SecondOrder
 from harness.instances import known_solutions
 from harness.model import Cut, Problem
 from harness.model.cbf import read_cbf
+from harness.model.cut_json import cut_to_json
 from harness.model.extended import extend, extend_point
 from harness.model.idle import idle_rows
 from harness.root.methods import resolve_method
@@ -158,3 +161,45 @@ def test_no_cut_has_a_variable_that_can_rise_at_no_cost():
     assert np.flatnonzero(idle_rows(wider)).tolist() == [rows, rows + 1, rows + 2]
     cuts = run_root(wider, "strong", rounds=3).cuts
     assert any(cut.rank for cut in cuts) and max(cut.index.max() for cut in cuts) < n
+
+
+def first_round_of(source, result):
+    return min((cut.round for cut in result.cuts if cut.source == source), default=None)
+
+
+@pytest.mark.parametrize("rounds", [1, 3])
+def test_a_separator_waits_until_the_bound_has_slowed(rounds):
+    waiting = PluginSpec(
+        use="tree", options={"leaves": 64, "max_leaves": 64}, wait={"rounds": rounds, "share": 0.3}
+    )
+    method = Method(name="m", separators=(PluginSpec(use="lift-and-project"), waiting))
+    result = run_root(bundled("gen-flay-4-s1"), method, HIGHS)
+    bounds = [row.bound for row in result.record.trace]
+    slow = (k for k in range(rounds, 10) if bounds[k] - bounds[k - rounds] <= 0.3 * (bounds[k] - bounds[0]))
+    assert first_round_of("tree", result) == next(slow) + 1 > 1
+
+
+def test_a_waiting_separator_joins_when_the_others_have_no_cut():
+    method = Method(
+        name="m", separators=(PluginSpec(use="big-m"), PluginSpec(use="tree", wait={"rounds": 50}))
+    )
+    assert first_round_of("tree", run_root(knapsack(), method, HIGHS)) == 1
+
+
+def test_a_config_keeps_the_waits_of_a_method_and_sets_its_own():
+    own = {
+        "name": "own",
+        "separators": ["gmi", {"use": "tree", "options": {"leaves": [4, 8]}, "wait": {"rounds": 2}}],
+    }
+    strong, *swept = expand_methods([MethodEntry.model_validate(entry) for entry in ("strong", own)])
+    assert [s.wait for s in strong.separators] == [s.wait for s in resolve_method("strong").separators]
+    assert [(m.separators[0].wait, m.separators[1].wait.rounds) for m in swept] == [(None, 2)] * 2
+
+
+@pytest.mark.parametrize("method", ["strong", "alpha"])
+def test_any_number_of_threads_gives_the_same_cuts(method):
+    problem = bundled("gen-slay-5-s1")
+    one, *others = (run_root(problem, method, HIGHS, rounds=3, threads=threads) for threads in (1, 2, 3))
+    assert max(row.cgcp_solves for row in one.record.trace) > 16
+    for other in others:
+        assert [cut_to_json(cut, True) for cut in other.cuts] == [cut_to_json(cut, True) for cut in one.cuts]

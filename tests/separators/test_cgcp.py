@@ -7,8 +7,12 @@ from scipy import sparse
 
 from harness.errors import InputError
 from harness.example.cases import example_point, example_problem
+from harness.model import Disjunction, Split
+from harness.separators.base import Context, Separation
 from harness.separators.lift_and_project import separate_point
 from harness.separators.lift_and_project.cgcp import cgcp_variables
+from harness.separators.lift_and_project.engines import make_engine
+from harness.separators.lift_and_project.options import LiftAndProjectOptions, make_normalization
 from harness.solvers.gurobi import Gurobi
 from harness.solvers.relaxation import solve_relaxation
 from tests.problems import cblib, knapsack, random_problem
@@ -125,3 +129,26 @@ def test_bad_requests_name_their_cause(point, variable, options, cause):
 def test_a_continuous_variable_cannot_be_split():
     with pytest.raises(InputError, match="needs integer variables"):
         separate_point(example_problem(1.1), example_point(1.1), 0)
+
+
+@pytest.mark.parametrize("name", ["standard", "uniform", "alpha"])
+def test_batch_takes_any_split_and_agrees_with_clarabel(name):
+    cuts = 0
+    for seed in range(6):
+        problem, random = random_problem(seed), np.random.default_rng(seed)
+        point = solve_relaxation(problem).x
+        normals = random.choice([-2.0, -1.0, 1.0, 3.0], size=(10, 3))
+        splits = [Disjunction((Split(np.arange(3), pi, np.floor(pi @ point[:3])),)) for pi in normals]
+        normalization, work = (
+            make_normalization(problem, LiftAndProjectOptions(normalization=name)),
+            Separation(),
+        )
+        ours, theirs = (
+            make_engine(problem, normalization, Context(cgcp_solver=solver)).solve(point, splits, counted)
+            for solver, counted in (("batch", work), ("clarabel", Separation()))
+        )
+        violated = theirs.solved & (theirs.values < -1e-3)
+        assert ours.values[violated] == pytest.approx(theirs.values[violated], abs=1e-5)
+        assert work.fallbacks <= 1 or name == "alpha"
+        cuts += violated.sum()
+    assert cuts >= 10

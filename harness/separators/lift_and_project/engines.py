@@ -92,6 +92,8 @@ class BatchEngine(Engine):
             and (normalization.is_linear or normalization.norm == "2")
             and isinstance(normalization.sigma, int | float)
             and all(len(d.splits) == 1 for d in disjunctions)
+            # Under alpha the norm of a general split's normal would have to enter each lane's objective.
+            and (normalization.is_linear or all(d.splits[0].value.tolist() == [1.0] for d in disjunctions))
         )
 
     def _solve_together(self, point: Floats, answers: Answers, work: Separation) -> None:

@@ -1,4 +1,4 @@
-"""A search tree's multipliers as the certificate of a bound on the objective."""
+"""A search tree's multipliers as the certificate of a bound on the objective, or of a contradiction."""
 
 import numpy as np
 from scipy import sparse
@@ -8,7 +8,7 @@ from harness.model import Certificate, Disjunction, Multipliers, Split
 from harness.model.bounds import Box
 from harness.model.scaling import Scaling
 from harness.separators.tree.search import Node
-from harness.solvers.nodes import NodeLp
+from harness.solvers.nodes import NO_DUALS, NodeLp
 
 #: An empty leaf is shown to be above the bound by this many times its need.
 _MARGIN = 1.5
@@ -19,24 +19,29 @@ _NO_COST = 1e-11
 def tree_certificate(
     root: Node, bound: float, lp: NodeLp, box: Box, units: Scaling, numbers: Indices
 ) -> Certificate:
-    """For the scaled objective being at least `bound`. The rows of `units` have these `numbers`."""
-    problem, nodes = units.near_problem, list(root.depth_first())
+    """For the scaled objective being at least `bound`; if that is infinite, for 0 >= 1.
+
+    The rows of `units` have these `numbers`. An empty leaf adds enough of its ray to its last duals.
+    """
+    problem, nodes, finite = units.near_problem, list(root.depth_first()), bound < np.inf
     leaves = [node for node in nodes if not node.children]
-    on_e, on_g = lp.weights([leaf.duals for leaf in leaves] + [leaf.ray or leaf.duals for leaf in leaves])
+    duals = [leaf.duals if finite else NO_DUALS for leaf in leaves]
+    on_e, on_g = lp.weights(duals + [leaf.ray or NO_DUALS for leaf in leaves])
     weights = Matrix(sparse.hstack([on_e, on_g]))
-    sums, sides, count = Matrix(weights @ problem.rows), weights @ problem.rows_rhs, len(leaves)
+    sums, sides, count = split_rows(Matrix(weights @ problem.rows)), weights @ problem.rows_rhs, len(leaves)
     steps, branch_weights = np.zeros(count), []
-    for k, (leaf, own, ray) in enumerate(
-        zip(leaves, (rows := split_rows(sums))[:count], rows[count:], strict=True)
-    ):
-        costs = problem.c - np.bincount(*own, problem.n)
+    for k, leaf in enumerate(leaves):
+        costs, within = problem.c * finite - np.bincount(*sums[k], problem.n), leaf.within(box)
+        # A branch beyond a variable's bound is a contradiction with no ray.
+        overlap = max(float((within.lower - within.upper).max()), 0.0)
         if leaf.ray:
-            direction = -np.bincount(*ray, problem.n).astype(float)
-            missing = bound - sides[k] - _least(costs, leaf, box)
-            if missing > 0 and (rate := sides[count + k] + _least(direction, leaf, box)) > 0:
+            direction = -np.bincount(*sums[count + k], problem.n).astype(float)
+            missing = (bound if finite else 1.0) - sides[k] - _least(costs, within)
+            if missing > 0 and (rate := overlap or sides[count + k] + _least(direction, within)) > 0:
                 steps[k] = _MARGIN * missing / rate
                 costs += steps[k] * direction
-        branch_weights.append(_on_branches(costs, leaf))
+        branch_weights.append(v := _on_branches(costs, leaf))
+        v[-1:] += steps[k] * (overlap > 0)
 
     on_e, on_g = (Matrix(part[:count] + scaled_matrix(part[count:], steps)) for part in (on_e, on_g))
     weights = Matrix(sparse.hstack([scaled_matrix(on_e, None, units.equations), units.original_rows(on_g)]))
@@ -49,9 +54,9 @@ def tree_certificate(
     return Certificate(Disjunction(tuple(splits), tree=shape), tuple(terms))
 
 
-def _least(costs: Floats, leaf: Node, box: Box) -> float:
-    """Roughly the least value over the leaf's box: a cost that no bound pays for is taken for noise."""
-    least = leaf.within(box).least_products(costs)
+def _least(costs: Floats, box: Box) -> float:
+    """Roughly the least value over the box: a cost that no bound pays for is taken for noise."""
+    least = box.least_products(costs)
     return float(least[np.isfinite(least)].sum())
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from harness.arrays import Floats, Indices
 from harness.model.bounds import Box
-from harness.solvers.nodes import Basis, Duals, NodeAnswer, NodeLp
+from harness.solvers.nodes import NO_DUALS, Basis, Duals, NodeAnswer, NodeLp
 
 _FRACTIONAL = 1e-5
 #: Passes of further rows at the root or at an integer point, and at any other node.
@@ -88,7 +88,7 @@ class Search:
 
     def __init__(self, lp: NodeLp, box: Box, integers: Indices, gains: Gains) -> None:
         self._lp, self._box, self._integers, self._gains = lp, box, integers, gains
-        self.root = Node(-np.inf, Duals(np.zeros(0, dtype=int), np.zeros(0)))
+        self.root = Node(-np.inf, NO_DUALS)
         #: Whether more leaves would be of no use, since the least bound is that of an integer point.
         self.is_complete = False
 

@@ -53,7 +53,7 @@ class Tree(Separator):
 
     def separate(self, point: Floats) -> Separation:
         work, problem, context = Separation(), self.problem, self.context
-        if self._leaves < 2 or not problem.c.any() or context.out_of_time():
+        if self._leaves < 2 or context.out_of_time():
             return work
         end = time.perf_counter() * (1 - _TIME_SHARE) + context.deadline * _TIME_SHARE
         cuts = [cut for cut in context.pool.cuts if _is_usable(cut)]
@@ -66,11 +66,12 @@ class Tree(Separator):
             0 if last else self._most if 2 * _GROWTH * self._leaves > self._most else _GROWTH * self._leaves
         )
 
-        costs, least_violation = problem.c / units.objective, context.tolerances.violation
-        level = float(costs @ point)
-        # A tree that leaves no point proves any bound.
-        bound = bound if bound < math.inf else level + max(1.0, abs(level))
-        if not search.root.children or bound <= level + least_violation:
+        # A tree that leaves no point gives the cut 0 >= 1.
+        costs, least_violation = (
+            problem.c / units.objective * (bound < math.inf),
+            context.tolerances.violation,
+        )
+        if not search.root.children or bound <= costs @ point + least_violation:
             work.outcomes["tree_none"] += 1
             return work
         own = len(problem.rows_rhs)
