@@ -6,7 +6,7 @@ SOLVERS ?= cplex gurobipy mosek
 
 LOWEST := $(VENV)-lowest
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PIP_FLAGS)
 
 .PHONY: install test test-lowest lint bench
 

@@ -31,13 +31,13 @@ _STRONG = Method(
         PluginSpec(use="perspective", options={"scale": True}),
         PluginSpec(use="big-m"),
         _lift_and_project(point="relaxation", feedback_cuts=30, **_HIGHER_RANK),
-        _lift_and_project(Wait(rounds=3, share=0.01), feedback_cuts=60, **_HIGHER_RANK),
-        PluginSpec(use="mir", options={"max_rows": 200}, wait=Wait(rounds=8, share=0.1)),
-        PluginSpec(use="tree", wait=Wait(rounds=8, share=0.01)),
+        _lift_and_project(Wait(rounds=2, share=0.05), feedback_cuts=40, **_HIGHER_RANK),
+        PluginSpec(use="mir", options={"max_rows": 200}, wait=Wait(rounds=10, share=0.2)),
+        PluginSpec(use="tree", wait=Wait(rounds=10, share=0.02)),
     ),
     selector=PluginSpec(
         use="quality",
-        options={"scale": True, "max_parallelism": 0.999, "stall_rounds": 11, "stall_share": 5e-3},
+        options={"scale": True, "max_parallelism": 0.999, "stall_rounds": 12, "stall_share": 5e-3},
     ),
     tolerances={"refinement": 1e-3},
 )
