@@ -37,7 +37,7 @@ _STRONG = Method(
     ),
     selector=PluginSpec(
         use="quality",
-        options={"scale": True, "max_parallelism": 0.999, "stall_rounds": 12, "stall_share": 5e-3},
+        options={"scale": True, "max_parallelism": 0.999, "stall_rounds": 13, "stall_share": 5e-3},
     ),
     tolerances={"refinement": 1e-3},
 )

@@ -18,6 +18,7 @@ from harness.root.settings import Method, PluginSpec
 from harness.separators.base import Context, Plugin, Selector, Separation, Separator
 from harness.separators.loading import load_plugin
 from harness.separators.options import plugin_options
+from harness.separators.pacing import Wait
 
 _COPY_FIRST = "; what a plugin is given is read-only, so change a .copy() of it"
 
@@ -102,9 +103,11 @@ class Plugins:
             yield spec.use, separator, result
 
     def _is_waiting(self, position: int, has_cut: Callable[[], bool]) -> bool:
-        wait, context = self._waits[position], self._context
-        if wait and (wait.is_over(context.bounds) or time.perf_counter() >= self._half_time or not has_cut()):
-            self._waits[position] = None
+        if wait := self._waits[position]:
+            if time.perf_counter() >= self._half_time:
+                wait = Wait(rounds=1, share=wait.share)
+            if wait.is_over(self._context.bounds) or not has_cut():
+                self._waits[position] = None
         return self._waits[position] is not None
 
     def select(self, cuts: list[Cut], point: Floats) -> list[Cut]:

@@ -25,8 +25,8 @@ class PluginSpec(Options):
 
     use: str
     options: dict[str, Any] = Field(default_factory=dict)
-    #: For a separator: it joins only once the bound has slowed, no earlier one has a cut, or half the time
-    #: is gone.
+    #: For a separator: it joins once the bound has slowed, or no earlier one has a cut. When half the time
+    #: is gone, one slow round is enough.
     wait: Wait | None = None
 
     @field_validator("use", mode="before")

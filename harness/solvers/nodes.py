@@ -1,5 +1,6 @@
 """The LP of a search tree's nodes: an outer approximation in HiGHS that grows where a node needs it."""
 
+import time
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -53,7 +54,8 @@ class NodeAnswer(NamedTuple):
 class NodeLp:
     """For a scaled problem. It starts with the equations, these `rows` of G, and some tangents."""
 
-    def __init__(self, problem: Problem, box: Box, rows: Indices) -> None:
+    def __init__(self, problem: Problem, box: Box, rows: Indices, deadline: float) -> None:
+        self._deadline = deadline
         self._problem, self._box, self._highs = problem, box, new_highs(problem.c, *box, _OPTIONS)
         self._rows_of_g = Matrix(sparse.eye_array(len(problem.h)))
         E, equations = problem.E, len(problem.e)
@@ -77,13 +79,13 @@ class NodeLp:
             self._add(self._rows_of_g[candidates[worst[violations[worst] > _VIOLATED]]])
             if not (self.refine(answer.x, _VIOLATED) or violations.max(initial=0.0) > _VIOLATED):
                 break
-        self.solve(self._box)
-        self._delete(self._last_used < self._solves)
+        if self.solve(self._box) is not None:
+            self._delete(self._last_used < self._solves)
         self._permanent = self._count
         return int(self._highs.getNumNz() - before)
 
     def solve(self, box: Box, start: Basis | None = None) -> NodeAnswer | None:
-        """From that basis, or else the last. None if HiGHS has no answer."""
+        """From that basis, or else the last. None if HiGHS has no answer by the deadline."""
         if (box.lower > box.upper).any():
             return NodeAnswer(np.inf, None, NO_DUALS)
         highs = self._highs
@@ -93,6 +95,9 @@ class NodeLp:
         if start is not None:
             self._restore(start)
         for _ in range(2):
+            if (seconds := self._deadline - time.perf_counter()) <= 0:
+                break
+            highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
             status = run_alone(highs)
             if status == "kOptimal":
                 solution, basis = highs.getSolution(), Basis(highs.getBasis(), self._numbers)

@@ -26,6 +26,8 @@ from harness.solvers.nodes import NodeLp
 
 #: A tree stays small: its leaves, times the rows and variables of the problem, are at most this.
 _MOST_ENTRIES = 1_000_000
+#: Where that allows fewer leaves, a node costs more than a round of cuts.
+_FEWEST_LEAVES = 100
 #: Each tree has this many times the leaves of the one before, or all that are allowed if that is near.
 _GROWTH = 8
 #: The share of the time left that a search may take. The rest is for its cut to reach the master.
@@ -48,11 +50,15 @@ class Tree(Separator):
         super().__init__(problem, options, context)
         self._units, self._gains = self.context.units(problem, scale=True), Gains(problem.n)
         self._box = Box(*(side / self._units.columns for side in payable_bounds(self._units)))
-        self._most = min(self.options.max_leaves, _MOST_ENTRIES // (len(problem.rows_rhs) + problem.n))
+        self._room = _MOST_ENTRIES // (len(problem.rows_rhs) + problem.n)
+        self._most = min(self.options.max_leaves, self._room)
         self._leaves = min(self.options.leaves, self._most)
 
     def separate(self, point: Floats) -> Separation:
         work, problem, context = Separation(), self.problem, self.context
+        if self._room < _FEWEST_LEAVES:
+            work.outcomes["tree_too_large"] += 1
+            return work
         if self._leaves < 2 or context.out_of_time():
             return work
         end = time.perf_counter() * (1 - _TIME_SHARE) + context.deadline * _TIME_SHARE
@@ -61,7 +67,7 @@ class Tree(Separator):
         lp = self._root_lp(units, end)
         search = Search(lp, self._box, np.flatnonzero(problem.integer), self._gains)
         bound = search.grow(self._leaves, lambda: time.perf_counter() >= end)
-        last = search.is_complete or self._leaves == self._most
+        last = search.is_complete or time.perf_counter() >= end or self._leaves == self._most
         self._leaves = (
             0 if last else self._most if 2 * _GROWTH * self._leaves > self._most else _GROWTH * self._leaves
         )
@@ -88,7 +94,7 @@ class Tree(Separator):
         rows = np.flatnonzero(problem.cones.linear_rows & (lengths[:own] > 1) & ~idle_rows(problem))
         chosen = None
         for length in _LENGTHS:
-            lp = NodeLp(units.near_problem, self._box, rows)
+            lp = NodeLp(units.near_problem, self._box, rows, end)
             nonzeros = lp.keep_binding(own + np.flatnonzero(lengths[own:] <= length))
             if chosen and nonzeros > _MOST_NONZEROS:
                 break
