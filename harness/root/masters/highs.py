@@ -17,6 +17,8 @@ from harness.separators.lp_view import SolvedLp
 _MAX_AGE = 4
 #: Deleting rows costs a factorization, so it waits until this share of the LP's rows can go.
 _WORTH_DELETING = 0.2
+#: With this many new rows, a warm start takes several times as long as an interior-point solve.
+_MANY_NEW_ROWS = 4000
 #: Multipliers of the relaxation under this are the interior-point method's noise.
 _MULTIPLIER_ZERO = 1e-9
 _CAREFUL_OPTIONS: dict[str, str | float] = {
@@ -39,6 +41,7 @@ class HighsMaster(Master):
             CutRows(np.ones(self.problem.n)),
         )
         self._ages: Indices = np.zeros(0, dtype=np.int64)
+        self._new_rows = self._lp.rows
         while True:
             point = self._solve()
             if isinstance(point, Ending):
@@ -69,6 +72,7 @@ class HighsMaster(Master):
     def _activate(self, numbers: Indices) -> None:
         self._lp.add_cuts(self._cuts.matrix[numbers], self._cuts.rhs[numbers], numbers)
         self._ages = np.concatenate([self._ages, np.zeros_like(numbers)])
+        self._new_rows += len(numbers)
 
     def _age(self, slack: Mask) -> None:
         self._ages = np.where(slack[self._lp.cuts], self._ages + 1, 0)
@@ -79,7 +83,10 @@ class HighsMaster(Master):
 
     def _solve(self) -> MasterPoint | Ending:
         problem, lp = self.problem, self._lp
-        status = lp.optimize(self.deadline)
+        afresh, self._new_rows = self._new_rows >= _MANY_NEW_ROWS, 0
+        lp.highs.setOptionValue("presolve", "on" if afresh else "off")
+        status = lp.optimize(self.deadline, afresh)
+        lp.highs.setOptionValue("presolve", "off")
         if status in ("kUnbounded", "kUnboundedOrInfeasible"):
             # The relaxation's dual is inexact or not attained. Its value still bounds the objective.
             assert self.relaxation.x is not None

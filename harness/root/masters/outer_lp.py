@@ -52,10 +52,13 @@ class OuterLp:
         self.highs.deleteRows(len(positions), (len(self._own_rows) + positions).tolist())
         self.cuts = np.delete(self.cuts, positions)
 
-    def optimize(self, deadline: float) -> str:
-        """Solve from the last basis, and return the name of HiGHS's status."""
+    def optimize(self, deadline: float, afresh: bool = False) -> str:
+        """Solve from the last basis, or by interior points and crossover. Returns HiGHS's status."""
         highs = self.highs
         highs.setOptionValue("time_limit", highs.getRunTime() + max(deadline - time.perf_counter(), 1e-3))
+        if afresh:
+            highs.clearSolver()
+        highs.setOptionValue("solver", "ipm" if afresh else "simplex")
         status = run_alone(highs)
         self.iterations += max(highs.getInfo().simplex_iteration_count, 0)
         return status
