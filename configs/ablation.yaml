@@ -1,4 +1,4 @@
-# `strong` with each of its parts switched off, as in docs/strong.md. None of these instances was tuned on.
+# Ten rounds of `strong` with each of its parts switched off, as in docs/strong.md.
 instances: [clay0203h, clay0205m, clay0303m, clay0305h, flay02h, flay04h, flay05m, flay06m, fo7_2, fo7_ar5_1, fo8,
             fo9_ar3_1, m7, m7_ar3_1, no7_ar2_1, o7, o8_ar4_1, slay04m, slay06h, slay07m, slay09m, sssd-strong-20-4,
             sssd-strong-25-8, sssd-weak-15-4, sssd-weak-30-4, tls2, uflquad-nopsc-10-150]
@@ -9,22 +9,30 @@ methods:
       - big-m
       - &conic
         use: lift-and-project
-        options: {scale: true, normalization: standard, point: relaxation, max_rank: 1000, feedback_cuts: 100, max_ratio: 1e7, skip_after: 500}
-      - &master
-        use: lift-and-project
-        options: {scale: true, normalization: uniform, max_rank: 1000, feedback_cuts: 100, max_ratio: 1e7, skip_after: 500}
-    selector: &selector {use: quality, options: {scale: true, max_parallelism: 0.999, stall_rounds: 15, stall_share: 5e-3}}
+        options: {<<: &shared {normalization: uniform, scale: true, max_rank: 1000, max_ratio: 1e7, skip_after: 500, idle_rows: false},
+                  point: relaxation, feedback_cuts: 30}
+      - &master {use: lift-and-project, options: {<<: *shared, feedback_cuts: 40}, wait: {rounds: 2, share: 0.05}}
+      - &mir {use: mir, options: {max_rows: 200}, wait: {rounds: 10, share: 0.2}}
+      - &tree {use: tree, wait: {rounds: 10, share: 0.02}}
+    selector: &selector {use: quality, options: {scale: true, max_parallelism: 0.999, stall_rounds: 13, stall_share: 5e-3}}
     tolerances: &tight {refinement: 1e-3}
-  - {name: no-conic-point, separators: [&perspective {use: perspective, options: {scale: true}}, big-m, *master], selector: *selector, tolerances: *tight}
-  - {name: no-master-point, separators: [*perspective, big-m, *conic], selector: *selector, tolerances: *tight}
+  - {name: no-conic-point, separators: [&perspective {use: perspective, options: {scale: true}}, big-m, *master, *mir, *tree],
+     selector: *selector, tolerances: *tight}
+  - {name: no-master-point, separators: [*perspective, big-m, *conic, *mir, *tree], selector: *selector, tolerances: *tight}
+  - name: no-waiting-for-it
+    separators: [*perspective, big-m, *conic, {<<: *master, wait: null}, *mir, *tree]
+    selector: *selector
+    tolerances: *tight
   - name: rank-1
     separators:
       - *perspective
       - big-m
-      - {use: lift-and-project, options: {scale: true, normalization: standard, point: relaxation, max_ratio: 1e7, skip_after: 500}}
-      - {use: lift-and-project, options: {scale: true, normalization: uniform, max_ratio: 1e7, skip_after: 500}}
+      - {use: lift-and-project, options: {<<: *shared, point: relaxation, max_rank: 1}}
+      - {<<: *master, options: {<<: *shared, max_rank: 1}}
     selector: *selector
     tolerances: *tight
-  - {name: no-selection, separators: [*perspective, big-m, *conic, *master], tolerances: *tight}
-  - {name: loose-cones, separators: [*perspective, big-m, *conic, *master], selector: *selector}
+  - {name: no-selection, separators: &all [*perspective, big-m, *conic, *master, *mir, *tree], tolerances: *tight}
+  - {name: loose-cones, separators: *all, selector: *selector}
+  - {name: no-mir, separators: [*perspective, big-m, *conic, *master, *tree], selector: *selector, tolerances: *tight}
+  - {name: no-tree, separators: [*perspective, big-m, *conic, *master, *mir], selector: *selector, tolerances: *tight}
   - uniform

@@ -3,6 +3,8 @@
 cgcps    the same CGCPs, from the first and last of ten rounds, in every back end
 runs     whole ten-round runs: batch, Clarabel and CPLEX's own passes
 scaling  the uflquad instances, from the smallest to the largest
+threads  the separation of the largest, on one thread and on two
+kernel   the time per CGCP in ten rounds, to compare processors
 """
 
 import argparse
@@ -167,20 +169,41 @@ def scaling(instances: list[Instance]) -> None:
         )
 
 
+def threads(instances: list[Instance]) -> None:
+    for instance in instances:
+        seconds, bounds = [], set()
+        for count in (1, 2):
+            record = run_root(load(instance), "uniform", rounds=4, threads=count).record
+            seconds.append(sum(entry.seconds - entry.master_seconds for entry in record.trace[1:]))
+            bounds.add(record.summary()["bound"])
+        print(
+            f"{instance.name}: separation takes {seconds[0]:.1f} s on one thread and {seconds[1]:.1f} s on two, "
+            f"{seconds[0] / seconds[1]:.2f} times as fast; the bounds {'agree' if len(bounds) == 1 else 'DIFFER'}"
+        )
+
+
+def kernel(instances: list[Instance]) -> None:
+    """For whichever processor NUMBA_CPU_NAME and NUMBA_CPU_FEATURES name."""
+    each = []
+    for instance in instances:
+        trace = run_root(load(instance), "uniform", master=["highs"]).record.trace
+        each.append(sum(r.cgcp_solve_cpu_seconds for r in trace) / sum(r.cgcp_solves for r in trace))
+    print(f"{1000 * geometric_mean(pd.Series(each)):.2f} ms per CGCP")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("part", choices=["cgcps", "runs", "scaling"])
+    parts = {part.__name__: part for part in (cgcps, runs, scaling, threads, kernel)}
+    parser.add_argument("part", choices=parts)
     parser.add_argument("instances", nargs="*", help="names or sets, in place of the default ones")
     arguments = parser.parse_args()
-    default = (
-        "uflquad-nopsc-10-100 uflquad-nopsc-20-100 uflquad-nopsc-30-300"
-        if arguments.part == "scaling"
-        else INSTANCES
-    )
+    default = {
+        "scaling": "uflquad-nopsc-10-100 uflquad-nopsc-20-100 uflquad-nopsc-30-300",
+        "threads": "uflquad-nopsc-30-300",
+    }.get(arguments.part, INSTANCES)
     warm_up(Method(name=""), "highs", "batch")
     with threadpool_limits(1):
-        part = {"cgcps": cgcps, "runs": runs, "scaling": scaling}[arguments.part]
-        part(resolve_instances(arguments.instances or default.split()))
+        parts[arguments.part](resolve_instances(arguments.instances or default.split()))
 
 
 if __name__ == "__main__":

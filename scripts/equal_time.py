@@ -4,6 +4,7 @@ A round's gap counts only once the round has ended. Times are wall seconds.
 """
 
 import argparse
+from itertools import takewhile
 
 import pandas as pd
 
@@ -24,6 +25,7 @@ def gaps_within(rounds: pd.DataFrame, seconds: pd.Series) -> pd.DataFrame:
 def show(title: str, gaps: pd.DataFrame) -> None:
     rows = {**dict(list(gaps.groupby("group"))), "All": gaps}
     table = pd.DataFrame({name: part.apply(shifted_means) for name, part in rows.items()}).T
+    table.loc["All, arithmetic"], rows["All, arithmetic"] = gaps.mean(), gaps
     print(title, table.round(1).assign(n=[len(part) for part in rows.values()]).to_string(), "", sep="\n")
 
 
@@ -31,8 +33,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("directory")
     parser.add_argument("--seconds", type=float, default=60.0)
+    parser.add_argument("--before-trees", action="store_true", help="end each run at its first tree's cut")
     arguments = parser.parse_args()
-    rounds = rounds_frame([run for run in load_runs(arguments.directory) if run.status.finished])
+    runs = [run for run in load_runs(arguments.directory) if run.status.finished]
+    for run in runs if arguments.before_trees else ():
+        run.trace = list(takewhile(lambda entry: "tree_cut" not in entry.outcomes, run.trace))
+    rounds = rounds_frame(runs)
     rounds["elapsed"] = rounds.groupby(["instance", "method", "seed"])["seconds"].cumsum()
     baseline = rounds["method"] == "cplex"
     fixed = pd.Series(arguments.seconds, index=rounds["instance"].unique())

@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 
+from harness import load_config
 from harness.audit.verify import verify_cuts
 from harness.backends import installed_version
 from harness.campaign.config import MethodEntry
@@ -203,3 +204,13 @@ def test_any_number_of_threads_gives_the_same_cuts(method):
     assert max(row.cgcp_solves for row in one.record.trace) > 16
     for other in others:
         assert [cut_to_json(cut, True) for cut in other.cuts] == [cut_to_json(cut, True) for cut in one.cuts]
+
+
+def test_the_ablation_is_of_strong_as_it_is():
+    methods = {m.name: m for m in expand_methods(load_config("ablation.yaml").methods)}
+    strong, parts = methods["strong"], methods["strong"].separators
+    assert methods["no-selection"].separators == parts and methods["no-tree"].separators == parts[:-1]
+    assert (methods["no-tree"].selector, methods["no-tree"].tolerances) == (
+        strong.selector,
+        strong.tolerances,
+    )
