@@ -37,6 +37,7 @@ _NAMES_BY_MODULE = {
     "harness.model.bounds": ["propagated_bounds"],
     "harness.model.cbf": ["read_cbf", "write_cbf"],
     "harness.model.tolerances": ["Tolerances"],
+    "harness.model.idle": ["idle_columns"],
     "harness.options": ["Options"],
     "harness.proofs.files": ["check_proof"],
     "harness.records": ["RunRecord", "Status", "Verdict"],
@@ -98,6 +99,7 @@ if TYPE_CHECKING:
     )
     from harness.model.bounds import propagated_bounds as propagated_bounds
     from harness.model.cbf import read_cbf as read_cbf, write_cbf as write_cbf
+    from harness.model.idle import idle_columns as idle_columns
     from harness.model.tolerances import Tolerances as Tolerances
     from harness.options import Options as Options
     from harness.proofs.files import check_proof as check_proof

@@ -176,10 +176,9 @@ def threads(instances: list[Instance]) -> None:
             record = run_root(load(instance), "uniform", rounds=4, threads=count).record
             seconds.append(sum(entry.seconds - entry.master_seconds for entry in record.trace[1:]))
             bounds.add(record.summary()["bound"])
-        print(
-            f"{instance.name}: separation takes {seconds[0]:.1f} s on one thread and {seconds[1]:.1f} s on two, "
-            f"{seconds[0] / seconds[1]:.2f} times as fast; the bounds {'agree' if len(bounds) == 1 else 'DIFFER'}"
-        )
+        one, two = seconds
+        print(f"{instance.name}: separation takes {one:.1f} s on one thread and {two:.1f} s on two")
+        print(f"{one / two:.2f} times as fast; the bounds {'agree' if len(bounds) == 1 else 'DIFFER'}")
 
 
 def kernel(instances: list[Instance]) -> None:

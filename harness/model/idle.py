@@ -6,7 +6,7 @@ is tiny, an LP solver does not notice, and reports a bound that the cuts do not 
 
 import numpy as np
 
-from harness.arrays import Floats, Mask, Matrix
+from harness.arrays import Floats, Mask, Matrix, read_only
 from harness.model.problem import Problem, per_problem
 
 
@@ -25,9 +25,15 @@ def idle_variables(rows: Matrix, costs: Floats, may_rise: Mask, may_fall: Mask) 
 
 
 @per_problem
-def idle_rows(problem: Problem) -> Mask:
-    """The linear rows of G that an idle variable satisfies, if it is in no equation and no other cone."""
+def idle_columns(problem: Problem) -> Mask:
+    """The idle variables, among those that are in no equation and no non-linear cone."""
     G, linear = problem.G, problem.cones.linear_rows
     loose = np.ones(problem.n, dtype=bool)
     loose[problem.E.indices] = loose[G[np.flatnonzero(~linear)].indices] = False
-    return np.asarray(abs(G) @ idle_variables(G[np.flatnonzero(linear)], problem.c, loose, loose) > 0)
+    return np.asarray(read_only(idle_variables(G[np.flatnonzero(linear)], problem.c, loose, loose)))
+
+
+@per_problem
+def idle_rows(problem: Problem) -> Mask:
+    """The rows of G that an idle variable satisfies."""
+    return np.asarray(abs(problem.G) @ idle_columns(problem) > 0)

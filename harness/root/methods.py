@@ -32,7 +32,7 @@ _STRONG = Method(
         PluginSpec(use="big-m"),
         _lift_and_project(point="relaxation", feedback_cuts=30, **_HIGHER_RANK),
         _lift_and_project(Wait(rounds=2, share=0.05), feedback_cuts=40, **_HIGHER_RANK),
-        PluginSpec(use="mir", options={"max_rows": 200}, wait=Wait(rounds=10, share=0.2)),
+        PluginSpec(use="mir", options={"max_rows": 200, "idle_cuts": False}, wait=Wait(rounds=10, share=0.2)),
         PluginSpec(use="tree", wait=Wait(rounds=10, share=0.02)),
     ),
     selector=PluginSpec(

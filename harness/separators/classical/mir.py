@@ -11,8 +11,11 @@ from harness.separators.classical.rounding import violated_cuts
 class Mir(harness.Separator):
     """At most one cut for each row with two or more variables. All have rank 1."""
 
-    Options = RoundingOptions
     weakens_inexact_cuts = True
+
+    class Options(RoundingOptions):
+        #: False drops the cuts that a variable satisfies at no cost. They cannot raise the bound.
+        idle_cuts: bool = True
 
     def separate(self, point: Floats) -> list[harness.Cut]:
         aggregator, identities = Aggregator(self.problem, self.context.lp, self.options), []
@@ -24,4 +27,5 @@ class Mir(harness.Separator):
                 break
             if found := aggregator.search(aggregator.start({row: 1.0})):
                 identities.append(found)
-        return violated_cuts(self, identities)
+        idle = harness.idle_columns(self.problem) & (not self.options.idle_cuts)
+        return [cut for cut in violated_cuts(self, identities) if not idle[cut.index].any()]

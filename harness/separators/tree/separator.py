@@ -13,7 +13,7 @@ from pydantic import Field
 from harness.arrays import Floats
 from harness.model import Cut, Problem
 from harness.model.bounds import Box
-from harness.model.idle import idle_rows
+from harness.model.idle import idle_columns, idle_rows
 from harness.model.scaling import Scaling
 from harness.options import Options
 from harness.records import Verdict
@@ -62,7 +62,8 @@ class Tree(Separator):
         if self._leaves < 2 or context.out_of_time():
             return work
         end = time.perf_counter() * (1 - _TIME_SHARE) + context.deadline * _TIME_SHARE
-        cuts = [cut for cut in context.pool.cuts if _is_usable(cut)]
+        idle = idle_columns(problem)
+        cuts = [cut for cut in context.pool.cuts if _is_usable(cut) and not idle[cut.index].any()]
         units = self._units.with_cuts(cuts)
         lp = self._root_lp(units, end)
         search = Search(lp, self._box, np.flatnonzero(problem.integer), self._gains)
