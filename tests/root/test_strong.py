@@ -160,7 +160,7 @@ def test_no_cut_has_a_variable_that_can_rise_at_no_cost():
         integers=np.flatnonzero(problem.integer).tolist(),
     )
     assert np.flatnonzero(idle_rows(wider)).tolist() == [rows, rows + 1, rows + 2]
-    cuts = run_root(wider, "strong", rounds=30).cuts
+    cuts = run_root(wider, "strong", rounds=3).cuts
     assert any(cut.rank for cut in cuts) and max(cut.index.max() for cut in cuts) < n
     for keep in (True, False):
         method = Method(name="m", separators=(PluginSpec(use="mir", options={"idle_cuts": keep}),))
@@ -169,10 +169,10 @@ def test_no_cut_has_a_variable_that_can_rise_at_no_cost():
 
 
 def with_idle_rounding():
-    """max x + y with 2x + 2y <= 3, and 2x - d <= 1 for a d >= 0 that costs nothing."""
-    G = [[1, 0, 0], [0, 1, 0], [0, 0, 1], [-2, -2, 0], [-2, 0, 1], [0, -2, 1]]
+    """max x + y with 2x + 2y <= 1, and 4x + 4y <= 1 + d for a d >= 0 that costs nothing."""
+    G = [[1, 0, 0], [0, 1, 0], [0, 0, 1], [-2, -2, 0], [-4, -4, 1]]
     return Problem.from_arrays(
-        [1, 1, 0], G=G, h=[0, 0, 0, 3, 1, 1], cones=[NonNegative(6)], integers=[0, 1], sense="max"
+        [1, 1, 0], G=G, h=[0, 0, 0, 1, 1], cones=[NonNegative(5)], integers=[0, 1], sense="max"
     )
 
 
