@@ -132,3 +132,8 @@ def test_a_tree_that_leaves_no_point_proves_that_there_is_none(tmp_path, costs):
     record = proved(problem, tmp_path, tree(64), master="highs")
     assert record.status == "integer_infeasible" and record.proof.infeasible
     assert record.trace[1].outcomes == {"tree_cut": 1}
+
+
+def test_a_tree_that_has_no_cut_is_followed_by_a_larger_one():
+    record = harness.run_root(bundled("gen-flay-4-s1"), tree(2, 64), master=["highs"], rounds=1).record
+    assert record.trace[1].outcomes["tree_none"] >= 1 == record.trace[1].outcomes["tree_cut"]

@@ -37,7 +37,7 @@ _LENGTHS, _MOST_NONZEROS = (6, 12, 25, 50, 100, math.inf), 800
 
 
 class Tree(Separator):
-    """One cut from each tree. Every tree starts anew, with the cuts so far and more leaves."""
+    """At most one cut a round. Every tree starts anew, with the cuts so far and more leaves."""
 
     weakens_inexact_cuts = True
 
@@ -55,12 +55,17 @@ class Tree(Separator):
         self._leaves = min(self.options.leaves, self._most)
 
     def separate(self, point: Floats) -> Separation:
-        work, problem, context = Separation(), self.problem, self.context
+        work = Separation()
         if self._room < _FEWEST_LEAVES:
             work.outcomes["tree_too_large"] += 1
             return work
-        if self._leaves < 2 or context.out_of_time():
-            return work
+        # A round without a cut may end the run, so a tree that has none is followed at once by the next.
+        while not work.cuts and self._leaves and not self.context.out_of_time():
+            self._next_tree(point, work)
+        return work
+
+    def _next_tree(self, point: Floats, work: Separation) -> None:
+        problem, context = self.problem, self.context
         end = time.perf_counter() * (1 - _TIME_SHARE) + context.deadline * _TIME_SHARE
         idle = idle_columns(problem)
         cuts = [cut for cut in context.pool.cuts if _is_usable(cut) and not idle[cut.index].any()]
@@ -80,14 +85,13 @@ class Tree(Separator):
         )
         if not search.root.children or bound <= costs @ point + least_violation:
             work.outcomes["tree_none"] += 1
-            return work
+            return
         own = len(problem.rows_rhs)
         numbers = np.append(np.arange(own), own + np.array([cut.number for cut in cuts], dtype=int))
         proof = tree_certificate(search.root, bound, lp, self._box, units, numbers)
         found = implied_cuts(problem, [proof], context.pool.cuts, costs)
         work.cuts = [cut for cut in found if cut.violation(point) > least_violation]
         work.outcomes["tree_cut" if work.cuts else "tree_residual"] += 1
-        return work
 
     def _root_lp(self, units: Scaling, end: float) -> NodeLp:
         """The problem's rows, and as many of the cuts that are the last rows of `units` as are worth it."""
