@@ -87,7 +87,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 def _own_the_process() -> None:
-    # Imports make many objects and no garbage. Looking through them took a quarter of the start and exit.
+    # Imports make many objects and no garbage. Looking through them slows the start and the exit.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
     # Solvers write banners to descriptor 1, some as the process exits. From here on it is standard
