@@ -7,6 +7,7 @@ project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text
 for group in (project["dependencies"], *project["optional-dependencies"].values()):
     for requirement in group:
         name, _, lowest = requirement.partition(">=")
-        if lowest:
+        # The free licence inside an old gurobipy has expired, so only a recent one can be tested.
+        if lowest and name != "gurobipy":
             # The first release of a series is not always x.y.0, so any of its patch releases will do.
             print(f"{name}=={lowest}{'.0' * (2 - len(lowest.split('.')))}.*")
