@@ -2,6 +2,8 @@
 
 import itertools
 
+import inspect
+
 import numpy as np
 import pytest
 
@@ -10,6 +12,8 @@ from harness.solvers.exact import solve_exactly
 
 cp = pytest.importorskip("cvxpy")
 A = np.random.default_rng(2).normal(size=(4, 3))
+# An older CVXPY has only its rational form of a power.
+EXACT = {"approx": False} if "approx" in inspect.signature(cp.power).parameters else {}
 TARGET = np.array([0.4, 1.7, -0.6])
 
 
@@ -33,7 +37,7 @@ MODELS = {
     "quadratic form": lambda z: (cp.Maximize(TARGET @ z - cp.quad_form(z, A.T @ A / 9)), []),
     "second-order": lambda z: (cp.Maximize(np.array([5, 4, 3]) @ z), [cp.norm(z - TARGET / 3) <= 1.7]),
     "exponential": lambda z: (cp.Minimize(cp.log_sum_exp(A @ z) - cp.log(1 + z[1])), []),
-    "power": lambda z: (cp.Minimize(cp.sum(cp.power(cp.abs(z - TARGET), 1.7, approx=False))), []),
+    "power": lambda z: (cp.Minimize(cp.sum(cp.power(cp.abs(z - TARGET), 1.7, **EXACT))), []),
     "geometric mean": lambda z: (cp.Maximize(cp.geo_mean(z + 0.5, [1, 2, 3])), [cp.sum(z) <= 3.5]),
     "semidefinite": semidefinite,
     "log det": lambda z: (
