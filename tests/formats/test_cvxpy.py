@@ -1,8 +1,7 @@
 """CVXPY models with each cone, against enumeration with CVXPY's own continuous solves."""
 
-import itertools
-
 import inspect
+import itertools
 
 import numpy as np
 import pytest
