@@ -84,9 +84,7 @@ class HighsMaster(Master):
     def _solve(self) -> MasterPoint | Ending:
         problem, lp = self.problem, self._lp
         afresh, self._new_rows = self._new_rows >= _MANY_NEW_ROWS, 0
-        lp.highs.setOptionValue("presolve", "on" if afresh else "off")
         status = lp.optimize(self.deadline, afresh)
-        lp.highs.setOptionValue("presolve", "off")
         if status in ("kUnbounded", "kUnboundedOrInfeasible"):
             # The relaxation's dual is inexact or not attained. Its value still bounds the objective.
             assert self.relaxation.x is not None

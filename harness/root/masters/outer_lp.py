@@ -58,8 +58,11 @@ class OuterLp:
         highs.setOptionValue("time_limit", highs.getRunTime() + max(deadline - time.perf_counter(), 1e-3))
         if afresh:
             highs.clearSolver()
-        highs.setOptionValue("solver", "ipm" if afresh else "simplex")
+            highs.setOptionValue("solver", "ipm")
+            highs.setOptionValue("presolve", "on")
         status = run_alone(highs)
+        highs.setOptionValue("solver", "simplex")
+        highs.setOptionValue("presolve", "off")
         self.iterations += max(highs.getInfo().simplex_iteration_count, 0)
         return status
 

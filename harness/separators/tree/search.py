@@ -64,23 +64,25 @@ class Gains:
 
     def __init__(self, variables: int) -> None:
         self._sums, self._counts = np.zeros((2, 2, variables))
-        self.tries = np.zeros(variables)
+
+    def is_reliable(self, variable: int) -> bool:
+        return bool(self._counts[0, variable] >= _RELIABLE)
 
     def expected(self, variables: Indices, fractions: Floats) -> Floats:
         """The score of each variable's split."""
-        counts, usual = self._counts[:, variables], self._sums.sum() / max(self._counts.sum(), 1.0) or 1.0
+        counts, usual = self._counts[:, variables], self._mean() or 1.0
         rates = np.where(counts > 0, self._sums[:, variables] / np.maximum(counts, 1.0), usual)
         return np.asarray(np.maximum(rates * [fractions, 1 - fractions], _LEAST_GAIN).prod(axis=0))
 
     def observed(self, variable: int, fraction: float, rises: list[float]) -> float:
         """Remember a split's two rises, and return its score. An empty side counts as a good rise."""
-        self.tries[variable] += 1
-        usual = self._sums.sum() / max(self._counts.sum(), 1.0)
-        for side, (rise, moved) in enumerate(zip(rises, (fraction, 1 - fraction), strict=True)):
-            rises[side] = rise = rise if rise < np.inf else 4 * max(usual, _LEAST_GAIN)
-            self._sums[side, variable] += rise / max(moved, 1e-2)
-            self._counts[side, variable] += 1
-        return max(rises[0], _LEAST_GAIN) * max(rises[1], _LEAST_GAIN)
+        finite = np.where(np.array(rises) < np.inf, rises, 4 * max(self._mean(), _LEAST_GAIN))
+        self._sums[:, variable] += finite / np.maximum([fraction, 1 - fraction], 1e-2)
+        self._counts[:, variable] += 1
+        return float(np.maximum(finite, _LEAST_GAIN).prod())
+
+    def _mean(self) -> float:
+        return float(self._sums.sum() / max(self._counts.sum(), 1.0))
 
 
 class Search:
@@ -136,7 +138,7 @@ class Search:
         best_score, in_vain = -1.0, 0
         for k in np.argsort(-self._gains.expected(variables, fractions), kind="stable").tolist():
             j = int(variables[k])
-            if best and self._gains.tries[j] >= _RELIABLE:
+            if best and self._gains.is_reliable(j):
                 continue
             children = tuple(node.child(j, float(np.floor(x[j])), upper) for upper in (False, True))
             for child in children:

@@ -73,10 +73,11 @@ class Tree(Separator):
         lp = self._root_lp(units, end)
         search = Search(lp, self._box, np.flatnonzero(problem.integer), self._gains)
         bound = search.grow(self._leaves, lambda: time.perf_counter() >= end)
-        last = search.is_complete or time.perf_counter() >= end or self._leaves == self._most
-        self._leaves = (
-            0 if last else self._most if 2 * _GROWTH * self._leaves > self._most else _GROWTH * self._leaves
-        )
+        if search.is_complete or time.perf_counter() >= end or self._leaves == self._most:
+            self._leaves = 0
+        else:
+            grown = _GROWTH * self._leaves
+            self._leaves = grown if 2 * grown <= self._most else self._most
 
         # A tree that leaves no point gives the cut 0 >= 1.
         costs, least_violation = (
