@@ -1,4 +1,4 @@
-"""What a caller passes to `run_root`, checked and in one form."""
+"""What a caller passes to `run_root` or `solve`, checked and in one form."""
 
 import math
 from collections.abc import Mapping
@@ -11,6 +11,8 @@ from pydantic import ValidationError
 
 from harness.arrays import Floats
 from harness.errors import InputError
+from harness.instances.loading import load
+from harness.model import Problem
 from harness.root.methods import resolve_method
 from harness.root.settings import Method, PluginSpec, RunSettings
 from harness.separators.base import Separator
@@ -49,13 +51,24 @@ def as_settings(settings: Any, changes: Mapping[str, Any], kind: type[S]) -> S:
         raise InputError(f"setting {first['loc'][0]!r}: {first['msg']}") from None
 
 
+def as_instance(problem: Any, best_known: Any, solutions: Any) -> tuple[Problem, float | None, list[Floats]]:
+    """The problem, with what the caller and the catalogue know of its optimum."""
+    best, points, loaded = as_value(best_known), _as_points(solutions), load(problem)
+    return loaded.problem, loaded.best_known if best is None else best, [*points, *loaded.solutions]
+
+
+def check_callback(name: str, callback: Any) -> None:
+    if not (callback is None or callable(callback)):
+        raise InputError(f"{name} must be a function of the record, not a {type(callback).__name__}")
+
+
 def as_value(best_known: Any) -> float | None:
     if best_known is None or (isinstance(best_known, Real) and not math.isnan(best_known)):
         return None if best_known is None else float(best_known)
     raise InputError(f"best_known must be a number, not {best_known!r:.40}")
 
 
-def as_points(solutions: Any) -> list[Floats]:
+def _as_points(solutions: Any) -> list[Floats]:
     with suppress(TypeError, ValueError):
         points = [np.array(x, dtype=float) for x in solutions]
         if all(x.ndim == 1 for x in points):

@@ -14,7 +14,6 @@ from harness.arrays import Floats
 from harness.audit.judge import Fault
 from harness.audit.tally import audit_formulation, audit_run, name_refutation, record_faults
 from harness.errors import InputError, PluginError, SolverError, UnsupportedError
-from harness.instances.loading import load
 from harness.model import Cut, Problem
 from harness.model.accuracy import solution_error
 from harness.model.permutation import Permutation
@@ -22,7 +21,7 @@ from harness.model.ranges import scaling_warnings
 from harness.model.standard_form import standard_size
 from harness.model.tolerances import CHECKS, Tolerances
 from harness.records import RunRecord, Status, Verdict
-from harness.root.arguments import as_method, as_points, as_settings, as_value
+from harness.root.arguments import as_instance, as_method, as_settings, check_callback
 from harness.root.choice import choose_backends, master_class, warm_up
 from harness.root.formulation import Formulation
 from harness.root.node import RootNode
@@ -71,12 +70,9 @@ def run_root(
     cut may remove. `on_round` sees the record after each round.
     """
     chosen, limits = as_method(method), as_settings(settings, changes, RunSettings)
-    best, points = as_value(best_known), as_points(solutions)
-    if not (on_round is None or callable(on_round)):
-        raise InputError(f"on_round must be a function of the record, not a {type(on_round).__name__}")
-    loaded = load(problem)
-    best = loaded.best_known if best is None else best
-    return run_method(loaded.problem, chosen, limits, best, [*points, *loaded.solutions], on_round)[0]
+    check_callback("on_round", on_round)
+    loaded, best, points = as_instance(problem, best_known, solutions)
+    return run_method(loaded, chosen, limits, best, points, on_round)[0]
 
 
 def run_method(

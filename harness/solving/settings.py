@@ -49,4 +49,4 @@ def solve_backends(problem: Problem, settings: SolveSettings) -> Backends:
 def warm_up_solve(method: Method, solver: str, cgcp_solver: str | None) -> None:
     """Pay the back ends' set-up costs, so that no solve is timed for them."""
     backend_class("tree", solver).warm_up()
-    warm_up(method, OWN_MASTER, cgcp_solver)
+    warm_up(method, OWN_MASTER, cgcp_solver if method.separators else None)

@@ -11,14 +11,13 @@ from harness.arrays import Floats
 from harness.audit.judge import Fault, removal, removed_by
 from harness.audit.tally import audit_formulation, audit_run, name_refutation, record_faults, tally
 from harness.backends import backend_class
-from harness.errors import InputError, PluginError, SolverError, UnsupportedError
-from harness.instances.loading import load
+from harness.errors import PluginError, SolverError, UnsupportedError
 from harness.model import Cut, Problem
 from harness.model.accuracy import objective_size, optimum_tolerance
 from harness.model.permutation import Permutation
 from harness.model.scaling import natural_scaling
 from harness.records import RunRecord, Status, Verdict, WholeSolve
-from harness.root.arguments import as_method, as_points, as_settings, as_value
+from harness.root.arguments import as_instance, as_method, as_settings, check_callback
 from harness.root.formulation import Formulation
 from harness.root.recorder import Recorder
 from harness.root.run import Start, in_file_order, prepare, record_error
@@ -77,11 +76,9 @@ def solve(
     `solver="cplex"` and `time_limit=60` change the settings. `on_progress` sees the record every second.
     """
     chosen, limits = as_method(method or "none"), as_settings(settings, changes, SolveSettings)
-    best, points, loaded = as_value(best_known), as_points(solutions), load(problem)
-    if not (on_progress is None or callable(on_progress)):
-        raise InputError(f"on_progress must be a function of the record, not a {type(on_progress).__name__}")
-    best = loaded.best_known if best is None else best
-    return solve_method(loaded.problem, chosen, limits, best, [*points, *loaded.solutions], on_progress)[0]
+    check_callback("on_progress", on_progress)
+    loaded, best, points = as_instance(problem, best_known, solutions)
+    return solve_method(loaded, chosen, limits, best, points, on_progress)[0]
 
 
 def solve_method(

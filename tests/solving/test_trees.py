@@ -241,3 +241,59 @@ def test_scip_takes_other_cones(shared, name):
     record, _, _ = harness.solve(path, "uniform", rounds=2)
     assert record.status is Status.OPTIMAL and not record.solve.solved_again
     assert record.solve.objective == approx(record.best_known, rel=1e-4)
+
+
+class TiesTheCopies(harness.Separator):
+    """The last variables need only be at least the binaries. Some optimum has them equal."""
+
+    keeps_only_an_optimum = True
+
+    def separate(self, point):
+        binaries, units = np.flatnonzero(bundled(FLAY).integer), np.eye(self.problem.n)
+        copies = range(self.problem.n - len(binaries), self.problem.n)
+        cuts = [Cut.from_dense(units[j] - units[k], 0.0) for j, k in zip(binaries, copies, strict=True)]
+        return [cut for cut in cuts if cut.violation(point) > 1e-6]
+
+
+def test_the_solver_keeps_every_optimum_for_a_separator_that_keeps_only_one(solver):
+    flay = bundled(FLAY)
+    picked, count = np.eye(flay.n)[flay.integer], flay.integer.sum()
+    # A dual reduction would fix each copy at 1, and the cuts would then leave no solution.
+    rows = np.block([[-picked, np.eye(count)], [0 * picked, -np.eye(count)]])
+    problem = Problem.from_arrays(
+        np.pad(flay.c, (0, count)),
+        E=np.pad(flay.E.toarray(), ((0, 0), (0, count))),
+        e=flay.e,
+        G=np.vstack([np.pad(flay.G.toarray(), ((0, 0), (0, count))), rows]),
+        h=np.concatenate([flay.h, np.zeros(count), np.ones(count)]),
+        cones=[*flay.cones, NonNegative(2 * count)],
+        integers=np.flatnonzero(flay.integer),
+        constant=flay.c0,
+    )
+    method = with_policy(TiesTheCopies, max_depth=3, time_share=1)
+    record, _, _ = harness.solve(problem, method, solver=solver, audit_time_limit=0)
+    assert record.status is Status.OPTIMAL and not record.solve.solved_again
+    assert record.solve.objective == approx(optimum(FLAY), rel=1e-6)
+
+
+class Floods(harness.Separator):
+    """Many valid variants of a bound on the objective."""
+
+    def separate(self, point):
+        tilts = np.random.default_rng(0).uniform(0, 0.05, (2500, self.problem.n)) * self.problem.integer
+        side = 0.99 * optimum(FLAY) - self.problem.c0
+        return [Cut.from_dense(self.problem.c + tilt, side) for tilt in tilts]
+
+
+def test_cuts_do_not_count_against_a_licences_rows(solver):
+    record, _, _ = harness.solve(FLAY, Floods, solver=solver, rounds=1, audit_time_limit=0)
+    assert record.status is Status.OPTIMAL and not record.solve.solved_again
+    assert record.solve.cuts > 2000 and record.solve.objective == approx(optimum(FLAY), rel=1e-6)
+
+
+def test_the_roots_rounds_end_when_the_bound_slows():
+    def last_round(**policy):
+        _, _, cuts = harness.solve(FLAY, with_policy("uniform", root="own", time_share=1, **policy), rounds=8)
+        return max(cut.round for cut in cuts)
+
+    assert last_round(stall={"rounds": 1, "share": 0.5}) < last_round() == 8
