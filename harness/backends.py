@@ -68,6 +68,8 @@ class Backend:
 
     #: The distribution that provides it, which is also the module to import.
     package: ClassVar[str]
+    #: Whether it is part of cutbench, so that the version of `package` is not its own.
+    built_in: ClassVar[bool] = False
     #: The non-linear primitive cones that it takes. None is all.
     cones: ClassVar["tuple[type[Cone], ...] | None"] = None
 

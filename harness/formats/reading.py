@@ -1,14 +1,12 @@
 """`read_problem`: an instance from a file in any format."""
 
-import gc
 import re
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
+from harness.collector import collector_paused
 from harness.errors import InputError, UnsupportedError
 from harness.formats import qplib
 from harness.formats.algebraic import AlgebraicModel, FormatWarning
@@ -99,7 +97,7 @@ def _converted(
 ) -> tuple[Problem, list[str]]:
     with (
         warnings.catch_warnings(record=True, action="always", category=FormatWarning) as caught,
-        _without_collection(),
+        collector_paused(),
     ):
         model = _model(kind, text, dict(names), limits)
         require_within(limits, len(model.names), len(model.row_names))
@@ -107,18 +105,6 @@ def _converted(
     return problem, list(
         dict.fromkeys(str(note.message) for note in caught or () if note.category is FormatWarning)
     )
-
-
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """Conversion makes millions of small objects and no cycles. Searching for some would double its time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 #: A command reads its file twice: to identify it, and to run it.

@@ -1,10 +1,8 @@
 """Run files, and the campaign folders that hold them."""
 
-import gc
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
+from harness.collector import collector_paused
 from harness.errors import InputError
 from harness.records.codec import parse_json, record_from_json, record_to_json
 from harness.records.published import PUBLISHED_FILE, read_published
@@ -33,7 +31,7 @@ def load_runs(directory: str | Path) -> Runs:
     The result is a list of records. Its `missing` counts the runs that are listed but not stored yet.
     """
     folder = Path(directory)
-    with _collector_paused():
+    with collector_paused():
         if (folder / MANIFEST_FILE).is_file():
             return _read_campaign(folder)
         if (folder / PUBLISHED_FILE).is_file():
@@ -54,15 +52,3 @@ def _read_campaign(folder: Path) -> Runs:
     records = [read_record(path) for path in paths if path.exists()]
     name = str(manifest.get("name") or folder.resolve().name)
     return Runs(records, name, manifest["methods"], missing=len(paths) - len(records))
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Records hold no cycles, and scanning their rounds for some would double the time to load them."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()

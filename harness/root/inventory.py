@@ -15,8 +15,9 @@ def _by_name() -> dict[str, tuple[type[Backend], list[str]]]:
 
 
 def backend_versions() -> dict[str, str]:
-    """The version of each installed back end. That of `batch` is Numba's."""
-    versions = {name: installed_version(backend.package) for name, (backend, _) in _by_name().items()}
+    """The version of each installed back end that is not part of cutbench."""
+    others = {name: backend for name, (backend, _) in _by_name().items() if not backend.built_in}
+    versions = {name: installed_version(backend.package) for name, backend in others.items()}
     return {name: version for name, version in versions.items() if version}
 
 
@@ -31,7 +32,7 @@ def describe_backends() -> list[dict[str, Any]]:
             {
                 "name": name,
                 "role": ", ".join(roles),
-                "version": version,
+                "version": version and (installed_version("cutbench") if backend.built_in else version),
                 "available": not obstacle,
                 "limit": limit,
             }

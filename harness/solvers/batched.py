@@ -16,6 +16,7 @@ class Batch(CgcpSolver):
     """Solves a round's splits together, and hands Clarabel whatever that does not settle."""
 
     package = "numba"
+    built_in = True
     cones = (SecondOrder,)
     solves_together = True
 
