@@ -2,6 +2,7 @@
 
 import time
 import traceback
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -14,6 +15,7 @@ from harness.errors import InputError, PluginError, UnsupportedError
 from harness.model import Certificate, Cut, Problem
 from harness.model.cut import copy_cut, malformation
 from harness.root.guests import Guests, is_built_in
+from harness.root.masters.beside import NoLp
 from harness.root.settings import Method, PluginSpec
 from harness.separators.base import Context, Plugin, Selector, Separation, Separator
 from harness.separators.loading import load_plugin
@@ -28,7 +30,7 @@ def blaming(spec: PluginSpec) -> Iterator[None]:
     """Turn an exception into a message that names the plugin."""
     try:
         yield
-    except (MemoryError, UnsupportedError):
+    except (MemoryError, UnsupportedError, NoLp):
         raise
     except (InputError, PluginError) as error:
         raise type(error)(f"{spec.use}: {error}") from error
@@ -86,21 +88,31 @@ class Plugins:
     def separate(
         self, point: Floats, has_cut: Callable[[], bool]
     ) -> Iterator[tuple[str, Separator, Separation]]:
-        """Each separator with its name and its well-formed result. `has_cut` is asked of those so far."""
+        """Each separator with its name and its well-formed result. `has_cut` is asked of those so far.
+
+        One that needs an LP which cannot be solved loses its turn. If all do, the run has failed.
+        """
+        without_lp = 0
         for position, (spec, separator) in enumerate(
             zip(self._method.separators, self._separators, strict=True)
         ):
             if self._is_waiting(position, has_cut):
                 continue
-            with self._calling(spec, separator):
-                found: Any = separator.separate(point.copy())
-                if not isinstance(found, Separation | Sequence | Iterator):
-                    raise PluginError(f"returned {type(found).__name__}, not a list of cuts or a Separation")
-                result = found if isinstance(found, Separation) else Separation(list(found))
-                result = replace(
-                    result, cuts=[_own_copy(cut, self._problem.n, separator) for cut in result.cuts]
-                )
+            try:
+                result = self._result(spec, separator, point)
+            except NoLp:
+                if (without_lp := without_lp + 1) == len(self._separators):
+                    raise
+                result = Separation([], outcomes=Counter(no_lp=1))
             yield spec.use, separator, result
+
+    def _result(self, spec: PluginSpec, separator: Separator, point: Floats) -> Separation:
+        with self._calling(spec, separator):
+            found: Any = separator.separate(point.copy())
+            if not isinstance(found, Separation | Sequence | Iterator):
+                raise PluginError(f"returned {type(found).__name__}, not a list of cuts or a Separation")
+            result = found if isinstance(found, Separation) else Separation(list(found))
+            return replace(result, cuts=[_own_copy(cut, self._problem.n, separator) for cut in result.cuts])
 
     def _is_waiting(self, position: int, has_cut: Callable[[], bool]) -> bool:
         if wait := self._waits[position]:

@@ -15,7 +15,7 @@ from harness.model.scaling import natural_scaling
 from harness.records import Status
 from harness.root.cutter import Cutter
 from harness.root.loop import cutting_rounds, drive
-from harness.root.masters.beside import OutOfTime, lp_beside
+from harness.root.masters.beside import NoLp, OutOfTime, lp_beside
 from harness.root.masters.scaled import run_scaled
 from harness.root.recorder import Recorder
 from harness.root.settings import Method
@@ -91,7 +91,8 @@ class Cutting:
     def separate(self, scaled: Floats, depth: int) -> None:
         """One round at the solver's point."""
         context = self._context
-        with self._working() as cutter, suppress(OutOfTime):
+        # The solver can go on without a round for which there was no LP.
+        with self._working() as cutter, suppress(OutOfTime, NoLp):
             x = self.scaling.original_point(scaled)
             if depth == 0:
                 context.bounds.append(float(self._problem.c @ x + self._problem.c0))

@@ -24,6 +24,10 @@ class OutOfTime(BaseException):
     """The LP was not ready by the deadline. It passes through a plugin, like an interrupt."""
 
 
+class NoLp(SolverError):
+    """The LP could not be solved. That is no fault of the plugin that asked for it."""
+
+
 def lp_beside(problem: Problem, x: Floats, cuts: CutRows, deadline: float = math.inf) -> SolvedLp:
     """The problem's rows, the tangents through `x` and the cuts that it satisfies, with a basis there."""
     slacks = problem.slacks(x)
@@ -39,10 +43,12 @@ def lp_beside(problem: Problem, x: Floats, cuts: CutRows, deadline: float = math
     tight = np.concatenate([slacks[linear], kstar @ slacks, cuts.slacks(x)[kept]]) <= SLACK * scales
     # The sum of the tight rows' slacks is least at `x`, and nowhere else if it is a vertex.
     lp.set_objective((1.0 * tight) @ scaled_matrix(rows, 1 / scales))
-    if (status := lp.optimize(deadline)) == "kTimeLimit":
+    if (status := lp.optimize(deadline)) not in ("kOptimal", "kTimeLimit"):
+        status = lp.optimize(deadline, afresh=True)
+    if status == "kTimeLimit":
         raise OutOfTime
     if status != "kOptimal":
-        raise SolverError(f"HiGHS could not solve the LP beside the master ({status[1:]})")
+        raise NoLp(f"HiGHS could not solve the LP beside the master ({status[1:]})")
     at_point = lp.solved(is_masters=False)
     # If `x` is optimal here too, these pivots only make the basis dual feasible.
     lp.highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
