@@ -9,6 +9,7 @@ from pydantic_core import from_json, to_json, to_jsonable_python
 from harness.errors import InputError
 from harness.records.migration import from_version_1
 from harness.records.run import FORMAT_VERSION, RoundRecord, RunRecord
+from harness.records.trace import Columns
 
 _RECORD = TypeAdapter(RunRecord)
 _COLUMNS: dict[str, TypeAdapter[list[Any]]] = {
@@ -57,7 +58,7 @@ def record_to_dict(record: RunRecord) -> dict[str, Any]:
         if field.name != "trace"
     }
     blank = RoundRecord(0)
-    columns = {name: [getattr(entry, name) for entry in record.trace] for name in _COLUMNS}
+    columns = {name: record.column(name) for name in _COLUMNS}
     document["trace"] = {
         name: values
         for name, values in columns.items()
@@ -74,32 +75,25 @@ def record_from_dict(document: dict[str, Any], source: str, version: int) -> Run
         first = error.errors()[0]
         where = ".".join(map(str, first["loc"]))
         raise InputError(f"{source} is damaged: {where}: {first['msg']}") from error
-    record.trace = _trace_from_columns(document.get("trace"), source)
+    columns = _checked_columns(document.get("trace"), source)
     if version == 1:
-        from_version_1(record)
+        from_version_1(record, columns)
+    record.keep_columns(columns)
     return record
 
 
-def _trace_from_columns(stored: Any, source: str) -> list[RoundRecord]:
+def _checked_columns(stored: Any, source: str) -> Columns:
     if not isinstance(stored, dict) or not isinstance(stored.get("round"), list):
         raise InputError(f"{source} is damaged: it has no trace")
-    length = len(stored["round"])
-    blank = RoundRecord(0)
-    columns = []
-    for name, adapter in _COLUMNS.items():
-        if name in stored:
-            try:
-                column = adapter.validate_python(stored[name])
-            except ValidationError as error:
-                raise InputError(f"{source} is damaged: trace.{name}: {error.errors()[0]['msg']}") from error
-            if len(column) != length:
-                raise InputError(f"{source} is damaged: trace.{name} has {len(column)} of {length} rounds")
-        elif isinstance(getattr(blank, name), dict):
-            column = [{} for _ in range(length)]
-        else:
-            column = [getattr(blank, name)] * length
-        columns.append(column)
-    return list(map(RoundRecord, *columns))
+    length, columns = len(stored["round"]), {}
+    for name in filter(stored.__contains__, _COLUMNS):
+        try:
+            columns[name] = _COLUMNS[name].validate_python(stored[name])
+        except ValidationError as error:
+            raise InputError(f"{source} is damaged: trace.{name}: {error.errors()[0]['msg']}") from error
+        if len(columns[name]) != length:
+            raise InputError(f"{source} is damaged: trace.{name} has {len(columns[name])} of {length} rounds")
+    return columns
 
 
 def record_to_json(record: RunRecord) -> str:

@@ -1,4 +1,4 @@
-"""Results as the table that a notebook shows."""
+"""Results as a notebook's table, or as a spreadsheet's text."""
 
 from collections.abc import Mapping, Sequence
 from html import escape
@@ -15,3 +15,12 @@ def html_table(rows: Sequence[Mapping[str, Any]]) -> str:
 
 def _cell(value: Any) -> str:
     return "-" if value is None else f"{value:.6g}" if isinstance(value, float) else escape(str(value))
+
+
+def spreadsheet_text(value: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe. Numbers pass unchanged."""
+    if isinstance(value, str) and (
+        value.lstrip().startswith(tuple("=+-@")) or value.startswith(("\t", "\r"))
+    ):
+        return f"'{value}"
+    return value

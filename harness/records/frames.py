@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from harness.records.display import spreadsheet_text
 from harness.records.run import RoundRecord, RunRecord, Verdict
 from harness.records.storage import write_atomically
 
@@ -42,15 +43,6 @@ def rounds_frame(records: Iterable[RunRecord]) -> pd.DataFrame:
     frame = pd.DataFrame(rows, columns=[*_IDENTITY, *_ROUND_COLUMNS, *outcomes])
     frame[outcomes] = frame[outcomes].fillna(0).astype(int)
     return frame.astype({"bound": float, "gap_closed": float})
-
-
-def spreadsheet_text(value: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe. Numbers pass unchanged."""
-    if isinstance(value, str) and (
-        value.lstrip().startswith(tuple("=+-@")) or value.startswith(("\t", "\r"))
-    ):
-        return f"'{value}"
-    return value
 
 
 def write_runs_csv(records: Iterable[RunRecord], path: str | Path) -> None:

@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import Any
 
 from harness.records.display import html_table
+from harness.records.trace import RoundRecord as RoundRecord, Traced
 from harness.records.whole_solve import WholeSolve
 
 FORMAT_VERSION = 2
@@ -119,53 +120,6 @@ class Refutation:
 
 
 @dataclass(slots=True)
-class RoundRecord:
-    """One round. Times and counts are this round's alone; round 0 is set-up and the first refinement.
-
-    `bound` is the master's raw objective, in the file's sense, once the round's cuts are in and the
-    approximation is refined. It is None when the round's cuts made the master infeasible.
-    """
-
-    round: int
-    bound: float | None = None
-    gap_closed: float | None = None
-    seconds: float = 0.0
-    cpu_seconds: float = 0.0
-    master_seconds: float = 0.0
-    master_cpu_seconds: float = 0.0
-    cgcp_build_seconds: float = 0.0
-    cgcp_build_cpu_seconds: float = 0.0
-    cgcp_solve_seconds: float = 0.0
-    cgcp_solve_cpu_seconds: float = 0.0
-    refinement_passes: int = 0
-    refinement_cuts: int = 0
-    kstar_cuts: int = 0
-    split_cuts: int = 0
-    other_cuts: int = 0
-    #: The sum, over the split and other cuts, of their percent density.
-    density_sum: float = 0.0
-    max_rank: int = 0
-    #: Cuts that are refuted.
-    invalid_cuts: int = 0
-    #: Cuts that are confirmed or unconfirmed.
-    uncertified_cuts: int = 0
-    cgcp_solves: int = 0
-    cgcp_iterations: int = 0
-    cgcp_fallbacks: int = 0
-    master_iterations: int = 0
-    #: Separation attempts by outcome: cut, kstar, none, skipped, unbounded, stalled, residual, ...
-    outcomes: dict[str, int] = field(default_factory=dict)
-    #: None in format version 1, whose check was weaker.
-    certified_cuts: int | None = 0
-    confirmed_cuts: int = 0
-    #: The cuts of any kind that separators added, and the sum of their percent densities over x.
-    separator_cuts: int = 0
-    x_density_sum: float = 0.0
-    #: The split and other cuts that came without a count of non-zeros in the paper's standard form.
-    unsized_cuts: int = 0
-
-
-@dataclass(slots=True)
 class SolveRecord:
     """A branch-and-bound solve of the instance, with or without the run's active cuts."""
 
@@ -204,7 +158,7 @@ class ProofRecord:
 
 
 @dataclass(slots=True)
-class RunRecord:
+class RunRecord(Traced):
     """One method on one instance with one seed. Values are in the file's objective sense."""
 
     instance: str
@@ -257,35 +211,38 @@ class RunRecord:
         """
         if self.solve:
             return self._solve_summary(self.solve)
-        trace = self.trace if rounds is None else self.trace[: rounds + 1]
-        last = trace[-1] if trace else RoundRecord(0)
-        counted = self.counts_cuts and bool(trace)
-        proof = self.proof if len(trace) == len(self.trace) else None  # It is of the last bound.
-        dense_cuts = sum(r.split_cuts + r.other_cuts for r in trace)
-        separator_cuts = sum(r.separator_cuts for r in trace)
+
+        def total(name: str) -> Any:
+            return sum(self.column(name, rounds))
+
+        def last(name: str) -> Any:
+            return self.column(name, rounds)[-1] if length else None
+
+        length = len(self.column("round", rounds))
+        proof = self.proof if length == len(self.column("round")) else None  # It is of the last bound.
+        cuts = {kind: total(kind) for kind in ("split_cuts", "kstar_cuts", "other_cuts")}
+        dense_cuts, separator_cuts = cuts["split_cuts"] + cuts["other_cuts"], total("separator_cuts")
         return {
             "status": str(self.status),
             "master": self.master,
             "cgcp_solver": self.cgcp_solver,
             "relaxation_bound": self.relaxation_bound,
-            "bound": last.bound,
-            "gap_closed": last.gap_closed,
-            "rounds": last.round,
-            "seconds": sum(r.seconds for r in trace),
-            "cpu_seconds": sum(r.cpu_seconds for r in trace),
-            "cgcp_solves": sum(r.cgcp_solves for r in trace),
-            "cgcp_seconds": sum(r.cgcp_build_seconds + r.cgcp_solve_seconds for r in trace),
-            "cgcp_fallbacks": sum(r.cgcp_fallbacks for r in trace),
-            "split_cuts": sum(r.split_cuts for r in trace) if counted else None,
-            "kstar_cuts": sum(r.kstar_cuts for r in trace) if counted else None,
-            "other_cuts": sum(r.other_cuts for r in trace) if counted else None,
-            "density": sum(r.density_sum for r in trace) / dense_cuts if dense_cuts else None,
-            "invalid_cuts": sum(r.invalid_cuts for r in trace),
+            "bound": last("bound"),
+            "gap_closed": last("gap_closed"),
+            "rounds": last("round") or 0,
+            "seconds": total("seconds"),
+            "cpu_seconds": total("cpu_seconds"),
+            "cgcp_solves": total("cgcp_solves"),
+            "cgcp_seconds": total("cgcp_build_seconds") + total("cgcp_solve_seconds"),
+            "cgcp_fallbacks": total("cgcp_fallbacks"),
+            **(cuts if self.counts_cuts and length else dict.fromkeys(cuts)),
+            "density": total("density_sum") / dense_cuts if dense_cuts else None,
+            "invalid_cuts": total("invalid_cuts"),
             "message": self.message,
-            "x_density": sum(r.x_density_sum for r in trace) / separator_cuts if separator_cuts else None,
+            "x_density": total("x_density_sum") / separator_cuts if separator_cuts else None,
             "evidence": self.evidence,
             "verdict": self.verdict and str(self.verdict),
-            **self._verdict_counts(trace),
+            **self.verdict_counts(rounds),
             "audit_seconds": self.audit_seconds,
             "proved_bound": proof and proof.bound,
             "proved_gap_closed": proof and proof.gap_closed,
@@ -304,7 +261,7 @@ class RunRecord:
             "message": self.message,
             "evidence": self.evidence,
             "verdict": self.verdict and str(self.verdict),
-            **self._verdict_counts(self.trace),
+            **self.verdict_counts(),
             "audit_seconds": self.audit_seconds,
         }
 
@@ -314,17 +271,20 @@ class RunRecord:
         rounds = [{key: getattr(entry, key) for key in _ROUND_HEADLINE} for entry in self.trace]
         return html_table([self.headline()]) + html_table(rounds) * bool(rounds)
 
-    def _verdict_counts(self, trace: list[RoundRecord]) -> dict[str, int | None]:
+    def verdict_counts(self, rounds: int | None = None) -> dict[str, int | None]:
+        """The cuts with each verdict. None where that is not known."""
         if self.verdict is None:
             return dict.fromkeys(_VERDICT_COUNTS)
-        certified = [r.certified_cuts for r in trace if r.certified_cuts is not None]
-        confirmed = sum(r.confirmed_cuts for r in trace)
-        unconfirmed = sum(r.uncertified_cuts for r in trace) - confirmed
+        certified = self.column("certified_cuts", rounds)
+        confirmed, uncertified, refuted = (
+            sum(self.column(name, rounds)) for name in ("confirmed_cuts", "uncertified_cuts", "invalid_cuts")
+        )
+        known = certified.count(None) < len(certified)
         counts = (
-            sum(certified) if certified else None,
+            sum(filter(None, certified)) if known else None,
             confirmed,
-            unconfirmed,
-            sum(r.invalid_cuts for r in trace),
+            uncertified - confirmed,
+            refuted,
         )
         return dict(zip(_VERDICT_COUNTS, counts, strict=True))
 

@@ -1,5 +1,8 @@
+import copy
 import json
 import math
+import pickle
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
@@ -102,3 +105,19 @@ def test_a_folder_that_is_no_campaign_is_refused(tmp_path):
     (tmp_path / "campaign.json").write_text('{"format_version": 1, "methods": []}')
     with pytest.raises(InputError, match="'runs' is not a list"):
         load_runs(tmp_path)
+
+
+def test_a_stored_trace_behaves_as_the_list_that_it_was():
+    record = run("a", "m", (0, 3, 9))
+
+    def stored():
+        return record_from_json(record_to_json(record))
+
+    assert stored().summary(1) == record.summary(1) and stored().column("max_rank") == [0, 0, 0]
+    assert pickle.loads(pickle.dumps(stored())) == copy.deepcopy(stored()) == replace(stored()) == record
+    assert asdict(stored()) == asdict(record)
+    changed, replaced = stored(), stored()
+    changed.trace.pop()
+    replaced.trace = record.trace[:1]
+    assert (changed.summary()["gap_closed"], replaced.summary()["gap_closed"]) == (3, 0)
+    assert not hasattr(stored(), "traces")
