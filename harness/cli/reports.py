@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 Campaign = Annotated[Path, typer.Argument(metavar="DIR", help="A campaign's folder, or a published one.")]
+Mean = Annotated[str, typer.Option(metavar="NAME", help="shifted, as in the paper; arithmetic; or median.")]
 
 
 def tables(
@@ -17,12 +18,20 @@ def tables(
     ] = None,
     format: Annotated[str, typer.Option(help="text, csv, markdown or latex.")] = "text",
     paper: Annotated[bool, typer.Option("--paper", help="Show the paper's figures beside ours.")] = False,
+    mean: Mean = "shifted",
+    within: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="SECONDS|METHOD",
+            help="Only the gap closed in this CPU time, or in that method's. Repeatable.",
+        ),
+    ] = None,
 ) -> None:
     """Print the paper's tables for a campaign."""
     from harness.records.files import load_runs
     from harness.report.tables import render_tables
 
-    typer.echo(render_tables(load_runs(directory), rounds, format, paper), nl=False)
+    typer.echo(render_tables(load_runs(directory), rounds, format, paper, mean, within or ()), nl=False)
 
 
 def report(
@@ -31,11 +40,12 @@ def report(
     instance: Annotated[
         list[str] | None, typer.Option(help="Also write this instance's convergence figure. Repeatable.")
     ] = None,
+    mean: Mean = "shifted",
 ) -> None:
     """Write report.html, with its figures and LaTeX tables beside it."""
     from harness.report.html import write_report
 
-    typer.echo(write_report(directory, out, instance or ()))
+    typer.echo(write_report(directory, out, instance or (), mean))
 
 
 def compare(
@@ -43,12 +53,13 @@ def compare(
     b: Annotated[str, typer.Argument(metavar="B", help="DIR or DIR:METHOD.")],
     rounds: Annotated[int | None, typer.Option(help="Compare after this many rounds.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    mean: Mean = "shifted",
 ) -> None:
     """Compare two campaigns or two methods, instance by instance."""
     from harness.report.compare import compare as compare_sides
     from harness.report.compare_text import render_comparison
 
-    comparisons = compare_sides(a, b, rounds)
+    comparisons = compare_sides(a, b, rounds, mean)
     if as_json:
         typer.echo(json.dumps({"comparisons": list(map(asdict, comparisons))}, allow_nan=False))
     else:

@@ -9,6 +9,8 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
+from harness.report.colours import Style
+
 _MOST_LOG_TICKS = 6
 
 
@@ -17,6 +19,12 @@ class Series:
     method: str
     x: NDArray[np.float64]
     y: NDArray[np.float64]
+    #: For a mean over runs: the x at which each ended.
+    ends: Sequence[float] = ()
+
+    @property
+    def at_ends(self) -> NDArray[np.float64]:
+        return np.interp(self.ends, self.x, self.y)
 
 
 @dataclass(frozen=True)
@@ -39,12 +47,6 @@ class Axis:
         last = max(math.ceil(math.log10(largest)), first + 1)
         stride = math.ceil((last - first + 1) / _MOST_LOG_TICKS)
         return cls(10.0**first, 10.0**last, [10.0**power for power in range(first, last + 1, stride)], True)
-
-    def fraction(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
-        """How far along the axis each value lies."""
-        if self.log:
-            return np.log(values / self.low) / math.log(self.high / self.low)
-        return (values - self.low) / (self.high - self.low)
 
 
 @dataclass(frozen=True)
@@ -69,13 +71,37 @@ class Lines:
     def y_axis(self) -> Axis:
         return Axis.linear(max((float(s.y.max()) for s in self.series), default=1.0))
 
+    def in_layers(self, styles: dict[str, Style]) -> list[Series]:
+        """The solid curves first, so that they show through the dashed ones."""
+        return sorted(self.series, key=lambda series: bool(styles[series.method].dashes))
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """A point for each instance: one method's value against another's. The page offers every pair."""
+
+    quantity: str
+    instances: list[str]
+    values: dict[str, NDArray[np.float64]]
+    x_method: str
+    y_method: str
+    log: bool = False
+    title: str = ""
+
+    @cached_property
+    def axis(self) -> Axis:
+        values = np.concatenate(list(self.values.values()))
+        largest = float(values.max())
+        return Axis.logarithmic(float(values.min()), largest) if self.log else Axis.linear(largest)
+
 
 @dataclass(frozen=True)
 class Shares:
     """A bar for each method, split into categories that add up to 100 percent."""
 
     title: str
-    categories: list[str]
+    #: Each category's colour.
+    categories: dict[str, str]
     bars: dict[str, list[float]]
 
 
@@ -85,7 +111,7 @@ class Figure:
     name: str
     title: str
     caption: str
-    panels: Sequence[Lines | Shares]
+    panels: Sequence[Lines | Scatter | Shares]
     #: Each method's name with its marks.
     labels: dict[str, str] = field(default_factory=dict)
 

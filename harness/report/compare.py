@@ -13,10 +13,11 @@ from harness.records.files import load_runs
 from harness.records.run import RunRecord
 from harness.records.runs import Runs
 from harness.report.marks import is_refuted
-from harness.report.means import shifted_mean
+from harness.report.means import Mean, mean_named
 from harness.report.notes import reached_time_limit
+from harness.report.provenance import package_versions
 from harness.report.samples import Results, Sample
-from harness.report.significance import Metric, ratio_interval, wilcoxon_p
+from harness.report.significance import CONFIDENCE, Metric, contrast, families, wilcoxon_p
 from harness.report.wording import counted, listed
 
 METRICS = (
@@ -39,19 +40,24 @@ _SET_UP: dict[str, Callable[[RunRecord], Any]] = {
 
 @dataclass(frozen=True)
 class MetricComparison:
-    """Wins and losses are A's. The ratio is A's shifted mean over B's."""
+    """Wins and losses are A's. The ratio is A's mean over B's."""
 
     instances: int
     mean_a: float | None
     mean_b: float | None
     ratio: float | None
-    interval: tuple[float, float | None] | None
+    interval: tuple[float, float] | None
     wins: int
     ties: int
     losses: int
     wilcoxon_p: float | None
     #: By instance: "a", "b", and "winner", which is "a", "b" or "tie".
     per_instance: dict[str, dict[str, Any]]
+    #: The families that the instances come in, and the p-value of equal means that allows for them.
+    families: int
+    p: float | None
+    #: "a" or "b", if that test supports one.
+    winner: str | None
 
 
 @dataclass(frozen=True)
@@ -64,6 +70,7 @@ class Comparison:
     #: The reason, by instance.
     left_out: dict[str, str]
     warnings: list[str]
+    mean: str
 
 
 @dataclass(frozen=True)
@@ -81,14 +88,14 @@ class _Side:
         return Runs(runs, self.runs.name, missing=self.runs.missing)
 
 
-def compare(a: str, b: str, rounds: int | None = None) -> list[Comparison]:
+def compare(a: str, b: str, rounds: int | None = None, mean: str = "shifted") -> list[Comparison]:
     """Compare A with B, each DIR or DIR:METHOD. Two whole campaigns are compared method by method.
 
     Without `rounds`, at the lower of the two round limits.
     """
-    load = cache(load_runs)
+    load, chosen = cache(load_runs), mean_named(mean)
     first, second = (_Side(folder, load(folder), method) for folder, method in map(_split, (a, b)))
-    return [_compare_pair(first, second, methods, rounds) for methods in _pairs(first, second)]
+    return [_compare_pair(first, second, methods, rounds, chosen) for methods in _pairs(first, second)]
 
 
 def _split(argument: str) -> tuple[str, str | None]:
@@ -116,7 +123,7 @@ def _pairs(a: _Side, b: _Side) -> list[tuple[str, str]]:
     return [(method, method) for method in common]
 
 
-def _compare_pair(a: _Side, b: _Side, methods: tuple[str, str], rounds: int | None) -> Comparison:
+def _compare_pair(a: _Side, b: _Side, methods: tuple[str, str], rounds: int | None, mean: Mean) -> Comparison:
     sides = [a.only(methods[0]), b.only(methods[1])]
     limits = sorted({run.round_limit for runs in sides for run in runs if run.status.finished})
     rounds = min(limits, default=0) if rounds is None else rounds
@@ -134,8 +141,8 @@ def _compare_pair(a: _Side, b: _Side, methods: tuple[str, str], rounds: int | No
             warnings.append(f"The campaign of {name} lacks {counted(sides[index].missing, 'run')} so far.")
         if stopped := sum(reached_time_limit(r, rounds) for pair in pairs.values() for r in pair[index].runs):
             warnings.append(f"The time limit stopped {counted(stopped, 'run')} of {name}.")
-    metrics = {metric.key: _compare_metric(metric, pairs) for metric in METRICS}
-    return Comparison(labels[0], labels[1], rounds, len(pairs), metrics, left_out, warnings)
+    metrics = {metric.key: _compare_metric(metric, pairs, results[0].group_of, mean) for metric in METRICS}
+    return Comparison(labels[0], labels[1], rounds, len(pairs), metrics, left_out, warnings, mean.name)
 
 
 def _pair_up(a: Results, b: Results) -> tuple[dict[str, tuple[Sample, Sample]], dict[str, str]]:
@@ -177,25 +184,30 @@ def _set_up(sample: Sample) -> dict[str, set[str]]:
     aspects: dict[str, set[str]] = {}
     for run in sample.runs:
         facts = {aspect: read(run) for aspect, read in _SET_UP.items()}
-        facts |= {f"version of {name}": v for name, v in (run.provenance.get("versions") or {}).items()}
+        facts |= {f"version of {name}": v for name, v in package_versions(run).items()}
         for aspect, value in facts.items():
             if value is not None:
                 aspects.setdefault(aspect, set()).add(str(value))
     return aspects
 
 
-def _compare_metric(metric: Metric, pairs: dict[str, tuple[Sample, Sample]]) -> MetricComparison:
+def _compare_metric(
+    metric: Metric, pairs: dict[str, tuple[Sample, Sample]], group_of: dict[str, str], mean: Mean
+) -> MetricComparison:
     names = [name for name, pair in pairs.items() if all(metric.key in sample.values for sample in pair)]
     a, b = (np.array([pairs[name][side].values[metric.key] for name in names]) for side in (0, 1))
     advantage = metric.advantage(a, b)
     winners = ["a" if lead > 0 else "b" if lead < 0 else "tie" for lead in advantage]
-    mean_a, mean_b = shifted_mean(a.tolist()), shifted_mean(b.tolist())
+    mean_a, mean_b, family_of = mean.of(a.tolist()), mean.of(b.tolist()), families(names, group_of)
+    p, interval = contrast(a, b, family_of, mean) or (None, None)
+    # A lead within the width of a tie is none, however steady.
+    lead = metric.advantage(np.array(mean_a or 0.0), np.array(mean_b or 0.0))
     return MetricComparison(
         instances=len(names),
         mean_a=mean_a,
         mean_b=mean_b,
         ratio=mean_a / mean_b if mean_a is not None and mean_b else None,
-        interval=ratio_interval(a, b),
+        interval=interval,
         wins=winners.count("a"),
         ties=winners.count("tie"),
         losses=winners.count("b"),
@@ -204,4 +216,7 @@ def _compare_metric(metric: Metric, pairs: dict[str, tuple[Sample, Sample]]) -> 
             name: {"a": float(x), "b": float(y), "winner": winner}
             for name, x, y, winner in zip(names, a, b, winners, strict=True)
         },
+        families=len(set(family_of)),
+        p=p,
+        winner=("a" if lead > 0 else "b") if lead and p is not None and p < 1 - CONFIDENCE else None,
     )

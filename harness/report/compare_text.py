@@ -4,8 +4,10 @@ from collections import defaultdict
 
 from harness.report.compare import METRICS, Comparison, MetricComparison
 from harness.report.formats.terminal import aligned, wrapped
-from harness.report.significance import CONFIDENCE, Metric
-from harness.report.wording import ABSENT, counted, listed, number, printable
+from harness.report.layout import p_text
+from harness.report.means import MEANS
+from harness.report.significance import CONFIDENCE, FEWEST_FAMILIES, Metric
+from harness.report.wording import ABSENT, counted, listed, number, printable, small_number
 
 
 def render_comparison(comparison: Comparison) -> str:
@@ -16,9 +18,10 @@ def render_comparison(comparison: Comparison) -> str:
     for instance, reason in comparison.left_out.items():
         by_reason[reason].append(instance)
     notes = [
-        "A and B: shifted geometric means (shift 1) over the n instances where both have the value, with an "
-        "instance's seeds averaged. Wins are A's: more gap, less time, sparser cuts. The interval is a "
-        "bootstrap's over instances, and p the two-sided Wilcoxon signed-rank test's.",
+        f"A and B: {MEANS[comparison.mean].plural.lower()} over the n instances where both have the value, "
+        "with an instance's seeds averaged. Wins are A's: more gap, less time, sparser cuts.",
+        "The interval, p and the winner allow for families of instances that behave alike. They need "
+        f"{FEWEST_FAMILIES} families, or as many instances of one, and a median has none.",
         *(f"Left out ({reason}): {listed(instances)}." for reason, instances in by_reason.items()),
         *(f"Warning: {warning}" for warning in comparison.warnings),
     ]
@@ -49,34 +52,36 @@ def _instances(comparison: Comparison) -> str:
     rows = [
         ["Instance", *(title for m in _measured(comparison) for title in (f"{m.title} A", "B", "Better"))]
     ]
-    results = [comparison.metrics[metric.key].per_instance for metric in _measured(comparison)]
-    for instance in sorted({name for result in results for name in result}):
+    results = {metric: comparison.metrics[metric.key].per_instance for metric in _measured(comparison)}
+    for instance in sorted({name for result in results.values() for name in result}):
         rows.append([instance])
-        for entry in (result.get(instance) for result in results):
-            if entry is None:
+        for metric, result in results.items():
+            if (entry := result.get(instance)) is None:
                 rows[-1] += [ABSENT] * 3
             else:
                 winner = "tie" if entry["winner"] == "tie" else entry["winner"].upper()
-                rows[-1] += [number(entry["a"], 2), number(entry["b"], 2), winner]
+                rows[-1] += [_value(metric, entry["a"]), _value(metric, entry["b"]), winner]
     return _grid(rows)
 
 
 def _summary(comparison: Comparison) -> str:
-    titles = ["", "n", "A", "B", "A/B", f"{CONFIDENCE:.0%} interval", "Wins", "Ties", "Losses", "p"]
-    return _grid([titles, *([m.title, *_figures(comparison.metrics[m.key])] for m in _measured(comparison))])
+    titles = ["", "n", "A", "B", "A/B", f"{CONFIDENCE:.0%} interval", "Wins", "Ties", "Losses", "p", "Winner"]
+    rows = [[m.title, *_figures(m, comparison.metrics[m.key])] for m in _measured(comparison)]
+    return _grid([titles, *rows])
 
 
-def _figures(result: MetricComparison) -> list[str]:
-    interval = ABSENT
-    if result.interval:
-        low, high = result.interval
-        interval = f"{low:.3f} to {'unbounded' if high is None else f'{high:.3f}'}"
+def _value(metric: Metric, value: float | None) -> str:
+    return small_number(value, 2) if metric.key.endswith("density") else number(value, 2)
+
+
+def _figures(metric: Metric, result: MetricComparison) -> list[str]:
     return [
         str(result.instances),
-        number(result.mean_a, 2),
-        number(result.mean_b, 2),
+        _value(metric, result.mean_a),
+        _value(metric, result.mean_b),
         number(result.ratio, 3),
-        interval,
+        " to ".join(f"{end:#.4g}" for end in result.interval) if result.interval else ABSENT,
         *map(str, (result.wins, result.ties, result.losses)),
-        ABSENT if result.wilcoxon_p is None else f"{result.wilcoxon_p:.3g}",
+        p_text(result.p),
+        (result.winner or ABSENT).upper(),
     ]

@@ -3,27 +3,23 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from harness.records.run import RunRecord
+from harness.report.means import Vector
 from harness.report.samples import Sample
-
-Vector = NDArray[np.float64]
 
 #: The left end of a logarithmic axis of time. Anything faster is below the clock's resolution.
 SHORTEST_SECONDS = 1e-3
 
 
 def _gaps(run: RunRecord) -> Vector:
-    gaps = [0.0]
-    for entry in run.trace:
-        known = entry.gap_closed is not None and math.isfinite(entry.gap_closed)
-        gaps.append(entry.gap_closed or 0.0 if known else gaps[-1])
-    return np.array(gaps[1:])
+    """A round without a gap closed keeps that of the round before."""
+    gaps = np.array([0.0, *run.column("gap_closed")], dtype=float)
+    return gaps[np.maximum.accumulate(np.isfinite(gaps) * np.arange(len(gaps)))][1:]
 
 
 def _elapsed(run: RunRecord) -> Vector:
-    return np.maximum(np.cumsum([entry.cpu_seconds for entry in run.trace]), SHORTEST_SECONDS)
+    return np.maximum(np.cumsum(run.column("cpu_seconds")), SHORTEST_SECONDS)
 
 
 def _held(values: Vector, rounds: int) -> Vector:
@@ -31,7 +27,7 @@ def _held(values: Vector, rounds: int) -> Vector:
 
 
 def last_round(sample: Sample) -> int:
-    return max(len(run.trace) for run in sample.runs) - 1
+    return max(len(run.column("round")) for run in sample.runs) - 1
 
 
 def round_ends(sample: Sample) -> Vector:
@@ -44,12 +40,19 @@ def gap_by_round(sample: Sample, rounds: int) -> Vector:
     return np.mean([_held(_gaps(run), rounds) for run in sample.runs], axis=0)
 
 
+def run_ends(sample: Sample) -> list[float]:
+    """The CPU time at which each seed's run ended."""
+    return [float(_elapsed(run)[-1]) for run in sample.runs]
+
+
+def run_gap_by_time(run: RunRecord, times: Vector, rounds: int | None = None) -> Vector:
+    """The gap closed by the rounds, up to round `rounds`, that had ended at each CPU time."""
+    ended = np.searchsorted(_elapsed(run)[: None if rounds is None else rounds + 1], times, "right")
+    return np.append(0.0, _gaps(run))[ended]
+
+
 def gap_by_time(sample: Sample, times: Vector) -> Vector:
-    """The gap closed by the rounds that had ended at each CPU time."""
-    by_seed = [
-        np.append(0.0, _gaps(run))[np.searchsorted(_elapsed(run), times, "right")] for run in sample.runs
-    ]
-    return np.mean(by_seed, axis=0)
+    return np.mean([run_gap_by_time(run, times) for run in sample.runs], axis=0)
 
 
 def time_to_reach(sample: Sample, gap: float) -> float:
@@ -61,11 +64,10 @@ def time_to_reach(sample: Sample, gap: float) -> float:
 def density_by_round(sample: Sample, rounds: int, over_x: bool = False) -> Vector:
     """The mean density of the cuts made up to each round, or NaN before the first."""
     by_seed = []
-    for run in (run for run in sample.runs if run.trace):
-        cuts = np.cumsum(
-            [entry.separator_cuts if over_x else entry.split_cuts + entry.other_cuts for entry in run.trace]
-        )
-        total = np.cumsum([entry.x_density_sum if over_x else entry.density_sum for entry in run.trace])
+    kinds = ["separator_cuts"] if over_x else ["split_cuts", "other_cuts"]
+    for run in (run for run in sample.runs if run.column("round")):
+        cuts = np.sum([run.column(kind) for kind in kinds], axis=0).cumsum()
+        total = np.cumsum(run.column("x_density_sum" if over_x else "density_sum"))
         by_seed.append(_held(total / np.where(cuts > 0, cuts, np.nan), rounds))
     return mean_of_present(np.array(by_seed))
 

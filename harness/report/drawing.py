@@ -12,8 +12,8 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from harness.report.charts import Figure, Lines, Shares
-from harness.report.colours import SHARE_COLOURS, Style
+from harness.report.charts import Axis, Figure, Lines, Scatter, Shares
+from harness.report.colours import POINT_COLOUR, Style
 from harness.report.wording import printable
 
 #: Without a date, the same records give the same bytes.
@@ -56,7 +56,7 @@ def _draw(figure: Figure, styles: dict[str, Style]) -> matplotlib.figure.Figure:
     columns = 4 if len(figure.panels) > 6 else min(len(figure.panels), 2)
     rows = math.ceil(len(figure.panels) / columns)
     if isinstance(first, Shares):
-        labels = shown = first.categories
+        labels = shown = list(first.categories)
         left, panel_height = (
             0.3 + _LETTER * max(len(figure.label(method)) for method in first.bars),
             0.36 * len(first.bars) + 0.1,
@@ -65,10 +65,10 @@ def _draw(figure: Figure, styles: dict[str, Style]) -> matplotlib.figure.Figure:
         drawn = {s.method for panel in figure.panels if isinstance(panel, Lines) for s in panel.series}
         labels = [method for method in styles if method in drawn]
         shown = list(map(figure.label, labels))
-        left, panel_height = _LEFT, _PANEL_HEIGHT
-    panel_width = _PANEL_WIDTH * (1.6 if columns == 1 else 1)
+        left, panel_height = _LEFT, _PANEL_WIDTH if isinstance(first, Scatter) else _PANEL_HEIGHT
+    panel_width = _PANEL_WIDTH * (1.6 if columns == 1 and not isinstance(first, Scatter) else 1)
     width = left + columns * panel_width + (columns - 1) * _BETWEEN + _RIGHT
-    per_line = max(1, int((width - 0.3) / (0.65 + _LETTER * max(map(len, shown)))))
+    per_line = max(1, int((width - 0.3) / (0.65 + _LETTER * max(map(len, shown), default=0))))
     caption = textwrap.wrap(printable(figure.caption), int((width - 0.3) / 0.062))
     top = 0.6 + _LINE * (math.ceil(len(labels) / per_line) + bool(first.title))
     bottom = 0.6 + 0.15 * len(caption)
@@ -80,12 +80,14 @@ def _draw(figure: Figure, styles: dict[str, Style]) -> matplotlib.figure.Figure:
     keys: dict[str, Artist] = {}
     for position, panel in enumerate(figure.panels, start=1):
         axes = canvas.add_subplot(rows, columns, position)
-        keys |= (
-            _draw_lines(axes, panel, styles)
-            if isinstance(panel, Lines)
-            else _draw_shares(axes, panel, figure)
-        )
-    canvas.text(0.15 / width, 1 - 0.14 / height, printable(figure.title), size=12, weight="bold", va="top")
+        if isinstance(panel, Lines):
+            keys |= _draw_lines(axes, panel, styles)
+        elif isinstance(panel, Scatter):
+            _draw_scatter(axes, panel, figure)
+        else:
+            keys |= _draw_shares(axes, panel, figure)
+    # Not bold: each further font costs a PDF a tenth of a second.
+    canvas.text(0.15 / width, 1 - 0.14 / height, printable(figure.title), size=12, va="top")
     canvas.text(0.15 / width, 0.1 / height, "\n".join(caption), size=8, color="#5b6572")
     legend = canvas.legend(
         [keys[label] for label in labels],
@@ -104,7 +106,7 @@ def _draw(figure: Figure, styles: dict[str, Style]) -> matplotlib.figure.Figure:
 
 def _draw_lines(axes: Axes, panel: Lines, styles: dict[str, Style]) -> dict[str, Artist]:
     keys: dict[str, Artist] = {}
-    for series in panel.series:
+    for series in panel.in_layers(styles):
         style = styles[series.method]
         (keys[series.method],) = axes.plot(
             series.x,
@@ -117,16 +119,28 @@ def _draw_lines(axes: Axes, panel: Lines, styles: dict[str, Style]) -> dict[str,
             zorder=3,
         )
         axes.plot(series.x[-1], series.y[-1], "o", color=style.colour, markersize=3, clip_on=False, zorder=3)
-    if panel.log_x:
-        axes.set_xscale("log")
-        axes.minorticks_off()
-    axes.set_xticks(panel.x_axis.ticks, [f"{tick:g}" for tick in panel.x_axis.ticks])
-    axes.set_yticks(panel.y_axis.ticks, [f"{tick:g}" for tick in panel.y_axis.ticks])
-    axes.set(xlim=(panel.x_axis.low, panel.x_axis.high), ylim=(panel.y_axis.low, panel.y_axis.high))
-    axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
+        if series.ends:
+            axes.plot(series.ends, series.at_ends, "|", color=style.colour, markersize=6, markeredgewidth=0.5)
+    _frame(axes, panel.x_axis, panel.y_axis, panel.x_label, panel.y_label)
     axes.set_title(printable(panel.title), y=1)
-    axes.grid(True)
     return keys
+
+
+def _draw_scatter(axes: Axes, panel: Scatter, figure: Figure) -> None:
+    axis, methods = panel.axis, (panel.x_method, panel.y_method)
+    axes.plot([axis.low, axis.high], [axis.low, axis.high], color="#8a929c", linewidth=0.8)
+    x, y = (panel.values[method] for method in methods)
+    axes.plot(x, y, "o", color=POINT_COLOUR, markersize=4, alpha=0.6, markeredgewidth=0, clip_on=False)
+    _frame(axes, axis, axis, *(printable(f"{panel.quantity}: {figure.label(method)}") for method in methods))
+
+
+def _frame(axes: Axes, x: Axis, y: Axis, x_label: str, y_label: str) -> None:
+    axes.set(xscale="log" if x.log else "linear", yscale="log" if y.log else "linear")
+    axes.minorticks_off()
+    axes.set_xticks(x.ticks, [f"{tick:g}" for tick in x.ticks])
+    axes.set_yticks(y.ticks, [f"{tick:g}" for tick in y.ticks])
+    axes.set(xlim=(x.low, x.high), ylim=(y.low, y.high), xlabel=x_label, ylabel=y_label)
+    axes.grid(True)
 
 
 def _draw_shares(axes: Axes, panel: Shares, figure: Figure) -> dict[str, Artist]:
@@ -134,8 +148,8 @@ def _draw_shares(axes: Axes, panel: Shares, figure: Figure) -> dict[str, Artist]
     shares = np.array(list(panel.bars.values()))
     starts = shares.cumsum(axis=1) - shares
     positions = np.arange(len(panel.bars))
-    for index, category in enumerate(panel.categories):
-        bars = axes.barh(positions, shares[:, index], 0.7, starts[:, index], color=SHARE_COLOURS[index])
+    for index, (category, colour) in enumerate(panel.categories.items()):
+        bars = axes.barh(positions, shares[:, index], 0.7, starts[:, index], color=colour)
         labels = [f"{share:.0f}" if share >= 4 else "" for share in shares[:, index]]
         axes.bar_label(bars, labels, label_type="center", size=8)
         keys[category] = bars[0]

@@ -15,45 +15,54 @@ from harness.records.runs import Runs
 from harness.records.storage import write_atomically
 from harness.report import wording
 from harness.report.charts import Figure
-from harness.report.colours import SHARE_COLOURS, method_styles
+from harness.report.colours import method_styles
 from harness.report.drawing import write_figure
 from harness.report.formats.latex import latex_document, to_latex
-from harness.report.layout import Table, paper_text
-from harness.report.notes import mark_notes
+from harness.report.interactive import library_source, plot
+from harness.report.layout import Table, notes_once, paper_text
+from harness.report.means import mean_named
+from harness.report.mixing import mixed_times
+from harness.report.notes import compared_runs, mark_notes
 from harness.report.plots import campaign_figures, instance_figure, outcome_counts
 from harness.report.provenance import configs, machine_facts
 from harness.report.samples import Results
-from harness.report.sketch import Sketch
-from harness.report.standings import leaders, standings
+from harness.report.standings import lead, standings
 from harness.report.tables import all_tables
-from harness.report.whole.figures import profile_figure
+from harness.report.whole.figures import profile_figure, scatter_figure
 from harness.report.whole.samples import Solves, are_whole_solves
 from harness.report.whole.tables import solve_tables
 
 
-def write_report(directory: str | Path, out: str | Path | None = None, instances: Iterable[str] = ()) -> Path:
+def write_report(
+    directory: str | Path, out: str | Path | None = None, instances: Iterable[str] = (), mean: str = "shifted"
+) -> Path:
     """Write `report.html`, `figures/` and `tables/` into `out`, or else `directory`; return the page's path.
 
-    Each of `instances` also gets its convergence figure as files.
+    Each of `instances` also gets its convergence figure as files. `mean` is shifted, arithmetic or median.
     """
-    runs, names = load_runs(directory), list(instances)
+    chosen, runs, names = mean_named(mean), load_runs(directory), list(instances)
     if are_whole_solves(runs):
         if names:
             raise InputError("--instance draws the rounds at the root, and these are whole solves")
-        solves, requested = Solves(runs), []
-        figures = {figure.name: figure for figure in [profile_figure(solves)] if figure}
+        solves, requested = Solves(runs, chosen), []
+        figures = {
+            figure.name: figure for figure in (profile_figure(solves), scatter_figure(solves)) if figure
+        }
         tables = {table.key: table for table in solve_tables(solves)}
         template, labels, content = "solves.html.j2", solves.labels, _solves_content(solves)
     else:
-        results = Results(runs)
+        results = Results(runs, mean=chosen)
         requested = [_requested_figure(results, instance) for instance in names]
         figures = campaign_figures(results)
         tables = {_file_stem(table): table for table in all_tables(results)}
         template, labels, content = "report.html.j2", results.labels, _root_content(results)
+    shown, notes = notes_once(list(tables.values()))
+    content |= {"tables": dict(zip(tables, shown, strict=True)), "figures": figures}
+    content["notes"] = [note for note in notes if note not in content.get("marks", ())]
     folder = Path(out or directory)
     files = {f"tables/{stem}.tex": to_latex([table]) for stem, table in tables.items()}
     files["tables/all.tex"] = latex_document(list(tables.values()))
-    files["report.html"] = _page(template, runs, labels, content | {"tables": tables, "figures": figures})
+    files["report.html"] = _page(template, runs, labels, content)
     try:
         for name, text in files.items():
             write_atomically(folder / name, text.encode())
@@ -87,12 +96,13 @@ def _page(template: str, runs: Runs, labels: dict[str, str], content: dict[str, 
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     environment.filters |= {"number": wording.number, "counted": wording.counted, "listed": wording.listed}
     environment.globals |= {
         "styles": method_styles(runs.methods),
         "labels": labels,
-        "share_colours": SHARE_COLOURS,
-        "sketch": Sketch,
+        "plot": plot,
+        "library": library_source(),
         "paper_text": paper_text,
     }
     provenance = {"runs": runs, "facts": machine_facts(runs), "configs": configs(runs)}
@@ -111,14 +121,15 @@ def _root_content(results: Results) -> dict[str, Any]:
     for run in results.runs:
         runs_of[run.instance].append(run)
     common = results.like_for_like()[-1]
-    ranking = standings(results)
+    mixing = mixed_times(compared_runs(results))
     outcomes = outcome_counts(results, common)
     return {
         "results": results,
         "common": results.with_gap(common) or common.instances,
-        "standings": ranking,
-        "marks": mark_notes(results, results.runs.methods),
-        "leaders": leaders(ranking),
+        "standings": standings(results),
+        "marks": [*mark_notes(results, results.runs.methods), *mixing.notes],
+        "mixing": mixing,
+        "lead": lead(results, common),
         "outcomes": outcomes,
         "outcome_names": [name for name, _ in sum(outcomes.values(), Counter()).most_common()],
         "instance_figures": {instance: instance_figure(results, instance) for instance in results.instances},

@@ -1,10 +1,16 @@
 """A table, apart from the format that it is written in."""
 
+from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 
-from harness.report.wording import number
+from harness.report.wording import number, small_number
+
+#: The columns in which 0 would say something false of a small value.
+_NEVER_ZERO = ("density", "x_density")
+#: No p-value is shown below this, since the tails of its distribution are not known so well.
+_LEAST_P = 0.001
 
 
 @dataclass(frozen=True)
@@ -15,6 +21,12 @@ class Column:
     decimals: int = 0
     #: The method that it stands under, if any.
     method: str = ""
+    #: Follows the title, and a note explains it.
+    mark: str = ""
+
+    @property
+    def heading(self) -> str:
+        return self.title + self.mark
 
 
 @dataclass(frozen=True)
@@ -26,9 +38,14 @@ class Cell:
     excuse: str = ""
     best: bool = False
     paper: float | None = None
+    #: Follows the value, and a note explains it.
+    mark: str = ""
 
     def text(self, column: Column) -> str:
-        return self.excuse or number(self.value, column.decimals)
+        if column.key == "p":
+            return p_text(self.value)
+        written = small_number if column.key in _NEVER_ZERO else number
+        return self.excuse or written(self.value, column.decimals) + self.mark
 
 
 @dataclass(frozen=True)
@@ -39,6 +56,10 @@ class Row:
     overall: bool = False
     #: The paper's count of instances, where the cells carry its figures.
     paper_instances: int | None = None
+    #: What sets it apart from another row with its label.
+    part: str = ""
+    #: Follows the label, and a note explains it.
+    mark: str = ""
 
 
 @dataclass(frozen=True)
@@ -68,7 +89,8 @@ class Table:
         return self.labels.get(method, method)
 
     def row_label(self, row: Row) -> str:
-        return self.label(row.label) if self.stub == "Method" else row.label
+        label = self.label(row.label) if self.stub == "Method" else row.label
+        return (f"{label} {row.part}" if row.part else label) + row.mark
 
     def spans(self) -> list[tuple[str, list[int]]]:
         """Each method with the positions of its columns."""
@@ -94,3 +116,14 @@ class Table:
 def paper_text(cell: Cell, column: Column) -> str:
     """The paper's figure, with no more decimals than it prints: two for the gap, else at most one."""
     return number(cell.paper, column.decimals if column.key == "gap_closed" else min(column.decimals, 1))
+
+
+def p_text(p: float | None) -> str:
+    return f"<{_LEAST_P}" if p is not None and p < _LEAST_P else number(p, 3)
+
+
+def notes_once(tables: list[Table]) -> tuple[list[Table], list[str]]:
+    """The tables with the notes that are theirs alone, and the notes that several of them had."""
+    counts = Counter(note for table in tables for note in dict.fromkeys(table.notes))
+    own = [replace(table, notes=[note for note in table.notes if counts[note] == 1]) for table in tables]
+    return own, [note for note, count in counts.items() if count > 1]

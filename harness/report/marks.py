@@ -39,9 +39,12 @@ def method_marks(method: str, runs: Sequence[RunRecord]) -> Marks:
         return Marks(f"{method} (refuted)", [note], Verdict.REFUTED)
     words, notes, differences = [], [], []
     if unconfirmed := [run for run in runs if run.verdict is Verdict.UNCONFIRMED]:
-        trace = [entry for run in runs for entry in run.trace]
-        count = sum(entry.uncertified_cuts - entry.confirmed_cuts for entry in trace)
-        total = max(sum(entry.split_cuts + entry.kstar_cuts + entry.other_cuts for entry in trace), count, 1)
+        uncertified, confirmed, *kinds = (
+            sum(sum(run.column(f"{kind}_cuts")) for run in runs)
+            for kind in ("uncertified", "confirmed", "split", "kstar", "other")
+        )
+        count = uncertified - confirmed
+        total = max(sum(kinds), count, 1)
         share = "<1%" if 100 * count < total else f"{100 * count / total:.0f}%"
         words.append(f"{share} unconfirmed" if count else "unconfirmed")
         what = f"{count} of the {total} cuts" if count else "the bound on the reformulation"

@@ -11,14 +11,13 @@ from harness.report.wording import counted, listed
 _REASONS_SHOWN = 8
 
 
-def campaign_notes(results: Results, methods: Sequence[str]) -> list[str]:
-    """Counts, back ends, limits, origins and what was left out, for a table with columns for `methods`."""
-    used = [run for run in compared_runs(results) if run.method in methods]
-    # A failure costs every column its instance, but a run that is unsupported only concerns its own.
+def campaign_notes(results: Results) -> list[str]:
+    """Marks, counts, back ends, limits, origins and what was left out. They hold for every table."""
+    used = compared_runs(results)
     lost = [run for run in results.runs if run.status.failed and run.method not in results.refuted]
-    unsupported = [run for run in results.runs if run.status is Status.UNSUPPORTED and run.method in methods]
+    unsupported = [run for run in results.runs if run.status is Status.UNSUPPORTED]
     return [
-        *mark_notes(results, methods),
+        *mark_notes(results, results.runs.methods),
         *missing_notes(results),
         *_count_notes(results, used),
         *_backend_notes(used),
@@ -47,7 +46,7 @@ def compared_runs(results: Results) -> list[RunRecord]:
 
 def reached_time_limit(run: RunRecord, rounds: int | None) -> bool:
     """Whether the time limit ended the run within the rounds that a table shows."""
-    return run.status is Status.TIME_LIMIT and (rounds is None or len(run.trace) <= rounds + 1)
+    return run.status is Status.TIME_LIMIT and (rounds is None or len(run.column("round")) <= rounds + 1)
 
 
 def missing_notes(results: Results) -> list[str]:
@@ -95,12 +94,14 @@ def _backend_notes(used: list[RunRecord]) -> list[str]:
             uses = (f"{name} on {counted(count, 'instance')}" for name, count in sorted(counts.items()))
             parts.append(f"{role} {', '.join(uses)}")
     notes = [f"Back ends: {'; '.join(parts)}."] if parts else []
-    passed_over: dict[str, dict[str, str]] = defaultdict(dict)
+    replaced: dict[tuple[str, str], dict[str, str]] = defaultdict(dict)
     for run in used:
-        for reason in (note for note in run.backend_notes if RETRIED not in note):
-            passed_over[_pattern(reason)].setdefault(run.instance, reason)
-    for reasons in passed_over.values():
-        notes.append(f"Passed over on {counted(len(reasons), 'instance')}{_example(reasons)}")
+        for note in (note for note in run.backend_notes if RETRIED not in note):
+            name, _, reason = note.partition(": ")
+            replaced[name, _pattern(reason)].setdefault(run.instance, reason)
+    for (name, _), reasons in replaced.items():
+        where = counted(len(reasons), "instance")
+        notes.append(f"Another back end stood in for {name} on {where}{_example(reasons)}")
     if retried := [run.instance for run in used if any(RETRIED in note for note in run.backend_notes)]:
         notes.append(
             f"The master failed at first and ran again with care, both tries timed, on {listed(retried)}."
@@ -114,9 +115,10 @@ def _time_limit_notes(used: list[RunRecord], rounds: int | None) -> list[str]:
         return []
     limits = listed(f"{run.time_limit:g} s" for run in stopped if run.time_limit is not None)
     counts = ", ".join(f"{method} {count}" for method, count in Counter(r.method for r in stopped).items())
+    when = "" if rounds is None else f" within {counted(rounds, 'round')}"
     return [
-        f"Stopped by the time limit{f' ({limits})' if limits else ''}, and counted with what they had by "
-        f"then: {counted(len(stopped), 'run')} ({counts})."
+        f"Stopped by the time limit{f' ({limits})' if limits else ''}{when}, and counted with what they had "
+        f"by then: {counted(len(stopped), 'run')} ({counts})."
     ]
 
 

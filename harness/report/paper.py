@@ -8,6 +8,7 @@ from importlib.resources import files
 from typing import Any
 
 from harness.errors import InputError
+from harness.report.means import SHIFTED
 from harness.report.samples import Cohort, Results
 
 SOURCE = 'Lodi, Tanneau and Vielma, "Disjunctive cuts in Mixed-Integer Conic Optimization"'
@@ -40,12 +41,17 @@ def paper_groups(results: Results) -> list[str]:
 
 
 def paper_applies(results: Results) -> bool:
-    return results.shown_rounds in _published()["rounds"] and bool(paper_groups(results))
+    comparable = results.mean is SHIFTED and results.shown_rounds in _published()["rounds"]
+    return comparable and bool(paper_groups(results))
 
 
 def require_paper(results: Results) -> None:
     if not paper_groups(results):
         raise InputError("the paper's figures do not apply: the campaign has none of its groups in full")
+    if results.mean is not SHIFTED:
+        raise InputError(
+            f"the paper's figures are {SHIFTED.noun}s, and cannot stand beside {results.mean.noun}s"
+        )
     if not paper_applies(results):
         rounds = " and ".join(map(str, _published()["rounds"]))
         raise InputError(f"the paper has figures for {rounds} rounds only: choose one with --rounds")

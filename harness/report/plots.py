@@ -8,9 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from harness.report import curves
-from harness.report.charts import Figure, Lines, Series, Shares
-from harness.report.colours import SHARE_COLOURS
-from harness.report.means import shifted_means
+from harness.report.charts import Figure, Lines, Scatter, Series, Shares
+from harness.report.colours import OTHER_OUTCOMES_COLOUR, OUTCOME_COLOURS, TIME_COLOURS
 from harness.report.samples import Cohort, Results, Sample
 from harness.report.wording import counted, listed
 
@@ -18,7 +17,7 @@ _GAP, _ROUNDS, _TIME = "Gap closed (%)", "Rounds", "CPU seconds"
 _TIME_POINTS = 240
 #: The profile of times leaves out instances where no method closed this percentage, as there is no race.
 _LEAST_GAP = 0.01
-_TIME_PARTS = ["master", "building CGCPs", "solving CGCPs", "other"]
+_ENDS = "A tick on a curve of time marks the end of a run, which then keeps its last gap."
 
 
 def campaign_figures(results: Results) -> dict[str, Figure]:
@@ -27,6 +26,7 @@ def campaign_figures(results: Results) -> dict[str, Figure]:
     figures = [
         _overview(results, overall),
         _by_group(results, groups),
+        _scatter(results, overall),
         _profiles(results, overall),
         _time_shares(results, overall),
         _density(results, overall),
@@ -85,9 +85,12 @@ def _mean_convergence(results: Results, cohort: Cohort, title: str = "") -> list
     times = np.geomspace(ends.min(), ends.max(), _TIME_POINTS)
     by_round, by_time = [], []
     for method, members in samples.items():
-        gaps = shifted_means([curves.gap_by_round(sample, rounds) for sample in members])
+        gaps = results.mean.along([curves.gap_by_round(sample, rounds) for sample in members])
         by_round.append(Series(method, np.arange(rounds + 1.0), gaps))
-        by_time.append(Series(method, times, shifted_means([curves.gap_by_time(s, times) for s in members])))
+        run_ends = sorted(end for sample in members for end in curves.run_ends(sample))
+        own = np.append(times[times < run_ends[-1]], run_ends[-1])
+        gaps = results.mean.along([curves.gap_by_time(sample, own) for sample in members])
+        by_time.append(Series(method, own, gaps, run_ends))
     return [Lines(title, _ROUNDS, _GAP, by_round), Lines(title, _TIME, _GAP, by_time, log_x=True)]
 
 
@@ -102,7 +105,9 @@ def _over(results: Results, instances: list[str]) -> str:
 
 
 def _overview(results: Results, cohort: Cohort) -> Figure:
-    caption = f"Shifted geometric means over {_over(results, results.with_gap(cohort))}."
+    caption = f"{results.mean.plural} over {_over(results, results.with_gap(cohort))}. {_ENDS}"
+    if absent := [method for method in results.methods if method not in cohort.methods]:
+        caption += f" Not drawn, for running too few of the instances: {listed(absent)}."
     return Figure(
         "overview", "Gap closed against rounds and time", caption, _mean_convergence(results, cohort)
     )
@@ -114,8 +119,21 @@ def _by_group(results: Results, cohorts: list[Cohort]) -> Figure:
         instances = results.with_gap(cohort)
         title = f"{cohort.group}, {counted(len(instances), 'instance')}{_rebuilt(results, instances)}"
         panels += _mean_convergence(results, cohort, title)
-    caption = "Shifted geometric means over the group's instances that every method shown finished."
+    caption = f"{results.mean.plural} over the group's instances that every method shown finished. {_ENDS}"
     return Figure("groups", "Gap closed by group", caption, panels)
+
+
+def _scatter(results: Results, cohort: Cohort) -> Figure:
+    instances = results.with_gap(cohort)
+    gaps = {method: np.array(results.values(cohort, method, "gap_closed")) for method in cohort.methods}
+    panels = []
+    if instances and len(gaps) > 1:
+        first, second, *_ = sorted(gaps, key=lambda method: -results.mean.along(gaps[method]))
+        panels.append(Scatter(_GAP, instances, gaps, second, first))
+    caption = (
+        f"A point for each of {_over(results, instances)}. Above the line, the vertical one closed more."
+    )
+    return Figure("scatter", "Two methods, instance by instance", caption, panels)
 
 
 def _profiles(results: Results, cohort: Cohort) -> Figure:
@@ -156,19 +174,17 @@ def _time_shares(results: Results, cohort: Cohort) -> Figure:
     for method, members in _samples(results, cohort, cohort.instances).items():
         shares = []
         for sample in members:
-            trace = [entry for run in sample.runs for entry in run.trace]
-            parts = [
-                sum(entry.master_cpu_seconds for entry in trace),
-                sum(entry.cgcp_build_cpu_seconds for entry in trace),
-                sum(entry.cgcp_solve_cpu_seconds for entry in trace),
-            ]
-            parts.append(max(sum(entry.cpu_seconds for entry in trace) - sum(parts), 0.0))
+            *parts, whole = (
+                sum(sum(run.column(f"{part}cpu_seconds")) for run in sample.runs)
+                for part in ("master_", "cgcp_build_", "cgcp_solve_", "")
+            )
+            parts.append(max(whole - sum(parts), 0.0))
             if sum(parts) > 0:
                 shares.append(100 * np.array(parts) / sum(parts))
         if shares:
             bars[method] = np.mean(shares, axis=0).tolist()
     caption = f"The mean share of a run's CPU time, over {_over(results, cohort.instances)}."
-    return Figure("time", "Where the time went", caption, [Shares("", _TIME_PARTS, bars)] if bars else [])
+    return Figure("time", "Where the time went", caption, [Shares("", TIME_COLOURS, bars)] if bars else [])
 
 
 def _density(results: Results, cohort: Cohort) -> Figure:
@@ -184,12 +200,12 @@ def _density(results: Results, cohort: Cohort) -> Figure:
     series = []
     for method, members in samples.items():
         densities = np.array([curves.density_by_round(sample, rounds, over_x) for sample in members])
-        means = np.expm1(curves.mean_of_present(np.log1p(densities)))
+        means = np.array([results.mean.of(row[np.isfinite(row)]) for row in densities.T], dtype=float)
         series.append(Series(method, np.arange(rounds + 1.0)[np.isfinite(means)], means[np.isfinite(means)]))
     counts = ", ".join(f"{method} {len(members)}" for method, members in samples.items())
     caption = (
         f"The cuts made up to each round, {'over the variables' if over_x else 'K* cuts aside'}. "
-        "Shifted geometric means over those of "
+        f"{results.mean.plural} over those of "
         f"{counted(len(cohort.instances), 'instance')} where the method has made one (in the end: {counts})."
     )
     panels = [Lines("", _ROUNDS, "Non-zero coefficients (%)", series)] if series else []
@@ -200,21 +216,22 @@ def outcome_counts(results: Results, cohort: Cohort) -> dict[str, Counter[str]]:
     """For each method that made any, its attempts to separate by outcome."""
     counts: dict[str, Counter[str]] = {method: Counter() for method in cohort.methods}
     for method, members in _samples(results, cohort, cohort.instances).items():
-        for entry in (entry for sample in members for run in sample.runs for entry in run.trace):
-            counts[method].update(entry.outcomes)
+        for outcomes in (own for sample in members for run in sample.runs for own in run.column("outcomes")):
+            counts[method].update(outcomes)
     return {method: +counter for method, counter in counts.items() if counter.total()}
 
 
 def _outcomes(results: Results, cohort: Cohort) -> Figure:
     counts = outcome_counts(results, cohort)
-    shown = [outcome for outcome, _ in sum(counts.values(), Counter()).most_common()]
-    rest: list[str] = []
-    if len(shown) > len(SHARE_COLOURS):
-        shown, rest = shown[: len(SHARE_COLOURS) - 1], shown[len(SHARE_COLOURS) - 1 :]
-    categories = {outcome: [outcome] for outcome in shown} | ({"all others": rest} if rest else {})
+    seen = {outcome for counter in counts.values() for outcome in counter}
+    colours = {outcome: colour for outcome, colour in OUTCOME_COLOURS.items() if outcome in seen}
+    categories = [[outcome] for outcome in colours]
+    if rest := sorted(seen - set(colours)):
+        colours["all others"] = OTHER_OUTCOMES_COLOUR
+        categories.append(rest)
     bars = {
-        method: [100 * sum(counter[o] for o in members) / counter.total() for members in categories.values()]
+        method: [100 * sum(counter[o] for o in members) / counter.total() for members in categories]
         for method, counter in counts.items()
     }
     caption = f"The share of all attempts to separate, over {_over(results, cohort.instances)}."
-    return Figure("outcomes", "CGCP outcomes", caption, [Shares("", list(categories), bars)] if bars else [])
+    return Figure("outcomes", "CGCP outcomes", caption, [Shares("", colours, bars)] if bars else [])

@@ -3,7 +3,7 @@
 from statistics import fmean
 
 from harness.report.layout import Cell, Column, Row, Table
-from harness.report.means import shifted_mean
+from harness.report.means import Mean
 from harness.report.samples import Results, Sample
 
 _COLUMNS = [
@@ -22,12 +22,12 @@ def proof_table(results: Results) -> Table | None:
     for method in results.methods:
         samples = [results.samples.get((instance, method)) for instance in sorted(results.compared)]
         if proved := [s for s in samples if s and all(run.proof and run.counts_cuts for run in s.runs)]:
-            rows.append(_row(method, proved))
+            rows.append(_row(method, proved, results.mean))
     notes = [
         "Proved: the instances on which every run has an exact proof that the checker accepted. Proved gap: "
         "percent of the root gap that the proofs close, where a run without one closes 0. Cuts left out: all "
         "that had no exact derivation. MB: the size of a proof. Time: wall seconds to make and check it, "
-        "which no other table counts. Gaps, sizes and times are shifted geometric means (shift 1) over the "
+        f"which no other table counts. Gaps, sizes and times are {results.mean.plural.lower()} over the "
         "row's n instances, which may differ from row to row."
     ]
     if any(run.proof and run.proof.converted for run in results.runs):
@@ -41,15 +41,15 @@ def proof_table(results: Results) -> Table | None:
     )
 
 
-def _row(method: str, samples: list[Sample]) -> Row:
+def _row(method: str, samples: list[Sample], mean: Mean) -> Row:
     proofs = [[run.proof for run in sample.runs if run.proof] for sample in samples]
     with_gap = [k for k, sample in enumerate(samples) if "gap_closed" in sample.values]
     values = [
         sum(all(proof.holds for proof in seeds) for seeds in proofs),
-        shifted_mean([samples[k].values["gap_closed"] for k in with_gap]),
-        shifted_mean([fmean(proof.gap_closed or 0.0 for proof in proofs[k]) for k in with_gap]),
+        mean.of([samples[k].values["gap_closed"] for k in with_gap]),
+        mean.of([fmean(proof.gap_closed or 0.0 for proof in proofs[k]) for k in with_gap]),
         sum(proof.unproved_cuts for seeds in proofs for proof in seeds),
-        shifted_mean([fmean(proof.size / 1e6 for proof in seeds) for seeds in proofs]),
-        shifted_mean([fmean(proof.seconds + proof.check_seconds for proof in seeds) for seeds in proofs]),
+        mean.of([fmean(proof.size / 1e6 for proof in seeds) for seeds in proofs]),
+        mean.of([fmean(proof.seconds + proof.check_seconds for proof in seeds) for seeds in proofs]),
     ]
     return Row(method, len(samples), [Cell(value) for value in values])

@@ -22,7 +22,7 @@ def publish(directory: str | Path, out: str | Path) -> list[Path]:
     if (folder / MANIFEST_FILE).exists():
         raise InputError(f"{folder} holds a campaign: publish to another folder")
     runs = load_runs(directory)
-    published_tables(runs)  # What has no tables is refused before anything is written.
+    _samples(runs)  # What has no tables is refused before anything is written.
     try:
         records = write_published(runs, folder)
         # From the rounded records, so that anyone can rebuild the tables to the last digit.
@@ -35,5 +35,10 @@ def publish(directory: str | Path, out: str | Path) -> list[Path]:
 def published_tables(runs: Runs) -> str:
     """The text of `tables.md`."""
     introduction = "Written by `cutbench publish` from the records in this folder."
-    tables = solve_tables(Solves(runs)) if are_whole_solves(runs) else all_tables(Results(runs))
+    samples = _samples(runs)
+    tables = solve_tables(samples) if isinstance(samples, Solves) else all_tables(samples)
     return f"# {escape(runs.name)}\n\n{introduction}\n\n{to_markdown(tables)}"
+
+
+def _samples(runs: Runs) -> Solves | Results:
+    return Solves(runs) if are_whole_solves(runs) else Results(runs)

@@ -10,6 +10,8 @@ from harness.errors import InputError
 from harness.records.run import RunRecord, Status
 from harness.records.runs import Runs
 from harness.report.marks import method_marks
+from harness.report.means import SHIFTED, Mean
+from harness.report.wording import counted
 
 OVERALL = "All"
 METRICS = ("gap_closed", "cpu_seconds", "kstar_cuts", "split_cuts", "other_cuts", "density", "x_density")
@@ -21,6 +23,8 @@ class Sample:
 
     runs: list[RunRecord]
     values: dict[str, float]
+    #: Each seed's gap closed, where `values` has one.
+    gaps: dict[int, float]
 
     @classmethod
     def of(cls, runs: list[RunRecord], rounds: int | None) -> "Sample":
@@ -34,9 +38,10 @@ class Sample:
             if len(present) == len(runs) or (present and metric.endswith("density")):
                 values[metric] = fmean(present)
         # The paper's density is known only for cuts that come with it. Others would count differently.
-        if any(entry.unsized_cuts for run in runs for entry in run.trace):
+        if any(any(run.column("unsized_cuts")) for run in runs):
             values.pop("density", None)
-        return cls(runs, values)
+        gaps = {run.seed: totals["gap_closed"] for run, totals in zip(runs, summaries, strict=True)}
+        return cls(runs, values, gaps if "gap_closed" in values else {})
 
 
 @dataclass(frozen=True)
@@ -58,8 +63,8 @@ class Cohort:
 class Results:
     """A campaign after a number of rounds, or at the end of each run."""
 
-    def __init__(self, records: Iterable[RunRecord], rounds: int | None = None) -> None:
-        self.runs = Runs.of(records)
+    def __init__(self, records: Iterable[RunRecord], rounds: int | None = None, mean: Mean = SHIFTED) -> None:
+        self.runs, self.mean = Runs.of(records), mean
         if not self.runs:
             waiting = f": {self.runs.missing} are listed, but not stored yet" if self.runs.missing else ""
             raise InputError(f"the campaign has no runs{waiting}")
@@ -99,6 +104,12 @@ class Results:
         if self.rounds is None and len(self.round_limits) == 1:
             return self.round_limits[0]
         return self.rounds
+
+    @property
+    def when(self) -> str:
+        """As a table's title ends."""
+        rounds = self.shown_rounds
+        return "at the end of each run" if rounds is None else f"after {counted(rounds, 'round')}"
 
     def _take_samples(self) -> None:
         seeds: dict[str, set[int]] = defaultdict(set)
@@ -144,8 +155,16 @@ class Results:
         return cohorts
 
     def like_for_like(self) -> list[Cohort]:
-        """For each group, and then overall, the cohort with the most methods."""
-        return [max(options, key=lambda c: len(c.methods)) for options in self.cohorts(self.methods)]
+        """For each group, and then overall, the cohort with the most methods.
+
+        A method that cannot run half of the instances is left out, unless fewer than two would remain.
+        """
+        chosen = []
+        for options in self.cohorts(self.methods):
+            half = len(options[0].instances) / 2
+            wide = [c for c in options if len(c.instances) >= half and len(c.methods) > 1]
+            chosen.append(max(wide or options, key=lambda c: len(c.methods)))
+        return chosen
 
     def with_gap(self, cohort: Cohort) -> list[str]:
         """The cohort's instances on which all its methods have a gap closed."""
@@ -160,6 +179,12 @@ class Results:
         instances = self.with_gap(cohort) if metric == "gap_closed" else cohort.instances
         samples = (self.samples[instance, method].values for instance in instances)
         return [values[metric] for values in samples if metric in values]
+
+    def seed_means(self, cohort: Cohort, method: str) -> list[float]:
+        """The mean gap closed that each seed gives by itself, for the seeds that every instance has."""
+        gaps = [self.samples[instance, method].gaps for instance in self.with_gap(cohort)]
+        seeds = sorted(set(gaps[0]).intersection(*gaps)) if gaps else []
+        return [self.mean.of([own[seed] for own in gaps]) or 0.0 for seed in seeds]
 
 
 def _check_rounds(rounds: int | None, limits: list[int]) -> None:

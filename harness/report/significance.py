@@ -1,17 +1,24 @@
-"""Paired statistics over instances."""
+"""Paired statistics over instances, which may come in families that behave alike."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from harness.report.means import shifted_means
+from harness.report.means import SHIFTED, Mean, Vector
 
 CONFIDENCE = 0.95
-_RESAMPLES = 10_000
-_BATCH = 500
-_FEWEST_CLUSTERS = 3
+FEWEST_FAMILIES = 3
+#: With fewer families, even a lead in each has a chance of over 5%.
+_FEWEST_FOR_SIGNS = 6
+_MOST_ENUMERATED = 12
+#: JSON has no infinity.
+_LARGEST_RATIO = 1e300
+#: The groups of instances that the catalogue does not know.
+_NO_FAMILY = ("user", "other")
 
 
 @dataclass(frozen=True)
@@ -32,48 +39,83 @@ class Metric:
         return np.where(tied, 0.0, difference if self.higher_is_better else -difference)
 
 
-def ratio_interval(a: NDArray[np.float64], b: NDArray[np.float64]) -> tuple[float, float | None] | None:
-    """The percentile bootstrap interval of the ratio of shifted means, resampling instances in pairs.
+def families(instances: Sequence[str], group_of: Mapping[str, str]) -> list[str]:
+    """Each instance's family, which is its group. Without one, or if all have the same, it is its own."""
+    groups = [group_of[instance] for instance in instances]
+    alike = len(set(groups)) == 1
+    return [
+        f"instance {instance}" if alike or group in _NO_FAMILY else f"group {group}"
+        for instance, group in zip(instances, groups, strict=True)
+    ]
 
-    The upper end is None when it is unbounded, which resamples with a mean of 0 for B can make it.
-    """
-    if len(a) < 2 or not b.any():
+
+class Contrast(NamedTuple):
+    """A's mean against B's. The interval excludes 1 just when p is below the level."""
+
+    #: The two-sided p-value of equal means.
+    p: float
+    #: For A's mean over B's, with B's taken as it is. None if that is 0.
+    interval: tuple[float, float] | None
+
+
+def contrast(
+    a: Vector, b: Vector, family_of: Sequence[str] | None = None, mean: Mean = SHIFTED
+) -> Contrast | None:
+    """None for a median, and for too few families. Without `family_of`, each pair is a family."""
+    family = np.arange(len(a)) if family_of is None else np.unique(family_of, return_inverse=True)[1]
+    sizes = np.bincount(family.astype(int))
+    if len(sizes) < FEWEST_FAMILIES or mean.forth is None:
         return None
-    generator = np.random.default_rng(0)
-    batches = []
-    for _ in range(_RESAMPLES // _BATCH):
-        picks = generator.integers(len(a), size=(_BATCH, len(a)))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            batches.append(shifted_means(a[picks], axis=1) / shifted_means(b[picks], axis=1))
-    ratios = np.nan_to_num(np.concatenate(batches), nan=1.0, posinf=np.inf)  # Two means of 0 are equal.
-    tail = (1 - CONFIDENCE) / 2
-    # Order statistics, since interpolating towards an infinite ratio gives NaN.
-    low, high = np.quantile(ratios, [tail, 1 - tail], method="inverted_cdf")
-    if not np.isfinite(low):
-        return None
-    return float(low), float(high) if np.isfinite(high) else None
+    sums = np.bincount(family, mean.forth(a) - mean.forth(b)).astype(float).round(12)
+    p, *ends = (_by_signs if len(sizes) >= _FEWEST_FOR_SIGNS else _by_student)(sums, sizes)
+    if not (theirs := float(mean.along(b))):
+        return Contrast(p, None)
+    with np.errstate(over="ignore"):
+        low, high = np.clip(mean.back(mean.forth(b).mean() + np.array(ends)) / theirs, 0, _LARGEST_RATIO)
+    return Contrast(p, (float(f"{low:.12g}"), float(f"{high:.12g}")))
 
 
-def jackknife_ratio_interval(
-    a: NDArray[np.float64], b: NDArray[np.float64], clusters: Sequence[str]
+def ratio_interval(
+    a: Vector, b: Vector, family_of: Sequence[str] | None = None, mean: Mean = SHIFTED
 ) -> tuple[float, float] | None:
-    """Student's interval for the ratio of shifted means, with the error from leaving out each cluster.
+    found = contrast(a, b, family_of, mean)
+    return found.interval if found else None
 
-    Values of one cluster, such as an instance's seeds, may depend on each other.
+
+def _by_signs(sums: Vector, sizes: NDArray[np.intp]) -> tuple[float, float, float]:
+    """The test that swaps A and B in whole families, and the mean differences that it does not reject.
+
+    Those lie between two order statistics of the means of the subsets of families (Hartigan, 1969).
     """
-    from scipy.special import stdtrit
+    subsets = _subsets(len(sums))
+    means, draws = np.sort(subsets @ sums / (subsets @ sizes)), len(subsets) + 1
+    tail = int(draws * (1 - CONFIDENCE) / 2)
+    as_extreme = 1 + int(min((means <= 0).sum(), (means >= 0).sum()))
+    return min(2 * as_extreme / draws, 1.0), means[tail - 1], means[-tail]
 
-    names, cluster = np.unique(np.array(clusters, dtype=str), return_inverse=True)
-    if (count := len(names)) < _FEWEST_CLUSTERS:
-        return None
-    others = len(cluster) - np.bincount(cluster)
-    means = [np.expm1((logs.sum() - np.bincount(cluster, logs)) / others) for logs in map(np.log1p, (a, b))]
-    if not all((mean > 0).all() for mean in means):
-        return None
-    error = np.sqrt((count - 1) * np.log(means[0] / means[1]).var())
-    factor = float(np.exp(stdtrit(count - 1, (1 + CONFIDENCE) / 2) * error))
-    ratio = float(shifted_means(a) / shifted_means(b))
-    return ratio / factor, ratio * factor
+
+@lru_cache(maxsize=4)
+def _subsets(count: int) -> Vector:
+    """A row for each subset but the empty one; or for a sample, always the same, if they are too many."""
+    if count <= _MOST_ENUMERATED:
+        return (np.arange(1, 2**count)[:, None] >> np.arange(count) & 1).astype(float)
+    # Only NumPy's old generator promises the same numbers in every version.
+    rows = np.random.RandomState(0).randint(2, size=(2**_MOST_ENUMERATED - 1, count), dtype=bool)
+    return rows[rows.any(axis=1)].astype(float)
+
+
+def _by_student(sums: Vector, sizes: NDArray[np.intp]) -> tuple[float, float, float]:
+    """Student's test, with the jackknife's error from leaving out each family in turn."""
+    from scipy.special import stdtr, stdtrit
+
+    count = sizes.sum()
+    difference, without = sums.sum() / count, (sums.sum() - sums) / (count - sizes)
+    error = np.sqrt((1 - 1 / len(sizes)) * ((without - difference) ** 2).sum())
+    # Kish's effective number: a few families count as fewer still if one has most of the instances.
+    degrees = max(count**2 / (sizes**2).sum() - 1, 1.0)
+    reach = stdtrit(degrees, (1 + CONFIDENCE) / 2) * error
+    p = 2 * stdtr(degrees, -abs(difference) / error) if error else not difference
+    return float(p), difference - reach, difference + reach
 
 
 def wilcoxon_p(advantage: NDArray[np.float64]) -> float | None:

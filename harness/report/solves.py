@@ -5,7 +5,7 @@ from statistics import fmean
 
 from harness.records.run import SolveRecord
 from harness.report.layout import Cell, Column, Row, Table
-from harness.report.means import shifted_mean
+from harness.report.means import Mean
 from harness.report.notes import campaign_notes
 from harness.report.samples import Results, Sample
 from harness.report.wording import listed
@@ -37,17 +37,17 @@ def solve_table(results: Results) -> Table | None:
             and any(run.solve_without_cuts or run.solve_with_cuts for run in sample.runs)
         ]
         if samples:
-            rows.append(_row(method, samples))
+            rows.append(_row(method, samples, results.mean))
         for run in (run for sample in samples for run in sample.runs):
             solvers |= {solve.solver for solve in (run.solve_without_cuts, run.solve_with_cuts) if solve}
     if not rows:
         return None
     notes = [
         f"Solves by {listed(sorted(solvers))}, without and with the cuts active at the run's end. "
-        "Shifted geometric means (shift 1) over the n instances that both solves finished, which may differ "
+        f"{results.mean.plural} over the n instances that both solves finished, which may differ "
         "from row to row. Times are wall seconds; Cutting is the time that making the cuts took, on top of "
         "Time with. The last three columns count the instances that only one solve finished, or neither.",
-        *campaign_notes(results, [row.label for row in rows]),
+        *campaign_notes(results),
     ]
     return Table(
         "solves", "Solving to optimality", _COLUMNS, rows, notes, stub="Method", labels=results.labels
@@ -58,7 +58,7 @@ def _proven(solve: SolveRecord | None) -> bool:
     return solve is not None and solve.status in _PROVEN
 
 
-def _row(method: str, samples: list[Sample]) -> Row:
+def _row(method: str, samples: list[Sample], mean: Mean) -> Row:
     endings: Counter[tuple[bool, bool]] = Counter()
     solved = []
     for sample in samples:
@@ -78,5 +78,5 @@ def _row(method: str, samples: list[Sample]) -> Row:
                 ]
             )
     counts = [endings[True, False], endings[False, True], endings[False, False]]
-    means = [shifted_mean([row[index] for row in solved]) for index in range(len(_COLUMNS) - len(counts))]
+    means = [mean.of([row[index] for row in solved]) for index in range(len(_COLUMNS) - len(counts))]
     return Row(method, len(solved), [Cell(value) for value in [*means, *counts]])

@@ -5,14 +5,14 @@ from statistics import fmean
 
 from harness.records.run import Status
 from harness.report.layout import Cell, Column, Row, Table
-from harness.report.means import shifted_mean
-from harness.report.notes import campaign_notes, mark_notes, missing_notes, rebuilt_notes
+from harness.report.mixing import mixed_times
+from harness.report.notes import campaign_notes, compared_runs, mark_notes, missing_notes, rebuilt_notes
 from harness.report.paper import SOURCE, paper_row
 from harness.report.samples import OVERALL, Cohort, Results
-from harness.report.wording import ABSENT, counted, listed
+from harness.report.standings import lead
+from harness.report.wording import ABSENT, listed
 
 _SIZES = ("variables", "integers", "constraints", "cones", "nonzeros")
-_MEANS = "Shifted geometric means (shift 1) over the row's n instances."
 
 
 def instance_table(results: Results, paper: bool = False) -> Table:
@@ -42,23 +42,32 @@ def instance_table(results: Results, paper: bool = False) -> Table:
 
 def gap_table(results: Results, paper: bool = False) -> Table:
     methods = results.runs.methods
-    columns = [
-        Column(key, title, 2, method)
-        for method in methods
-        for key, title in (("gap_closed", "Gap"), ("cpu_seconds", "CPU"))
-    ]
+    mixing, seeded = (
+        mixed_times(compared_runs(results)),
+        any(len(s.gaps) > 1 for s in results.samples.values()),
+    )
+    columns = []
+    for method in methods:
+        columns.append(Column("gap_closed", "Gap", 2, method))
+        columns += [Column("gap_spread", "Spread", 2, method)] * seeded
+        columns.append(Column("cpu_seconds", "CPU", 2, method, mixing.mark(method)))
     rows = _rows(results, columns, paper)
-    notes = [f"Gap: percent of the root gap closed. CPU: processor seconds, not wall time. {_MEANS}"]
+    spread = " Spread: the highest minus the lowest gap that one seed gives by itself." * seeded
+    notes = [
+        f"Gap: percent of the root gap closed.{spread} CPU: processor seconds, not wall time. "
+        + _means_note(results),
+        *mixing.notes,
+    ]
     gapless = {i for (i, _), sample in results.samples.items() if "gap_closed" not in sample.values}
     if gapless := gapless & results.compared:
         notes.append(
             f"No gap closed is defined (no best known value, no root gap or no bound) on "
             f"{listed(sorted(gapless))}; (k) marks a mean over the other k, the same for each method."
         )
-    notes += [*_part_notes(results, methods), *campaign_notes(results, methods), *_paper_notes(rows)]
+    notes += [*part_notes(results, methods), *campaign_notes(results), *_paper_notes(rows)]
     return Table(
         "gap",
-        f"Gap closed and time {_when(results)}",
+        f"Gap closed and time {results.when}",
         columns,
         rows,
         notes,
@@ -94,17 +103,17 @@ def cut_table(results: Results, paper: bool = False) -> Table | None:
         "%nz: percent of non-zero coefficients in a cut, in the paper's standard form, K* cuts aside. "
         + "%x: percent of the variables in a cut, over all of a method's cuts and alike for any. "
         * any(column.key == "x_density" for column in columns)
-        + _MEANS
+        + _means_note(results)
     ]
     if any(cell.over or not (cell.excuse or cell.value is not None) for row in rows for cell in row.cells):
         notes.append(
             "A run without such cuts has no density: (k) marks a mean over the k instances where that "
             f"method has one, and {ABSENT} a mean over none."
         )
-    notes += [*_part_notes(results, methods), *campaign_notes(results, methods), *_paper_notes(rows)]
+    notes += [*part_notes(results, methods), *campaign_notes(results), *_paper_notes(rows)]
     return Table(
         "cuts",
-        f"Cut statistics {_when(results)}",
+        f"Cut statistics {results.when}",
         columns,
         rows,
         notes,
@@ -117,9 +126,8 @@ def _row(cohort: Cohort, cells: list[Cell], paper_instances: int | None) -> Row:
     return Row(cohort.label, len(cohort.instances), cells, cohort.overall, paper_instances)
 
 
-def _when(results: Results) -> str:
-    rounds = results.shown_rounds
-    return "at the end of each run" if rounds is None else f"after {counted(rounds, 'round')}"
+def _means_note(results: Results) -> str:
+    return f"{results.mean.plural} over the row's n instances."
 
 
 def _if_fewer(count: int, cohort: Cohort) -> int | None:
@@ -128,7 +136,7 @@ def _if_fewer(count: int, cohort: Cohort) -> int | None:
 
 def _rows(results: Results, columns: list[Column], paper: bool) -> list[Row]:
     methods = list(dict.fromkeys(column.method for column in columns))
-    excuses = {method: _excuse(results, method) for method in methods}
+    excuses = {method: excuse(results, method) for method in methods}
     rows = []
     for cohort in (cohort for options in results.cohorts(methods) for cohort in options):
         theirs = paper_row(results, cohort) if paper else None
@@ -136,17 +144,16 @@ def _rows(results: Results, columns: list[Column], paper: bool) -> list[Row]:
         for column in columns:
             cell = Cell(paper=theirs.figures.get((column.method, column.key)) if theirs else None)
             if column.method in cohort.methods:
-                values = results.values(cohort, column.method, column.key)
-                cell = replace(cell, value=shifted_mean(values), over=_if_fewer(len(values), cohort))
+                cell = replace(_measured(results, cohort, column), paper=cell.paper)
             elif cohort.instances or column.method not in results.methods:
                 cell = replace(cell, excuse=excuses[column.method])
             cells.append(cell)
-        cells = _with_best_gap(cells, columns)
+        cells = _with_winner(results, cohort, cells, columns)
         rows.append(_row(cohort, cells, theirs.instances if theirs else None))
     return rows
 
 
-def _excuse(results: Results, method: str) -> str:
+def excuse(results: Results, method: str) -> str:
     """Why a method has no figure in a row where others do."""
     if method in results.refuted:
         return "refuted"
@@ -156,18 +163,24 @@ def _excuse(results: Results, method: str) -> str:
     return "failed" if any(status.failed for status in statuses) else "no run"
 
 
-def _with_best_gap(cells: list[Cell], columns: list[Column]) -> list[Cell]:
-    gaps = {
-        position: round(cell.value, column.decimals)
-        for position, (cell, column) in enumerate(zip(cells, columns, strict=True))
-        if column.key == "gap_closed" and cell.value is not None
-    }
-    if len(set(gaps.values())) < 2:
+def _measured(results: Results, cohort: Cohort, column: Column) -> Cell:
+    if column.key == "gap_spread":
+        means = results.seed_means(cohort, column.method)
+        return Cell(max(means) - min(means) if len(means) > 1 else None)
+    values = results.values(cohort, column.method, column.key)
+    return Cell(results.mean.of(values), over=_if_fewer(len(values), cohort))
+
+
+def _with_winner(results: Results, cohort: Cohort, cells: list[Cell], columns: list[Column]) -> list[Cell]:
+    if not (columns[0].key == "gap_closed" and (first := lead(results, cohort)) and first.wins):
         return cells
-    return [replace(cell, best=gaps.get(index) == max(gaps.values())) for index, cell in enumerate(cells)]
+    return [
+        replace(cell, best=(column.method, column.key) == (first.method, "gap_closed"))
+        for cell, column in zip(cells, columns, strict=True)
+    ]
 
 
-def _part_notes(results: Results, methods: list[str]) -> list[str]:
+def part_notes(results: Results, methods: list[str]) -> list[str]:
     parts = [cohort for options in results.cohorts(methods) for cohort in options if cohort.admits]
     if not parts:
         return []

@@ -16,6 +16,13 @@ def number(value: float | None, decimals: int) -> str:
     return str(math.floor(value + 0.5)) if decimals == 0 else f"{value:.{decimals}f}"
 
 
+def small_number(value: float | None, decimals: int) -> str:
+    """As `number`, but a value that would read as 0 keeps its first digit."""
+    if value and not round(value, decimals):
+        decimals = -math.floor(math.log10(abs(value)))
+    return number(value, decimals)
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 

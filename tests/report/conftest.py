@@ -1,7 +1,8 @@
 import pytest
 
 from harness.records import Status
-from tests.records.builders import run, unfinished
+from harness.report.html import write_report
+from tests.records.builders import run, store, unfinished
 
 
 @pytest.fixture(scope="session")
@@ -22,3 +23,9 @@ def odd_records(odd_names):
         *records,
         unfinished("lost", odd_names[0], Status.CRASHED, "<b>bold</b>\n\x1b[31m", group="plain"),
     ]
+
+
+@pytest.fixture(scope="session")
+def report(tmp_path_factory, odd_names, odd_records):
+    campaign = store(tmp_path_factory.mktemp("campaign"), odd_records, name=odd_names[0])
+    return write_report(campaign, tmp_path_factory.mktemp("report"), instances=odd_names[:1])

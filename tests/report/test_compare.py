@@ -1,15 +1,12 @@
 import json
 
-import numpy as np
 import pytest
 from pytest import approx
-from scipy import stats
 
 from harness.cli import reports
 from harness.errors import InputError
 from harness.records import Status
 from harness.report.compare import compare
-from harness.report.significance import ratio_interval
 from tests.records.builders import run, store, unfinished
 
 
@@ -27,21 +24,20 @@ def test_wins_ratio_and_test_by_hand(tmp_path):
     assert result.warnings == []
 
 
-def test_the_interval_agrees_with_scipys_bootstrap():
-    generator = np.random.default_rng(1)
-    b = generator.lognormal(2, 1, 30)
-    a = b * generator.lognormal(0.3, 0.4, 30)
+def test_a_winner_needs_a_lead_that_holds_across_families(tmp_path):
+    def gap(name, groups, **options):
+        """m is ahead on the first 20 instances, and a little behind on the other five."""
+        records = [run(str(k), "n", (0, 10 + k), group=groups[k]) for k in range(25)]
+        records += [run(str(k), "m", (0, 10 + k + (9 if k < 20 else -1)), group=groups[k]) for k in range(25)]
+        folder = store(tmp_path / name, records)
+        return compare(f"{folder}:m", f"{folder}:n", **options)[0].metrics["gap_closed"]
 
-    def ratio(x, y, axis):
-        return (stats.gmean(x + 1, axis) - 1) / (stats.gmean(y + 1, axis) - 1)
-
-    expected = stats.bootstrap((a, b), ratio, paired=True, method="percentile").confidence_interval
-    assert ratio_interval(a, b) == approx(tuple(expected), rel=0.02)
-
-
-def test_a_mean_of_zero_gives_no_invented_interval():
-    assert ratio_interval(np.array([1.0, 2.0]), np.zeros(2)) is None
-    assert ratio_interval(np.array([3.0, 3.0]), np.array([0.0, 3.0])) == (approx(1), None)
+    alone, related = gap("alone", ["user"] * 25), gap("related", ["one"] * 20 + list("abcde"))
+    assert (alone.families, alone.winner) == (25, "a") and alone.interval[0] > 1
+    assert (related.families, related.winner) == (6, None) and related.interval[0] < 1 < related.interval[1]
+    assert gap("alone", ["user"] * 25, mean="arithmetic").ratio == approx(29 / 22)
+    median = gap("alone", ["user"] * 25, mean="median")
+    assert (median.mean_b, median.interval, median.winner) == (22, None, None)
 
 
 def test_seeds_are_one_sample_and_less_time_wins(tmp_path):

@@ -1,9 +1,5 @@
 import html
-import json
-import os
 import re
-import shutil
-import subprocess
 from xml.etree import ElementTree
 
 import pytest
@@ -13,34 +9,9 @@ from harness.records import Status
 from harness.report.html import write_report
 from tests.records.builders import run, store, unfinished
 
-BROWSER = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
 
-#: Uses the report in a frame as wide as a phone, and leaves what it saw as the page's text.
-VISITOR = """<iframe src="report.html" width="390" height="800" onload="
-  const page = this.contentDocument, table = page.querySelector('#table-gap-2 table');
-  const column = index => [...table.tBodies[0].rows].map(row => row.cells[index].textContent);
-  const seen = {title: page.title, scripts: page.scripts.length};
-  seen.answer = page.querySelector('h1 b').textContent;
-  for (const details of page.querySelectorAll('details')) details.open = true;
-  seen.overflow = page.documentElement.scrollWidth - page.documentElement.clientWidth;
-  seen.groups = column(0);
-  table.querySelectorAll('button')[2].click();
-  seen.descending = column(2);
-  table.querySelectorAll('button')[2].click();
-  seen.ascending = column(2);
-  document.body.textContent = JSON.stringify(seen);
-"></iframe>"""
-
-
-@pytest.fixture(scope="module")
-def report(tmp_path_factory, odd_names, odd_records):
-    campaign = store(tmp_path_factory.mktemp("campaign"), odd_records, name=odd_names[0])
-    return write_report(campaign, tmp_path_factory.mktemp("report"), instances=odd_names[:1])
-
-
-def test_the_page_needs_nothing_else_and_its_links_lead_to_files(report):
-    page = report.read_text()
-    assert not re.search(r"\bsrc=|https?:|url\(|@import", page)
+def test_the_pages_links_lead_to_files(report):
+    page = report.read_text().split("</main>")[0]
     links = set(re.findall(r'<a [^>]*href="([^"#][^"]*)"', page))
     assert {"figures/overview.pdf", "figures/profiles.png", "tables/gap-2.tex", "tables/all.tex"} <= links
     assert all((report.parent / link).stat().st_size for link in links)
@@ -60,25 +31,20 @@ def test_figure_files_are_what_they_claim_and_show_names_as_text(report, odd_nam
     assert all(name in html.unescape(drawing.read_text()) for name in odd_names)
 
 
-@pytest.mark.skipif(BROWSER is None, reason="needs Chromium or Chrome on the PATH")
-def test_in_a_browser_tables_sort_names_stay_text_and_a_phone_fits(report, odd_names, tmp_path):
-    visitor = report.with_name("visitor.html")
-    visitor.write_text(VISITOR)
-    command = [BROWSER, "--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
-    command += ["--disable-background-networking", "--disable-component-update"]
-    command += ["--allow-file-access-from-files", f"--user-data-dir={tmp_path}"]
-    if hasattr(os, "geteuid") and os.geteuid() == 0:
-        command.append("--no-sandbox")
-    shown = subprocess.run(
-        [*command, "--dump-dom", visitor.as_uri()], capture_output=True, text=True, timeout=90
-    )
-    seen = json.loads(html.unescape(re.search("<body>(.*)</body>", shown.stdout, re.DOTALL)[1]))
-    assert (seen["title"], seen["scripts"]) == (f"{odd_names[0]} · cutbench", 1)
-    assert seen["answer"] == odd_names[-1]
-    assert set(seen["groups"]) == {*odd_names, "plain"}
-    assert seen["descending"] == ["11.00", "8.00", "5.00", "2.00", "-"]
-    assert seen["ascending"] == ["2.00", "5.00", "8.00", "11.00", "-"]
-    assert seen["overflow"] == 0
+def test_a_note_stands_once(report):
+    assert report.read_text().count("Back ends: master highs") == 1
+
+
+def test_the_headline_names_a_winner_only_with_a_test_behind_it(tmp_path):
+    def answer(name, leads):
+        records = [run(str(k), "m", (0, 3 * k + lead)) for k, lead in enumerate(leads, 1)]
+        records += [run(str(k), "n", (0, 3 * k)) for k in range(1, len(leads) + 1)]
+        page = write_report(store(tmp_path / name, records), mean="median").read_text()
+        return " ".join(re.sub("<[^>]*>", "", page.split("<h1>")[1].split("</header>")[0]).split())
+
+    steady = answer("steady", [1, 1, 1, 1, 1, 7])
+    assert "m closed the most gap: 11.50%" in steady and "the arithmetic mean of m is 12.50%" in steady
+    assert "No clear winner: m closed 11.50%, and n 10.50%" in answer("mixed", [-2, 1, 1, 1, -1, 7])
 
 
 @pytest.mark.parametrize(

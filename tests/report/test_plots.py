@@ -5,8 +5,7 @@ from harness.records import Status
 from harness.report.colours import method_styles
 from harness.report.plots import campaign_figures, instance_figure
 from harness.report.samples import Results
-from harness.report.sketch import Sketch
-from harness.report.standings import leaders, standings
+from harness.report.standings import standings
 from tests.records.builders import run, unfinished
 
 RESULTS = Results(
@@ -59,18 +58,41 @@ def test_an_instance_curve_averages_its_seeds():
     assert (by_time.x[1:].tolist(), by_time.y[1:].tolist()) == ([1, 3], [5, 20])
 
 
-def test_the_pages_chart_puts_a_point_at_its_ticks():
-    for chart in instance_figure(Results([run("a", "m", (0, 50, 100), cpu=5)]), "a").panels:
-        sketch = Sketch(chart, 400, 300)
-        across, down = ({label: at for at, label in ticks} for ticks in (sketch.x_ticks, sketch.y_ticks))
-        assert sketch.strokes[0].end == (across["10" if chart.log_x else "2"], down["100"])
+def test_a_mean_curve_of_time_shows_where_its_runs_ended():
+    m, n = FIGURES["overview"].panels[1].series
+    assert (m.ends, m.x[-1], n.ends, n.x[-1]) == ([2, 4], 4, [2, 2], 2)
 
 
-def test_standings_rank_on_the_common_instances_and_admit_ties():
-    (leader,) = leaders(standings(RESULTS))
-    assert (leader.method, leader.gap_closed, leader.cpu_seconds) == ("m", approx(19), approx(15**0.5 - 1))
-    assert len(leaders(standings(Results([run("a", "m"), run("a", "n")])))) == 2
-    assert leaders(standings(Results([run("a", "m", (0, 0))]))) == []
+def test_the_scatter_opens_with_the_two_best_methods():
+    (scatter,) = FIGURES["scatter"].panels
+    assert (scatter.y_method, scatter.x_method, scatter.instances) == ("m", "n", ["a", "b"])
+    assert {method: gaps.tolist() for method, gaps in scatter.values.items()} == {"m": [24, 15], "n": [20, 2]}
+
+
+def test_an_outcome_has_one_colour_in_every_report():
+    def colours(**outcomes):
+        record = run("a", "m")
+        record.trace[1].outcomes = outcomes
+        return campaign_figures(Results([record]))["outcomes"].panels[0].categories
+
+    first, second = colours(cut=9, none=1), colours(mine=50, unbounded=30, none=20, cut=1)
+    assert first.items() < second.items() and len(set(second.values())) == 4
+
+
+def test_standings_rank_on_the_common_instances():
+    first, _ = standings(RESULTS)
+    assert (first.method, first.gap_closed, first.cpu_seconds) == ("m", approx(19), approx(15**0.5 - 1))
+
+
+def test_a_curve_that_coincides_with_another_lets_it_show():
+    results = Results([run("a", method) for method in ("uniform", "standard", "mine", "yours")])
+    styles = method_styles(results.methods)
+    layers = [styles[s.method].dashes for s in instance_figure(results, "a").panels[0].in_layers(styles)]
+    assert (
+        styles["standard"].dashes != styles["uniform"].dashes
+        and styles["mine"].dashes != styles["yours"].dashes
+    )
+    assert not layers[0] and layers[-1]
 
 
 def test_methods_look_different_and_built_in_ones_never_change():

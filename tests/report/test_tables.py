@@ -1,7 +1,6 @@
 """Values are chosen so that 1 + x multiplies to a power: the shifted mean of 3 and 15 is sqrt(4 * 16) - 1."""
 
 import csv
-import io
 
 import pytest
 from pytest import approx
@@ -11,25 +10,7 @@ from harness.records import SolveRecord, Status
 from harness.records.files import load_runs
 from harness.report.tables import render_tables
 from tests.records.builders import run, store, unfinished
-
-
-class Sheet:
-    def __init__(self, records, **options):
-        self.lines = list(csv.DictReader(io.StringIO(render_tables(records, format="csv", **options))))
-
-    def line(self, table, group, method=""):
-        (line,) = (x for x in self.lines if (x["table"], x["group"], x["method"]) == (table, group, method))
-        return line
-
-    def numbers(self, table, group, method, *keys):
-        return [float(self.line(table, group, method)[key]) for key in keys]
-
-    def gap(self, group, method):
-        """The count of instances and the gap closed."""
-        return self.numbers("gap", group, method, "instances", "gap_closed")
-
-    def notes(self, table="gap"):
-        return "\n".join(line["note"] for line in self.lines if line["table"] == f"{table}_notes")
+from tests.report.sheet import Sheet
 
 
 def test_means_by_group_and_overall():
@@ -135,12 +116,12 @@ def test_an_absent_gap_or_density_is_not_zero():
 def test_notes_give_back_ends_time_limits_and_origins():
     slow = {"status": Status.TIME_LIMIT, "time_limit": 120, "round_limit": 9, "origin": "rebuilt"}
     records = [
-        run("a", "m", (0, 1, 2, 3), backend_notes=["gurobi is not installed"], **slow),
+        run("a", "m", (0, 1, 2, 3), backend_notes=["gurobi: not installed"], **slow),
         run("b", "m", master="cplex", round_limit=9),
     ]
     notes = Sheet(records).notes()
     assert "master cplex on 1 instance, highs on 1 instance; CGCP solver clarabel on 2 instances" in notes
-    assert "Passed over on 1 instance: gurobi is not installed" in notes
+    assert "Another back end stood in for gurobi on 1 instance: not installed" in notes
     assert "time limit (120 s)" in notes
     assert "not CBLIB's own files: 1 instance (1 of g)" in notes
     assert "time limit" not in Sheet(records, rounds=2).notes()
@@ -148,7 +129,8 @@ def test_notes_give_back_ends_time_limits_and_origins():
 
 def test_runs_that_are_not_stored_yet_are_announced(tmp_path):
     runs = load_runs(store(tmp_path, [run("a", "m")], waiting=["x", "y"]))
-    assert render_tables(runs).count("INCOMPLETE: 2 of the campaign's 3 runs") == 3
+    assert render_tables(runs).count("INCOMPLETE: 2 of the campaign's 3 runs") == 1
+    assert render_tables(runs, format="latex").count("INCOMPLETE") == 5
 
 
 def test_solves_are_averaged_where_both_finished():
@@ -171,6 +153,7 @@ def test_solves_are_averaged_where_both_finished():
     [
         ([], {}, "no runs"),
         ([run("a", "m")], {"format": "pdf"}, "no table format 'pdf'"),
+        ([run("a", "m")], {"mean": "mode"}, "no mean 'mode': choose from shifted, arithmetic, median"),
         ([run("a", "m"), run("a", "m")], {}, "two runs of m on a"),
         ([run("a", "m")], {"paper": True}, "none of its groups"),
     ],
@@ -212,6 +195,8 @@ def test_the_paper_applies_only_to_its_own_groups_and_rounds():
     sheet = Sheet(tls("tls2", "tls4"), rounds=10, paper=True)
     assert sheet.line("gap", "tls", "alpha")["paper_gap_closed"] == "2.56"
     assert sheet.line("gap", "All", "alpha")["paper_gap_closed"] == ""
+    with pytest.raises(InputError, match="cannot stand beside medians"):
+        render_tables(tls("tls2", "tls4"), rounds=10, paper=True, mean="median")
     with pytest.raises(InputError, match="10 and 200 rounds only"):
         render_tables(tls("tls2", "tls4"), paper=True)
     for records in (tls("tls2"), tls("tls2", "tls5"), tls("tls2", "tls4", origin="generated")):

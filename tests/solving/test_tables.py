@@ -3,7 +3,6 @@
 import csv
 import io
 
-import numpy as np
 import pytest
 from pytest import approx
 
@@ -12,9 +11,9 @@ from harness.records import WholeSolve
 from harness.records.conflicts import conflicts
 from harness.report.compare import compare
 from harness.report.publish import publish
-from harness.report.significance import jackknife_ratio_interval
 from harness.report.whole.figures import profile_figure
 from harness.report.whole.samples import Solves, dual_integral
+from harness.report.whole.tables import speed_up
 from tests.records.builders import run, store
 
 
@@ -109,16 +108,18 @@ def test_a_failed_solve_is_left_out_on_both_sides_and_a_refuted_method_has_no_fi
     assert "segfault" in render_tables(broken[1:])
 
 
-@pytest.mark.parametrize("instances", [3, 5, 10, 30])
-def test_the_interval_holds_its_level(instances):
-    random, clusters, misses = np.random.default_rng(instances), np.repeat(np.arange(instances), 2), 0
-    for _ in range(1000):
-        # An instance may suit either method, on both of its seeds.
-        size, own = random.normal(2, 1, instances), random.normal(0, 0.4, (2, instances))
-        a, b = np.exp((size + own)[:, clusters] + random.normal(0, 0.3, (2, len(clusters))))
-        low, high = jackknife_ratio_interval(a, b, clusters)
-        misses += not low <= 1 <= high
-    assert 25 <= misses <= 70
+def test_the_seeds_of_an_instance_and_the_instances_of_a_family_count_as_one():
+    def interval(groups):
+        runs = [
+            solved(f"i{k}", method, (2 + k % 3) * factor, seed=seed, group=group)
+            for k, group in enumerate(groups)
+            for seed in range(4)
+            for method, factor in (("none", 2), ("mine", 1))
+        ]
+        return speed_up(Solves(runs), Solves(runs).cases, "none", "mine")[1].value
+
+    assert interval("aa") is interval("aaaabbbb") is None
+    assert interval("aaaaaa") > 1
 
 
 def test_the_report_and_a_published_folder(tmp_path):

@@ -17,6 +17,7 @@ _SPECIAL = {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
     '"': "''",
+    "†": r"\dag{}",
 }
 _ACCENTS = {"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0308": '"', "\u0327": "c"}
 
@@ -27,7 +28,7 @@ def escape(text: str) -> str:
 
 
 def _letter(letter: str) -> str:
-    if letter.isascii():
+    if letter.isascii() or letter in _SPECIAL:
         return _SPECIAL.get(letter, letter)
     base, *marks = list(unicodedata.normalize("NFD", letter))
     if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
@@ -76,7 +77,7 @@ def _tabular(table: Table, spans: list[tuple[str, list[int]]]) -> str:
         offset = 3 - positions[0]  # LaTeX counts from 1, and the label and n come first.
         rules = (rf"\cmidrule(lr){{{members[0] + offset}-{members[-1] + offset}}}" for _, members in spans)
         lines += [_row(["", "", *headings]), " ".join(rules)]
-    lines += [_row([table.stub, "$n$", *(escape(table.columns[p].title) for p in positions)]), r"\midrule"]
+    lines += [_row([table.stub, "$n$", *(escape(table.columns[p].heading) for p in positions)]), r"\midrule"]
     for line in table.lines(positions):
         if not any(line.texts[2:]):  # The paper has none of this block's methods.
             continue

@@ -2,7 +2,7 @@
 
 import re
 
-from harness.report.layout import Table
+from harness.report.layout import Table, notes_once
 from harness.report.wording import printable
 
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
@@ -15,18 +15,24 @@ def escape(text: str) -> str:
 
 
 def to_markdown(tables: list[Table]) -> str:
-    return "\n\n".join(map(_table, tables)) + "\n"
+    tables, shared = notes_once(tables)
+    notes = ["\n".join(["## Notes", "", *map(_note, shared)])] if shared else []
+    return "\n\n".join([*map(_table, tables), *notes]) + "\n"
+
+
+def _note(note: str) -> str:
+    return f"- {escape(note)}"
 
 
 def _table(table: Table) -> str:
     titles = [
         table.stub,
         "n",
-        *(f"{table.label(column.method)} {column.title}".strip() for column in table.columns),
+        *(f"{table.label(column.method)} {column.heading}".strip() for column in table.columns),
     ]
     rows = [list(map(escape, titles)), [":--", *["--:"] * (len(titles) - 1)]]
     for line in table.lines(list(range(len(table.columns)))):
         pairs = zip(map(escape, line.texts), line.best, strict=True)
         rows.append([f"**{text}**" if best else text for text, best in pairs])
     grid = [f"| {' | '.join(row)} |" for row in rows]
-    return "\n".join([f"## {escape(table.title)}", "", *grid, "", *(f"- {escape(n)}" for n in table.notes)])
+    return "\n".join([f"## {escape(table.title)}", "", *grid, "", *map(_note, table.notes)]).rstrip()

@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterator
 from typing import Any
 
-from harness.records.frames import spreadsheet_text
+from harness.records.display import spreadsheet_text
 from harness.report.layout import Table
 
 _LEADING = ("table", "rounds", "group", "method", "instances")
@@ -32,11 +32,15 @@ def _lines(table: Table) -> Iterator[dict[str, Any]]:
         for method, positions in table.spans():
             line: dict[str, Any] = {**common, "method": method, table.stub.lower(): row.label}
             line["instances"] = row.instances
+            if row.part:
+                line["part"] = row.part
             if marks := table.label(line["method"]).removeprefix(line["method"]):
                 line["marks"] = marks.strip()
             for position in positions:
                 key, cell = table.columns[position].key, row.cells[position]
                 line[key] = cell.value
+                if mark := row.mark + table.columns[position].mark + cell.mark:
+                    line[f"{key}_mark"] = f"({mark})"
                 if cell.over:
                     line[f"{key}_instances"] = cell.over
                 if cell.paper is not None:

@@ -4,7 +4,7 @@ import textwrap
 
 from rich.cells import cell_len
 
-from harness.report.layout import Table
+from harness.report.layout import Table, notes_once
 from harness.report.wording import printable
 
 WIDTH = 120
@@ -12,7 +12,9 @@ _WITHIN, _BETWEEN = " " * 2, " " * 3
 
 
 def to_text(tables: list[Table]) -> str:
-    return "\n\n".join(map(_table, tables)) + "\n"
+    tables, shared = notes_once(tables)
+    notes = ["\n".join(["Notes", "", *map(wrapped, shared)])] if shared else []
+    return "\n\n".join([*map(_table, tables), *notes]) + "\n"
 
 
 def wrapped(note: str) -> str:
@@ -28,7 +30,7 @@ def _table(table: Table) -> str:
             blocks.append(stub)
         blocks[-1] = [left + _BETWEEN + right for left, right in zip(blocks[-1], part, strict=True)]
     body = "\n\n".join(_ruled(table, stub, block) for block in blocks)
-    return "\n".join([table.title, "", body, *map(wrapped, table.notes)])
+    return "\n".join([printable(table.title), "", body, *map(wrapped, table.notes)])
 
 
 def aligned(texts: list[str], left: bool = False) -> list[str]:
@@ -48,7 +50,7 @@ def _stub(table: Table) -> list[str]:
 def _span(table: Table, method: str, positions: list[int]) -> list[str]:
     """A method's columns under its name, as lines of one width."""
     columns = [
-        aligned([table.columns[position].title, *(line.texts[2] for line in table.lines([position]))])
+        aligned([table.columns[position].heading, *(line.texts[2] for line in table.lines([position]))])
         for position in positions
     ]
     lines = [_WITHIN.join(texts) for texts in zip(*columns, strict=True)]

@@ -1,1 +1,1 @@
-"""The tables, the figure and the page of a campaign of whole solves."""
+"""The tables, the figures and the page of a campaign of whole solves."""

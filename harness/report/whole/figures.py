@@ -1,8 +1,8 @@
-"""The figure of whole solves."""
+"""The figures of whole solves."""
 
 import numpy as np
 
-from harness.report.charts import Figure, Lines, Series
+from harness.report.charts import Figure, Lines, Scatter, Series
 from harness.report.whole.samples import Solves
 from harness.report.wording import counted
 
@@ -32,6 +32,22 @@ def profile_figure(solves: Solves) -> Figure | None:
         f"Times under {_LEAST_SECONDS:g} s count as that."
     )
     return Figure("profile", "Whole solves", caption, panels, solves.labels)
+
+
+def scatter_figure(solves: Solves) -> Figure | None:
+    """Each case's time with one method against that with another. None without two methods."""
+    if len(solves.methods) < 2 or not (cases := solves.common(solves.methods)):
+        return None
+    seconds = {
+        method: np.array([max(solves.solved[case, method].seconds, _LEAST_SECONDS) for case in cases])
+        for method in solves.methods
+    }
+    names = [f"{instance}, seed {seed}" for instance, seed in cases]
+    panel = Scatter("Seconds", names, seconds, solves.methods[0], solves.methods[1], log=True)
+    caption = (
+        "Below the line, the vertical one was faster. A solve that reached the limit stands at the limit."
+    )
+    return Figure("scatter", "Two methods, case by case", caption, [panel], solves.labels)
 
 
 def _shares(methods: list[str], values: np.ndarray, low: float, high: float) -> list[Series]:

@@ -11,6 +11,8 @@ from harness.records.run import RunRecord, Status, run_label
 from harness.records.runs import Runs
 from harness.records.whole_solve import relative_gap
 from harness.report.marks import method_marks
+from harness.report.means import SHIFTED, Mean
+from harness.report.mixing import mixed_times
 
 #: The method that the others are set against, if a campaign has it. Otherwise the first is.
 PLAIN = "none"
@@ -49,8 +51,9 @@ def dual_integral(run: RunRecord, best: float | None, seconds: float) -> float:
 class Solves:
     """A campaign of whole solves."""
 
-    def __init__(self, records: Iterable[RunRecord]) -> None:
+    def __init__(self, records: Iterable[RunRecord], mean: Mean = SHIFTED) -> None:
         self.runs = runs = Runs.of(records)
+        self.mean, self.mixing = mean, mixed_times(run for run in runs if run.status.finished)
         self.marks = {m: method_marks(m, [run for run in runs if run.method == m]) for m in runs.methods}
         self.labels = {method: marks.label for method, marks in self.marks.items()}
         self.conflicts = conflicts(run for run in runs if not self.marks[run.method].refuted)

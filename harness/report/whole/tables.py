@@ -8,10 +8,11 @@ import numpy as np
 
 from harness.records.run import Status
 from harness.report.layout import Cell, Column, Row, Table
-from harness.report.means import shifted_mean
+from harness.report.means import SHIFTED, Mean
 from harness.report.notes import reason_notes
 from harness.report.samples import OVERALL
-from harness.report.significance import jackknife_ratio_interval
+from harness.report.significance import families, ratio_interval
+from harness.report.verdicts import verdict_table
 from harness.report.whole.samples import Case, Solved, Solves
 from harness.report.wording import counted, listed
 
@@ -19,13 +20,13 @@ _NODE_SHIFT = 100.0
 #: The slower side's seconds that part easy cases from hard ones, and those at which the brackets begin.
 _HARD, _BRACKETS = 10.0, (0, 1, 10, 100, 1000)
 #: Each figure's title and decimals, and its mean over some solves.
-_FIGURES: dict[str, tuple[str, int, Callable[[list[Solved]], float | None]]] = {
-    "solved": ("Solved", 0, lambda solves: sum(s.finished for s in solves)),
-    "seconds": ("Time", 2, lambda solves: shifted_mean([s.seconds for s in solves])),
-    "nodes": ("Nodes", 0, lambda solves: shifted_mean([s.nodes for s in solves], _NODE_SHIFT)),
-    "gap": ("Gap", 2, lambda solves: fmean(s.gap for s in solves)),
-    "dual_integral": ("Integral", 2, lambda solves: shifted_mean([s.integral for s in solves])),
-    "cutting_seconds": ("Cutting", 2, lambda solves: shifted_mean([s.cutting for s in solves])),
+_FIGURES: dict[str, tuple[str, int, Callable[[list[Solved], Mean], float | None]]] = {
+    "solved": ("Solved", 0, lambda solves, _: sum(s.finished for s in solves)),
+    "seconds": ("Time", 2, lambda solves, mean: mean.of([s.seconds for s in solves])),
+    "nodes": ("Nodes", 0, lambda solves, mean: mean.of([s.nodes for s in solves], _NODE_SHIFT)),
+    "gap": ("Gap", 2, lambda solves, _: fmean(s.gap for s in solves)),
+    "dual_integral": ("Integral", 2, lambda solves, mean: mean.of([s.integral for s in solves])),
+    "cutting_seconds": ("Cutting", 2, lambda solves, mean: mean.of([s.cutting for s in solves])),
 }
 
 
@@ -33,18 +34,20 @@ def solve_tables(solves: Solves) -> list[Table]:
     """Each method against the first, and then all by group. The campaign's notes come once, at the end."""
     first, *others = solves.methods or [""]
     pairs = [_pair_table(solves, first, other, position) for position, other in enumerate(others, 1)]
-    return [*pairs, _group_table(solves)]
+    verdicts = verdict_table(solves.runs, solves.labels)
+    return [*pairs, _group_table(solves), *([verdicts] if verdicts else [])]
 
 
-def _columns(method: str, keys: Sequence[str]) -> list[Column]:
-    return [Column(key, *_FIGURES[key][:2], method) for key in keys]
+def _columns(solves: Solves, method: str, keys: Sequence[str]) -> list[Column]:
+    mark = solves.mixing.mark(method)
+    return [Column(key, *_FIGURES[key][:2], method, mark * (key == "seconds")) for key in keys]
 
 
 def _cells(solves: Solves, cases: list[Case], columns: list[Column]) -> list[Cell]:
     return [
-        Cell(
-            _FIGURES[column.key][2]([solves.solved[case, column.method] for case in cases]) if cases else None
-        )
+        Cell(_FIGURES[column.key][2]([solves.solved[case, column.method] for case in cases], solves.mean))
+        if cases
+        else Cell()
         for column in columns
     ]
 
@@ -65,7 +68,9 @@ def _subsets(solves: Solves, methods: tuple[str, str]) -> dict[str, list[Case]]:
 
 
 def _pair_table(solves: Solves, first: str, other: str, position: int) -> Table:
-    columns = [column for m in (first, other) for column in _columns(m, ("solved", "seconds", "nodes"))]
+    columns = [
+        column for m in (first, other) for column in _columns(solves, m, ("solved", "seconds", "nodes"))
+    ]
     rows = [
         Row(label, len(cases), [*_cells(solves, cases, columns), *speed_up(solves, cases, first, other)])
         for label, cases in _subsets(solves, (first, other)).items()
@@ -73,8 +78,12 @@ def _pair_table(solves: Solves, first: str, other: str, position: int) -> Table:
     ratios = (("speed_up", "Speed-up"), ("speed_up_low", "From"), ("speed_up_high", "To"))
     notes = [
         "A row's n cases are instances with a seed. Time: wall seconds with the cutting, and the limit for a "
-        f"solve that reached it. Shifted geometric means: shift 1 for time, {_NODE_SHIFT:g} for nodes. "
-        f"Speed-up: the time of {first} over that of {other}, with its 95% interval over the instances.",
+        f"solve that reached it. {solves.mean.plural}"
+        + f", with a shift of {_NODE_SHIFT:g} for nodes" * (solves.mean is SHIFTED)
+        + ".",
+        f"Speed-up: the time of {first} over the other's, with a 95% interval that allows for families of "
+        "instances.",
+        *solves.mixing.notes,
         f"Rows go by the slower side's time. [t, limit] has the cases of at least t s that one side solved; "
         f"over {_HARD:g} s also has those that neither did.",
     ]
@@ -92,8 +101,9 @@ def _pair_table(solves: Solves, first: str, other: str, position: int) -> Table:
 def speed_up(solves: Solves, cases: list[Case], first: str, other: str) -> list[Cell]:
     """The ratio of the two mean times, and its interval."""
     a, b = ([solves.solved[case, method].seconds for case in cases] for method in (first, other))
-    ratio = (shifted_mean(a) or 0.0) / mean if (mean := shifted_mean(b)) else None
-    interval = jackknife_ratio_interval(np.array(a), np.array(b), [instance for instance, _ in cases])
+    ratio = (solves.mean.of(a) or 0.0) / theirs if (theirs := solves.mean.of(b)) else None
+    family_of = families([instance for instance, _ in cases], solves.group_of)
+    interval = ratio_interval(np.array(a), np.array(b), family_of, solves.mean)
     return [Cell(value) for value in (ratio, *(interval or (None, None)))]
 
 
@@ -102,19 +112,20 @@ def _group_table(solves: Solves) -> Table:
     for method in solves.methods:
         cuts = any(solves.solved[case, method].cutting for case in cases)
         columns += _columns(
-            method, ["solved", "seconds", "gap", "dual_integral", *["cutting_seconds"] * cuts]
+            solves, method, ["solved", "seconds", "gap", "dual_integral", *["cutting_seconds"] * cuts]
         )
     groups = {
         group: [case for case in cases if solves.group_of[case[0]] == group]
         for group in sorted(set(solves.group_of.values()))
     }
     rows = [Row(group, len(own), _cells(solves, own, columns)) for group, own in groups.items() if own]
-    columns = columns or _columns("", ["solved"])
+    columns = columns or _columns(solves, "", ["solved"])
     rows.append(Row(OVERALL, len(cases), _cells(solves, cases, columns), overall=True))
     notes = [
         "Gap: percent left between solution and bound, as an arithmetic mean, and 100 without one of them. "
         "Integral: the dual integral, in seconds at a relative gap of 1 between the bound and the best value "
-        "known. Cutting: the part of the time that the separators took. Times are shifted geometric means.",
+        f"known. Cutting: the part of the time that the separators took. Times are {solves.mean.noun}s.",
+        *solves.mixing.notes,
         *campaign_notes(solves),
     ]
     return Table("groups", "Whole solves by group", columns, rows, notes, labels=solves.labels)

@@ -1,0 +1,153 @@
+"""The gap closed within a budget of CPU time. Rounds of different methods do different amounts of work."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from harness.errors import InputError
+from harness.records.run import RunRecord, Status
+from harness.report import curves
+from harness.report.layout import Cell, Column, Row, Table
+from harness.report.means import Vector
+from harness.report.mixing import mixed_times
+from harness.report.notes import campaign_notes, compared_runs
+from harness.report.samples import Results
+from harness.report.summaries import excuse, part_notes
+from harness.report.wording import listed
+
+_BUDGETS = (0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000, 3000)
+_BUDGETS_SHOWN = 6
+_CUT_SHORT = "+"
+#: The outcome of a search tree that gave a cut.
+_TREE_CUT = "tree_cut"
+
+
+class _Progress(NamedTuple):
+    """For each budget: the gap closed, the same before any tree's cut, and whether rounds ran out first."""
+
+    gap: Vector
+    before_trees: Vector
+    cut_short: Vector
+
+
+def budget_table(results: Results) -> Table | None:
+    """Each method's gap within several budgets, on the common instances. None if there is no gap."""
+    cohort = results.like_for_like()[-1]
+    if not (instances := results.with_gap(cohort)):
+        return None
+    budgets, mixing = _usual_budgets(results), mixed_times(compared_runs(results))
+    columns = [Column(f"gap_within_{seconds:g}s", f"{seconds:g} s", 2) for seconds in budgets]
+    rows = []
+    for method in cohort.methods:
+        gaps, before, short = zip(*(_progress(results, i, method, budgets) for i in instances), strict=True)
+        parts = {"": gaps} | ({"before any tree": before} if _has_trees(results, method) else {})
+        for part, values in parts.items():
+            cells = [
+                Cell(results.mean.of(column), mark=_CUT_SHORT * bool(stopped))
+                for column, stopped in zip(np.transpose(values).tolist(), np.any(short, axis=0), strict=True)
+            ]
+            rows.append(Row(method, len(instances), cells, part=part, mark=mixing.mark(method)))
+    title, notes = "Gap closed at equal time", _notes(results, rows)
+    return Table("equal-time", title, columns, rows, notes, results.shown_rounds, "Method", results.labels)
+
+
+def within_table(results: Results, budget: float | str) -> Table:
+    """The gap by group within so many seconds, or on each instance within the time of the method named."""
+    seconds_for, words = _budget(results, budget)
+    methods, columns, mixing = results.runs.methods, [], mixed_times(compared_runs(results))
+    for method in methods:
+        columns.append(Column("gap", "Gap", 2, method, mixing.mark(method)))
+        columns += [Column("before_trees", "Before any tree", 2, method)] * _has_trees(results, method)
+    progress = cache(lambda i, method: _progress(results, i, method, [seconds_for(i)]))
+    rows = []
+    for cohort in (cohort for options in results.cohorts(methods) for cohort in options):
+        if budget in methods and budget not in cohort.methods:
+            continue
+        instances, cells = results.with_gap(cohort), []
+        for column in columns:
+            if column.method not in cohort.methods:
+                cells.append(Cell(excuse=excuse(results, column.method)))
+                continue
+            own = [progress(instance, column.method) for instance in instances]
+            mark = _CUT_SHORT * any(entry.cut_short[0] for entry in own)
+            cells.append(Cell(results.mean.of([getattr(entry, column.key)[0] for entry in own]), mark=mark))
+        rows.append(Row(cohort.label, len(instances), cells, cohort.overall))
+    notes = [*part_notes(results, methods), *_notes(results, rows)]
+    title = f"Gap closed within {words}"
+    return Table(f"within {budget}", title, columns, rows, notes, results.shown_rounds, labels=results.labels)
+
+
+def _budget(results: Results, budget: float | str) -> tuple[Callable[[str], float], str]:
+    if isinstance(budget, str) and budget in results.methods:
+        return (
+            lambda i: results.samples[i, budget].values["cpu_seconds"] * (1 + 1e-9),
+            f"the time of {budget}",
+        )
+    try:
+        seconds = float(budget)
+    except ValueError:
+        seconds = math.nan
+    if not 0 < seconds < math.inf:
+        methods = listed(results.methods) or "none did"
+        raise InputError(
+            f"a budget is a positive number of seconds or a method that ran ({methods}), not '{budget}'"
+        )
+    if seconds > (limit := _time_limit(results)):
+        raise InputError(f"there are no figures for {seconds:g} s: runs were stopped at {limit:g} s")
+    return lambda _: seconds, f"{seconds:g} CPU seconds"
+
+
+def _time_limit(results: Results) -> float:
+    """The shortest limit that stopped a run."""
+    stopped = (run for run in compared_runs(results) if run.status is Status.TIME_LIMIT)
+    return min((run.time_limit for run in stopped if run.time_limit), default=math.inf)
+
+
+def _usual_budgets(results: Results) -> list[float]:
+    """The last few, up to the first within which every run ended, or up to the time limit."""
+    longest = max(sum(run.column("cpu_seconds", results.rounds)) for run in compared_runs(results))
+    last = min(
+        next((seconds for seconds in _BUDGETS if seconds >= longest), math.ceil(longest)),
+        _time_limit(results),
+    )
+    return [*(seconds for seconds in _BUDGETS if seconds <= last / 2), last][-_BUDGETS_SHOWN:]
+
+
+def _progress(results: Results, instance: str, method: str, budgets: Sequence[float]) -> _Progress:
+    """The means over the seeds."""
+    times, rounds, by_seed = np.array(budgets), results.rounds, []
+    for run in results.samples[instance, method].runs:
+        gap, tree = curves.run_gap_by_time(run, times, rounds), _first_tree(run, rounds)
+        before = gap if tree is None else curves.run_gap_by_time(run, times, tree - 1)
+        seconds = run.column("cpu_seconds", rounds)
+        had_more = run.status is Status.ROUND_LIMIT or len(seconds) < len(run.column("round"))
+        by_seed.append([gap, before, had_more & (sum(seconds) * (1 + 1e-6) < times)])
+    return _Progress(*np.mean(by_seed, axis=0))
+
+
+def _first_tree(run: RunRecord, rounds: int | None) -> int | None:
+    return next(
+        (k for k, outcomes in enumerate(run.column("outcomes", rounds)) if _TREE_CUT in outcomes), None
+    )
+
+
+def _has_trees(results: Results, method: str) -> bool:
+    runs = (run for run in compared_runs(results) if run.method == method)
+    return any(_first_tree(run, results.rounds) is not None for run in runs)
+
+
+def _notes(results: Results, rows: list[Row]) -> list[str]:
+    notes = [
+        "Percent of the root gap closed by the rounds that had ended within so many CPU seconds. "
+        f"{results.mean.plural} over the row's n instances."
+    ]
+    if any(_CUT_SHORT in cell.mark for row in rows for cell in row.cells):
+        notes.append(f"{_CUT_SHORT} Some runs had used up their rounds by then, and might have closed more.")
+    if any(_has_trees(results, method) for method in results.methods):
+        notes.append(
+            "Before any tree: up to a run's first cut from a search tree, which is branching as a cut."
+        )
+    return [*notes, *mixed_times(compared_runs(results)).notes, *campaign_notes(results)]
