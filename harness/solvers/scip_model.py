@@ -1,6 +1,8 @@
 """A `Problem` as a SCIP model. SCIP knows second-order cones; any other cone is enforced by its K* cuts."""
 
 from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -34,12 +36,22 @@ def object_array(items: list[Any]) -> Any:
     return np.fromiter(items, dtype=object, count=len(items))
 
 
-def build_model(problem: Problem, careful: bool) -> tuple[Any, Any, bool]:
-    """The model, its variables x, and whether some cone is enforced by cuts."""
-    from pyscipopt import Model, quicksum, sqrt
+def new_model() -> Any:
+    """A quiet model, whose heuristics for non-linear problems do not crash it."""
+    from pyscipopt import Model
 
     model = Model()
     model.hideOutput()
+    with suppress(KeyError):  # A SCIP without Ipopt.
+        model.setParam("nlpi/ipopt/optfile", str(Path(__file__).with_name("ipopt.opt")))
+    return model
+
+
+def build_model(problem: Problem, careful: bool) -> tuple[Any, Any, bool]:
+    """The model, its variables x, and whether some cone is enforced by cuts."""
+    from pyscipopt import quicksum, sqrt
+
+    model = new_model()
     tolerance = _CAREFUL_TOLERANCE if careful else TOLERANCE
     model.setParam("numerics/feastol", tolerance)
     if careful:  # SCIP 10 can crash as it looks for symmetry among roots.

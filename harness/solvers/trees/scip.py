@@ -11,7 +11,7 @@ from harness.arrays import split_rows
 from harness.cones import Exponential
 from harness.solvers.exact.result import OPTIMALITY_GAP, SCALED_GAP
 from harness.solvers.exact.scip import STATUSES
-from harness.solvers.scip_model import TOLERANCE, enforce_by_cuts, object_array, solution_values
+from harness.solvers.scip_model import TOLERANCE, enforce_by_cuts, new_model, object_array, solution_values
 from harness.solvers.trees.base import Claim, Tree
 from harness.solvers.trees.form import ONE, Form
 
@@ -27,10 +27,7 @@ class ScipTree(Tree):
     has_pool = True
 
     def solve(self) -> Claim:
-        from pyscipopt import Model
-
-        self._model = model = Model()
-        model.hideOutput()
+        self._model = model = new_model()
         by_cuts = self._build(Form(self.problem, homogeneous=False))
         self._configure()
         try:
