@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from harness.errors import InputError
-from harness.records.run import RunRecord, Status
+from harness.records.run import Status
 from harness.report import curves
 from harness.report.layout import Cell, Column, Row, Table
 from harness.report.means import Vector
 from harness.report.mixing import mixed_times
-from harness.report.notes import campaign_notes, compared_runs
+from harness.report.notes import campaign_notes, compared_runs, runs_with_trees
 from harness.report.samples import Results
 from harness.report.summaries import excuse, part_notes
 from harness.report.wording import listed
@@ -21,8 +21,8 @@ from harness.report.wording import listed
 _BUDGETS = (0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000, 3000)
 _BUDGETS_SHOWN = 6
 _CUT_SHORT = "+"
-#: The outcome of a search tree that gave a cut.
-_TREE_CUT = "tree_cut"
+#: The budgets for an instance and a seed.
+Budgets = Callable[[str, int], Sequence[float]]
 
 
 class _Progress(NamedTuple):
@@ -40,10 +40,11 @@ def budget_table(results: Results) -> Table | None:
         return None
     budgets, mixing = _usual_budgets(results), mixed_times(compared_runs(results))
     columns = [Column(f"gap_within_{seconds:g}s", f"{seconds:g} s", 2) for seconds in budgets]
-    rows = []
+    rows, trees = [], runs_with_trees(results)
     for method in cohort.methods:
-        gaps, before, short = zip(*(_progress(results, i, method, budgets) for i in instances), strict=True)
-        parts = {"": gaps} | ({"before any tree": before} if _has_trees(results, method) else {})
+        progress = (_progress(results, instance, method, lambda *_: budgets) for instance in instances)
+        gaps, before, short = zip(*progress, strict=True)
+        parts = {"": gaps} | ({"before any tree": before} if method in trees else {})
         for part, values in parts.items():
             cells = [
                 Cell(results.mean.of(column), mark=_CUT_SHORT * bool(stopped))
@@ -56,12 +57,13 @@ def budget_table(results: Results) -> Table | None:
 
 def within_table(results: Results, budget: float | str) -> Table:
     """The gap by group within so many seconds, or on each instance within the time of the method named."""
-    seconds_for, words = _budget(results, budget)
+    budgets, words = _budget(results, budget)
     methods, columns, mixing = results.runs.methods, [], mixed_times(compared_runs(results))
+    trees = runs_with_trees(results)
     for method in methods:
         columns.append(Column("gap", "Gap", 2, method, mixing.mark(method)))
-        columns += [Column("before_trees", "Before any tree", 2, method)] * _has_trees(results, method)
-    progress = cache(lambda i, method: _progress(results, i, method, [seconds_for(i)]))
+        columns += [Column("before_trees", "Before any tree", 2, method)] * (method in trees)
+    progress = cache(lambda i, method: _progress(results, i, method, budgets))
     rows = []
     for cohort in (cohort for options in results.cohorts(methods) for cohort in options):
         if budget in methods and budget not in cohort.methods:
@@ -80,12 +82,13 @@ def within_table(results: Results, budget: float | str) -> Table:
     return Table(f"within {budget}", title, columns, rows, notes, results.shown_rounds, labels=results.labels)
 
 
-def _budget(results: Results, budget: float | str) -> tuple[Callable[[str], float], str]:
-    if isinstance(budget, str) and budget in results.methods:
-        return (
-            lambda i: results.samples[i, budget].values["cpu_seconds"] * (1 + 1e-9),
-            f"the time of {budget}",
-        )
+def _budget(results: Results, budget: float | str) -> tuple[Budgets, str]:
+    def own_time(instance: str, seed: int) -> list[float]:
+        (run,) = (run for run in results.samples[instance, str(budget)].runs if run.seed == seed)
+        return [max(sum(run.column("cpu_seconds", results.rounds)), curves.SHORTEST_SECONDS) * (1 + 1e-9)]
+
+    if budget in results.methods:
+        return own_time, f"the time of {budget}"
     try:
         seconds = float(budget)
     except ValueError:
@@ -97,7 +100,7 @@ def _budget(results: Results, budget: float | str) -> tuple[Callable[[str], floa
         )
     if seconds > (limit := _time_limit(results)):
         raise InputError(f"there are no figures for {seconds:g} s: runs were stopped at {limit:g} s")
-    return lambda _: seconds, f"{seconds:g} CPU seconds"
+    return lambda *_: [seconds], f"{seconds:g} CPU seconds"
 
 
 def _time_limit(results: Results) -> float:
@@ -116,27 +119,17 @@ def _usual_budgets(results: Results) -> list[float]:
     return [*(seconds for seconds in _BUDGETS if seconds <= last / 2), last][-_BUDGETS_SHOWN:]
 
 
-def _progress(results: Results, instance: str, method: str, budgets: Sequence[float]) -> _Progress:
+def _progress(results: Results, instance: str, method: str, budgets: Budgets) -> _Progress:
     """The means over the seeds."""
-    times, rounds, by_seed = np.array(budgets), results.rounds, []
+    rounds, by_seed = results.rounds, []
     for run in results.samples[instance, method].runs:
-        gap, tree = curves.run_gap_by_time(run, times, rounds), _first_tree(run, rounds)
+        times = np.array(budgets(instance, run.seed))
+        gap, tree = curves.run_gap_by_time(run, times, rounds), curves.first_tree(run, rounds)
         before = gap if tree is None else curves.run_gap_by_time(run, times, tree - 1)
         seconds = run.column("cpu_seconds", rounds)
         had_more = run.status is Status.ROUND_LIMIT or len(seconds) < len(run.column("round"))
         by_seed.append([gap, before, had_more & (sum(seconds) * (1 + 1e-6) < times)])
     return _Progress(*np.mean(by_seed, axis=0))
-
-
-def _first_tree(run: RunRecord, rounds: int | None) -> int | None:
-    return next(
-        (k for k, outcomes in enumerate(run.column("outcomes", rounds)) if _TREE_CUT in outcomes), None
-    )
-
-
-def _has_trees(results: Results, method: str) -> bool:
-    runs = (run for run in compared_runs(results) if run.method == method)
-    return any(_first_tree(run, results.rounds) is not None for run in runs)
 
 
 def _notes(results: Results, rows: list[Row]) -> list[str]:
@@ -146,8 +139,4 @@ def _notes(results: Results, rows: list[Row]) -> list[str]:
     ]
     if any(_CUT_SHORT in cell.mark for row in rows for cell in row.cells):
         notes.append(f"{_CUT_SHORT} Some runs had used up their rounds by then, and might have closed more.")
-    if any(_has_trees(results, method) for method in results.methods):
-        notes.append(
-            "Before any tree: up to a run's first cut from a search tree, which is branching as a cut."
-        )
     return [*notes, *mixed_times(compared_runs(results)).notes, *campaign_notes(results)]

@@ -22,7 +22,7 @@ from harness.report.interactive import library_source, plot
 from harness.report.layout import Table, notes_once, paper_text
 from harness.report.means import mean_named
 from harness.report.mixing import mixed_times
-from harness.report.notes import compared_runs, mark_notes
+from harness.report.notes import compared_runs, mark_notes, tree_notes
 from harness.report.plots import campaign_figures, instance_figure, outcome_counts
 from harness.report.provenance import configs, machine_facts
 from harness.report.samples import Results
@@ -127,7 +127,7 @@ def _root_content(results: Results) -> dict[str, Any]:
         "results": results,
         "common": results.with_gap(common) or common.instances,
         "standings": standings(results),
-        "marks": [*mark_notes(results, results.runs.methods), *mixing.notes],
+        "marks": [*mark_notes(results, results.runs.methods), *tree_notes(results), *mixing.notes],
         "mixing": mixing,
         "lead": lead(results, common),
         "outcomes": outcomes,

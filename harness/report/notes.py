@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
 from harness.records.run import RETRIED, RunRecord, Status
+from harness.report.curves import first_tree
 from harness.report.samples import Results
 from harness.report.wording import counted, listed
 
@@ -18,6 +19,7 @@ def campaign_notes(results: Results) -> list[str]:
     unsupported = [run for run in results.runs if run.status is Status.UNSUPPORTED]
     return [
         *mark_notes(results, results.runs.methods),
+        *tree_notes(results),
         *missing_notes(results),
         *_count_notes(results, used),
         *_backend_notes(used),
@@ -42,6 +44,21 @@ def compared_runs(results: Results) -> list[RunRecord]:
     """The runs whose figures enter the tables."""
     samples = results.samples.items()
     return [run for (instance, _), sample in samples if instance in results.compared for run in sample.runs]
+
+
+def runs_with_trees(results: Results) -> Counter[str]:
+    """For each method that has any, the runs in which a search tree gave a cut."""
+    return Counter(
+        run.method for run in compared_runs(results) if first_tree(run, results.rounds) is not None
+    )
+
+
+def tree_notes(results: Results) -> list[str]:
+    return [
+        f"In {counted(count, 'run')}, the gap of {method} {results.when} includes a cut from a search tree, "
+        "which is branching written as a cut. The figures at equal time also give the gap before it."
+        for method, count in runs_with_trees(results).items()
+    ]
 
 
 def reached_time_limit(run: RunRecord, rounds: int | None) -> bool:

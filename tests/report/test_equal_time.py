@@ -38,10 +38,19 @@ def test_the_budget_may_be_a_methods_own_time_on_each_instance():
     assert Sheet(records, within="slow").numbers("within slow", "All with slow", "fast", "instances") == [2]
 
 
+def test_a_methods_own_time_goes_seed_by_seed():
+    records = [run("a", "m", (0, 10, 20), cpu=cpu, seed=cpu) for cpu in (1, 5)]
+    assert within(records, "m", "m") == (20, "")
+
+
 def test_the_gap_before_a_trees_cut_stands_beside_the_whole():
     record = run("a", "m", (0, 20, 90, 95))
     record.trace[2].outcomes["tree_cut"] = 1
     assert [within([record], 3, "m", key)[0] for key in ("gap", "before_trees")] == [95, 20]
+    assert (
+        "In 1 run, the gap of m after 3 rounds includes a cut from a search tree" in Sheet([record]).notes()
+    )
+    assert "tree" not in render_tables([record], rounds=1)
     lines = [line for line in Sheet([record]).lines if line["table"] == "equal-time"]
     assert [(line["part"], float(line["gap_within_3s"])) for line in lines] == [
         ("", 95),
