@@ -7,6 +7,8 @@ from typing import Annotated
 
 import typer
 
+from harness.collector import collector_paused
+
 Campaign = Annotated[Path, typer.Argument(metavar="DIR", help="A campaign's folder, or a published one.")]
 Mean = Annotated[str, typer.Option(metavar="NAME", help="shifted, as in the paper; arithmetic; or median.")]
 
@@ -31,7 +33,8 @@ def tables(
     from harness.records.files import load_runs
     from harness.report.tables import render_tables
 
-    typer.echo(render_tables(load_runs(directory), rounds, format, paper, mean, within or ()), nl=False)
+    with collector_paused():
+        typer.echo(render_tables(load_runs(directory), rounds, format, paper, mean, within or ()), nl=False)
 
 
 def report(

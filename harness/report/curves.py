@@ -55,13 +55,6 @@ def gap_by_time(sample: Sample, times: Vector) -> Vector:
     return np.mean([run_gap_by_time(run, times) for run in sample.runs], axis=0)
 
 
-def first_tree(run: RunRecord, rounds: int | None) -> int | None:
-    """The first round in which a search tree gave a cut."""
-    return next(
-        (k for k, outcomes in enumerate(run.column("outcomes", rounds)) if "tree_cut" in outcomes), None
-    )
-
-
 def time_to_reach(sample: Sample, gap: float) -> float:
     """The first CPU time at which the gap closed is at least `gap`, or infinity."""
     times = round_ends(sample)

@@ -121,10 +121,10 @@ def _usual_budgets(results: Results) -> list[float]:
 
 def _progress(results: Results, instance: str, method: str, budgets: Budgets) -> _Progress:
     """The means over the seeds."""
-    rounds, by_seed = results.rounds, []
-    for run in results.samples[instance, method].runs:
+    sample, rounds, by_seed = results.samples[instance, method], results.rounds, []
+    for run in sample.runs:
         times = np.array(budgets(instance, run.seed))
-        gap, tree = curves.run_gap_by_time(run, times, rounds), curves.first_tree(run, rounds)
+        gap, tree = curves.run_gap_by_time(run, times, rounds), sample.first_trees.get(run.seed)
         before = gap if tree is None else curves.run_gap_by_time(run, times, tree - 1)
         seconds = run.column("cpu_seconds", rounds)
         had_more = run.status is Status.ROUND_LIMIT or len(seconds) < len(run.column("round"))

@@ -5,7 +5,6 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
 from harness.records.run import RETRIED, RunRecord, Status
-from harness.report.curves import first_tree
 from harness.report.samples import Results
 from harness.report.wording import counted, listed
 
@@ -48,9 +47,8 @@ def compared_runs(results: Results) -> list[RunRecord]:
 
 def runs_with_trees(results: Results) -> Counter[str]:
     """For each method that has any, the runs in which a search tree gave a cut."""
-    return Counter(
-        run.method for run in compared_runs(results) if first_tree(run, results.rounds) is not None
-    )
+    samples = results.samples.items()
+    return Counter(m for (i, m), sample in samples if i in results.compared for _ in sample.first_trees)
 
 
 def tree_notes(results: Results) -> list[str]:

@@ -25,6 +25,8 @@ class Sample:
     values: dict[str, float]
     #: Each seed's gap closed, where `values` has one.
     gaps: dict[int, float]
+    #: The first round in which a search tree gave a cut, for each seed that has one.
+    first_trees: dict[int, int]
 
     @classmethod
     def of(cls, runs: list[RunRecord], rounds: int | None) -> "Sample":
@@ -41,7 +43,13 @@ class Sample:
         if any(any(run.column("unsized_cuts")) for run in runs):
             values.pop("density", None)
         gaps = {run.seed: totals["gap_closed"] for run, totals in zip(runs, summaries, strict=True)}
-        return cls(runs, values, gaps if "gap_closed" in values else {})
+        first_trees = {}
+        for run in runs:
+            if trees := [
+                k for k, outcomes in enumerate(run.column("outcomes", rounds)) if "tree_cut" in outcomes
+            ]:
+                first_trees[run.seed] = trees[0]
+        return cls(runs, values, gaps if "gap_closed" in values else {}, first_trees)
 
 
 @dataclass(frozen=True)
