@@ -99,8 +99,8 @@ def test_a_method_refuted_once_is_out_everywhere(tmp_path):
         ("cheat", "2", "", "(refuted)"),
         ("tuned", "2", "20", "*"),
     }
-    page = write_report(folder).read_text()
-    assert "<b>fair</b> closed the most gap" in page and "99.00" not in page
+    page = write_report(folder).read_text().split("</main>")[0]
+    assert "<b>fair</b> closed 30.00%, and tuned* 20.00%" in page and "99.00" not in page
     assert "tuned* has tolerances of its own (refinement 0.001) and works on another formulation" in page
     for figure in (folder / "figures").glob("*.svg"):
         assert "Refuted" in figure.read_text() and "tuned*" in figure.read_text()

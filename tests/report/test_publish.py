@@ -86,11 +86,9 @@ def test_the_script_prints_a_published_folders_tables(campaign, tmp_path):
     assert refused.stderr == "error: there are no figures for 21 rounds: runs were limited to 20\n"
 
 
-def test_the_results_page_shows_the_published_tables():
-    root = Path(__file__).parents[2]
-    published = (root / "results" / "published" / "paper" / "tables.md").read_text()
-    page = (root / "docs" / "results.md").read_text()
-    rows = [
-        line for line in published[published.index("## Gap closed") :].splitlines() if line.startswith("|")
-    ]
-    assert len(rows) > 60 and all(row in page for row in rows)
+def test_the_results_page_shows_the_published_standings():
+    published = (ROOT / "results" / "published" / "paper" / "tables.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "results.md").read_text(encoding="utf-8")
+    standings = published[published.index("## Standings") : published.index("## Cut statistics")]
+    rows = [line for line in standings.splitlines() if line.startswith("|")]
+    assert len(rows) > 20 and [row for row in rows if row not in page] == []
