@@ -25,7 +25,7 @@ _ALWAYS_STORED = {
 
 _Trace = TypedDict("_Trace", {f.name: list[f.type] for f in fields(RoundRecord)}, total=False)  # type: ignore[misc,name-defined]
 _FIELDS = {field.name: Any for field in fields(RunRecord)} | {"format_version": Any, "trace": _Trace}
-#: Parses a run's file and checks its trace in one pass, in less than half the time of the two.
+#: Parses a run's file and checks its trace in one pass, which is much faster than one after the other.
 _RUN_FILE = msgspec.json.Decoder(TypedDict("_RunFile", _FIELDS, total=False))  # type: ignore[operator]
 
 
@@ -118,9 +118,7 @@ def record_from_json(text: str | bytes, source: str = "the record") -> RunRecord
     """The inverse of `record_to_json`. `source` names the text in an error."""
     try:
         document, typed = _of_a_known_version(_RUN_FILE.decode(text), source), True
-    except (
-        msgspec.DecodeError,
-        UnicodeError,
-    ):  # The other parser takes an infinity, and names a fault better.
+    except (msgspec.DecodeError, UnicodeError):
+        # The other parser takes an infinity, and names a fault better.
         document, typed = parse_json(text, source), False
     return record_from_dict(document, source, document["format_version"], typed)

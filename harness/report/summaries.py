@@ -42,10 +42,8 @@ def instance_table(results: Results, paper: bool = False) -> Table:
 
 def gap_table(results: Results, paper: bool = False) -> Table:
     methods = results.runs.methods
-    mixing, seeded = (
-        mixed_times(compared_runs(results)),
-        any(len(s.gaps) > 1 for s in results.samples.values()),
-    )
+    mixing = mixed_times(compared_runs(results))
+    seeded = any(len(sample.gaps) > 1 for sample in results.samples.values())
     columns = []
     for method in methods:
         columns.append(Column("gap_closed", "Gap", 2, method))
