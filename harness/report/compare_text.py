@@ -4,10 +4,10 @@ from collections import defaultdict
 
 from harness.report.compare import METRICS, Comparison, MetricComparison
 from harness.report.formats.terminal import aligned, wrapped
-from harness.report.layout import p_text
+from harness.report.layout import Cell, Column, p_text
 from harness.report.means import MEANS
 from harness.report.significance import CONFIDENCE, FEWEST_FAMILIES, Metric
-from harness.report.wording import ABSENT, counted, listed, number, printable, small_number
+from harness.report.wording import ABSENT, counted, listed, number, printable
 
 
 def render_comparison(comparison: Comparison) -> str:
@@ -71,7 +71,7 @@ def _summary(comparison: Comparison) -> str:
 
 
 def _value(metric: Metric, value: float | None) -> str:
-    return small_number(value, 2) if metric.key.endswith("density") else number(value, 2)
+    return Cell(value).text(Column(metric.key, metric.title, 2))
 
 
 def _figures(metric: Metric, result: MetricComparison) -> list[str]:

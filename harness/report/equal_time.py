@@ -12,8 +12,7 @@ from harness.records.run import Status
 from harness.report import curves
 from harness.report.layout import Cell, Column, Row, Table
 from harness.report.means import Vector
-from harness.report.mixing import mixed_times
-from harness.report.notes import campaign_notes, compared_runs, runs_with_trees
+from harness.report.notes import campaign_notes, runs_with_trees
 from harness.report.samples import Results
 from harness.report.summaries import excuse, part_notes
 from harness.report.wording import listed
@@ -38,7 +37,7 @@ def budget_table(results: Results) -> Table | None:
     cohort = results.like_for_like()[-1]
     if not (instances := results.with_gap(cohort)):
         return None
-    budgets, mixing = _usual_budgets(results), mixed_times(compared_runs(results))
+    budgets, mixing = _usual_budgets(results), results.mixing
     columns = [Column(f"gap_within_{seconds:g}s", f"{seconds:g} s", 2) for seconds in budgets]
     rows, trees = [], runs_with_trees(results)
     for method in cohort.methods:
@@ -58,7 +57,7 @@ def budget_table(results: Results) -> Table | None:
 def within_table(results: Results, budget: float | str) -> Table:
     """The gap by group within so many seconds, or on each instance within the time of the method named."""
     budgets, words = _budget(results, budget)
-    methods, columns, mixing = results.runs.methods, [], mixed_times(compared_runs(results))
+    methods, columns, mixing = results.runs.methods, [], results.mixing
     trees = runs_with_trees(results)
     for method in methods:
         columns.append(Column("gap", "Gap", 2, method, mixing.mark(method)))
@@ -105,13 +104,13 @@ def _budget(results: Results, budget: float | str) -> tuple[Budgets, str]:
 
 def _time_limit(results: Results) -> float:
     """The shortest limit that stopped a run."""
-    stopped = (run for run in compared_runs(results) if run.status is Status.TIME_LIMIT)
+    stopped = (run for run in results.compared_runs if run.status is Status.TIME_LIMIT)
     return min((run.time_limit for run in stopped if run.time_limit), default=math.inf)
 
 
 def _usual_budgets(results: Results) -> list[float]:
     """The last few, up to the first within which every run ended, or up to the time limit."""
-    longest = max(sum(run.column("cpu_seconds", results.rounds)) for run in compared_runs(results))
+    longest = max(sum(run.column("cpu_seconds", results.rounds)) for run in results.compared_runs)
     last = min(
         next((seconds for seconds in _BUDGETS if seconds >= longest), math.ceil(longest)),
         _time_limit(results),
@@ -139,4 +138,4 @@ def _notes(results: Results, rows: list[Row]) -> list[str]:
     ]
     if any(_CUT_SHORT in cell.mark for row in rows for cell in row.cells):
         notes.append(f"{_CUT_SHORT} Some runs had used up their rounds by then, and might have closed more.")
-    return [*notes, *mixed_times(compared_runs(results)).notes, *campaign_notes(results)]
+    return [*notes, *results.mixing.notes, *campaign_notes(results)]

@@ -21,8 +21,7 @@ from harness.report.formats.latex import latex_document, to_latex
 from harness.report.interactive import library_source, plot
 from harness.report.layout import Table, notes_once, paper_text
 from harness.report.means import mean_named
-from harness.report.mixing import mixed_times
-from harness.report.notes import compared_runs, mark_notes, tree_notes
+from harness.report.notes import mark_notes, tree_notes
 from harness.report.plots import campaign_figures, instance_figure, outcome_counts
 from harness.report.provenance import configs, machine_facts
 from harness.report.samples import Results
@@ -121,7 +120,7 @@ def _root_content(results: Results) -> dict[str, Any]:
     for run in results.runs:
         runs_of[run.instance].append(run)
     common = results.like_for_like()[-1]
-    mixing = mixed_times(compared_runs(results))
+    mixing = results.mixing
     outcomes = outcome_counts(results, common)
     return {
         "results": results,

@@ -53,6 +53,6 @@ def shifted_means(values: ArrayLike, axis: int = 0) -> Vector:
     return SHIFTED.along(values, axis)
 
 
-def shifted_mean(values: list[float], shift: float = 1.0) -> float | None:
+def shifted_mean(values: list[float]) -> float | None:
     """The shifted geometric mean. That of no values is absent."""
-    return SHIFTED.of(values, shift)
+    return SHIFTED.of(values)

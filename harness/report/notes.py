@@ -13,7 +13,7 @@ _REASONS_SHOWN = 8
 
 def campaign_notes(results: Results) -> list[str]:
     """Marks, counts, back ends, limits, origins and what was left out. They hold for every table."""
-    used = compared_runs(results)
+    used = results.compared_runs
     lost = [run for run in results.runs if run.status.failed and run.method not in results.refuted]
     unsupported = [run for run in results.runs if run.status is Status.UNSUPPORTED]
     return [
@@ -37,12 +37,6 @@ def mark_notes(results: Results, methods: Sequence[str]) -> list[str]:
         if method in methods or marks.refuted
         for note in marks.notes
     ]
-
-
-def compared_runs(results: Results) -> list[RunRecord]:
-    """The runs whose figures enter the tables."""
-    samples = results.samples.items()
-    return [run for (instance, _), sample in samples if instance in results.compared for run in sample.runs]
 
 
 def runs_with_trees(results: Results) -> Counter[str]:

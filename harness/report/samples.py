@@ -11,6 +11,7 @@ from harness.records.run import RunRecord, Status
 from harness.records.runs import Runs
 from harness.report.marks import method_marks
 from harness.report.means import SHIFTED, Mean
+from harness.report.mixing import mixed_times
 from harness.report.wording import counted
 
 OVERALL = "All"
@@ -105,6 +106,14 @@ class Results:
         self.methods = [method for method in self.runs.methods if method in finishers]
         #: The instances that some method finished, and every other finished too or cannot run.
         self.compared = {instance for instance in self.instances if self._is_comparable(instance)}
+        #: The runs whose figures enter the tables.
+        self.compared_runs = [
+            run
+            for (instance, _), own in self.samples.items()
+            if instance in self.compared
+            for run in own.runs
+        ]
+        self.mixing = mixed_times(self.compared_runs)
 
     @property
     def shown_rounds(self) -> int | None:

@@ -7,8 +7,7 @@ import numpy as np
 from harness.records.run import Status, Verdict
 from harness.report.layout import Cell, Column, Row, Table
 from harness.report.means import MEANS, SHIFTED
-from harness.report.mixing import mixed_times
-from harness.report.notes import campaign_notes, compared_runs, reached_time_limit
+from harness.report.notes import campaign_notes, reached_time_limit
 from harness.report.samples import Cohort, Results
 from harness.report.significance import CONFIDENCE, FEWEST_FAMILIES, contrast, families
 from harness.report.wording import listed
@@ -112,7 +111,7 @@ def standings_table(results: Results) -> Table | None:
     cohort = results.like_for_like()[-1]
     if not (ranked := [standing for standing in standings(results) if standing.gap_closed is not None]):
         return None
-    first, mixing = lead(results, cohort), mixed_times(compared_runs(results))
+    first, mixing = lead(results, cohort), results.mixing
     columns = [Column(f"{name}_gap", mean.title, 2) for name, mean in MEANS.items()]
     notes = [f"Percent of the root gap closed, in three means. CPU: the {results.mean.noun} of the seconds."]
     if seeded := any(standing.seeds for standing in ranked):

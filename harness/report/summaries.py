@@ -5,8 +5,7 @@ from statistics import fmean
 
 from harness.records.run import Status
 from harness.report.layout import Cell, Column, Row, Table
-from harness.report.mixing import mixed_times
-from harness.report.notes import campaign_notes, compared_runs, mark_notes, missing_notes, rebuilt_notes
+from harness.report.notes import campaign_notes, mark_notes, missing_notes, rebuilt_notes
 from harness.report.paper import SOURCE, paper_row
 from harness.report.samples import OVERALL, Cohort, Results
 from harness.report.standings import lead
@@ -42,7 +41,7 @@ def instance_table(results: Results, paper: bool = False) -> Table:
 
 def gap_table(results: Results, paper: bool = False) -> Table:
     methods = results.runs.methods
-    mixing = mixed_times(compared_runs(results))
+    mixing = results.mixing
     seeded = any(len(sample.gaps) > 1 for sample in results.samples.values())
     columns = []
     for method in methods:
