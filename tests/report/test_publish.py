@@ -86,6 +86,11 @@ def test_the_script_prints_a_published_folders_tables(campaign, tmp_path):
     assert refused.stderr == "error: there are no figures for 21 rounds: runs were limited to 20\n"
 
 
+def test_the_script_for_equal_time_still_takes_its_arguments(campaign):
+    command = [sys.executable, ROOT / "scripts" / "equal_time.py", campaign, "--seconds", "1.5"]
+    assert ["tls", "2", "33.33"] in map(str.split, subprocess.check_output(command, text=True).splitlines())
+
+
 def test_the_results_page_shows_the_published_standings():
     published = (ROOT / "results" / "published" / "paper" / "tables.md").read_text(encoding="utf-8")
     page = (ROOT / "docs" / "results.md").read_text(encoding="utf-8")
