@@ -4,7 +4,7 @@
 instances: paper
 methods: [cplex, alpha, polar, standard, uniform]
 rounds: 10
-time_limit: 3600
+time_limit: 120  # The paper gave a run an hour.
 master: cplex-filtered
 cgcp_solver: [gurobi, batch, clarabel]
 tolerances: {refinement: 0.1}

@@ -4,5 +4,3 @@ instances: paper
 methods: [cplex, alpha, polar, standard, uniform, strong]
 rounds: 200
 time_limit: 120
-master: [cplex, highs]
-cgcp_solver: [gurobi, batch, clarabel]
