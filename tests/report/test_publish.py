@@ -1,4 +1,5 @@
 import lzma
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -97,3 +98,18 @@ def test_the_results_page_shows_the_published_standings():
     standings = published[published.index("## Standings") : published.index("## Cut statistics")]
     rows = [line for line in standings.splitlines() if line.startswith("|")]
     assert len(rows) > 20 and [row for row in rows if row not in page] == []
+
+
+def test_the_page_on_whole_solves_shows_the_published_figures():
+    page = (ROOT / "docs" / "solving.md").read_text(encoding="utf-8")
+    compared = 0
+    for path in (ROOT / "results" / "published").glob("solves-*/tables.md"):
+        for section in path.read_text(encoding="utf-8").split("## Time to optimality: ")[1:]:
+            hard, easy = (
+                re.search(rf"^\| {subset} 10 s \| (.*) \|$", section, re.MULTILINE)[1].split(" | ")
+                for subset in ("over", "up to")
+            )
+            ratios = ["{} ({} to {})".format(*row[-3:]) for row in (hard, easy)]
+            assert " | ".join([hard[0], hard[1], hard[4], *ratios]) in page
+            compared += 1
+    assert compared == 6
