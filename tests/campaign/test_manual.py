@@ -2,6 +2,7 @@
 
 import ast
 import itertools
+import json
 import re
 import shlex
 import subprocess
@@ -111,3 +112,24 @@ def test_the_page_on_formats(tmp_path):
     (tmp_path / "page.py").write_text("\n".join([*blocks("formats.md", "python"), check]))
     process = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True)
     assert process.returncode == 0, process.stderr
+
+
+def test_the_commands_on_a_model_of_ones_own(tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    (commands,) = (block for block in blocks("../README.md", "sh") if "plant.lp" in block)
+    facts = {}
+    for command in commands.splitlines():
+        arguments = shlex.split(command, comments=True)[1:]
+        process = cutbench(*arguments, "--json", cwd=tmp_path)
+        assert process.returncode == 0, process.stderr
+        facts[arguments[0]] = json.loads(process.stdout)
+    # Open plants share the demand in inverse proportion to their quadratic costs.
+    plants = [(90, 0.04), (70, 0.05), (120, 0.02), (50, 0.08)]
+    optimum = min(
+        sum(fixed for fixed, _ in chosen) + 100**2 / sum(1 / square for _, square in chosen)
+        for count in range(1, 5)
+        for chosen in itertools.combinations(plants, count)
+    )
+    assert facts["solve"]["objective"] == pytest.approx(optimum, rel=1e-6)
+    assert 0.95 * optimum < facts["prove"]["proved_bound"] <= optimum
+    assert (tmp_path / "strengthened.lp").is_file()
