@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import partial
 from typing import Any
 
 from harness.records.display import html_table
@@ -212,8 +213,7 @@ class RunRecord(Traced):
         if self.solve:
             return self._solve_summary(self.solve)
 
-        def total(name: str) -> Any:
-            return sum(self.column(name, rounds))
+        total = partial(self.total, rounds=rounds)
 
         def last(name: str) -> Any:
             return self.column(name, rounds)[-1] if length else None
@@ -277,7 +277,7 @@ class RunRecord(Traced):
             return dict.fromkeys(_VERDICT_COUNTS)
         certified = self.column("certified_cuts", rounds)
         confirmed, uncertified, refuted = (
-            sum(self.column(name, rounds)) for name in ("confirmed_cuts", "uncertified_cuts", "invalid_cuts")
+            self.total(name, rounds) for name in ("confirmed_cuts", "uncertified_cuts", "invalid_cuts")
         )
         known = certified.count(None) < len(certified)
         counts = (

@@ -1,5 +1,6 @@
 """A run's rounds, as objects or by column."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any
@@ -73,12 +74,20 @@ class Traced:
 
     def column(self, name: str, rounds: int | None = None) -> list[Any]:
         """A field of each round, up to round `rounds`."""
+        return list(self._values(name, rounds))
+
+    def total(self, name: str, rounds: int | None = None) -> Any:
+        """The sum of a field up to round `rounds`."""
+        return sum(self._values(name, rounds))
+
+    def _values(self, name: str, rounds: int | None) -> Iterable[Any]:
+        """A whole stored column is not copied, which would take as long as its sum."""
         end = None if rounds is None else rounds + 1
         try:
             trace = object.__getattribute__(self, "trace")
         except AttributeError:
-            return self._stored(name)[:end]
-        return list(map(attrgetter(name), trace[:end]))
+            return self._stored(name) if end is None else self._stored(name)[:end]
+        return map(attrgetter(name), trace[:end])
 
     def _stored(self, name: str) -> list[Any]:
         return self._columns.get(name) or default_column(name, len(self._columns["round"]))

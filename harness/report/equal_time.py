@@ -84,7 +84,7 @@ def within_table(results: Results, budget: float | str) -> Table:
 def _budget(results: Results, budget: float | str) -> tuple[Budgets, str]:
     def own_time(instance: str, seed: int) -> list[float]:
         (run,) = (run for run in results.samples[instance, str(budget)].runs if run.seed == seed)
-        return [max(sum(run.column("cpu_seconds", results.rounds)), curves.SHORTEST_SECONDS) * (1 + 1e-9)]
+        return [max(run.total("cpu_seconds", results.rounds), curves.SHORTEST_SECONDS) * (1 + 1e-9)]
 
     if budget in results.methods:
         return own_time, f"the time of {budget}"
@@ -110,7 +110,7 @@ def _time_limit(results: Results) -> float:
 
 def _usual_budgets(results: Results) -> list[float]:
     """The last few, up to the first within which every run ended, or up to the time limit."""
-    longest = max(sum(run.column("cpu_seconds", results.rounds)) for run in results.compared_runs)
+    longest = max(run.total("cpu_seconds", results.rounds) for run in results.compared_runs)
     last = min(
         next((seconds for seconds in _BUDGETS if seconds >= longest), math.ceil(longest)),
         _time_limit(results),

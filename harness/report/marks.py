@@ -40,7 +40,7 @@ def method_marks(method: str, runs: Sequence[RunRecord]) -> Marks:
     words, notes, differences = [], [], []
     if unconfirmed := [run for run in runs if run.verdict is Verdict.UNCONFIRMED]:
         uncertified, confirmed, *kinds = (
-            sum(sum(run.column(f"{kind}_cuts")) for run in runs)
+            sum(run.total(f"{kind}_cuts") for run in runs)
             for kind in ("uncertified", "confirmed", "split", "kstar", "other")
         )
         count = uncertified - confirmed

@@ -175,7 +175,7 @@ def _time_shares(results: Results, cohort: Cohort) -> Figure:
         shares = []
         for sample in members:
             *parts, whole = (
-                sum(sum(run.column(f"{part}cpu_seconds")) for run in sample.runs)
+                sum(run.total(f"{part}cpu_seconds") for run in sample.runs)
                 for part in ("master_", "cgcp_build_", "cgcp_solve_", "")
             )
             parts.append(max(whole - sum(parts), 0.0))

@@ -101,6 +101,9 @@ class Results:
         self.incomplete: set[tuple[str, str]] = set()
         self._take_samples()
 
+        #: The (instance, method) pairs whose sample has no gap closed.
+        self.gapless = {pair for pair, sample in self.samples.items() if "gap_closed" not in sample.values}
+
         finishers = {method for _, method in self.samples}
         #: The methods that finished something. One that finished nothing must not empty the others' columns.
         self.methods = [method for method in self.runs.methods if method in finishers]
@@ -185,11 +188,8 @@ class Results:
 
     def with_gap(self, cohort: Cohort) -> list[str]:
         """The cohort's instances on which all its methods have a gap closed."""
-        return [
-            instance
-            for instance in cohort.instances
-            if all("gap_closed" in self.samples[instance, method].values for method in cohort.methods)
-        ]
+        without = {instance for instance, method in self.gapless if method in cohort.methods}
+        return [instance for instance in cohort.instances if instance not in without]
 
     def values(self, cohort: Cohort, method: str, metric: str) -> list[float]:
         """The method's samples of a metric over the cohort, without the absent ones."""

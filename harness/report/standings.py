@@ -96,7 +96,7 @@ def standings(results: Results) -> list[Standing]:
                 (min(by_seed), max(by_seed)) if len(by_seed) > 1 else None,
                 results.mean.of([value["cpu_seconds"] for value in values]),
                 runs=len(runs),
-                invalid_cuts=sum(sum(run.column("invalid_cuts")) for run in runs),
+                invalid_cuts=sum(run.total("invalid_cuts") for run in runs),
                 failed=sum(run.status.failed for run in runs),
                 unsupported=sum(run.status is Status.UNSUPPORTED for run in runs),
                 timed_out=sum(reached_time_limit(run, None) for run in runs),

@@ -55,8 +55,7 @@ def gap_table(results: Results, paper: bool = False) -> Table:
         + _means_note(results),
         *mixing.notes,
     ]
-    gapless = {i for (i, _), sample in results.samples.items() if "gap_closed" not in sample.values}
-    if gapless := gapless & results.compared:
+    if gapless := {instance for instance, _ in results.gapless} & results.compared:
         notes.append(
             f"No gap closed is defined (no best known value, no root gap or no bound) on "
             f"{listed(sorted(gapless))}; (k) marks a mean over the other k, the same for each method."
