@@ -1,6 +1,7 @@
 """A run's rounds, as objects or by column."""
 
-from collections.abc import Iterable
+from array import array
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any
@@ -55,6 +56,9 @@ class RoundRecord:
     unsized_cuts: int = 0
 
 
+_REAL = {column.name for column in fields(RoundRecord) if column.type is float}
+
+
 def default_column(name: str, length: int) -> list[Any]:
     default = getattr(RoundRecord(0), name)
     return [{} for _ in range(length)] if isinstance(default, dict) else [default] * length
@@ -65,11 +69,14 @@ class Traced:
 
     __slots__ = ("_columns",)
     trace: list[RoundRecord]
-    _columns: Columns
+    _columns: dict[str, Sequence[Any]]
 
     def keep_columns(self, columns: Columns) -> None:
         """Replace the trace. A column that is absent holds its default."""
-        self._columns = columns
+        # Packed, the times of long runs take a quarter of the memory.
+        self._columns = {
+            name: array("d", values) if name in _REAL else values for name, values in columns.items()
+        }
         del self.trace
 
     def column(self, name: str, rounds: int | None = None) -> list[Any]:
@@ -89,7 +96,7 @@ class Traced:
             return self._stored(name) if end is None else self._stored(name)[:end]
         return map(attrgetter(name), trace[:end])
 
-    def _stored(self, name: str) -> list[Any]:
+    def _stored(self, name: str) -> Sequence[Any]:
         return self._columns.get(name) or default_column(name, len(self._columns["round"]))
 
     if not TYPE_CHECKING:  # Or any misspelt attribute would pass.
