@@ -83,10 +83,8 @@ def cut_table(results: Results, paper: bool = False) -> Table | None:
             columns += [Column("kstar_cuts", "K*", 1, method), Column("split_cuts", "L&P", 1, method)]
             if any(values.get("other_cuts") for values in samples):
                 columns.append(Column("other_cuts", "Other", 1, method))
-            # A method whose cuts do not come with the paper's density has no such column.
-            if any("density" in values for values in samples) or not any(
-                v.get("other_cuts") or v.get("split_cuts") for v in samples
-            ):
+            # Unless all of a method's cuts come with the paper's density, a mean of it would be of a few.
+            if all("density" in v or not (v.get("split_cuts") or v.get("other_cuts")) for v in samples):
                 columns.append(Column("density", "%nz", 1, method))
             if any("x_density" in values for values in samples):
                 columns.append(Column("x_density", "%x", 1, method))

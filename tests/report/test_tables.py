@@ -113,6 +113,15 @@ def test_an_absent_gap_or_density_is_not_zero():
     assert "3.00(1)" in render_tables(records)
 
 
+def test_a_method_has_the_papers_density_on_all_its_cuts_or_no_such_column():
+    records = [run(name, method, density=8) for name in "ab" for method in ("whole", "partly")]
+    records[-1].trace[1].unsized_cuts = 1
+    sheet = Sheet(records)
+    assert sheet.numbers("cuts", "g", "whole", "density") == approx([8])
+    assert sheet.line("cuts", "g", "partly")["density"] == ""
+    assert "no density" not in render_tables(records)
+
+
 def test_notes_give_back_ends_time_limits_and_origins():
     slow = {"status": Status.TIME_LIMIT, "time_limit": 120, "round_limit": 9, "origin": "rebuilt"}
     records = [
