@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections import Counter
+from collections.abc import Container
 from dataclasses import replace
 
 import numpy as np
@@ -23,16 +24,28 @@ _ENDS = "A tick on a curve of time marks the end of a run, which then keeps its 
 def campaign_figures(results: Results) -> dict[str, Figure]:
     """The figures that the campaign has data for, by name."""
     *groups, overall = results.like_for_like()
-    figures = [
+    of_gaps = [
         _overview(results, overall),
         _by_group(results, groups),
         _scatter(results, overall),
         _profiles(results, overall),
+    ]
+    figures = [
+        *(_with_tree_note(results, figure, results.compared) for figure in of_gaps),
         _time_shares(results, overall),
         _density(results, overall),
         _outcomes(results, overall),
     ]
     return {figure.name: _marked(results, figure) for figure in figures if figure.panels}
+
+
+def _with_tree_note(results: Results, figure: Figure, instances: Container[str]) -> Figure:
+    """A figure is passed on without the tables' notes, so it says by itself that a gap includes branching."""
+    grown = {m for (i, m), sample in results.samples.items() if i in instances and sample.first_trees}
+    if not (methods := [method for method in results.methods if method in grown]):
+        return figure
+    note = f"The gap of {listed(methods)} includes the bound of a search tree, which is branching."
+    return replace(figure, caption=f"{figure.caption} {note}")
 
 
 def _marked(results: Results, figure: Figure) -> Figure:
@@ -61,9 +74,8 @@ def instance_figure(results: Results, instance: str) -> Figure:
     caption = "A curve ends where its run did."
     if instance in results.rebuilt:
         caption += " The instance is rebuilt from the original model, not CBLIB's own file."
-    return _marked(
-        results, Figure(f"instance-{_file_name(instance)}", instance, caption, panels if samples else [])
-    )
+    figure = Figure(f"instance-{_file_name(instance)}", instance, caption, panels if samples else [])
+    return _marked(results, _with_tree_note(results, figure, [instance]))
 
 
 def _file_name(name: str) -> str:

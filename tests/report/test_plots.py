@@ -99,3 +99,13 @@ def test_methods_look_different_and_built_in_ones_never_change():
     styles = method_styles([*map(str, range(25)), "cplex", "uniform"])
     assert len(set(styles.values())) == 27
     assert styles["uniform"] == method_styles(["uniform"])["uniform"]
+
+
+def test_a_figure_of_gaps_says_which_include_a_search_tree():
+    records = [run(instance, method) for instance in "ab" for method in "mn"]
+    records[1].trace[1].outcomes["tree_cut"] = 1
+    results = Results(records)
+    figures = campaign_figures(results) | {name: instance_figure(results, name) for name in "ab"}
+    note = "The gap of n includes the bound of a search tree"
+    noted = {name for name, figure in figures.items() if note in figure.caption}
+    assert noted == {"overview", "groups", "scatter", "profiles", "a"}
