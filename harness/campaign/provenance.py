@@ -68,10 +68,18 @@ def _git(*arguments: str) -> str:
     return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
 
 
+def processor_name(cpuinfo: str) -> str | None:
+    """The processor that Linux describes, with its numbers: cloud machines give many generations one name."""
+    lines = (line.partition(":") for line in cpuinfo.splitlines())
+    facts = {key.strip(): value.strip() for key, _, value in lines}
+    name, family, model = (facts.get(key) for key in ("model name", "cpu family", "model"))
+    return f"{name} (family {family}, model {model})" if name and family and model else name
+
+
 @cache
 def machine() -> dict[str, str]:
     """This machine's processor and operating system."""
-    cpu = platform.processor() or platform.machine()
-    with suppress(OSError), Path("/proc/cpuinfo").open() as lines:
-        cpu = next((line.partition(":")[2].strip() for line in lines if line.startswith("model name")), cpu)
-    return {"cpu": cpu, "platform": platform.platform()}
+    cpu = None
+    with suppress(OSError):
+        cpu = processor_name(Path("/proc/cpuinfo").read_text())
+    return {"cpu": cpu or platform.processor() or platform.machine(), "platform": platform.platform()}

@@ -33,6 +33,6 @@ def mixed_times(runs: Iterable[RunRecord]) -> Mixing:
         names = listed(sorted(name for method in marked for name in solvers[method]))
         notes.append(f"{_MARK} The times of {listed(marked)} mix CGCP solvers: {names}.")
     if len(machines) > 1:
-        uses = listed(f"{cpu} ({counted(count, 'run')})" for cpu, count in sorted(machines.items()))
+        uses = listed(f"{counted(count, 'run')} on {cpu}" for cpu, count in sorted(machines.items()))
         notes.append(f"{_MARK} The times mix machines: {uses}.")
     return Mixing(set(solvers if len(machines) > 1 else marked), notes)
