@@ -1,5 +1,4 @@
 import lzma
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -90,26 +89,3 @@ def test_the_script_prints_a_published_folders_tables(campaign, tmp_path):
 def test_the_script_for_equal_time_still_takes_its_arguments(campaign):
     command = [sys.executable, ROOT / "scripts" / "equal_time.py", campaign, "--seconds", "1.5"]
     assert ["tls", "2", "33.33"] in map(str.split, subprocess.check_output(command, text=True).splitlines())
-
-
-def test_the_results_page_shows_the_published_standings():
-    published = (ROOT / "results" / "published" / "paper" / "tables.md").read_text(encoding="utf-8")
-    page = (ROOT / "docs" / "results.md").read_text(encoding="utf-8")
-    standings = published[published.index("## Standings") : published.index("## Cut statistics")]
-    rows = [line for line in standings.splitlines() if line.startswith("|")]
-    assert len(rows) > 20 and [row for row in rows if row not in page] == []
-
-
-def test_the_page_on_whole_solves_shows_the_published_figures():
-    page = (ROOT / "docs" / "solving.md").read_text(encoding="utf-8")
-    compared = 0
-    for path in (ROOT / "results" / "published").glob("solves-*/tables.md"):
-        for section in path.read_text(encoding="utf-8").split("## Time to optimality: ")[1:]:
-            hard, easy = (
-                re.search(rf"^\| {subset} 10 s \| (.*) \|$", section, re.MULTILINE)[1].split(" | ")
-                for subset in ("over", "up to")
-            )
-            ratios = ["{} ({} to {})".format(*row[-3:]) for row in (hard, easy)]
-            assert " | ".join([hard[0], hard[1], hard[4], *ratios]) in page
-            compared += 1
-    assert compared == 6

@@ -1,0 +1,67 @@
+"""The README and the manual quote the published folders, and must keep up with them."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+ROOT = Path(__file__).parents[2]
+#: Half the last digit of a figure in the manual, and of one in a table.
+ROUNDING = 0.055
+
+
+def read(path):
+    return (ROOT / path).read_text(encoding="utf-8")
+
+
+def published(name):
+    return read(f"results/published/{name}/tables.md")
+
+
+def table_after(text, words):
+    """The first table after `words`, by its rows' labels and its columns' titles, without their marks."""
+    lines = re.search(r"(^\|.*\n?)+", text[text.index(words) :], re.MULTILINE)[0].splitlines()
+    titles, _, *rows = (
+        [re.sub(r"[*`\\†]", "", cell).strip() for cell in line.split("|")[1:-1]] for line in lines
+    )
+    return {row[0]: dict(zip(titles[1:], row[1:], strict=True)) for row in rows}
+
+
+@pytest.mark.parametrize(("page", "name", "rounds"), [("results", "paper", 10), ("results", "paper", 200)])
+def test_the_standings_are_the_published_ones(page, name, rounds):
+    quoted = table_after(read(f"docs/{page}.md"), f"After {rounds} rounds")
+    assert len(quoted) > 5 and quoted == table_after(published(name), f"## Standings after {rounds} rounds")
+
+
+@pytest.mark.parametrize("rounds", [10, 200])
+def test_the_exact_protocol_stands_beside_the_papers_figures(rounds):
+    folder = ROOT / "results" / "published" / f"as-published-{rounds}"
+    command = ["-m", "harness", "tables", folder, "--rounds", str(rounds - 1), "--format", "markdown"]
+    printed = subprocess.run([sys.executable, *command], capture_output=True, text=True, check=True).stdout
+    ours = table_after(printed, "## Gap closed and time")
+    theirs = table_after(published(folder.name), f"## Gap closed and time after {rounds} rounds")
+    quoted = table_after(read("docs/results.md"), f"the paper's gap after {rounds} rounds")
+    assert len(quoted) == 6
+    for label, row in quoted.items():
+        group = label.split()[0]
+        for method, pair in row.items():
+            expected = [float(cells[f"{method} Gap"]) for cells in (theirs[f"{group} (paper)"], ours[group])]
+            assert [float(figure) for figure in pair.split(",")] == approx(expected, abs=ROUNDING)
+
+
+def test_the_page_on_whole_solves_shows_the_published_figures():
+    page = read("docs/solving.md")
+    compared = 0
+    for path in (ROOT / "results" / "published").glob("solves-*/tables.md"):
+        for section in path.read_text(encoding="utf-8").split("## Time to optimality: ")[1:]:
+            hard, easy = (
+                re.search(rf"^\| {subset} 10 s \| (.*) \|$", section, re.MULTILINE)[1].split(" | ")
+                for subset in ("over", "up to")
+            )
+            ratios = ["{} ({} to {})".format(*row[-3:]) for row in (hard, easy)]
+            assert " | ".join([hard[0], hard[1], hard[4], *ratios]) in page
+            compared += 1
+    assert compared == 6
