@@ -126,7 +126,7 @@ def test_a_wrong_cluster_option_is_named():
 
 def test_a_started_scheduler_listens_on_loopback_only():
     with start_cluster(Cluster(kind="slurm")):
-        sockets = psutil.Process(os.getpid()).net_connections()
+        sockets = [socket for socket in psutil.net_connections() if socket.pid == os.getpid()]
     assert {socket.laddr.ip for socket in sockets if socket.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
 
 
