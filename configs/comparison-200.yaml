@@ -4,7 +4,7 @@ methods:
   - strong
   - uniform
   - standard
-  # Gomory cuts never run out. The selector drops none, and ends a run whose bound has stopped moving.
+  # The selector drops no cut, and ends a run whose bound stands still. docs/rivals.md says what that costs.
   - {name: gmi, selector: quality}
   - mir
   - conic-mir
