@@ -1,14 +1,12 @@
 """The README and the manual quote the published folders, and must keep up with them."""
 
 import re
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 from pytest import approx
 
-ROOT = Path(__file__).parents[2]
+from tests.campaign.support import ROOT, cutbench
+
 #: Half the last digit of a figure in the manual, and of one in a table.
 ROUNDING = 0.055
 
@@ -21,9 +19,13 @@ def published(name):
     return read(f"results/published/{name}/tables.md")
 
 
+def lines_of_table_after(text, words):
+    return re.search(r"(^\|.*\n?)+", text[text.index(words) :], re.MULTILINE)[0].splitlines()
+
+
 def table_after(text, words):
     """The first table after `words`, by its rows' labels and its columns' titles, without their marks."""
-    lines = re.search(r"(^\|.*\n?)+", text[text.index(words) :], re.MULTILINE)[0].splitlines()
+    lines = lines_of_table_after(text, words)
     titles, _, *rows = (
         [re.sub(r"[*`\\†]", "", cell).strip() for cell in line.split("|")[1:-1]] for line in lines
     )
@@ -32,8 +34,7 @@ def table_after(text, words):
 
 def printed_tables(name, *options):
     folder = ROOT / "results" / "published" / name
-    command = [sys.executable, "-m", "harness", "tables", folder, "--format", "markdown", *options]
-    return subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    return cutbench("tables", folder, "--format", "markdown", *options, check=True).stdout
 
 
 @pytest.mark.parametrize(
@@ -46,8 +47,9 @@ def printed_tables(name, *options):
     ],
 )
 def test_the_standings_are_the_published_ones(page, name, rounds):
-    quoted = table_after(read(f"docs/{page}.md"), f"After {rounds} rounds")
-    assert len(quoted) > 5 and quoted == table_after(published(name), f"## Standings after {rounds} rounds")
+    quoted = lines_of_table_after(read(f"docs/{page}.md"), f"After {rounds} rounds")
+    assert len(quoted) > 7
+    assert quoted == lines_of_table_after(published(name), f"## Standings after {rounds} rounds")
 
 
 @pytest.mark.parametrize("rounds", [10, 200])
