@@ -8,7 +8,7 @@ from itertools import groupby
 from harness.report.wording import number, small_number
 
 #: The columns in which 0 would say something false of a small value.
-_NEVER_ZERO = ("density", "x_density")
+_NEVER_ZERO = ("density", "x_density", "speed_up", "speed_up_low", "speed_up_high")
 #: No p-value is shown below this, since the tails of its distribution are not known so well.
 _LEAST_P = 0.001
 

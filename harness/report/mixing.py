@@ -1,6 +1,6 @@
 """The mark on times that were not all measured alike."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -12,27 +12,42 @@ _MARK = "†"
 
 class Mixing(NamedTuple):
     methods: set[str]
-    notes: list[str]
+    #: What is mixed, in sentences that stand without the mark.
+    reasons: list[str]
+
+    @property
+    def notes(self) -> list[str]:
+        return [f"{_MARK} {reason}" for reason in self.reasons]
 
     def mark(self, method: str) -> str:
         return _MARK * (method in self.methods)
+
+    def added_to(self, caption: str) -> str:
+        """A figure is passed on without the tables' notes, so one that shows times says this by itself."""
+        return " ".join([caption, *self.reasons])
 
 
 def mixed_times(runs: Iterable[RunRecord]) -> Mixing:
     """The methods whose runs had several CGCP solvers; and every method, if the runs had several machines."""
     solvers: dict[str, set[str]] = defaultdict(set)
-    machines: Counter[str] = Counter()
+    machines: dict[str, list[str]] = defaultdict(list)
     for run in runs:
         used = run.cgcp_solver and any(run.column("cgcp_solve_cpu_seconds"))
         solvers[run.method].update([str(run.cgcp_solver)] if used else [])
         if cpu := run.provenance.get("cpu"):
-            machines[str(cpu)] += 1
+            machines[str(cpu)].append(run.method)
     marked = [method for method, names in solvers.items() if len(names) > 1]
-    notes = []
+    reasons = []
     if marked:
         names = listed(sorted(name for method in marked for name in solvers[method]))
-        notes.append(f"{_MARK} The times of {listed(marked)} mix CGCP solvers: {names}.")
+        reasons.append(f"The times of {listed(marked)} mix CGCP solvers: {names}.")
     if len(machines) > 1:
-        uses = listed(f"{counted(count, 'run')} on {cpu}" for cpu, count in sorted(machines.items()))
-        notes.append(f"{_MARK} The times mix machines: {uses}.")
-    return Mixing(set(solvers if len(machines) > 1 else marked), notes)
+        uses = (f"{_runs(methods, len(solvers))} on {cpu}" for cpu, methods in sorted(machines.items()))
+        reasons.append(f"The times mix machines: {'; '.join(uses)}.")
+    return Mixing(set(solvers if len(machines) > 1 else marked), reasons)
+
+
+def _runs(methods: list[str], all_methods: int) -> str:
+    """A machine's runs, given by their methods. Where these are few, they are the odd ones out, and named."""
+    names = dict.fromkeys(methods)
+    return counted(len(methods), "run") + f" of {listed(names)}" * (2 * len(names) <= all_methods)

@@ -11,6 +11,7 @@ import numpy as np
 from harness.report import curves
 from harness.report.charts import Figure, Lines, Scatter, Series, Shares
 from harness.report.colours import OTHER_OUTCOMES_COLOUR, OUTCOME_COLOURS, TIME_COLOURS
+from harness.report.mixing import mixed_times
 from harness.report.samples import Cohort, Results, Sample
 from harness.report.wording import counted, listed
 
@@ -74,6 +75,7 @@ def instance_figure(results: Results, instance: str) -> Figure:
     caption = "A curve ends where its run did."
     if instance in results.rebuilt:
         caption += " The instance is rebuilt from the original model, not CBLIB's own file."
+    caption = mixed_times(run for sample in samples.values() for run in sample.runs).added_to(caption)
     figure = Figure(f"instance-{_file_name(instance)}", instance, caption, panels if samples else [])
     return _marked(results, _with_tree_note(results, figure, [instance]))
 
@@ -120,9 +122,8 @@ def _overview(results: Results, cohort: Cohort) -> Figure:
     caption = f"{results.mean.plural} over {_over(results, results.with_gap(cohort))}. {_ENDS}"
     if absent := [method for method in results.methods if method not in cohort.methods]:
         caption += f" Not drawn, for running too few of the instances: {listed(absent)}."
-    return Figure(
-        "overview", "Gap closed against rounds and time", caption, _mean_convergence(results, cohort)
-    )
+    panels = _mean_convergence(results, cohort)
+    return Figure("overview", "Gap closed against rounds and time", results.mixing.added_to(caption), panels)
 
 
 def _by_group(results: Results, cohorts: list[Cohort]) -> Figure:
@@ -132,7 +133,7 @@ def _by_group(results: Results, cohorts: list[Cohort]) -> Figure:
         title = f"{cohort.group}, {counted(len(instances), 'instance')}{_rebuilt(results, instances)}"
         panels += _mean_convergence(results, cohort, title)
     caption = f"{results.mean.plural} over the group's instances that every method shown finished. {_ENDS}"
-    return Figure("groups", "Gap closed by group", caption, panels)
+    return Figure("groups", "Gap closed by group", results.mixing.added_to(caption), panels)
 
 
 def _scatter(results: Results, cohort: Cohort) -> Figure:
@@ -178,6 +179,7 @@ def _profiles(results: Results, cohort: Cohort) -> Figure:
         panels.append(Lines(title, "Within this factor of the fastest", "Instances (%)", shares, True, True))
         if len(contested) < len(instances):
             caption += f" The times are over the {len(contested)} where some gap was closed."
+        caption = results.mixing.added_to(caption)
     return Figure("profiles", "Performance profiles", caption, panels)
 
 

@@ -109,3 +109,13 @@ def test_a_figure_of_gaps_says_which_include_a_search_tree():
     note = "The gap of n includes the bound of a search tree"
     noted = {name for name, figure in figures.items() if note in figure.caption}
     assert noted == {"overview", "groups", "scatter", "profiles", "a"}
+
+
+def test_a_figure_of_times_says_that_they_mix_machines():
+    records = [run(instance, method, provenance={"cpu": "Old"}) for instance in "ab" for method in "mn"]
+    records[1].provenance = {"cpu": "New"}
+    results = Results(records)
+    figures = campaign_figures(results) | {name: instance_figure(results, name) for name in "ab"}
+    note = "The times mix machines: 1 run of n on New"
+    noted = {name for name, figure in figures.items() if note in figure.caption}
+    assert noted == {"overview", "groups", "profiles", "a"}

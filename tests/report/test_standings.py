@@ -73,7 +73,7 @@ def test_times_that_mix_solvers_or_machines_are_marked():
         and "The times of m mix CGCP solvers: batch, clarabel" in text
     )
     marked, text = marks(provenance={"cpu": "New"})
-    assert marked == [True, True] and "The times mix machines: 1 run on New, 3 runs on Old" in text
+    assert marked == [True, True] and "The times mix machines: 1 run of m on New; 3 runs on Old" in text
 
 
 def test_a_small_density_is_not_shown_as_none():

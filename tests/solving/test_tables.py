@@ -11,7 +11,7 @@ from harness.records import WholeSolve
 from harness.records.conflicts import conflicts
 from harness.report.compare import compare
 from harness.report.publish import publish
-from harness.report.whole.figures import profile_figure
+from harness.report.whole.figures import profile_figure, scatter_figure
 from harness.report.whole.samples import Solves, dual_integral
 from harness.report.whole.tables import speed_up
 from tests.records.builders import run, store
@@ -136,3 +136,15 @@ def test_the_report_and_a_published_folder(tmp_path):
         compare(f"{folder}:none", f"{folder}:mine")
     with pytest.raises(InputError, match="mix whole solves"):
         render_tables([*RUNS, run("easy", "root")])
+
+
+@pytest.mark.parametrize("figure", [profile_figure, scatter_figure])
+def test_a_figure_says_that_its_times_mix_machines(figure):
+    records = [solved("a", method, 1, provenance={"cpu": method.title()}) for method in ("none", "mine")]
+    assert "mix machines: 1 run of mine on Mine; 1 run of none on None" in figure(Solves(records)).caption
+    assert "machines" not in figure(Solves(RUNS)).caption
+
+
+def test_a_small_speed_up_is_not_shown_as_none():
+    lines = render_tables([solved("a", "none", 0.1), solved("a", "mine", 50)]).splitlines()
+    assert next(line for line in lines if line.startswith("All")).split()[-3] == "0.002"

@@ -31,7 +31,7 @@ def profile_figure(solves: Solves) -> Figure | None:
         f"Over {counted(len(cases), 'case')}, each an instance with a seed. Higher is better. "
         f"Times under {_LEAST_SECONDS:g} s count as that."
     )
-    return Figure("profile", "Whole solves", caption, panels, solves.labels)
+    return Figure("profile", "Whole solves", solves.mixing.added_to(caption), panels, solves.labels)
 
 
 def scatter_figure(solves: Solves) -> Figure | None:
@@ -47,6 +47,7 @@ def scatter_figure(solves: Solves) -> Figure | None:
     caption = (
         "Below the line, the vertical one was faster. A solve that reached the limit stands at the limit."
     )
+    caption = solves.mixing.added_to(caption)
     return Figure("scatter", "Two methods, case by case", caption, [panel], solves.labels)
 
 
