@@ -1,5 +1,6 @@
 import gc
 import os
+import signal
 import socket
 from pathlib import Path
 
@@ -12,6 +13,8 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 # With this many libraries loaded, each search for cycles is slow.
 gc.set_threshold(100_000)
+# A background job ignores Ctrl-C, as do its children, so the tests that send one would wait for ever.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")
