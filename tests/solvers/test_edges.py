@@ -57,7 +57,6 @@ def test_ctrl_c_during_a_cplex_solve_interrupts(tmp_path, arguments):
     command = [sys.executable, "-c", ANNOUNCING, *arguments, "hard.cbf", "--json"]
     with subprocess.Popen(
         command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:  # fmt: skip
         try:
             assert "solving\n" in iter(process.stderr.readline, "")

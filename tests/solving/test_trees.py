@@ -144,15 +144,7 @@ def test_a_plugins_exception_is_a_status_that_names_it(solver):
     assert record.status is Status.ERROR and "Raises (class) raised KeyError" in record.message and x is None
 
 
-@pytest.fixture
-def python_handles_ctrl_c():
-    """A job in the background begins with the signal ignored."""
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, before or signal.SIG_DFL)
-
-
-def test_ctrl_c_keeps_the_best_solution(solver, python_handles_ctrl_c):
+def test_ctrl_c_keeps_the_best_solution(solver):
     with pytest.raises(KeyboardInterrupt) as stop:
         harness.solve("gen-flay-4-s1", PressesCtrlC, solver=solver, from_best=True)
     record, x, _ = stop.value.result
