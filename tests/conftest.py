@@ -13,8 +13,6 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 # With this many libraries loaded, each search for cycles is slow.
 gc.set_threshold(100_000)
-# A background job ignores Ctrl-C, as do its children, so the tests that send one would wait for ever.
-signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")
@@ -36,6 +34,12 @@ def isolated(tmp_path, monkeypatch):
         monkeypatch.setenv("CUTBENCH_CACHE", str(tmp_path / "cache"))
         monkeypatch.delenv("CUTBENCH_INSTANCES", raising=False)
         yield
+
+
+@pytest.fixture(autouse=True)
+def ctrl_c_interrupts():
+    """A background job begins with the signal ignored, and importing dask-jobqueue turns it into an exit."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture
