@@ -7,8 +7,10 @@ SOLVERS ?= cplex gurobipy mosek
 LOWEST := $(VENV)-lowest
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PIP_FLAGS)
+UV := $(BIN)/python -m uv pip install --quiet
+DEV := --editable '.[dev,cvxpy,dask,speed]'
 
-.PHONY: install test test-lowest lint bench
+.PHONY: install test test-all test-lowest before-tests lint bench
 
 install: $(VENV)/.installed
 
@@ -24,9 +26,11 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	done
 	@touch $@
 
-$(VENV)/.installed-dev: $(VENV)/.installed
-	$(PIP) --editable '.[dev,cvxpy,dask,speed]'
-	@touch $@
+# uv takes a tenth of pip's time. If it fails, as where a solver has no wheel, pip installs what there is.
+$(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
+	$(PIP) uv && $(UV) $(DEV) $(foreach solver,$(SOLVERS),--only-binary $(solver) $(solver)) || \
+		{ $(MAKE) install && $(PIP) $(DEV); }
+	@touch $(VENV)/.installed $@
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check
@@ -34,8 +38,28 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-test: lint
-	$(BIN)/pytest -n 2
+# The linear algebra's idle threads would spin on the other worker's core.
+test test-lowest: export OPENBLAS_NUM_THREADS := 1
+# Stealing keeps a file's tests with one worker, so that their shared fixtures are made once.
+PYTEST := pytest -n 2 --dist worksteal
+
+# Otherwise each process that the tests start would compile its modules again.
+unexport PYTHONDONTWRITEBYTECODE
+
+# The solver's kernel and the bytecode: made once, beside the linters, and not by each worker.
+$(VENV)/.compiled: $(VENV)/.installed-dev
+	$(BIN)/python -c 'from harness.solvers.batch import compile_kernel; compile_kernel()'
+	-$(BIN)/pytest --collect-only >/dev/null
+	@touch $@
+
+before-tests: $(VENV)/.installed-dev
+	@$(MAKE) --no-print-directory --jobs 2 lint $(VENV)/.compiled
+
+test: before-tests
+	$(BIN)/$(PYTEST) $(ARGS)
+
+test-all: export CUTBENCH_ALL_TESTS := 1
+test-all: test
 
 # The tests, in an environment of its own with every dependency at the lowest version that pyproject.toml allows.
 test-lowest:
@@ -43,7 +67,7 @@ test-lowest:
 	$(PYTHON) scripts/lowest_versions.py > $(LOWEST)/constraints.txt
 	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt \
 		--editable '.[dev,cvxpy,dask,cplex,gurobi,mosek]'
-	$(LOWEST)/bin/pytest -n 2 $(ARGS)
+	$(LOWEST)/bin/$(PYTEST) $(ARGS)
 
 # These reach the shell as variables and not as text, so a path may hold spaces or quotes.
 bench: export BENCH_CONFIG := $(value CONFIG)

@@ -43,6 +43,12 @@ def ctrl_c_interrupts():
 
 
 @pytest.fixture
+def page_only(monkeypatch):
+    """For tests of a report's text. Drawing its figures as files takes most of a report's time."""
+    monkeypatch.setattr("harness.report.html.write_figure", lambda *_: None)
+
+
+@pytest.fixture
 def call(capsys):
     """Runs a command, and gives its exit code, its output and its errors."""
 

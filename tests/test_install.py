@@ -60,7 +60,7 @@ def test_an_install_runs_the_shipped_config_on_the_bundled_instances(tmp_path, s
     if kind == "wheel":  # By way of the source distribution, which checks that too.
         run(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, source, cwd=tmp_path)
         (target,) = tmp_path.glob("*.whl")
-    offline = ("--no-index", "--no-deps", "--no-build-isolation", "--ignore-installed")
+    offline = ("--no-index", "--no-deps", "--no-build-isolation", "--ignore-installed", "--no-compile")
     run(python, "-m", "pip", "install", *offline, target, cwd=tmp_path)
 
     assert run(python, "-c", "import cutbench; print(cutbench.harness.__file__)", cwd=tmp_path).startswith(
@@ -68,10 +68,12 @@ def test_an_install_runs_the_shipped_config_on_the_bundled_instances(tmp_path, s
     )
     assert (packages / "harness" / "py.typed").is_file()
     quick = ("--instances", "gen-flay-2-s1", "--cgcp-solver", "clarabel", "--workers", 1)
+    if kind == "git":  # It has the wheel's files, so one method will do.
+        quick += ("--method", "uniform", "--no-report")
     printed = run(python.with_name("cutbench"), "run", "standard.yaml", *quick, cwd=tmp_path)
     assert "uniform" in printed
     records = load_runs(tmp_path / "results" / "standard")
-    assert (tmp_path / "results" / "standard" / "report.html").is_file()
+    assert (tmp_path / "results" / "standard" / "report.html").is_file() == (kind == "wheel")
     assert records[-1].summary()["gap_closed"] > 0
     commit = run("git", "rev-parse", "HEAD", cwd=source).strip()
     assert records[-1].provenance["git_commit"] == (commit if kind == "git" else None)

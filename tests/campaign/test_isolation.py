@@ -1,6 +1,7 @@
 """A separator that dies costs one row; a campaign that is stopped leaves no process."""
 
 import csv
+import os
 import signal
 import subprocess
 
@@ -38,7 +39,8 @@ def deaths(tmp_path_factory):
     folder = tmp_path_factory.mktemp("deaths")
     methods = [*(with_plugin(how, "Misbehaving", how=how) for how in DEATHS), with_plugin("chatty", "Chatty")]
     config = small_campaign(folder, instances=SMALL[0], methods=methods, memory_limit="700MB")
-    process = cutbench("run", saved(config, folder / "deaths.yaml"), "--no-report")
+    unpinned = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    process = cutbench("run", saved(config, folder / "deaths.yaml"), "--no-report", env=unpinned)
     return folder, process, {record.method: record for record in load_runs(folder)}
 
 

@@ -7,6 +7,7 @@ import pytest
 
 from harness import Method, read_problem, resolve_instances, resolve_method, run_root, solve_relaxation
 from harness.solvers.exact import solve_exactly
+from tests.sampling import only_in_full
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*only defines")
 #: These solve within a second or two.
@@ -23,7 +24,8 @@ QUICK = (
     "egout",
     "p0033",
 )
-CLOSED = "bell3a blend2 egout flugpl gt2 lseu mas74 mas76 misc03 p0033 p0201 pp08a vpm1".split()  # noqa: SIM905
+CLOSED = ["bell3a", "blend2", "egout", "flugpl", "gt2", "lseu", "p0033", "p0201", "pp08a", "vpm1"]
+CLOSED += only_in_full("mas74", "mas76", "misc03")
 
 
 def table(shared, name):

@@ -13,10 +13,11 @@ from tests.campaign.support import ROOT, cutbench
 from tests.formats.test_calls import PLANT
 from tests.problems import feasible_points, random_problem
 from tests.proofs.support import FREE, kept, proved
+from tests.sampling import EVERYTHING, every
 
 
 @pytest.mark.parametrize("method", ["uniform", "strong", "gmi", "mir", f"{ROOT}/examples/gomory_cuts.py"])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", every(3, range(4)))
 def test_a_proof_keeps_the_bound_and_never_passes_the_optimum(tmp_path, seed, method):
     problem = random_problem(seed)
     record = proved(problem, tmp_path, method, rounds=4, seed=seed, **FREE)
@@ -41,7 +42,7 @@ def test_cblib_instances_with_rotated_exponential_and_semidefinite_cones(tmp_pat
 
 def test_every_small_file_from_other_tools_has_a_proof_of_its_relaxation(tmp_path, shared):
     count = 0
-    for path in sorted((shared / "cbf-samples").rglob("*.cbf*")):
+    for path in every(3, sorted((shared / "cbf-samples").rglob("*.cbf*"))):
         try:
             problem = harness.read_cbf(path)
         except harness.InputError:
@@ -51,7 +52,7 @@ def test_every_small_file_from_other_tools_has_a_proof_of_its_relaxation(tmp_pat
             if record.proof.holds and not record.proof.infeasible:
                 count += record.proof.bound == pytest.approx(record.summary()["bound"], rel=1e-4, abs=1e-4)
             assert "refused" not in record.proof.message, path.name
-    assert count >= 25
+    assert count >= (25 if EVERYTHING else 8)
 
 
 @pytest.mark.parametrize(
@@ -174,7 +175,7 @@ def test_a_reformulated_problem_is_proved_as_that_with_its_matrix_cone_moved(tmp
     assert kept(record) > 0.99 and harness.read_cbf(tmp_path / "converted.cbf").n == 8
 
 
-def test_a_campaign_proves_on_request_and_its_tables_show_it(tmp_path):
+def test_a_campaign_proves_on_request_and_its_tables_show_it(tmp_path, page_only):
     config = {
         "instances": "gen-flay-2-s1",
         "methods": ["uniform", "scip"],

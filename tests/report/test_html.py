@@ -35,7 +35,7 @@ def test_a_note_stands_once(report):
     assert report.read_text().count("Back ends: master highs") == 1
 
 
-def test_the_headline_names_a_winner_only_with_a_test_behind_it(tmp_path):
+def test_the_headline_names_a_winner_only_with_a_test_behind_it(tmp_path, page_only):
     def answer(name, leads):
         records = [run(str(k), "m", (0, 3 * k + lead)) for k, lead in enumerate(leads, 1)]
         records += [run(str(k), "n", (0, 3 * k)) for k in range(1, len(leads) + 1)]

@@ -23,6 +23,7 @@ from harness.separators.base import Context, Separator
 from harness.separators.selection import QualityOptions, QualitySelector
 from harness.solvers.relaxation import solve_relaxation
 from tests.problems import assert_keeps, bundled, feasible_points, knapsack, random_problem
+from tests.sampling import every
 
 HIGHS = RunSettings(master=("highs",))
 needs_exact_solver = pytest.mark.skipif(
@@ -69,7 +70,7 @@ def test_perspective_cuts_reach_the_perspective_relaxation():
 def test_the_extended_formulation_is_equivalent_and_its_cuts_are_valid():
     problems = [p for p in map(random_problem, range(12)) if extend(p) is not p]
     assert len(problems) >= 3
-    for problem in problems:
+    for problem in every(3, problems):
         extended = extend(problem)
         assert solve_relaxation(extended).bound == pytest.approx(solve_relaxation(problem).bound, abs=1e-6)
         points = np.array([extend_point(problem, x) for x in feasible_points(problem)])

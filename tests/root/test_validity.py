@@ -15,6 +15,7 @@ from harness.root.run import run_root
 from harness.root.settings import Method, PluginSpec, RunSettings
 from harness.separators.base import Separator
 from tests.problems import assert_keeps, feasible_points, knapsack, random_problem
+from tests.sampling import EVERYTHING, every
 
 HIGHS = RunSettings(master=("highs",), cgcp_solver=("clarabel",), rounds=4)
 
@@ -52,8 +53,9 @@ def case(seed):
 def test_no_cut_removes_an_enumerated_point(name, master, solver):
     for package in {"cplex": ["cplex"]}.get(master, []) + {"gurobi": ["gurobipy"]}.get(solver, []):
         pytest.importorskip(package)
-    disjunctive = 0
-    for seed in range(10):
+    # The trivial normalization is unbounded wherever the master's point is outside a cone, so it seldom cuts.
+    disjunctive, is_trivial = 0, name.startswith("trivial")
+    for seed in every(1 if is_trivial else 3, range(10), list(VARIANTS).index(name)):
         problem, points = case(seed)
         settings = RunSettings(master=(master,), cgcp_solver=(solver,), rounds=4, seed=seed % 3)
         record, cuts, _ = run_root(problem, VARIANTS[name], settings)
@@ -64,8 +66,7 @@ def test_no_cut_removes_an_enumerated_point(name, master, solver):
         stored = [cut_from_json(cut_to_json(cut, certificate=True)) for cut in cuts]
         assert verify_cuts(problem, stored) == (len(cuts), 0, [])
         disjunctive += sum(cut.kind == "split" for cut in cuts)
-    # The trivial normalization is unbounded wherever the master's point is outside a cone.
-    assert disjunctive >= (1 if name.startswith("trivial") else 5)
+    assert disjunctive >= (1 if is_trivial else 5 if EVERYTHING else 2)
 
 
 class Overreaching(Separator):

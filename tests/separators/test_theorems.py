@@ -21,6 +21,7 @@ from harness.separators.lift_and_project import (
 from harness.separators.lift_and_project.lifting import least_upper_bounds
 from harness.solvers.relaxation import solve_relaxation
 from tests.problems import assert_keeps, feasible_points, random_problem
+from tests.sampling import EVERYTHING, every
 
 NORMALIZATIONS = [
     ("standard", {}),
@@ -45,7 +46,7 @@ def disjunctions(point):
 @pytest.mark.parametrize(("name", "options"), NORMALIZATIONS)
 def test_the_cgcp_and_the_mcp_have_the_same_optimum(name, options):
     violated = 0
-    for problem in map(random_problem, (0, 1, 2)):
+    for problem in map(random_problem, every(3, range(3), NORMALIZATIONS.index((name, options)))):
         point, solutions = solve_relaxation(problem).x, feasible_points(problem)
         # A centre among the solutions keeps the polar CGCP bounded.
         chosen = {**options, "centre": tuple(solutions.mean(axis=0))}
@@ -58,7 +59,7 @@ def test_the_cgcp_and_the_mcp_have_the_same_optimum(name, options):
                 violated += 1
                 assert result.cut.violation(point) == pytest.approx(-result.value, abs=1e-4)
                 assert_keeps([result.cut], solutions)
-    assert violated >= 6
+    assert violated >= (6 if EVERYTHING else 2)
 
 
 def test_the_trivial_normalization_agrees_with_its_mcp_at_an_interior_point():

@@ -18,6 +18,7 @@ from harness.separators.lift_and_project import LiftAndProject
 from harness.solvers.trees.base import Order
 from tests.campaign.support import ROOT
 from tests.problems import assert_keeps, bundled, feasible_points, knapsack, random_problem
+from tests.sampling import every
 from tests.solving.support import SOLVERS, enumerated_optimum, require, with_policy
 
 FLAY = "gen-flay-3-s1"
@@ -77,7 +78,7 @@ def solver(request):
 
 def test_optima_agree_with_enumeration_and_no_cut_removes_a_solution(solver):
     methods = ["none", with_policy("uniform", max_depth=4), "gmi", with_policy("strong", root="own")]
-    for seed in range(8):
+    for seed in every(2, range(8), SOLVERS.index(solver)):
         problem = random_problem(seed)
         points = feasible_points(problem)
         record, x, cuts = harness.solve(problem, methods[seed // 2], solver=solver, seed=seed % 3)
@@ -215,7 +216,7 @@ def test_a_bound_beyond_the_best_known_value_is_invalid():
 
 def test_badly_scaled_files_give_their_values(shared, solver):
     (index,) = (shared / "numerics").glob("*.csv")
-    for row in csv.DictReader(index.open()):
+    for row in every(3, csv.DictReader(index.open()), SOLVERS.index(solver)):
         record, _, _ = harness.solve(
             shared / "numerics" / row["file"], "uniform", solver=solver, time_limit=20
         )

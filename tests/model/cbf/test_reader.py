@@ -9,6 +9,7 @@ import pytest
 from harness.cones import DualPower, Exponential, NonNegative, Power, SecondOrder, Semidefinite
 from harness.errors import InputError
 from harness.model.cbf import CbfWarning, Limits, format_cbf, read_cbf
+from tests.sampling import every
 
 SECTIONS = [
     "VER|3",
@@ -190,7 +191,7 @@ def test_mutated_files_raise_nothing_but_input_errors(read):
     rng, tokens, refused = random.Random(0), re.split(r"(\s)", CLEAN), 0
     odd = ["", "0", "-1", "1e308", "1e-320", "9" * 30, "9" * 5000, "inf", "\n", "#", "@", "@0:POW*", "@POW"]
     odd += ["CHANGE", "\x1c", "\x85", "\u0663", "\0", "GMEANABS", "0x10"]
-    for _ in range(2500):
+    for _ in (trials := every(3, range(2500))):
         mutant = tokens.copy()
         for _ in range(rng.randint(1, 2)):
             mutant[rng.randrange(len(mutant))] = rng.choice(rng.choice([odd, tokens]))
@@ -205,4 +206,4 @@ def test_mutated_files_raise_nothing_but_input_errors(read):
         else:
             assert problem.G.shape == (problem.cones.dim, problem.n)
             assert np.isfinite(np.concatenate([problem.rows.data, problem.rows_rhs, problem.c])).all()
-    assert 1000 < refused < 2450
+    assert 0.4 < refused / len(trials) < 0.98
