@@ -17,7 +17,7 @@ from harness.separators.lift_and_project import LiftAndProject
 from harness.solvers.cplex_model import build_model
 from harness.solvers.relaxation import solve_relaxation
 from tests.problems import bundled, cblib, knapsack
-from tests.sampling import every
+from tests.sampling import EVERYTHING, every
 
 
 @pytest.fixture(params=["highs", "cplex"])
@@ -232,7 +232,7 @@ def test_exponential_and_semidefinite_instances_run(shared, name, optimum, close
 
 def test_bounds_on_the_samples_never_pass_their_optima(shared):
     compared = 0
-    for row in csv.DictReader((shared / "cbf-samples" / "index.csv").open()):
+    for row in every(3, csv.DictReader((shared / "cbf-samples" / "index.csv").open())):
         if "invalid" in row["validity"] or "RANK1" in row["quirks"] or "CHANGE" in row["quirks"]:
             continue
         optimum = float(row["expected_optimum"]) if row["expected_optimum"] else None
@@ -243,7 +243,7 @@ def test_bounds_on_the_samples_never_pass_their_optima(shared):
         assert record.status.finished or ill_posed, (row["path"], record.message)
         assert row["expected_status"] != "optimal" or record.summary()["bound"] is not None
         compared += optimum is not None
-    assert compared >= 14
+    assert compared >= (14 if EVERYTHING else 4)
 
 
 class Watching(LiftAndProject):

@@ -87,7 +87,7 @@ def test_the_tutorials_gomory_cuts_close_gap_with_every_master(master):
 @pytest.mark.parametrize("master", ["highs", "cplex"])
 def test_no_classical_cut_removes_an_enumerated_point(method, master):
     pytest.importorskip(PACKAGES[master])
-    for seed in every(3, range(12), first=master == "cplex"):
+    for seed in every(3, range(12), ["gmi", "mir", "conic-mir"].index(method) + (master == "cplex")):
         drawn = random_problem(seed)
         problem, columns, _ = rescale(drawn, seed, *[1e4 if seed % 2 else 1.0] * 3)
         formulation = Formulation(problem, resolve_method(method))
