@@ -11,8 +11,8 @@ from harness.errors import InputError
 #: A coefficient for each index, and none of them zero.
 Vector = dict[int, mpq]
 
-_NUMBER = r"[+-]?(?:\d{1,50000}+(?:/\d{1,50000}+|\.\d{0,50000}+)?+|\.\d{1,50000}+)(?:[eE][+-]?0*\d{1,3})?+"
-_NUMBERS = re.compile(rf"(?:{_NUMBER}(?: |\Z))*+", re.ASCII)
+_NUMBER = r"[+-]?(?:\d{1,50000}+(?>/\d{1,50000}+|\.\d{0,50000}+)?+|\.\d{1,50000}+)(?>[eE][+-]?0*\d{1,3})?+"
+_NUMBERS = re.compile(rf"(?>{_NUMBER}(?: |\Z))*+", re.ASCII)
 _LINE = re.compile(r"[^\n]+")
 
 

@@ -14,7 +14,7 @@ from harness.formats.expressions import Expression, quadratic
 from harness.model.cbf import Limits
 
 START = re.compile(
-    r"(?:\s|[!%#].*)*+\S.*\n(?:\s|[!%#].*)*+[LDCQ][CBMIG][NBLDCQ]\b.*\n(?:\s|[!%#].*)*+m(?:in|ax)imize",
+    r"(?>\s|[!%#].*)*+\S.*\n(?>\s|[!%#].*)*+[LDCQ][CBMIG][NBLDCQ]\b.*\n(?>\s|[!%#].*)*+m(?:in|ax)imize",
     re.IGNORECASE,
 )
 _BINARY = "2"

@@ -26,11 +26,11 @@ SUFFIXES = tuple(f".{kind}{packing}" for kind in FORMATS for packing in ("", ".g
 _SUFFIX = re.compile(rf"(?i)(?:\.({'|'.join(FORMATS)}))?(\.gz)?$")
 #: How each format begins. A file's content counts for more than its name.
 _STARTS = {
-    "cbf": re.compile(r"(?:\s|#.*)*+VER[ \t]*(#.*)?\n"),
+    "cbf": re.compile(r"(?>\s|#.*)*+VER[ \t]*(#.*)?\n"),
     "osil": re.compile(r"\s*<(?s:.{0,4000}?)osil\b"),
     "nl": nl.START,
     "qplib": qplib.START,
-    "mps": re.compile(r"(?i)(?:\s|\*.*)*+(?:(?:NAME|OBJSENSE?)\b(?s:.{0,2000}?)\n[ \t]*)?ROWS[ \t]*\n"),
+    "mps": re.compile(r"(?i)(?>\s|\*.*)*+(?:(?:NAME|OBJSENSE?)\b(?s:.{0,2000}?)\n[ \t]*)?ROWS[ \t]*\n"),
     "lp": re.compile(lp.START.pattern + r"(?s:.*?)[:<>=+]", re.IGNORECASE),
 }
 #: Only texts up to this size are remembered.

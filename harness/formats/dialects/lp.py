@@ -13,7 +13,7 @@ _SECTIONS = (
     r"subject\s+to|such\s+that|s\.t\.|st\.?|lazy\s+constraints|user\s+cuts|general\s+constraints|bounds?"
     rf"|gen(?:erals?)?|int(?:egers?)?|bin(?:ary|aries)?|{_SEMI}|sos|pwlobj|scenario|end"
 )
-START = re.compile(rf"(?:\s|\\.*)*+({_SENSE})(?![^\s:\\])", re.IGNORECASE)
+START = re.compile(rf"(?>\s|\\.*)*+({_SENSE})(?![^\s:\\])", re.IGNORECASE)
 #: A keyword opens its line. Before a colon, a comparison or `free`, the same word is a name.
 _SECTION = re.compile(
     rf"^[ \t]*+({_SECTIONS})(?!\S)(?![ \t]*(?:[:<>=]|free\b))", re.IGNORECASE | re.MULTILINE

@@ -37,16 +37,16 @@ _IS_NUMBER = re.compile(rf"[+-]?(?:{NUMBER}|(?i:inf(?:inity)?))", re.ASCII).full
 _INDENT = " " * 12
 
 #: A line that may be a heading: one or two words at the margin, or any single word.
-_SHORT_LINE = re.compile(r"\n(?:[^\s*]\S*+(?:[ \t]++\S++)?+|[ \t]++\S++)[ \t]*+(?=\n)")
+_SHORT_LINE = re.compile(r"\n(?:[^\s*]\S*+(?>[ \t]++\S++)?+|[ \t]++\S++)[ \t]*+(?=\n)")
 _ENTRY = rf"[ \t]++[^\s$]\S*+[ \t]++[+-]?+(?>{NUMBER})"
 _MARKER = r"[ \t]++'MARKER'[ \t]++'INT(?:ORG|END)'"
 #: Sections that SCIP reads rightly as they are. Passing them on whole is many times quicker.
 _PLAIN = {
     keyword: re.compile(pattern, re.ASCII)
     for keywords, pattern in {
-        ("COLUMNS",): rf"(?:\n[ \t]++\S++(?:(?:{_ENTRY}){{1,2}}+|{_MARKER})[ \t]*+)*+",
-        ("RHS", "RANGES"): rf"(?=\n[ \t]++(\S++))(?:\n[ \t]++\1(?:{_ENTRY}){{1,2}}+[ \t]*+)*+",
-        ("QUADOBJ", "QMATRIX", "QCMATRIX"): rf"(?:\n[ \t]++\S++{_ENTRY}[ \t]*+)*+",
+        ("COLUMNS",): rf"(?>\n[ \t]++\S++(?:(?>{_ENTRY}){{1,2}}+|{_MARKER})[ \t]*+)*+",
+        ("RHS", "RANGES"): rf"(?=\n[ \t]++(\S++))(?>\n[ \t]++\1(?>{_ENTRY}){{1,2}}+[ \t]*+)*+",
+        ("QUADOBJ", "QMATRIX", "QCMATRIX"): rf"(?>\n[ \t]++\S++{_ENTRY}[ \t]*+)*+",
     }.items()
     for keyword in keywords
 }
@@ -86,7 +86,7 @@ def _split(text: str) -> list[_Section]:
         raise error_at(text, bad.start(), UNDECODED)
     # The name may have spaces, and is not needed.
     padded = re.sub(
-        r"\A((?:\n\*.*|\n[ \t]*(?=\n))*+\n)[ \t]*NAME\b.*", r"\1NAME", f"\n{text}\n", flags=re.IGNORECASE
+        r"\A((?>\n\*.*|\n[ \t]*(?=\n))*+\n)[ \t]*NAME\b.*", r"\1NAME", f"\n{text}\n", flags=re.IGNORECASE
     )
     sections, current, start, counted, number = [], _Section([""], 0, ""), 0, 0, 0
     for short in _SHORT_LINE.finditer(padded):
