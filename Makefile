@@ -48,8 +48,8 @@ unexport PYTHONDONTWRITEBYTECODE
 
 # The solver's kernel and the bytecode: made once, beside the linters, and not by each worker.
 $(VENV)/.compiled: $(VENV)/.installed-dev
-	$(BIN)/python -c 'from harness.solvers.batch import compile_kernel; compile_kernel()'
-	-$(BIN)/pytest --collect-only >/dev/null
+	$(BIN)/pytest --collect-only >/dev/null & \
+		$(BIN)/python -c 'from harness.solvers.batch import compile_kernel; compile_kernel()' && wait
 	@touch $@
 
 before-tests: $(VENV)/.installed-dev

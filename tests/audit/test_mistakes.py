@@ -15,7 +15,7 @@ from tests.sampling import only_in_full
 FILE = Path(__file__).with_name("mistakes.py")
 SETTINGS = RunSettings(master=("highs",), cgcp_solver=("clarabel",), rounds=2)
 #: Every solution is known by enumeration.
-PROBLEM = random_problem(4)
+PROBLEM = random_problem(4).read_only()
 POINTS = feasible_points(PROBLEM)
 
 pytestmark = pytest.mark.skipif(not able_exact_solvers(PROBLEM), reason="needs CPLEX or SCIP")

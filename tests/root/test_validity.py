@@ -40,7 +40,7 @@ VARIANTS = {
 
 @cache
 def case(seed):
-    problem = random_problem(seed)
+    problem = random_problem(seed).read_only()  # Its scaling and bounds are then worked out once.
     return problem, feasible_points(problem)
 
 

@@ -4,6 +4,7 @@ import csv
 import signal
 import time
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -26,6 +27,7 @@ TUTORIAL = f"{ROOT / 'examples' / 'branching_cuts.py'}:BranchingCuts"
 SEEN = []
 
 
+@cache
 def optimum(name):
     problem = bundled(name)
     return problem.objective(known_solutions(problem)[0])
