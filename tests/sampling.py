@@ -6,9 +6,5 @@ EVERYTHING = bool(os.environ.get("CUTBENCH_ALL_TESTS"))
 
 
 def every(step, cases, first=0):
-    """Every step-th case. Tests that share the cases differ in `first`, so that together they cover all."""
+    """Every step-th case. Tests that share the cases can differ in `first`, to cover more of them."""
     return list(cases) if EVERYTHING else list(cases)[first % step :: step]
-
-
-def only_in_full(*cases):
-    return list(cases) if EVERYTHING else []

@@ -49,6 +49,7 @@ def source(tmp_path_factory):
 
 
 @pytest.mark.parametrize("kind", ["wheel", "git"])
+@pytest.mark.sampled(2)
 def test_an_install_runs_the_shipped_config_on_the_bundled_instances(tmp_path, source, kind):
     venv.create(tmp_path / "env", symlinks=True)
     python = tmp_path / "env" / "bin" / "python"
@@ -68,12 +69,10 @@ def test_an_install_runs_the_shipped_config_on_the_bundled_instances(tmp_path, s
     )
     assert (packages / "harness" / "py.typed").is_file()
     quick = ("--instances", "gen-flay-2-s1", "--cgcp-solver", "clarabel", "--workers", 1)
-    if kind == "git":  # It has the wheel's files, so one method will do.
-        quick += ("--method", "uniform", "--no-report")
     printed = run(python.with_name("cutbench"), "run", "standard.yaml", *quick, cwd=tmp_path)
     assert "uniform" in printed
     records = load_runs(tmp_path / "results" / "standard")
-    assert (tmp_path / "results" / "standard" / "report.html").is_file() == (kind == "wheel")
+    assert (tmp_path / "results" / "standard" / "report.html").is_file()
     assert records[-1].summary()["gap_closed"] > 0
     commit = run("git", "rev-parse", "HEAD", cwd=source).strip()
     assert records[-1].provenance["git_commit"] == (commit if kind == "git" else None)

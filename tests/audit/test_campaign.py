@@ -131,6 +131,7 @@ class Mine(harness.Separator):
         ),
     ],
 )
+@pytest.mark.sampled(3)
 def test_an_edit_to_any_imported_file_repeats_the_run(tmp_path, top, inside, helper):
     (tmp_path / "plugin" / "helpers").mkdir(parents=True)
     (tmp_path / helper).write_text("VALUE = 1\n")

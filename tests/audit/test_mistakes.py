@@ -10,7 +10,6 @@ from harness.audit.verify import verify_cuts
 from harness.instances.generators import generate
 from harness.solvers.exact.choice import able_exact_solvers
 from tests.problems import assert_keeps, feasible_points, random_problem
-from tests.sampling import only_in_full
 
 FILE = Path(__file__).with_name("mistakes.py")
 SETTINGS = RunSettings(master=("highs",), cgcp_solver=("clarabel",), rounds=2)
@@ -70,6 +69,7 @@ def test_a_mistake_is_refuted(name):
 
 
 @pytest.mark.parametrize("name", MISTAKES)
+@pytest.mark.sampled(2)
 def test_its_honest_twin_passes(name):
     problem = problem_for(name)
     record, cuts, _ = run_root(problem, method(name, wrong=False), SETTINGS)
@@ -82,7 +82,8 @@ def test_its_honest_twin_passes(name):
 
 
 @pytest.mark.parametrize("name", ["TooStrong", "RoundedCoefficients", "BuiltOnAnother", "UnionWithAGap"])
-@pytest.mark.parametrize("seed", [*only_in_full(0), 3])
+@pytest.mark.parametrize("seed", [0, 3])
+@pytest.mark.sampled(2)
 def test_each_cuts_verdict_is_that_of_enumeration(name, seed):
     cuts = run_root(PROBLEM, method(name), SETTINGS.model_copy(update={"seed": seed})).cuts
     for cut in cuts:

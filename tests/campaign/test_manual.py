@@ -15,6 +15,7 @@ import harness
 from harness.campaign.sweeps import expand_methods
 from harness.campaign.yaml_reader import parse_yaml
 from tests.campaign.support import ROOT, cutbench
+from tests.sampling import EVERYTHING
 
 EXAMPLE = ROOT / "examples" / "branching_cuts.py"
 
@@ -32,7 +33,8 @@ def test_the_tutorial(tmp_path):
         (tmp_path / f"{name}_cuts.py").write_text(text)
     (tmp_path / "mine.yaml").write_text(config)
     for command in blocks("writing-a-separator.md", "sh"):
-        process = cutbench(*shlex.split(command)[1:], cwd=tmp_path)
+        quicker = ["--no-report"] if " run " in command and not EVERYTHING else []
+        process = cutbench(*shlex.split(command)[1:], *quicker, cwd=tmp_path)
         assert process.returncode == 0 and "unconfirmed" not in process.stderr, process.stderr
     runs = harness.runs_frame(harness.load_runs(tmp_path / "results" / "mine"))
     best = runs.groupby("method")[["gap_closed", "split_cuts", "other_cuts"]].max()

@@ -82,6 +82,7 @@ def continuous(model):
 @pytest.mark.parametrize(
     "name", ["linear", "second-order", "exponential", "power", "semidefinite", "perspective"]
 )
+@pytest.mark.sampled(2)
 def test_the_strengthened_model_has_the_runs_bound_and_the_same_optimum(name):
     model, _ = model_of(name)
     result = cutbench.strengthen(model, rounds=3, cgcp_solver="clarabel")

@@ -7,7 +7,6 @@ import pytest
 
 from harness import Method, read_problem, resolve_instances, resolve_method, run_root, solve_relaxation
 from harness.solvers.exact import solve_exactly
-from tests.sampling import only_in_full
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*only defines")
 #: These solve within a second or two.
@@ -24,8 +23,7 @@ QUICK = (
     "egout",
     "p0033",
 )
-CLOSED = ["bell3a", "blend2", "egout", "flugpl", "gt2", "lseu", "p0033", "p0201", "pp08a", "vpm1"]
-CLOSED += only_in_full("mas74", "mas76", "misc03")
+CLOSED = "bell3a blend2 egout flugpl gt2 lseu mas74 mas76 misc03 p0033 p0201 pp08a vpm1".split()  # noqa: SIM905
 
 
 def table(shared, name):
@@ -69,6 +67,7 @@ def closure_method():
 
 
 @pytest.mark.parametrize("name", CLOSED)
+@pytest.mark.sampled(5)
 def test_rank_one_cuts_reach_bonamis_lift_and_project_closure(shared, name):
     (row,) = (row for row in table(shared, "closures.csv") if row["name"] == name)
     record = run_root(

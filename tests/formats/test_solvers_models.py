@@ -9,7 +9,7 @@ from harness.instances.generators import generate
 from harness.solvers.exact import solve_exactly
 from tests.formats.random_models import BUILDERS, in_cplex, in_gurobi, in_scip, random_spec, read_by, solved
 from tests.formats.support import optimum
-from tests.sampling import EVERYTHING, only_in_full
+from tests.sampling import EVERYTHING
 
 SEEDS = range(1, 1 + int(os.environ.get("CUTBENCH_MODEL_SEEDS", 2 if EVERYTHING else 1)))
 SUFFIXES = {
@@ -53,7 +53,8 @@ def test_solvers_read_what_is_written_with_its_names_and_optimum(tmp_path, solve
         assert all(f" {row}" in path.read_text() for row in ("r0", "r3", "ball", "bowl", "norm", "turned"))
 
 
-@pytest.mark.parametrize("family", ["clay", "uflquad", *only_in_full("flay", "sssd")])
+@pytest.mark.parametrize("family", ["clay", "flay", "sssd", "uflquad"])
+@pytest.mark.sampled(3)
 def test_a_strengthened_conic_problem_keeps_its_optimum_in_every_solver_and_format(tmp_path, family):
     problem = generate(family, 6 if family == "sssd" else 2, 1)
     expected, result = optimum(problem), strengthen(problem, "uniform", rounds=2, cgcp_solver="clarabel")

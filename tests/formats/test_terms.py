@@ -105,6 +105,7 @@ def points(count):
 
 
 @pytest.mark.parametrize("name", CONVEX)
+@pytest.mark.sampled(3)
 def test_the_least_level_of_a_convex_term_is_its_value(name):
     problem = adapt(model_of(CONVEX[name], level=True)).problem
     for point in points(3):
@@ -112,6 +113,7 @@ def test_the_least_level_of_a_convex_term_is_its_value(name):
 
 
 @pytest.mark.parametrize("name", [*CONES, "root", "mean", "reciprocal", "log"])
+@pytest.mark.sampled(2)
 def test_a_row_holds_exactly_where_its_formula_does(name):
     formula = (CONVEX | CONES)[name]
     shifted = (lambda *v: formula(*v) + 1.5) if name in ("mean", "root") else formula

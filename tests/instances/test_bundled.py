@@ -10,7 +10,6 @@ from harness.instances.generators import GENERATORS, generate
 from harness.model.cbf import read_cbf
 from harness.solvers.exact import solve_exactly
 from harness.solvers.relaxation import solve_relaxation
-from tests.sampling import every
 
 
 @pytest.mark.parametrize("name", instance_sets()["bundled"])
@@ -25,7 +24,8 @@ def test_a_bundled_instance_is_its_generators_and_has_a_solution_and_a_gap(name)
     assert solve_relaxation(problem).bound < 0.99 * instance.best_known
 
 
-@pytest.mark.parametrize("family", every(2, GENERATORS))
+@pytest.mark.parametrize("family", GENERATORS)
+@pytest.mark.sampled(3)
 def test_scip_confirms_the_optimum(family):
     pytest.importorskip("pyscipopt")
     instance = resolve_instances([f"gen-{family}"])[0]

@@ -17,6 +17,7 @@ from harness.solvers.base import SolveStatus
 from harness.solvers.exact import solve_exactly
 from harness.solvers.relaxation import solve_relaxation
 from tests.numerics.models import MODELS, disc, plants
+from tests.sampling import every
 
 PACKAGES = {"cplex": "cplex", "highs": "highspy", "scip": "pyscipopt"}
 
@@ -34,6 +35,7 @@ def assert_sound(problem, optimum, method, master, **settings):
 @pytest.mark.parametrize(
     ("method", "master"), [("strong", "cplex"), ("strong", "highs"), ("standard", "cplex")]
 )
+@pytest.mark.sampled(2)
 def test_the_root_is_sound_and_strong_closes_the_gap(name, method, master):
     gap = assert_sound(*MODELS[name], method, master).summary()["gap_closed"]
     assert method != "strong" or name == "one large square" or gap > 75
@@ -41,6 +43,7 @@ def test_the_root_is_sound_and_strong_closes_the_gap(name, method, master):
 
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("solver", ["cplex", "scip"])
+@pytest.mark.sampled(3)
 def test_the_optimum_is_right(name, solver):
     pytest.importorskip(PACKAGES[solver])
     problem, optimum = MODELS[name]
@@ -176,7 +179,7 @@ def test_two_binaries_in_one_big_m_row_are_both_tightened():
 
 def test_the_shared_files_give_their_values(shared):
     pytest.importorskip("pyscipopt")
-    for row in csv.DictReader((shared / "numerics" / "index.csv").open()):
+    for row in every(3, csv.DictReader((shared / "numerics" / "index.csv").open()), first=2):
         problem = read_cbf(shared / "numerics" / row["file"])
         result = solve_exactly(problem, 60)
         if row["optimum"] == "infeasible":

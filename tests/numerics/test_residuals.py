@@ -67,6 +67,7 @@ def test_a_multiplier_just_outside_its_cone_proves_nothing():
 
 
 @pytest.mark.parametrize("kind", CONES)
+@pytest.mark.sampled(2)
 def test_in_rational_arithmetic_only_rounding_is_left_on_a_free_variable(kind):
     checked = 0
     for seed in (1, 2, 4, 5):

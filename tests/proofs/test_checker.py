@@ -21,7 +21,6 @@ from tests.campaign.support import ROOT
 from tests.problems import random_problem
 from tests.proofs.reference import Reference
 from tests.proofs.support import FREE, viprchk_accepts
-from tests.sampling import only_in_full
 
 # min x + y over whole x, y >= 0 with (x + y, 0.3, 0.4) in Q, and a continuous z >= 0.5.
 CBF = """VER\n1\n\nOBJSENSE\nMIN\n\nVAR\n3 1\nF 3\n\nINT\n2\n0\n1\n\nCON\n4 2\nQ 3\nL+ 1\n
@@ -130,7 +129,8 @@ def mutations(vipr, multipliers, count):
         yield vipr, "\n".join([*lines[:k], lines[k + 1], lines[k], *lines[k + 2 :]])
 
 
-@pytest.mark.parametrize("seed", [4, *only_in_full(5)])
+@pytest.mark.parametrize("seed", [4, 5])
+@pytest.mark.sampled(2)
 def test_every_change_gets_the_verdict_of_a_second_checker(tmp_path, seed):
     problem = random_problem(seed)
     assert harness.prove(problem, tmp_path, "strong", rounds=2, **FREE).record.proof.cuts > 1

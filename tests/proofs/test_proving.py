@@ -17,7 +17,8 @@ from tests.sampling import EVERYTHING, every
 
 
 @pytest.mark.parametrize("method", ["uniform", "strong", "gmi", "mir", f"{ROOT}/examples/gomory_cuts.py"])
-@pytest.mark.parametrize("seed", every(3, range(4)))
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.sampled(3)
 def test_a_proof_keeps_the_bound_and_never_passes_the_optimum(tmp_path, seed, method):
     problem = random_problem(seed)
     record = proved(problem, tmp_path, method, rounds=4, seed=seed, **FREE)
@@ -36,6 +37,7 @@ def test_each_family_is_proved_as_its_file_has_it(tmp_path, name):
 
 
 @pytest.mark.parametrize("name", ["tls2", "sssd-weak-15-4", "fo7", "flay03m", "syn05m", "expdesign_D_8_4"])
+@pytest.mark.sampled(2)
 def test_cblib_instances_with_rotated_exponential_and_semidefinite_cones(tmp_path, shared, name):
     assert kept(proved(shared / "cblib" / f"{name}.cbf.gz", tmp_path, rounds=3)) > 0.999
 

@@ -223,6 +223,7 @@ def test_relaxation_values_match_the_catalogue(shared):
         ("port_12_9_3_a_1", -0.033219, False),
     ],
 )
+@pytest.mark.sampled(3)
 def test_exponential_and_semidefinite_instances_run(shared, name, optimum, closes):
     record = run_root(cblib(shared, name), "standard", RunSettings(rounds=5), best_known=optimum).record
     assert record.status.finished, record.message

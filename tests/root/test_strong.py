@@ -32,6 +32,7 @@ needs_exact_solver = pytest.mark.skipif(
 
 
 @pytest.mark.parametrize("name", ["gen-flay-3-s1", "gen-uflquad-4-s1", "gen-slay-4-s1"])
+@pytest.mark.sampled(3)
 def test_strong_closes_more_than_uniform_with_safe_chained_cuts(name):
     problem = bundled(name)
     (ours, cuts, _), (theirs, _, _) = (

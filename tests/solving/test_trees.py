@@ -92,6 +92,7 @@ def test_optima_agree_with_enumeration_and_no_cut_removes_a_solution(solver):
 
 
 @pytest.mark.parametrize("method", ["uniform", "gmi", TUTORIAL])
+@pytest.mark.sampled(2)
 def test_a_separator_runs_unchanged_and_its_cuts_reach_the_solver(solver, method):
     record, _, cuts = harness.solve(FLAY, method, solver=solver, rounds=3, seed=1, audit_time_limit=0)
     assert record.status is Status.OPTIMAL and not record.solve.solved_again

@@ -10,6 +10,7 @@ from harness.instances.generators import generate
 from harness.model import Cut, Problem
 from harness.model.cbf import read_cbf
 from harness.solvers.exact import choose_exact_solver, solve_exactly
+from tests.sampling import every
 
 PACKAGES = {"cplex": "cplex", "scip": "pyscipopt"}
 
@@ -61,7 +62,7 @@ def test_published_optima_of_the_samples(shared):
     rows = csv.DictReader((shared / "cbf-samples/index.csv").read_text().splitlines())
     rows = [row for row in rows if row["expected_status"] and "RANK1" not in row["quirks"]]
     assert len(rows) > 15
-    for row in rows:
+    for row in every(2, rows):
         result = solve_exactly(read_cbf(shared / "cbf-samples" / row["path"]), 60, "scip")
         assert result.status == row["expected_status"], row["path"]
         if row["expected_optimum"]:
