@@ -88,7 +88,6 @@ def test_a_hang_is_killed_and_logged(tmp_path):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda s: s.name)
-@pytest.mark.sampled(2)
 def test_a_stopped_campaign_leaves_no_process_and_stores_no_crash(tmp_path, stop):
     gate = with_plugin("gate", "Gate", folder=str(tmp_path), helper=True)
     config = saved(small_campaign(tmp_path / "out", methods=[gate], workers=2), tmp_path / "c.yaml")

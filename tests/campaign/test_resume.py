@@ -28,6 +28,7 @@ from tests.campaign.support import (
     wait_until,
     with_plugin,
 )
+from tests.sampling import every
 
 PLUGIN = """
 from harness import Separator
@@ -40,7 +41,7 @@ class Mine(Separator):
 
 
 def test_after_kills_at_random_moments_the_results_are_those_of_an_undisturbed_campaign(tmp_path):
-    config = small_campaign(tmp_path / "killed", methods=["standard", "uniform"], seeds=[0, 1, 2], rounds=2)
+    config = small_campaign(tmp_path / "killed", methods=["standard", "uniform"], seeds=every(2, range(6)))
     command = [*COMMAND, "run", saved(config, tmp_path / "c.yaml"), "--no-report"]
     moments, finished = random.Random(0), {}
     for _ in range(3):
@@ -51,7 +52,7 @@ def test_after_kills_at_random_moments_the_results_are_those_of_an_undisturbed_c
         assert finished.items() <= stored(tmp_path / "killed").items()
         finished = stored(tmp_path / "killed")
     resumed = run_campaign(config)
-    assert 0 < resumed.executed == 12 - len(finished)
+    assert 0 < resumed.executed == 4 * len(config["seeds"]) - len(finished)
     assert finished.items() <= stored(tmp_path / "killed").items()
     undisturbed = run_campaign(config, out=tmp_path / "undisturbed", workers=2)
     assert not undisturbed.failed

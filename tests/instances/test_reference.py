@@ -35,7 +35,6 @@ def test_polishing_recovers_the_optimum_from_a_noisy_one(name):
 
 
 @pytest.mark.parametrize(("name", "solver"), [("clay0203h", "cplex"), ("syn05m", "pyscipopt")])
-@pytest.mark.sampled(2)
 def test_a_perspective_formulation_is_polished_too(shared, name, solver):
     pytest.importorskip(solver)
     (instance,) = resolve_instances([name], shared / "cblib")

@@ -39,7 +39,6 @@ def share_excluding(ratio, sizes, shared, mean=SHIFTED, by_family=True):
         ((9, 4, 3, 3), 1),
     ],
 )
-@pytest.mark.sampled(2)
 def test_with_equal_methods_the_interval_holds_its_level(sizes, shared, mean):
     # 5% and two and a half standard errors of the simulation.
     assert share_excluding(1, sizes, shared, mean) < 0.067
