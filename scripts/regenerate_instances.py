@@ -3,11 +3,11 @@
 import argparse
 from pathlib import Path
 
-from harness.instances.fingerprint import fingerprint
 from harness.instances.folders import data_folder
 from harness.instances.generators import generate
 from harness.instances.solutions import write_solution
 from harness.model.cbf import read_cbf, write_cbf
+from harness.model.fingerprint import fingerprint
 from harness.model.standard_form import standard_size
 from harness.solvers.exact import solve_exactly
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from harness.arrays import Floats
 from harness.errors import InputError
-from harness.instances.fingerprint import fingerprint
 from harness.instances.folders import cache_folder
 from harness.model import Problem
 from harness.model.accuracy import is_feasible
+from harness.model.fingerprint import fingerprint
 from harness.model.scaling import natural_scaling
 from harness.solvers.exact.choice import able_exact_solvers
 from harness.solvers.exact.search import Attempt, Search

@@ -16,6 +16,7 @@ from harness.errors import CutbenchError, PluginError, UnsupportedError
 from harness.model import Problem
 from harness.model.cbf import read_cbf
 from harness.model.cut_json import packed, packed_cuts, problem_to_json
+from harness.model.source import with_source
 from harness.records import RunRecord, Status, Verdict
 from harness.root.proving import cbf_text, proved_files
 from harness.root.run import RootResult, run_method
@@ -76,7 +77,7 @@ def _run(job: Job, scratch: Path, on_round: Callable[[RunRecord], None]) -> Outc
     modules, started, sys.dont_write_bytecode = set(sys.modules), time.time(), True
     file = scratch / job.file_name
     file.write_bytes(job.content)
-    problem = read_cbf(file)
+    problem = with_source(read_cbf(file), job.model) if job.model else read_cbf(file)
     _require_planned_backends(job, problem)
     plugins = [
         _as_planned(spec, base, code, scratch / f"plugin-{position}")

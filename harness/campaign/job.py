@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from harness.arrays import Floats
+from harness.model.source import UserModel
 from harness.records import RunRecord
 from harness.records.run import run_label
 from harness.root.settings import Method, RunSettings
@@ -40,6 +41,8 @@ class Job:
     prove: bool = False
     #: Whether `content` is the conic form of a file in another format.
     converted: bool = False
+    #: If so, the file's own model, in which solutions are checked.
+    model: UserModel | None = None
 
     @property
     def label(self) -> str:

@@ -17,6 +17,7 @@ from harness.campaign.sweeps import expand_methods, plugins_of
 from harness.formats.reading import read_with_format
 from harness.instances import Instance, known_solutions, resolve_instances
 from harness.model.cbf import format_cbf
+from harness.model.source import user_model
 from harness.model.standard_form import standard_size
 from harness.records import RunRecord, Status, WholeSolve
 from harness.records.storage import read_bytes
@@ -153,6 +154,7 @@ def _jobs_on(
             memory_limit=config.memory_limit and int(config.memory_limit),
             prove=config.prove,
             converted=kind != "cbf",
+            model=user_model(problem),
         )
 
 

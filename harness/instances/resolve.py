@@ -12,12 +12,12 @@ from harness.formats.algebraic import FormatWarning
 from harness.formats.reading import instance_name, read_problem, suffix_format
 from harness.instances.best_known import read_best_known
 from harness.instances.catalogue import Origin, catalogue, entry_with
-from harness.instances.fingerprint import fingerprint
 from harness.instances.folders import cached_path
 from harness.instances.solutions import known_solutions
 from harness.instances.specs import Finder
 from harness.model import Problem
 from harness.model.cbf import CbfWarning
+from harness.model.fingerprint import fingerprint
 
 #: The group of every file that is not in the catalogue.
 OWN_GROUP = "user"

@@ -8,10 +8,10 @@ import numpy as np
 from harness.arrays import Floats
 from harness.errors import InputError
 from harness.instances.catalogue import catalogue, entry_with
-from harness.instances.fingerprint import fingerprint
 from harness.instances.folders import cache_folder
 from harness.model import Problem
 from harness.model.accuracy import FEASIBILITY, is_feasible
+from harness.model.fingerprint import fingerprint
 from harness.text import replacing
 
 

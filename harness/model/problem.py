@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
-from typing import Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,9 @@ from harness.cones import Cone, ConeProduct, Free, Zero
 from harness.errors import InputError
 from harness.model.cut import Cut, cut_rows
 from harness.model.names import distinct
+
+if TYPE_CHECKING:
+    from harness.model.source import Source
 
 Sense = Literal["min", "max"]
 T = TypeVar("T")
@@ -45,6 +48,8 @@ class Problem:
     names: tuple[str, ...] = field(default=(), repr=False)
     #: Of the first `rows`. A bound has none, and all rows that came from one of the model's share its name.
     row_names: tuple[str, ...] = field(default=(), repr=False)
+    #: The model that it was converted from, in which its solutions are checked.
+    source: "Source | None" = field(default=None, repr=False)
 
     @classmethod
     def from_arrays(

@@ -19,7 +19,7 @@ def is_built_in(plugin: type[Plugin]) -> bool:
 
 def own_problem(problem: Problem) -> Problem:
     """A read-only copy that shares nothing with the problem."""
-    return replace(problem, cones=ConeProduct(problem.cones.cones)).read_only()
+    return replace(problem, cones=ConeProduct(problem.cones.cones), source=None).read_only()
 
 
 class Guests:

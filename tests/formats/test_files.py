@@ -10,9 +10,9 @@ import pytest
 from harness import InputError, read_problem, solve_relaxation, write_problem
 from harness.formats.algebraic import FormatWarning
 from harness.formats.scip import process
-from harness.instances.fingerprint import fingerprint
 from harness.model.bounds import explicit_bounds
 from harness.model.cbf import Limits
+from harness.model.fingerprint import fingerprint
 from tests.formats.random_models import in_scip, random_spec, read_by, solved
 from tests.formats.samples import LP, MPS, NL, OPTIMUM, OSIL, QPLIB, SAMPLES
 from tests.formats.support import optimum, read

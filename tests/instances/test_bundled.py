@@ -5,9 +5,9 @@ import pytest
 
 from harness.errors import InputError
 from harness.instances import instance_sets, known_solutions, resolve_instances
-from harness.instances.fingerprint import fingerprint
 from harness.instances.generators import GENERATORS, generate
 from harness.model.cbf import read_cbf
+from harness.model.fingerprint import fingerprint
 from harness.solvers.exact import solve_exactly
 from harness.solvers.relaxation import solve_relaxation
 

@@ -7,6 +7,8 @@ from harness.formats.expressions import Expression
 #: The coefficient of each variable, and the constant under `CONSTANT`.
 Affine: TypeAlias = dict[int, float]
 CONSTANT = -1
+#: In place of a variable: by how much a row is violated. It is 0, except while a conversion is checked.
+EXCESS = -2
 ONE: Affine = {CONSTANT: 1.0}
 
 

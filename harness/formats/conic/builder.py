@@ -8,15 +8,18 @@ from functools import cache, cached_property
 import numpy as np
 from scipy import sparse
 
-from harness.arrays import Matrix, canonical
+from harness.arrays import Floats, Indices, Matrix, canonical
 from harness.cones import Cone, ConeProduct, NonNegative, Power, SecondOrder
-from harness.formats.conic.affine import CONSTANT, Affine, is_constant, plus, times
+from harness.formats.conic.affine import CONSTANT, EXCESS, ONE, Affine, is_constant, plus, times
+from harness.formats.expressions import Expression
 from harness.model import Problem
 from harness.model.bounds import Box, explicit_bounds, propagated_bounds
 
 #: Propagation loosens what it derives, so a least value this close to 0, for the bounds' size, is 0.
 _LOOSENED = 1e-10
 _second_order = cache(SecondOrder)
+#: The owner of what was added for no side of a non-linear row.
+NO_OWNER = -1
 
 
 class _Rows:
@@ -25,47 +28,67 @@ class _Rows:
         self.columns: list[int] = []
         self.values: list[float] = []
         self.names: list[str] = []
+        self.owners: list[int] = []
 
-    def add(self, row: Affine, name: str) -> None:
+    def add(self, row: Affine, name: str, owner: int) -> None:
         self.lengths.append(len(row))
         self.columns += row
         self.values += row.values()
         self.names.append(name)
+        self.owners.append(owner)
 
     def matrix(self, n: int) -> Matrix:
-        """With the constants as the last column."""
-        columns = np.array(self.columns, dtype=np.int64) % (n + 1)
+        """With the excess and the constants as the last two columns."""
+        columns = np.array(self.columns, dtype=np.int64) % (n + 2)
         starts = np.concatenate([[0], np.cumsum(self.lengths, dtype=np.int64)])
-        return Matrix((np.array(self.values), columns, starts), shape=(len(self.lengths), n + 1))
+        return Matrix((np.array(self.values), columns, starts), shape=(len(self.lengths), n + 2))
 
 
 class Builder:
-    """What is added gets the name `row_name`."""
+    """What is added gets the name `row_name`. For `checking`, it also gets an `owner` and a meaning."""
 
     def __init__(self, linear: Problem) -> None:
         self._linear, self.n, self.row_name = linear, linear.n, ""
+        self.first_added, self.linear_rows = linear.n, len(linear.rows_rhs)
+        self.owner = NO_OWNER
+        self.variable_owners: list[int] = []
+        #: What each added variable equals when it has no slack, apart from binaries and sums of squares.
+        self.meanings: dict[int, Expression] = {}
+        self._sums_of_squares: dict[int, int] = {}
         self._binaries: list[int] = []
         self._inequalities, self._conic = _Rows(), _Rows()
         self._cones: list[Cone] = []
 
-    def variable(self) -> Affine:
-        self.n += 1
-        return {self.n - 1: 1.0}
+    def variable(self, meaning: Expression) -> Affine:
+        self.meanings[self.n] = meaning
+        return self._new_variable()
 
     def binary(self) -> Affine:
         self._binaries.append(self.n)
-        new = self.variable()
-        for row in (new, plus({CONSTANT: 1.0}, new, -1.0)):
-            self._inequalities.add(row, "")
+        new = self._new_variable()
+        for row in (new, plus(ONE, new, -1.0)):
+            self._inequalities.add(row, "", self.owner)
         return new
 
+    def sum_of_squares(self, tail: Sequence[Affine]) -> Affine:
+        """A variable that is at least the sum of the tail's squares."""
+        self._sums_of_squares[self.n] = len(self._conic.names)
+        new = self._new_variable()
+        self.squares_at_most(tail, new, ONE)
+        return new
+
+    def _new_variable(self) -> Affine:
+        self.variable_owners.append(self.owner)
+        self.n += 1
+        return {self.n - 1: 1.0}
+
     def non_negative(self, row: Affine) -> None:
-        self._inequalities.add(row, self.row_name)
+        self._inequalities.add(row, self.row_name, self.owner)
 
     def cone(self, cone: Cone, rows: Sequence[Affine]) -> None:
         self._cones.append(cone)
         for row in rows:
-            self._conic.add(row, self.row_name)
+            self._conic.add(row, self.row_name, self.owner)
 
     def norm_at_most(self, tail: Sequence[Affine], head: Affine) -> None:
         if len(tail) > 1:
@@ -95,7 +118,7 @@ class Builder:
 
     def sign(self, affine: Affine, strictly: bool = False) -> int:
         """1 if the linear rows and bounds keep it from being negative, -1 from being positive, or else 0."""
-        if max(affine, default=0) >= self._linear.n:
+        if max(affine, default=0) >= self._linear.n or EXCESS in affine:
             return 0
         for derived in (False, True):
             box = self._propagated if derived else self._explicit
@@ -113,10 +136,32 @@ class Builder:
     def _propagated(self) -> Box:
         return propagated_bounds(self._linear)
 
+    @property
+    def assumed_box(self) -> Box:
+        """The bounds that `sign` has relied on so far."""
+        return self._propagated if "_propagated" in vars(self) else self._explicit
+
+    def row_owners(self) -> Indices:
+        """The owner of each row of the problem's G."""
+        owners = [NO_OWNER] * len(self._linear.h) + self._inequalities.owners + self._conic.owners
+        return np.array(owners, dtype=int)
+
+    def excess_column(self) -> Floats:
+        """The coefficient of the excess in each row of the problem's G."""
+        return np.append(np.zeros(len(self._linear.h)), self._added()[:, [EXCESS]].toarray())
+
+    def sums_of_squares(self) -> tuple[Indices, Indices]:
+        """The variables from `sum_of_squares`, and the row of the problem's G at which each cone begins."""
+        variables, heads = np.array(list(self._sums_of_squares.items()), dtype=int).reshape(-1, 2).T
+        return variables, len(self._linear.h) + len(self._inequalities.names) + heads
+
+    def _added(self) -> Matrix:
+        return Matrix(sparse.vstack([self._inequalities.matrix(self.n), self._conic.matrix(self.n)]))
+
     def problem(self, objective: Affine) -> Problem:
         """The linear part with all that was added, and with more to minimise."""
         linear, n = self._linear, self.n
-        added = Matrix(sparse.vstack([self._inequalities.matrix(n), self._conic.matrix(n)]))
+        added = self._added()
         costs, integer = np.pad(linear.c, (0, n + 1 - linear.n)), np.pad(linear.integer, (0, n - linear.n))
         costs[list(objective)] += list(objective.values())
         integer[self._binaries] = True
@@ -130,7 +175,7 @@ class Builder:
             c=costs[:-1],
             c0=linear.c0 + float(costs[-1]),
             E=widened(linear.E),
-            G=canonical(sparse.vstack([widened(linear.G), added[:, :-1]])),
+            G=canonical(sparse.vstack([widened(linear.G), added[:, :n]])),
             h=np.concatenate([linear.h, added[:, -1:].toarray().ravel()]),
             cones=ConeProduct([*linear.cones, NonNegative(len(self._inequalities.names)), *self._cones]),
             integer=integer,

@@ -16,46 +16,75 @@ from harness.arrays import Floats, Mask, Matrix, canonical
 from harness.cones import ConeProduct, NonNegative
 from harness.errors import InputError
 from harness.formats.algebraic import INFINITY, OBJECTIVE, AlgebraicModel, FormatWarning
-from harness.formats.conic.affine import CONSTANT, Affine, as_expression, plus, times
+from harness.formats.conic.affine import CONSTANT, EXCESS, Affine, as_expression, plus, times
 from harness.formats.conic.builder import Builder
-from harness.formats.conic.terms import Terms
+from harness.formats.conic.checking import Side, check_added_rows, check_linear_rows, mismatch
+from harness.formats.conic.factoring import FactorizationError
+from harness.formats.conic.terms import Terms, is_quadratic
+from harness.formats.evaluation import Evaluation
 from harness.formats.expressions import Expression, NotConicError, add_to, is_linear, scaled, variables_in
 from harness.model import Problem
 from harness.model.names import distinct
+from harness.model.source import with_source
 
 
 def to_conic(model: AlgebraicModel, name: str) -> Problem:
-    """Raises an InputError that names the first row that no cone expresses."""
-    model, matrix = _tidied(model)
-    builder = Builder(_linear_part(model, matrix, name))
-    _add_switches(builder, model)
-    terms, objective, definitions = Terms(builder), Affine(), _Definitions(model, matrix)
-    for row, expression in sorted(model.nonlinear.items(), key=lambda item: item[0] == OBJECTIVE):
-        builder.row_name = "" if row == OBJECTIVE else model.row_names[row]
-        try:
-            if row == OBJECTIVE:
-                objective = terms.above(expression if model.sense == "min" else scaled(expression, -1.0))
-                continue
-            whole = add_to(as_expression(_row(matrix, row)), expression)
-            for sign, side in definitions.sides(row):
-                terms.require_at_most(whole if sign > 0 else scaled(whole, -1.0), {CONSTANT: sign * side})
-        except NotConicError as error:
-            raise InputError(f"{model.label(row)} {_cause(model, row, error)}") from None
-        except (RecursionError, OverflowError):
-            raise InputError(f"{model.label(row)} is nested too deeply, or its numbers overflow") from None
+    """Raises an InputError that names the first row that no cone expresses, or that came out wrong."""
+    evaluation = Evaluation(model)
+    tidy, matrix = _tidied(model)
+    builder = Builder(_linear_part(tidy, matrix, name))
+    _add_switches(builder, tidy)
+    sides, objective = _add_nonlinear_parts(builder, tidy, matrix)
     problem = builder.problem(objective)
     if not all(np.isfinite(array).all() for array in (problem.c, problem.c0, problem.G.data, problem.h)):
         raise InputError("a non-linear term has a coefficient that is NaN or infinite")
-    return problem
+    check_linear_rows(model, evaluation, problem, builder)
+    check_added_rows(model, evaluation, problem, builder, sides)
+    return with_source(problem, evaluation)
 
 
 def with_objective(problem: Problem, minimised: Expression) -> Problem:
     """The problem with a convex expression added to what it minimises."""
+    none, free = np.zeros(0), np.full(problem.n, np.inf)
+    objective_alone = AlgebraicModel(
+        problem.variable_names, -free, free, problem.integer, problem.c, [], none, none, (none, none, none)
+    )
+    objective_alone.constant, objective_alone.nonlinear = problem.c0, {OBJECTIVE: minimised}
     builder = Builder(problem)
+    sides, objective = _add_nonlinear_parts(builder, objective_alone, Matrix((0, problem.n)))
+    result = builder.problem(objective)
+    check_added_rows(objective_alone, Evaluation(objective_alone), result, builder, sides)
+    return result
+
+
+def _add_nonlinear_parts(
+    builder: Builder, model: AlgebraicModel, matrix: Matrix
+) -> tuple[list[Side], Affine]:
+    """The sides that were converted, with the objective last, and what that adds to the costs."""
+    terms, definitions, sides = Terms(builder), _Definitions(model, matrix), list[Side]()
+    row = OBJECTIVE
     try:
-        return builder.problem(Terms(builder).above(minimised))
+        for row, expression in model.nonlinear.items():
+            if row == OBJECTIVE:
+                continue
+            whole = add_to(as_expression(_row(matrix, row)), expression)
+            has_excess = not is_quadratic(whole)
+            for sign, side in definitions.sides(row):
+                builder.row_name, builder.owner = model.row_names[row], len(sides)
+                sides.append(Side(row, sign, side, has_excess))
+                ceiling = {CONSTANT: sign * side, EXCESS: 1.0} if has_excess else {CONSTANT: sign * side}
+                terms.require_at_most(whole if sign > 0 else scaled(whole, -1.0), ceiling)
+        row, sign = OBJECTIVE, 1.0 if model.sense == "min" else -1.0
+        builder.row_name, builder.owner = "", len(sides)
+        sides.append(Side(OBJECTIVE, sign, 0.0, has_excess=False))
+        objective = model.nonlinear.get(OBJECTIVE, {})
+        return sides, terms.above(objective if sign > 0 else scaled(objective, -1.0))
     except NotConicError as error:
-        raise InputError(f"the objective {error}") from None
+        raise InputError(f"{model.label(row)} {_cause(model, row, error)}") from None
+    except FactorizationError:
+        raise mismatch(model.label(row)) from None
+    except (RecursionError, OverflowError):
+        raise InputError(f"{model.label(row)} is nested too deeply, or its numbers overflow") from None
 
 
 def _cause(model: AlgebraicModel, row: int, error: NotConicError) -> str:

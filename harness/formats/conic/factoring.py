@@ -5,6 +5,7 @@ Each square has a pivot: a variable with coefficient 1 there, and 0 in every lat
 
 import heapq
 import math
+import random
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -22,8 +23,14 @@ _STAGES = (1e-1, 1e-3, 1e-6, 1e-9, _POSITIVE_NOISE)
 _CANCELLED = 1e-14
 #: A larger block is tried with compiled code first: sparse, or if singular and this full, dense.
 _SMALL, _DENSE_SHARE = 30, 0.05
+#: The most by which the products may differ from an entry, as a share of the diagonal's terms.
+_AGREEMENT = 1e-8
 
 Symmetric = dict[int, dict[int, float]]
+
+
+class FactorizationError(Exception):
+    """The products do not add up to the quadratic form."""
 
 
 class Product(NamedTuple):
@@ -46,10 +53,43 @@ def factored(terms: dict[tuple[int, int], float]) -> list[list[Product]]:
     matrix: Symmetric = defaultdict(dict)
     for (i, j), value in terms.items():
         matrix[i][j] = matrix[j][i] = value if i == j else value / 2
-    return [
+    blocks = [
         (len(block) > _SMALL and _definite(block)) or list(_Elimination(block).products())
         for block in _blocks(matrix)
     ]
+    _check(terms, blocks)
+    return blocks
+
+
+def _check(terms: dict[tuple[int, int], float], blocks: list[list[Product]]) -> None:
+    """Compare the matrix with its factors, by what each does to a seeded vector.
+
+    The vector is scaled by the diagonal, so that every entry counts in whatever units its variables are.
+    """
+    products = [product for block in blocks for product in block]
+    sizes: dict[int, float] = defaultdict(float)
+    for weight, first, second, _ in products:
+        for form in (first,) if first is second else (first, second):
+            for j, value in form.items():
+                sizes[j] += abs(weight) * value * value
+    for (i, j), value in terms.items():
+        diagonal = abs(value) if i == j else 0.0
+        sizes[i] += diagonal
+        sizes[j] += diagonal
+    draw = random.Random(0).uniform
+    vector = {j: draw(0.5, 1.0) / math.sqrt(size or 1.0) for j, size in sizes.items()}
+    errors = dict.fromkeys(sizes, 0.0)
+    for (i, j), value in terms.items():
+        errors[i] += value * vector[j]
+        errors[j] += value * vector[i]
+    for weight, first, second, _ in products:
+        for one, other in ((first, second), (second, first)):
+            factor = weight * sum(value * vector[j] for j, value in other.items())
+            for j, value in one.items():
+                errors[j] -= factor * value
+    tolerance = _AGREEMENT * max(2, *map(len, blocks))
+    if not all(abs(error) <= tolerance * math.sqrt(sizes[j]) for j, error in errors.items()):
+        raise FactorizationError
 
 
 def _blocks(matrix: Symmetric) -> Iterator[Symmetric]:
@@ -124,15 +164,21 @@ class _Elimination:
         return self._rows[i].get(i, 0.0) / (self._sizes[i] or 1.0)
 
     def _positive_squares(self) -> Iterator[Product]:
-        rows = self._rows
         for least in _STAGES:
-            queue = sorted((len(row), i) for i, row in rows.items())
-            while queue:
-                degree, i = heapq.heappop(queue)
-                if i in rows and degree == len(rows[i]) and self._share(i) > least:
-                    yield (square := self._square(i))
-                    for j in square.first.keys() - {i}:
-                        heapq.heappush(queue, (len(rows[j]), j))
+            yield from self._sweep(least)
+        # A sweep can miss a pivot whose degree fell when an entry cancelled.
+        while any(self._share(i) > _POSITIVE_NOISE for i in self._rows):
+            yield from self._sweep(_POSITIVE_NOISE)
+
+    def _sweep(self, least: float) -> Iterator[Product]:
+        rows = self._rows
+        queue = sorted((len(row), i) for i, row in rows.items())
+        while queue:
+            degree, i = heapq.heappop(queue)
+            if i in rows and degree == len(rows[i]) and self._share(i) > least:
+                yield (square := self._square(i))
+                for j in square.first.keys() - {i}:
+                    heapq.heappush(queue, (len(rows[j]), j))
 
     def _negative_product(self) -> Product | None:
         rows, sizes = self._rows, self._sizes

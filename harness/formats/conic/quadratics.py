@@ -137,9 +137,8 @@ def epigraph(builder: Builder, quadratic: Quadratic) -> Affine:
     total = dict(quadratic.rest)
     for block in quadratic.blocks:
         # The largest weight stays outside, so a single square is copied without rounding.
-        bound, unit = builder.variable(), max(square.weight for square in block)
-        builder.squares_at_most(_tail(block, unit=unit), bound, ONE)
-        accumulate(total, bound, unit)
+        unit = max(square.weight for square in block)
+        accumulate(total, builder.sum_of_squares(_tail(block, unit=unit)), unit)
     return total
 
 

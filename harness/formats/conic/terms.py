@@ -47,7 +47,7 @@ class Terms:
         nonlinear = [monomial for monomial in whole if not is_linear(monomial)]
         if not nonlinear:
             return self._builder.non_negative(times(as_affine(whole), -1.0))
-        if all(map(_is_quadratic, nonlinear)):
+        if is_quadratic(whole):
             return self._require_quadratic(whole)
         if len(nonlinear) > 1:
             return self._builder.non_negative(times(self.above(whole), -1.0))
@@ -66,7 +66,7 @@ class Terms:
             total = epigraph(self._builder, quadratic)
         accumulate(total, self._above_fractions(others))
         for monomial, value in others.items():
-            bound = self._builder.variable()
+            bound = self._builder.variable({monomial: 1.0})
             self._require_term(monomial, value > 0, times(bound, math.copysign(1.0, value)), own=True)
             accumulate(total, bound, value)
         return total
@@ -99,7 +99,7 @@ class Terms:
             if all(v > 0 and [p for _, p in monomial] in ([], [2]) for monomial, v in numerator_sum.items()):
                 continue
             if (tail := sum_of_squares(numerator_sum)) and self._sign(base_expression(base)) > 0:
-                bound = self._builder.variable()
+                bound = self._builder.variable(group)
                 self._builder.squares_at_most(tail, bound, self.below(base_expression(base)))
                 accumulate(total, bound)
                 add_to(terms, group, -1.0)
@@ -161,8 +161,9 @@ class Terms:
         spare = sum(p for _, p in factors) - 1
         if not positive and not falling and spare <= _EXPONENT_NOISE:
             # The cone bounds the size of its tail, so the tail must be free to stay at 0.
-            level = times(ceiling, -1.0) if own else self._builder.variable()
+            level = times(ceiling, -1.0)
             if not own:
+                level = self._builder.variable(as_expression(level))
                 self._builder.non_negative(plus(ceiling, level))
             self._builder.mean_at_least(self._heads(rising, -spare), level)
         elif positive and not rising:
@@ -236,6 +237,11 @@ class Terms:
         if p % 2 != 1 or (isinstance(base, Atom) and base.function != GROUP):
             return p % 2 != 1 or (isinstance(base, Atom) and base.function in ("exp", "abs"))
         return self._sign(base_expression(base)) > 0
+
+
+def is_quadratic(expression: Expression) -> bool:
+    """Whether no term is of a degree above two."""
+    return all(is_linear(monomial) or _is_quadratic(monomial) for monomial in expression)
 
 
 def _is_quadratic(monomial: Monomial) -> bool:

@@ -12,6 +12,7 @@ from harness.arrays import Indices
 from harness.errors import InputError
 from harness.formats.conic.conversion import to_conic
 from harness.formats.objects import cplex, cvxpy, gurobi
+from harness.formats.objects.cvxpy_evaluation import variable_values
 from harness.formats.objects.to_cvxpy import CvxpyView
 from harness.formats.scip.extraction import extract as extract_scip
 from harness.model import Cut, Problem
@@ -30,7 +31,7 @@ class Adapted:
     model: Any
     problem: Problem
     variables: list[Any]
-    #: For CVXPY: which of all the variables' entries the problem has.
+    #: For CVXPY: which of the problem's variables each entry of the model's is, or -1 for a zero.
     _entries: Indices | None = field(default=None, repr=False)
 
     def values(self, x: ArrayLike) -> list[tuple[Any, Any]]:
@@ -42,21 +43,7 @@ class Adapted:
             )
         if self._entries is None:
             return list(zip(self.variables, point.tolist(), strict=False))
-        sizes = [variable.size for variable in self.variables]
-        every, known = np.zeros(sum(sizes)), np.zeros(sum(sizes), dtype=bool)
-        every[self._entries], known[self._entries] = point[: len(self._entries)], True
-        found = []
-        for variable, *parts in zip(
-            self.variables, *(np.split(a, np.cumsum(sizes)[:-1]) for a in (every, known)), strict=True
-        ):
-            value, has = (part.reshape(variable.shape, order="F") for part in parts)
-            found.append(
-                (
-                    variable,
-                    np.where(has, value, value.T) if value.ndim == 2 and variable.is_symmetric() else value,
-                )
-            )
-        return found
+        return list(zip(self.variables, variable_values(self.variables, self._entries, point), strict=True))
 
     def terms(self, cut: Cut) -> list[tuple[float, Any]]:
         """A cut's coefficients, each with a solver's own variable. It must have no added variable."""

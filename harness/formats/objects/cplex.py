@@ -8,6 +8,9 @@ import numpy as np
 from harness.errors import InputError
 from harness.formats.algebraic import OBJECTIVE, AlgebraicModel
 from harness.formats.expressions import quadratic
+from harness.formats.objects.counts import require_all_read
+
+_PROBLEM_TYPES = ("LP", "QP", "QCP", "MILP", "MIQP", "MIQCP")
 
 
 def extract(model: Any) -> tuple[AlgebraicModel, list[Any]]:
@@ -18,7 +21,7 @@ def extract(model: Any) -> tuple[AlgebraicModel, list[Any]]:
     if not n:
         raise InputError("the model has no variable")
     has_types = "MI" in model.problem_type[model.get_problem_type()].upper()
-    kinds = np.array(variables.get_types() if has_types else ["C"] * n)
+    kinds = np.array(list(variables.get_types()) if has_types else ["C"] * n)
     lower, upper = np.array(variables.get_lower_bounds()), np.array(variables.get_upper_bounds())
     senses = np.array(
         [*(linear.get_senses() if m else []), *(quadratics.get_senses() if q else [])], dtype=str
@@ -53,6 +56,24 @@ def extract(model: Any) -> tuple[AlgebraicModel, list[Any]]:
         constant=model.objective.get_offset(),
         sense="min" if model.objective.get_sense() == model.objective.sense.minimize else "max",
     )
+    read = {
+        "num_objectives": 1,
+        "num_variables": n,
+        "num_binary": int((kinds == "B").sum()),
+        "num_integer": int((kinds == "I").sum()),
+        "num_semicontinuous": int((kinds == "S").sum()),
+        "num_semiinteger": int((kinds == "N").sum()),
+        "num_linear_constraints": m,
+        "num_linear_nz": sum(len(row.ind) for row in rows[:m]),
+        "num_quadratic_constraints": q,
+        "num_quadratic_linear_nz": sum(len(row.ind) for row in rows[m:]),
+    }
+    counted = {
+        name: count
+        for name, count in vars(model.get_stats()).items()
+        if name in read or (name.startswith("num_") and name.endswith("_constraints"))
+    }
+    require_all_read("CPLEX", counted, read)
     return result, list(range(n))
 
 
@@ -78,5 +99,22 @@ def _refuse_the_rest(model: Any) -> None:
             raise InputError(f"row {name!r} is {kind} constraint, which no cone expresses")
     if model.linear_constraints.advanced.get_num_lazy_constraints():
         raise InputError("CPLEX does not show its lazy constraints; write the model to a file, and give that")
+    if _has_a_callback_on_solutions(model):
+        raise InputError("the model has a callback that can reject solutions; state its constraints as rows")
     if model.multiobj.get_num() > 1:
         raise InputError("the model has several objectives; keep one")
+    if (weight := model.multiobj.get_weight(0)) != 1:
+        raise InputError(f"the objective has the weight {weight:g}; set it to 1, and scale the costs instead")
+    if (kind := model.problem_type[model.get_problem_type()]) not in _PROBLEM_TYPES:
+        raise InputError(f"CPLEX's problem type is {kind}; set it back to that of the whole model")
+
+
+def _has_a_callback_on_solutions(model: Any) -> bool:
+    """CPLEX has no public way to ask for its callbacks."""
+    from cplex.callbacks import Context, IncumbentCallback, LazyConstraintCallback
+
+    legacy = getattr(model._env, "_callbacks", ())
+    contexts = getattr(model, "_genericcontextmask", None) or 0
+    return bool(contexts & Context.id.candidate) or any(
+        isinstance(callback, IncumbentCallback | LazyConstraintCallback) for callback in legacy
+    )

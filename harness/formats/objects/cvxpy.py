@@ -11,14 +11,16 @@ from harness.cones import Cone, Exponential, NonNegative, Power, SecondOrder, Se
 from harness.errors import InputError
 from harness.formats.conic.conversion import with_objective
 from harness.formats.expressions import quadratic
+from harness.formats.objects.cvxpy_evaluation import CvxpyEvaluation
 from harness.model import Problem
 from harness.model.names import distinct
+from harness.model.source import with_source
 
 
 def extract(model: Any) -> tuple[Problem, Indices]:
-    """The problem, and for each of its named variables, which of the `entries` of the model's it is.
+    """The problem, and which of its variables each of the model's `entries` is.
 
-    A repeated entry of a symmetric matrix, or one that is always zero, is no variable.
+    The two equal entries of a symmetric matrix are one variable, and an entry that is always zero has -1.
     """
     import cvxpy as cp
 
@@ -42,12 +44,18 @@ def extract(model: Any) -> tuple[Problem, Indices]:
     first = np.sort(np.unique(places.indices[places.indptr[present]], return_index=True)[1])
     own = others[places.indices[places.indptr[present[first]]]]
     columns = np.append(own, np.setdiff1d(others, own))
+    entry_columns = np.full(copy.size, -1)
+    entry_columns[present] = np.argsort(columns)[places.indices[places.indptr[present]]]
+    if (np.diff(places.indptr) > 1).any() or (abs(places.data) != 1).any() or data["b"][defining].any():
+        raise InputError("CVXPY replaces a variable of this problem in a way that cutbench cannot undo")
 
     binary, integer = (
         np.isin(columns, [int(j[0]) for j in idx]) for idx in (program.x.boolean_idx, program.x.integer_idx)
     )
     equations = np.setdiff1d(np.arange(dims.zero), defining)
     cones, rows = _cones(dims)
+    if dims.zero + len(rows) != A.shape[0]:
+        raise InputError("CVXPY's conic form of this problem has a cone that cutbench does not know")
     bounds = sparse.eye_array(len(columns), format="csr")[np.flatnonzero(binary)]
     sign = 1.0 if isinstance(model.objective, cp.Minimize) else -1.0
     problem = Problem.from_arrays(
@@ -68,7 +76,8 @@ def extract(model: Any) -> tuple[Problem, Indices]:
         problem = with_objective(
             problem, quadratic(zip(P.row.tolist(), P.col.tolist(), (P.data / 2).tolist(), strict=True))
         )
-    return problem, present[first]
+    evaluation = CvxpyEvaluation(model, entry_columns, problem.integer[: len(own)])
+    return with_source(problem, evaluation), entry_columns
 
 
 def entries(model: Any) -> Any:

@@ -1,38 +1,61 @@
 """From a `gurobipy.Model` to an algebraic model."""
 
-from typing import Any
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from harness.errors import InputError
-from harness.formats.algebraic import OBJECTIVE, AlgebraicModel
-from harness.formats.expressions import Expression, add_to, quadratic, variable
+from harness.formats.algebraic import OBJECTIVE, AlgebraicModel, row_label
+from harness.formats.expressions import Expression, NotConicError, add_to, variable
+from harness.formats.objects.counts import require_all_read
+from harness.formats.objects.gurobi_expressions import products, quadratic_row, tree
+
+#: Counts and flags that follow from the others, that are about a solve, or that count cancelled products.
+_NOT_COMPARED = (
+    "IsConvex", "IsMIP", "IsQCP", "IsQP", "NumObj", "NumObjPasses", "NumQCNZs", "NumQNZs", "NumStart",
+)  # fmt: skip
+
+
+class _Row(NamedTuple):
+    name: str
+    expression: Expression
+    sense: str
+    side: float
 
 
 def extract(model: Any) -> tuple[AlgebraicModel, list[Any]]:
     """The model, and its variables."""
     model.update()
     _refuse_the_rest(model)
-    variables, linear, quadratics = model.getVars(), model.getConstrs(), model.getQConstrs()
+    variables, linear = model.getVars(), model.getConstrs()
 
     def listed(attribute: str, objects: list[Any]) -> list[Any]:
         return list(model.getAttr(attribute, objects)) if objects else []
 
+    squared = [
+        _Row(row.QCName, quadratic_row(model.getQCRow(row)), row.QCSense, row.QCRHS)
+        for row in model.getQConstrs()
+    ]
+    trees, definitions = list(_tree_rows(model)), list(_definitions(model))
+    rows = [*squared, *trees, *definitions]
     kinds = np.array(listed("VType", variables))
     lower, upper = (np.array(listed(bound, variables)) for bound in ("LB", "UB"))
-    senses = np.array(listed("Sense", linear) + listed("QCSense", quadratics), dtype=str)
-    sides = np.array(listed("RHS", linear) + listed("QCRHS", quadratics), dtype=float)
+    senses = np.array(listed("Sense", linear) + [row.sense for row in rows], dtype=str)
+    sides = np.array(listed("RHS", linear) + [row.side for row in rows], dtype=float)
     matrix = model.getA().tocoo()
-    nonlinear = {len(linear) + k: _expression(model.getQCRow(row)) for k, row in enumerate(quadratics)}
-    if model.NumQNZs:
-        nonlinear[OBJECTIVE] = _products(model.getObjective())
+    objective_tree = _objective_tree(model)
+    nonlinear = {len(linear) + k: row.expression for k, row in enumerate(rows)}
+    if objective := add_to(_objective_products(model), objective_tree or {}):
+        nonlinear[OBJECTIVE] = objective
     result = AlgebraicModel(
         names=listed("VarName", variables),
         lower=np.where(kinds == "B", np.maximum(lower, 0), lower),
         upper=np.where(kinds == "B", np.minimum(upper, 1), upper),
         integer=np.isin(kinds, ["B", "I", "N"]),
         costs=np.array(listed("Obj", variables)),
-        row_names=listed("ConstrName", linear) + listed("QCName", quadratics),
+        row_names=listed("ConstrName", linear) + [row.name for row in rows],
         row_lower=np.where(senses == "<", -np.inf, sides),
         row_upper=np.where(senses == ">", np.inf, sides),
         entries=(matrix.row, matrix.col, matrix.data),
@@ -41,16 +64,42 @@ def extract(model: Any) -> tuple[AlgebraicModel, list[Any]]:
         constant=model.ObjCon,
         sense="min" if model.ModelSense > 0 else "max",
     )
+    read = {
+        "NumVars": len(variables),
+        "NumBinVars": int((kinds == "B").sum()),
+        "NumIntVars": int((kinds != "C").sum()),
+        "NumConstrs": len(linear),
+        "NumNZs": matrix.nnz,
+        "NumQConstrs": len(squared),
+        "NumNLConstrs": len(trees),
+        "NumGenConstrs": len(definitions),
+    }
+    counted = _counts(model)
+    if rows or model.NumQNZs or objective_tree is not None:  # Gurobi sets the flag for quadratics too.
+        counted.pop("IsNLP", None)
+    require_all_read("Gurobi", counted, read)
     return result, variables
+
+
+def _counts(model: Any) -> dict[str, float]:
+    """Every count and flag that this version of Gurobi has, so that none from a later one is missed."""
+    from gurobipy import GRB, GurobiError
+
+    counts = {}
+    for name in dir(GRB.Attr):
+        if name.startswith(("Num", "Is")) and name not in _NOT_COMPARED:
+            with suppress(AttributeError, GurobiError):
+                counts[name] = model.getAttr(name)
+    return counts
 
 
 def _refuse_the_rest(model: Any) -> None:
     from gurobipy import GRB
 
-    if model.NumGenConstrs:
-        first = model.getGenConstrs()[0]
-        kind = "an indicator" if first.GenConstrType == GRB.GENCONSTR_INDICATOR else "a general"
-        raise InputError(f"row {first.GenConstrName!r} is {kind} constraint, which no cone expresses")
+    for row in model.getGenConstrs():
+        if row.GenConstrType != getattr(GRB, "GENCONSTR_NL", None):
+            kind = "an indicator" if row.GenConstrType == GRB.GENCONSTR_INDICATOR else "a general"
+            raise InputError(f"row {row.GenConstrName!r} is {kind} constraint, which no cone expresses")
     if model.NumSOS:
         member = model.getSOS(model.getSOSs()[0])[1][:1]
         raise InputError(f"the SOS constraint on {[v.VarName for v in member]} is one that no cone expresses")
@@ -58,15 +107,42 @@ def _refuse_the_rest(model: Any) -> None:
         raise InputError("the model has several objectives or scenarios, or a piecewise-linear objective")
 
 
-def _products(expression: Any) -> Expression:
-    return quadratic(
-        (expression.getVar1(k).index, expression.getVar2(k).index, expression.getCoeff(k))
-        for k in range(expression.size())
-    )
+def _tree_rows(model: Any) -> Iterator[_Row]:
+    """Non-linear constraints, which Gurobi has since version 14."""
+    for number, row in enumerate(model.getNLConstrs() if hasattr(model, "getNLConstrs") else ()):
+        expression = _translated(row_label(row.NLCName, number), *model.getNLConstrLHSAdv(row))
+        yield _Row(row.NLCName, expression, row.NLCSense, row.NLCRHS)
 
 
-def _expression(expression: Any) -> Expression:
-    total, linear = _products(expression), expression.getLinExpr()
-    for k in range(linear.size()):
-        add_to(total, variable(linear.getVar(k).index), linear.getCoeff(k))
-    return total
+def _definitions(model: Any) -> Iterator[_Row]:
+    """General constraints `y = f(x)`."""
+    for number, row in enumerate(model.getGenConstrs()):
+        defined, *nodes = model.getGenConstrNLAdv(row)
+        expression = _translated(row_label(row.GenConstrName, number), *nodes)
+        yield _Row(row.GenConstrName, add_to(expression, variable(defined.index), -1.0), "=", 0.0)
+
+
+def _objective_tree(model: Any) -> Expression | None:
+    nodes = model.getNLObjAdv() if hasattr(model, "getNLObjAdv") else ((), (), ())
+    return _translated("the objective", *nodes) if len(nodes[0]) else None
+
+
+def _objective_products(model: Any) -> Expression:
+    if not model.NumQNZs:
+        return {}
+    if not hasattr(objective := model.getObjective(), "getVar1"):
+        # Beside an expression tree, Gurobi shows the quadratic terms only in a copy without that tree.
+        with model.copy() as copy:
+            copy.delNLObj()
+            copy.update()
+            return products(copy.getObjective())
+    return products(objective)
+
+
+def _translated(label: str, *nodes: Any) -> Expression:
+    try:
+        return tree(*nodes)
+    except NotConicError as error:
+        raise InputError(f"{label} {error}") from None
+    except RecursionError:
+        raise InputError(f"{label} is nested too deeply") from None

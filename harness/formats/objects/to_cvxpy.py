@@ -16,9 +16,11 @@ from harness.model.cut import cut_rows
 class CvxpyView:
     """`x` is the problem's variables as a CVXPY expression: the model's own, and then new ones."""
 
-    def __init__(self, model: Any, own: Indices, problem: Problem) -> None:
+    def __init__(self, model: Any, columns: Indices, problem: Problem) -> None:
         import cvxpy as cp
 
+        distinct, first_entry = np.unique(columns, return_index=True)
+        own = first_entry[distinct >= 0]
         self._problem, self._own = problem, len(own)
         parts, whole = [entries(model)[own]], problem.integer[len(own) :]
         for chosen in (whole, ~whole):

@@ -4,7 +4,7 @@ import hashlib
 
 import numpy as np
 
-from harness.model import Problem
+from harness.model.problem import Problem
 
 
 def fingerprint(problem: Problem) -> str:

@@ -1,0 +1,175 @@
+"""An algebraic model's rows and objective at a point, worked out from its own expressions."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from harness.arrays import Floats, Indices, Mask
+from harness.formats.algebraic import INFINITY, OBJECTIVE, AlgebraicModel
+from harness.formats.expressions import GROUP, Atom, Expression, Monomial, variables_in
+from harness.model.residuals import Residuals, RowSums, integer_row_units, value_and_error
+
+#: Where a term such as x^2 / y or x log x is 0 / 0, its limit is taken with this in place of each zero.
+_ALMOST_ZERO = 1e-100
+#: A limit under this is zero.
+_ZERO_LIMIT = 1e-50
+#: In place of a variable's index: the number one.
+_ONE = -1
+
+Values = Sequence[float] | Mapping[int, float]
+
+
+def evaluate(expression: Expression, x: Values) -> float:
+    """Its value, or NaN outside its domain."""
+    return sum(value * _term(monomial, x) for monomial, value in expression.items())
+
+
+def _term(monomial: Monomial, x: Values) -> float:
+    if not math.isnan(value := _product(monomial, x, 0.0)):
+        return value
+    limit = _product(monomial, x, _ALMOST_ZERO)
+    return 0.0 if abs(limit) < _ZERO_LIMIT else limit
+
+
+def _product(monomial: Monomial, x: Values, zero: float) -> float:
+    return math.prod(_power(_base(base, x, zero) or zero, exponent) for base, exponent in monomial)
+
+
+def _base(base: int | Atom, x: Values, zero: float) -> float:
+    if not isinstance(base, Atom):
+        return x[base]
+    argument = sum(value * _product(monomial, x, zero) for monomial, value in base.terms)
+    if base.function == GROUP:
+        return argument
+    if base.function == "log" and (argument := argument or zero) <= 0:
+        return math.nan if argument else -math.inf
+    try:
+        return abs(argument) if base.function == "abs" else getattr(math, base.function)(argument)
+    except OverflowError:
+        return math.inf
+
+
+def _power(base: float, exponent: float) -> float:
+    try:
+        return math.pow(base, exponent)
+    except OverflowError:
+        return math.inf
+    except ValueError:
+        return math.inf if base == 0 else math.nan
+
+
+class _Terms(NamedTuple):
+    """Every term of the model. Products of at most two variables come first, and then the `others`."""
+
+    rows: Indices
+    coefficients: Floats
+    first: Indices
+    second: Indices
+    others: list[Monomial]
+
+
+class Evaluation:
+    """The objective counts as one more row, after the model's own."""
+
+    def __init__(self, model: AlgebraicModel) -> None:
+        self._model, self._count = model, len(model.row_names) + 1
+
+    def objective(self, x: Floats) -> float:
+        return float(self.values(x)[0][OBJECTIVE])
+
+    def values(self, x: Floats) -> tuple[Floats, Floats]:
+        """Each row's value, and the sum of its terms' sizes."""
+        terms, rows = self._term_values(x[: len(self._model.names)]), self._terms.rows
+        with np.errstate(invalid="ignore"):
+            sums = RowSums(rows, terms, np.zeros(len(terms)), self._count).minus(np.zeros(self._count))[0]
+        return sums, np.bincount(rows, abs(terms), self._count).astype(float)
+
+    def residuals(self, x: Floats, tolerance: float) -> Residuals:
+        """Those of the rows, and then of each variable's bounds and integrality."""
+        model, x = self._model, x[: len(self._model.names)]
+        tolerances = np.where(model.integer, 0.0, tolerance)
+        terms, errors = value_and_error(self._term_values, x, tolerances)
+        with np.errstate(invalid="ignore"):
+            rows = RowSums(self._terms.rows, terms, errors, self._count)
+            sides = np.append(model.row_lower, -np.inf), np.append(model.row_upper, np.inf)
+            row_violations, rows_hold = _outside(rows, *sides, tolerance * self._integer_units)
+            variables = RowSums(np.arange(len(x)), x, tolerances * abs(x), len(x))
+            bound_violations, bounds_hold = _outside(variables, model.lower, model.upper, np.zeros(len(x)))
+        # The objective has no side, but it must have a value.
+        if not np.isfinite(terms[self._terms.rows == self._count - 1]).all():
+            row_violations[OBJECTIVE], rows_hold[OBJECTIVE] = np.inf, False
+        switched_off = [j for j in model.semicontinuous if x[j] == 0]
+        bound_violations[switched_off], bounds_hold[switched_off] = 0.0, True
+        fractions = np.where(model.integer, abs(x - np.rint(x)), 0.0)
+        return Residuals(
+            np.append(row_violations, np.maximum(bound_violations, fractions)),
+            np.append(rows_hold, bounds_hold & (fractions == 0)),
+            self._label,
+        )
+
+    def _label(self, position: int) -> str:
+        if position >= self._count:
+            return f"a bound of {self._model.names[position - self._count]!r}"
+        return self._model.label(OBJECTIVE if position == self._count - 1 else position)
+
+    def _term_values(self, x: Floats) -> Floats:
+        terms, with_one = self._terms, np.append(x, 1.0)
+        listed = x.tolist() if terms.others else []
+        others = [_term(monomial, listed) for monomial in terms.others]
+        with np.errstate(all="ignore"):
+            return terms.coefficients * np.append(with_one[terms.first] * with_one[terms.second], others)
+
+    @cached_property
+    def _terms(self) -> _Terms:
+        model = self._model
+        products = [(OBJECTIVE, model.constant, _ONE, _ONE)]
+        others: list[tuple[int, float, Monomial]] = []
+        for row, expression in model.nonlinear.items():
+            for monomial, value in expression.items():
+                match monomial:
+                    case ((int(i), 2),):
+                        products.append((row, value, i, i))
+                    case ((int(i), 1), (int(j), 1)):
+                        products.append((row, value, i, j))
+                    case ((int(i), 1),):
+                        products.append((row, value, i, _ONE))
+                    case ():
+                        products.append((row, value, _ONE, _ONE))
+                    case _:
+                        others.append((row, value, monomial))
+        rows, values, first, second = np.array(products).T
+        linear_rows, columns, entries = model.entries
+        costly = np.flatnonzero(model.costs)
+        every_row = [linear_rows, np.full(len(costly), OBJECTIVE), rows, [row for row, _, _ in others]]
+        return _Terms(
+            np.concatenate(every_row).astype(int) % self._count,
+            np.concatenate([entries, model.costs[costly], values, [value for _, value, _ in others]]),
+            np.concatenate([columns, costly, first]).astype(int),
+            np.concatenate([np.full(len(columns) + len(costly), _ONE), second]).astype(int),
+            [monomial for _, _, monomial in others],
+        )
+
+    @cached_property
+    def _integer_units(self) -> Floats:
+        terms, integer = self._terms, np.append(self._model.integer, True).astype(bool)
+        others = [integer[list(variables_in({monomial: 1.0}))].all() for monomial in terms.others]
+        on_integers = np.append(integer[terms.first] & integer[terms.second], np.array(others, dtype=bool))
+        present = terms.coefficients != 0
+        return integer_row_units(
+            terms.rows[present], terms.coefficients[present], on_integers[present], self._count
+        )
+
+
+def _outside(sums: RowSums, lower: Floats, upper: Floats, extra_room: Floats) -> tuple[Floats, Mask]:
+    """By how much each sum is outside its sides, and whether that is within its room."""
+    violations, holds = np.zeros(len(extra_room)), np.ones(len(extra_room), dtype=bool)
+    for sign, side in ((-1.0, lower), (1.0, upper)):
+        present = abs(np.asarray(side)) < INFINITY
+        differences, room = sums.minus(np.where(present, side, 0.0))
+        excess = np.where(present, np.where(np.isnan(differences), np.inf, sign * differences), 0.0)
+        violations = np.maximum(violations, excess)
+        holds &= (excess <= 0) | (np.isfinite(excess) & (excess <= room + extra_room))
+    return violations, holds
