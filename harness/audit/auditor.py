@@ -1,6 +1,5 @@
 """Settling cuts that their certificates do not: by feasible points, a search for a proof, or a solver."""
 
-import math
 import time
 from collections.abc import Collection, Sequence
 
@@ -8,25 +7,24 @@ import numpy as np
 
 from harness.arrays import Floats
 from harness.audit.certify import search_certificate
-from harness.audit.judge import Fault, inherited, parents, removal, removed_by
+from harness.audit.judge import Fault, inherited, parents, removal
 from harness.audit.points import PointPool
 from harness.model import Cut, Problem
-from harness.model.accuracy import optimum_tolerance
 from harness.model.certificates import CertificateChecker
+from harness.model.claims import as_incumbent, confirming_bound, is_feasible, removed_by
 from harness.model.scaling import natural_scaling
 from harness.model.tolerances import Tolerances
 from harness.records import Verdict
 from harness.solvers.exact import solve_exactly
 from harness.solvers.exact.choice import able_exact_solvers
 from harness.solvers.exact.search import search_below
+from harness.solvers.polish import polish
 
 #: The shares of the budget by which the pool is filled, and the search for certificates ends.
 _POINTS_SHARE, _SEARCH_SHARE = 0.15, 0.4
 _MOST_SPLITS = 4
 #: A cut's first solve gets this many seconds, and each later one this many times more.
 _FIRST_SECONDS, _GROWTH = 0.5, 4.0
-#: A solver looks for a violation beyond this share of the sum of a cut's terms.
-_VIOLATION = 5e-6
 #: No method or config loosens these.
 _STRICT = Tolerances()
 
@@ -38,6 +36,7 @@ class Auditor:
         self._problem, self._cuts = problem.read_only(), cuts
         self._scaling = natural_scaling(self._problem)
         self.faults: list[Fault] = []
+        self._solutions: list[Floats] = []
         open_cuts = [cut for cut in cuts if cut.verdict in (Verdict.UNCONFIRMED, Verdict.CONFIRMED)]
         wrong, inexact = CertificateChecker(self._problem, _STRICT.certificate).check(open_cuts, cuts)
         self._parents = {
@@ -54,6 +53,7 @@ class Auditor:
     def run(self, seconds: float, solutions: Sequence[Floats] = ()) -> None:
         """Audit for about this long, from cheap to dear."""
         start, pool = time.perf_counter(), PointPool(self._problem)
+        self._solutions = list(solutions)
         for x in [*solutions, *pool.points]:
             self.refute_by(x)
         if self._open():
@@ -123,12 +123,18 @@ class Auditor:
     def _minimise(self, cut: Cut, seconds: float, pool: PointPool) -> None:
         alpha = np.zeros(self._problem.n)
         alpha[cut.index] = cut.value
-        room = _VIOLATION * (float(abs(alpha) @ self._scaling.sizes) + abs(cut.rhs))
-        found = search_below(self._scaling.with_objective(alpha), cut.rhs - room, seconds)
-        if found.x is not None:
-            pool.add(found.x)
-            self.refute_by(found.x)
-        elif found.excluded_by:
+        known = [*self._solutions, *pool.points]
+        wanted = confirming_bound(self._problem, cut, known)
+        nearest = [min(known, key=lambda x: float(alpha @ x))] if known else []
+        found, excluded_by = search_below(self._scaling.with_objective(alpha), wanted, seconds, nearest)
+        x = found.x
+        if x is not None and not is_feasible(self._problem, x):
+            # An equation that defines the objective is an inequality in conic form, until that is minimised.
+            x = polish(self._problem, x, kept=cut.index).x
+        if x is not None:
+            pool.add(x)
+            self.refute_by(x)
+        elif excluded_by:
             cut.verdict = Verdict.CONFIRMED
 
     def _test_optimal_only(self, seconds: float) -> None:
@@ -142,17 +148,18 @@ class Auditor:
         kept = solve_exactly(with_cuts, seconds / 2, confirm=False)
         if kept.x is None and kept.status != "infeasible":
             return
-        value = math.inf
-        if kept.x is not None:
-            value = float(problem.c @ kept.x + problem.c0) - 2 * optimum_tolerance(self._scaling, kept.x)
-        better = search_below(self._scaling, value, seconds / 2)
+        optimum = as_incumbent(problem, kept.x)
+        if kept.x is not None and optimum.x is None:
+            return
+        known = [] if kept.x is None else [kept.x]
+        better = search_below(self._scaling, optimum.cutoff, seconds / 2, known)
         if better.excluded_by:
             for cut in cuts:
                 cut.verdict = Verdict.CONFIRMED if cut.verdict is Verdict.UNCONFIRMED else cut.verdict
-        elif better.x is not None and kept.status in ("optimal", "infeasible"):
-            known = len(self.faults)
-            self.refute_by(better.x, optimal_only=True)
+        elif better.found.x is not None and kept.status in ("optimal", "infeasible"):
+            count = len(self.faults)
+            self.refute_by(better.found.x, optimal_only=True)
             note = ", and the separator's cuts leave none that is as good"
-            self.faults[known:] = [
-                fault._replace(reason=fault.reason + note) for fault in self.faults[known:]
+            self.faults[count:] = [
+                fault._replace(reason=fault.reason + note) for fault in self.faults[count:]
             ]

@@ -3,14 +3,10 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from harness.arrays import Floats, entry_rows, row_maxima
+from harness.arrays import Floats
 from harness.model import Cut, Problem
-from harness.model.accuracy import rounded
 from harness.model.certificates import CertificateChecker
-from harness.model.cut import cut_rows
-from harness.model.magnitudes import magnitudes
+from harness.model.claims import removed_by
 from harness.model.tolerances import Tolerances
 from harness.records import Verdict
 
@@ -26,15 +22,6 @@ class Fault(NamedTuple):
 def removal(cut: Cut, solution: Floats) -> Fault:
     """The fault of a cut that the solution violates."""
     return Fault(cut, f"it removes a known feasible solution, by {cut.violation(solution):.3g}", solution)
-
-
-def removed_by(problem: Problem, cuts: Sequence[Cut], solution: Floats, tolerance: float) -> list[int]:
-    """The positions of the cuts that a solution violates by more than its own error explains."""
-    matrix, rhs = cut_rows(cuts, problem.n)
-    x = rounded(problem, solution)
-    terms = abs(matrix.data) * np.where(problem.integer, 1.0, magnitudes(problem))[matrix.indices]
-    room = tolerance * (row_maxima(entry_rows(matrix), terms, len(rhs)) + abs(matrix) @ abs(x))
-    return np.flatnonzero(rhs - matrix @ x > room).tolist()
 
 
 def parents(problem: Problem, cut: Cut, earlier: Sequence[Cut]) -> list[Cut]:

@@ -10,11 +10,12 @@ from harness.arrays import Floats
 from harness.errors import InputError
 from harness.instances.folders import cache_folder
 from harness.model import Problem
-from harness.model.accuracy import is_feasible
+from harness.model.claims import is_feasible
 from harness.model.fingerprint import fingerprint
 from harness.model.scaling import natural_scaling
 from harness.solvers.exact.choice import able_exact_solvers
 from harness.solvers.exact.search import Attempt, Search
+from harness.solvers.repair import as_solution
 from harness.text import replacing
 
 #: A pool is filled to the first number, and keeps the newest up to the second.
@@ -34,7 +35,7 @@ class PointPool:
             ]
         except (OSError, ValueError, TypeError):
             stored = []  # A missing or damaged cache entry is no entry.
-        self.points: list[Floats] = [x for x in stored if is_feasible(problem, x)]
+        self.points: list[Floats] = [x for point in stored if (x := as_solution(problem, point)) is not None]
 
     def add(self, x: Floats) -> None:
         """Keep a checked solution."""
@@ -57,5 +58,8 @@ class PointPool:
             noise = attempt * 2.0**attempt / _WANTED * scaling.objective * random.normal(size=problem.n)
             search = Search(scaling.with_objective(problem.c + noise * problem.integer), seed=attempt)
             search.run(Attempt(solvers[0]), seconds)
-            if search.x is not None:
-                self.add(search.x)
+            if search.best.x is not None and search.has_harmful_big_m():
+                # Only once a solution is known can the big-Ms shrink, and a good one be found.
+                search.run(Attempt(solvers[0], careful=True), seconds, search.best.cutoff)
+            if search.best.x is not None and is_feasible(problem, search.best.x):
+                self.add(search.best.x)

@@ -1,21 +1,19 @@
 """From the verdicts on cuts to a run's record."""
 
-import math
 import time
 from collections import Counter
 from collections.abc import Collection, Sequence
+
+import numpy as np
 
 from harness.arrays import Floats
 from harness.audit.auditor import Auditor
 from harness.audit.judge import Fault
 from harness.model import Cut, Problem
+from harness.model.claims import largest_violation
 from harness.model.cut_json import cut_from_json, cut_to_json, with_names
-from harness.model.scaling import natural_scaling
 from harness.records import Refutation, RunRecord, Status, Verdict
-from harness.solvers.exact.search import search_below
 
-#: The share of an audit's budget, on top of it, for the bound on a reformulation; and that bound's noise.
-_FORMULATION_SHARE, _BOUND_ERROR = 0.3, 5e-5
 #: The characters of a cut that a message shows.
 _LONGEST_CUT = 200
 
@@ -39,8 +37,16 @@ def record_faults(record: RunRecord, faults: Sequence[Fault]) -> None:
     record.status, record.message = Status.INVALID, "; ".join([record.refutation.sentence(), *earlier])
 
 
+def record_violation(record: RunRecord, problem: Problem, x: Floats) -> None:
+    """Note how nearly the run's solution holds in the user's model."""
+    record.violation, record.violated_row = largest_violation(problem, x)
+
+
 def name_refutation(record: RunRecord, problem: Problem) -> None:
-    """Where the model has names, show its refuted cut with them."""
+    """Note how nearly the refuting point holds, and where the model has names, show the cut with them."""
+    if (refutation := record.refutation) and refutation.point is not None:
+        found = largest_violation(problem, np.array(refutation.point))
+        refutation.point_violation, refutation.point_violated_row = found
     if record.refutation and problem.names and "names" not in (stored := record.refutation.cut):
         record.refutation.cut, words = with_names(stored, problem), problem.describe(cut_from_json(stored))
         record.message += (
@@ -68,29 +74,6 @@ def tally(record: RunRecord, cuts: Sequence[Cut], faults: Sequence[Fault] = ()) 
     }
     record.verdict = Verdict.REFUTED if record.refutation else Verdict.worst(verdicts)
     record.keeps_only_an_optimum = any(cut.optimal_only for cut in cuts)
-
-
-def audit_formulation(original: Problem, record: RunRecord, seconds: float) -> None:
-    """Where only its author vouches for a reformulation, a solver checks the run's bound on the original."""
-    if record.formulation_verdict is not Verdict.UNCONFIRMED or not record.trace:
-        return
-    start, scaling = time.perf_counter(), natural_scaling(original)
-    bounds = [original.sign * entry.bound for entry in record.trace if entry.bound is not None]
-    bound = max(bounds, default=-math.inf)
-    bound -= _BOUND_ERROR * max(abs(bound - original.c0), scaling.objective / 100)
-    found = search_below(
-        scaling,
-        math.inf if record.status is Status.INTEGER_INFEASIBLE else bound,
-        _FORMULATION_SHARE * seconds,
-    )
-    record.audit_seconds += time.perf_counter() - start
-    if found.x is not None:
-        record.formulation_verdict, record.status = Verdict.REFUTED, Status.INVALID
-        record.message = (
-            f"on the reformulation, the bound passes a solution of value {original.objective(found.x):.10g}"
-        )
-    elif found.excluded_by:
-        record.formulation_verdict = Verdict.CONFIRMED
 
 
 def audit_run(

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from harness.audit.tally import audit_formulation, audit_run
+from harness.audit.reformulation import audit_reformulation, extension_by_solver
+from harness.audit.tally import audit_run
 from harness.campaign.store import Store
 from harness.campaign.stored_cuts import StoredCuts
 from harness.errors import InputError
@@ -76,6 +77,7 @@ def _audit(store: Store, stored: StoredCuts, record: RunRecord, seconds: float) 
     cuts, failures = stored.judged(record, problem)
     if failures:
         raise InputError(f"its stored cuts do not pass cutbench verify ({failures[0]})")
-    audit_formulation(stored.original(record), record, seconds)
+    original = stored.original(record)
+    audit_reformulation(original, problem, extension_by_solver(original, problem, seconds), record, seconds)
     audit_run(problem, record, cuts, record.provenance.get("active_cuts", ()), seconds)
     store.update(record, packed_cuts(cuts))

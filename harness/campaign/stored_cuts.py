@@ -16,13 +16,13 @@ from harness.audit.verify import rejudged
 from harness.campaign.store import Store
 from harness.errors import InputError
 from harness.model import Cut, Problem
-from harness.model.accuracy import is_feasible
 from harness.model.cbf import read_cbf
 from harness.model.cut_json import cut_from_json, problem_from_json
 from harness.model.extended import extend
 from harness.model.tolerances import Tolerances
 from harness.records import RunRecord, Verdict
 from harness.records.storage import read_bytes
+from harness.solvers.repair import as_solution
 
 
 class StoredCuts:
@@ -80,4 +80,4 @@ def _tolerances(record: RunRecord) -> Tolerances:
 def _witnesses(record: RunRecord, problem: Problem) -> Sequence[Floats]:
     """The point of the run's refutation, if it has one that is feasible."""
     points = [np.array(record.refutation.point)] if record.refutation and record.refutation.point else []
-    return [x for x in points if is_feasible(problem, x)]
+    return [x for point in points if (x := as_solution(problem, point)) is not None]

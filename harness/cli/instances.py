@@ -36,6 +36,7 @@ def reference(
     """Find a best known solution, check it, and store it for later runs to check their cuts against."""
     from harness.formats.reading import read_problem
     from harness.instances.solutions import store_solution
+    from harness.model.claims import largest_violation
     from harness.solvers.exact import solve_exactly
 
     with chatter_to_stderr():
@@ -43,14 +44,16 @@ def reference(
         solve = solve_exactly(problem, time_limit, solver, seed)
     x = solve.x
     path, improved = (None, False) if x is None else store_solution(problem, x, solve.solver)
+    violation, row = (None, None) if x is None else largest_violation(problem, x)
     facts = {
         "instance": problem.name,
         "solver": solve.solver,
         "status": solve.status,
-        "objective": None if x is None else problem.objective(x),
+        "objective": solve.objective,
         "bound": solve.bound,
         "evidence": solve.evidence,
-        "infeasibility": None if x is None else problem.infeasibility(x),
+        "infeasibility": violation,
+        "violated_row": row,
         "nodes": solve.nodes,
         "seconds": round(solve.seconds, 3),
         "stored": None if path is None else str(path),

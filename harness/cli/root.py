@@ -124,6 +124,8 @@ def finish(
     extras: dict[str, object] = {"best_known": record.best_known, "backend_notes": record.backend_notes}
     saved = saved_refutation(record, refutation_out)
     extras |= {"refutation": saved} if saved or as_json else {}
+    if as_json or record.violation is not None:
+        extras |= {"violation": record.violation, "violated_row": record.violated_row}
     extras |= {name: getattr(record, name) for name in _SET_UP if as_json or getattr(record, name)}
     solves = {"solve_without_cuts": record.solve_without_cuts, "solve_with_cuts": record.solve_with_cuts}
     totals = {

@@ -46,6 +46,7 @@ def solve(
     """Solve an instance to optimality, with a method's cuts inside the solver's branch and cut."""
     from harness.campaign.validation import validated
     from harness.instances.solutions import write_solution
+    from harness.model.ranges import scaling_warnings
     from harness.solving.settings import SolveSettings, as_it_solves
     from harness.solving.solve import Interrupted, solve_method
 
@@ -58,6 +59,8 @@ def solve(
         chosen, (problem, best, solutions), _ = load_single(file, entry, best_known, instances_dir, outputs)
         as_it_solves(chosen)
         typer.echo(f"solving {problem.name} with {settings.solver} and the method {chosen.name}", err=True)
+        for warning in scaling_warnings(problem):
+            typer.echo(f"warning: {warning}", err=True)
         try:
             (record, x, cuts), cut_problem = solve_method(
                 problem, chosen, settings, best, solutions, _Progress()

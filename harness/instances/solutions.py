@@ -10,8 +10,9 @@ from harness.errors import InputError
 from harness.instances.catalogue import catalogue, entry_with
 from harness.instances.folders import cache_folder
 from harness.model import Problem
-from harness.model.accuracy import FEASIBILITY, is_feasible
+from harness.model.claims import FEASIBILITY, as_incumbent, is_feasible
 from harness.model.fingerprint import fingerprint
+from harness.solvers.repair import as_solution
 from harness.text import replacing
 
 
@@ -47,7 +48,8 @@ def store_solution(problem: Problem, x: Floats, solver: str) -> tuple[Path, bool
 
 def write_solution(problem: Problem, x: Floats, solver: str, path: Path) -> None:
     """Only `x` is read back; the rest is for people."""
-    record = {"instance": problem.name, "solver": solver, "objective": problem.objective(x), "x": x.tolist()}
+    objective = problem.sign * as_incumbent(problem, x).value + 0.0
+    record = {"instance": problem.name, "solver": solver, "objective": objective, "x": x.tolist()}
     record |= {"by_name": problem.named(x)} if problem.names else {}
     with replacing(path) as file:
         file.write(f"{json.dumps(record)}\n".encode())
@@ -58,4 +60,4 @@ def _load(problem: Problem, path: Path) -> Floats | None:
         x = np.array(json.loads(path.read_bytes())["x"], dtype=float)
     except (OSError, ValueError, KeyError, TypeError):
         return None  # A missing or damaged cache entry is no entry.
-    return x if is_feasible(problem, x) else None
+    return as_solution(problem, x)

@@ -76,8 +76,7 @@ def implied_sides(
     sides = np.nan_to_num(combination.b + paid - error, nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
     sides[rows[unpaid]] = -np.inf
     paid_at = abs(least) / np.maximum(abs(residuals) + errors, np.finfo(float).tiny)
-    reach = np.maximum(magnitudes[columns], paid_at)
-    return sides, 2 * error + np.bincount(rows, errors * reach, len(sizes))
+    return sides, 2 * error + np.bincount(rows, errors * paid_at, len(sizes))
 
 
 def implied_rows(problem: Problem, weights: Matrix) -> tuple[Matrix, Floats]:

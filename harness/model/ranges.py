@@ -4,13 +4,14 @@ import numpy as np
 
 from harness.arrays import Floats, entry_rows, row_maxima
 from harness.model.heads import rotated_heads
+from harness.model.magnitudes import big_m_ratios
 from harness.model.problem import Problem
 from harness.model.scaling import natural_scaling
 
 #: Terms of these sizes suit absolute tolerances near 1e-6. Large ones do less harm than small ones.
 _SMALLEST, _LARGEST = 2.0**-9, 2.0**17
 #: The ratio within one row, and between the heads of a rotated cone, from which digits are lost.
-_WIDEST_ROW, _WIDEST_HEADS = 2.0**14, 2.0**17
+HARMFUL_BIG_M, _WIDEST_HEADS = 2.0**14, 2.0**17
 #: A larger variable turns a solver's tolerance on its reduced cost into a wrong bound.
 _LARGEST_VARIABLE = 2.0**15
 
@@ -36,7 +37,8 @@ def scaling_warnings(problem: Problem) -> list[str]:
     terms, row_of = abs(rows.data) * scaling.sizes[rows.indices], entry_rows(rows)
     on_integer = problem.integer[rows.indices]
     whole, other = (row_maxima(row_of, terms * kind, rows.shape[0]) for kind in (on_integer, ~on_integer))
-    if (ratio := (whole[other > 0] / other[other > 0]).max(initial=0.0)) > _WIDEST_ROW:
+    ratios = np.append(whole[other > 0] / other[other > 0], big_m_ratios(problem, scaling.sizes))
+    if (ratio := ratios.max(initial=0.0)) > HARMFUL_BIG_M:
         warnings.append(f"a big-M is about {ratio:.0e} times what it limits")
     balance = scaling.slacks[heads.first] / scaling.slacks[heads.second]
     if (ratio := np.maximum(balance, 1 / balance).max(initial=0.0)) > _WIDEST_HEADS:

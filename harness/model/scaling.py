@@ -26,7 +26,7 @@ from harness.arrays import (
 from harness.model.cut import Cut, cut_rows
 from harness.model.disjunction import Disjunction, Split, Term
 from harness.model.heads import Heads, rotated_heads
-from harness.model.magnitudes import magnitudes
+from harness.model.magnitudes import magnitudes, magnitudes_around
 from harness.model.problem import Problem, per_problem
 
 #: An inequality is *far* if its constant is this many times what its terms are likely to add up to.
@@ -36,8 +36,6 @@ _FAR = 2.0**17
 _VISIBLE, _LARGEST = 2.0**7, 2.0**14
 #: The most that a scaled cost may be.
 _LARGEST_COST = 2.0**20
-#: A solver's value under this share of a variable's magnitude may be noise around zero.
-_NOISE = 1e-6
 
 
 def power_of_two(values: Any) -> Floats:
@@ -190,10 +188,8 @@ class Scaling:
 
     def refitted(self, x: Floats) -> "Scaling":
         """The scaling for a solution near `x`, which tells more than the data do."""
-        told = np.isfinite(x) & (abs(x) > _NOISE * self.sizes)
-        sizes = np.where(told, abs(x), self.sizes)
-        scaling = fit_scaling(self.original, np.maximum(sizes, self.original.integer))
-        terms = float(abs(self.original.c) @ np.where(told, sizes, 0.0))
+        scaling = fit_scaling(self.original, magnitudes_around(self.original, x))
+        terms = float(abs(self.original.c) @ abs(np.nan_to_num(x, posinf=0.0, neginf=0.0)))
         if not 0 < terms < scaling.objective:
             return scaling
         largest = float((abs(self.original.c) * scaling.columns).max())

@@ -113,6 +113,9 @@ class Refutation:
     cut: dict[str, Any]
     violation: float | None = None
     point: list[float] | None = None
+    #: The point's own largest violation in the user's model, and of which constraint.
+    point_violation: float | None = None
+    point_violated_row: str | None = None
 
     def sentence(self) -> str:
         """What a user is told."""
@@ -204,6 +207,9 @@ class RunRecord(Traced):
     proof: ProofRecord | None = None
     #: For a whole solve. The trace then has the rounds of our own root, if any, and one for all the rest.
     solve: WholeSolve | None = None
+    #: If the run ended with a solution: its largest violation in the user's model, and of which constraint.
+    violation: float | None = None
+    violated_row: str | None = None
 
     def summary(self, rounds: int | None = None) -> dict[str, Any]:
         """The totals after `rounds` rounds, or at the end: the keys of `cutbench root --json`.
@@ -258,6 +264,8 @@ class RunRecord(Traced):
         return {
             "status": str(self.status),
             **{key: getattr(solve, key) for key in _SOLVE_KEYS},
+            "violation": self.violation,
+            "violated_row": self.violated_row,
             "message": self.message,
             "evidence": self.evidence,
             "verdict": self.verdict and str(self.verdict),

@@ -44,5 +44,4 @@ class WholeSolve:
         """The gap left, in percent, if there are both a solution and a bound."""
         if self.objective is None or self.bound is None:
             return None
-        is_closed = abs(self.objective - self.bound) <= self.tolerance
-        return 0.0 if is_closed else 100 * relative_gap(self.objective, self.bound)
+        return 100 * relative_gap(self.objective, self.bound)

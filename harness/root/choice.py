@@ -10,6 +10,9 @@ from harness.root.settings import Method, RunSettings
 from harness.separators.lift_and_project.cgcp import cgcp_variables
 from harness.solvers.clarabel import Clarabel
 
+#: Our own outer approximation, which takes any problem and may run inside any solver's callback.
+OWN_MASTER = "highs"
+
 
 class Backends(NamedTuple):
     """The choice, and why each back end listed before it was passed over."""

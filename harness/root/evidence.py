@@ -1,23 +1,21 @@
 """Evidence for what a master says: its bound, that no point is left, or that its point is a solution."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from harness.arrays import Floats
 from harness.model import Cut, Problem
-from harness.model.accuracy import is_feasible, objective_size, optimum_tolerance
 from harness.model.bounds import explicit_bounds, propagated_bounds
+from harness.model.claims import MARGIN, Incumbent, objective_size
 from harness.model.scaling import Scaling
 from harness.records import RunRecord, Status
 from harness.solvers.exact.search import search_below
 from harness.solvers.polish import polish
 from harness.solvers.relaxation import Relaxation, proves_bound
 
-#: A bound needs evidence up to this share of the objective's size: an LP solver's tolerance, with room.
-_BOUND_ERROR = 1e-5
 #: The time for an independent solve: where it is the last resort, and for a solver's own cuts.
 _SOLVE_SECONDS, _BASELINE_SECONDS = 30.0, 1.0
 
@@ -40,7 +38,9 @@ def bound_evidence(
     last has every cut. It is None for a solver's own cuts, which only a solve can check.
     """
     wanted = (
-        bound - _BOUND_ERROR * max(objective_size(scaling, x), bound - relaxed) if bound < math.inf else bound
+        bound - MARGIN * max(objective_size(scaling.original, x), bound - relaxed)
+        if bound < math.inf
+        else bound
     )
     if relaxed >= wanted:
         return Evidence(MULTIPLIERS)
@@ -49,10 +49,11 @@ def bound_evidence(
         if proves_bound(with_cuts := scaling.with_cuts([*cuts, *_rounded_bounds(scaling.original)]), wanted):
             return Evidence(MULTIPLIERS)
     # A master may know more than the relaxation does, as when it probes on integers.
-    found = search_below(with_cuts, wanted, _BASELINE_SECONDS if cut_sets is None else _SOLVE_SECONDS)
+    seconds = _BASELINE_SECONDS if cut_sets is None else _SOLVE_SECONDS
+    found, excluded_by = search_below(with_cuts, wanted, seconds)
     if found.x is not None:
-        return Evidence(None, scaling.original.objective(found.x))
-    return Evidence(INDEPENDENT_SOLVE if found.excluded_by else None)
+        return Evidence(None, scaling.original.sign * found.value)
+    return Evidence(INDEPENDENT_SOLVE if excluded_by else None)
 
 
 def _rounded_bounds(problem: Problem) -> list[Cut]:
@@ -66,13 +67,21 @@ def _rounded_bounds(problem: Problem) -> list[Cut]:
     return cuts
 
 
-def meets_bound(scaling: Scaling, point: Floats, bound: float) -> bool:
-    """Whether a master's integer point polishes to a solution whose minimisation is its bound."""
-    problem = scaling.original
-    x = polish(problem, point)
-    return is_feasible(problem, x) and float(problem.c @ x + problem.c0) <= bound + optimum_tolerance(
-        scaling, x
-    )
+class IntegerPoints:
+    """Checks a master's integer points in the user's model, and keeps the `best` solution among them."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self.best = Incumbent()
+        #: Undoes any shuffle of the variables. Those that a reformulation added then come last.
+        self.restore: Callable[[Floats], Floats] = lambda x: x
+
+    def is_optimal(self, point: Floats, bound: float) -> bool:
+        """Whether the point polishes to a solution that meets the master's bound."""
+        found = polish(self._problem, self.restore(point)[: self._problem.n])
+        if found.value < self.best.value:
+            self.best = found
+        return self.best.x is not None and self.best.meets(bound)
 
 
 def require_evidence(

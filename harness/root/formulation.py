@@ -1,14 +1,18 @@
 """The problem that a method works on: the original, or what its reformulations make of it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from harness.arrays import Floats
+from harness.audit.reformulation import WrongReformulation, audit_reformulation
 from harness.errors import PluginError
 from harness.model import Problem
-from harness.model.accuracy import optimum_tolerance, solution_error
-from harness.model.scaling import natural_scaling
+from harness.model.claims import as_incumbent, is_feasible
+from harness.model.source import user_model, with_source
+from harness.records import RunRecord, Verdict
+from harness.root.failures import record_error
 from harness.root.guests import is_built_in, own_problem
 from harness.root.plugins import blaming
 from harness.root.settings import Method, PluginSpec
@@ -16,9 +20,10 @@ from harness.separators.base import Reformulation, Separator
 from harness.separators.builtin import BUILT_IN
 from harness.separators.loading import load_plugin
 from harness.separators.options import plugin_options
+from harness.solvers.repair import repaired
 
-#: The relative error that an extended solution may have.
-_EXTENSION_ERROR = 1e-4
+#: The tolerance for a plugin's extension of a solution, which is then repaired.
+_EXTENSION_TOLERANCE = 1e-6
 
 
 def _steps(method: Method) -> dict[type[Reformulation], PluginSpec]:
@@ -48,19 +53,35 @@ class Formulation:
                     self.problem = self._checked(result)
                     self._applied.append((spec, step, self.problem))
         self.name = ", ".join(spec.use for spec, _, _ in self._applied)
+        if self._applied and (model := user_model(self.original)):
+            self.problem = with_source(self.problem, model).read_only()
 
     def extend(self, x: Floats) -> Floats:
         """A solution of the original as one of `problem`."""
-        value = self.original.objective(x)
-        room = optimum_tolerance(natural_scaling(self.original), x) if self._applied else 0.0
+        if not self._applied:
+            return x
+        solution = as_incumbent(replace(self.original, source=None), x)
         for spec, step, problem in self._applied:
             with blaming(spec):
-                x = np.array(step.extend(x.copy()), dtype=float)
-                if x.shape != (problem.n,) or not solution_error(problem, x) <= _EXTENSION_ERROR:
-                    raise PluginError("it does not extend a known solution to a feasible point")
-                if abs(problem.objective(x) - value) > room:
-                    raise PluginError("it changes the objective value of a known solution")
+                extended = np.array(step.extend(x.copy()), dtype=float)
+                if (point := _feasible_extension(problem, extended, type(step))) is None:
+                    raise WrongReformulation("it does not extend a known solution to a feasible point")
+                if not solution.meets(problem.sign * problem.objective(point)):
+                    raise WrongReformulation("it changes the objective value of a known solution")
+            x = point
         return x
+
+    def audit(self, record: RunRecord, seconds: float, solutions: Sequence[Floats] = ()) -> list[Floats]:
+        """Give the record its verdict on the reformulation. Returns the solutions, as far as they extend."""
+        if self.is_claimed and record.formulation_verdict is None:
+            record.formulation_verdict = Verdict.UNCONFIRMED
+        try:
+            extended = [self.extend(x) for x in solutions]
+            audit_reformulation(self.original, self.problem, self.extend, record, seconds)
+        except PluginError as error:
+            record_error(record, error)
+            return []
+        return extended
 
     @property
     def is_claimed(self) -> bool:
@@ -75,6 +96,15 @@ class Formulation:
             raise PluginError("it must keep the sense, and begin with the problem's own variables")
         # Names that were only carried along may now stand on other rows.
         return own_problem(replace(result, row_names=()) if result.row_names is before.row_names else result)
+
+
+def _feasible_extension(problem: Problem, x: Floats, plugin: type[Reformulation]) -> Floats | None:
+    """The point, or its repair if it is only just outside."""
+    if is_feasible(problem, x):
+        return x
+    return (
+        repaired(problem, x) if is_built_in(plugin) or is_feasible(problem, x, _EXTENSION_TOLERANCE) else None
+    )
 
 
 def reformulated(problem: Problem, method: Method) -> Problem:

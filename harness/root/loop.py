@@ -6,11 +6,10 @@ and the master's next point comes back as the value of that `yield`.
 
 from collections.abc import Callable, Generator, Sequence
 
-from harness.model import Cut
-from harness.model.scaling import Scaling
+from harness.model import Cut, Problem
 from harness.records import Status
 from harness.root.cutter import Cutter
-from harness.root.evidence import meets_bound
+from harness.root.evidence import IntegerPoints
 from harness.root.masters.base import Ending, MasterPoint, OnPoint
 from harness.root.recorder import Recorder
 from harness.separators.base import Context
@@ -20,7 +19,7 @@ Loop = Generator[Sequence[Cut], MasterPoint, Status]
 
 
 def cutting_rounds(
-    cutter: Cutter, recorder: Recorder, context: Context, scaling: Scaling, limit: int
+    cutter: Cutter, recorder: Recorder, context: Context, problem: Problem, points: IntegerPoints, limit: int
 ) -> Loop:
     """Refine, close the round at its bound, and open the next with the separators' cuts."""
     tolerances = context.tolerances
@@ -35,7 +34,7 @@ def cutting_rounds(
         if status := _limit_reached(recorder, context, limit):
             return status
         x = cutter.cleaned(point.x)
-        if is_integer(scaling.original, x, tolerances) and meets_bound(scaling, x, point.objective):
+        if is_integer(problem, x, tolerances) and points.is_optimal(x, point.objective):
             return Status.INTEGER_POINT
         context.round += 1
         context.bounds.append(point.objective)
@@ -66,7 +65,7 @@ def _limit_reached(recorder: Recorder, context: Context, limit: int) -> Status |
 
 
 def drive(
-    loop: Loop, run_master: Callable[[OnPoint], Ending | None], recorder: Recorder, scaling: Scaling
+    loop: Loop, run_master: Callable[[OnPoint], Ending | None], recorder: Recorder, points: IntegerPoints
 ) -> MasterPoint | None:
     """Run a master with the loop as its callback, end the record, and return the last point."""
     last: MasterPoint | None = None
@@ -85,11 +84,13 @@ def drive(
     if (ending := run_master(on_point)) is None:
         return last
     round_is_open, last = recorder.record.counts_cuts or last is None, ending.point or last
-    if ending.status is Status.INTEGER_INFEASIBLE or last is None:
+    if ending.status is Status.INTEGER_INFEASIBLE:
         recorder.close_round(None)
+    elif last is None:
+        recorder.close_round_at_the_relaxation()
     elif ending.point is not None or round_is_open:
         recorder.close_round(last.objective, last.iterations)
-    if ending.status is Status.INTEGER_POINT and last and not meets_bound(scaling, last.x, last.objective):
+    if ending.status is Status.INTEGER_POINT and last and not points.is_optimal(last.x, last.objective):
         ending = Ending(Status.MASTER_ENDED, "the master ended at a point that it takes for a solution")
     recorder.end(ending.status, ending.message)
     return last

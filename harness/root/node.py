@@ -8,14 +8,14 @@ from functools import partial
 from harness.arrays import Floats
 from harness.audit.judge import Fault
 from harness.model import Cut, Problem
-from harness.model.accuracy import objective_size
+from harness.model.claims import objective_size
 from harness.model.pool import CutPool
 from harness.model.ranges import scaling_warnings
 from harness.records import RunRecord, Status
 from harness.records.run import RETRIED
-from harness.root.choice import master_class
+from harness.root.choice import OWN_MASTER, master_class
 from harness.root.cutter import Cutter
-from harness.root.evidence import MULTIPLIERS, require_evidence
+from harness.root.evidence import MULTIPLIERS, IntegerPoints, require_evidence
 from harness.root.loop import cutting_rounds, drive, watching_rounds
 from harness.root.masters.scaled import run_scaled
 from harness.root.recorder import Recorder
@@ -45,6 +45,7 @@ class RootNode:
     context: Context
     solutions: Sequence[Floats]
     on_round: Callable[[RunRecord], None] | None
+    integer_points: IntegerPoints
     #: The cuts that are tight at the last point, and those that were refuted before they entered the master.
     active: list[Cut] = field(default_factory=list)
     rejected: list[Fault] = field(default_factory=list)
@@ -65,24 +66,30 @@ class RootNode:
         )
         self._attempt(relaxation, spent, careful=False)
         if record.status is Status.NUMERICAL_FAILURE and not context.out_of_time():
-            record.backend_notes = [
-                *record.backend_notes,
-                f"{record.master}: {RETRIED}, since {record.message}",
-            ]
-            record.status, record.message, record.trace = Status.RUNNING, "", []
+            self._start_again(f"{RETRIED}, since {record.message}")
             self._attempt(relaxation, spent, careful=True)
+        if record.status is Status.MASTER_ENDED and context.round == 0 and not self.method.baseline:
+            # Such a master never shows a fractional point, although the root may have a gap.
+            self._start_again(f"ended the root before the first round ({record.message})")
+            record.master = OWN_MASTER
+            spent.add(relaxation.time)
+            self._attempt(relaxation, spent, careful=False)
+
+    def _start_again(self, reason: str) -> None:
+        record = self.record
+        record.backend_notes = [*record.backend_notes, f"{record.master}: {reason}"]
+        record.status, record.message, record.trace, record.evidence = Status.RUNNING, "", [], None
 
     def _attempt(self, relaxation: Relaxation, spent: Stopwatch, careful: bool) -> None:
         """One run of the master. The time `spent` before counts in its first round, and its own is added."""
         problem, method, record, context = self.problem, self.method, self.record, self.context
         assert relaxation.scaling is not None and relaxation.x is not None and relaxation.bound is not None
+        assert relaxation.feasible_x is not None
         scaling = relaxation.scaling.refitted(relaxation.x) if careful else relaxation.scaling
         # The paper's protocol has the master on the file's own numbers, so they stay if they are harmless.
         units = scaling if careful or method.scaled or scaling_warnings(problem) else scaling.as_given
         context.scaling, context.pool, context.bounds, context.round = scaling, CutPool(units.columns), [], 0
-        size = max(
-            abs(record.best_known or 0.0), _CANCELLED * objective_size(relaxation.scaling, relaxation.x)
-        )
+        size = max(abs(record.best_known or 0.0), _CANCELLED * objective_size(problem, relaxation.feasible_x))
         recorder = Recorder(problem, record, context.tolerances.objective * size, self.on_round)
         recorder.charge_setup(spent)
         self.rejected = recorder.rejected
@@ -97,10 +104,15 @@ class RootNode:
             else:
                 with recorder.outside_master():
                     cutter = Cutter(problem, method, context, self.solutions)
-                loop = cutting_rounds(cutter, recorder, context, scaling, self.settings.rounds)
+                loop = cutting_rounds(
+                    cutter, recorder, context, problem, self.integer_points, self.settings.rounds
+                )
             master = master_class(method, str(record.master))
             last = drive(
-                loop, partial(run_scaled, master, units, relaxation, context, careful), recorder, scaling
+                loop,
+                partial(run_scaled, master, units, relaxation, context, careful),
+                recorder,
+                self.integer_points,
             )
         self.active = context.pool.tight(last.x) if last else []
         if record.status is not Status.NUMERICAL_FAILURE:

@@ -131,6 +131,11 @@ class Recorder:
             self._master.start()
         self._wall, self._cpu = time.perf_counter(), time.process_time()
 
+    def close_round_at_the_relaxation(self) -> None:
+        """For a master that showed no point: the relaxation's bound is proved all the same."""
+        bound = self.record.relaxation_bound
+        self.close_round(None if bound is None else self._sign * bound)
+
     def end(self, status: Status, message: str = "") -> None:
         """Record why the run ended, unless that is known already."""
         if self.record.status is Status.RUNNING:

@@ -1,6 +1,5 @@
 """One run: a method on a problem."""
 
-import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,26 +11,26 @@ from threadpoolctl import threadpool_limits
 
 from harness.arrays import Floats
 from harness.audit.judge import Fault
-from harness.audit.tally import audit_formulation, audit_run, name_refutation, record_faults
+from harness.audit.tally import audit_run, name_refutation, record_faults, record_violation
 from harness.errors import InputError, PluginError, SolverError, UnsupportedError
 from harness.model import Cut, Problem
-from harness.model.accuracy import solution_error
+from harness.model.claims import Incumbent, as_incumbent
 from harness.model.permutation import Permutation
 from harness.model.ranges import scaling_warnings
 from harness.model.standard_form import standard_size
 from harness.model.tolerances import CHECKS, Tolerances
-from harness.records import RunRecord, Status, Verdict
+from harness.records import RunRecord, Status
 from harness.root.arguments import as_instance, as_method, as_settings, check_callback
 from harness.root.choice import choose_backends, master_class, warm_up
+from harness.root.evidence import IntegerPoints
+from harness.root.failures import record_error
 from harness.root.formulation import Formulation
 from harness.root.node import RootNode
 from harness.root.settings import Method, RunSettings
 from harness.root.solve import SolveComparison
 from harness.separators.base import Context, Separator
 from harness.solvers.licences import licences_held
-
-#: A solution that breaks a constraint by a larger share cannot tell an invalid cut from a valid one.
-_FEASIBILITY = 1e-4
+from harness.solvers.repair import as_solution
 
 
 class RootResult(NamedTuple):
@@ -85,7 +84,7 @@ def run_method(
 ) -> tuple[RootResult, Problem]:
     """As `run_root`, and also the problem that the cuts are for."""
     problem, solutions, context, record = prepare(problem, method, settings, best_known, solutions)
-    node = RootNode(problem, method, settings, record, context, solutions, on_round)
+    node = RootNode(problem, method, settings, record, context, solutions, on_round, IntegerPoints(problem))
     formulation = None
     with threadpool_limits(1), licences_held():
         try:
@@ -98,17 +97,9 @@ def run_method(
             record_error(record, error)
         result = _restored(node)
         if formulation is not None:
-            _follow_up(result, formulation, method, settings)
+            _follow_up(result, formulation, method, settings, node.integer_points.best)
             name_refutation(record, formulation.problem)
     return result, formulation.problem if formulation else problem
-
-
-def record_error(record: RunRecord, error: Exception) -> None:
-    """End the run with the error, unless it is known to be invalid."""
-    logging.getLogger("cutbench").info("the run failed", exc_info=error)
-    if record.status is not Status.INVALID:
-        record.status = Status.UNSUPPORTED if isinstance(error, UnsupportedError) else Status.ERROR
-        record.message = str(error)
 
 
 class Start(NamedTuple):
@@ -128,11 +119,13 @@ def prepare(
     solutions: Sequence[Floats],
 ) -> Start:
     """Check the known solutions, and make the context and the record."""
-    problem, solutions = problem.read_only(), [np.array(x, dtype=float) for x in solutions]
-    if any(x.shape != (problem.n,) or not solution_error(problem, x) <= _FEASIBILITY for x in solutions):
+    problem = problem.read_only()
+    checked = [as_incumbent(problem, as_solution(problem, np.array(x, dtype=float))) for x in solutions]
+    solutions = [solution.x for solution in checked if solution.x is not None]
+    if len(solutions) < len(checked):
         raise InputError(f"a known solution of {problem.name} is not feasible")
-    if best_known is None and solutions:
-        best_known = problem.objective(min(solutions, key=lambda x: float(problem.c @ x)))
+    if best_known is None and checked:
+        best_known = problem.sign * min(solution.value for solution in checked) + 0.0
     context = Context(_tolerances(method, settings), seed=settings.seed, threads=settings.threads)
     record = RunRecord(
         problem.name,
@@ -178,6 +171,7 @@ def _solve_node(node: RootNode, formulation: Formulation) -> None:
     if node.settings.seed:
         shuffle = node.context.permutation = Permutation(node.problem, node.settings.seed)
         node.problem, node.solutions = shuffle.problem, [shuffle.apply(x) for x in node.solutions]
+        node.integer_points.restore = shuffle.restore_point
     warm_up(method, str(record.master), record.cgcp_solver)
     node.solve(formulation.original if formulation.name else None)
 
@@ -204,7 +198,9 @@ def _restored(node: RootNode) -> RootResult:
     return RootResult(node.record, cuts, [cuts[cut.number] for cut in node.active])
 
 
-def _follow_up(result: RootResult, formulation: Formulation, method: Method, settings: RunSettings) -> None:
+def _follow_up(
+    result: RootResult, formulation: Formulation, method: Method, settings: RunSettings, found: Incumbent
+) -> None:
     """What comes after the timed part: the audit, advice, and the solves to optimality."""
     record, cuts, active = result
     if (
@@ -214,13 +210,26 @@ def _follow_up(result: RootResult, formulation: Formulation, method: Method, set
         record.status, record.message = Status.INVALID, f"{record.status}, although a solution is known"
     worth_it = record.status.finished or record.status is Status.INVALID
     seconds = settings.audit_time_limit if worth_it else 0.0
-    record.formulation_verdict = Verdict.UNCONFIRMED if formulation.is_claimed else None
-    audit_formulation(formulation.original, record, seconds)
-    audit_run(formulation.problem, record, cuts, [cut.number for cut in active], seconds)
+    witnesses = formulation.audit(record, seconds, [] if found.x is None else [found.x])
+    audit_run(formulation.problem, record, cuts, [cut.number for cut in active], seconds, witnesses)
+    if found.x is not None:
+        _hold_against(record, formulation.original, found)
     if record.status.finished:
         _suggest_scaling(formulation.original, method, record)
         if settings.solve_time_limit and record.trace and not method.baseline:
             SolveComparison(formulation, cuts, active).add_to(record, settings.solve_time_limit)
+
+
+def _hold_against(record: RunRecord, problem: Problem, found: Incumbent) -> None:
+    """Compare the run's last bound with the best solution that its master came across."""
+    bound = record.summary()["bound"]
+    if record.status is Status.INTEGER_POINT and found.x is not None:
+        record_violation(record, problem, found.x)
+    elif record.status.finished and bound is not None and found.refutes(problem.sign * bound):
+        record.status, record.evidence = Status.NUMERICAL_FAILURE, None
+        record.message = (
+            f"the bound {bound:.10g} passes a solution of value {problem.sign * found.value:.10g}"
+        )
 
 
 def _suggest_scaling(problem: Problem, method: Method, record: RunRecord) -> None:

@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from harness.audit.judge import removal, removed_by
+from harness.audit.judge import removal
 from harness.audit.tally import tally
 from harness.errors import UnsupportedError
 from harness.model import Cut, Problem
-from harness.model.accuracy import optimum_tolerance
-from harness.model.scaling import natural_scaling
+from harness.model.claims import MARGIN, objective_size, removed_by
 from harness.model.tolerances import Tolerances
 from harness.records import RunRecord, SolveRecord, Status, Verdict
 from harness.root.formulation import Formulation
@@ -83,7 +82,7 @@ class SolveComparison:
             return False
         if result.x is None or result.objective is None:
             return True
-        room = 2 * optimum_tolerance(natural_scaling(self._plain), result.x[: self._plain.n])
+        room = 2 * MARGIN * objective_size(self._plain, result.x[: self._plain.n])
         return self._plain.sign * (result.objective - value) > room
 
 

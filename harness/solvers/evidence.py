@@ -4,6 +4,7 @@ These work on the scaled problem, which is the original exactly. Multipliers pas
 """
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -28,11 +29,16 @@ class Prover:
     """Checks claims about the relaxation of a scaled problem, in its units and without its constant."""
 
     def __init__(self, scaling: Scaling) -> None:
-        self._problem = problem = scaling.problem
-        self._sizes = scaling.sizes / scaling.columns
+        self._problem, self._sizes = scaling.problem, scaling.sizes / scaling.columns
+
+    @cached_property
+    def _box(self) -> Box:
         # Bounds from rounding integers would prove things about the integer problem, not its relaxation.
-        continuous = replace(problem, integer=np.zeros(problem.n, dtype=bool))
-        self._box: Box = propagated_bounds(continuous).within(_REACH * self._sizes)
+        continuous = replace(self._problem, integer=np.zeros(self._problem.n, dtype=bool))
+        lower, upper = propagated_bounds(continuous).within(_REACH * self._sizes)
+        # Bounds that cross are themselves a contradiction, which a ray will show by their rows.
+        crossed = lower > upper
+        return Box(np.where(crossed, -np.inf, lower), np.where(crossed, np.inf, upper))
 
     def bound(self, weights: Floats, enough: float) -> float:
         """The lower bound that multipliers of the rows prove, or -inf. It stops at one that is `enough`."""

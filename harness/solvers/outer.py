@@ -31,15 +31,11 @@ def tangents(cones: ConeProduct, slacks: Floats, threshold: float) -> Matrix:
     return Matrix(sparse.vstack(parts))
 
 
-class OuterSolution(Solution):
-    """The optimum of an outer approximation. It can approach one that is not attained, from outside."""
-
-
-def solve_by_cuts(problem: Problem, guess: Floats) -> OuterSolution:
+def solve_by_cuts(problem: Problem, guess: Floats) -> Solution:
     """Solve a scaled problem's relaxation. `guess`, rough multipliers of G, bounds the LP if need be."""
     from scipy.optimize import linprog
 
-    cones, solution = problem.cones, OuterSolution(SolveStatus.FAILED)
+    cones, solution = problem.cones, Solution(SolveStatus.FAILED)
     linear = Matrix(sparse.eye_array(cones.dim))[np.flatnonzero(cones.linear_rows)]
     rows = np.flatnonzero(~cones.linear_rows)
     guessed = cones.dual.repair(np.nan_to_num(guess, posinf=0.0, neginf=0.0)[None])[0]

@@ -10,12 +10,14 @@ from harness.arrays import Floats, canonical
 from harness.cones import ConeProduct, Free, NonNegative, Zero
 from harness.errors import SolverError
 from harness.model import Problem
-from harness.model.accuracy import objective_size, relative_infeasibility
+from harness.model.claims import MARGIN, objective_size, objective_unit
+from harness.model.problem import per_problem
 from harness.model.scaling import Scaling, natural_scaling
 from harness.solvers.base import ConicProgram, Solution, SolveStatus
 from harness.solvers.clarabel import Clarabel
 from harness.solvers.evidence import Prover, shows_unbounded
-from harness.solvers.outer import OuterSolution, solve_by_cuts
+from harness.solvers.outer import solve_by_cuts
+from harness.solvers.repair import repaired
 from harness.timing import Stopwatch
 
 #: Tried in turn on each scaling. Tight first, since every gap is measured from this value.
@@ -25,8 +27,10 @@ _SETTINGS: tuple[dict[str, float], ...] = (
     {"equilibrate_enable": False},
 )
 _REFITS = 2
-#: The relative infeasibility of the point, and its distance from the proved bound, under each status.
-_OPTIMAL, _INACCURATE = 1e-6, 2e-5
+#: How far a feasible point's value may be from the proved bound, for the objective's size, under each status.
+_OPTIMAL, _INACCURATE = 1e-6, 2 * MARGIN
+#: For `inaccurate`, the tolerance of that point, and the least size as a share of the objective's unit.
+_NEARLY_FEASIBLE, _NEARLY_ZERO = 1e-6, 1e-3
 
 NO_ANSWER = (
     "the numerics failed: no answer for the conic relaxation held up against the data. "
@@ -49,6 +53,8 @@ class Relaxation:
     #: The scaling under which it was solved, and the multipliers in its units.
     scaling: Scaling | None = None
     scaled_multipliers: Floats | None = None
+    #: The repair of `x` that shows the bound to be attained.
+    feasible_x: Floats | None = None
 
 
 def relaxation_program(problem: Problem) -> ConicProgram:
@@ -65,10 +71,8 @@ def solve_relaxation(problem: Problem) -> Relaxation:
     if problem.n == 0:
         if problem.infeasibility(np.zeros(0)) > 0:
             return Relaxation(SolveStatus.INFEASIBLE, time)
-        nothing = 0 * problem.h
-        return Relaxation(
-            SolveStatus.OPTIMAL, time, problem.sign * problem.c0, np.zeros(0), nothing, natural, nothing
-        )
+        bound, x, nothing = problem.sign * problem.c0, np.zeros(0), 0 * problem.h
+        return Relaxation(SolveStatus.OPTIMAL, time, bound, x, nothing, natural, nothing, x)
 
     best, least_error = Relaxation(SolveStatus.FAILED, time), _INACCURATE
     for scaling, prover, solution in _attempts(natural, time):
@@ -99,14 +103,38 @@ def proves_bound(scaling: Scaling, value: float) -> bool:
         elif solution.status is not SolveStatus.UNBOUNDED:
             if prover.bound(solution.y, wanted) >= wanted:
                 return True
-            x = current.original_point(solution.w)
-            below = (
-                current.problem.c @ solution.w
-                < wanted - _INACCURATE * objective_size(current, x) / current.objective
-            )
-            if below and relative_infeasibility(current, x) <= _OPTIMAL:
-                return False
+            x, relaxed = current.original_point(solution.w), _continuous(current.original)
+            clearly_under = value - _INACCURATE * objective_size(current.original, x)
+            if relaxed.c @ x + relaxed.c0 < clearly_under:
+                point = repaired(relaxed, x, current.sizes, _NEARLY_FEASIBLE)
+                if point is not None and relaxed.c @ point + relaxed.c0 < clearly_under:
+                    return False
     return False
+
+
+@per_problem
+def _continuous(problem: Problem) -> Problem:
+    return replace(problem, integer=np.zeros(problem.n, dtype=bool), source=None).read_only()
+
+
+def good_point(problem: Problem) -> Floats | None:
+    """A feasible point of the relaxation that is optimal by the solver's word, or else the best one found."""
+    relaxed, best = _continuous(problem), None
+    for scaling, prover, solution in _attempts(natural_scaling(problem), Stopwatch()):
+        assert solution.y is not None
+        if solution.status is SolveStatus.INFEASIBLE and prover.shows_infeasible(solution.y):
+            break
+        if solution.status in (SolveStatus.INFEASIBLE, SolveStatus.UNBOUNDED):
+            continue
+        if (x := repaired(relaxed, scaling.original_point(solution.w), scaling.sizes)) is None:
+            continue
+        best = x if best is None or problem.c @ x < problem.c @ best else best
+        dual_value = scaling.objective * (solution.y @ scaling.problem.rows_rhs)
+        if solution.status.solved and abs(problem.c @ best - dual_value) <= _OPTIMAL * objective_size(
+            problem, best
+        ):
+            break
+    return best
 
 
 def rough_multipliers(scaling: Scaling) -> Floats | None:
@@ -158,25 +186,35 @@ def _hint(scaling: Scaling, solution: Solution) -> Floats | None:
 def _checked_optimum(
     scaling: Scaling, prover: Prover, solution: Solution, time: Stopwatch
 ) -> tuple[float, Relaxation]:
-    """The larger of the point's relative infeasibility and its relative distance from the proved bound."""
+    """The relative distance between the proved bound and the value of a feasible point near the solver's."""
     assert solution.y is not None
     problem, x = scaling.original, scaling.original_point(solution.w)
-    infeasibility = relative_infeasibility(scaling, x)
-    if not infeasibility < _INACCURATE:
-        return np.inf, Relaxation(SolveStatus.FAILED, time)
-    value, size = float(scaling.problem.c @ solution.w), objective_size(scaling, x) / scaling.objective
-    proved = prover.bound(solution.y, value - _OPTIMAL * size) if problem.c.any() else 0.0
+    failure = np.inf, Relaxation(SolveStatus.FAILED, time)
+    if not np.isfinite(x).all():
+        return failure
+    relaxed = _continuous(problem)
+    least_size = _NEARLY_ZERO * objective_unit(problem)
+    value, size = float(problem.c @ x), objective_size(problem, x)
+    enough = (value - _OPTIMAL * size) / scaling.objective
+    proved = scaling.objective * prover.bound(solution.y, enough) if problem.c.any() else 0.0
+    if not abs(value - proved) < _INACCURATE * max(size, least_size):
+        return failure
+    point, least_error = repaired(relaxed, x, scaling.sizes), 0.0
+    if point is None:
+        point, least_error = repaired(relaxed, x, scaling.sizes, _NEARLY_FEASIBLE), 2 * _OPTIMAL
+    if point is None:
+        return failure
+    distance, size = abs(float(problem.c @ point) - proved), objective_size(problem, point)
+    error = (
+        distance / size
+        if distance <= _OPTIMAL * size
+        else max(distance / max(size, least_size), 2 * _OPTIMAL)
+    )
     scaled = solution.y[len(problem.e) :]
     multipliers = scaling.objective * scaling.original_multipliers(scaled)
-    bound = problem.sign * scaling.original_value(proved) + 0.0
-    answer = Relaxation(SolveStatus.OPTIMAL, time, bound, x, multipliers, scaling, scaled)
-    # What it would cost, to first order, to make the point feasible.
-    misses = scaling.problem.rows @ solution.w - scaling.problem.rows_rhs
-    misses[len(problem.e) :] -= problem.cones.repair(misses[None, len(problem.e) :])[0]
-    cost = float(abs(solution.y) @ abs(misses)) / size
-    if isinstance(solution, OuterSolution):
-        cost = min(cost, _INACCURATE / 2)
-    return max(infeasibility, abs(value - proved) / size, cost), answer
+    bound = problem.sign * (proved + problem.c0) + 0.0
+    answer = Relaxation(SolveStatus.OPTIMAL, time, bound, x, multipliers, scaling, scaled, point)
+    return max(error, least_error), answer
 
 
 def _has_steepest_ray(natural: Scaling) -> bool:
@@ -206,6 +244,9 @@ def analytic_centre(problem: Problem) -> Floats:
     for scaling in (natural.as_given, natural):
         solution = Clarabel().solve(relaxation_program(scaling.near_problem))
         centre = scaling.original_point(solution.w) if solution.status.solved else None
-        if centre is not None and relative_infeasibility(natural, centre) <= _INACCURATE:
+        if (
+            centre is not None
+            and repaired(_continuous(problem), centre, natural.sizes, _NEARLY_FEASIBLE) is not None
+        ):
             return centre
     raise SolverError(f"the analytic centre of {problem.name} could not be found: {solution.status}")

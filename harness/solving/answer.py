@@ -1,21 +1,20 @@
-"""From a solver's claims to an answer that holds up against the instance's data."""
+"""From a solver's claims to an answer that holds up in the user's model."""
 
 import math
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from harness.arrays import Floats
 from harness.model import Problem
-from harness.model.accuracy import optimum_tolerance
+from harness.model.claims import Incumbent, as_incumbent
 from harness.model.scaling import natural_scaling
 from harness.records import Status
 from harness.solvers.exact import solve_exactly
 from harness.solvers.exact.choice import able_exact_solvers
-from harness.solvers.exact.search import Search, search_below
+from harness.solvers.exact.search import SECOND_OPINION_SECONDS, Search, search_below
 from harness.solvers.trees.base import Claim
 
-#: The time in which another solve may contradict an optimum, or confirm it.
-_SECOND_OPINION_SECONDS = 1.0
 _STATUSES = {
     "optimal": Status.OPTIMAL,
     "time_limit": Status.TIME_LIMIT,
@@ -26,11 +25,11 @@ _STATUSES = {
 
 @dataclass
 class Answer:
-    """`bound` is that of the minimisation, and `x` is checked."""
+    """`bound` is that of the minimisation."""
 
     status: Status
     bound: float
-    x: Floats | None
+    best: Incumbent
     evidence: str | None = None
     #: Why the solver's claim did not hold, if so, and the nodes and seconds of the solve that replaced it.
     doubt: str = ""
@@ -44,61 +43,65 @@ def checked_answer(
     problem: Problem, claims: Sequence[Claim], known: Sequence[Floats], solver: str, seconds_left: float
 ) -> Answer:
     """The last claim if it holds. Otherwise the answer of a careful solve without cuts, in the time left."""
+    deadline = time.perf_counter() + seconds_left
     search, last = Search(natural_scaling(problem)), claims[-1]
     for claim in claims:
         if claim.x is not None:
             search.offer(claim.x)
-    witnesses = [] if search.x is None else [search.x]
+    best, has_big_m = search.best, search.has_harmful_big_m()
+    witnesses = [] if best.x is None else [best.x]
     bound = max((c.bound for c in claims if c.status in ("optimal", "time_limit")), default=-math.inf)
-    doubt, evidence = _doubt(search, last, bound, known), None
-    if not doubt and last.status == "optimal" and search.x is not None:
-        target = search.value - optimum_tolerance(search.scaling, search.x)
-        better, excluded_by = search_below(search.scaling, target, _SECOND_OPINION_SECONDS)
+    doubt, evidence = _doubt(problem, best, last, bound, known), None
+    if not doubt and last.status == "time_limit" and (has_big_m or seconds_left > SECOND_OPINION_SECONDS):
+        doubt = "the solver did not finish on a model with a large big-M"
+    if not doubt and last.status == "optimal":
+        seconds = max(deadline - time.perf_counter() if has_big_m else 0.0, SECOND_OPINION_SECONDS)
+        better, excluded_by = search_below(search.scaling, best.cutoff, seconds, witnesses)
         evidence = excluded_by and f"an independent solve by {excluded_by}"
-        if better is not None:
-            witnesses.append(better)
+        if better.x is not None:
+            witnesses.append(better.x)
+            search.keep(better.x)
             doubt = _passed(problem, bound, better)
+        elif has_big_m and not excluded_by:
+            doubt = "the model has a large big-M, and no other solve confirmed the solver's bound"
     if not doubt:
-        return Answer(
-            _STATUSES[last.status], min(bound, search.value), search.x, evidence, witnesses=witnesses
-        )
+        return Answer(_STATUSES[last.status], min(bound, best.value), best, evidence, witnesses=witnesses)
 
     first = solver if solver in able_exact_solvers(problem) else None
-    is_a_claim_to_confirm = last.status not in ("optimal", "time_limit", "failed")
-    seconds = max(seconds_left, _SECOND_OPINION_SECONDS)
-    again = solve_exactly(problem, seconds, first, confirm=is_a_claim_to_confirm)
+    confirm = has_big_m or last.status not in ("optimal", "time_limit", "failed")
+    seconds = max(deadline - time.perf_counter(), SECOND_OPINION_SECONDS)
+    again = solve_exactly(problem, seconds, first, confirm=confirm, known=[*witnesses, *known])
     status = _STATUSES.get(again.status, Status.NUMERICAL_FAILURE)
     if again.x is not None:
         search.keep(again.x)
         witnesses.append(again.x)
-    bound = -math.inf if again.bound is None else min(problem.sign * again.bound, search.value)
+    bound = -math.inf if again.bound is None else min(problem.sign * again.bound, search.best.value)
     if status is Status.INFEASIBLE and witnesses + list(known):
         status = Status.NUMERICAL_FAILURE
-    x = None if status is Status.UNBOUNDED else search.x
-    answer = Answer(status, bound, x, again.evidence, witnesses=witnesses)
+    best = Incumbent() if status is Status.UNBOUNDED else search.best
+    answer = Answer(status, bound, best, again.evidence, witnesses=witnesses)
     if not (status in (Status.INFEASIBLE, Status.UNBOUNDED) and status in last.status):
         answer.doubt, answer.nodes, answer.seconds = doubt, again.nodes, again.seconds
     return answer
 
 
-def _doubt(search: Search, last: Claim, bound: float, known: Sequence[Floats]) -> str:
+def _doubt(problem: Problem, best: Incumbent, last: Claim, bound: float, known: Sequence[Floats]) -> str:
     """Why the claim cannot stand as it is, or nothing."""
-    problem, scaling = search.problem, search.scaling
     if last.status not in ("optimal", "time_limit"):
         return f"the solver ended with '{last.message}'"
-    for x in (*known, *([] if search.x is None else [search.x])):
-        if bound > problem.c @ x + problem.c0 + optimum_tolerance(scaling, x):
-            return _passed(problem, bound, x)
+    for solution in (*(as_incumbent(problem, x) for x in known), best):
+        if solution.refutes(bound):
+            return _passed(problem, bound, solution)
     if last.status == "time_limit":
         return ""
-    if search.x is None:
+    if best.x is None:
         return "the solver's optimum is not feasible"
-    if bound < search.value - optimum_tolerance(scaling, search.x):
-        value = problem.objective(search.x)
-        return f"the solver's optimum is {problem.sign * bound:.10g}, but {value:.10g} once it is feasible"
+    if not best.meets(bound):
+        claimed, value = problem.sign * bound, problem.sign * best.value
+        return f"the solver's optimum is {claimed:.10g}, but {value:.10g} once it is feasible"
     return ""
 
 
-def _passed(problem: Problem, bound: float, x: Floats) -> str:
-    value = problem.objective(x)
-    return f"the solver's bound {problem.sign * bound:.10g} passes a solution of value {value:.10g}"
+def _passed(problem: Problem, bound: float, solution: Incumbent) -> str:
+    claimed, value = problem.sign * bound, problem.sign * solution.value
+    return f"the solver's bound {claimed:.10g} passes a solution of value {value:.10g}"

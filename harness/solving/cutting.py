@@ -13,7 +13,9 @@ from harness.model import Cut, Problem
 from harness.model.pool import SLACK, CutPool, CutRows
 from harness.model.scaling import natural_scaling
 from harness.records import Status
+from harness.root.choice import OWN_MASTER
 from harness.root.cutter import Cutter
+from harness.root.evidence import IntegerPoints
 from harness.root.loop import cutting_rounds, drive
 from harness.root.masters.beside import NoLp, OutOfTime, lp_beside
 from harness.root.masters.scaled import run_scaled
@@ -22,7 +24,7 @@ from harness.root.settings import Method
 from harness.separators.base import Context
 from harness.separators.lp_view import LpView
 from harness.solvers.relaxation import Relaxation, solve_relaxation
-from harness.solving.settings import OWN_MASTER, SolveSettings
+from harness.solving.settings import SolveSettings
 from harness.timing import Stopwatch
 
 #: A solver without a pool is offered a violated cut at most this often.
@@ -62,10 +64,11 @@ class Cutting:
         with self._working() as cutter:
             if self._relaxation is None or not self._relaxation.status.solved:
                 return -np.inf
-            loop = cutting_rounds(cutter, recorder, context, self.scaling, self._settings.rounds)
+            points = IntegerPoints(self._problem)
+            loop = cutting_rounds(cutter, recorder, context, self._problem, points, self._settings.rounds)
             master = backend_class("master", OWN_MASTER)
             run_master = partial(run_scaled, master, self.scaling, self._relaxation, context, False)
-            last = drive(loop, run_master, recorder, self.scaling)
+            last = drive(loop, run_master, recorder, points)
             if recorder.record.status is not Status.INVALID:  # Only the solver ends a solve.
                 recorder.record.status, recorder.record.message = Status.RUNNING, ""
             if last is None:

@@ -6,16 +6,13 @@ from harness.backends import REGISTRY, backend_class
 from harness.errors import InputError, UnsupportedError
 from harness.model import Problem
 from harness.model.scaling import natural_scaling
-from harness.root.choice import Backends, choose_backends, warm_up
+from harness.root.choice import OWN_MASTER, Backends, choose_backends, warm_up
 from harness.root.settings import Method, PluginSpec, RunSettings
 
 if TYPE_CHECKING:
     SolverName = str
 else:
     SolverName = Literal[*REGISTRY["tree"]]
-
-#: Our own root loop needs a master that takes any problem, and that may run inside any solver's callback.
-OWN_MASTER = "highs"
 
 
 class SolveSettings(RunSettings):

@@ -8,22 +8,24 @@ from typing import Any, NamedTuple
 from threadpoolctl import threadpool_limits
 
 from harness.arrays import Floats
-from harness.audit.judge import Fault, removal, removed_by
-from harness.audit.tally import audit_formulation, audit_run, name_refutation, record_faults, tally
+from harness.audit.judge import Fault, removal
+from harness.audit.tally import audit_run, name_refutation, record_faults, record_violation, tally
 from harness.backends import backend_class
 from harness.errors import PluginError, SolverError, UnsupportedError
 from harness.model import Cut, Problem
-from harness.model.accuracy import objective_size, optimum_tolerance
+from harness.model.claims import removed_by
 from harness.model.permutation import Permutation
 from harness.model.scaling import natural_scaling
 from harness.records import RunRecord, Status, Verdict, WholeSolve
 from harness.root.arguments import as_instance, as_method, as_settings, check_callback
+from harness.root.failures import record_error
 from harness.root.formulation import Formulation
 from harness.root.recorder import Recorder
-from harness.root.run import Start, in_file_order, prepare, record_error
+from harness.root.run import Start, in_file_order, prepare
 from harness.root.settings import Method
 from harness.separators.base import Separator
 from harness.separators.loading import load_plugin
+from harness.solvers.exact.search import Search, first_try_seconds
 from harness.solvers.licences import licences_held
 from harness.solvers.trees.base import Claim, Order
 from harness.solving.answer import Answer, checked_answer
@@ -151,13 +153,12 @@ class _Solve:
             self._take(answer)
         record_faults(record, rejected)
         if formulation:
-            witnesses = [formulation.extend(x) for x in answer.witnesses] if answer else []
-            self._audit(formulation, cuts, witnesses)
+            self._audit(formulation, cuts, answer.witnesses if answer else [])
         if record.status.failed:
             self._solve.bound = None
         elif self.interrupted:
             record.status = Status.INTERRUPTED
-        return SolveResult(record, answer.x if answer else None, cuts)
+        return SolveResult(record, answer.best.x if answer else None, cuts)
 
     def _claims(self, started: float, best: Floats | None) -> list[Claim]:
         """Solve the problem as the method reformulates it and the seed shuffles it."""
@@ -180,7 +181,10 @@ class _Solve:
         separators = [load_plugin(spec.use, Separator) for spec in method.separators]  # type: ignore[type-abstract]
         removes_solutions = any(separator.keeps_only_an_optimum for separator in separators)
         start = None if best is None else moved(best)
-        order = Order(context.deadline, settings.seed, start, dual_reductions=not removes_solutions)
+        deadline = context.deadline
+        if Search(natural_scaling(self._problem)).has_harmful_big_m():
+            deadline = started + first_try_seconds(settings.time_limit)
+        order = Order(deadline, settings.seed, start, dual_reductions=not removes_solutions)
         try:
             claims = Steering(tree, cutting, policy, record, started, self._on_progress).run(order)
         finally:
@@ -204,21 +208,23 @@ class _Solve:
             solve.bound = record.trace[-1].bound = problem.sign * answer.bound + 0.0
             solve.times.append(solve.seconds)
             solve.bounds.append(solve.bound)
-        scaling, size = natural_scaling(problem), abs(record.best_known or 0.0)
-        if answer.x is not None:
-            solve.objective, solve.solution = problem.objective(answer.x) + 0.0, answer.x.tolist()
-            solve.tolerance = optimum_tolerance(scaling, answer.x)
-            size = max(size, objective_size(scaling, answer.x))
+        if (x := answer.best.x) is not None:
+            solve.objective, solve.solution = problem.sign * answer.best.value + 0.0, x.tolist()
+            solve.tolerance = answer.best.margin
+            record_violation(record, problem, x)
         if record.best_known is None:
             return
-        noise = max(self._context.tolerances.objective * size, 2 * solve.tolerance)
+        noise = max(self._context.tolerances.objective * abs(record.best_known), 2 * solve.tolerance)
         if answer.status is Status.INFEASIBLE or answer.bound > problem.sign * record.best_known + noise:
             claim = "infeasibility" if solve.bound is None else f"the bound {solve.bound:.10g}"
             record.status = Status.INVALID
             record.message = f"{claim} contradicts the best known value {record.best_known:.10g}"
 
-    def _audit(self, formulation: Formulation, cuts: list[Cut], witnesses: list[Floats]) -> None:
+    def _audit(self, formulation: Formulation, cuts: list[Cut], solutions: list[Floats]) -> None:
         record, problem = self._record, formulation.problem
+        worth_it = record.status.finished or record.status is Status.INVALID
+        seconds = self._settings.audit_time_limit if worth_it and not self.interrupted else 0.0
+        witnesses = formulation.audit(record, seconds, solutions)
         faults = [
             removal(cuts[position], x)
             for x in witnesses
@@ -227,10 +233,6 @@ class _Solve:
         ]
         for fault in faults:
             fault.cut.verdict = Verdict.REFUTED
-        worth_it = record.status.finished or record.status is Status.INVALID
-        seconds = self._settings.audit_time_limit if worth_it and not self.interrupted else 0.0
-        record.formulation_verdict = Verdict.UNCONFIRMED if formulation.is_claimed else None
-        audit_formulation(formulation.original, record, seconds)
         if faults:
             tally(record, cuts, list({fault.cut: fault for fault in faults}.values()))
         else:

@@ -29,7 +29,7 @@ def run(command, *arguments):
 def test_polishing_recovers_the_optimum_from_a_noisy_one(name):
     (instance,) = resolve_instances([name])
     problem = read_cbf(instance.path)
-    x = polish(problem, known_solutions(problem)[0] + np.random.default_rng(0).normal(0, 1e-4, problem.n))
+    x = polish(problem, known_solutions(problem)[0] + np.random.default_rng(0).normal(0, 1e-4, problem.n)).x
     assert problem.infeasibility(x) <= 1e-8
     assert problem.objective(x) == pytest.approx(instance.best_known, rel=1e-7)
 

@@ -3,7 +3,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from harness.model.accuracy import is_feasible
+from harness.model.claims import is_feasible
 from harness.model.rescaling import rescale
 from harness.model.scaling import natural_scaling
 from tests.numerics.cases import CONES, draw

@@ -14,7 +14,7 @@ import harness
 from harness import Cut, NonNegative, Problem, SecondOrder, Status, Verdict
 from harness.backends import backend_class
 from harness.instances import known_solutions
-from harness.model.accuracy import is_feasible
+from harness.model.claims import is_feasible
 from harness.separators.lift_and_project import LiftAndProject
 from harness.solvers.trees.base import Order
 from tests.campaign.support import ROOT

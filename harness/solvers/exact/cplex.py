@@ -8,7 +8,6 @@ import numpy as np
 from harness.model import Problem
 from harness.solvers.cplex_model import CplexBackend, build_model, optimize, raise_unless_numerical
 from harness.solvers.exact.result import (
-    OPTIMALITY_GAP,
     SCALED_GAP,
     ExactResult,
     ExactSolver,
@@ -55,7 +54,7 @@ class CplexExact(CplexBackend, ExactSolver):
 def configure(parameters: Any, request: Request) -> None:
     parameters.timelimit.set(request.time_limit)
     parameters.randomseed.set(request.seed)
-    parameters.mip.tolerances.mipgap.set(OPTIMALITY_GAP)
+    parameters.mip.tolerances.mipgap.set(request.gap)
     parameters.mip.tolerances.absmipgap.set(SCALED_GAP)
     parameters.mip.tolerances.uppercutoff.set(min(request.cutoff, 1e75))
     # At the default of 1e-5, big-M rows let through points that are infeasible once rounded.

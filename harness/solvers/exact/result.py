@@ -29,6 +29,11 @@ class Request:
     careful: bool = False
     presolve: bool = True
 
+    @property
+    def gap(self) -> float:
+        """The relative gap to stop at. A constant that a solver does not see may cancel most digits."""
+        return 1e-3 * OPTIMALITY_GAP if self.careful else OPTIMALITY_GAP
+
 
 @dataclass(frozen=True)
 class ExactResult:

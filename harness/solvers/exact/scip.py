@@ -6,7 +6,6 @@ import numpy as np
 
 from harness.model import Problem
 from harness.solvers.exact.result import (
-    OPTIMALITY_GAP,
     SCALED_GAP,
     ExactResult,
     ExactSolver,
@@ -38,7 +37,7 @@ class ScipExact(ExactSolver):
         model.setParams(
             {
                 "limits/time": request.time_limit,
-                "limits/gap": OPTIMALITY_GAP,
+                "limits/gap": request.gap,
                 "limits/absgap": SCALED_GAP,
                 "randomization/randomseedshift": request.seed,
             }

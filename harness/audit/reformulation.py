@@ -1,0 +1,107 @@
+"""Testing a reformulation that only its author vouches for."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from harness.arrays import Floats
+from harness.audit.points import PointPool
+from harness.errors import PluginError
+from harness.model import Cut, Problem
+from harness.model.claims import MARGIN, as_incumbent
+from harness.model.scaling import natural_scaling
+from harness.records import RunRecord, Status, Verdict
+from harness.solvers.exact import solve_exactly
+from harness.solvers.exact.choice import able_exact_solvers
+from harness.solvers.exact.search import search_below
+
+#: The share of an audit's budget, on top of it, for each of the solves that test a reformulation.
+_SHARE = 0.15
+#: A solver that extends a solution may move its values by this share.
+_NEAR = 1e-7
+
+#: Takes a solution of the original to the reformulation. It gives None if it could not tell how.
+Extend = Callable[[Floats], Floats | None]
+
+
+class WrongReformulation(PluginError):
+    """A checked point shows that a reformulation does not keep the problem's solutions and their values."""
+
+
+def audit_reformulation(
+    original: Problem, reformulated: Problem, extend: Extend, record: RunRecord, seconds: float
+) -> None:
+    """Settle an unconfirmed `formulation_verdict`, if the time allows."""
+    if record.formulation_verdict is not Verdict.UNCONFIRMED or seconds <= 0:
+        return
+    start = time.perf_counter()
+    try:
+        record.formulation_verdict = _verdict(original, reformulated, extend, record, _SHARE * seconds)
+    except WrongReformulation as fault:
+        refute_reformulation(record, fault)
+    record.audit_seconds += time.perf_counter() - start
+
+
+def refute_reformulation(record: RunRecord, fault: WrongReformulation) -> None:
+    """Mark the run invalid."""
+    record.formulation_verdict = record.verdict = Verdict.REFUTED
+    record.status, record.message = Status.INVALID, str(fault)
+
+
+def _verdict(
+    original: Problem, reformulated: Problem, extend: Extend, record: RunRecord, seconds: float
+) -> Verdict:
+    """It is confirmed if feasible points and an optimum extend, and it has no better solution of its own."""
+    if not able_exact_solvers(original):
+        return Verdict.UNCONFIRMED
+    pool = PointPool(original)
+    pool.fill(time.perf_counter() + seconds)
+    extensions = [extend(x) for x in pool.points]
+    solved = solve_exactly(original, seconds, confirm=False, known=pool.points)
+    best = as_incumbent(original, solved.x)
+    extensions += [] if best.x is None else [extend(best.x)]
+    extended = [x for x in extensions if x is not None]
+
+    bound = max((original.sign * e.bound for e in record.trace if e.bound is not None), default=-math.inf)
+    if record.status in (Status.INTEGER_INFEASIBLE, Status.RELAXATION_INFEASIBLE, Status.INFEASIBLE):
+        bound = math.inf
+    value = original.sign * best.value
+    if best.refutes(bound - MARGIN * abs(best.value)):
+        raise WrongReformulation(f"on the reformulation, the bound passes a solution of value {value:.10g}")
+    if solved.status not in ("optimal", "infeasible") or len(extended) < len(extensions):
+        return Verdict.UNCONFIRMED
+
+    # By its own rows alone, since the user's model would reject the very points that are looked for.
+    alone = natural_scaling(replace(reformulated, source=None))
+    better, excluded_by = search_below(alone, best.cutoff - best.margin, seconds, extended)
+    if better.x is not None:
+        known = "is infeasible" if best.x is None else f"has the optimum {value:.10g}"
+        found = original.sign * better.value
+        raise WrongReformulation(
+            f"the reformulation has a solution of value {found:.10g}, but the problem {known}"
+        )
+    return Verdict.CONFIRMED if excluded_by else Verdict.UNCONFIRMED
+
+
+def extension_by_solver(original: Problem, reformulated: Problem, seconds: float) -> Extend:
+    """For a stored run, whose plugin is gone: the original's variables are fixed, and a solver sets the rest."""
+
+    def extend(x: Floats) -> Floats | None:
+        near = [
+            Cut(np.array([j]), np.array([sign]), sign * value - _NEAR * abs(value))
+            for j, value in enumerate(x.tolist())
+            for sign in (1.0, -1.0)
+        ]
+        solved = solve_exactly(reformulated.with_cuts(near), _SHARE * seconds)
+        if solved.status == "infeasible":
+            raise WrongReformulation("the reformulation does not extend a known solution to a feasible point")
+        if solved.status != "optimal" or solved.bound is None:
+            return None
+        if as_incumbent(original, x).refutes(original.sign * solved.bound):
+            raise WrongReformulation("the reformulation changes the objective value of a known solution")
+        return solved.x
+
+    return extend

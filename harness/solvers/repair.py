@@ -1,0 +1,149 @@
+"""Moving a point that is only just outside to one that is feasible, with its integers where they are."""
+
+import numpy as np
+from scipy import sparse
+
+from harness.arrays import Floats, Matrix, row_scales, scaled_matrix, stacked
+from harness.model import Problem
+from harness.model.bounds import explicit_bounds
+from harness.model.claims import FEASIBILITY, is_feasible, rounded
+from harness.model.heads import rotated_heads
+from harness.model.magnitudes import magnitudes
+from harness.model.residuals import RowSums
+from harness.solvers.linear import LinearProgram
+from harness.solvers.outer import tangents
+
+#: An interior-point method leaves noise where there should be zeros. These shares of a variable's size are
+#: taken for zero in turn.
+_NOISE_LEVELS = (1e-9, 0.0, 1e-6, 1e-4)
+_MAX_STEPS = 30
+#: A step leaves a row this share of its tolerance, or if that is impossible, nearly all of it.
+_AIMS = (1e-2, 0.9)
+#: A variable at zero costs this much more to move, so that it stays there if it can.
+_ZERO_COST = 1e3
+#: A value that a step shrinks to this share was meant to vanish.
+_VANISHED = 1e-6
+#: A row with this many times the largest violation as slack cannot matter to a step.
+_SLACK = 1e9
+#: A given solution is only just outside if no value has to move by more than this share.
+_JUST_OUTSIDE = 1e-4
+
+
+def repaired(
+    problem: Problem, x: Floats, sizes: Floats | None = None, tolerance: float = FEASIBILITY
+) -> Floats | None:
+    """A feasible point near `x`, or None. The `sizes` of the variables guide the search, not the check."""
+    if x.shape != (problem.n,) or not np.isfinite(x).all():
+        return None
+    problem = problem.read_only()
+    sizes = magnitudes(problem) if sizes is None else sizes
+    lower, upper = explicit_bounds(problem)
+    tried: list[Floats] = []
+    for noise in _NOISE_LEVELS:
+        cleaned = np.clip(np.where(abs(x) <= noise * sizes, 0.0, x), lower, upper)
+        start = np.where(problem.integer, rounded(problem, x), cleaned)
+        if any(np.array_equal(start, earlier) for earlier in tried):
+            continue
+        tried.append(start)
+        if (point := _corrected(problem, start, sizes, tolerance)) is not None:
+            return point
+    return None
+
+
+def as_solution(problem: Problem, x: Floats) -> Floats | None:
+    """A stored or given solution: itself, or its repair if it is only just outside. Otherwise None."""
+    if is_feasible(problem, x):
+        return x
+    if (point := repaired(problem, x)) is None:
+        return None
+    reach = np.maximum(abs(x), np.minimum(magnitudes(problem), abs(x).max()))
+    return point if (abs(point - x) <= _JUST_OUTSIDE * reach).all() else None
+
+
+def _corrected(problem: Problem, x: Floats, sizes: Floats, tolerance: float) -> Floats | None:
+    """Take the shortest step into the linear rows and the tangents at broken cones, until none is broken."""
+    if is_feasible(problem, x, tolerance):
+        return x
+    outer = _OuterRows(problem)
+    columns = np.where(problem.integer, 0.0, np.maximum(sizes, abs(x)))
+    for _ in range(_MAX_STEPS):
+        matrix, slacks, room = outer.at(x, tolerance)
+        matrix = scaled_matrix(matrix, None, columns)
+        costs = np.where(x == 0, _ZERO_COST, 1.0)
+        steps = (_shortest_step(matrix, -slacks - aim * room, costs) for aim in _AIMS)
+        if (step := next((step for step in steps if step is not None), None)) is None:
+            return None
+        moved = x + columns * step
+        x = np.where(abs(moved) <= _VANISHED * abs(x), 0.0, moved)
+        if is_feasible(problem, x, tolerance):
+            return x
+    return None
+
+
+def _shortest_step(matrix: Matrix, sides: Floats, costs: Floats) -> Floats | None:
+    """The step of least weighted length with `matrix step >= sides`, unless there is none or it is zero.
+
+    The LP is in units of the largest violation, so the LP solver's own tolerance does not limit it.
+    """
+    can_move = abs(matrix) @ np.ones(len(costs)) > 0
+    scales = row_scales(matrix)
+    sides = sides / scales
+    error = sides[can_move].max(initial=0.0)
+    if not 0 < error < np.inf:
+        return None
+    rows = np.flatnonzero(can_move & (sides > -_SLACK * error))
+    near, count = scaled_matrix(matrix[rows], 1 / scales[rows]), 2 * len(costs)
+    program = LinearProgram(np.tile(costs, 2), np.zeros(count), np.full(count, np.inf))
+    both_ways = Matrix(sparse.hstack([near, -near], format="csr"))
+    program.add_rows(both_ways, sides[rows] / error, np.full(len(rows), np.inf))
+    if (vertex := program.solve()) is None:
+        return None
+    forward, backward = np.split(vertex.x, 2)
+    return error * (forward - backward)
+
+
+class _OuterRows:
+    """A growing outer approximation, as multipliers of the rows with each rotated cone's heads as u and w."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._heads = problem, rotated_heads(problem)
+        split = self._heads.split
+        self._rows = stacked(problem.E, Matrix(split @ problem.G))
+        self._sides = np.append(problem.e, -(split @ problem.h))
+        linear = sparse.eye_array(len(problem.h), format="csr")[np.flatnonzero(problem.cones.linear_rows)]
+        self._multipliers = stacked(linear, self._on_split_rows(problem.cones_initial_cuts))
+
+    def at(self, x: Floats, tolerance: float) -> tuple[Matrix, Floats, Floats]:
+        """Add the tangents at `x`. Returns every row, its slack there, and the error that this may have."""
+        problem, equations = self._problem, len(self._problem.e)
+        values, room = RowSums.linear(self._rows, problem.integer, x, tolerance).minus(self._sides)
+        slacks = values[equations:]
+        room[equations:] += tolerance * abs(slacks) * ~problem.cones.linear_rows
+        plain = self._on_split_rows(tangents(problem.cones, self._heads.join @ slacks, 0.0))
+        self._multipliers = stacked(self._multipliers, plain, *self._rotated_tangents(slacks))
+        both_sides = sparse.vstack([sparse.eye_array(equations), -sparse.eye_array(equations)])
+        weights = Matrix(sparse.block_diag([both_sides, self._multipliers], format="csr"))
+        return Matrix(weights @ self._rows), weights @ values, abs(weights) @ room
+
+    def _on_split_rows(self, multipliers: Matrix) -> Matrix:
+        return Matrix(multipliers @ self._heads.join)
+
+    def _rotated_tangents(self, slacks: Floats) -> list[Matrix]:
+        """The tangents of u >= ||s||^2 / w and of w >= ||s||^2 / u, which keep their digits if u << w."""
+        heads, starts, count = self._heads, self._problem.cones.block_start, len(slacks)
+        tails = np.where(heads.partner == np.arange(count), slacks, 0.0)
+        squares = np.bincount(starts, tails**2, count)[heads.first]
+        is_broken = slacks[heads.first] * slacks[heads.second] < squares
+        found = []
+        for own, other in ((heads.first, heads.second), (heads.second, heads.first)):
+            chosen = is_broken & (slacks[other] > 0)
+            first, divisors = heads.first[chosen], slacks[other[chosen]]
+            members = np.flatnonzero(np.isin(starts, first))
+            cut_of = np.full(count, -1)
+            cut_of[first] = np.arange(len(first))
+            weights = np.zeros(count)
+            weights[members] = -2 * tails[members] / divisors[cut_of[starts[members]]]
+            weights[own[chosen]], weights[other[chosen]] = 1.0, squares[chosen] / divisors**2
+            places = cut_of[starts[members]], members
+            found.append(Matrix((weights[members], places), shape=(len(first), count)))
+        return found
