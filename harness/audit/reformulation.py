@@ -87,7 +87,7 @@ def _verdict(
 
 
 def extension_by_solver(original: Problem, reformulated: Problem, seconds: float) -> Extend:
-    """For a stored run, whose plugin is gone: the original's variables are fixed, and a solver sets the rest."""
+    """For a stored run, whose plugin is gone: a solver sets the variables that the reformulation added."""
 
     def extend(x: Floats) -> Floats | None:
         near = [

@@ -10,6 +10,7 @@ from harness.arrays import Floats, Matrix, row_scales, scaled_matrix
 from harness.cones import ConeProduct
 from harness.model import Problem
 from harness.solvers.base import Solution, SolveStatus
+from harness.solvers.linear import LinearProgram
 
 _MAX_PASSES, _MAX_SECONDS = 100, 10.0
 _VIOLATION = 1e-8
@@ -60,6 +61,8 @@ def solve_by_cuts(problem: Problem, guess: Floats) -> Solution:
             multipliers = Matrix(sparse.vstack([multipliers, spare.pop()]))
             continue
         if not answer.success:
+            if (ray := _farkas_ray(problem, multipliers)) is not None:
+                solution.status, solution.y = SolveStatus.INFEASIBLE, ray
             break
         solution.status, solution.w = SolveStatus.INACCURATE, answer.x
         solution.y = np.append(answer.eqlin.marginals, -answer.ineqlin.marginals @ multipliers)
@@ -68,3 +71,19 @@ def solve_by_cuts(problem: Problem, guess: Floats) -> Solution:
             break
         multipliers = Matrix(sparse.vstack([multipliers, new]))
     return solution
+
+
+def _farkas_ray(problem: Problem, multipliers: Matrix) -> Floats | None:
+    """Multipliers of E and G from the LP that minimises the total violation, if that is not zero."""
+    equations = sparse.eye_array(len(problem.e))
+    weights = Matrix(sparse.block_diag([sparse.vstack([equations, -equations]), multipliers], format="csr"))
+    count = weights.shape[0]
+    costs, lower = (
+        np.append(np.zeros(problem.n), np.ones(count)),
+        np.append(np.full(problem.n, -np.inf), np.zeros(count)),
+    )
+    program = LinearProgram(costs, lower, np.full(len(costs), np.inf))
+    rows = Matrix(sparse.hstack([weights @ problem.rows, sparse.eye_array(count)], format="csr"))
+    program.add_rows(rows, weights @ problem.rows_rhs, np.full(count, np.inf))
+    vertex = program.solve()
+    return vertex.duals @ weights if vertex and costs @ vertex.x > 0 else None

@@ -13,6 +13,9 @@ from harness.model.residuals import linear_residuals
 from harness.solvers.relaxation import good_point
 from harness.solvers.repair import repaired
 
+#: The tolerance that is tried first, so that a solution passes its check with digits to spare.
+_AIM = 1e-3 * FEASIBILITY
+
 
 def polish(problem: Problem, x: Floats, kept: Indices | None = None) -> Incumbent:
     """Round the integers, fix them and any `kept` variables, and solve for the rest. It may find nothing."""
@@ -42,8 +45,8 @@ def polish(problem: Problem, x: Floats, kept: Indices | None = None) -> Incumben
 
 
 def _checked(problem: Problem, x: Floats) -> Incumbent:
-    found = as_incumbent(problem, x)
-    return as_incumbent(problem, repaired(problem, x)) if found.x is None else found
+    point = repaired(problem, x, tolerance=_AIM)
+    return as_incumbent(problem, repaired(problem, x) if point is None else point)
 
 
 def _restricted(problem: Problem, fixed: Mask, x: Floats) -> Problem:

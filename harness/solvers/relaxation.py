@@ -29,8 +29,10 @@ _SETTINGS: tuple[dict[str, float], ...] = (
 _REFITS = 2
 #: How far a feasible point's value may be from the proved bound, for the objective's size, under each status.
 _OPTIMAL, _INACCURATE = 1e-6, 2 * MARGIN
-#: For `inaccurate`, the tolerance of that point, and the least size as a share of the objective's unit.
-_NEARLY_FEASIBLE, _NEARLY_ZERO = 1e-6, 1e-3
+#: The tolerance of that point that is enough for `inaccurate`.
+_NEARLY_FEASIBLE = 1e-6
+#: A value under the first share of the objective's unit is zero, and has the second share as its size.
+_NEARLY_ZERO, _SIZE_AT_ZERO = 1e-5, 0.1
 
 NO_ANSWER = (
     "the numerics failed: no answer for the conic relaxation held up against the data. "
@@ -193,28 +195,28 @@ def _checked_optimum(
     if not np.isfinite(x).all():
         return failure
     relaxed = _continuous(problem)
-    least_size = _NEARLY_ZERO * objective_unit(problem)
-    value, size = float(problem.c @ x), objective_size(problem, x)
-    enough = (value - _OPTIMAL * size) / scaling.objective
+    value = float(problem.c @ x)
+    enough = (value - _OPTIMAL * _size(problem, x)) / scaling.objective
     proved = scaling.objective * prover.bound(solution.y, enough) if problem.c.any() else 0.0
-    if not abs(value - proved) < _INACCURATE * max(size, least_size):
+    if not abs(value - proved) < _INACCURATE * _size(problem, x):
         return failure
     point, least_error = repaired(relaxed, x, scaling.sizes), 0.0
     if point is None:
         point, least_error = repaired(relaxed, x, scaling.sizes, _NEARLY_FEASIBLE), 2 * _OPTIMAL
     if point is None:
         return failure
-    distance, size = abs(float(problem.c @ point) - proved), objective_size(problem, point)
-    error = (
-        distance / size
-        if distance <= _OPTIMAL * size
-        else max(distance / max(size, least_size), 2 * _OPTIMAL)
-    )
+    error = abs(float(problem.c @ point) - proved) / _size(problem, point)
     scaled = solution.y[len(problem.e) :]
     multipliers = scaling.objective * scaling.original_multipliers(scaled)
     bound = problem.sign * (proved + problem.c0) + 0.0
     answer = Relaxation(SolveStatus.OPTIMAL, time, bound, x, multipliers, scaling, scaled, point)
     return max(error, least_error), answer
+
+
+def _size(problem: Problem, x: Floats) -> float:
+    """The objective's size. A relaxation's value is often zero, which an interior-point method only nears."""
+    size, unit = objective_size(problem, x), objective_unit(problem)
+    return max(size, _SIZE_AT_ZERO * unit) if abs(problem.c @ x) < _NEARLY_ZERO * unit else size
 
 
 def _has_steepest_ray(natural: Scaling) -> bool:

@@ -147,7 +147,8 @@ def utilities(random, M, unit):
 <variables numberOfVariables="{2 * n}">{variables}</variables>
 <objectives numberOfObjectives="1"><obj maxOrMin="max" numberOfObjCoef="{2 * n}">{costs}</obj></objectives>
 <constraints numberOfConstraints="{n + 1}">{rows}</constraints>
-<linearConstraintCoefficients numberOfValues="{3 * n}"><start>{listed([*range(0, 2 * n + 1, 2), 3 * n])}</start>
+<linearConstraintCoefficients numberOfValues="{3 * n}">
+<start>{listed([*range(0, 2 * n + 1, 2), 3 * n])}</start>
 <colIdx>{listed(columns)}</colIdx><value>{listed([1, -M] * n + [1] * n)}</value>
 </linearConstraintCoefficients>
 <nonlinearExpressions numberOfNonlinearExpressions="1"><nl idx="-1"><sum>{logarithms}</sum></nl>

@@ -111,13 +111,12 @@ def main(first, last, step=1):
             faults, endings = check(seed, Path(folder))
             count += len(faults)
             totals.update(endings.items())
-            usual = ("optimal", "finished", "refuted", "confirmed", "certified")
-            odd = {part: ending for part, ending in endings.items() if ending not in usual}
-            if faults or odd or time.perf_counter() - start > 5:
-                print(seed, *faults, odd, f"{time.perf_counter() - start:.1f} s", flush=True)
-    print(
-        f"{count} faults;", ", ".join(f"{part} {ending}: {n}" for (part, ending), n in sorted(totals.items()))
-    )
+            is_solved = {endings["solve"], endings.get("reference", "optimal")} == {"optimal"}
+            if faults or not is_solved or endings.get("root") == "numerical_failure":
+                print(seed, *faults, endings, f"{time.perf_counter() - start:.1f} s", flush=True)
+    print(f"{count} faults")
+    for (part, ending), times in sorted(totals.items()):
+        print(f"{part}, {ending}: {times}")
 
 
 if __name__ == "__main__":

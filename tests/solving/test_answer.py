@@ -27,11 +27,11 @@ def test_a_false_claim_gives_way_to_a_second_solve(claim, known, doubt):
     problem = knapsack().read_only()
     answer = checked_answer(problem, [claim], known, "scip", 30)
     assert doubt in answer.doubt and answer.seconds > 0
-    assert answer.status is Status.OPTIMAL and problem.objective(answer.x) == approx(3) == -answer.bound
+    assert answer.status is Status.OPTIMAL and problem.objective(answer.best.x) == approx(3) == -answer.bound
 
 
 def test_a_true_claim_stands_and_keeps_an_earlier_trees_solution():
     claims = [Claim("time_limit", -4.0, BEST, 1, ""), Claim("optimal", -3.0, None, 1, "")]
     answer = checked_answer(knapsack().read_only(), claims, [], "scip", 30)
-    assert (answer.status, answer.doubt, answer.x.tolist()) == (Status.OPTIMAL, "", BEST.tolist())
+    assert (answer.status, answer.doubt, answer.best.x.tolist()) == (Status.OPTIMAL, "", BEST.tolist())
     assert "independent solve" in answer.evidence

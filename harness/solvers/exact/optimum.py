@@ -82,7 +82,10 @@ class _Solve:
                 seconds = min(seconds, max(SECOND_OPINION_SECONDS, self._confirm * claims[0].result.seconds))
             if seconds <= 0:
                 break
-            claims.append(self._search.run(attempt, seconds, self._search.best.cutoff))
+            # Until a bound meets the best solution, the cutoff lets a solver find that solution again.
+            best = self._search.best
+            cutoff = best.cutoff if self._meeting() else best.value + 2 * best.margin
+            claims.append(self._search.run(attempt, seconds, cutoff))
             brief = brief or (claims[-1].had_big_m and not attempt.careful)
             if self._evidence() or (claims[-1].result.status == "time_limit" and not brief):
                 break
