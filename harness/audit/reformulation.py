@@ -11,7 +11,7 @@ from harness.arrays import Floats
 from harness.audit.points import PointPool
 from harness.errors import PluginError
 from harness.model import Cut, Problem
-from harness.model.claims import MARGIN, as_incumbent
+from harness.model.claims import as_incumbent
 from harness.model.scaling import natural_scaling
 from harness.records import RunRecord, Status, Verdict
 from harness.solvers.exact import solve_exactly
@@ -69,7 +69,7 @@ def _verdict(
     if record.status in (Status.INTEGER_INFEASIBLE, Status.RELAXATION_INFEASIBLE, Status.INFEASIBLE):
         bound = math.inf
     value = original.sign * best.value
-    if best.refutes(bound - MARGIN * abs(best.value)):
+    if best.refutes(bound - best.margin):
         raise WrongReformulation(f"on the reformulation, the bound passes a solution of value {value:.10g}")
     if solved.status not in ("optimal", "infeasible") or len(extended) < len(extensions):
         return Verdict.UNCONFIRMED

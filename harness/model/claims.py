@@ -100,6 +100,13 @@ def objective_unit(problem: Problem) -> float:
     return _unit(problem, np.arange(problem.n), problem.c)
 
 
+def supporting_bound(problem: Problem, bound: float, x: Floats, relaxed: float) -> float:
+    """The least proved bound that backs a master's `bound` at `x`, above the relaxation's value `relaxed`."""
+    if bound == math.inf:
+        return bound
+    return bound - MARGIN * max(objective_size(problem, x), bound - relaxed)
+
+
 def removed_by(problem: Problem, cuts: Sequence[Cut], solution: Floats, tolerance: float) -> list[int]:
     """The positions of the cuts that a solution violates by more than this share of their terms there."""
     matrix, rhs = cut_rows(cuts, problem.n)

@@ -201,7 +201,7 @@ class RunRecord(Traced):
     keeps_only_an_optimum: bool = False
     #: The tolerances that differ from the other methods', and the checks that are looser than by default.
     own_tolerances: dict[str, float] = field(default_factory=dict)
-    #: The reformulation that it worked on, and for one that is not built in, the verdict on its bound.
+    #: The reformulation that it worked on, and for one that is not built in, the verdict on it.
     formulation: str = ""
     formulation_verdict: Verdict | None = None
     proof: ProofRecord | None = None

@@ -9,7 +9,7 @@ import numpy as np
 from harness.arrays import Floats
 from harness.model import Cut, Problem
 from harness.model.bounds import explicit_bounds, propagated_bounds
-from harness.model.claims import MARGIN, Incumbent, objective_size
+from harness.model.claims import Incumbent, supporting_bound
 from harness.model.scaling import Scaling
 from harness.records import RunRecord, Status
 from harness.solvers.exact.search import search_below
@@ -37,11 +37,7 @@ def bound_evidence(
     `relaxed` is the relaxation's proved bound and `x` the last point. `cut_sets` are tried in turn, and the
     last has every cut. It is None for a solver's own cuts, which only a solve can check.
     """
-    wanted = (
-        bound - MARGIN * max(objective_size(scaling.original, x), bound - relaxed)
-        if bound < math.inf
-        else bound
-    )
+    wanted = supporting_bound(scaling.original, bound, x, relaxed)
     if relaxed >= wanted:
         return Evidence(MULTIPLIERS)
     with_cuts = scaling

@@ -7,7 +7,7 @@ from harness.audit.judge import removal
 from harness.audit.tally import tally
 from harness.errors import UnsupportedError
 from harness.model import Cut, Problem
-from harness.model.claims import MARGIN, objective_size, removed_by
+from harness.model.claims import as_incumbent, removed_by
 from harness.model.tolerances import Tolerances
 from harness.records import RunRecord, SolveRecord, Status, Verdict
 from harness.root.formulation import Formulation
@@ -82,8 +82,8 @@ class SolveComparison:
             return False
         if result.x is None or result.objective is None:
             return True
-        room = 2 * MARGIN * objective_size(self._plain, result.x[: self._plain.n])
-        return self._plain.sign * (result.objective - value) > room
+        optimum = as_incumbent(self._plain, result.x[: self._plain.n])
+        return self._plain.sign * value < optimum.cutoff - optimum.margin
 
 
 def _contradiction(side: str, result: ExactResult, value: float | None) -> str:

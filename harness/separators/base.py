@@ -113,7 +113,7 @@ class Reformulation(Plugin, ABC):
 
     @abstractmethod
     def reformulate(self) -> Problem:
-        """A problem to which every solution extends at the same cost. It may be `self.problem` itself."""
+        """A problem with the same optimum, to which every solution extends at its cost; or `self.problem`."""
 
     @abstractmethod
     def extend(self, point: Floats) -> Floats:

@@ -50,12 +50,13 @@ def test_solve_warns_of_a_big_m_and_shows_the_gap_of_its_own_numbers(tmp_path, c
 
 def test_a_campaigns_workers_check_solutions_in_the_files_own_model(tmp_path):
     (path := tmp_path / "third.lp").write_text(
-        "Maximize\n gain: a + b + c\nSubject To\n share: 0.3333333334 a + 0.3333333334 b + 0.3333333334 c <= 1\n"
+        "Maximize\n gain: a + b + c\nSubject To\n"
+        " share: 0.3333333334 a + 0.3333333334 b + 0.3333333334 c <= 1\n"
         "Binaries\n a b c\nEnd\n"
     )
     config = tmp_path / "config.yaml"
     config.write_text(f"instances: [{path}]\nmethods: [none]\nsolver: scip\n")
-    harness.run_campaign(harness.load_config(config), tmp_path / "out")
+    harness.run_campaign(config, progress=False, out=tmp_path / "out")
     (record,) = harness.load_runs(tmp_path / "out")
     assert (record.solve.objective, record.violated_row) == (3, "row 'share'")
     assert record.violation == pytest.approx(2e-10, rel=1e-4)
@@ -74,7 +75,8 @@ def network(seed):
     costs += "".join(f" + {random.integers(5, 30)} s{k}" for k in range(n - 1))
     demands = "".join(f" d{k} >= {random.integers(1, 50)}\n" for k in range(n))
     link = " link: s0 - 50 open <= 0\n"
-    return f"Minimize\n cost: 20 open {costs}\nSubject To\n{''.join(rows)}{link}Bounds\n{demands}Binaries\n open\nEnd\n"
+    constraints = f"Subject To\n{''.join(rows)}{link}Bounds\n{demands}"
+    return f"Minimize\n cost: 20 open {costs}\n{constraints}Binaries\n open\nEnd\n"
 
 
 @pytest.mark.parametrize("seed", range(100 if EVERYTHING else 12))
@@ -85,22 +87,22 @@ def test_a_network_with_an_unreachable_customer_is_infeasible(tmp_path, seed):
     assert harness.run_root(problem, "uniform").record.status == "relaxation_infeasible"
 
 
-def portfolio(seed, most):
-    """CPLEX's first points are whole, so it only refines its cones and may never call back."""
+def portfolio(seed):
+    """CPLEX's points are whole while it refines its cones, so it may end the root and never call back."""
     cp = pytest.importorskip("cvxpy")
     random = np.random.default_rng(seed)
-    returns = random.normal(0.001, 0.01, (30, 5)) + random.normal(0, 0.01, (30, 1))
-    w, held = cp.Variable(5, nonneg=True), cp.Variable(5, boolean=True)
-    gain = returns.mean(0) @ w - 3 * cp.quad_form(w, np.cov(returns.T))
-    return cp.Problem(cp.Maximize(gain), [cp.sum(w) == 1, w <= held, cp.sum(held) <= most])
+    risks, returns = random.normal(0, 0.05, (12, 12)), random.uniform(0, 0.1, 12)
+    w, held = cp.Variable(12, nonneg=True), cp.Variable(12, boolean=True)
+    rows = [cp.sum(w) == 1, w <= held, cp.sum(held) <= 10, cp.norm(risks @ w) <= 0.04]
+    return cp.Problem(cp.Maximize(returns @ w), rows)
 
 
 @pytest.mark.parametrize("method", ["uniform", "cplex"])
 def test_a_finished_run_has_a_bound(tmp_path, method):
     pytest.importorskip("cplex")
     stood_in = 0
-    for seed in range(8):
-        problem = harness.as_problem(portfolio(seed, 4))
+    for seed in range(3):
+        problem = harness.as_problem(portfolio(seed))
         record = harness.run_root(problem, method, master="cplex").record
         assert record.status.finished and record.summary()["bound"] is not None
         best = solve_exactly(problem, 60).objective

@@ -40,6 +40,8 @@ def _submit(callback: Any, matrix: Matrix, sides: Floats, use: int) -> None:
 class CplexMaster(CplexBackend, Master):
     """One thread, no presolve, no heuristics, no cuts of CPLEX's own, and no node beyond the root."""
 
+    _has_shown_its_bound = False
+
     def configure(self, parameters: Any) -> None:
         """Set CPLEX's parameters."""
         self.configure_limits(parameters)
@@ -110,6 +112,7 @@ class CplexMaster(CplexBackend, Master):
             self._forced.update(again)
             _submit(callback, submitted.matrix[again], submitted.rhs[again], callback.use_cut.force)
             return True
+        self._has_shown_its_bound = True
         cuts = on_point(MasterPoint(x, callback.get_objective_value(), callback.get_num_iterations()))
         if cuts:
             self.submit(callback, cuts)
@@ -134,9 +137,12 @@ class CplexMaster(CplexBackend, Master):
         if status in (names.MIP_infeasible, names.MIP_infeasible_or_unbounded):
             return Ending(Status.INTEGER_INFEASIBLE)
         if status in (names.node_limit_feasible, names.node_limit_infeasible):
-            return Ending(
-                Status.MASTER_ENDED, f"CPLEX ended the root by itself ({solution.get_status_string()})"
-            )
+            message = f"CPLEX ended the root by itself ({solution.get_status_string()})"
+            if self._has_shown_its_bound or self.relaxation.x is None:
+                return Ending(Status.MASTER_ENDED, message)
+            # While it only refines its cones, CPLEX calls nothing back. Its last bound is all that it shows.
+            bound, iterations = solution.MIP.get_best_objective(), solution.progress.get_num_iterations()
+            return Ending(Status.MASTER_ENDED, message, MasterPoint(self.relaxation.x, bound, iterations))
         if status in (names.mem_limit_feasible, names.mem_limit_infeasible):
             raise MemoryError(f"CPLEX: {solution.get_status_string()}")
         return Ending(
@@ -192,11 +198,3 @@ class CplexDefault(CplexMaster):
 
     def ending_by_callback(self) -> Ending | None:
         return Ending(Status.MASTER_ENDED, "CPLEX ended the root by itself") if self._loop_ended else None
-
-    def _ending(self, solution: Any) -> Ending:
-        ending = super()._ending(solution)
-        if ending.status is not Status.MASTER_ENDED or self.relaxation.x is None:
-            return ending
-        # While it only refines its cones, CPLEX calls nothing back. Its last bound is then all that it shows.
-        bound, iterations = solution.MIP.get_best_objective(), solution.progress.get_num_iterations()
-        return ending._replace(point=MasterPoint(self.relaxation.x, bound, iterations))
