@@ -63,7 +63,7 @@ class Auditor:
                 self.refute_by(x)
         for cut in self._open():
             if time.perf_counter() < start + _SEARCH_SHARE * seconds and self._needs_own_proof(cut):
-                self._search(cut)
+                self._search(cut, pool)
         deadline, each, hopeless = start + seconds, _FIRST_SECONDS, set[Cut]()
         while time.perf_counter() < deadline and (
             cuts := [cut for cut in self._open() if self._needs_own_proof(cut) and cut not in hopeless]
@@ -111,14 +111,14 @@ class Auditor:
         )
         return cut.verdict is Verdict.UNCONFIRMED and not waits
 
-    def _search(self, cut: Cut) -> None:
+    def _search(self, cut: Cut, pool: PointPool) -> None:
         if (proved := search_certificate(self._problem, cut, _MOST_SPLITS)) is None:
             return
-        if proved.rhs < cut.rhs:  # Its minimum over a larger set is within a solver's noise of its side.
-            cut.verdict = Verdict.CONFIRMED
-        else:
+        if proved.rhs >= cut.rhs:
             cut.certificate, cut.verdict = proved.certificate, Verdict.CERTIFIED
             self._parents.pop(cut, None)
+        elif proved.rhs >= confirming_bound(self._problem, cut, [*self._solutions, *pool.points]):
+            cut.verdict = Verdict.CONFIRMED
 
     def _minimise(self, cut: Cut, seconds: float, pool: PointPool) -> None:
         alpha = np.zeros(self._problem.n)

@@ -239,8 +239,8 @@ class CertificateChecker:
         weights = Matrix(terms.weights + shifts) if shifts.nnz else terms.weights
         combination = combine(self._problem, weights, terms.rows, terms.sides)
         sizes = cut_sizes(terms.alphas, terms.betas, self._magnitudes)
-        sides, rounding = implied_sides(combination, terms.alphas, sizes, self._box, self._magnitudes)
-        return sides + np.where(rounding <= NEGLIGIBLE * sizes, rounding, 0.0), sides - rounding
+        sides, rounding, safe = implied_sides(combination, terms.alphas, sizes, self._box, self._magnitudes)
+        return sides + np.where(rounding <= NEGLIGIBLE * sizes, rounding, 0.0), safe
 
     def _far_misses(self, terms: _Terms) -> tuple[Mask, Mask]:
         """Which terms miss by more than a solver's noise: in a coefficient, and in the right-hand side."""

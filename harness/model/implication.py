@@ -54,10 +54,19 @@ def cut_sizes(alphas: Matrix, betas: Floats, magnitudes: Floats) -> Floats:
     return np.maximum(row_maxima(entry_rows(alphas), terms, len(betas)), abs(betas))
 
 
+class Implied(NamedTuple):
+    """Right-hand sides that follow, or -inf, and the most by which rounding can have lowered each."""
+
+    sides: Floats
+    rounding: Floats
+    #: For making a cut: lower sides, which pass the check in whatever order the rows are added.
+    safe_sides: Floats
+
+
 def implied_sides(
     combination: Combination, alphas: Matrix, sizes: Floats, box: Box, magnitudes: Floats
-) -> tuple[Floats, Floats]:
-    """The right-hand side that follows for each row of `alphas`, or -inf, and its room for rounding."""
+) -> Implied:
+    """What follows for each row of `alphas`."""
     # As one complex matrix, residuals and errors share a sparsity pattern.
     entries = Matrix(alphas - combination.a + 1j * combination.a_error)
     rows, columns, residuals, errors = (
@@ -76,7 +85,9 @@ def implied_sides(
     sides = np.nan_to_num(combination.b + paid - error, nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
     sides[rows[unpaid]] = -np.inf
     paid_at = abs(least) / np.maximum(abs(residuals) + errors, np.finfo(float).tiny)
-    return sides, 2 * error + np.bincount(rows, errors * paid_at, len(sizes))
+    rounding = 2 * error + np.bincount(rows, errors * paid_at, len(sizes))
+    caution = 2 * error + np.bincount(rows, errors * np.maximum(magnitudes[columns], paid_at), len(sizes))
+    return Implied(sides, rounding, sides - caution)
 
 
 def implied_rows(problem: Problem, weights: Matrix) -> tuple[Matrix, Floats]:
@@ -95,8 +106,8 @@ def implied_rows(problem: Problem, weights: Matrix) -> tuple[Matrix, Floats]:
     towards_bound = np.where(abs(box.lower) <= abs(box.upper), 1.0 * np.isfinite(box.lower), -1.0)
     shifts = 2 * errors.data * towards_bound[errors.indices] * doubtful[rows]
     alphas = Matrix(alphas + Matrix((shifts, errors.indices, errors.indptr), shape=errors.shape))
-    implied, rounding = implied_sides(combination, alphas, sizes / 4, box, magnitudes)
-    return alphas, np.where(doubtful, implied - rounding, sides)
+    implied = implied_sides(combination, alphas, sizes / 4, box, magnitudes)
+    return alphas, np.where(doubtful, implied.safe_sides, sides)
 
 
 def _sizes(matrix: Matrix) -> Matrix:

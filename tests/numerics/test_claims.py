@@ -62,6 +62,16 @@ def test_a_penalty_widens_no_margin(M):
     assert M > 1e9 or removed_by(penalised, [cut], points[0], 1e-6) == [0]
 
 
+@pytest.mark.parametrize("M", [1e3, 1e6, 1e9])
+def test_a_big_m_in_a_cut_does_not_get_it_confirmed(monkeypatch, M):
+    # x >= 5 - M (1 - z) holds, and the cut has 5.05 in place of 5. No point is known beforehand.
+    monkeypatch.setattr("harness.audit.points.PointPool.fill", lambda self, deadline: None)
+    problem = over([[1, 0], [0, 1], [0, -1], [1, -M]], [0, 0, 1, M - 5], integers=[1], objective=[1, -9])
+    cut = replace(Cut.from_dense([1, -M], 5.05 - M), number=0, verdict=harness.Verdict.UNCONFIRMED)
+    Auditor(problem, [cut], [0]).run(10.0)
+    assert cut.verdict == "refuted"
+
+
 def test_a_point_just_outside_is_repaired_and_one_far_outside_is_not():
     # x0 + x1 = 1, x >= 0, and t >= x1^2.
     G, h = [[1, 0, 0], [0, 1, 0], [0, 0, 1], [0, 0, 1], [0, 2, 0]], [0, 0, 1, -1, 0]
