@@ -55,8 +55,11 @@ def checked_answer(
     if not doubt and last.status == "time_limit" and (has_big_m or seconds_left > SECOND_OPINION_SECONDS):
         doubt = "the solver did not finish on a model with a large big-M"
     if not doubt and last.status == "optimal":
-        seconds = max(deadline - time.perf_counter() if has_big_m else 0.0, SECOND_OPINION_SECONDS)
-        better, excluded_by = search_below(search.scaling, best.cutoff, seconds, witnesses)
+        seconds, first = SECOND_OPINION_SECONDS, None
+        if has_big_m:
+            # This solve must finish. It is of a tightened problem, so the same solver is independent enough.
+            seconds, first = max(deadline - time.perf_counter(), seconds), solver
+        better, excluded_by = search_below(search.scaling, best.cutoff, seconds, witnesses, first)
         evidence = excluded_by and f"an independent solve by {excluded_by}"
         if better.x is not None:
             witnesses.append(better.x)

@@ -7,11 +7,10 @@ from harness.errors import UnsupportedError
 from harness.model import Problem
 
 
-def able_exact_solvers(problem: Problem) -> list[str]:
-    """Those that are installed, licensed and take the problem, in order of preference."""
-    return [
-        name for name in REGISTRY["exact solver"] if not backend_class("exact solver", name).refusal(problem)
-    ]
+def able_exact_solvers(problem: Problem, first: str | None = None) -> list[str]:
+    """Those that are installed, licensed and take the problem, in order of preference after `first`."""
+    names = sorted(REGISTRY["exact solver"], key=lambda name: name != first)
+    return [name for name in names if not backend_class("exact solver", name).refusal(problem)]
 
 
 def choose_exact_solver(problem: Problem, choices: Sequence[str] = ()) -> str:

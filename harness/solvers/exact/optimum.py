@@ -55,7 +55,7 @@ def solve_exactly(
             if found.x is not None
             else answer
         )
-    solvers = [name, *(other for other in able_exact_solvers(problem) if other != name)]
+    solvers = able_exact_solvers(problem, first=name)
     search = Search(relaxation.scaling or natural_scaling(problem), seed)
     for x in known:
         search.keep(x)

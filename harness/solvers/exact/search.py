@@ -185,12 +185,17 @@ class Below(NamedTuple):
     excluded_by: str | None = None
 
 
-def search_below(scaling: Scaling, value: float, seconds: float, known: Sequence[Floats] = ()) -> Below:
-    """Look for a solution whose minimisation is under `value`, which may be inf. `known` ones give units."""
+def search_below(
+    scaling: Scaling, value: float, seconds: float, known: Sequence[Floats] = (), first: str | None = None
+) -> Below:
+    """Look for a solution whose minimisation is under `value`, which may be inf.
+
+    The best of the `known` solutions gives the units, and the solver named `first` is tried first.
+    """
     search, deadline, claims = Search(scaling), time.perf_counter() + seconds, []
     for x in known:
         search.keep(x)
-    for attempt in attempts(able_exact_solvers(scaling.original)):
+    for attempt in attempts(able_exact_solvers(scaling.original, first)):
         if search.best.value < value or (left := deadline - time.perf_counter()) <= 0:
             break
         claims.append(search.run(attempt, left, value))
