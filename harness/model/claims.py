@@ -21,12 +21,16 @@ from harness.model.source import user_model
 FEASIBILITY = 1e-9
 #: Two values of an objective, or of a cut's two sides, are equal if they differ by this share of their size.
 MARGIN = 1e-5
-#: An objective whose terms cancel has at least this share of their size.
-_CANCELLATION = 1e-2
+#: An objective whose terms cancel has this share of their size, but at most so many times its own.
+_CANCELLATION, _MOST_CANCELLATION = 1e-2, 10.0
+#: A solver's bound is taken to be wrong by this share of the objective's terms.
+_SOLVER_ERROR = 1e-9
 #: A sum is zero if it is under this share of its smallest coefficient.
 _ZERO = 1e-9
-#: The error of a cut's computed coefficients, as a share of its terms.
+#: The error of computed coefficients, as a share of their terms.
 _COEFFICIENT_ERROR = 1e-12
+#: In a cut's size, a value beyond the first number counts only with the second share.
+_PLAIN_VALUE, _SHARE_BEYOND = 1e3, 1e-5
 
 
 class Violation(NamedTuple):
@@ -61,11 +65,17 @@ class Incumbent(NamedTuple):
     x: Floats | None = None
     value: float = math.inf
     margin: float = 0.0
+    #: The sum of the objective's continuous terms, which may cancel to far less.
+    terms: float = 0.0
 
     @property
     def cutoff(self) -> float:
         """A solution counts as better only if its value is under this."""
         return self.value - self.margin
+
+    def solver_error(self, scale: float) -> float:
+        """What must be taken off the bound of a solver that was given the objective divided by `scale`."""
+        return _SOLVER_ERROR * (self.terms + scale)
 
     def refutes(self, bound: float) -> bool:
         """Whether it shows the bound to be wrong. An infinite bound is the claim of infeasibility."""
@@ -82,17 +92,17 @@ def as_incumbent(problem: Problem, x: Floats | None) -> Incumbent:
         return Incumbent()
     model = user_model(problem)
     objective = model.objective(x) if model else problem.objective(x)
-    return Incumbent(x, problem.sign * objective, MARGIN * objective_size(problem, x))
+    terms = float(abs(problem.c * x)[~problem.integer].sum())
+    return Incumbent(x, problem.sign * objective, MARGIN * objective_size(problem, x), terms)
 
 
 def objective_size(problem: Problem, x: Floats) -> float:
-    """The size of the objective at `x`. A constant, or a big-M that cancels against one, adds nothing."""
-    terms = problem.c * x
-    continuous, whole = terms[~problem.integer], math.fsum(terms[problem.integer])
-    value = min(abs(continuous.sum() + whole), abs(continuous.sum() + (whole + problem.c0)))
-    before_cancelling = abs(continuous).sum() + min(abs(whole), abs(whole + problem.c0))
-    size, unit = float(max(value, _CANCELLATION * before_cancelling)), objective_unit(problem)
-    return size if size > _ZERO * unit else _CANCELLATION * unit
+    """The size of the objective at `x`. A constant adds nothing to it, and terms that cancel add little."""
+    terms, unit = problem.c * x, objective_unit(problem)
+    value, without_constant = abs(math.fsum([*terms, problem.c0])), abs(math.fsum(terms))
+    continuous = float(abs(terms[~problem.integer]).sum())
+    size = max(min(value, without_constant), min(_CANCELLATION * continuous, _MOST_CANCELLATION * value))
+    return size if size > _ZERO * unit + _COEFFICIENT_ERROR * continuous else max(size, _CANCELLATION * unit)
 
 
 def objective_unit(problem: Problem) -> float:
@@ -104,14 +114,14 @@ def supporting_bound(problem: Problem, bound: float, x: Floats, relaxed: float) 
     """The least proved bound that backs a master's `bound` at `x`, above the relaxation's value `relaxed`."""
     if bound == math.inf:
         return bound
-    return bound - MARGIN * max(objective_size(problem, x), bound - relaxed)
+    rise = min(bound - relaxed, _MOST_CANCELLATION * abs(bound))
+    return bound - MARGIN * max(objective_size(problem, x), rise)
 
 
 def removed_by(problem: Problem, cuts: Sequence[Cut], solution: Floats, tolerance: float) -> list[int]:
     """The positions of the cuts that a solution violates by more than this share of their terms there."""
     matrix, rhs = cut_rows(cuts, problem.n)
-    on_integers = np.where(problem.integer, solution, 0.0)
-    size = abs(matrix) @ abs(solution - on_integers) + abs(rhs - matrix @ on_integers)
+    size = abs(matrix) @ _counted_values(problem, solution)
     at_least_a_step = np.maximum(abs(solution), _steps(problem))
     gross = np.bincount(entry_rows(matrix), abs(matrix.data) * at_least_a_step[matrix.indices], len(rhs))
     return np.flatnonzero(rhs - matrix @ solution > tolerance * size + _COEFFICIENT_ERROR * gross).tolist()
@@ -122,9 +132,9 @@ def confirming_bound(problem: Problem, cut: Cut, solutions: Sequence[Floats]) ->
 
     The margin is relative to the cut's continuous terms, at the solution where these are smallest.
     """
-    continuous, unit = ~problem.integer[cut.index], _unit(problem, cut.index, cut.value)
-    sizes = [float(abs(cut.value * x[cut.index])[continuous].sum()) for x in solutions]
-    at_zero = _CANCELLATION * unit if continuous.any() else unit
+    unit = _unit(problem, cut.index, cut.value)
+    sizes = [float(abs(cut.value) @ _counted_values(problem, x)[cut.index]) for x in solutions]
+    at_zero = unit if problem.integer[cut.index].all() else _CANCELLATION * unit
     return cut.rhs - MARGIN * min((size for size in sizes if size > _ZERO * unit), default=at_zero)
 
 
@@ -133,10 +143,16 @@ def rounded(problem: Problem, x: Floats) -> Floats:
     return np.where(problem.integer, np.rint(x) + 0.0, x)
 
 
+def _counted_values(problem: Problem, x: Floats) -> Floats:
+    """What each value adds to a cut's size. A large one, such as a date in seconds, may be mostly offset."""
+    values = np.where(problem.integer, 0.0, abs(x))
+    return np.minimum(values, np.maximum(_PLAIN_VALUE, _SHARE_BEYOND * values))
+
+
 def _unit(problem: Problem, index: Indices, coefficients: Floats) -> float:
-    """The least change of a sum when one of its variables takes a step."""
+    """The least change of a sum when one of its variables takes a step, and never more than 1."""
     changes = abs(coefficients) * _steps(problem)[index]
-    return float(changes[changes > 0].min()) if changes.any() else 1.0
+    return float(changes.min(where=changes > 0, initial=1.0))
 
 
 def _steps(problem: Problem) -> Floats:

@@ -1,8 +1,8 @@
 """How far a point is from each constraint, and how much of that its own inaccuracy explains.
 
 A constraint holds if it would hold exactly once each continuous value moved by the tolerance, relative to
-that value. Integers and constants are exact, so a big-M earns no tolerance, and nor does a bound that the
-point is far from. Beyond that, only the rounding of floating-point numbers is allowed for.
+that value. Large terms earn less than that. Integers and constants are exact, so a big-M earns no tolerance,
+and nor does a bound that the point is far from. Beyond that, only floating-point rounding is allowed for.
 """
 
 from collections.abc import Callable
@@ -17,6 +17,8 @@ from harness.model.problem import Problem
 
 #: The relative error of a stored number that is not whole, and of one operation on it.
 ROUNDING = 2 * float(np.finfo(float).eps)
+#: Terms of 1e9 may cancel to 1, so a row's room beyond this amount counts only with the second share.
+_PLAIN_ROOM, _SHARE_BEYOND = 1e-7, 1e-4
 #: The directions in which a point is moved to see how sensitive a function is to it.
 _DIRECTIONS = 3
 
@@ -38,7 +40,9 @@ class RowSums:
         whole = (errors == 0) & (terms == np.rint(terms))
         self._whole = np.bincount(rows, np.where(whole, terms, 0.0), count)
         self._rest = np.bincount(rows, np.where(whole, 0.0, terms), count)
-        self._room = np.bincount(rows, np.where(whole, 0.0, errors + ROUNDING * abs(terms)), count) + 0.0
+        room = np.bincount(rows, errors, count)
+        rounding = np.bincount(rows, np.where(whole, 0.0, ROUNDING * abs(terms)), count)
+        self._room: Floats = np.minimum(room, np.maximum(_PLAIN_ROOM, _SHARE_BEYOND * room)) + rounding
 
     @classmethod
     def linear(cls, matrix: Matrix, integer: Mask, x: Floats, tolerance: float) -> "RowSums":

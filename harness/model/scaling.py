@@ -23,6 +23,7 @@ from harness.arrays import (
     scaled_matrix,
     stacked,
 )
+from harness.model.claims import objective_size
 from harness.model.cut import Cut, cut_rows
 from harness.model.disjunction import Disjunction, Split, Term
 from harness.model.heads import Heads, rotated_heads
@@ -189,11 +190,11 @@ class Scaling:
     def refitted(self, x: Floats) -> "Scaling":
         """The scaling for a solution near `x`, which tells more than the data do."""
         scaling = fit_scaling(self.original, magnitudes_around(self.original, x))
-        terms = float(abs(self.original.c) @ abs(np.nan_to_num(x, posinf=0.0, neginf=0.0)))
-        if not 0 < terms < scaling.objective:
+        size = objective_size(self.original, np.nan_to_num(x, posinf=0.0, neginf=0.0))
+        if not 0 < size < scaling.objective or not self.original.c.any():
             return scaling
         largest = float((abs(self.original.c) * scaling.columns).max())
-        return replace(scaling, objective=float(power_of_two(max(terms, largest / _LARGEST_COST))))
+        return replace(scaling, objective=float(power_of_two(max(size, largest / _LARGEST_COST))))
 
     def _on_slacks(self, array: Any, factors: Floats) -> Any:
         """The map from slacks to scaled slacks, along the first axis. It is symmetric."""

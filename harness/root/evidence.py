@@ -46,7 +46,8 @@ def bound_evidence(
             return Evidence(MULTIPLIERS)
     # A master may know more than the relaxation does, as when it probes on integers.
     seconds = _BASELINE_SECONDS if cut_sets is None else _SOLVE_SECONDS
-    found, excluded_by = search_below(with_cuts, wanted, seconds)
+    start = polish(with_cuts.original, x).x
+    found, excluded_by = search_below(with_cuts, wanted, seconds, [] if start is None else [start])
     if found.x is not None:
         return Evidence(None, scaling.original.sign * found.value)
     return Evidence(INDEPENDENT_SOLVE if excluded_by else None)
@@ -98,12 +99,14 @@ def require_evidence(
     record.evidence, against = bound_evidence(scaling, sign * relaxation.bound, bound, x, cut_sets)
     if record.evidence is None and (against is not None or cut_sets is not None or bound == math.inf):
         claim = "that no solution is left" if bound == math.inf else f"the bound {sign * bound:.10g}"
-        record.status, record.message = (
-            Status.NUMERICAL_FAILURE,
-            f"the master claims {claim}, "
-            + (
-                "which could not be confirmed"
-                if against is None
-                else f"but there is one of value {against:.10g}"
-            ),
+        reason = (
+            "which could not be confirmed" if against is None else f"but there is one of value {against:.10g}"
         )
+        withdraw_bounds(record, f"the master claims {claim}, {reason}")
+
+
+def withdraw_bounds(record: RunRecord, message: str) -> None:
+    """Fail the run. Its bounds go too, so that none is taken for a result."""
+    record.status, record.message, record.evidence = Status.NUMERICAL_FAILURE, message, None
+    for entry in record.trace:
+        entry.bound = entry.gap_closed = None

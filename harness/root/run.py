@@ -22,7 +22,7 @@ from harness.model.tolerances import CHECKS, Tolerances
 from harness.records import RunRecord, Status
 from harness.root.arguments import as_instance, as_method, as_settings, check_callback
 from harness.root.choice import choose_backends, master_class, warm_up
-from harness.root.evidence import IntegerPoints
+from harness.root.evidence import IntegerPoints, withdraw_bounds
 from harness.root.failures import record_error
 from harness.root.formulation import Formulation
 from harness.root.node import RootNode
@@ -226,10 +226,8 @@ def _hold_against(record: RunRecord, problem: Problem, found: Incumbent) -> None
     if record.status is Status.INTEGER_POINT and found.x is not None:
         record_violation(record, problem, found.x)
     elif record.status.finished and bound is not None and found.refutes(problem.sign * bound):
-        record.status, record.evidence = Status.NUMERICAL_FAILURE, None
-        record.message = (
-            f"the bound {bound:.10g} passes a solution of value {problem.sign * found.value:.10g}"
-        )
+        value = problem.sign * found.value
+        withdraw_bounds(record, f"the bound {bound:.10g} passes a solution of value {value:.10g}")
 
 
 def _suggest_scaling(problem: Problem, method: Method, record: RunRecord) -> None:

@@ -38,15 +38,15 @@ def polish(problem: Problem, x: Floats, kept: Indices | None = None) -> Incumben
     if len(free) and (solved := good_point(rest)) is not None:
         whole = point.copy()
         whole[free] = solved
-        best = _checked(problem, whole)
+        best = _checked(problem, whole, fixed)
     if problem.c @ point + problem.c0 < best.cutoff:
-        return min(best, _checked(problem, point), key=lambda found: found.value)
+        return min(best, _checked(problem, point, fixed), key=lambda found: found.value)
     return best
 
 
-def _checked(problem: Problem, x: Floats) -> Incumbent:
-    point = repaired(problem, x, tolerance=_AIM)
-    return as_incumbent(problem, repaired(problem, x) if point is None else point)
+def _checked(problem: Problem, x: Floats, fixed: Mask) -> Incumbent:
+    point = repaired(problem, x, tolerance=_AIM, fixed=fixed)
+    return as_incumbent(problem, repaired(problem, x, fixed=fixed) if point is None else point)
 
 
 def _restricted(problem: Problem, fixed: Mask, x: Floats) -> Problem:

@@ -33,6 +33,8 @@ _OPTIMAL, _INACCURATE = 1e-6, 2 * MARGIN
 _NEARLY_FEASIBLE = 1e-6
 #: A value under the first share of the objective's unit is zero, and has the second share as its size.
 _NEARLY_ZERO, _SIZE_AT_ZERO = 1e-5, 0.1
+#: Terms that cancel leave the objective this share of their size.
+_SHARE_OF_TERMS = 1e-2
 
 NO_ANSWER = (
     "the numerics failed: no answer for the conic relaxation held up against the data. "
@@ -214,8 +216,9 @@ def _checked_optimum(
 
 
 def _size(problem: Problem, x: Floats) -> float:
-    """The objective's size. A relaxation's value is often zero, which an interior-point method only nears."""
-    size, unit = objective_size(problem, x), objective_unit(problem)
+    """What an interior-point method's error is relative to. The bound is proved whatever this is."""
+    unit, terms = objective_unit(problem), float(abs(problem.c) @ abs(x))
+    size = max(objective_size(problem, x), _SHARE_OF_TERMS * terms)
     return max(size, _SIZE_AT_ZERO * unit) if abs(problem.c @ x) < _NEARLY_ZERO * unit else size
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from harness.arrays import Floats, Matrix, row_scales, scaled_matrix, stacked
+from harness.arrays import Floats, Mask, Matrix, row_scales, scaled_matrix, stacked
 from harness.model import Problem
 from harness.model.bounds import explicit_bounds
 from harness.model.claims import FEASIBILITY, is_feasible, rounded
@@ -17,8 +17,8 @@ from harness.solvers.outer import tangents
 #: taken for zero in turn.
 _NOISE_LEVELS = (1e-9, 0.0, 1e-6, 1e-4)
 _MAX_STEPS = 30
-#: A step leaves a row this share of its tolerance, or if that is impossible, nearly all of it.
-_AIMS = (1e-2, 0.9)
+#: A step may miss a row by this share of its tolerance. A big-M could turn more into a real violation.
+_AIM = 1e-3
 #: A variable at zero costs this much more to move, so that it stays there if it can.
 _ZERO_COST = 1e3
 #: A value that a step shrinks to this share was meant to vanish.
@@ -30,22 +30,31 @@ _JUST_OUTSIDE = 1e-4
 
 
 def repaired(
-    problem: Problem, x: Floats, sizes: Floats | None = None, tolerance: float = FEASIBILITY
+    problem: Problem,
+    x: Floats,
+    sizes: Floats | None = None,
+    tolerance: float = FEASIBILITY,
+    fixed: Mask | None = None,
 ) -> Floats | None:
-    """A feasible point near `x`, or None. The `sizes` of the variables guide the search, not the check."""
+    """A feasible point near `x`, in which the integers and any `fixed` variables stay; or None.
+
+    The `sizes` of the variables guide the search, not the check.
+    """
     if x.shape != (problem.n,) or not np.isfinite(x).all():
         return None
     problem = problem.read_only()
     sizes = magnitudes(problem) if sizes is None else sizes
+    fixed = problem.integer if fixed is None else fixed | problem.integer
     lower, upper = explicit_bounds(problem)
     tried: list[Floats] = []
     for noise in _NOISE_LEVELS:
         cleaned = np.clip(np.where(abs(x) <= noise * sizes, 0.0, x), lower, upper)
-        start = np.where(problem.integer, rounded(problem, x), cleaned)
+        start = np.where(fixed, rounded(problem, x), cleaned)
         if any(np.array_equal(start, earlier) for earlier in tried):
             continue
         tried.append(start)
-        if (point := _corrected(problem, start, sizes, tolerance)) is not None:
+        columns = np.where(fixed, 0.0, np.maximum(sizes, abs(start)))
+        if (point := _corrected(problem, start, columns, tolerance)) is not None:
             return point
     return None
 
@@ -60,18 +69,16 @@ def as_solution(problem: Problem, x: Floats) -> Floats | None:
     return point if (abs(point - x) <= _JUST_OUTSIDE * reach).all() else None
 
 
-def _corrected(problem: Problem, x: Floats, sizes: Floats, tolerance: float) -> Floats | None:
+def _corrected(problem: Problem, x: Floats, columns: Floats, tolerance: float) -> Floats | None:
     """Take the shortest step into the linear rows and the tangents at broken cones, until none is broken."""
     if is_feasible(problem, x, tolerance):
         return x
     outer = _OuterRows(problem)
-    columns = np.where(problem.integer, 0.0, np.maximum(sizes, abs(x)))
     for _ in range(_MAX_STEPS):
         matrix, slacks, room = outer.at(x, tolerance)
         matrix = scaled_matrix(matrix, None, columns)
         costs = np.where(x == 0, _ZERO_COST, 1.0)
-        steps = (_shortest_step(matrix, -slacks - aim * room, costs) for aim in _AIMS)
-        if (step := next((step for step in steps if step is not None), None)) is None:
+        if (step := _shortest_step(matrix, -slacks - _AIM * room, costs)) is None:
             return None
         moved = x + columns * step
         x = np.where(abs(moved) <= _VANISHED * abs(x), 0.0, moved)

@@ -13,6 +13,7 @@ from harness.records import Status
 from harness.solvers.exact import solve_exactly
 from harness.solvers.exact.choice import able_exact_solvers
 from harness.solvers.exact.search import SECOND_OPINION_SECONDS, Search, search_below
+from harness.solvers.relaxation import good_point
 from harness.solvers.trees.base import Claim
 
 _STATUSES = {
@@ -48,10 +49,15 @@ def checked_answer(
     for claim in claims:
         if claim.x is not None:
             search.offer(claim.x)
+    if not last.interrupted:
+        search.offer_rounding(good_point(problem))
     best, has_big_m = search.best, search.has_harmful_big_m()
     witnesses = [] if best.x is None else [best.x]
     bound = max((c.bound for c in claims if c.status in ("optimal", "time_limit")), default=-math.inf)
+    bound -= best.solver_error(search.scaling.objective)
     doubt, evidence = _doubt(problem, best, last, bound, known), None
+    if not doubt and search.has_huge_values():
+        doubt = "the solution has values that are too large for a solver"
     if not doubt and last.status == "time_limit" and (has_big_m or seconds_left > SECOND_OPINION_SECONDS):
         doubt = "the solver did not finish on a model with a large big-M"
     if not doubt and last.status == "optimal":
@@ -71,7 +77,7 @@ def checked_answer(
         return Answer(_STATUSES[last.status], min(bound, best.value), best, evidence, witnesses=witnesses)
 
     first = solver if solver in able_exact_solvers(problem) else None
-    confirm = has_big_m or last.status not in ("optimal", "time_limit", "failed")
+    confirm = has_big_m or search.has_huge_values() or last.status not in ("optimal", "time_limit", "failed")
     seconds = max(deadline - time.perf_counter(), SECOND_OPINION_SECONDS)
     again = solve_exactly(problem, seconds, first, confirm=confirm, known=[*witnesses, *known])
     status = _STATUSES.get(again.status, Status.NUMERICAL_FAILURE)

@@ -36,7 +36,7 @@ def with_small_big_ms(scaling: Scaling, cutoff: float, deadline: float) -> Scali
     result = tightened(problem, box)
     if len(limited := _still_limited(result, scaling.sizes)):
         # Propagation cannot see through a dense cone, but a conic solve for each variable can.
-        relaxed = fit_scaling(_without_big_ms(problem, scaling.sizes), scaling.sizes).with_cuts(good_enough)
+        relaxed = fit_scaling(without_big_ms(problem, scaling.sizes), scaling.sizes).with_cuts(good_enough)
         _narrow(box, relaxed, limited, deadline)
         if (box.lower <= box.upper).all():
             result = tightened(problem, box)
@@ -61,10 +61,10 @@ def _narrow(box: Box, scaling: Scaling, variables: Indices, deadline: float) -> 
         bounds[j] = sign * max(sign * bounds[j], (least - sizes[j]) * scaling.columns[j])
 
 
-def _big_m_blocks(problem: Problem, sizes: Floats) -> Mask:
+def _big_m_blocks(problem: Problem, sizes: Floats, least: float = BIG_M) -> Mask:
     """Which rows of G belong to an inequality or a cone with a big-M."""
     starts = problem.cones.block_start
-    return np.isin(starts, starts[big_m_ratios(problem, sizes) > BIG_M])
+    return np.isin(starts, starts[big_m_ratios(problem, sizes) > least])
 
 
 def _still_limited(problem: Problem, sizes: Floats) -> Indices:
@@ -77,9 +77,9 @@ def _still_limited(problem: Problem, sizes: Floats) -> Indices:
     return np.append(np.flatnonzero(direct), np.flatnonzero((beside @ pattern > 0) & ~direct & ~is_switch))
 
 
-def _without_big_ms(problem: Problem, sizes: Floats) -> Problem:
-    """A relaxation: each inequality and cone with a big-M is replaced by one that always holds."""
-    dropped = _big_m_blocks(problem, sizes)
+def without_big_ms(problem: Problem, sizes: Floats, least: float = BIG_M) -> Problem:
+    """A relaxation: each inequality and cone whose big-M is over `least` always holds."""
+    dropped = _big_m_blocks(problem, sizes, least)
     return replace(
         problem,
         G=canonical(scaled_matrix(problem.G, np.where(dropped, 0.0, 1.0))),
@@ -119,6 +119,15 @@ def leaking_variable(problem: Problem, x: Floats, sizes: Floats) -> int | None:
     fractions = abs(x - point)[rows.indices]
     scores = (violations[blocks][in_row] + abs(rows.data) * fractions) / others[in_row]
     return int(rows.indices[np.where(suspect, scores, -1.0).argmax()])
+
+
+def largest_switch(problem: Problem, sizes: Floats, least: float) -> int | None:
+    """A binary of the row with the largest big-M, if that is over `least`."""
+    ratios, (G, _, is_switch, _) = big_m_ratios(problem, sizes), switches(problem)
+    if not (ratios > least).any():
+        return None
+    in_row = is_switch & (entry_rows(G) == ratios.argmax())
+    return int(G.indices[np.where(in_row, abs(G.data), 0.0).argmax()])
 
 
 def branches(problem: Problem, j: int, value: float) -> list[Problem]:

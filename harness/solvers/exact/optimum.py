@@ -59,6 +59,7 @@ def solve_exactly(
     search = Search(relaxation.scaling or natural_scaling(problem), seed)
     for x in known:
         search.keep(x)
+    search.offer_rounding(relaxation.x)
     return _Solve(search, relaxation, confirm).run(solvers, time_limit)
 
 

@@ -16,7 +16,14 @@ from harness.model.magnitudes import BIG_M, big_m_ratios
 from harness.model.permutation import Permutation
 from harness.model.ranges import HARMFUL_BIG_M
 from harness.model.scaling import Scaling, fit_scaling, unscaled
-from harness.solvers.exact.big_m import branches, leaking_variable, switched_on, with_small_big_ms
+from harness.solvers.exact.big_m import (
+    branches,
+    largest_switch,
+    leaking_variable,
+    switched_on,
+    with_small_big_ms,
+    without_big_ms,
+)
 from harness.solvers.exact.choice import able_exact_solvers
 from harness.solvers.exact.result import ExactResult, Request
 from harness.solvers.polish import polish
@@ -24,6 +31,10 @@ from harness.solvers.polish import polish
 _SEEDS = 2_000_000_000
 #: The most of a solve's time that goes into bounds for its big-Ms.
 _TIGHTENING_SHARE = 0.3
+#: A solver's bound counts for nothing if a big-M is this many times what it limits.
+_RUINOUS_BIG_M = 2.0**20
+#: CPLEX has no integer beyond 2.1e9, and no solver tells neighbouring ones apart there.
+_LARGEST_VALUE = 1e9
 #: The least time that another solve gets to contradict or confirm the first.
 SECOND_OPINION_SECONDS = 1.0
 
@@ -85,9 +96,18 @@ class Search:
             if not np.array_equal(repaired, rounded(self.problem, rough)):
                 self._consider(polish(self.problem, repaired))
 
+    def offer_rounding(self, relaxed: Floats | None) -> None:
+        """Round the relaxation's optimum. That finds solutions at sizes where no solver looks."""
+        if relaxed is not None:
+            self._consider(polish(self.problem, relaxed))
+
     def keep(self, x: Floats) -> None:
         """The same without polishing."""
         self._consider(as_incumbent(self.problem, x))
+
+    def has_huge_values(self) -> bool:
+        """Whether the best solution is too large for a solver's bound to be believed in the first scaling."""
+        return _is_beyond_solvers(self.scaling, self.best.x)
 
     def has_harmful_big_m(self) -> bool:
         """Whether a big-M is so far beyond the best solution's values that a solver may well err."""
@@ -101,15 +121,17 @@ class Search:
             scaling = replace(unscaled(self.problem), sizes=scaling.sizes)
         elif _largest_big_m(scaling) > BIG_M:
             scaling = with_small_big_ms(scaling, cutoff, start + _TIGHTENING_SHARE * seconds)
-        elif not attempt.careful:
+        elif not attempt.careful and not _is_beyond_solvers(self.scaling, self.best.x):
             scaling = self.scaling
         left = max(start + seconds - time.perf_counter(), 1e-3)
         if _largest_big_m(scaling) <= HARMFUL_BIG_M:
             return self._solve(scaling, attempt, left, cutoff)
-        claim = self._solve(scaling, attempt, left if attempt.careful else first_try_seconds(left), cutoff)
         if attempt.careful:
-            claim = self._branch_on_leaks(scaling, claim, start + seconds, cutoff)
-        return replace(claim, had_big_m=True)
+            return self._branch_on_big_ms(scaling, attempt, start + seconds, cutoff)
+        claim = self._solve(scaling, attempt, first_try_seconds(left), cutoff)
+        # Beyond this size, even two solvers that agree are often wrong. They still find solutions.
+        bound = claim.bound if _largest_big_m(scaling) <= _RUINOUS_BIG_M else -math.inf
+        return replace(claim, bound=bound, had_big_m=True)
 
     def _consider(self, found: Incumbent) -> None:
         if found.value < self.best.value:
@@ -122,10 +144,11 @@ class Search:
         return self._refitted[1]
 
     def _solve(self, scaling: Scaling, attempt: Attempt, seconds: float, cutoff: float) -> Claim:
-        result, bound = self._call_solver(scaling, attempt, seconds, cutoff), -math.inf
+        raised = cutoff + self.best.solver_error(scaling.objective)
+        result, bound = self._call_solver(scaling, attempt, seconds, raised), -math.inf
         if result.status in ("unbounded", "infeasible_or_unbounded", "failed") and cutoff < math.inf:
             # An objective that may be unbounded gives no point, so it becomes a row.
-            under_cutoff = scaling.with_cuts([Cut.from_dense(-self.problem.c, self.problem.c0 - cutoff)])
+            under_cutoff = scaling.with_cuts([Cut.from_dense(-self.problem.c, self.problem.c0 - raised)])
             feasibility = under_cutoff.with_objective(np.zeros(self.problem.n))
             left = max(seconds - result.seconds, 1e-3)
             result = replace(self._call_solver(feasibility, attempt, left, math.inf), bound=None)
@@ -134,7 +157,10 @@ class Search:
         if result.status == "infeasible":
             bound = cutoff
         elif result.bound is not None:
-            bound = min(scaling.original_value(self.problem.sign * result.bound), cutoff)
+            bound = scaling.original_value(self.problem.sign * result.bound)
+            bound = min(bound - self.best.solver_error(scaling.objective), cutoff)
+        if any(_is_beyond_solvers(scaling, x) for x in (result.x, self.best.x)):
+            bound = -math.inf
         return Claim(attempt, bound, result)
 
     def _call_solver(self, scaling: Scaling, attempt: Attempt, seconds: float, cutoff: float) -> ExactResult:
@@ -154,24 +180,38 @@ class Search:
             result, x=scaling.original_point(shuffle.restore_point(result.x) if shuffle else result.x)
         )
 
-    def _branch_on_leaks(self, scaling: Scaling, root: Claim, deadline: float, cutoff: float) -> Claim:
-        """While a solver's optimum leaks through a big-M, fix that integer each way and solve again."""
-        pending, bounds, result = [(scaling.original, root)], [], root.result
+    def _branch_on_big_ms(self, scaling: Scaling, attempt: Attempt, deadline: float, cutoff: float) -> Claim:
+        """Solve without the ruinous big-M rows. While a point breaks a big-M row, branch on its integer."""
+        sizes, pending = scaling.sizes, [(scaling.original, -math.inf)]
+        bounds, results, had_big_m = list[float](), list[ExactResult](), False
         while pending:
-            problem, claim = pending.pop()
-            cutoff, x = min(cutoff, self.best.cutoff), claim.result.x
-            is_open = claim.bound < cutoff and time.perf_counter() < deadline
-            j = leaking_variable(problem, x, scaling.sizes) if is_open and x is not None else None
-            if j is None or x is None:
-                bounds.append(claim.bound)
+            problem, inherited = pending.pop()
+            cutoff, left = min(cutoff, self.best.cutoff), deadline - time.perf_counter()
+            if inherited >= cutoff or (left <= 0 and results):
+                bounds.append(inherited)
                 continue
-            for branch in branches(problem, j, float(np.rint(x[j]))):
-                units = replace(fit_scaling(branch, scaling.sizes), objective=scaling.objective)
-                found = self._solve(units, root.attempt, max(deadline - time.perf_counter(), 1e-3), cutoff)
-                pending.append((branch, replace(found, bound=max(found.bound, claim.bound))))
-                nodes, seconds = result.nodes + found.result.nodes, result.seconds + found.result.seconds
-                result = replace(result, nodes=nodes, seconds=seconds)
-        return replace(root, bound=min(bounds), result=result)
+            relaxed = fit_scaling(without_big_ms(problem, sizes, _RUINOUS_BIG_M), sizes)
+            had_big_m = had_big_m or _largest_big_m(relaxed) > HARMFUL_BIG_M
+            relaxed = replace(relaxed, objective=scaling.objective)
+            claim = self._solve(relaxed, attempt, max(left, 1e-3), cutoff)
+            results.append(claim.result)
+            bound, x = max(claim.bound, inherited), claim.result.x
+            j = None if x is None else leaking_variable(problem, x, sizes)
+            j = largest_switch(problem, sizes, _RUINOUS_BIG_M) if j is None else j
+            if j is None or bound >= min(cutoff, self.best.cutoff):
+                bounds.append(bound)
+            else:
+                value = 0.0 if x is None else float(np.rint(x[j]))
+                pending += [(branch, bound) for branch in branches(problem, j, value)]
+        status = "time_limit" if time.perf_counter() > deadline else results[-1].status
+        nodes, seconds = sum(r.nodes for r in results), sum(r.seconds for r in results)
+        result = replace(results[-1], status=status, nodes=nodes, seconds=seconds)
+        return Claim(attempt, min(bounds), result, had_big_m)
+
+
+def _is_beyond_solvers(scaling: Scaling, x: Floats | None) -> bool:
+    """Whether the point has a value so large that a solver may have stopped at its own infinity."""
+    return x is not None and bool((abs(scaling.scaled_point(x)) > _LARGEST_VALUE).any())
 
 
 def _largest_big_m(scaling: Scaling) -> float:

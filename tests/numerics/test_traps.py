@@ -1,0 +1,87 @@
+"""Models on which solvers agree on a wrong answer. The product gives the right one, or claims nothing."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import harness
+from harness import Cut
+from tests.numerics.user_sweep import verdicts_on
+
+cp = pytest.importorskip("cvxpy")
+SOLVERS = {"scip": "pyscipopt", "cplex": "cplex", "gurobi": "gurobipy"}
+
+
+@pytest.fixture(params=SOLVERS)
+def solver(request):
+    pytest.importorskip(SOLVERS[request.param])
+    return request.param
+
+
+def solved(model, solver, time_limit=60):
+    record = harness.solve(model, None, solver=solver, time_limit=time_limit).record
+    return record.status, record.solve.objective, record.solve.bound
+
+
+def coverage(seed, M):
+    """The heaviest set of points on a line that one disc of radius 1.25 covers."""
+    random = np.random.default_rng(seed)
+    places, weights = random.permutation(8)[:4], random.integers(1, 9, 4)
+    x, z = cp.Variable(2), cp.Variable(4, boolean=True)
+    rows = [cp.sum_squares(x - [a, a / 7]) <= 1.25**2 + M * (1 - z[k]) for k, a in enumerate(places)]
+    most = max(weights[(places >= a) & (places <= a + 2)].sum() for a in places)
+    return cp.Problem(cp.Maximize(weights @ z), rows), most
+
+
+def test_a_big_m_that_cannot_shrink_gives_the_optimum(solver):
+    model, most = coverage(list(SOLVERS).index(solver), 1e9)
+    assert solved(model, solver)[:2] == ("optimal", most)
+
+
+def test_a_cut_that_removes_such_an_optimum_is_not_confirmed():
+    model, most = coverage(3, 1e8)
+    problem = harness.as_problem(model).read_only()
+    assert verdicts_on(problem, [Cut.from_dense(problem.c, 0.5 - most)])[0] in ("refuted", "unconfirmed")
+
+
+def test_two_norms_that_exclude_each_other(solver):
+    x, z = cp.Variable(), cp.Variable(2, boolean=True)
+    rows = [cp.norm(cp.hstack([x - a, 1])) <= 1.5 + 1e9 * (1 - z[k]) for k, a in enumerate([0, 3])]
+    assert solved(cp.Problem(cp.Maximize(z @ [3, 4]), rows), solver)[:2] == ("optimal", 4)
+
+
+def test_a_penalty_hides_no_cost(solver):
+    z = cp.Variable(3, boolean=True)
+    model = cp.Problem(cp.Minimize(1e9 * (1 - cp.sum(z)) + z @ [0.7, 0.5, 0.6]), [cp.sum(z) <= 1])
+    assert solved(model, solver)[:2] == ("optimal", pytest.approx(0.5))
+
+
+@pytest.mark.parametrize("M", [1e6, 1e9])
+def test_a_big_m_on_a_copy_of_a_binary_earns_no_tolerance(M):
+    x, z, copy = cp.Variable(), cp.Variable(2, boolean=True), cp.Variable(2)
+    rows = [copy == z, x <= 5 + M * (1 - copy[0]), x >= 5.001 - M * (1 - copy[1])]
+    model = cp.Problem(cp.Maximize(z @ [1, 2]), rows)
+    status, objective, _ = solved(model, "scip")
+    assert objective == 2 and status in ("optimal", "numerical_failure")
+    assert harness.run_root(model, "strong").record.status != "integer_point"
+
+
+def test_dates_in_seconds_give_no_false_optimum(solver):
+    lengths, now = [4.0, 1.0, 6.0], 1.7e9
+    start, before = cp.Variable(3), cp.Variable(3, boolean=True)
+    rows = [start >= now]
+    for k, (i, j) in enumerate(itertools.combinations(range(3), 2)):
+        rows += [start[i] + lengths[i] <= start[j] + 50 * (1 - before[k])]
+        rows += [start[j] + lengths[j] <= start[i] + 50 * before[k]]
+    model = cp.Problem(cp.Minimize(cp.sum(start + np.array(lengths) - now)), rows)
+    status, objective, bound = solved(model, solver)
+    # The shortest job goes first, so they end at 1, 5 and 11.
+    assert objective >= 17 - 1e-3 and (bound is None or bound <= 17 + 1e-3)
+    assert status == "numerical_failure" or objective == pytest.approx(17, abs=2e-3)
+
+
+def test_an_objective_that_grows_without_a_ray_has_no_optimum():
+    x, n = cp.Variable(), cp.Variable(integer=True)
+    status, _, bound = solved(cp.Problem(cp.Maximize(cp.log(x)), [x <= n]), "scip", time_limit=3)
+    assert status != "optimal" and bound is None
