@@ -75,7 +75,8 @@ class Incumbent(NamedTuple):
 
     def solver_error(self, scale: float) -> float:
         """What must be taken off the bound of a solver that was given the objective divided by `scale`."""
-        return _SOLVER_ERROR * (self.terms + scale)
+        error = _SOLVER_ERROR * (self.terms + scale)
+        return error if error > self.margin / 10 else 0.0
 
     def refutes(self, bound: float) -> bool:
         """Whether it shows the bound to be wrong. An infinite bound is the claim of infeasibility."""

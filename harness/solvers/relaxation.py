@@ -141,6 +141,11 @@ def good_point(problem: Problem) -> Floats | None:
     return best
 
 
+def seems_unbounded(scaling: Scaling) -> bool:
+    """Whether one solve calls the relaxation unbounded, with no check."""
+    return Clarabel().solve(relaxation_program(scaling.near_problem)).status is SolveStatus.UNBOUNDED
+
+
 def rough_multipliers(scaling: Scaling) -> Floats | None:
     """Multipliers of G's rows for the relaxation's bound, or for its infeasibility, with no check."""
     for current, _, solution in _attempts(scaling, Stopwatch()):

@@ -27,6 +27,7 @@ from harness.solvers.exact.big_m import (
 from harness.solvers.exact.choice import able_exact_solvers
 from harness.solvers.exact.result import ExactResult, Request
 from harness.solvers.polish import polish
+from harness.solvers.relaxation import seems_unbounded
 
 _SEEDS = 2_000_000_000
 #: The most of a solve's time that goes into bounds for its big-Ms.
@@ -193,11 +194,15 @@ class Search:
             relaxed = fit_scaling(without_big_ms(problem, sizes, _RUINOUS_BIG_M), sizes)
             had_big_m = had_big_m or _largest_big_m(relaxed) > HARMFUL_BIG_M
             relaxed = replace(relaxed, objective=scaling.objective)
-            claim = self._solve(relaxed, attempt, max(left, 1e-3), cutoff)
-            results.append(claim.result)
-            bound, x = max(claim.bound, inherited), claim.result.x
-            j = None if x is None else leaking_variable(problem, x, sizes)
-            j = largest_switch(problem, sizes, _RUINOUS_BIG_M) if j is None else j
+            j, bound, x = largest_switch(problem, sizes, _RUINOUS_BIG_M), inherited, None
+            # Without those rows the problem may be unbounded, on which a solver can stall.
+            if j is None or not seems_unbounded(relaxed):
+                seconds = max(left if j is None else first_try_seconds(left), 1e-3)
+                claim = self._solve(relaxed, attempt, seconds, cutoff)
+                results.append(claim.result)
+                bound, x = max(claim.bound, inherited), claim.result.x
+            if x is not None and (leaking := leaking_variable(problem, x, sizes)) is not None:
+                j = leaking
             if j is None or bound >= min(cutoff, self.best.cutoff):
                 bounds.append(bound)
             else:
