@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import os
 import re
 import uuid
 import zlib
@@ -82,7 +83,9 @@ def write_text(path: Path, text: str) -> None:
     """Write the file whole or not at all, gzipped if its name ends in `.gz`."""
     data = text.encode()
     try:
-        with replacing(path) as file:
+        # A pipe or a device, such as /dev/stdout, cannot be replaced.
+        is_stream = path.exists() and not path.is_file()
+        with path.open("wb") if is_stream else replacing(Path(os.path.realpath(path))) as file:
             file.write(gzip.compress(data, mtime=0) if path.suffix.lower() == ".gz" else data)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None

@@ -141,9 +141,9 @@ def finish(
 
 def write_cuts(cuts: "list[Cut]", problem: "Problem", path: Path) -> None:
     from harness.model.cut_json import cut_to_json, with_names
+    from harness.text import write_text
 
-    with path.open("w") as lines:
-        lines.writelines(json.dumps(with_names(cut_to_json(cut), problem)) + "\n" for cut in cuts)
+    write_text(path, "".join(json.dumps(with_names(cut_to_json(cut), problem)) + "\n" for cut in cuts))
 
 
 def end_as_the_run(record: RunRecord, saved: str | None) -> None:
