@@ -1,7 +1,7 @@
 """Time and peak memory of reading and converting sparse models: `python scripts/benchmark_formats.py`.
 
-Gurobi writes the LP and MPS files and SCIP the NL files. Each is read in a fresh process, whose memory is
-added to that of the reader's own. A tenth of the non-zeros are quadratic: squares, pairs and a chain.
+Gurobi writes the LP and MPS files, SCIP the NL files, and this script the others. Each is read in a fresh
+process. A tenth of the non-zeros are quadratic: squares, pairs and a chain.
 """
 
 import json
@@ -17,6 +17,7 @@ from scipy import sparse
 
 SIZES = (100_000, 1_000_000)
 PER_ROW = 9
+SUFFIXES = ("lp", "mps", "nl", "binary.nl", "osil", "qplib")
 
 
 def write_model(nonzeros: int, stem: Path) -> None:
@@ -40,28 +41,59 @@ def write_model(nonzeros: int, stem: Path) -> None:
     scip.hideOutput()
     scip.readProblem(f"{stem}.mps")
     scip.writeProblem(f"{stem}.nl", verbose=False)
+    scip.setParam("reading/nlreader/binary", True)
+    scip.writeProblem(f"{stem}.binary.nl", verbose=False)
+    products = list(zip(rows.tolist(), others.tolist(), values.tolist(), strict=True))
+    Path(f"{stem}.osil").write_text(osil_text(A, products))
+    Path(f"{stem}.qplib").write_text(qplib_text(A, products))
+
+
+def osil_text(A: sparse.csr_array, products: list[tuple[int, int, float]]) -> str:
+    n = A.shape[0]
+    arrays = {"start": A.indptr, "colIdx": A.indices, "value": A.data}
+    lines = [f'<osil><instanceData><variables numberOfVariables="{n}">']
+    lines += (f'<var name="x{j}" ub="10" type="{"C" if j % 5 else "I"}"/>' for j in range(n))
+    lines += [f'</variables><objectives><obj maxOrMin="min" numberOfObjCoef="{n}">']
+    lines += (f'<coef idx="{j}">-1</coef>' for j in range(n))
+    lines += [f'</obj></objectives><constraints numberOfConstraints="{n}">', *['<con ub="1"/>'] * n]
+    lines += [f'</constraints><linearConstraintCoefficients numberOfValues="{A.nnz}">']
+    for name, array in arrays.items():
+        lines += [f"<{name}>", *(f"<el>{value}</el>" for value in array.tolist()), f"</{name}>"]
+    lines += [
+        f'</linearConstraintCoefficients><quadraticCoefficients numberOfQuadraticTerms="{len(products)}">'
+    ]
+    lines += (f'<qTerm idx="-1" idxOne="{i}" idxTwo="{j}" coef="{value}"/>' for i, j, value in products)
+    return "\n".join([*lines, "</quadraticCoefficients></instanceData></osil>", ""])
+
+
+def qplib_text(A: sparse.csr_array, products: list[tuple[int, int, float]]) -> str:
+    n, entries = A.shape[0], A.tocoo()
+    lines = ["sparse", "CGL", "minimize", n, n, len(products)]
+    lines += (f"{j + 1} {i + 1} {2 * value}" for i, j, value in products)
+    lines += [-1, 0, 0, A.nnz]
+    lines += (f"{i + 1} {j + 1} {value}" for i, j, value in zip(*entries.coords, entries.data, strict=True))
+    lines += [1e30, -1e30, 0, 1, 0, 0, 0, 10, 0, 0, n // 5, *(f"{j + 1} 1" for j in range(0, n, 5))]
+    return "\n".join(map(str, [*lines, *[0] * 8, ""]))
 
 
 def measure(path: str) -> None:
     from harness.formats.reading import read_problem
 
-    start = time.perf_counter()
+    start = time.process_time()
     problem = read_problem(path)
-    seconds = time.perf_counter() - start
-    kilobytes = sum(
-        resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
-    )
+    seconds = time.process_time() - start
+    kilobytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     print(json.dumps([seconds, kilobytes / 1024, sum(not cone.linear for cone in problem.cones)]))
 
 
 def main() -> None:
-    print("| format | non-zeros | cones | seconds | peak MB |\n| --- | --: | --: | --: | --: |")
+    print("| format | non-zeros | cones | CPU seconds | peak MB |\n| --- | --: | --: | --: | --: |")
     with tempfile.TemporaryDirectory() as folder:
         for size in SIZES:
             subprocess.run(
                 [sys.executable, __file__, str(size), f"{folder}/{size}"], check=True, capture_output=True
             )
-        for suffix in ("lp", "mps", "nl"):
+        for suffix in SUFFIXES:
             for size in SIZES:
                 command = [sys.executable, __file__, f"{folder}/{size}.{suffix}"]
                 seconds, megabytes, cones = json.loads(subprocess.check_output(command))

@@ -1,5 +1,5 @@
 """Models in other formats than CBF: reading them, taking them to conic form, and writing them back.
 
-A file passes through `dialects` and a reader, and an object through `objects`. Either gives an
-`AlgebraicModel`, which `conic` turns into a `Problem`.
+A file passes through one of `readers`, and an object through `objects`. Either gives an `AlgebraicModel`,
+which `conic` turns into a `Problem`.
 """

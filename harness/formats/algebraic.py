@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from harness.formats.constraints import Indicator, OrderedSet
 from harness.formats.expressions import Expression
 
 #: In every format here, a bound of this size is no bound.
@@ -20,10 +21,7 @@ class FormatWarning(UserWarning):
 
 @dataclass
 class AlgebraicModel:
-    """Row i is `row_lower[i] <= its linear entries + nonlinear.get(i) <= row_upper[i]`.
-
-    It needs only NumPy, so that a reader's own process starts quickly.
-    """
+    """Row i is `row_lower[i] <= its linear entries + nonlinear.get(i) <= row_upper[i]`."""
 
     names: list[str]
     lower: NDArray[np.float64]
@@ -38,6 +36,9 @@ class AlgebraicModel:
     nonlinear: dict[int, Expression] = field(default_factory=dict)
     #: The variables that may also be 0, outside their bounds.
     semicontinuous: list[int] = field(default_factory=list)
+    #: The linear rows that hold only under a condition.
+    indicators: dict[int, Indicator] = field(default_factory=dict)
+    ordered_sets: list[OrderedSet] = field(default_factory=list)
     constant: float = 0.0
     sense: Literal["min", "max"] = "min"
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from harness.arrays import Floats, Indices, Mask
 from harness.formats.algebraic import INFINITY, OBJECTIVE, AlgebraicModel
-from harness.formats.expressions import GROUP, Atom, Expression, Monomial, variables_in
+from harness.formats.constraints import OrderedSet
+from harness.formats.expressions import GROUP, Atom, Expression, Monomial, as_pair, is_linear, variables_in
 from harness.model.residuals import Residuals, RowSums, integer_row_units, value_and_error
 
 #: Where a term such as x^2 / y or x log x is 0 / 0, its limit is taken with this in place of each zero.
@@ -24,30 +25,42 @@ Values = Sequence[float] | Mapping[int, float]
 
 def evaluate(expression: Expression, x: Values) -> float:
     """Its value, or NaN outside its domain."""
-    return sum(value * _term(monomial, x) for monomial, value in expression.items())
+    point = _Point(x)
+    return sum(value * point.term(monomial) for monomial, value in expression.items())
 
 
-def _term(monomial: Monomial, x: Values) -> float:
-    if not math.isnan(value := _product(monomial, x, 0.0)):
-        return value
-    limit = _product(monomial, x, _ALMOST_ZERO)
-    return 0.0 if abs(limit) < _ZERO_LIMIT else limit
+class _Point:
+    """It works out each atom once, however often that is shared."""
+
+    def __init__(self, x: Values) -> None:
+        self._x = x
+        self._atoms: dict[tuple[Atom, float], float] = {}
+
+    def term(self, monomial: Monomial) -> float:
+        if not math.isnan(value := self._product(monomial, 0.0)):
+            return value
+        limit = self._product(monomial, _ALMOST_ZERO)
+        return 0.0 if abs(limit) < _ZERO_LIMIT else limit
+
+    def _product(self, monomial: Monomial, zero: float) -> float:
+        return math.prod(_power(self._base(base, zero) or zero, exponent) for base, exponent in monomial)
+
+    def _base(self, base: int | Atom, zero: float) -> float:
+        if not isinstance(base, Atom):
+            return self._x[base]
+        if (base, zero) not in self._atoms:
+            argument = sum(value * self._product(monomial, zero) for monomial, value in base.terms)
+            self._atoms[base, zero] = _function(base.function, argument, zero)
+        return self._atoms[base, zero]
 
 
-def _product(monomial: Monomial, x: Values, zero: float) -> float:
-    return math.prod(_power(_base(base, x, zero) or zero, exponent) for base, exponent in monomial)
-
-
-def _base(base: int | Atom, x: Values, zero: float) -> float:
-    if not isinstance(base, Atom):
-        return x[base]
-    argument = sum(value * _product(monomial, x, zero) for monomial, value in base.terms)
-    if base.function == GROUP:
+def _function(name: str, argument: float, zero: float) -> float:
+    if name == GROUP:
         return argument
-    if base.function == "log" and (argument := argument or zero) <= 0:
+    if name == "log" and (argument := argument or zero) <= 0:
         return math.nan if argument else -math.inf
     try:
-        return abs(argument) if base.function == "abs" else getattr(math, base.function)(argument)
+        return abs(argument) if name == "abs" else getattr(math, name)(argument)
     except OverflowError:
         return math.inf
 
@@ -88,7 +101,7 @@ class Evaluation:
         return sums, np.bincount(rows, abs(terms), self._count).astype(float)
 
     def residuals(self, x: Floats, tolerance: float) -> Residuals:
-        """Those of the rows, and then of each variable's bounds and integrality."""
+        """Those of the rows, of each variable's bounds and integrality, and of the ordered sets."""
         model, x = self._model, x[: len(self._model.names)]
         tolerances = np.where(model.integer, 0.0, tolerance)
         terms, errors = value_and_error(self._term_values, x, tolerances)
@@ -101,24 +114,30 @@ class Evaluation:
         # The objective has no side, but it must have a value.
         if not np.isfinite(terms[self._terms.rows == self._count - 1]).all():
             row_violations[OBJECTIVE], rows_hold[OBJECTIVE] = np.inf, False
+        # A fractional indicator counts as its nearest value, and is a violation by itself.
+        not_in_force = [row for row, (j, value) in model.indicators.items() if np.rint(x[j]) != value]
+        row_violations[not_in_force], rows_hold[not_in_force] = 0.0, True
+        strays = np.array([_outside_window(ordered, x) for ordered in model.ordered_sets])
         switched_off = [j for j in model.semicontinuous if x[j] == 0]
         bound_violations[switched_off], bounds_hold[switched_off] = 0.0, True
         fractions = np.where(model.integer, abs(x - np.rint(x)), 0.0)
         return Residuals(
-            np.append(row_violations, np.maximum(bound_violations, fractions)),
-            np.append(rows_hold, bounds_hold & (fractions == 0)),
+            np.concatenate([row_violations, np.maximum(bound_violations, fractions), strays]),
+            np.concatenate([rows_hold, bounds_hold & (fractions == 0), strays == 0]),
             self._label,
         )
 
     def _label(self, position: int) -> str:
+        if (number := position - self._count - len(self._model.names)) >= 0:
+            return self._model.ordered_sets[number].label
         if position >= self._count:
             return f"a bound of {self._model.names[position - self._count]!r}"
         return self._model.label(OBJECTIVE if position == self._count - 1 else position)
 
     def _term_values(self, x: Floats) -> Floats:
         terms, with_one = self._terms, np.append(x, 1.0)
-        listed = x.tolist() if terms.others else []
-        others = [_term(monomial, listed) for monomial in terms.others]
+        point = _Point(x.tolist() if terms.others else [])
+        others = [point.term(monomial) for monomial in terms.others]
         with np.errstate(all="ignore"):
             return terms.coefficients * np.append(with_one[terms.first] * with_one[terms.second], others)
 
@@ -129,17 +148,12 @@ class Evaluation:
         others: list[tuple[int, float, Monomial]] = []
         for row, expression in model.nonlinear.items():
             for monomial, value in expression.items():
-                match monomial:
-                    case ((int(i), 2),):
-                        products.append((row, value, i, i))
-                    case ((int(i), 1), (int(j), 1)):
-                        products.append((row, value, i, j))
-                    case ((int(i), 1),):
-                        products.append((row, value, i, _ONE))
-                    case ():
-                        products.append((row, value, _ONE, _ONE))
-                    case _:
-                        others.append((row, value, monomial))
+                if variables := as_pair(monomial):
+                    products.append((row, value, *variables))
+                elif is_linear(monomial):
+                    products.append((row, value, monomial[0][0] if monomial else _ONE, _ONE))  # type: ignore[arg-type]
+                else:
+                    others.append((row, value, monomial))
         rows, values, first, second = np.array(products).T
         linear_rows, columns, entries = model.entries
         costly = np.flatnonzero(model.costs)
@@ -161,6 +175,16 @@ class Evaluation:
         return integer_row_units(
             terms.rows[present], terms.coefficients[present], on_integers[present], self._count
         )
+
+
+def _outside_window(ordered: OrderedSet, x: Floats) -> float:
+    """The largest size among the members that must be 0, which are all but the largest neighbours."""
+    sizes = abs(x[list(ordered.variables)])
+    if len(sizes) <= ordered.width:
+        return 0.0
+    windows = np.lib.stride_tricks.sliding_window_view(sizes, ordered.width)
+    start = int(np.lexsort((windows.min(axis=1), windows.sum(axis=1)))[-1])
+    return float(np.delete(sizes, slice(start, start + ordered.width)).max())
 
 
 def _outside(sums: RowSums, lower: Floats, upper: Floats, extra_room: Floats) -> tuple[Floats, Mask]:

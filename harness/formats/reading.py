@@ -2,18 +2,17 @@
 
 import re
 import warnings
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
 from harness.collector import collector_paused
-from harness.errors import InputError, UnsupportedError
-from harness.formats import qplib
+from harness.errors import InputError
 from harness.formats.algebraic import AlgebraicModel, FormatWarning
+from harness.formats.budget import budget_for
 from harness.formats.conic.conversion import to_conic
-from harness.formats.dialects import lp, mps, nl, osil
-from harness.formats.dialects.prepared import require_within
-from harness.formats.scip.process import read_with_scip
+from harness.formats.readers import lp, lp_syntax, mps, nl, osil, qplib
 from harness.model import Problem
 from harness.model.cbf import Limits
 from harness.model.cbf.reader import LIMIT_HINT, parse_cbf
@@ -30,8 +29,10 @@ _STARTS = {
     "osil": re.compile(r"\s*<(?s:.{0,4000}?)osil\b"),
     "nl": nl.START,
     "qplib": qplib.START,
-    "mps": re.compile(r"(?i)(?>\s|\*.*)*+(?:(?:NAME|OBJSENSE?)\b(?s:.{0,2000}?)\n[ \t]*)?ROWS[ \t]*\n"),
-    "lp": re.compile(lp.START.pattern + r"(?s:.*?)[:<>=+]", re.IGNORECASE),
+    "mps": re.compile(
+        r"(?i)(?>\s|\*.*)*+(?:(?:NAME|OBJNAME|OBJSENSE?)\b(?s:.{0,2000}?)\n[ \t]*)?ROWS[ \t]*\n"
+    ),
+    "lp": re.compile(lp_syntax.START.pattern + r"(?s:.*?)[:<>=+]", re.IGNORECASE),
 }
 #: Only texts up to this size are remembered.
 _REMEMBERED_BYTES = 2**27
@@ -75,21 +76,21 @@ def read_with_format(path: str | Path, limits: Limits | None = None) -> tuple[Pr
     convert = _remembered if len(text) <= _REMEMBERED_BYTES else _converted
     try:
         problem, notes = convert(kind, text, _names_beside(Path(path)) if kind == "nl" else (), limits)
-    except (InputError, UnsupportedError) as error:
-        raise type(error)(_placed(path, str(error))) from None
+    except InputError as error:
+        raise InputError(_placed(path, str(error))) from None
     for note in notes:
         warnings.warn(_placed(path, note), FormatWarning, stacklevel=3)
     return replace(problem.writable(), name=instance_name(path)), kind
 
 
 def _placed(path: str | Path, message: str) -> str:
-    return f"{path}{', ' if message.startswith('line ') else ': '}{message}"
+    return f"{path}{', ' if message.startswith(('line ', 'byte ')) else ': '}{message}"
 
 
 def _names_beside(path: Path) -> tuple[tuple[str, str], ...]:
     """An NL file's names are in a .col and a .row file."""
     files = [(suffix, path.with_name(instance_name(path) + suffix)) for suffix in (".col", ".row")]
-    return tuple((suffix, read_text(file).rstrip("\n") + "\n") for suffix, file in files if file.is_file())
+    return tuple((suffix, read_text(file)) for suffix, file in files if file.is_file())
 
 
 def _converted(
@@ -98,10 +99,9 @@ def _converted(
     with (
         warnings.catch_warnings(record=True, action="always", category=FormatWarning) as caught,
         collector_paused(),
+        budget_for(len(text), limits.max_expansion),
     ):
-        model = _model(kind, text, dict(names), limits)
-        require_within(limits, len(model.names), len(model.row_names))
-        problem = to_conic(model, "")
+        problem = to_conic(read_model(kind, text, limits, dict(names)), "")
     return problem, list(
         dict.fromkeys(str(note.message) for note in caught or () if note.category is FormatWarning)
     )
@@ -111,11 +111,11 @@ def _converted(
 _remembered = lru_cache(maxsize=1)(_converted)
 
 
-def _model(kind: str, text: str, names: dict[str, str], limits: Limits) -> AlgebraicModel:
-    if kind == "qplib":
-        return qplib.read_qplib(text, limits)
-    if kind in ("lp", "mps"):
-        prepared = lp.prepare_lp(text) if kind == "lp" else mps.prepare_mps(text)
-    else:
-        prepared = nl.prepare_nl(text, limits) if kind == "nl" else osil.prepare_osil(text, limits)
-    return read_with_scip(prepared, f".{kind}", names)
+def read_model(
+    kind: str, text: str, limits: Limits, names: Mapping[str, str] | None = None
+) -> AlgebraicModel:
+    """The model in a text of this format. `names` are the texts of the files beside an NL file."""
+    if kind == "nl":
+        return nl.read_nl(text, limits, names or {})
+    readers = {"lp": lp.read_lp, "mps": mps.read_mps, "osil": osil.read_osil, "qplib": qplib.read_qplib}
+    return readers[kind](text, limits)

@@ -57,7 +57,7 @@ def test_gurobis_other_non_linear_rows_are_refused_by_name(gurobi_model):
         (functions.sin(y) <= n, "'odd' has the function sin"),
         (functions.exp(y) >= n, "'odd' has a term that is not convex"),
         (functions.exp(y) == n, "'odd' is a non-linear equation"),
-        (n**y <= 4, "'odd' has a variable in an exponent"),
+        (n**y <= 4, "'odd' has a term that is not convex"),
     ]:
         added = model.addConstr(row, "odd")
         with pytest.raises(InputError, match=words):

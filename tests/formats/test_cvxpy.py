@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import cutbench
+from harness.formats.algebraic import FormatWarning
 from harness.solvers.exact import solve_exactly
 
 cp = pytest.importorskip("cvxpy")
@@ -122,3 +123,109 @@ def test_what_cvxpy_cannot_make_conic_is_one_message():
         cutbench.adapt(cp.Problem(cp.Minimize(x), [cp.square(x) >= 1]))
     with pytest.raises(cutbench.InputError, match="unspecified parameters"):
         cutbench.adapt(cp.Problem(cp.Minimize(x), [x >= cp.Parameter()]))
+
+
+def test_an_infinite_side_is_no_constraint_unless_nothing_can_meet_it():
+    n, limits = cp.Variable(3, integer=True), np.array([np.inf, 1, np.inf])
+    model = cp.Problem(cp.Minimize(cp.sum_squares(n - [2.4, 3, -7])), [n <= limits, n >= -limits])
+    problem = cutbench.as_problem(model)
+    assert solve_exactly(problem, 60, confirm=False).objective == pytest.approx(0.16 + 4)
+    assert problem.source.model.residuals(np.array([2.0, 1, -7]), 1e-6).holds.all()
+    for row in (n >= limits, n == limits):
+        with pytest.raises(cutbench.InputError, match="infinite where it must be finite"):
+            cutbench.adapt(cp.Problem(model.objective, [row]))
+
+
+#: Each function for CVXPY, and for numbers.
+PERSPECTIVES = {
+    "squares": (lambda x: cp.sum(cp.square(x - 1)) + 2, lambda x: ((x - 1) ** 2).sum() + 2),
+    "several cones": (lambda x: cp.max(cp.square(x)) + cp.norm(x), lambda x: max(x**2) + np.hypot(*x)),
+    "exponentials": (lambda x: cp.sum(cp.exp(x)), lambda x: np.exp(x).sum()),
+    "a power": (lambda x: cp.sum(cp.power(x, 1.5, **EXACT)), lambda x: (x**1.5).sum()),
+    "concave": (lambda x: cp.sum(cp.log(1 + x)), lambda x: np.log(1 + x).sum()),
+}
+
+
+@pytest.mark.parametrize("name", PERSPECTIVES)
+def test_a_perspective_has_its_formulas_value_in_the_conic_form_and_in_the_model(name):
+    function, formula = PERSPECTIVES[name]
+    # x / s is neither whole nor within the bounds of x.
+    x, s, point = cp.Variable(2, integer=True, bounds=[0, 3]), cp.Variable(nonneg=True), np.array([1.0, 3.0])
+    term = cp.perspective(function(x), s)
+    objective = cp.Minimize(term) if term.is_convex() else cp.Maximize(term)
+    for unit in (0.7, 2.0):
+        problem = cutbench.as_problem(cp.Problem(objective, [x == point, s == unit]))
+        expected = pytest.approx(unit * formula(point / unit), rel=1e-5)
+        assert cutbench.solve_relaxation(problem).bound == expected and len(problem.names) == 3
+        assert problem.source.model.objective(np.array([unit, *point])) == expected
+    assert x.value is None and s.value is None
+
+
+def test_a_perspective_is_zero_where_it_is_switched_off():
+    x, s, on = cp.Variable(2), cp.Variable(2, nonneg=True), cp.Variable(2, boolean=True)
+    units, parts = [cp.Variable(nonneg=True) for _ in range(2)], [cp.Variable() for _ in range(2)]
+    cost = sum(
+        cp.perspective(cp.square(part) + fixed, unit)
+        for part, unit, fixed in zip(parts, units, (5, 3), strict=True)
+    )
+    model = cp.Problem(
+        cp.Minimize(cost),
+        [cp.hstack(units) == on, cp.hstack(parts) == x, s == on, cp.sum(x) == 2, x <= 4 * on, x >= 0],
+    )
+    problem = cutbench.as_problem(model)
+    result = solve_exactly(problem, 60, confirm=False)
+    assert result.objective == pytest.approx(7, rel=1e-5)
+    point = np.rint(result.x)
+    assert problem.source.model.residuals(point, 1e-6).holds.all()
+    assert problem.source.model.objective(point) == pytest.approx(7)
+
+
+def significant(matrix, digits):
+    return np.array([[float(f"{value:.{digits - 1}e}") for value in row] for row in matrix])
+
+
+ROUNDINGS = {
+    "single precision": lambda S: S.astype(np.float32),
+    "four decimals": lambda S: S.round(4),
+    "eight decimals": lambda S: S.round(8),
+    "five digits": lambda S: significant(S, 5),
+}
+
+
+def portfolio(covariance, as_row):
+    w = cp.Variable(len(covariance), nonneg=True)
+    risk, gain = cp.quad_form(w, covariance), np.linspace(0, 1, len(covariance)) @ w
+    if as_row:
+        return cp.Problem(cp.Maximize(gain), [cp.sum(w) == 1, risk <= 0.1])
+    return cp.Problem(cp.Maximize(gain - 2 * risk), [cp.sum(w) == 1])
+
+
+@pytest.mark.parametrize("as_row", [False, True])
+@pytest.mark.parametrize("name", ROUNDINGS)
+def test_a_singular_covariance_may_be_rounded(name, as_row):
+    for assets, days in ((8, 4), (45, 12)):
+        exact = np.cov(np.random.default_rng(assets).normal(size=(assets, days)))
+        with pytest.warns(FormatWarning, match="semidefinite only within the rounding of its entries"):
+            problem = cutbench.as_problem(portfolio(ROUNDINGS[name](exact), as_row))
+        relaxed = cutbench.solve_relaxation(problem)
+        assert relaxed.bound == pytest.approx(portfolio(exact, as_row).solve(solver="CLARABEL"), abs=1e-3)
+        assert problem.source.model.objective(relaxed.x) == pytest.approx(relaxed.bound, abs=1e-6)
+
+
+def test_a_negative_part_beyond_the_rounding_is_refused():
+    exact = np.cov(np.random.default_rng(0).normal(size=(8, 4)))
+    matrices = [round_off(exact - 0.002 * np.eye(8)) for round_off in ROUNDINGS.values()]
+    # Entries with few digits are no sign of rounding.
+    matrices += [
+        np.array([[1, 1, 0], [1, 0.9999, 0], [0, 0, 1]]),
+        np.array([[1.0, 2, 1], [2, 3, 1], [1, 1, 1]]),
+    ]
+    for matrix in matrices:
+        with pytest.raises(cutbench.InputError, match="not conv"):
+            cutbench.adapt(portfolio(matrix, as_row=False))
+
+
+def test_constraints_may_stand_in_the_objective_as_an_indicator():
+    n = cp.Variable(2, integer=True)
+    problem = cutbench.as_problem(cp.Problem(cp.Minimize(cp.sum(n) + cp.transforms.indicator([n >= 1.5]))))
+    assert solve_exactly(problem, 60, confirm=False).objective == pytest.approx(4)

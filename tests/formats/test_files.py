@@ -2,14 +2,12 @@
 
 import gzip
 import re
-import subprocess
 
 import numpy as np
 import pytest
 
 from harness import InputError, read_problem, solve_relaxation, write_problem
 from harness.formats.algebraic import FormatWarning
-from harness.formats.scip import process
 from harness.model.bounds import explicit_bounds
 from harness.model.cbf import Limits
 from harness.model.fingerprint import fingerprint
@@ -55,9 +53,9 @@ def test_a_file_cut_off_at_any_line_is_refused(tmp_path, kind):
     [
         ("mps", "-3.5", "-3,5", "line 8: '-3,5' is not a number"),
         ("mps", "-1.5", "1D+1", "line 12: '1D\\+1' is not a number"),
-        ("mps", "y         both", "y         bath", 'line 10: .*"bath"'),
-        ("mps", "-5   both", "-5   bath", 'line 15: .*"bath"'),
-        ("mps", "y         y ", "y         z ", 'line 21: .*"z"'),
+        ("mps", "y         both", "y         bath", "line 10: the row 'bath' is not in ROWS"),
+        ("mps", "-5   both", "-5   bath", "line 15: the row 'bath'"),
+        ("mps", "y         y ", "y         z ", "line 21: the column 'z'"),
         ("mps", " UP BND ", " XX BND ", "line 17: a bound is one of"),
         ("mps", "QUADOBJ", " UP OTHER x 1\nQUADOBJ", "line 18: BOUNDS has a second set"),
         ("mps", "QUADOBJ", "GENCONS\n MAX top", "line 18: GENCONS, .*'MAX top', holds general constraints"),
@@ -69,21 +67,58 @@ def test_a_file_cut_off_at_any_line_is_refused(tmp_path, kind):
             "'x' needs finite bounds",
         ),
         ("mps", "y                    1", "y                    3", "the objective is not convex"),
+        ("mps", "y         both", "x         both", "line 10: 'x' has a second entry in 'both'"),
+        ("mps", "    n  ", "    x  ", "line 12: the column 'x' comes again"),
+        ("mps", "-5   both", "-5   cost", "line 15: 'cost' is twice in RHS"),
+        ("mps", " L  link", " L  both", "line 6: there is a row 'both' already"),
+        ("mps", "'INTORG'", "'SOSORG'", "line 11: a marker is"),
+        ("mps", "-3.5", "nan", "line 8: 'nan' is not a number"),
+        ("mps", "-3.5", "1_0", "line 8: '1_0' is not a number"),
+        ("mps", "QUADOBJ", "QSECTION", "line 18: solvers read QSECTION differently"),
+        ("mps", "QUADOBJ", "QCMATRIX cost", "line 18: .*write it as QUADOBJ"),
+        ("mps", "ROWS", "OBJNAME\n other\nROWS", "line 3: OBJNAME names no row"),
+        ("mps", "ROWS", "OBJSENSE\n UP\nROWS", "line 3: OBJSENSE is followed by MIN or MAX"),
+        ("mps", "ENDATA", "CSECTION k 0 PEXP\n x\n y\nENDATA", "line 22: there is no cone 'PEXP' of 2"),
+        ("mps", "ENDATA", "INDICATORS\n IF link n 2\nENDATA", "line 23: an indicator is"),
+        ("mps", "ENDATA", "INDICATORS\n IF link n 1\nENDATA", "row 'link' needs 'n' to be binary"),
+        ("mps", "ENDATA", "SOS\n S2 s\n x 1\n y 1\n n 2\nENDATA", "line 23: .*equal weights"),
+        ("lp", "] / 2", "]", "line 3: solvers read these brackets differently"),
+        ("lp", "= 2", "= 2 y", "line 5: expected a new line after the row's right side"),
+        ("lp", "= 2", "= y", "line 5: expected a number"),
+        ("lp", "x + y = 2", "x y = 2", "line 5: expected a sign"),
+        ("lp", "- 3.5 x", "\u22123.5 x", "line 3: expected a sign"),
+        ("lp", "x + y = 2", "1 <= x + y >= 2", "line 5: two comparisons"),
+        ("lp", "x + y = 2", "n = 1 <-> x = 2", "line 5: <-> needs a strict inequality"),
+        ("lp", "Bounds", "Lazy Constraints 2 x <= 3\nBounds", "line 7: expected a new line"),
+        ("lp", " n <= 2\nGenerals\n n", " bin <= 2\nGenerals\nbin\nn", "line 10: 'bin' may be a heading"),
+        ("lp", "End", "SOS\n s: S1:: x:1 x:2\nEnd", "line 12: the SOS 's' has a variable twice"),
+        ("lp", "End", "End\nMaximize", "line 12: expected nothing after End"),
+        ("osil", 'ub="2"/></v', 'up="2"/></v', "line 6: <var> has no attribute 'up'"),
+        ("osil", 'Variables="3"', 'Variables="4"', "line 6: <variables> has 3 entries"),
+        ("osil", "<el>2</el></colIdx>", "<el>0</el></colIdx>", "line 10: .*two entries in one place"),
+        ("osil", "<el>4</el>", "<el>3</el>", "line 10: <start> needs 3 numbers"),
+        ("osil", 'idx="2">2.5', 'idx="0">2.5', "line 7: .*two <coef>"),
+        ("nl", "0 -3.5\n1 0", "0 -3.5\n0 0", "line 47: .*a variable twice"),
+        ("nl", "C1\n", "C0\n", "line 13: this segment C is in the file already"),
+        ("nl", "4 2\n", "4 2 7\n", "line 29: '7' is one field too many"),
+        ("nl", " 0 1 0 0 0\n", " 0 9 0 0 0\n", "line 7: the counts of integer variables"),
+        ("qplib", "2 1 2\n", "1 2 2\n", "line 8: the entry is above the diagonal"),
+        ("qplib", "2 1 2\n", "1 1 2\n", "line 8: this entry is in its list already"),
         ("lp", "= 2", "= 2,5", "line 5: a number has a comma"),
         ("lp", "x ^2", "x ^3", "line 3: the only power"),
         ("lp", "Minimize", "Minimum cost please\nMinimize", "line [23]"),
-        ("lp", "Minimize", "Objective", "line 2: an LP file begins with"),
+        ("lp", "Minimize", "Objective", "line 2: expected Minimize or Maximize"),
         ("lp", "Minimize", "Maximize", "the objective is not concave"),
         ("lp", "x + y = 2", "x + y + 1 = 3", "line 5: .*constant"),
         ("lp", "x + y = 2", "x + [ x * y ] <= 2", "row 'both' is not convex"),
         ("lp", "x + y = 2", "x + [ y ^2 ] = 2", "row 'both' is a non-linear equation"),
-        ("lp", "x + y = 2", "1e30 x + y = 2", "<x> in constraint <both> is infinite"),
+        ("lp", "x + y = 2", "1e30 x + y = 2", "line 5: the coefficient '1e30' is infinite"),
         ("lp", "End", "General Constraints\n top: x = MAX ( y , n )\nEnd", "'top' is a general constraint"),
         ("lp", "both", "b\udce9th", "line 5: a character outside a comment is not UTF-8"),
         ("osil", "</instanceData>", "<cones/></instanceData>", "line 19: the part <cones>"),
         ("osil", "<osil ", "<!DOCTYPE osil []><osil ", "line 3: OSiL has no DOCTYPE"),
         ("osil", 'Variables="3"', 'Variables="999999999999"', "over the limit"),
-        ("osil", 'idxOne="1"', 'idxOne="7"', "idxOne"),
+        ("osil", 'idxOne="1"', 'idxOne="7"', "line 17: there is no variable 7"),
         ("nl", " 3 2 1 0 1", " 999999999999 2 1 0 1", "over the limit"),
         ("nl", " 3 2 1 0 1", " 3 2 2 0 1", "several objectives"),
         ("nl", "o5\nv0\nn2", "o41\nv0", "the objective has the function sin"),
@@ -104,17 +139,6 @@ def test_the_limits_apply(tmp_path):
     for limits in (Limits(max_bytes=100), Limits(max_variables=2), Limits(max_rows=1)):
         with pytest.raises(InputError, match="limit"):
             read_problem(path, limits)
-
-
-def test_a_reader_that_prints_and_crashes_is_one_message(tmp_path, monkeypatch, capfd):
-    run = subprocess.run
-    crash = "import os; print('noise', flush=True); os.abort()"
-    monkeypatch.setattr(
-        process.subprocess, "run", lambda command, **rest: run([command[0], "-c", crash], **rest)
-    )
-    with pytest.raises(InputError, match=r"crashed on it \(signal 6\)"):
-        read(tmp_path, "a.lp", LP.replace("2.5", "2.25"))
-    assert capfd.readouterr() == ("", "")
 
 
 CORNERS = """NAME

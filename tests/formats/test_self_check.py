@@ -9,7 +9,7 @@ from pyscipopt import Model, exp, log, quicksum, sqrt
 
 from harness import InputError, adapt
 from harness.cones import Exponential, Power
-from harness.formats.conic import builder, conversion, factoring, quadratics, terms
+from harness.formats.conic import builder, conversion, factoring, fractions, quadratics, terms
 from harness.formats.conic.affine import CONSTANT, ONE, plus, times
 from harness.formats.conic.factoring import factored
 
@@ -26,6 +26,8 @@ ROWS = {
     "power": lambda x, y, t: x**1.5 + y <= t + 1,
     "mean": lambda x, y, t: x**0.3 * y**0.6 >= t - 1,
     "size": lambda x, y, t: abs(x - y) <= t + 1,
+    "saturation": lambda x, y, t: x / (1 + x) >= t - y,
+    "hull": lambda x, y, t: (y + 1) * ((x / (y + 1) - 2) ** 2 - 1) <= t,
     "plain": lambda x, y, t: x + 2 * y <= t + 1,
 }
 
@@ -99,6 +101,14 @@ BREAKS = {
     "a side is tighter": (
         wrapped(terms.Terms, "require_at_most", lambda real, s, e, side: real(s, e, plus(side, ONE, -0.01))),
         ["ellipsoid", "bowl", "separable", "cone", "norm", "growth", "utility", "power", "size"],
+    ),
+    "a quotient is lost": (
+        wrapped(fractions, "_long_division", lambda real, *args: ({}, real(*args)[1])),
+        ["saturation"],
+    ),
+    "a perspective has another shift": (
+        wrapped(fractions, "cancelled", lambda real, whole: real(whole) | {(): 0.5}),
+        ["hull"],
     ),
     "a linear row has another side": (
         linear_part_changed(lambda problem: replace(problem, h=problem.h + (np.arange(len(problem.h)) == 0))),
@@ -199,3 +209,15 @@ def test_a_right_conversion_passes_in_any_units(seed):
     model.addCons(sqrt((x - size()) ** 2 + y * y) <= size() + 1e9 * (1 - on))
     with warnings.catch_warnings(action="error"):
         assert adapt(model).problem.n > 4
+
+
+@pytest.mark.parametrize("more_squares", [0, 1])
+def test_a_cone_that_rows_orient_is_stopped_if_it_is_mirrored(monkeypatch, more_squares):
+    model = Model()
+    x, y, t = (model.addVar(letter, lb=None) for letter in "xyt")
+    model.addCons(x * x + more_squares * model.addVar() ** 2 <= (t - y) ** 2, "cone")
+    model.addCons(t >= y)
+    assert "cone" in adapt(model).problem.row_names
+    wrapped(builder.Builder, "orientation", lambda real, *args: -real(*args))(monkeypatch)
+    with pytest.raises(InputError, match="the conic form of row 'cone' differs from the model"):
+        adapt(model)

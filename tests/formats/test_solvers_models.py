@@ -4,10 +4,10 @@ import os
 
 import pytest
 
-from harness import InputError, adapt, read_problem, strengthen, write_problem
+from harness import adapt, read_problem, strengthen, write_problem
 from harness.instances.generators import generate
 from harness.solvers.exact import solve_exactly
-from tests.formats.random_models import BUILDERS, in_cplex, in_gurobi, in_scip, random_spec, read_by, solved
+from tests.formats.random_models import BUILDERS, in_gurobi, random_spec, read_by, solved
 from tests.formats.support import optimum
 from tests.sampling import EVERYTHING
 
@@ -91,37 +91,6 @@ def test_cuts_go_back_into_a_solvers_model():
     for v in x:
         model.chgVarType(v, "C")
     assert solved(model) == close(3)
-
-
-def with_sos(model):
-    if hasattr(model, "Params"):
-        model.addSOS(1, model.getVars()[:2])
-    elif hasattr(model, "parameters"):
-        model.SOS.add("1", [[0, 1], [1, 2]], "choice")
-    else:
-        model.addConsSOS1(model.getVars()[:2], name="choice")
-
-
-def with_indicator(model):
-    if hasattr(model, "Params"):
-        model.addGenConstrIndicator(model.addVar(vtype="B"), True, model.getVars()[0] <= 0, name="switch")
-    elif hasattr(model, "parameters"):
-        (on,) = model.variables.add(ub=[1], types="B", names=["on"])
-        model.indicator_constraints.add([[0], [1]], "L", 0, on, name="switch")
-    else:
-        model.addConsIndicator(model.getVars()[0] <= 0, model.addVar("on", "B"), name="switch")
-
-
-@pytest.mark.parametrize(("spoil", "words"), [(with_sos, "SOS"), (with_indicator, "'switch.*indicator")])
-@pytest.mark.parametrize("build", [in_cplex, in_gurobi, in_scip])
-def test_sos_and_indicators_are_refused_in_objects_and_files(tmp_path, build, spoil, words):
-    spoil(model := build(random_spec(0, semicontinuous=False)))
-    with pytest.raises(InputError, match=words):
-        adapt(model)
-    for path in (str(tmp_path / f"model.{suffix}") for suffix in ("lp", "mps")):
-        model.writeProblem(path, verbose=False) if build is in_scip else model.write(path)
-        with pytest.raises(InputError, match=words):
-            read_problem(path)
 
 
 def test_gurobis_indexed_names_are_read_and_respelled_for_the_others(tmp_path):

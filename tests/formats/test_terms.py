@@ -45,6 +45,18 @@ CONVEX = {
     "perspective of log": lambda f, x, y, p, q, m: (x / (p + 0.5) - f.log(1 + q / (p + 0.5))) * (p + 0.5),
     "perspective of exp": lambda f, x, y, p, q, m: p * f.exp(x / p),
     "hull of a disc": lambda f, x, y, p, q, m: ((x / (p + 0.1)) ** 2 - 3 * x / (p + 0.1) + p) * (p + 0.1),
+    "hull of a shifted disc": lambda f, x, y, p, q, m: (
+        (p + 0.1) * ((x / (p + 0.1) - 2) ** 2 + (1 - y / (p + 0.1)) ** 2 - 1)
+    ),
+    "perspective of a shifted power": lambda f, x, y, p, q, m: p * (x / p - 2) ** 4,
+    "saturation": lambda f, x, y, p, q, m: -p / (2 + p),
+    "two saturations": lambda f, x, y, p, q, m: -3 * p / (1 + 2 * p) - (q + 1) / (q + 4) + x,
+    "saturation of a sum": lambda f, x, y, p, q, m: -(0.1 * p + 0.2 * q) / (0.3 * p + 0.6 * q + 1),
+    "negative saturation": lambda f, x, y, p, q, m: m / (1 - m) + m / (m - 2) * -1,
+    "log of a saturation": lambda f, x, y, p, q, m: -f.log(p / (1 + p)),
+    "harmonic mean": lambda f, x, y, p, q, m: -p * q / (p + q),
+    "shifted square over linear": lambda f, x, y, p, q, m: ((x - 1) ** 2 + 2 * x) / (p + 1),
+    "cancelled divisor": lambda f, x, y, p, q, m: (p + 1) * (x * x / (p + 1)) + 1 / (1 / (q + 1)),
 }
 # At most 0 on a convex set, though not convex themselves.
 CONES = {
@@ -79,6 +91,12 @@ REFUSED = {
     "abs": lambda f, x, y, p, q, m: 1 - abs(x),
     "abs of a curve": lambda f, x, y, p, q, m: abs(x * x - 1) - y,
     "ratio": lambda f, x, y, p, q, m: x / p - y,
+    "concave saturation": lambda f, x, y, p, q, m: p / (1 + p) - y,
+    "saturation across its pole": lambda f, x, y, p, q, m: y - x / (1 + x),
+    "share": lambda f, x, y, p, q, m: y - p / (p + q),
+    "perspective with a free factor": lambda f, x, y, p, q, m: y * (x / y - 2) ** 2 - 1,
+    "cancelled free divisor": lambda f, x, y, p, q, m: f.exp(y) * x / x - 2,
+    "cancelled logarithm": lambda f, x, y, p, q, m: f.log(x) - f.log(x) + y * y - 1,
     "too large a mean": lambda f, x, y, p, q, m: x - p**0.7 * q**0.7,
     "square of a curve": lambda f, x, y, p, q, m: (f.exp(x) - 2) ** 2 - y,
     "sin": lambda f, x, y, p, q, m: f.sin(x) - y,
@@ -105,7 +123,6 @@ def points(count):
 
 
 @pytest.mark.parametrize("name", CONVEX)
-@pytest.mark.sampled(3)
 def test_the_least_level_of_a_convex_term_is_its_value(name):
     problem = adapt(model_of(CONVEX[name], level=True)).problem
     for point in points(3):
@@ -153,6 +170,54 @@ def test_a_heads_sign_may_follow_from_a_row():
         False,
         True,
     ]
+
+
+#: A cone, the rows that leave only its one half, and whether they do.
+ORIENTED = {
+    "a queue": (lambda x, y, p, q, m: x * q + x * p - p * q, lambda x, y, p, q, m: [x <= q], True),
+    "a queue without its row": (
+        lambda x, y, p, q, m: x * q + x * p - p * q,
+        lambda x, y, p, q, m: [x >= 0],
+        False,
+    ),
+    "a difference": (lambda x, y, p, q, m: m * m - (x - y) ** 2, lambda x, y, p, q, m: [x >= y], True),
+    "its mirror image": (lambda x, y, p, q, m: m * m - (x - y) ** 2, lambda x, y, p, q, m: [x <= y], True),
+    "a chain": (lambda x, y, p, q, m: m * m - (x - y) ** 2, lambda x, y, p, q, m: [x >= q, q >= y], True),
+    "a slanted row": (lambda x, y, p, q, m: y * y - x * x, lambda x, y, p, q, m: [x + 0.5 * y >= 0], True),
+    "a slanted row in three dimensions": (
+        lambda x, y, p, q, m: y * y + m * m - x * x,
+        lambda x, y, p, q, m: [x + 0.9 * y >= 0],
+        True,
+    ),
+    "a row along the edge": (lambda x, y, p, q, m: y * y - x * x, lambda x, y, p, q, m: [x + y >= 0], False),
+    "a row through both": (
+        lambda x, y, p, q, m: y * y - x * x,
+        lambda x, y, p, q, m: [x + 2 * y >= 0],
+        False,
+    ),
+    "a row that just misses": (
+        lambda x, y, p, q, m: m * m - (x - y) ** 2,
+        lambda x, y, p, q, m: [x >= y - 1e-6],
+        False,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", ORIENTED)
+def test_rows_may_tell_a_cone_from_its_mirror_image(name):
+    cone, rows, is_convex = ORIENTED[name]
+    model = model_of(lambda f, *variables: cone(*variables))
+    for row in rows(*model.getVars()):
+        model.addCons(row)
+    if not is_convex:
+        with pytest.raises(InputError, match="row 'tested' is not convex"):
+            adapt(model)
+        return
+    problem, sample = adapt(model).problem, points(200)
+    holds = np.array([cone(*point) <= 0 and all(rows(*point)) for point in sample])
+    assert 3 <= holds.sum() < len(holds)
+    for k in [*np.flatnonzero(holds)[:5], *np.flatnonzero(~holds)[:8]]:
+        assert (at(problem, sample[k]).status == "infeasible") != holds[k]
 
 
 @pytest.mark.parametrize("kind", ["chain", "singular chain", "dense of low rank", "arrow"])

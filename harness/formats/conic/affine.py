@@ -2,6 +2,7 @@
 
 from typing import TypeAlias
 
+from harness.arrays import Matrix
 from harness.formats.expressions import Expression
 
 #: The coefficient of each variable, and the constant under `CONSTANT`.
@@ -19,6 +20,11 @@ def as_affine(expression: Expression) -> Affine:
 
 def as_expression(affine: Affine) -> Expression:
     return {() if j == CONSTANT else ((j, 1.0),): value for j, value in affine.items()}
+
+
+def matrix_row(matrix: Matrix, row: int) -> Affine:
+    span = slice(matrix.indptr[row], matrix.indptr[row + 1])
+    return dict(zip(matrix.indices[span].tolist(), matrix.data[span].tolist(), strict=True))
 
 
 def times(affine: Affine, factor: float) -> Affine:

@@ -10,13 +10,17 @@ from scipy import sparse
 
 from harness.arrays import Floats, Indices, Matrix, canonical
 from harness.cones import Cone, ConeProduct, NonNegative, Power, SecondOrder
-from harness.formats.conic.affine import CONSTANT, EXCESS, ONE, Affine, is_constant, plus, times
+from harness.formats.budget import spend
+from harness.formats.conic.affine import CONSTANT, EXCESS, ONE, Affine, is_constant, matrix_row, plus, times
+from harness.formats.conic.orientation import excluding_rows
 from harness.formats.expressions import Expression
 from harness.model import Problem
 from harness.model.bounds import Box, explicit_bounds, propagated_bounds
 
 #: Propagation loosens what it derives, so a least value this close to 0, for the bounds' size, is 0.
 _LOOSENED = 1e-10
+#: The rows that may tell a cone from its mirror image: how many, and with how many variables.
+_MOST_ROWS, _LONGEST_ROW = 30, 10
 _second_order = cache(SecondOrder)
 #: The owner of what was added for no side of a non-linear row.
 NO_OWNER = -1
@@ -54,6 +58,8 @@ class Builder:
         self.variable_owners: list[int] = []
         #: What each added variable equals when it has no slack, apart from binaries and sums of squares.
         self.meanings: dict[int, Expression] = {}
+        #: The linear rows that `orientation` has relied on, by owner.
+        self.assumed_rows: dict[int, list[Affine]] = {}
         self._sums_of_squares: dict[int, int] = {}
         self._binaries: list[int] = []
         self._inequalities, self._conic = _Rows(), _Rows()
@@ -127,6 +133,41 @@ class Builder:
                 if least > 0 or (not strictly and least >= -_LOOSENED * size * derived):
                     return sign
         return 0
+
+    def orientation(self, head: Affine, tail: Sequence[Affine]) -> int:
+        """The head's sign wherever `|tail| <= |head|` and the linear rows hold, or 0 if none is found."""
+        variables = {j for form in (head, *tail) for j in form} - {CONSTANT}
+        if EXCESS in variables or max(variables, default=0) >= self._linear.n:
+            return 0
+        known = self._rows_on(variables)
+        for sign in (1, -1):
+            if (rows := excluding_rows(times(head, sign), tail, known)) is not None:
+                self.assumed_rows[self.owner] = rows
+                return sign
+        return 0
+
+    def _rows_on(self, variables: set[int]) -> list[Affine]:
+        """The shortest linear rows with one of the variables, and the bounds of all that occur in those."""
+        linear, columns = self._linear, self._rows_by_column
+        touching = np.unique(columns[:, sorted(variables)].indices)
+        spend(len(touching))
+        lengths = linear.rows.indptr[touching + 1] - linear.rows.indptr[touching]
+        rows = []
+        for k in np.argsort(lengths, kind="stable")[:_MOST_ROWS]:
+            i = int(touching[k])
+            is_equation = i < len(linear.e)
+            if lengths[k] <= _LONGEST_ROW and (is_equation or linear.cones.linear_rows[i - len(linear.e)]):
+                row = plus(matrix_row(linear.rows, i), ONE, -float(linear.rows_rhs[i]))
+                rows += [row, times(row, -1.0)] if is_equation else [row]
+        box = self._propagated
+        for j in sorted(variables.union(*rows) - {CONSTANT}):
+            for sign, end in ((1.0, float(box.lower[j])), (-1.0, float(box.upper[j]))):
+                rows += [plus({j: sign}, ONE, -sign * end)] if math.isfinite(end) else []
+        return rows
+
+    @cached_property
+    def _rows_by_column(self) -> sparse.csc_array:
+        return self._linear.rows.tocsc()
 
     @cached_property
     def _explicit(self) -> Box:

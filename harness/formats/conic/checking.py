@@ -67,6 +67,7 @@ def check_linear_rows(
     is_linear[[row for row, part in model.nonlinear.items() if row != OBJECTIVE and not is_affine(part)]] = (
         False
     )
+    is_linear[list(model.indicators)] = False
     equations = np.flatnonzero(is_linear & (lower == upper))
     finite = (abs(np.column_stack([lower, upper])) < INFINITY) & (is_linear & (lower != upper))[:, None]
     inequalities, is_upper = np.nonzero(finite)
@@ -101,7 +102,7 @@ def check_added_rows(
             sample = added.at(x, signs * (values[rows] - right), sizes[rows] + abs(right))
             samples.append(sample)
             usable += sample.in_domain
-            if (usable >= _POINTS_A_ROW).all() and not added.is_left_out.any():
+            if (usable >= _POINTS_A_ROW).all() and not (added.is_left_out.any() or builder.assumed_rows):
                 break
         wrong = np.any([sample.wrong for sample in samples], axis=0) | added.out_of_proportion(samples)
     if wrong.any():
@@ -187,6 +188,11 @@ class _AddedRows:
         heads = self._heads
         larger_head = slacks[heads] + np.where(must_hold, 0.0, abs(np.append(slacks, 0.0)[heads + 1]))
         mirrored = ~problem.cones.linear_rows[heads] & (larger_head < -_AGREEMENT * gross[heads])
+        # Nor can the product of two linear rows, which is also positive where both are negative.
+        mirrored |= self._is_final & problem.cones.linear_rows[heads] & must_hold & (residuals < -room)
+        # Where rows rule the mirror image out, they say nothing of other points.
+        relies_on_rows = np.isin(owners, list(self._builder.assumed_rows))
+        mirrored &= ~relies_on_rows | (must_hold & ~np.isin(owners, self._outside_assumed_rows(x)))
         is_tight = (residuals <= room) | self._is_final
         wrong = self._any(owners, violated | mirrored)
         wrong |= self._any(self._variable_owners, self._free_variables(tangents, is_tight))
@@ -194,6 +200,15 @@ class _AddedRows:
         value, size = problem.c @ z + problem.c0, abs(problem.c) @ abs(z) + abs(problem.c0)
         wrong |= self._is_objective & (abs(value - excess) > _AGREEMENT * (size + sizes))
         return _Sample(in_domain, wrong & in_domain, -excess, _AGREEMENT * sizes, residuals, room)
+
+    def _outside_assumed_rows(self, x: Floats) -> list[int]:
+        """The sides whose cone was told from its mirror image by linear rows that the point breaks."""
+        with_one = np.append(x, 1.0)
+        return [
+            owner
+            for owner, rows in self._builder.assumed_rows.items()
+            if any(sum(value * with_one[j] for j, value in row.items()) < 0 for row in rows)
+        ]
 
     def _with_added_variables(self, x: Floats, excess: Floats) -> tuple[Floats, Floats]:
         """The point with every added variable at the value that it stands for, and the slacks there."""

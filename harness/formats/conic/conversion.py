@@ -16,10 +16,11 @@ from harness.arrays import Floats, Mask, Matrix, canonical
 from harness.cones import ConeProduct, NonNegative
 from harness.errors import InputError
 from harness.formats.algebraic import INFINITY, OBJECTIVE, AlgebraicModel, FormatWarning
-from harness.formats.conic.affine import CONSTANT, EXCESS, Affine, as_expression, plus, times
+from harness.formats.conic.affine import CONSTANT, EXCESS, Affine, as_expression, matrix_row
 from harness.formats.conic.builder import Builder
 from harness.formats.conic.checking import Side, check_added_rows, check_linear_rows, mismatch
 from harness.formats.conic.factoring import FactorizationError
+from harness.formats.conic.switches import add_conditions, add_semicontinuous
 from harness.formats.conic.terms import Terms, is_quadratic
 from harness.formats.evaluation import Evaluation
 from harness.formats.expressions import Expression, NotConicError, add_to, is_linear, scaled, variables_in
@@ -33,8 +34,9 @@ def to_conic(model: AlgebraicModel, name: str) -> Problem:
     evaluation = Evaluation(model)
     tidy, matrix = _tidied(model)
     builder = Builder(_linear_part(tidy, matrix, name))
-    _add_switches(builder, tidy)
+    add_semicontinuous(builder, tidy)
     sides, objective = _add_nonlinear_parts(builder, tidy, matrix)
+    add_conditions(builder, tidy, matrix)
     problem = builder.problem(objective)
     if not all(np.isfinite(array).all() for array in (problem.c, problem.c0, problem.G.data, problem.h)):
         raise InputError("a non-linear term has a coefficient that is NaN or infinite")
@@ -67,7 +69,7 @@ def _add_nonlinear_parts(
         for row, expression in model.nonlinear.items():
             if row == OBJECTIVE:
                 continue
-            whole = add_to(as_expression(_row(matrix, row)), expression)
+            whole = terms.simplified(add_to(as_expression(matrix_row(matrix, row)), expression))
             has_excess = not is_quadratic(whole)
             for sign, side in definitions.sides(row):
                 builder.row_name, builder.owner = model.row_names[row], len(sides)
@@ -77,7 +79,7 @@ def _add_nonlinear_parts(
         row, sign = OBJECTIVE, 1.0 if model.sense == "min" else -1.0
         builder.row_name, builder.owner = "", len(sides)
         sides.append(Side(OBJECTIVE, sign, 0.0, has_excess=False))
-        objective = model.nonlinear.get(OBJECTIVE, {})
+        objective = terms.simplified(model.nonlinear.get(OBJECTIVE, {}))
         return sides, terms.above(objective if sign > 0 else scaled(objective, -1.0))
     except NotConicError as error:
         raise InputError(f"{model.label(row)} {_cause(model, row, error)}") from None
@@ -92,11 +94,6 @@ def _cause(model: AlgebraicModel, row: int, error: NotConicError) -> str:
         return str(error).replace("convex", "concave") if model.sense == "max" else str(error)
     is_equation = model.row_lower[row] == model.row_upper[row]
     return "is a non-linear equation, which is not convex" if is_equation else str(error)
-
-
-def _row(matrix: Matrix, row: int) -> Affine:
-    span = slice(matrix.indptr[row], matrix.indptr[row + 1])
-    return dict(zip(matrix.indices[span].tolist(), matrix.data[span].tolist(), strict=True))
 
 
 def _tidied(model: AlgebraicModel) -> tuple[AlgebraicModel, Matrix]:
@@ -138,6 +135,7 @@ def _tidied(model: AlgebraicModel) -> tuple[AlgebraicModel, Matrix]:
 def _linear_part(model: AlgebraicModel, matrix: Matrix, name: str) -> Problem:
     linear = np.ones(matrix.shape[0], dtype=bool)
     linear[[row for row in model.nonlinear if row != OBJECTIVE]] = False
+    linear[list(model.indicators)] = False
     lower, upper, semi = model.lower.copy(), model.upper.copy(), model.semicontinuous
     lower[semi], upper[semi] = np.minimum(lower[semi], 0.0), np.maximum(upper[semi], 0.0)
     rows = Matrix(sparse.vstack([matrix, sparse.eye_array(len(lower))], format="csr"))
@@ -162,19 +160,6 @@ def _linear_part(model: AlgebraicModel, matrix: Matrix, name: str) -> Problem:
         names=tuple(model.names),
         row_names=tuple(names[np.append(equations, which)]),
     )
-
-
-def _add_switches(builder: Builder, model: AlgebraicModel) -> None:
-    """A binary for each semi-continuous variable whose bounds leave out 0."""
-    for j in dict.fromkeys(model.semicontinuous):
-        lower, upper = float(model.lower[j]), float(model.upper[j])
-        if lower <= 0 <= upper:
-            continue
-        if not np.isfinite([lower, upper]).all():
-            raise InputError(f"the semi-continuous variable {model.names[j]!r} needs finite bounds")
-        builder.row_name, switch = f"{model.names[j]}_on", builder.binary()
-        builder.non_negative(plus({j: 1.0}, switch, -lower))
-        builder.non_negative(plus(times(switch, upper), {j: -1.0}))
 
 
 class _Definitions:
@@ -206,10 +191,12 @@ class _Definitions:
         if self._uses is None:
             self._uses = Counter(self._matrix.indices.tolist())
             for expression in model.nonlinear.values():
-                for monomial in expression:
-                    self._uses.update(variables_in({monomial: 1.0}))
+                self._uses.update(variables_in({m: v for m, v in expression.items() if is_linear(m)}))
+                self._uses.update(variables_in({m: v for m, v in expression.items() if not is_linear(m)}))
+            self._uses.update(j for ordered in model.ordered_sets for j in ordered.variables)
+            self._uses.update(model.semicontinuous)
         linear = {m[0][0]: value for m, value in model.nonlinear[row].items() if m and is_linear(m)}
-        for j, value in (_row(self._matrix, row) | linear).items():
+        for j, value in (matrix_row(self._matrix, row) | linear).items():
             assert isinstance(j, int)
             cost = model.costs[j] if model.sense == "min" else -model.costs[j]
             free_to_improve = np.isinf(model.lower[j] if cost > 0 else model.upper[j])

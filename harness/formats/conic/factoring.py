@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from harness.formats.budget import spend
 from harness.formats.conic.affine import Affine
 from harness.formats.expressions import NotConicError
 
@@ -53,12 +54,16 @@ def factored(terms: dict[tuple[int, int], float]) -> list[list[Product]]:
     matrix: Symmetric = defaultdict(dict)
     for (i, j), value in terms.items():
         matrix[i][j] = matrix[j][i] = value if i == j else value / 2
-    blocks = [
-        (len(block) > _SMALL and _definite(block)) or list(_Elimination(block).products())
-        for block in _blocks(matrix)
-    ]
+    blocks = [_products(block) for block in _blocks(matrix)]
     _check(terms, blocks)
     return blocks
+
+
+def _products(block: Symmetric) -> list[Product]:
+    if len(block) == 1:
+        ((i, row),) = block.items()
+        return [Product.square(row[i], {i: 1.0}, i)] if row[i] else []
+    return (len(block) > _SMALL and _definite(block)) or list(_Elimination(block).products())
 
 
 def _check(terms: dict[tuple[int, int], float], blocks: list[list[Product]]) -> None:
@@ -83,8 +88,9 @@ def _check(terms: dict[tuple[int, int], float], blocks: list[list[Product]]) -> 
         errors[i] += value * vector[j]
         errors[j] += value * vector[i]
     for weight, first, second, _ in products:
-        for one, other in ((first, second), (second, first)):
-            factor = weight * sum(value * vector[j] for j, value in other.items())
+        halves = ((first, first, 2.0),) if first is second else ((first, second, 1.0), (second, first, 1.0))
+        for one, other, count in halves:
+            factor = count * weight * sum([value * vector[j] for j, value in other.items()])
             for j, value in one.items():
                 errors[j] -= factor * value
     tolerance = _AGREEMENT * max(2, *map(len, blocks))
@@ -137,6 +143,7 @@ def _definite(block: Symmetric) -> list[Product] | None:
 
 
 def _squares(forms: sparse.csr_array, weights: np.ndarray, variables: np.ndarray) -> list[Product]:
+    spend(forms.nnz)
     columns, values, starts = variables[forms.indices].tolist(), forms.data.tolist(), forms.indptr.tolist()
     return [
         Product.square(weight, dict(zip(columns[a:b], values[a:b], strict=True)), pivot)
@@ -165,7 +172,8 @@ class _Elimination:
 
     def _positive_squares(self) -> Iterator[Product]:
         for least in _STAGES:
-            yield from self._sweep(least)
+            if self._rows:
+                yield from self._sweep(least)
         # A sweep can miss a pivot whose degree fell when an entry cancelled.
         while any(self._share(i) > _POSITIVE_NOISE for i in self._rows):
             yield from self._sweep(_POSITIVE_NOISE)
@@ -219,7 +227,9 @@ class _Elimination:
         """Take the outer product from what remains."""
         rows = self._rows
         for i, a in left.items():
+            length = len(rows[i])
             self._sizes[i] += abs(a * right.get(i, 0.0))
             for j, b in right.items():
                 old = rows[i].get(j, 0.0)
                 rows[i][j] = 0.0 if abs(new := old - a * b) <= _CANCELLED * abs(old) else new
+            spend(len(rows[i]) - length)  # The fill.

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from typing import NamedTuple
 
+from harness.formats.budget import PRODUCT_COST, spend
 from harness.formats.conic.affine import (
     CONSTANT,
     ONE,
@@ -24,6 +25,7 @@ from harness.formats.expressions import (
     Monomial,
     NotConicError,
     add_to,
+    as_pair,
     is_affine,
     is_linear,
     quadratic as quadratic_terms,
@@ -53,15 +55,14 @@ def split_quadratic(expression: Expression) -> tuple[Quadratic, Expression]:
     terms: dict[tuple[int, int], float] = {}
     given, linear, others = [], Expression(), Expression()
     for monomial, value in expression.items():
-        match monomial:
-            case ((int(i), 2),):
-                terms[i, i] = value
-            case ((int(i), 1), (int(j), 1)):
-                terms[i, j] = value
-            case _ if form := _squared_sum(monomial):
-                given.append([Product.square(value, form)])
-            case _:
-                (linear if is_linear(monomial) else others)[monomial] = value
+        if is_linear(monomial):
+            linear[monomial] = value
+        elif variables := as_pair(monomial):
+            terms[variables] = value
+        elif form := _squared_sum(monomial):
+            given.append([Product.square(value, form)])
+        else:
+            others[monomial] = value
     return Quadratic([*filter(None, factored(terms)), *given], as_affine(linear)), others
 
 
@@ -72,6 +73,7 @@ def multiplied_out(expression: Expression) -> Expression:
         if not (form := _squared_sum(monomial)):
             add_to(total, {monomial: value})
             continue
+        spend(PRODUCT_COST * len(form) ** 2 // 2)
         constant = form.pop(CONSTANT, 0.0)
         add_to(total, quadratic_terms((i, j, a * b) for i, a in form.items() for j, b in form.items()), value)
         add_to(total, as_expression(plus(times(form, 2 * constant), ONE, constant**2)), value)
@@ -113,9 +115,9 @@ def completed(quadratic: Quadratic) -> Quadratic:
 
 def sum_of_squares(expression: Expression) -> list[Affine] | None:
     """Forms whose squares add up to the expression, if there are any."""
-    for attempt in (expression, multiplied_out(expression)):
+    for form in (Expression, multiplied_out):
         try:
-            quadratic, others = split_quadratic(attempt)
+            quadratic, others = split_quadratic(form(expression))
         except NotConicError:
             continue
         if not others and quadratic.is_convex:
@@ -171,7 +173,12 @@ def _add_cone(builder: Builder, centred: Quadratic) -> None:
     if 0 in signs and (constant or any(builder.sign(factor, strictly=True) for factor in head[1:3])):
         signs -= {0}  # One factor is never 0, so the other has its sign.
     if signs not in ({1}, {-1}):
-        raise NotConicError("is not convex: it is two opposite cones, and no bound rules one of them out")
+        half_difference = times(plus(head.first, head.second, -1.0), 0.5)
+        signs = {builder.orientation(plus(head.second, half_difference), [*tail, half_difference])}
+    if signs == {0}:
+        raise NotConicError(
+            "is not convex: it is two opposite cones, and no bound or row rules one of them out"
+        )
     first, second = (times(factor, max(signs)) for factor in head[1:3])
     if head.first is head.second:
         builder.norm_at_most(tail, first)

@@ -1,11 +1,11 @@
 """Convex expressions as cones, by the composition rules of disciplined convex programming."""
 
-import math
-from collections import defaultdict
-
 from harness.cones import Exponential
+from harness.formats.budget import PRODUCT_COST, spend
 from harness.formats.conic.affine import ONE, Affine, accumulate, as_affine, as_expression, plus, times
 from harness.formats.conic.builder import Builder
+from harness.formats.conic.cancelling import Condition, cancelled, conditions
+from harness.formats.conic.fractions import by_denominator, numerator, with_plain_fractions
 from harness.formats.conic.quadratics import (
     epigraph,
     multiplied_out,
@@ -21,6 +21,7 @@ from harness.formats.expressions import (
     NotConicError,
     add_to,
     applied,
+    as_pair,
     base_expression,
     is_affine,
     is_linear,
@@ -41,9 +42,41 @@ class Terms:
 
     def __init__(self, builder: Builder) -> None:
         self._builder = builder
+        # With these, a shared subexpression is worked on once.
+        self._term_bounds: dict[tuple[int, Monomial, bool], Affine] = {}
+        self._base_signs: dict[int | Atom, int] = {}
+
+    def simplified(self, expression: Expression) -> Expression:
+        """The expression without what cancels. Within the bounds, its domain must stay as it is."""
+        result = cancelled(expression)
+        if result is not expression and result != expression:
+            kept = set(conditions(result))
+            if not all(condition in kept or self._holds(condition) for condition in conditions(expression)):
+                raise NotConicError(
+                    "has a divisor, root or logarithm that cancels, but that no bound keeps within its domain"
+                )
+        return result
+
+    def _holds(self, condition: Condition) -> bool:
+        """Whether the bounds ensure it."""
+        spend(PRODUCT_COST)
+        base = base_expression(condition.base)
+        if not condition.not_zero:
+            return self._sign(base) > 0
+        if is_affine(base):
+            return self._builder.sign(as_affine(base), strictly=True) != 0
+        if isinstance(condition.base, Atom) and condition.base.function != GROUP:
+            return _is_exponential(condition.base)
+        # A product is not 0 if no factor is, and nor is a sum of terms of one sign if one is not.
+        if len(base) > 1 and not all(self._sign({monomial: value}) > 0 for monomial, value in base.items()):
+            return False
+        return any(
+            value and all(p < 0 or self._holds(Condition(inner, not_zero=True)) for inner, p in monomial)
+            for monomial, value in base.items()
+        )
 
     def require_at_most(self, expression: Expression, ceiling: Affine) -> None:
-        whole = add_to(dict(expression), as_expression(ceiling), -1.0)
+        whole = add_to(dict(with_plain_fractions(expression, self._sign)), as_expression(ceiling), -1.0)
         nonlinear = [monomial for monomial in whole if not is_linear(monomial)]
         if not nonlinear:
             return self._builder.non_negative(times(as_affine(whole), -1.0))
@@ -58,6 +91,7 @@ class Terms:
         """A form that is at least the expression, and can equal it."""
         if is_affine(expression):
             return as_affine(expression)
+        expression = with_plain_fractions(expression, self._sign)
         try:
             quadratic, others = split_quadratic(expression)
             total = epigraph(self._builder, quadratic)
@@ -66,9 +100,7 @@ class Terms:
             total = epigraph(self._builder, quadratic)
         accumulate(total, self._above_fractions(others))
         for monomial, value in others.items():
-            bound = self._builder.variable({monomial: 1.0})
-            self._require_term(monomial, value > 0, times(bound, math.copysign(1.0, value)), own=True)
-            accumulate(total, bound, value)
+            accumulate(total, self._above_term(monomial, value > 0), value)
         return total
 
     def below(self, expression: Expression) -> Affine:
@@ -85,24 +117,27 @@ class Terms:
             except NotConicError:
                 raise error from None
 
+    def _above_term(self, monomial: Monomial, positive: bool) -> Affine:
+        """A variable that is at least the monomial, or if not `positive` at most. A row has one for each."""
+        key = self._builder.owner, monomial, positive
+        if key not in self._term_bounds:
+            bound = self._term_bounds[key] = self._builder.variable({monomial: 1.0})
+            self._require_term(monomial, positive, times(bound, 1.0 if positive else -1.0), own=True)
+        return self._term_bounds[key]
+
     def _above_fractions(self, terms: Expression) -> Affine:
         """Take out of `terms` each quadratic over a denominator that is convex only as a whole."""
-        by_denominator: dict[int | Atom, Expression] = defaultdict(dict)
-        for monomial, value in terms.items():
-            below = [base for base, p in monomial if p == -1]
-            numerator = tuple(factor for factor in monomial if factor[1] != -1)
-            if len(below) == 1 and (is_linear(numerator) or _is_quadratic(numerator)):
-                by_denominator[below[0]][monomial] = value
         total = Affine()
-        for base, group in by_denominator.items():
-            numerator_sum = {tuple(f for f in monomial if f[1] != -1): v for monomial, v in group.items()}
+        for base, group in by_denominator(terms).items():
+            numerator_sum = {numerator(monomial): value for monomial, value in group.items()}
             if all(v > 0 and [p for _, p in monomial] in ([], [2]) for monomial, v in numerator_sum.items()):
                 continue
             if (tail := sum_of_squares(numerator_sum)) and self._sign(base_expression(base)) > 0:
                 bound = self._builder.variable(group)
                 self._builder.squares_at_most(tail, bound, self.below(base_expression(base)))
                 accumulate(total, bound)
-                add_to(terms, group, -1.0)
+                for monomial in group:
+                    del terms[monomial]
         return total
 
     def _require_term(self, monomial: Monomial, positive: bool, ceiling: Affine, own: bool = False) -> None:
@@ -113,10 +148,8 @@ class Terms:
             exponent = Expression()
             for base, p in functions:
                 add_to(exponent, base.argument, p)
-            unit = self._unit(rest)
-            return self._builder.cone(
-                Exponential(), [ceiling, as_affine(unit), self.above(product(exponent, unit))]
-            )
+            unit = as_affine(self._unit(rest))
+            return self._builder.cone(Exponential(), [ceiling, unit, self.above(_times_unit(exponent, rest))])
         if len(functions) == 1 and functions[0][0].function == "log" and functions[0][1] == 1:
             return self._require_logarithm(functions[0][0].argument, rest, positive, ceiling)
         is_root = positive and len(monomial) == 1 and monomial[0][1] == 0.5
@@ -146,7 +179,7 @@ class Terms:
         # w log g is -w log(1 / g).
         inner = power(argument, -1.0) if positive else argument
         self._builder.cone(
-            Exponential(), [self.below(product(inner, unit)), as_affine(unit), times(ceiling, -1.0)]
+            Exponential(), [self.below(_times_unit(inner, factor)), as_affine(unit), times(ceiling, -1.0)]
         )
 
     def _require_powers(self, monomial: Monomial, positive: bool, ceiling: Affine, own: bool) -> None:
@@ -236,19 +269,25 @@ class Terms:
     def _is_non_negative(self, base: int | Atom, p: float) -> bool:
         if p % 2 != 1 or (isinstance(base, Atom) and base.function != GROUP):
             return p % 2 != 1 or (isinstance(base, Atom) and base.function in ("exp", "abs"))
-        return self._sign(base_expression(base)) > 0
+        if base not in self._base_signs:
+            self._base_signs[base] = self._sign(base_expression(base))
+        return self._base_signs[base] > 0
+
+
+def _times_unit(expression: Expression, unit: Expression) -> Expression:
+    """The argument x of a perspective w f(x / w), from x / w. The cone is closed, so w may be 0."""
+    return cancelled(product(expression, unit))
 
 
 def is_quadratic(expression: Expression) -> bool:
     """Whether no term is of a degree above two."""
-    return all(is_linear(monomial) or _is_quadratic(monomial) for monomial in expression)
+    return all(map(_is_quadratic, expression))
 
 
 def _is_quadratic(monomial: Monomial) -> bool:
-    powers = [p for base, p in monomial if is_affine(base_expression(base))]
-    return len(powers) == len(monomial) and (
-        powers == [2] or (powers == [1, 1] and all(isinstance(base, int) for base, _ in monomial))
-    )
+    if is_linear(monomial) or as_pair(monomial):
+        return True
+    return len(monomial) == 1 and monomial[0][1] == 2 and is_affine(base_expression(monomial[0][0]))
 
 
 def _is_exponential(base: int | Atom) -> bool:

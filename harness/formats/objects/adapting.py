@@ -11,10 +11,9 @@ from numpy.typing import ArrayLike
 from harness.arrays import Indices
 from harness.errors import InputError
 from harness.formats.conic.conversion import to_conic
-from harness.formats.objects import cplex, cvxpy, gurobi
+from harness.formats.objects import cplex, cvxpy, gurobi, scip
 from harness.formats.objects.cvxpy_evaluation import variable_values
 from harness.formats.objects.to_cvxpy import CvxpyView
-from harness.formats.scip.extraction import extract as extract_scip
 from harness.model import Cut, Problem
 
 #: By package and class, so that no package is imported only to rule it out.
@@ -86,8 +85,7 @@ def adapt(model: Any) -> Adapted:
         case "cplex.Cplex":
             (algebraic, variables), name = cplex.extract(model), model.get_problem_name()
         case "pyscipopt.Model":
-            algebraic, name = extract_scip(model), model.getProbName()
-            variables = sorted(model.getVars(), key=lambda variable: variable.getIndex())
+            (algebraic, variables), name = scip.extract(model), model.getProbName()
         case _:
             raise InputError(
                 f"a model is a {', '.join(KINDS[:-1])} or {KINDS[-1]}, not a {type(model).__name__}"

@@ -7,6 +7,7 @@ import numpy as np
 
 from harness.errors import InputError
 from harness.formats.algebraic import OBJECTIVE, AlgebraicModel
+from harness.formats.constraints import Indicator, OrderedSet
 from harness.formats.expressions import quadratic
 from harness.formats.objects.counts import require_all_read
 
@@ -23,12 +24,18 @@ def extract(model: Any) -> tuple[AlgebraicModel, list[Any]]:
     has_types = "MI" in model.problem_type[model.get_problem_type()].upper()
     kinds = np.array(list(variables.get_types()) if has_types else ["C"] * n)
     lower, upper = np.array(variables.get_lower_bounds()), np.array(variables.get_upper_bounds())
-    senses = np.array(
-        [*(linear.get_senses() if m else []), *(quadratics.get_senses() if q else [])], dtype=str
-    )
-    sides = np.array([*(linear.get_rhs() if m else []), *(quadratics.get_rhs() if q else [])], dtype=float)
-    ranges = np.pad(np.array(linear.get_range_values() if m else [], dtype=float), (0, q)) * (senses == "R")
-    rows = [*(linear.get_rows() if m else []), *(quadratics.get_linear_components() if q else [])]
+    conditional = model.indicator_constraints
+    groups = [group for group in (linear, quadratics, conditional) if group.get_num()]
+    senses = np.array([sense for group in groups for sense in group.get_senses()], dtype=str)
+    sides = np.array([side for group in groups for side in group.get_rhs()], dtype=float)
+    ranges = np.array(linear.get_range_values() if m else [], dtype=float)
+    ranges = np.pad(ranges, (0, len(sides) - m)) * (senses == "R")
+    rows = [
+        row
+        for group in groups
+        for row in (linear.get_rows() if group is linear else group.get_linear_components())
+    ]
+    indicator_names = _names(conditional.get_names, conditional.get_num(), "i")
     nonlinear = {
         m + k: quadratic(zip(*quadratics.get_quadratic_components(k).unpack(), strict=True)) for k in range(q)
     }
@@ -43,16 +50,18 @@ def extract(model: Any) -> tuple[AlgebraicModel, list[Any]]:
         upper=np.where(kinds == "B", np.minimum(upper, 1), upper),
         integer=np.isin(kinds, ["B", "I", "N"]),
         costs=np.array(model.objective.get_linear()),
-        row_names=_names(linear.get_names, m, "c") + _names(quadratics.get_names, q, "q"),
+        row_names=_names(linear.get_names, m, "c") + _names(quadratics.get_names, q, "q") + indicator_names,
         row_lower=np.where(senses == "L", -np.inf, sides + np.minimum(ranges, 0)),
         row_upper=np.where(senses == "G", np.inf, sides + np.maximum(ranges, 0)),
         entries=(
-            np.repeat(np.arange(m + q), np.array([len(row.ind) for row in rows], dtype=int)),
+            np.repeat(np.arange(len(rows)), np.array([len(row.ind) for row in rows], dtype=int)),
             np.array([j for row in rows for j in row.ind], dtype=int),
             np.array([value for row in rows for value in row.val], dtype=float),
         ),
         nonlinear=nonlinear,
         semicontinuous=np.flatnonzero(np.isin(kinds, ["S", "N"])).tolist(),
+        indicators={m + q + k: _indicator(conditional, k, name) for k, name in enumerate(indicator_names)},
+        ordered_sets=_ordered_sets(model.SOS),
         constant=model.objective.get_offset(),
         sense="min" if model.objective.get_sense() == model.objective.sense.minimize else "max",
     )
@@ -66,7 +75,9 @@ def extract(model: Any) -> tuple[AlgebraicModel, list[Any]]:
         "num_linear_constraints": m,
         "num_linear_nz": sum(len(row.ind) for row in rows[:m]),
         "num_quadratic_constraints": q,
-        "num_quadratic_linear_nz": sum(len(row.ind) for row in rows[m:]),
+        "num_quadratic_linear_nz": sum(len(row.ind) for row in rows[m : m + q]),
+        "num_indicator_constraints": len(result.indicators),
+        "num_SOS_constraints": len(result.ordered_sets),
     }
     counted = {
         name: count
@@ -75,6 +86,19 @@ def extract(model: Any) -> tuple[AlgebraicModel, list[Any]]:
     }
     require_all_read("CPLEX", counted, read)
     return result, list(range(n))
+
+
+def _indicator(group: Any, k: int, name: str) -> Indicator:
+    if group.get_types(k) != group.type_.if_:
+        raise InputError(f"row {name!r} is an 'only if', whose strict inequality no cone expresses")
+    return Indicator(group.get_indicator_variables(k), 1 - group.get_complemented(k))
+
+
+def _ordered_sets(group: Any) -> list[OrderedSet]:
+    return [
+        OrderedSet.by_weight(name, int(group.get_types(k)), *group.get_sets(k).unpack())
+        for k, name in enumerate(_names(group.get_names, group.get_num(), "sos"))
+    ]
 
 
 def _names(get_names: Callable[[], list[str]], count: int, letter: str) -> list[str]:
@@ -89,14 +113,9 @@ def _names(get_names: Callable[[], list[str]], count: int, letter: str) -> list[
 
 
 def _refuse_the_rest(model: Any) -> None:
-    for group, kind in (
-        (model.indicator_constraints, "an indicator"),
-        (model.SOS, "an SOS"),
-        (model.pwl_constraints, "a piecewise-linear"),
-    ):
-        if group.get_num():
-            name = _names(group.get_names, group.get_num(), kind.split()[1][0].lower())[0]
-            raise InputError(f"row {name!r} is {kind} constraint, which no cone expresses")
+    if count := model.pwl_constraints.get_num():
+        name = _names(model.pwl_constraints.get_names, count, "p")[0]
+        raise InputError(f"row {name!r} is a piecewise-linear constraint, which no cone expresses")
     if model.linear_constraints.advanced.get_num_lazy_constraints():
         raise InputError("CPLEX does not show its lazy constraints; write the model to a file, and give that")
     if _has_a_callback_on_solutions(model):

@@ -12,6 +12,12 @@ from harness.errors import InputError
 from harness.formats.conic.conversion import with_objective
 from harness.formats.expressions import quadratic
 from harness.formats.objects.cvxpy_evaluation import CvxpyEvaluation
+from harness.formats.objects.cvxpy_rewriting import (
+    with_perspectives_as_cones,
+    with_perspectives_as_formulas,
+    with_semidefinite_forms,
+)
+from harness.formats.objects.to_cvxpy import entries
 from harness.model import Problem
 from harness.model.names import distinct
 from harness.model.source import with_source
@@ -28,13 +34,17 @@ def extract(model: Any) -> tuple[Problem, Indices]:
         raise InputError("the CVXPY problem has no variable")
     if any(variable.is_complex() for variable in model.variables()):
         raise InputError("the CVXPY problem has a complex variable; state its real and imaginary parts")
+    variables, model = model.variables(), with_semidefinite_forms(model)
     if not model.is_dcp():
         wrong = next((c for c in model.constraints if not c.is_dcp()), None)
         what = "the objective" if wrong is None else f"the constraint {str(wrong)[:200]}"
         raise InputError(f"{what} is not convex by CVXPY's rules")
     # CVXPY replaces some variables by others. The equations of a copy show where each entry went.
-    copy = cp.Variable(sum(variable.size for variable in model.variables()))
-    data, constant = _conic_form(cp.Problem(model.objective, [*model.constraints, copy == entries(model)]))
+    copy = cp.Variable(sum(variable.size for variable in variables))
+    plain = with_perspectives_as_cones(model, extract)
+    data, constant = _conic_form(
+        cp.Problem(plain.objective, [*plain.constraints, copy == entries(variables)])
+    )
     program, dims, A = data["param_prob"], data["dims"], canonical(data["A"])
     copies = program.var_id_to_col[copy.id] + np.arange(copy.size)
     defining = A[:, copies].tocsc().indices
@@ -56,6 +66,13 @@ def extract(model: Any) -> tuple[Problem, Indices]:
     cones, rows = _cones(dims)
     if dims.zero + len(rows) != A.shape[0]:
         raise InputError("CVXPY's conic form of this problem has a cone that cutbench does not know")
+    # A linear row with an infinite right side always holds.
+    linear = rows[: dims.nonneg][data["b"][rows[: dims.nonneg]] != np.inf]
+    cones[0], rows = NonNegative(len(linear)), np.append(linear, rows[dims.nonneg :])
+    if not np.isfinite(data["b"][np.append(equations, rows)]).all():
+        raise InputError(
+            "a constraint of the CVXPY problem has a side that is infinite where it must be finite"
+        )
     bounds = sparse.eye_array(len(columns), format="csr")[np.flatnonzero(binary)]
     sign = 1.0 if isinstance(model.objective, cp.Minimize) else -1.0
     problem = Problem.from_arrays(
@@ -69,28 +86,23 @@ def extract(model: Any) -> tuple[Problem, Indices]:
         constant=sign * constant,
         sense="min" if sign > 0 else "max",
     )
-    names = _entry_names(model)
+    names = _entry_names(variables)
     problem = replace(problem, names=tuple(distinct([names[k] for k in present[first]])))
     if "P" in data:
         P = Matrix(data["P"])[columns][:, columns].tocoo()
         problem = with_objective(
             problem, quadratic(zip(P.row.tolist(), P.col.tolist(), (P.data / 2).tolist(), strict=True))
         )
-    evaluation = CvxpyEvaluation(model, entry_columns, problem.integer[: len(own)])
+    evaluation = CvxpyEvaluation(
+        with_perspectives_as_formulas(model), variables, entry_columns, problem.integer[: len(own)]
+    )
     return with_source(problem, evaluation), entry_columns
 
 
-def entries(model: Any) -> Any:
-    """Every entry of the model's variables as one vector, each variable by columns."""
-    import cvxpy as cp
-
-    return cp.hstack([cp.vec(variable, order="F") for variable in model.variables()])
-
-
-def _entry_names(model: Any) -> list[str]:
+def _entry_names(variables: list[Any]) -> list[str]:
     return [
         variable.name() + (f"[{','.join(map(str, place[::-1]))}]" if place else "")
-        for variable in model.variables()
+        for variable in variables
         for place in np.ndindex(variable.shape[::-1])
     ]
 

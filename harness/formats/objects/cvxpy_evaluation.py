@@ -28,9 +28,9 @@ def variable_values(variables: list[Any], columns: Indices, x: Floats) -> list[F
 class CvxpyEvaluation:
     """The parameters keep the values that they had when it was made, and the model is left as it was."""
 
-    def __init__(self, model: Any, columns: Indices, integer: np.ndarray) -> None:
+    def __init__(self, model: Any, variables: list[Any], columns: Indices, integer: np.ndarray) -> None:
         self._model, self._columns, self._integer = model, columns, integer
-        self._variables = model.variables()
+        self._variables = variables
         self._parameters = [(parameter, _copy(parameter.value)) for parameter in model.parameters()]
         # The domains hold the variables' attributes, and the signs that atoms such as inv_pos need.
         arguments = [model.objective.expr, *(arg for row in model.constraints for arg in row.args)]
@@ -99,7 +99,7 @@ def _copy(value: Any) -> Any:
 def _domain(expression: Any) -> list[Any]:
     try:
         return list(expression.domain)
-    except NotImplementedError:
+    except (NotImplementedError, TypeError):  # CVXPY's indicator has a method in place of the property.
         return [row for variable in expression.variables() for row in variable.domain]
 
 

@@ -8,9 +8,10 @@ import numpy as np
 
 from harness.errors import InputError
 from harness.formats.algebraic import OBJECTIVE, AlgebraicModel, row_label
+from harness.formats.constraints import Indicator, OrderedSet
 from harness.formats.expressions import Expression, NotConicError, add_to, variable
 from harness.formats.objects.counts import require_all_read
-from harness.formats.objects.gurobi_expressions import products, quadratic_row, tree
+from harness.formats.objects.gurobi_expressions import linear_terms, products, quadratic_row, tree
 
 #: Counts and flags that follow from the others, that are about a solve, or that count cancelled products.
 _NOT_COMPARED = (
@@ -23,6 +24,7 @@ class _Row(NamedTuple):
     expression: Expression
     sense: str
     side: float
+    indicator: Indicator | None = None
 
 
 def extract(model: Any) -> tuple[AlgebraicModel, list[Any]]:
@@ -38,8 +40,8 @@ def extract(model: Any) -> tuple[AlgebraicModel, list[Any]]:
         _Row(row.QCName, quadratic_row(model.getQCRow(row)), row.QCSense, row.QCRHS)
         for row in model.getQConstrs()
     ]
-    trees, definitions = list(_tree_rows(model)), list(_definitions(model))
-    rows = [*squared, *trees, *definitions]
+    trees, general = list(_tree_rows(model)), list(_general_rows(model))
+    rows = [*squared, *trees, *general]
     kinds = np.array(listed("VType", variables))
     lower, upper = (np.array(listed(bound, variables)) for bound in ("LB", "UB"))
     senses = np.array(listed("Sense", linear) + [row.sense for row in rows], dtype=str)
@@ -61,6 +63,8 @@ def extract(model: Any) -> tuple[AlgebraicModel, list[Any]]:
         entries=(matrix.row, matrix.col, matrix.data),
         nonlinear=nonlinear,
         semicontinuous=np.flatnonzero(np.isin(kinds, ["S", "N"])).tolist(),
+        indicators={len(linear) + k: row.indicator for k, row in enumerate(rows) if row.indicator},
+        ordered_sets=list(_ordered_sets(model)),
         constant=model.ObjCon,
         sense="min" if model.ModelSense > 0 else "max",
     )
@@ -72,7 +76,8 @@ def extract(model: Any) -> tuple[AlgebraicModel, list[Any]]:
         "NumNZs": matrix.nnz,
         "NumQConstrs": len(squared),
         "NumNLConstrs": len(trees),
-        "NumGenConstrs": len(definitions),
+        "NumGenConstrs": len(general),
+        "NumSOS": len(result.ordered_sets),
     }
     counted = _counts(model)
     if rows or model.NumQNZs or objective_tree is not None:  # Gurobi sets the flag for quadratics too.
@@ -97,12 +102,8 @@ def _refuse_the_rest(model: Any) -> None:
     from gurobipy import GRB
 
     for row in model.getGenConstrs():
-        if row.GenConstrType != getattr(GRB, "GENCONSTR_NL", None):
-            kind = "an indicator" if row.GenConstrType == GRB.GENCONSTR_INDICATOR else "a general"
-            raise InputError(f"row {row.GenConstrName!r} is {kind} constraint, which no cone expresses")
-    if model.NumSOS:
-        member = model.getSOS(model.getSOSs()[0])[1][:1]
-        raise InputError(f"the SOS constraint on {[v.VarName for v in member]} is one that no cone expresses")
+        if row.GenConstrType not in (GRB.GENCONSTR_INDICATOR, getattr(GRB, "GENCONSTR_NL", None)):
+            raise InputError(f"row {row.GenConstrName!r} is a general constraint, which no cone expresses")
     if model.NumObj > 1 or model.IsMultiObj or model.NumScenarios or model.NumPWLObjVars:
         raise InputError("the model has several objectives or scenarios, or a piecewise-linear objective")
 
@@ -114,12 +115,26 @@ def _tree_rows(model: Any) -> Iterator[_Row]:
         yield _Row(row.NLCName, expression, row.NLCSense, row.NLCRHS)
 
 
-def _definitions(model: Any) -> Iterator[_Row]:
-    """General constraints `y = f(x)`."""
+def _general_rows(model: Any) -> Iterator[_Row]:
+    """Indicators, and constraints `y = f(x)`."""
+    from gurobipy import GRB
+
     for number, row in enumerate(model.getGenConstrs()):
+        if row.GenConstrType == GRB.GENCONSTR_INDICATOR:
+            switch, value, terms, sense, side = model.getGenConstrIndicator(row)
+            yield _Row(
+                row.GenConstrName, linear_terms(terms), sense, side, Indicator(switch.index, int(value))
+            )
+            continue
         defined, *nodes = model.getGenConstrNLAdv(row)
         expression = _translated(row_label(row.GenConstrName, number), *nodes)
         yield _Row(row.GenConstrName, add_to(expression, variable(defined.index), -1.0), "=", 0.0)
+
+
+def _ordered_sets(model: Any) -> Iterator[OrderedSet]:
+    for number, ordered in enumerate(model.getSOSs(), start=1):
+        width, members, weights = model.getSOS(ordered)
+        yield OrderedSet.by_weight(f"sos{number}", width, [member.index for member in members], weights)
 
 
 def _objective_tree(model: Any) -> Expression | None:

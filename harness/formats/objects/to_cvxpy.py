@@ -8,9 +8,15 @@ from scipy import sparse
 
 from harness.arrays import Indices, Mask, Matrix
 from harness.cones import Cone, Exponential, Power, SecondOrder, Semidefinite
-from harness.formats.objects.cvxpy import entries
 from harness.model import Cut, Problem
 from harness.model.cut import cut_rows
+
+
+def entries(variables: Sequence[Any]) -> Any:
+    """Every entry of the variables as one vector, each variable by columns."""
+    import cvxpy as cp
+
+    return cp.hstack([cp.vec(variable, order="F") for variable in variables])
 
 
 class CvxpyView:
@@ -22,7 +28,7 @@ class CvxpyView:
         distinct, first_entry = np.unique(columns, return_index=True)
         own = first_entry[distinct >= 0]
         self._problem, self._own = problem, len(own)
-        parts, whole = [entries(model)[own]], problem.integer[len(own) :]
+        parts, whole = [entries(model.variables())[own]], problem.integer[len(own) :]
         for chosen in (whole, ~whole):
             parts += [cp.Variable(int(chosen.sum()), integer=chosen is whole)] if chosen.any() else []
         order = np.concatenate([np.arange(len(own)), len(own) + np.argsort(~whole, kind="stable")])
@@ -67,11 +73,11 @@ class CvxpyView:
         found = [problem.E[equations] @ self.x == problem.e[equations]] if len(equations) else []
         for cone, rows in problem.cones.groups:
             if len(rows := rows[conic[rows[:, 0]]]):
-                found += _in_cone(cone, problem.G[rows.ravel()] @ self.x + problem.h[rows.ravel()], len(rows))
+                found += in_cone(cone, problem.G[rows.ravel()] @ self.x + problem.h[rows.ravel()], len(rows))
         return found
 
 
-def _in_cone(cone: Cone, slacks: Any, copies: int) -> list[Any]:
+def in_cone(cone: Cone, slacks: Any, copies: int) -> list[Any]:
     import cvxpy as cp
 
     rows = cp.reshape(slacks, (cone.dim, copies), order="F")

@@ -1,10 +1,11 @@
-"""Names and numbers as CPLEX, Gurobi and SCIP all read them."""
+"""Names and numbers as CPLEX, Gurobi, HiGHS and SCIP all read them."""
 
 import re
 import warnings
 from collections.abc import Callable
 
 from harness.formats.algebraic import FormatWarning
+from harness.formats.readers.mps_sections import MISTAKEN_FOR_HEADINGS
 from harness.formats.writers.flat import FlatModel
 from harness.model.names import distinct
 
@@ -31,7 +32,8 @@ def lp_variable_name(name: str) -> str:
 
 
 def mps_name(name: str) -> str:
-    return re.sub(r"^[$*']|[^!-~]|^$", "_", name)[:_LONGEST]
+    name = re.sub(r"^[$*']|[^!-~]|^$", "_", name)[:_LONGEST]
+    return f"_{name}" if name.upper() in MISTAKEN_FOR_HEADINGS else name
 
 
 def spelled(model: FlatModel, for_variables: Speller, for_rows: Speller) -> tuple[list[str], list[str], str]:

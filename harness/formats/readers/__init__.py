@@ -1,0 +1,1 @@
+"""A reader for each format. Each takes a text once, and gives an `AlgebraicModel`."""

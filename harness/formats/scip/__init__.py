@@ -1,1 +1,0 @@
-"""SCIP as a reader of LP, MPS, OSiL and NL files."""
