@@ -9,7 +9,10 @@ import pytest
 
 from harness import InputError
 from harness.formats.algebraic import FormatWarning
+from harness.formats.conic.conversion import to_conic
 from harness.formats.conic.orientation import excluding_rows
+from harness.formats.reading import read_model
+from harness.model.cbf import Limits
 from tests.formats.samples import SAMPLES
 from tests.formats.support import read
 
@@ -60,3 +63,11 @@ def test_a_damaged_file_is_read_or_refused_in_one_line(tmp_path, kind):
 def test_a_cones_form_may_have_a_coefficient_that_cancelled():
     with warnings.catch_warnings(action="error"):
         assert excluding_rows({0: 1.0, 2: 0.0}, [{1: 1.0}], [{0: 1.0}]) == [{0: 1.0}]
+
+
+def test_a_bound_that_overflows_in_propagation_is_none():
+    text = "max\n x\nst\n 1e-310 x + y <= 9\nsos\n s: S1:: x:1 y:2\nend\n"
+    with pytest.warns(FormatWarning, match="1e-310"):
+        model = read_model("lp", text, Limits())
+    with warnings.catch_warnings(action="error"), pytest.raises(InputError, match="upper bound on 'x'"):
+        to_conic(model, "")

@@ -29,6 +29,7 @@ from harness.model.names import distinct
 from harness.model.source import with_source
 
 
+@np.errstate(over="ignore")  # A bound that overflows is none, and such a coefficient is refused.
 def to_conic(model: AlgebraicModel, name: str) -> Problem:
     """Raises an InputError that names the first row that no cone expresses, or that came out wrong."""
     evaluation = Evaluation(model)
