@@ -17,6 +17,7 @@ from harness.instances.solutions import known_solutions
 from harness.instances.specs import Finder
 from harness.model import Problem
 from harness.model.cbf import CbfWarning
+from harness.model.claims import objective_value
 from harness.model.fingerprint import fingerprint
 
 #: The group of every file that is not in the catalogue.
@@ -149,7 +150,7 @@ def _identify(name: str, path: Path | None) -> tuple[Instance, str | None]:
                 "known value is used; if this is a different problem, rename it or give its own value"
             )
 
-    values = [problem.objective(x) for x in known_solutions(problem)]
+    values = [objective_value(problem, x) for x in known_solutions(problem)]
     if entry:
         values = [entry.best] if entry.proven else [entry.best, *values]
     best = min(values, key=lambda value: problem.sign * value, default=None)

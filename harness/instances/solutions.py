@@ -10,7 +10,7 @@ from harness.errors import InputError
 from harness.instances.catalogue import catalogue, entry_with
 from harness.instances.folders import cache_folder
 from harness.model import Problem
-from harness.model.claims import FEASIBILITY, as_incumbent, is_feasible
+from harness.model.claims import FEASIBILITY, is_feasible, objective_value
 from harness.model.fingerprint import fingerprint
 from harness.solvers.repair import as_solution
 from harness.text import replacing
@@ -25,7 +25,7 @@ def known_solutions(problem: Problem) -> list[Floats]:
     if entry and entry.bundled_path:
         paths.append(entry.bundled_path.with_suffix(".json"))
     found = [x for path in paths if (x := _load(problem, path)) is not None]
-    return sorted(found, key=lambda x: float(problem.c @ x))
+    return sorted(found, key=lambda x: _minimised(problem, x))
 
 
 def store_solution(problem: Problem, x: Floats, solver: str) -> tuple[Path, bool]:
@@ -38,7 +38,7 @@ def store_solution(problem: Problem, x: Floats, solver: str) -> tuple[Path, bool
     try:
         with FileLock(path.with_suffix(".lock")):
             stored = _load(problem, path)
-            if stored is not None and problem.c @ stored <= problem.c @ x:
+            if stored is not None and _minimised(problem, stored) <= _minimised(problem, x):
                 return path, False
             write_solution(problem, x, solver, path)
     except OSError as error:
@@ -48,11 +48,15 @@ def store_solution(problem: Problem, x: Floats, solver: str) -> tuple[Path, bool
 
 def write_solution(problem: Problem, x: Floats, solver: str, path: Path) -> None:
     """Only `x` is read back; the rest is for people."""
-    objective = problem.sign * as_incumbent(problem, x).value + 0.0
+    objective = objective_value(problem, x)
     record = {"instance": problem.name, "solver": solver, "objective": objective, "x": x.tolist()}
     record |= {"by_name": problem.named(x)} if problem.names else {}
     with replacing(path) as file:
         file.write(f"{json.dumps(record)}\n".encode())
+
+
+def _minimised(problem: Problem, x: Floats) -> float:
+    return problem.sign * objective_value(problem, x)
 
 
 def _load(problem: Problem, path: Path) -> Floats | None:

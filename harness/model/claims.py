@@ -91,10 +91,16 @@ def as_incumbent(problem: Problem, x: Floats | None) -> Incumbent:
     """`x` with the value that the user's own objective gives it; or no solution, if it is not feasible."""
     if x is None or not is_feasible(problem, x):
         return Incumbent()
-    model = user_model(problem)
-    objective = model.objective(x) if model else problem.objective(x)
     terms = float(abs(problem.c * x)[~problem.integer].sum())
-    return Incumbent(x, problem.sign * objective, MARGIN * objective_size(problem, x), terms)
+    return Incumbent(
+        x, problem.sign * objective_value(problem, x), MARGIN * objective_size(problem, x), terms
+    )
+
+
+def objective_value(problem: Problem, x: Floats) -> float:
+    """The user's own objective, in its own sense. The conic form's counts any slack in an added variable."""
+    model = user_model(problem)
+    return model.objective(x) if model else problem.objective(x)
 
 
 def objective_size(problem: Problem, x: Floats) -> float:

@@ -40,7 +40,9 @@ def polish(problem: Problem, x: Floats, kept: Indices | None = None) -> Incumben
         whole[free] = solved
         best = _checked(problem, whole, fixed)
     if problem.c @ point + problem.c0 < best.cutoff:
-        return min(best, _checked(problem, point, fixed), key=lambda found: found.value)
+        # The given point may have slack in an added variable, so it must be clearly better.
+        given = _checked(problem, point, fixed)
+        return given if given.value < best.cutoff else best
     return best
 
 

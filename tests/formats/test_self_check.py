@@ -122,6 +122,13 @@ def test_every_kind_of_row_passes_when_nothing_is_broken(name):
     assert name in adapt(model_with(name)).problem.row_names
 
 
+@pytest.mark.parametrize("exponent", [7, 39, 77])
+def test_a_high_power_passes(exponent):
+    model = Model()
+    model.addCons(model.addVar() ** exponent <= model.addVar())
+    assert adapt(model).problem.n == 2
+
+
 @pytest.mark.parametrize("fault", BREAKS)
 def test_a_broken_conversion_is_stopped_and_its_row_is_named(monkeypatch, fault):
     patch, names = BREAKS[fault]

@@ -85,3 +85,17 @@ def test_an_objective_that_grows_without_a_ray_has_no_optimum():
     x, n = cp.Variable(), cp.Variable(integer=True)
     status, _, bound = solved(cp.Problem(cp.Maximize(cp.log(x)), [x <= n]), "scip", time_limit=3)
     assert status != "optimal" and bound is None
+
+
+def test_a_perspective_is_zero_where_its_binary_is():
+    x, z = cp.Variable(3, nonneg=True), cp.Variable(3, boolean=True)
+    cost = sum(cp.quad_over_lin(x[j], z[j]) for j in range(3)) + z @ [2.0, 0.5, 0.7]
+    model = cp.Problem(cp.Minimize(cost), [cp.sum(x) == 2, x <= 2 * z])
+    assert solved(model, "scip")[:2] == ("optimal", pytest.approx(2 + 0.5 + 0.7))
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_variable_with_a_sparsity_pattern_is_evaluated():
+    X, n = cp.Variable((3, 3), sparsity=[(0, 2), (1, 0)]), cp.Variable(integer=True)
+    model = cp.Problem(cp.Minimize(cp.sum(X)), [X[0, 1] >= n, X[2, 0] >= 0.5, n >= 2.2])
+    assert solved(model, "scip")[:2] == ("optimal", pytest.approx(3.5))

@@ -31,6 +31,8 @@ _AGREEMENT = 1e-7
 _ROUNDING = 1e-12
 #: The excess is taken to be wrong by the first share of its terms, and is of no use beyond the second.
 _LAST_DIGITS, _FEW_DIGITS = 1e-14, 1e-5
+#: A cone's tangent is not accurate at a point with an entry beyond this, or under its inverse.
+_LARGEST = 1e60
 #: How far from the origin, or from the nearest bound, each point is drawn. Later ones are used only while
 #: some row has had too few points inside its domain.
 _SPREADS = (1.0, 3.0, 0.3, 1e-2, 1e2, 1e-4, 1e4, 1.0, 1.0, 10.0, 0.1, 1e6)
@@ -173,7 +175,8 @@ class _AddedRows:
         # Where the excess has lost its digits to cancellation, a cone cannot be told from its apex.
         noise = abs(self._with_added_variables(x, excess + _LAST_DIGITS * sizes)[1] - slacks)
         is_lost = ~problem.cones.linear_rows & (noise > _FEW_DIGITS * abs(slacks))
-        in_domain = np.isfinite(excess) & ~self._any(self._row_owners, is_lost | ~np.isfinite(slacks**2))
+        is_lost |= (abs(slacks) > _LARGEST) | ((abs(slacks) < 1 / _LARGEST) & (slacks != 0))
+        in_domain = np.isfinite(excess) & ~self._any(self._row_owners, is_lost | np.isnan(slacks))
         multipliers = self._tangents(slacks)
         tangents, on_excess = Matrix(multipliers @ problem.G), multipliers @ self._excess_column
         residuals = multipliers @ slacks

@@ -31,14 +31,20 @@ class CvxpyEvaluation:
     def __init__(self, model: Any, variables: list[Any], columns: Indices, integer: np.ndarray) -> None:
         self._model, self._columns, self._integer = model, columns, integer
         self._variables = variables
-        self._parameters = [(parameter, _copy(parameter.value)) for parameter in model.parameters()]
+        self._parameters = [(parameter, _copy(parameter._value)) for parameter in model.parameters()]
         # The domains hold the variables' attributes, and the signs that atoms such as inv_pos need.
         arguments = [model.objective.expr, *(arg for row in model.constraints for arg in row.args)]
         self._constraints = [*model.constraints, *(row for arg in arguments for row in _domain(arg))]
 
     def objective(self, x: Floats) -> float:
         with self._at(x):
-            return float(self._model.objective.value)
+            value = float(self._model.objective.value)
+        if not math.isnan(value):
+            return value
+        with self._at(np.where(x == 0, _ALMOST_ZERO, x)):
+            limit = float(self._model.objective.value)
+        # A limit that is infinite shows here as a huge number.
+        return limit if abs(limit) < 1 / _ZERO_LIMIT else math.nan
 
     def residuals(self, x: Floats, tolerance: float) -> Residuals:
         """One for each entry of each constraint."""
@@ -47,7 +53,7 @@ class CvxpyEvaluation:
         excess, errors = value_and_error(lambda point: np.concatenate(self._excesses(point)), x, tolerances)
         with self._at(x):
             parts = [_excess(row) for row in self._constraints]
-            has_value = math.isfinite(self._model.objective.value)
+        has_value = math.isfinite(self.objective(x))
         sizes = np.concatenate([np.zeros(0), *(size for _, size in parts)])
         ends = np.cumsum([len(size) for _, size in parts])
         violations = np.where(np.isnan(excess), np.inf, np.maximum(excess, 0.0))
@@ -79,6 +85,9 @@ class CvxpyEvaluation:
     @contextmanager
     def _at(self, x: Floats) -> Iterator[None]:
         values = variable_values(self._variables, self._columns, x)
+        values = [
+            _as_stored(variable, value) for variable, value in zip(self._variables, values, strict=True)
+        ]
         leaves = [*zip(self._variables, values, strict=True), *self._parameters]
         # The public setter refuses a value that breaks an attribute, which is one of the things to check.
         before = [(leaf, leaf._value) for leaf, _ in leaves]
@@ -90,6 +99,12 @@ class CvxpyEvaluation:
         finally:
             for leaf, value in before:
                 leaf._value = value
+
+
+def _as_stored(variable: Any, value: Floats) -> Floats:
+    """A variable with a sparsity pattern keeps only the entries of that pattern."""
+    pattern = getattr(variable, "sparse_idx", None)
+    return value if pattern is None else value[tuple(pattern)]
 
 
 def _copy(value: Any) -> Any:
