@@ -130,3 +130,23 @@ def test_cvxpys_structured_variables_get_all_their_entries(shape, attribute):
     values = {variable.id: value for variable, value in adapted.values(solve(adapted.problem, None).x)}
     assert values[matrix.id] == pytest.approx(target) and values[whole.id] == 1
     assert matrix.value is None
+
+
+def test_gurobis_user_cuts_are_left_out(gurobi_model):
+    model, n, y, _ = gurobi_model
+    model.setObjective(n + y, -1)
+    model.addConstr(n + y <= 3).Lazy = -1
+    model.addConstr(y <= 2).Lazy = 1
+    with pytest.warns(UserWarning, match="user cuts"):
+        assert optimum(adapt(model).problem) == pytest.approx(12)
+
+
+def test_scips_implied_integers_are_integers():
+    model = pytest.importorskip("pyscipopt").Model()
+    model.hideOutput()
+    count = model.addVar(vtype="M")
+    model.addCons(4 * count <= 11)
+    model.setObjective(count, "maximize")
+    found = optimum(adapt(model).problem)
+    model.optimize()
+    assert found == model.getObjVal() == 2

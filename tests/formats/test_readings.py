@@ -35,6 +35,8 @@ def typed(name, heading="Generals"):
 
 READINGS = {
     "user cuts": (lp(" last: a <= 3|User Cuts| u: a + b <= 50"), 15, "line 7: user cuts are left out"),
+    "a division": (lp(" a/2 + b <= 1"), 18, "line 5: 'a/2' is read as one name"),
+    "round brackets": (lp(" (a + b) <= 1"), 18, "is read as one name"),
     "a level of laziness": (lp("Lazy Constraints 3| a <= 3"), 15, "line 5: the number after Lazy"),
     "a named lazy row": (lp("Lazy Constraints 3| l: 2 a <= 6"), 15, None),
     "a lazy row's coefficient": (lp("Lazy Constraints| 2 a <= 6"), 15, None),
@@ -206,3 +208,17 @@ def test_a_file_of_pyomo_with_shared_expressions_has_its_optimum(tmp_path):
     model.write(str(tmp_path / "a.nl"))
     assert "\nV2 " in (tmp_path / "a.nl").read_text()
     assert optimum(read_problem(tmp_path / "a.nl")) == pytest.approx(0.4 - 3, abs=1e-5)
+
+
+def test_pyomos_sets_in_an_nl_file_may_have_any_weights_but_cannot_overlap(tmp_path):
+    pyo = pytest.importorskip("pyomo.environ")
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(3), bounds=(0, 2))
+    model.gain = pyo.Objective(expr=3 * model.x[0] + model.x[1] + 4 * model.x[2], sense=pyo.maximize)
+    model.pair = pyo.SOSConstraint(var=model.x, sos=2, weights={0: 0.5, 1: 1.0, 2: 2.5})
+    model.write(str(path := tmp_path / "sets.nl"))
+    assert optimum(read_problem(path)) == pytest.approx(10)
+    model.one = pyo.SOSConstraint(var=model.x, index=[0, 1], sos=1)
+    model.write(str(path))
+    with pytest.warns(FormatWarning, match="too few members"):
+        read_problem(path)

@@ -1,5 +1,6 @@
 """From a `gurobipy.Model` to an algebraic model."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -7,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from harness.errors import InputError
-from harness.formats.algebraic import OBJECTIVE, AlgebraicModel, row_label
+from harness.formats.algebraic import OBJECTIVE, AlgebraicModel, FormatWarning, row_label
 from harness.formats.constraints import Indicator, OrderedSet
 from harness.formats.expressions import Expression, NotConicError, add_to, variable
 from harness.formats.objects.counts import require_all_read
@@ -17,6 +18,7 @@ from harness.formats.objects.gurobi_expressions import linear_terms, products, q
 _NOT_COMPARED = (
     "IsConvex", "IsMIP", "IsQCP", "IsQP", "NumObj", "NumObjPasses", "NumQCNZs", "NumQNZs", "NumStart",
 )  # fmt: skip
+_USER_CUT = -1
 
 
 class _Row(NamedTuple):
@@ -46,6 +48,9 @@ def extract(model: Any) -> tuple[AlgebraicModel, list[Any]]:
     lower, upper = (np.array(listed(bound, variables)) for bound in ("LB", "UB"))
     senses = np.array(listed("Sense", linear) + [row.sense for row in rows], dtype=str)
     sides = np.array(listed("RHS", linear) + [row.side for row in rows], dtype=float)
+    is_user_cut = np.pad(np.array(listed("Lazy", linear)) == _USER_CUT, (0, len(rows)))
+    if is_user_cut.any():
+        warnings.warn("rows with Lazy = -1 are user cuts, so they are left out", FormatWarning, stacklevel=2)
     matrix = model.getA().tocoo()
     objective_tree = _objective_tree(model)
     nonlinear = {len(linear) + k: row.expression for k, row in enumerate(rows)}
@@ -58,8 +63,8 @@ def extract(model: Any) -> tuple[AlgebraicModel, list[Any]]:
         integer=np.isin(kinds, ["B", "I", "N"]),
         costs=np.array(listed("Obj", variables)),
         row_names=listed("ConstrName", linear) + [row.name for row in rows],
-        row_lower=np.where(senses == "<", -np.inf, sides),
-        row_upper=np.where(senses == ">", np.inf, sides),
+        row_lower=np.where((senses == "<") | is_user_cut, -np.inf, sides),
+        row_upper=np.where((senses == ">") | is_user_cut, np.inf, sides),
         entries=(matrix.row, matrix.col, matrix.data),
         nonlinear=nonlinear,
         semicontinuous=np.flatnonzero(np.isin(kinds, ["S", "N"])).tolist(),

@@ -32,6 +32,11 @@ def extract(model: Any) -> tuple[AlgebraicModel, list[Any]]:
     return _Extraction(model).result()
 
 
+def _is_integer(v: Any) -> bool:
+    """SCIP rounds the bounds of an implied integer too, although it gives its type as continuous."""
+    return bool(v.vtype() != "CONTINUOUS" or (hasattr(v, "isImpliedIntegral") and v.isImpliedIntegral()))
+
+
 def _plugins(model: Any) -> set[tuple[str, str]]:
     """Each plugin has parameters, named `kind/name/parameter`, even if it is in use nowhere else."""
     paths = (parameter.split("/") for parameter in model.getParams())
@@ -72,7 +77,7 @@ class _Extraction:
     def result(self) -> tuple[AlgebraicModel, list[Any]]:
         model, draft = self._model, self._draft
         for v in self._variables:
-            j = draft.add_variable(v.name, v.getLbOriginal(), v.getUbOriginal(), v.vtype() != "CONTINUOUS")
+            j = draft.add_variable(v.name, v.getLbOriginal(), v.getUbOriginal(), _is_integer(v))
             draft.costs[j] = v.getObj()
         draft.constant = model.getObjoffset(original=True)
         draft.sense = "min" if model.getObjectiveSense() == "minimize" else "max"

@@ -31,6 +31,8 @@ _UNIT_WORD = re.compile(r"Constant(?<!\SConstant)(?!\S)")
 _UNIT_BOUND = re.compile(r"\n[ \t]*+Constant = 1[ \t]*+\n")
 
 _KEYWORD_DOUBT = "{} is read as a variable, though some solvers take it for a keyword"
+_DIVIDED = re.compile(r"/[0-9.]+\Z")
+_FORMULA_DOUBT = "{} is read as one name, since the LP format has neither division nor round brackets"
 _GLUED_DOUBT = "{} is read as a formula, though Gurobi takes it for one name; spaces would settle it"
 
 
@@ -159,6 +161,8 @@ class _Reader:
             j = self._columns[name] = self._draft.add_variable(name)
             if syntax.KEYWORD.fullmatch(name):
                 self._doubt(_KEYWORD_DOUBT, name)
+            if name.count("(") != name.count(")") or ("/" in name and _DIVIDED.search(name)):
+                self._doubt(_FORMULA_DOUBT, name)
             if name.startswith(SCIP_NAMES):
                 self._doubt(SCIP_NAME_DOUBT, name)
             if self._section not in ("objective", "rows", "lazy", "general_constraints"):

@@ -45,6 +45,12 @@ class _Header(NamedTuple):
     integers: tuple[range, ...]
 
 
+_SMALL_SET = (
+    "the SOS {:g} has too few members to restrict them; an NL file cannot put a variable in two sets, "
+    "so use LP or MPS if the sets overlap"
+)
+
+
 def read_nl(text: str, limits: Limits, names: Mapping[str, str]) -> AlgebraicModel:
     """`names` has the texts of the `.col` and `.row` files, if there are any."""
     start = START.match(text)
@@ -317,7 +323,7 @@ class _Reader:
         for _ in range(size):
             records.bare()
             index = records.integer()
-            value = records.real() if kind & _SUFFIX_IS_REAL else records.integer()
+            value = records.suffix_value(bool(kind & _SUFFIX_IS_REAL))
             if not kind & _SUFFIX_TARGET:
                 self._suffixes[name][index_within(index, self._header.variables, "variable")] = value
 
@@ -330,6 +336,8 @@ class _Reader:
         for number, variables in members.items():
             weights = [self._suffixes["ref"].get(j, 0.0) for j in variables]
             width = 1 if number > 0 else 2
+            if len(variables) <= width:
+                warnings.warn(_SMALL_SET.format(number), FormatWarning, stacklevel=2)
             self._draft.ordered_sets.append(OrderedSet.by_weight(f"sos{number:g}", width, variables, weights))
 
     def _require_complete(self) -> None:

@@ -53,6 +53,9 @@ class Records(ABC):
             raise InputError(f"the count {value} is negative")
         return value
 
+    def suffix_value(self, is_real: bool) -> float:
+        return self.real() if is_real else self.integer()
+
     def node(self) -> tuple[str, float]:
         """A node of an expression: `o` and an operator's code, `v` and a variable, or `n` and a number."""
         match letter := self.inner_letter():
@@ -129,6 +132,10 @@ class TextRecords(Records):
 
     def real(self) -> float:
         return real(self.name())
+
+    def suffix_value(self, is_real: bool) -> float:
+        """Pyomo declares the weights of an SOS as integers, whatever they are."""
+        return self.real()
 
     def plain_rows(self, rows: int, variables: int) -> tuple[Indices, Indices, Floats] | None:
         start = self._line - 1
