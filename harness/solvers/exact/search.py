@@ -185,7 +185,11 @@ class Search:
         """Solve without the ruinous big-M rows. While a point breaks a big-M row, branch on its integer."""
         sizes, pending = scaling.sizes, [(scaling.original, -math.inf)]
         bounds, results, had_big_m = list[float](), list[ExactResult](), False
+        had_no_solution = self.best.x is None
         while pending:
+            if had_no_solution and self.best.x is not None and time.perf_counter() < deadline:
+                # The first solution may let the big-Ms shrink, which saves most of the branching.
+                return self.run(attempt, deadline - time.perf_counter(), min(cutoff, self.best.cutoff))
             problem, inherited = pending.pop()
             cutoff, left = min(cutoff, self.best.cutoff), deadline - time.perf_counter()
             if inherited >= cutoff or (left <= 0 and results):
