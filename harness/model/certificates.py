@@ -250,6 +250,10 @@ class CertificateChecker:
         least = self._box.least_products(residuals.data, residuals.indices)
         bounded = abs(least) < _DISTANT_BOUND * sizes
         side = terms.weights @ terms.sides + np.bincount(rows[bounded], least[bounded], count)
+        # Terms that cancel, as those of a big-M do, leave their rounding in the residuals that are paid for.
+        rounding = combine(self._problem, terms.weights, terms.rows, terms.sides).a_error
+        reach = np.maximum(abs(self._box.lower), abs(self._box.upper))
+        side += rounding @ np.where(reach < _DISTANT_BOUND, reach, 0.0)
         return (
             row_maxima(rows[~bounded], sizes[~bounded], count) > self._tolerance * scales,
             ~(terms.betas <= side + _NEAR_MISS * (scales + abs(terms.betas))),

@@ -9,7 +9,7 @@ import pytest
 
 import harness
 from harness.solvers.exact import solve_exactly
-from tests.numerics.user_sweep import check
+from tests.numerics.user_sweep import check, drawn
 from tests.sampling import EVERYTHING
 
 #: Each family, as a file and in CVXPY. Together they have every big-M from 1e2 to 1e9.
@@ -155,3 +155,11 @@ def test_the_shared_inputs_give_their_optima(shared):
         assert all(root.status.finished for root in roots), path.name
         for bound in (relaxation.bound, *(root.summary()["bound"] for root in roots)):
             assert problem.sign * (bound - optimum) <= 1e-6 * abs(optimum), path.name
+
+
+def test_the_rounding_of_a_big_m_refutes_no_built_in_cut(tmp_path):
+    pytest.importorskip("cvxpy")
+    model, problem, _ = drawn(1825, tmp_path)
+    record = harness.run_root(problem, "strong", master="highs", rounds=4).record
+    assert record.verdict == "certified" and record.summary()["split_cuts"] > 0
+    assert record.summary()["bound"] <= model.optimum
