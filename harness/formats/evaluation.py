@@ -91,14 +91,15 @@ class Evaluation:
         self._model, self._count = model, len(model.row_names) + 1
 
     def objective(self, x: Floats) -> float:
-        return float(self.values(x)[0][OBJECTIVE])
+        terms = self._term_values(x[: len(self._model.names)])[self._terms.rows == self._count - 1]
+        # Added exactly, so that a penalty that cancels against a constant costs no digits.
+        return math.fsum(terms) if np.isfinite(terms).all() else math.nan
 
     def values(self, x: Floats) -> tuple[Floats, Floats]:
         """Each row's value, and the sum of its terms' sizes."""
         terms, rows = self._term_values(x[: len(self._model.names)]), self._terms.rows
-        with np.errstate(invalid="ignore"):
-            sums = RowSums(rows, terms, np.zeros(len(terms)), self._count).minus(np.zeros(self._count))[0]
-        return sums, np.bincount(rows, abs(terms), self._count).astype(float)
+        sums, sizes = (np.bincount(rows, part, self._count).astype(float) for part in (terms, abs(terms)))
+        return sums, sizes
 
     def residuals(self, x: Floats, tolerance: float) -> Residuals:
         """Those of the rows, of each variable's bounds and integrality, and of the ordered sets."""

@@ -99,7 +99,7 @@ def completed(quadratic: Quadratic) -> Quadratic:
 
     def shifted(product: Product) -> Product:
         weight, first, second, pivots = product
-        if not pivots:
+        if rest.keys().isdisjoint(pivots):
             return product
         # weight * first * second + a * first + b * second. A square shares its slope between the two.
         a, b = (rest.get(pivots[k], 0.0) / form[pivots[k]] for k, form in ((0, first), (-1, second)))

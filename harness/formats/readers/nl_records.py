@@ -107,12 +107,15 @@ class TextRecords(Records):
         return ""
 
     def node(self) -> tuple[str, float]:
-        """The same few lines make up most of any expression, so they are remembered."""
+        """A few lines, which are remembered, and the variables make up most of any expression."""
         start = self._line
         line = self._lines[start] if start < len(self._lines) and not self._words else ""
         if line in self._nodes:
             self._line += 1
             return self._nodes[line]
+        if line[:1] == "v" and line[1:].isdecimal() and line.isascii() and len(line) < 18:
+            self._line += 1
+            return "v", int(line[1:])
         found = super().node()
         if self._line == start + 1 and not self._words and len(self._nodes) < _REMEMBERED_NODES:
             self._nodes[line] = found
