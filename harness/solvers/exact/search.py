@@ -103,7 +103,7 @@ class Search:
             self._consider(polish(self.problem, relaxed))
 
     def keep(self, x: Floats) -> None:
-        """The same without polishing."""
+        """Keep a point as it is, if it is feasible and the best so far."""
         self._consider(as_incumbent(self.problem, x))
 
     def has_huge_values(self) -> bool:
@@ -122,7 +122,7 @@ class Search:
             scaling = replace(unscaled(self.problem), sizes=scaling.sizes)
         elif _largest_big_m(scaling) > BIG_M:
             scaling = with_small_big_ms(scaling, cutoff, start + _TIGHTENING_SHARE * seconds)
-        elif not attempt.careful and not _is_beyond_solvers(self.scaling, self.best.x):
+        elif not attempt.careful and not self.has_huge_values():
             scaling = self.scaling
         left = max(start + seconds - time.perf_counter(), 1e-3)
         if _largest_big_m(scaling) <= HARMFUL_BIG_M:
