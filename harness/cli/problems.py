@@ -29,7 +29,8 @@ def info(file: File, instances_dir: InstancesDir = None, as_json: AsJson = False
         problem = read_problem(problem_file(file, instances_dir)).read_only()
         relaxation = solve_relaxation(problem)
     facts = {"relaxation_status": str(relaxation.status), "relaxation_bound": relaxation.bound}
-    ranges, warnings = coefficient_ranges(problem), scaling_warnings(problem)
+    ranges = coefficient_ranges(problem)
+    warnings = [*scaling_warnings(problem), *([relaxation.warning] if relaxation.warning else [])]
     spans = {f"{name}_range": ends and "{:.3g} to {:.3g}".format(*ends) for name, ends in ranges.items()}
     numbers = {"ranges": ranges, "warnings": warnings} if as_json else spans
     converted = {"model_variables": len(problem.names), "added_variables": problem.n - len(problem.names)}

@@ -73,6 +73,11 @@ class Incumbent(NamedTuple):
         """A solution counts as better only if its value is under this."""
         return self.value - self.margin
 
+    @property
+    def cancels(self) -> bool:
+        """Whether the objective's terms are too large beside their sum for a solver to get it right."""
+        return self.solver_error(0.0) > 0
+
     def solver_error(self, scale: float) -> float:
         """What must be taken off the bound of a solver that was given the objective divided by `scale`."""
         error = _SOLVER_ERROR * (self.terms + scale)

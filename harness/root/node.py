@@ -59,6 +59,8 @@ class RootNode:
             record.status, record.message = ending
             return
         record.relaxation_bound, context.relaxation_point = start.bound, relaxation.x
+        if start.warning:
+            record.backend_notes = [*record.backend_notes, start.warning]
         context.cgcp_solver = record.cgcp_solver or context.cgcp_solver
         context.deadline = time.perf_counter() + self.settings.time_limit
         spent = (

@@ -57,8 +57,10 @@ class Relaxation:
     #: The scaling under which it was solved, and the multipliers in its units.
     scaling: Scaling | None = None
     scaled_multipliers: Floats | None = None
-    #: The repair of `x` that shows the bound to be attained.
+    #: A feasible point. It is the repair of `x` that meets the bound, unless the optimum is not attained.
     feasible_x: Floats | None = None
+    #: What a user should know about a bound that no feasible point meets.
+    warning: str = ""
 
 
 def relaxation_program(problem: Problem) -> ConicProgram:
@@ -79,6 +81,7 @@ def solve_relaxation(problem: Problem) -> Relaxation:
         return Relaxation(SolveStatus.OPTIMAL, time, bound, x, nothing, natural, nothing, x)
 
     best, least_error = Relaxation(SolveStatus.FAILED, time), _INACCURATE
+    unattained = None
     for scaling, prover, solution in _attempts(natural, time):
         assert solution.y is not None
         if solution.status is SolveStatus.INFEASIBLE:
@@ -93,6 +96,15 @@ def solve_relaxation(problem: Problem) -> Relaxation:
                 return answer
             if error < least_error:
                 best, least_error = replace(answer, status=SolveStatus.INACCURATE), error
+            elif answer.bound is not None and answer.feasible_x is None:
+                unattained = unattained or answer
+    if best.bound is None and unattained and (point := good_point(problem)) is not None:
+        # The bound is proved and a solver's point has its value, so it is taken as an infimum.
+        warning = (
+            f"the relaxation's bound {unattained.bound:.10g} is proved, but may not be attained: "
+            f"the best feasible point found has the value {problem.objective(point):.10g}"
+        )
+        return replace(unattained, status=SolveStatus.INACCURATE, feasible_x=point, warning=warning)
     return best
 
 
@@ -210,9 +222,7 @@ def _checked_optimum(
     point, least_error = repaired(relaxed, x, scaling.sizes), 0.0
     if point is None:
         point, least_error = repaired(relaxed, x, scaling.sizes, _NEARLY_FEASIBLE), 2 * _OPTIMAL
-    if point is None:
-        return failure
-    error = abs(float(problem.c @ point) - proved) / _size(problem, point)
+    error = np.inf if point is None else abs(float(problem.c @ point) - proved) / _size(problem, point)
     scaled = solution.y[len(problem.e) :]
     multipliers = scaling.objective * scaling.original_multipliers(scaled)
     bound = problem.sign * (proved + problem.c0) + 0.0

@@ -67,8 +67,9 @@ def test_a_big_m_on_a_copy_of_a_binary_earns_no_tolerance(M):
     assert harness.run_root(model, "strong").record.status != "integer_point"
 
 
-def test_dates_in_seconds_give_no_false_optimum(solver):
-    lengths, now = [4.0, 1.0, 6.0], 1.7e9
+@pytest.mark.parametrize("now", [1e7, 1.7e9])
+def test_dates_in_seconds_give_the_optimum(solver, now):
+    lengths = [4.0, 1.0, 6.0]
     start, before = cp.Variable(3), cp.Variable(3, boolean=True)
     rows = [start >= now]
     for k, (i, j) in enumerate(itertools.combinations(range(3), 2)):
@@ -77,8 +78,39 @@ def test_dates_in_seconds_give_no_false_optimum(solver):
     model = cp.Problem(cp.Minimize(cp.sum(start + np.array(lengths) - now)), rows)
     status, objective, bound = solved(model, solver)
     # The shortest job goes first, so they end at 1, 5 and 11.
-    assert objective >= 17 - 1e-3 and (bound is None or bound <= 17 + 1e-3)
-    assert status == "numerical_failure" or objective == pytest.approx(17, abs=2e-3)
+    assert (status, objective) == ("optimal", pytest.approx(17, abs=1e-3)) and bound <= 17 + 1e-3
+
+
+def quadratic(variable, matrix, linear, constant):
+    return cp.Minimize(cp.quad_form(variable, cp.psd_wrap(matrix)) + linear @ variable + constant)
+
+
+@pytest.mark.parametrize("M", [1e7, 1e8])
+def test_a_penalty_that_is_multiplied_out_gives_the_optimum(solver, M):
+    costs, z = np.array([2.27, 1.54, 1.08, 1.03, 2.63, 2.83]), cp.Variable(6, boolean=True)
+    model = cp.Problem(quadratic(z, M * np.ones((6, 6)), costs - 4 * M, 4 * M))
+    status, objective, bound = solved(model, solver)
+    assert (status, objective) == ("optimal", pytest.approx(1.08 + 1.03)) and bound <= objective
+
+
+def test_least_squares_that_are_multiplied_out_give_the_best_subset(solver):
+    random = np.random.default_rng(list(SOLVERS).index(solver))
+    A = np.column_stack([np.ones(20), random.normal(size=(20, 5))])
+    y = A @ [2003, 5, 0, 0, 0, 0] + random.normal(size=20)
+    least = min(np.linalg.lstsq(A[:, s], y)[1][0] for s in itertools.combinations(range(6), 3))
+    b, z = cp.Variable(6), cp.Variable(6, boolean=True)
+    model = cp.Problem(quadratic(b, A.T @ A, -2 * y @ A, y @ y), [cp.abs(b) <= 1e4 * z, cp.sum(z) <= 3])
+    status, objective, bound = solved(model, solver)
+    assert (status, objective) == ("optimal", pytest.approx(least, rel=1e-6)) and bound <= least * (1 + 1e-6)
+
+
+def test_an_optimum_that_is_not_attained_keeps_its_proved_bound_and_says_so():
+    x, y, t = cp.Variable(), cp.Variable(), cp.Variable()
+    n = cp.Variable(integer=True)
+    model = cp.Problem(cp.Maximize(t), [cp.ExpCone(x, y, t), y + t <= 0.5, y >= 0, n == 0])
+    record = harness.run_root(model, "strong").record
+    assert record.relaxation_bound == pytest.approx(0.5, abs=1e-6)
+    assert any("may not be attained" in note for note in record.backend_notes)
 
 
 def test_an_objective_that_grows_without_a_ray_has_no_optimum():

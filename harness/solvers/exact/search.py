@@ -11,11 +11,12 @@ import numpy as np
 from harness.arrays import Floats
 from harness.backends import backend_class
 from harness.model import Cut
+from harness.model.centring import Centring
 from harness.model.claims import Incumbent, as_incumbent, rounded
 from harness.model.magnitudes import BIG_M, big_m_ratios
 from harness.model.permutation import Permutation
 from harness.model.ranges import HARMFUL_BIG_M
-from harness.model.scaling import Scaling, fit_scaling, unscaled
+from harness.model.scaling import Scaling, fit_scaling, natural_scaling, unscaled
 from harness.solvers.exact.big_m import (
     branches,
     largest_switch,
@@ -116,6 +117,27 @@ class Search:
 
     def run(self, attempt: Attempt, seconds: float, cutoff: float = math.inf) -> Claim:
         """One solve, for points under the cutoff."""
+        if self.best.cancels and not attempt.as_written:
+            return self._run_centred(attempt, seconds, cutoff)
+        return self._run_scaled(attempt, seconds, cutoff)
+
+    def _run_centred(self, attempt: Attempt, seconds: float, cutoff: float) -> Claim:
+        """Solve in variables that are centred at the best solution, so that the objective does not cancel."""
+        assert self.best.x is not None
+        centring = Centring(self.problem, self.best.x)
+        centred = Search(natural_scaling(centring.problem), self._seed)
+        centred.offer(centring.centre)
+        claim = centred._run_scaled(attempt, seconds, cutoff + centring.error)
+        x = None if claim.result.x is None else centring.original_point(claim.result.x)
+        for point in (x, None if centred.best.x is None else centring.original_point(centred.best.x)):
+            if point is not None:
+                self.keep(point)
+                self.offer(point)
+        reached = claim.bound >= cutoff + centring.error
+        bound = cutoff if reached else claim.bound - centring.error
+        return replace(claim, bound=bound, result=replace(claim.result, x=x))
+
+    def _run_scaled(self, attempt: Attempt, seconds: float, cutoff: float) -> Claim:
         start = time.perf_counter()
         scaling = self._at_best_point()
         if attempt.as_written:
