@@ -105,11 +105,11 @@ def test_least_squares_that_are_multiplied_out_give_the_best_subset(solver):
 
 
 def test_an_optimum_that_is_not_attained_keeps_its_proved_bound_and_says_so():
-    x, y, t = cp.Variable(), cp.Variable(), cp.Variable()
-    n = cp.Variable(integer=True)
-    model = cp.Problem(cp.Maximize(t), [cp.ExpCone(x, y, t), y + t <= 0.5, y >= 0, n == 0])
-    record = harness.run_root(model, "strong").record
-    assert record.relaxation_bound == pytest.approx(0.5, abs=1e-6)
+    # x >= y exp(t / y) lets t rise to 0.5 as y falls to 0, but at y = 0 it forces t <= 0.
+    G, cones = np.vstack([np.eye(3), [0, -1, -1]]), [harness.Exponential(3), harness.NonNegative(1)]
+    problem = harness.Problem.from_arrays([0, 0, -1], G=G, h=[0, 0, 0, 0.5], cones=cones, integers=[1])
+    record = harness.run_root(problem, "strong").record
+    assert record.relaxation_bound == pytest.approx(-0.5, abs=1e-6)
     assert any("may not be attained" in note for note in record.backend_notes)
 
 

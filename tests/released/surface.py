@@ -1,6 +1,6 @@
 """What a program can rely on: names, parameters, flags and keys.
 
-`python -m tests.released.surface > tests/released/surface.json` pins today's, when main is released.
+`python -m tests.released.surface > tests/released/surface-N.json` pins today's, when main is released.
 """
 
 import dataclasses
