@@ -6,7 +6,7 @@ SOLVERS ?= cplex gurobipy mosek
 
 LOWEST := $(VENV)-lowest
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PIP_FLAGS)
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer-binary $(PIP_FLAGS)
 UV := $(BIN)/python -m uv pip install --quiet
 DEV := --editable '.[dev,cvxpy,dask,speed]'
 
@@ -49,7 +49,7 @@ unexport PYTHONDONTWRITEBYTECODE
 # The solver's kernel and the bytecode: made once, beside the linters, and not by each worker.
 $(VENV)/.compiled: $(VENV)/.installed-dev
 	$(BIN)/pytest --collect-only >/dev/null & \
-		$(BIN)/python -c 'from harness.solvers.batch import compile_kernel; compile_kernel()' && wait
+		$(BIN)/python -c 'from harness.solvers.batch.solver import compile_kernel; compile_kernel()' && wait
 	@touch $@
 
 before-tests: $(VENV)/.installed-dev
@@ -65,7 +65,7 @@ test-all: test
 test-lowest:
 	$(MAKE) VENV=$(LOWEST) $(LOWEST)/bin/python
 	$(PYTHON) scripts/lowest_versions.py > $(LOWEST)/constraints.txt
-	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt \
+	$(LOWEST)/bin/python -m pip install --quiet --prefer-binary --constraint $(LOWEST)/constraints.txt \
 		--editable '.[dev,cvxpy,dask,cplex,gurobi,mosek]'
 	$(LOWEST)/bin/$(PYTEST) $(ARGS)
 

@@ -35,32 +35,33 @@ _NAMES_BY_MODULE = {
     "harness.instances.loading": ["as_problem"],
     "harness.model": ["Certificate", "Cut", "Disjunction", "Multipliers", "Problem", "Split", "Term"],
     "harness.model.bounds": ["propagated_bounds"],
-    "harness.model.cbf": ["read_cbf", "write_cbf"],
+    "harness.formats.cbf": ["read_cbf", "write_cbf"],
     "harness.model.tolerances": ["Tolerances"],
     "harness.model.idle": ["idle_columns"],
     "harness.options": ["Options"],
     "harness.proofs.files": ["check_proof"],
-    "harness.records": ["RunRecord", "Status", "Verdict"],
+    "harness.records": ["RunRecord", "Status"],
     "harness.records.files": ["load_runs"],
     "harness.records.frames": ["rounds_frame", "runs_frame"],
     "harness.report.html": ["write_report"],
     "harness.report.tables": ["render_tables"],
-    "harness.root.formulation": ["reformulated"],
-    "harness.root.methods": ["resolve_method"],
-    "harness.root.policy": ["Policy"],
-    "harness.root.proving": ["prove"],
-    "harness.root.run": ["run_root"],
-    "harness.root.settings": ["Method", "PluginSpec", "RunSettings"],
-    "harness.root.strengthening": ["Strengthened", "strengthen"],
-    "harness.separators.base": ["Context", "Reformulation", "Selector", "Separation", "Separator"],
+    "harness.engine.formulation": ["reformulated"],
+    "harness.engine.methods": ["resolve_method"],
+    "harness.engine.policy": ["Policy"],
+    "harness.engine.proving": ["prove"],
+    "harness.engine.root.run": ["run_root"],
+    "harness.engine.settings": ["Method", "RunSettings", "SolveSettings"],
+    "harness.plugins.spec": ["PluginSpec"],
+    "harness.engine.strengthening": ["Strengthened", "strengthen"],
+    "harness.plugins.interfaces": ["Context", "Reformulation", "Selector", "Separation", "Separator"],
     "harness.separators.lift_and_project": ["membership", "separate_point"],
     "harness.separators.lift_and_project.implied": ["implied_cuts"],
-    "harness.separators.lp_view": ["LpView"],
-    "harness.solvers.relaxation": ["solve_relaxation"],
-    "harness.solving.settings": ["SolveSettings"],
-    "harness.solving.solve": ["solve"],
+    "harness.plugins.lp_view": ["LpView"],
+    "harness.solvers.continuous.relaxation": ["solve_relaxation"],
+    "harness.engine.solve.run": ["solve"],
+    "harness.verdict": ["Verdict"],
 }
-_MODULES = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
+MODULE_OF_NAME = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
 
 if TYPE_CHECKING:
     from harness.audit.certify import certify as certify
@@ -79,6 +80,18 @@ if TYPE_CHECKING:
         SecondOrder as SecondOrder,
         Semidefinite as Semidefinite,
     )
+    from harness.engine.formulation import reformulated as reformulated
+    from harness.engine.methods import resolve_method as resolve_method
+    from harness.engine.policy import Policy as Policy
+    from harness.engine.proving import prove as prove
+    from harness.engine.root.run import run_root as run_root
+    from harness.engine.settings import (
+        Method as Method,
+        RunSettings as RunSettings,
+        SolveSettings as SolveSettings,
+    )
+    from harness.engine.solve.run import solve as solve
+    from harness.engine.strengthening import Strengthened as Strengthened, strengthen as strengthen
     from harness.errors import (
         CutbenchError as CutbenchError,
         InputError as InputError,
@@ -86,6 +99,7 @@ if TYPE_CHECKING:
         SolverError as SolverError,
         UnsupportedError as UnsupportedError,
     )
+    from harness.formats.cbf import read_cbf as read_cbf, write_cbf as write_cbf
     from harness.formats.objects.adapting import Adapted as Adapted, adapt as adapt
     from harness.formats.reading import read_problem as read_problem
     from harness.formats.writing import write_problem as write_problem
@@ -101,43 +115,35 @@ if TYPE_CHECKING:
         Term as Term,
     )
     from harness.model.bounds import propagated_bounds as propagated_bounds
-    from harness.model.cbf import read_cbf as read_cbf, write_cbf as write_cbf
     from harness.model.idle import idle_columns as idle_columns
     from harness.model.tolerances import Tolerances as Tolerances
     from harness.options import Options as Options
-    from harness.proofs.files import check_proof as check_proof
-    from harness.records import RunRecord as RunRecord, Status as Status, Verdict as Verdict
-    from harness.records.files import load_runs as load_runs
-    from harness.records.frames import rounds_frame as rounds_frame, runs_frame as runs_frame
-    from harness.report.html import write_report as write_report
-    from harness.report.tables import render_tables as render_tables
-    from harness.root.formulation import reformulated as reformulated
-    from harness.root.methods import resolve_method as resolve_method
-    from harness.root.policy import Policy as Policy
-    from harness.root.proving import prove as prove
-    from harness.root.run import run_root as run_root
-    from harness.root.settings import Method as Method, PluginSpec as PluginSpec, RunSettings as RunSettings
-    from harness.root.strengthening import Strengthened as Strengthened, strengthen as strengthen
-    from harness.separators.base import (
+    from harness.plugins.interfaces import (
         Context as Context,
         Reformulation as Reformulation,
         Selector as Selector,
         Separation as Separation,
         Separator as Separator,
     )
+    from harness.plugins.lp_view import LpView as LpView
+    from harness.plugins.spec import PluginSpec as PluginSpec
+    from harness.proofs.files import check_proof as check_proof
+    from harness.records import RunRecord as RunRecord, Status as Status
+    from harness.records.files import load_runs as load_runs
+    from harness.records.frames import rounds_frame as rounds_frame, runs_frame as runs_frame
+    from harness.report.html import write_report as write_report
+    from harness.report.tables import render_tables as render_tables
     from harness.separators.lift_and_project import membership as membership, separate_point as separate_point
     from harness.separators.lift_and_project.implied import implied_cuts as implied_cuts
-    from harness.separators.lp_view import LpView as LpView
-    from harness.solvers.relaxation import solve_relaxation as solve_relaxation
-    from harness.solving.settings import SolveSettings as SolveSettings
-    from harness.solving.solve import solve as solve
+    from harness.solvers.continuous.relaxation import solve_relaxation as solve_relaxation
+    from harness.verdict import Verdict as Verdict
 else:
-    __all__ = sorted(_MODULES)
+    __all__ = sorted(MODULE_OF_NAME)
 
     def __getattr__(name: str) -> Any:
-        if name not in _MODULES:
+        if name not in MODULE_OF_NAME:
             raise AttributeError(f"module 'harness' has no attribute {name!r}")
-        return getattr(import_module(_MODULES[name]), name)
+        return getattr(import_module(MODULE_OF_NAME[name]), name)
 
     def __dir__() -> list[str]:
-        return [*globals(), *_MODULES]
+        return [*globals(), *MODULE_OF_NAME]

@@ -7,8 +7,8 @@ import timeit
 import tracemalloc
 from pathlib import Path
 
+from harness.formats.cbf import read_cbf, write_cbf
 from harness.instances.generators import generate
-from harness.model.cbf import read_cbf, write_cbf
 from harness.model.standard_form import standard_size
 
 #: From the non-zeros of CBLIB's uflquad-nopsc-30-300 to ten times as many.

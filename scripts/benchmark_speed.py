@@ -21,19 +21,20 @@ from speed_rivals import compact_cgcp, qoco_optimum
 from threadpoolctl import threadpool_limits
 
 from harness.arrays import Floats
+from harness.engine.backends import warm_up
+from harness.engine.root.run import run_root
+from harness.engine.settings import Method, RunSettings
+from harness.formats.cbf import read_cbf
 from harness.instances import Instance, resolve_instances
 from harness.model import Disjunction, Problem
-from harness.model.cbf import read_cbf
-from harness.root.choice import warm_up
-from harness.root.run import run_root
-from harness.root.settings import Method, PluginSpec, RunSettings
-from harness.separators.base import Context, Separation
+from harness.plugins.interfaces import Context, Separation
+from harness.plugins.spec import PluginSpec
 from harness.separators.lift_and_project import LiftAndProject, LiftAndProjectOptions
 from harness.separators.lift_and_project.cgcp import Cgcp, cgcp_variables
-from harness.separators.lift_and_project.engines import make_engine
 from harness.separators.lift_and_project.options import make_normalization
+from harness.separators.lift_and_project.solving import cgcp_solves
 from harness.solvers.clarabel import Clarabel
-from harness.solvers.gurobi import Gurobi
+from harness.solvers.gurobi.cgcp import Gurobi
 
 INSTANCES = (
     "clay0204m clay0303h flay03m flay04h fo7_ar2_1 m6 slay05h slay07m sssd-weak-15-4 sssd-strong-20-8 "
@@ -82,7 +83,7 @@ def solvers(problem: Problem, name: str, work: Separation) -> dict[str, Callable
     names = ["clarabel", "batch"] + (
         [] if Gurobi.refusal(problem.cones, cgcp_variables(problem)) else ["gurobi"]
     )
-    engines = {solver: make_engine(problem, normalization, Context(cgcp_solver=solver)) for solver in names}
+    engines = {solver: cgcp_solves(problem, normalization, Context(cgcp_solver=solver)) for solver in names}
     return {"compact": compact, "qoco": qoco} | {
         solver: partial(by_engine, engine, work if solver == "batch" else Separation())
         for solver, engine in engines.items()

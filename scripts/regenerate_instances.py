@@ -3,13 +3,13 @@
 import argparse
 from pathlib import Path
 
+from harness.formats.cbf import read_cbf, write_cbf
 from harness.instances.folders import data_folder
 from harness.instances.generators import generate
 from harness.instances.solutions import write_solution
-from harness.model.cbf import read_cbf, write_cbf
 from harness.model.fingerprint import fingerprint
 from harness.model.standard_form import standard_size
-from harness.solvers.exact import solve_exactly
+from harness.solvers.integer.optimum import solve_to_optimality
 
 #: The size and seed of each instance.
 BUNDLED = {
@@ -27,7 +27,7 @@ def write_instance(family: str, size: int, seed: int, folder: Path) -> str:
     path = folder / f"{generated.name}.cbf"
     write_cbf(generated, path, f"Written by cutbench's {family} generator: size {size}, seed {seed}.")
     problem = read_cbf(path)
-    reference = solve_exactly(problem, time_limit=600)
+    reference = solve_to_optimality(problem, time_limit=600)
     if reference.status != "optimal" or reference.x is None:
         raise SystemExit(f"{problem.name} was not solved: {reference.status}")
     write_solution(problem, reference.x, reference.solver, path.with_suffix(".json"))

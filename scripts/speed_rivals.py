@@ -9,7 +9,7 @@ from scipy import sparse
 from harness.arrays import Floats, Matrix
 from harness.cones import ConeProduct, Free, NonNegative, SecondOrder, Zero
 from harness.model import Problem
-from harness.solvers.base import ConicProgram
+from harness.solvers.conic import ConicProgram
 from harness.solvers.rows import row_form
 
 

@@ -2,30 +2,17 @@ import gc
 import os
 import signal
 import socket
-from collections import defaultdict
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
 from harness.cli import main
-from tests.sampling import every
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 # With this many libraries loaded, each search for cycles is slow.
 gc.set_threshold(100_000)
-
-
-def pytest_collection_modifyitems(config, items):
-    """Of a test that is marked `sampled(step)`, keep the cases that `every` takes."""
-    cases = defaultdict(list)
-    for item in items:
-        if marker := item.get_closest_marker("sampled"):
-            cases[item.function, *marker.args].append(item)
-    left_out = {item for (_, step), group in cases.items() for item in set(group) - set(every(step, group))}
-    config.hook.pytest_deselected(items=list(left_out))
-    items[:] = [item for item in items if item not in left_out]
 
 
 @pytest.fixture(scope="session")

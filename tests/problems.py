@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 
 from harness.cones import NonNegative, SecondOrder
+from harness.formats.cbf import read_cbf
 from harness.instances import resolve_instances
 from harness.model import Problem
-from harness.model.cbf import read_cbf
 
 REACH = 3
 

@@ -1,10 +1,10 @@
-"""Long sweeps over seeds and files: `make test` takes a fixed part of each, and `make test-all` the whole."""
+"""Random seeds are thinned: `make test` takes some of each list, and `make test-all` the whole."""
 
 import os
 
 EVERYTHING = bool(os.environ.get("CUTBENCH_ALL_TESTS"))
 
 
-def every(step, cases, first=0):
-    """Every step-th case. Tests that share the cases can differ in `first`, to cover more of them."""
-    return list(cases) if EVERYTHING else list(cases)[first % step :: step]
+def some_seeds(step, count, first=0):
+    """Every step-th seed under `count`. Tests that share the seeds differ in `first`, to cover more."""
+    return list(range(count) if EVERYTHING else range(first % step, count, step))

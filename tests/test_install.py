@@ -49,7 +49,6 @@ def source(tmp_path_factory):
 
 
 @pytest.mark.parametrize("kind", ["wheel", "git"])
-@pytest.mark.sampled(2)
 def test_an_install_runs_the_shipped_config_on_the_bundled_instances(tmp_path, source, kind):
     venv.create(tmp_path / "env", symlinks=True)
     python = tmp_path / "env" / "bin" / "python"

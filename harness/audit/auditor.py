@@ -7,21 +7,22 @@ import numpy as np
 
 from harness.arrays import Floats
 from harness.audit.certify import search_certificate
-from harness.audit.judge import Fault, inherited, parents, removal
+from harness.audit.judge import Fault, inherited, parents, refuted_by
 from harness.audit.points import PointPool
 from harness.model import Cut, Problem
 from harness.model.certificates import CertificateChecker
-from harness.model.claims import as_incumbent, confirming_bound, is_feasible, removed_by
-from harness.model.scaling import natural_scaling
+from harness.model.claims import as_incumbent, confirming_bound, is_feasible
 from harness.model.tolerances import Tolerances
-from harness.records import Verdict
-from harness.solvers.exact import solve_exactly
-from harness.solvers.exact.choice import able_exact_solvers
-from harness.solvers.exact.search import search_below
-from harness.solvers.polish import polish
+from harness.solvers.continuous.polish import polish
+from harness.solvers.integer.choice import able_solvers
+from harness.solvers.integer.optimum import solve_to_optimality
+from harness.solvers.integer.second_opinion import search_below
+from harness.transforms.scaling import natural_scaling
+from harness.verdict import Verdict
 
 #: The shares of the budget by which the pool is filled, and the search for certificates ends.
 _POINTS_SHARE, _SEARCH_SHARE = 0.15, 0.4
+#: A search for a certificate tries so many splits, since each costs a conic solve.
 _MOST_SPLITS = 4
 #: A cut's first solve gets this many seconds, and each later one this many times more.
 _FIRST_SECONDS, _GROWTH = 0.5, 4.0
@@ -83,14 +84,8 @@ class Auditor:
 
     def refute_by(self, x: Floats, optimal_only: bool = False) -> None:
         """Refute the cuts that a checked solution violates."""
-        cuts = [
-            cut
-            for cut in self._order
-            if cut.verdict is not Verdict.REFUTED and cut.optimal_only == optimal_only
-        ]
-        for position in removed_by(self._problem, cuts, x, _STRICT.solution):
-            cuts[position].verdict = Verdict.REFUTED
-            self.faults.append(removal(cuts[position], x))
+        cuts = [cut for cut in self._order if cut.optimal_only == optimal_only]
+        self.faults += refuted_by(self._problem, cuts, [x])
 
     def _open(self) -> list[Cut]:
         self._inherit()
@@ -143,9 +138,9 @@ class Auditor:
         if not any(cut.verdict is Verdict.UNCONFIRMED for cut in cuts):
             return
         problem, with_cuts = self._problem, self._problem.with_cuts(cuts)
-        if not able_exact_solvers(with_cuts) or seconds <= 0:
+        if not able_solvers(with_cuts) or seconds <= 0:
             return
-        kept = solve_exactly(with_cuts, seconds / 2, confirm=False)
+        kept = solve_to_optimality(with_cuts, seconds / 2, confirm=False)
         if kept.x is None and kept.status != "infeasible":
             return
         optimum = as_incumbent(problem, kept.x)

@@ -23,11 +23,11 @@ from harness.model.bounds import Box, explicit_bounds, propagated_bounds
 from harness.model.certificates import CertificateChecker
 from harness.model.cut import copy_cut, malformation
 from harness.model.problem import per_problem
-from harness.model.scaling import natural_scaling, power_of_two
 from harness.model.standard_form import implied_integers
 from harness.model.tolerances import Tolerances
-from harness.solvers.base import ConicProgram
 from harness.solvers.clarabel import Clarabel
+from harness.solvers.conic import ConicProgram
+from harness.transforms.scaling import natural_scaling, power_of_two
 
 #: A proof may fall short of a cut by this share of its largest term, which is a solver's noise.
 NOISE = 1e-6
@@ -35,6 +35,7 @@ NOISE = 1e-6
 _HEADROOM = 1e-2
 #: Bounds beyond this many times a variable's size are not paid at.
 _REACH = 1e4
+#: Tighter than Clarabel's defaults, since the multipliers must pass the checker.
 _SETTINGS = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
 #: A solver leaves noise where there should be zeros. Each of these is tried as zero.
 _MULTIPLIER_ZEROS = (1e-11, 1e-8, 1e-6)

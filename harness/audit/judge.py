@@ -8,7 +8,7 @@ from harness.model import Cut, Problem
 from harness.model.certificates import CertificateChecker
 from harness.model.claims import removed_by
 from harness.model.tolerances import Tolerances
-from harness.records import Verdict
+from harness.verdict import Verdict
 
 
 class Fault(NamedTuple):
@@ -22,6 +22,17 @@ class Fault(NamedTuple):
 def removal(cut: Cut, solution: Floats) -> Fault:
     """The fault of a cut that the solution violates."""
     return Fault(cut, f"it removes a known feasible solution, by {cut.violation(solution):.3g}", solution)
+
+
+def refuted_by(problem: Problem, cuts: Sequence[Cut], solutions: Sequence[Floats]) -> list[Fault]:
+    """Refute each cut that one of these checked solutions violates, unless it is refuted already."""
+    faults = []
+    for x in solutions:
+        standing = [cut for cut in cuts if cut.verdict is not Verdict.REFUTED]
+        for position in removed_by(problem, standing, x, Tolerances().solution):
+            standing[position].verdict = Verdict.REFUTED
+            faults.append(removal(standing[position], x))
+    return faults
 
 
 def parents(problem: Problem, cut: Cut, earlier: Sequence[Cut]) -> list[Cut]:

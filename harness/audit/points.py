@@ -12,14 +12,17 @@ from harness.instances.folders import cache_folder
 from harness.model import Problem
 from harness.model.claims import is_feasible
 from harness.model.fingerprint import fingerprint
-from harness.model.scaling import natural_scaling
-from harness.solvers.exact.choice import able_exact_solvers
-from harness.solvers.exact.search import Attempt, Search
-from harness.solvers.repair import as_solution
+from harness.solvers.continuous.repair import as_solution
+from harness.solvers.integer.attempt import Attempt
+from harness.solvers.integer.choice import able_solvers
+from harness.solvers.integer.conditioning import run_attempt
+from harness.solvers.integer.solutions import Solutions
 from harness.text import replacing
+from harness.transforms.scaling import natural_scaling
 
 #: A pool is filled to the first number, and keeps the newest up to the second.
 _WANTED, _KEPT = 8, 64
+#: Any feasible point will do, and solvers find one early.
 _SECONDS_A_POINT = 0.5
 
 
@@ -50,16 +53,16 @@ class PointPool:
 
     def fill(self, deadline: float) -> None:
         """Solve briefly for the objective itself, and then with ever more random costs on the integers."""
-        problem, solvers = self._problem, able_exact_solvers(self._problem)
+        problem, solvers = self._problem, able_solvers(self._problem)
         scaling, random = natural_scaling(problem), np.random.default_rng(len(self.points))
         for attempt in range(len(self.points), _WANTED if solvers else 0):
             if (seconds := min(deadline - time.perf_counter(), _SECONDS_A_POINT)) <= 0:
                 break
             noise = attempt * 2.0**attempt / _WANTED * scaling.objective * random.normal(size=problem.n)
-            search = Search(scaling.with_objective(problem.c + noise * problem.integer), seed=attempt)
-            search.run(Attempt(solvers[0]), seconds)
-            if search.best.x is not None and search.has_harmful_big_m():
+            found = Solutions(scaling.with_objective(problem.c + noise * problem.integer))
+            run_attempt(Attempt(solvers[0], seed=attempt), found, seconds)
+            if found.best.x is not None and found.has_harmful_big_m():
                 # Only once a solution is known can the big-Ms shrink, and a good one be found.
-                search.run(Attempt(solvers[0], careful=True), seconds, search.best.cutoff)
-            if search.best.x is not None and is_feasible(problem, search.best.x):
-                self.add(search.best.x)
+                run_attempt(Attempt(solvers[0], attempt + 1, careful=True), found, seconds, found.best.cutoff)
+            if found.best.x is not None and is_feasible(problem, found.best.x):
+                self.add(found.best.x)

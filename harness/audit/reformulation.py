@@ -12,11 +12,12 @@ from harness.audit.points import PointPool
 from harness.errors import PluginError
 from harness.model import Cut, Problem
 from harness.model.claims import as_incumbent
-from harness.model.scaling import natural_scaling
-from harness.records import RunRecord, Status, Verdict
-from harness.solvers.exact import solve_exactly
-from harness.solvers.exact.choice import able_exact_solvers
-from harness.solvers.exact.search import search_below
+from harness.records import RunRecord, Status
+from harness.solvers.integer.choice import able_solvers
+from harness.solvers.integer.optimum import solve_to_optimality
+from harness.solvers.integer.second_opinion import search_below
+from harness.transforms.scaling import natural_scaling
+from harness.verdict import Verdict
 
 #: The share of an audit's budget, on top of it, for each of the solves that test a reformulation.
 _SHARE = 0.15
@@ -32,42 +33,34 @@ class WrongReformulation(PluginError):
 
 
 def audit_reformulation(
-    original: Problem, reformulated: Problem, extend: Extend, record: RunRecord, seconds: float
+    original: Problem, reformulated: Problem, extend: Extend, record: RunRecord, ended: Status, seconds: float
 ) -> None:
-    """Settle an unconfirmed `formulation_verdict`, if the time allows."""
+    """Confirm the record's `formulation_verdict` if the time allows, or raise WrongReformulation."""
     if record.formulation_verdict is not Verdict.UNCONFIRMED or seconds <= 0:
         return
+    bounds = [original.sign * entry.bound for entry in record.trace if entry.bound is not None]
+    bound = math.inf if ended.is_infeasible else max(bounds, default=-math.inf)
     start = time.perf_counter()
     try:
-        record.formulation_verdict = _verdict(original, reformulated, extend, record, _SHARE * seconds)
-    except WrongReformulation as fault:
-        refute_reformulation(record, fault)
-    record.audit_seconds += time.perf_counter() - start
-
-
-def refute_reformulation(record: RunRecord, fault: WrongReformulation) -> None:
-    """Mark the run invalid."""
-    record.formulation_verdict = record.verdict = Verdict.REFUTED
-    record.status, record.message = Status.INVALID, str(fault)
+        record.formulation_verdict = _verdict(original, reformulated, extend, bound, _SHARE * seconds)
+    finally:
+        record.audit_seconds += time.perf_counter() - start
 
 
 def _verdict(
-    original: Problem, reformulated: Problem, extend: Extend, record: RunRecord, seconds: float
+    original: Problem, reformulated: Problem, extend: Extend, bound: float, seconds: float
 ) -> Verdict:
     """It is confirmed if feasible points and an optimum extend, and it has no better solution of its own."""
-    if not able_exact_solvers(original):
+    if not able_solvers(original):
         return Verdict.UNCONFIRMED
     pool = PointPool(original)
     pool.fill(time.perf_counter() + seconds)
     extensions = [extend(x) for x in pool.points]
-    solved = solve_exactly(original, seconds, confirm=False, known=pool.points)
+    solved = solve_to_optimality(original, seconds, confirm=False, known=pool.points)
     best = as_incumbent(original, solved.x)
     extensions += [] if best.x is None else [extend(best.x)]
     extended = [x for x in extensions if x is not None]
 
-    bound = max((original.sign * e.bound for e in record.trace if e.bound is not None), default=-math.inf)
-    if record.status in (Status.INTEGER_INFEASIBLE, Status.RELAXATION_INFEASIBLE, Status.INFEASIBLE):
-        bound = math.inf
     value = original.sign * best.value
     if best.refutes(bound - best.margin):
         raise WrongReformulation(f"on the reformulation, the bound passes a solution of value {value:.10g}")
@@ -95,7 +88,7 @@ def extension_by_solver(original: Problem, reformulated: Problem, seconds: float
             for j, value in enumerate(x.tolist())
             for sign in (1.0, -1.0)
         ]
-        solved = solve_exactly(reformulated.with_cuts(near), _SHARE * seconds)
+        solved = solve_to_optimality(reformulated.with_cuts(near), _SHARE * seconds)
         if solved.status == "infeasible":
             raise WrongReformulation("the reformulation does not extend a known solution to a feasible point")
         if solved.status != "optimal" or solved.bound is None:

@@ -10,7 +10,7 @@ from harness.audit.judge import Judge
 from harness.model import Cut, Problem
 from harness.model.cut import malformation
 from harness.model.tolerances import Tolerances
-from harness.records import Verdict
+from harness.verdict import Verdict
 
 
 class Verification(NamedTuple):

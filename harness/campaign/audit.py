@@ -6,16 +6,19 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from harness.audit.reformulation import audit_reformulation, extension_by_solver
+from harness.audit.reformulation import WrongReformulation, audit_reformulation, extension_by_solver
 from harness.audit.tally import audit_run
 from harness.campaign.store import Store
 from harness.campaign.stored_cuts import StoredCuts
+from harness.engine.outcome import Findings, conclude
 from harness.errors import InputError
 from harness.model.cut_json import packed_cuts
-from harness.records import RunRecord, Verdict
+from harness.records import RunRecord
 from harness.records.files import MANIFEST_FILE, load_runs
 from harness.records.frames import write_runs_csv
 from harness.records.run import run_label
+from harness.solvers.master import Ending
+from harness.verdict import Verdict
 
 
 @dataclass
@@ -78,6 +81,13 @@ def _audit(store: Store, stored: StoredCuts, record: RunRecord, seconds: float) 
     if failures:
         raise InputError(f"its stored cuts do not pass cutbench verify ({failures[0]})")
     original = stored.original(record)
-    audit_reformulation(original, problem, extension_by_solver(original, problem, seconds), record, seconds)
-    audit_run(problem, record, cuts, record.provenance.get("active_cuts", ()), seconds)
+    findings = Findings(Ending(record.status, record.message))
+    # Without its plugin, nothing can take a solution to a problem that has other variables.
+    extend = extension_by_solver(original, problem, seconds) if record.keeps_variables else lambda _: None
+    try:
+        audit_reformulation(original, problem, extend, record, record.status, seconds)
+    except WrongReformulation as error:
+        findings.add_error(error)
+    findings.faults = audit_run(problem, record, cuts, record.provenance.get("active_cuts", ()), seconds)
+    conclude(record, findings, problem)
     store.update(record, packed_cuts(cuts))

@@ -2,11 +2,10 @@
 
 from typing import NamedTuple
 
+from harness.engine.backends import choose_backends, solve_backends
+from harness.engine.settings import RunSettings, SolveSettings
 from harness.errors import UnsupportedError
 from harness.model import Problem
-from harness.root.choice import choose_backends
-from harness.root.settings import RunSettings
-from harness.solving.settings import SolveSettings, solve_backends
 
 
 class Choice(NamedTuple):

@@ -12,20 +12,21 @@ from harness.campaign.backends import backends_for
 from harness.campaign.job import Job, Outcome, PluginCode
 from harness.campaign.provenance import machine, versions
 from harness.campaign.sweeps import plugins_of, with_plugins
+from harness.engine.proving import cbf_text, proved_files
+from harness.engine.root.run import RootResult, run_method
+from harness.engine.settings import SolveSettings
+from harness.engine.solve.run import solve_method
 from harness.errors import CutbenchError, PluginError, UnsupportedError
+from harness.formats.cbf import read_cbf
 from harness.model import Problem
-from harness.model.cbf import read_cbf
 from harness.model.cut_json import packed, packed_cuts, problem_to_json
 from harness.model.source import with_source
-from harness.records import RunRecord, Status, Verdict
-from harness.root.proving import cbf_text, proved_files
-from harness.root.run import RootResult, run_method
-from harness.root.settings import PluginSpec
-from harness.separators.base import Plugin
-from harness.separators.loading import plugin_source_digest
-from harness.separators.sources import digest, imported_files, plugin_file
-from harness.solving.settings import SolveSettings
-from harness.solving.solve import solve_method
+from harness.plugins.interfaces import Plugin
+from harness.plugins.loading import plugin_source_digest
+from harness.plugins.sources import digest, imported_files, plugin_file
+from harness.plugins.spec import PluginSpec
+from harness.records import RunRecord, Status
+from harness.verdict import Verdict
 
 
 def carry_out(job: Job, scratch: Path, report: Callable[[Outcome], None]) -> None:

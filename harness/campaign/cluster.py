@@ -20,6 +20,7 @@ try:
 except ImportError as error:
     raise UnsupportedError("running on a cluster needs Dask: install cutbench[dask]") from error
 
+#: Short enough for Ctrl-C to answer at once.
 _POLL_SECONDS = 0.5
 _CONNECT_SECONDS = 10
 

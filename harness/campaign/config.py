@@ -7,23 +7,25 @@ from pydantic import (
     BeforeValidator,
     ByteSize,
     ConfigDict,
+    Discriminator,
     Field,
     NonNegativeFloat,
     NonNegativeInt,
     PositiveFloat,
     PositiveInt,
+    Tag,
     ValidationInfo,
     field_validator,
     model_validator,
 )
 
+from harness.campaign.validation import ONE_ENTRY, SEVERAL_ENTRIES
+from harness.engine.policy import Policy
+from harness.engine.settings import CgcpSolverName, MasterName, RunSettings, SolverName, SolveSettings
 from harness.errors import InputError
 from harness.model.tolerances import Tolerances
 from harness.options import Options
-from harness.root.policy import Policy
-from harness.root.settings import CgcpSolverName, MasterName, RunSettings
-from harness.separators.pacing import Wait
-from harness.solving.settings import SolverName, SolveSettings
+from harness.plugins.pacing import Wait
 
 _DEFAULTS = RunSettings()
 _SMALLEST_MEMORY_LIMIT = 50 * 10**6
@@ -74,6 +76,13 @@ class SeparatorEntry(PluginEntry):
     wait: Wait | None = None
 
 
+#: The tags keep a mistake's message to the form that was written.
+OneOrSeveral = Annotated[
+    Annotated[PluginEntry, Tag(ONE_ENTRY)] | Annotated[tuple[PluginEntry, ...], Tag(SEVERAL_ENTRIES)],
+    Discriminator(lambda value: SEVERAL_ENTRIES if isinstance(value, list | tuple) else ONE_ENTRY),
+]
+
+
 class MethodEntry(Section):
     """A method, or a sweep of methods: a name alone, or a mapping."""
 
@@ -86,7 +95,8 @@ class MethodEntry(Section):
     separators: Annotated[tuple[SeparatorEntry, ...], Listed] = ()
     selector: PluginEntry | None = None
     extended: bool | None = None
-    reformulation: PluginEntry | None = None
+    #: One, or several that are applied in turn.
+    reformulation: OneOrSeveral | None = None
     tolerances: dict[str, Any] = Field(default_factory=dict)
     #: For whole solves. The keys that it leaves out keep the base's values.
     policy: Policy | None = None
@@ -95,6 +105,11 @@ class MethodEntry(Section):
     @classmethod
     def _from_name(cls, value: Any) -> Any:
         return {"base": value} if isinstance(value, str) else value
+
+    @property
+    def reformulations(self) -> tuple[PluginEntry, ...]:
+        given = self.reformulation or ()
+        return (given,) if isinstance(given, PluginEntry) else given
 
     @model_validator(mode="after")
     def _is_something(self) -> "MethodEntry":

@@ -10,11 +10,11 @@ from harness.campaign.config import Config, MethodEntry, PluginEntry
 from harness.campaign.sweeps import expand_methods
 from harness.campaign.validation import SettingError, validated
 from harness.campaign.yaml_reader import read_yaml
+from harness.engine.methods import under_its_policy
 from harness.errors import InputError, suggest
 from harness.formats.reading import SUFFIXES, suffix_format
 from harness.instances.catalogue import catalogue, instance_sets
-from harness.separators.sources import plugin_file
-from harness.solving.settings import as_it_solves
+from harness.plugins.sources import plugin_file
 
 
 def shipped_configs() -> dict[str, Path]:
@@ -64,7 +64,7 @@ def load_config(source: str | Path | Mapping[str, Any] | Config, **overrides: An
     config.require_one_kind()
     for method in expand_methods(config.methods):
         if config.solver:
-            as_it_solves(method)
+            under_its_policy(method)
     return config
 
 
@@ -117,7 +117,11 @@ def _anchored(config: Config, folder: Path) -> Config:
             "base": plugin(given.base),
             "separators": separators,
             "selector": entry(given.selector),
-            "reformulation": entry(given.reformulation),
+            "reformulation": (
+                tuple(map(entry, given.reformulation))
+                if isinstance(given.reformulation, tuple)
+                else entry(given.reformulation)
+            ),
         }
         return given.model_copy(update=changes)
 

@@ -21,6 +21,7 @@ from harness.campaign.job import Job, Outcome
 from harness.records import Status
 
 LOG_BYTES = 256_000
+#: A run's memory is looked at this often, before it can grow by much.
 _POLL_SECONDS = 0.05
 #: Listing a process's descendants reads the whole process table, so it is done less often.
 _CENSUS_SECONDS = 1.0

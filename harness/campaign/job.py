@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 
 from harness.arrays import Floats
+from harness.engine.settings import Method, RunSettings
 from harness.model.source import UserModel
 from harness.records import RunRecord
 from harness.records.run import run_label
-from harness.root.settings import Method, RunSettings
 
 
 @dataclass(frozen=True)

@@ -12,21 +12,22 @@ from pydantic_core import to_jsonable_python
 from harness.campaign.backends import Choice, backends_for
 from harness.campaign.config import Config
 from harness.campaign.job import Job, PluginCode
-from harness.campaign.provenance import NUMERICAL_LIBRARIES, git_commit, source_digest, versions
+from harness.campaign.provenance import NUMERICAL_LIBRARIES, git_commit, versions
+from harness.campaign.run_source import source_digest
 from harness.campaign.sweeps import expand_methods, plugins_of
+from harness.engine.settings import Method, RunSettings, SolveSettings
+from harness.formats.cbf import format_cbf
 from harness.formats.reading import read_with_format
 from harness.instances import Instance, known_solutions, resolve_instances
-from harness.model.cbf import format_cbf
 from harness.model.source import user_model
 from harness.model.standard_form import standard_size
+from harness.plugins.interfaces import Plugin
+from harness.plugins.loading import load_plugin, plugin_source_digest
+from harness.plugins.options import plugin_options
+from harness.plugins.sources import plugin_file, plugin_sources
+from harness.plugins.spec import PluginSpec
 from harness.records import RunRecord, Status, WholeSolve
 from harness.records.storage import read_bytes
-from harness.root.settings import Method, PluginSpec, RunSettings
-from harness.separators.base import Plugin
-from harness.separators.loading import load_plugin, plugin_source_digest
-from harness.separators.options import plugin_options
-from harness.separators.sources import plugin_file, plugin_sources
-from harness.solving.settings import SolveSettings
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """What code and what machine produced a result."""
 
-import hashlib
 import platform
 import subprocess
 from contextlib import suppress
@@ -10,35 +9,11 @@ from json import loads
 from pathlib import Path
 
 import harness
-from harness.root.inventory import backend_versions
+from harness.solvers.inventory import backend_versions
 
 _PACKAGE = Path(harness.__file__).parent
-#: The source that decides a run's numbers. A change anywhere else repeats no run.
-_NUMERICAL_SOURCE = (
-    "cones",
-    "model",
-    "solvers",
-    "separators",
-    "root",
-    "solving",
-    "audit",
-    "arrays.py",
-    "backends.py",
-    "threads.py",
-    "timing.py",
-)
 #: The libraries that any run may compute with, whichever back ends it has.
 NUMERICAL_LIBRARIES = ("numpy", "scipy", "clarabel", "highspy", "numba", "qdldl")
-
-
-def source_digest() -> str:
-    """A hash of cutbench's numerical source as it is on disk."""
-    digest = hashlib.sha256()
-    for part in (_PACKAGE / name for name in _NUMERICAL_SOURCE):
-        for file in sorted(part.rglob("*.py")) if part.is_dir() else [part]:
-            digest.update(file.relative_to(_PACKAGE).as_posix().encode())
-            digest.update(hashlib.sha256(file.read_bytes()).digest())
-    return digest.hexdigest()
 
 
 @cache

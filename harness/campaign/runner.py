@@ -18,12 +18,14 @@ from harness.campaign.job import Job, Outcome
 from harness.campaign.plan import Plan, plan_campaign
 from harness.campaign.store import State, Store
 from harness.campaign.worker import Outcomes, available_cores, run_locally
-from harness.records import RunRecord, Status, Verdict
+from harness.records import RunRecord, Status
 from harness.records.conflicts import conflicts
 from harness.records.display import html_table
 from harness.records.files import load_runs
+from harness.verdict import Verdict
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+#: The wait before a full disk is tried again.
 _RETRY_SECONDS = 1.0
 
 

@@ -16,11 +16,11 @@ import psutil
 from harness.campaign.child import ended
 from harness.campaign.isolation import run_isolated
 from harness.campaign.job import Job, Outcome
-from harness.campaign.provenance import machine, source_digest, versions
-from harness.model.cbf import CbfWarning
+from harness.campaign.provenance import machine, versions
+from harness.campaign.run_source import source_digest
+from harness.engine.backends import warm_up, warm_up_solve
+from harness.formats.cbf import CbfWarning
 from harness.records import Status
-from harness.root.choice import warm_up
-from harness.solving.settings import warm_up_solve
 
 #: Unless the config sets a limit, the runs on a machine share this much of its memory equally.
 MEMORY_SHARE = 0.8

@@ -12,12 +12,13 @@ from filelock import FileLock, Timeout
 from harness.campaign.job import Job, Outcome
 from harness.campaign.plan import Plan
 from harness.errors import InputError
-from harness.records import FORMAT_VERSION, RunRecord, Verdict
+from harness.plugins.sources import digest
+from harness.records import FORMAT_VERSION, RunRecord
 from harness.records.codec import parse_json
 from harness.records.files import MANIFEST_FILE, read_record, write_record
 from harness.records.refutations import write_refutation
 from harness.records.storage import write_atomically
-from harness.separators.sources import digest
+from harness.verdict import Verdict
 
 
 class State(StrEnum):

@@ -15,14 +15,15 @@ from harness.arrays import Floats
 from harness.audit.verify import rejudged
 from harness.campaign.store import Store
 from harness.errors import InputError
+from harness.formats.cbf import read_cbf
 from harness.model import Cut, Problem
-from harness.model.cbf import read_cbf
 from harness.model.cut_json import cut_from_json, problem_from_json
-from harness.model.extended import extend
 from harness.model.tolerances import Tolerances
-from harness.records import RunRecord, Verdict
+from harness.records import RunRecord
 from harness.records.storage import read_bytes
-from harness.solvers.repair import as_solution
+from harness.solvers.continuous.repair import as_solution
+from harness.transforms.extended import extend
+from harness.verdict import Verdict
 
 
 class StoredCuts:
@@ -52,9 +53,8 @@ class StoredCuts:
         for cut, before in zip(cuts, stored, strict=False):
             if cut.verdict is Verdict.UNCONFIRMED and before.verdict in (Verdict.CONFIRMED, Verdict.REFUTED):
                 cut.verdict = before.verdict
-                failures += [f"cut {cut.number} (round {cut.round}): the audit refuted it"] * (
-                    cut.verdict is Verdict.REFUTED
-                )
+                if cut.verdict is Verdict.REFUTED:
+                    failures.append(f"cut {cut.number} (round {cut.round}): the audit refuted it")
         return cuts, failures
 
 

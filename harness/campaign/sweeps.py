@@ -11,15 +11,16 @@ from pydantic import TypeAdapter, ValidationError
 from harness.campaign.config import MethodEntry
 from harness.campaign.probe import require_safe_import
 from harness.campaign.validation import SettingError, validated
+from harness.engine.methods import BUILTIN_METHODS, resolve_method
+from harness.engine.settings import Method
 from harness.errors import InputError, PluginError
 from harness.model.tolerances import Tolerances
 from harness.options import Options
-from harness.root.methods import BUILTIN_METHODS, resolve_method
-from harness.root.settings import Method, PluginSpec
-from harness.separators.base import Plugin, Reformulation, Selector, Separator
-from harness.separators.loading import load_plugin
-from harness.separators.options import plugin_options
-from harness.separators.sources import plugin_file
+from harness.plugins.interfaces import Plugin, Reformulation, Selector, Separator
+from harness.plugins.loading import load_plugin
+from harness.plugins.options import plugin_options
+from harness.plugins.sources import plugin_file
+from harness.plugins.spec import PluginSpec
 
 MAX_METHODS_IN_A_SWEEP = 10_000
 
@@ -33,23 +34,25 @@ class Axis(NamedTuple):
 
 
 def plugins_of(method: Method) -> list[tuple[PluginSpec, type[Plugin]]]:
-    """The method's separators, then its selector and its reformulation, each with its base class."""
-    plugins: list[tuple[PluginSpec | None, type[Plugin]]] = [(spec, Separator) for spec in method.separators]
-    plugins += [(method.selector, Selector), (method.reformulation, Reformulation)]
-    return [(spec, base) for spec, base in plugins if spec]
+    """The method's separators, then its selector and its reformulations, each with its base class."""
+    plugins: list[tuple[PluginSpec, type[Plugin]]] = [(spec, Separator) for spec in method.separators]
+    if method.selector:
+        plugins.append((method.selector, Selector))
+    return plugins + [(spec, Reformulation) for spec in method.reformulations]
 
 
 def with_plugins(method: Method, specs: Sequence[PluginSpec]) -> Method:
     """The method with other plugins, given in the order of `plugins_of`."""
-    count = len(method.separators)
-    others = dict(
-        zip(
-            (name for name in ("selector", "reformulation") if getattr(method, name)),
-            specs[count:],
-            strict=True,
-        )
+    rest = iter(specs)
+    separators = tuple(itertools.islice(rest, len(method.separators)))
+    selector = next(rest) if method.selector else None
+    return method.model_copy(
+        update={"separators": separators, "selector": selector, "reformulation": _one_or_several(list(rest))}
     )
-    return method.model_copy(update={"separators": tuple(specs[:count]), **others})
+
+
+def _one_or_several(specs: Sequence[PluginSpec]) -> PluginSpec | tuple[PluginSpec, ...] | None:
+    return specs[0] if len(specs) == 1 else tuple(specs) or None
 
 
 def expand_methods(entries: Sequence[MethodEntry]) -> list[Method]:
@@ -70,9 +73,8 @@ def _assemble(entry: MethodEntry) -> Method:
     base = entry.base or (None if entry.separators else entry.name)
     uses: list[tuple[str | None, type[Plugin]]] = [(None if base in BUILTIN_METHODS else base, Separator)]
     uses += [(separator.use, Separator) for separator in entry.separators]
-    uses += [
-        (e.use, kind) for e, kind in ((entry.selector, Selector), (entry.reformulation, Reformulation)) if e
-    ]
+    uses += [(entry.selector.use if entry.selector else None, Selector)]
+    uses += [(step.use, Reformulation) for step in entry.reformulations]
     for use, kind in uses:
         if use:
             require_safe_import(use, kind)
@@ -88,9 +90,7 @@ def _assemble(entry: MethodEntry) -> Method:
             raise InputError(f"{base} has no separator to take options")
         separators[0] = separators[0].model_copy(update={"options": separators[0].options | entry.options})
     selector = entry.selector and PluginSpec(use=entry.selector.use, options=entry.selector.options)
-    reformulation = entry.reformulation and PluginSpec(
-        use=entry.reformulation.use, options=entry.reformulation.options
-    )
+    steps = [PluginSpec(use=step.use, options=step.options) for step in entry.reformulations]
     changed = entry.policy.model_fields_set if entry.policy else set()
     parts = [base, *(separator.use for separator in entry.separators)]
     return start.model_copy(
@@ -99,7 +99,7 @@ def _assemble(entry: MethodEntry) -> Method:
             "separators": tuple(separators),
             "selector": selector or start.selector,
             "extended": start.extended if entry.extended is None else entry.extended,
-            "reformulation": reformulation or start.reformulation,
+            "reformulation": _one_or_several(steps) or start.reformulation,
             "tolerances": start.tolerances | entry.tolerances,
             "policy": start.policy.model_copy(update={key: getattr(entry.policy, key) for key in changed}),
         }

@@ -9,6 +9,8 @@ from harness.errors import InputError, suggest
 
 M = TypeVar("M", bound=BaseModel)
 Location = tuple[str | int, ...]
+#: The tags of a key that takes one entry or a list. They are no part of a setting's path.
+ONE_ENTRY, SEVERAL_ENTRIES = "<one>", "<several>"
 
 
 class SettingError(InputError):
@@ -25,7 +27,8 @@ def validated(model: type[M], data: Any) -> M:
         return model.model_validate(data)
     except ValidationError as error:
         fault = min(error.errors(), key=lambda entry: entry["type"] != "extra_forbidden")
-    keys = [step for step in fault["loc"] if isinstance(step, str)]
+    location = tuple(step for step in fault["loc"] if step not in (ONE_ENTRY, SEVERAL_ENTRIES))
+    keys = [step for step in location if isinstance(step, str)]
     name, given = ".".join(keys), f"{fault['input']!r:.80}"
     if fault["type"] == "extra_forbidden":
         message = f"unknown key {name!r}; {suggest(keys[-1], _section(model, keys[:-1]).model_fields)}"
@@ -39,7 +42,7 @@ def validated(model: type[M], data: Any) -> M:
         message = f"{name}: {fault['ctx']['error']}"
     else:
         message = f"{name}: {fault['msg'].removeprefix('Input ')}, not {given}"
-    raise SettingError(message, fault["loc"])
+    raise SettingError(message, location)
 
 
 def _section(model: type[BaseModel], keys: list[str]) -> type[BaseModel]:

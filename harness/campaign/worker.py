@@ -14,8 +14,8 @@ import psutil
 
 from harness.campaign.job import Job, Outcome
 from harness.errors import UnsupportedError
+from harness.plugins.files import added_folders
 from harness.records import Status
-from harness.separators.plugin_files import added_folders
 
 #: Read by each library as it loads, so they are set before the worker starts.
 THREAD_VARIABLES = (
@@ -29,6 +29,7 @@ THREAD_VARIABLES = (
 )
 #: Dask's nanny sets it. It would multiply a run's page faults, and so change the time that is recorded.
 _TRIM = "MALLOC_TRIM_THRESHOLD_"
+#: An idle worker ends well within this time.
 _GRACE_SECONDS = 0.5
 
 Outcomes = Generator[tuple[Job, Outcome], None, None]

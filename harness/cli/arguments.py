@@ -10,7 +10,7 @@ import typer
 from harness.errors import InputError
 
 if TYPE_CHECKING:
-    from harness.root.settings import RunSettings
+    from harness.engine.settings import RunSettings
 
 File = Annotated[
     str,
@@ -87,7 +87,7 @@ def run_settings(
 ) -> "RunSettings":
     """The settings of a single run. An option that was not given has its default."""
     from harness.campaign.validation import validated
-    from harness.root.settings import RunSettings
+    from harness.engine.settings import RunSettings
 
     given = {
         "rounds": rounds,

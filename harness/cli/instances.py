@@ -28,7 +28,9 @@ def fetch(
 def reference(
     file: File,
     time_limit: Annotated[float, typer.Option(help="Seconds for the solve and its confirmation.")] = 600.0,
-    solver: Annotated[str | None, typer.Option(help="cplex or scip. Default: the first that fits.")] = None,
+    solver: Annotated[
+        str | None, typer.Option(help="cplex, scip or gurobi. Default: cplex if it fits.")
+    ] = None,
     seed: Annotated[int, typer.Option(min=0, help="The solver's random seed.")] = 0,
     instances_dir: InstancesDir = None,
     as_json: AsJson = False,
@@ -37,11 +39,11 @@ def reference(
     from harness.formats.reading import read_problem
     from harness.instances.solutions import store_solution
     from harness.model.claims import largest_violation
-    from harness.solvers.exact import solve_exactly
+    from harness.solvers.integer.optimum import solve_to_optimality
 
     with chatter_to_stderr():
         problem = read_problem(problem_file(file, instances_dir))
-        solve = solve_exactly(problem, time_limit, solver, seed)
+        solve = solve_to_optimality(problem, time_limit, solver, seed)
     x = solve.x
     path, improved = (None, False) if x is None else store_solution(problem, x, solve.solver)
     violation, row = (None, None) if x is None else largest_violation(problem, x)

@@ -20,10 +20,10 @@ if TYPE_CHECKING:
 def info(file: File, instances_dir: InstancesDir = None, as_json: AsJson = False) -> None:
     """Show an instance's size in standard form, the ranges of its numbers, and its conic relaxation."""
     from harness.formats.reading import read_problem
-    from harness.model.ranges import coefficient_ranges, scaling_warnings
     from harness.model.standard_form import standard_size
-    from harness.solvers.base import SolveStatus
-    from harness.solvers.relaxation import NO_ANSWER, solve_relaxation
+    from harness.solvers.conic import SolveStatus
+    from harness.solvers.continuous.relaxation import NO_ANSWER, solve_relaxation
+    from harness.transforms.ranges import coefficient_ranges, scaling_warnings
 
     with chatter_to_stderr():
         problem = read_problem(problem_file(file, instances_dir)).read_only()
@@ -65,9 +65,9 @@ def separate(
     import numpy as np
 
     from harness.campaign.validation import validated
+    from harness.engine.settings import RunSettings
     from harness.formats.reading import read_problem
     from harness.model.cut_json import cut_to_json, with_names
-    from harness.root.settings import RunSettings
     from harness.separators.lift_and_project import separate_point
 
     validated(RunSettings, {"cgcp_solver": [cgcp_solver]})

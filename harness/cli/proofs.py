@@ -31,8 +31,8 @@ def prove(
     threads: arguments.Threads = None,
 ) -> None:
     """Run rounds of cuts as root does, and write an exact proof of the bound, which is checked."""
+    from harness.engine.proving import cbf_text, proved_files, require_folder
     from harness.proofs.files import CONVERTED, write_proof
-    from harness.root.proving import cbf_text, proved_files, require_folder
 
     require_folder(out)
     settings = arguments.run_settings(rounds, master, cgcp_solver, time_limit, seed, solve, audit, threads)

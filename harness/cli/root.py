@@ -14,13 +14,14 @@ import typer
 from harness.cli import arguments
 from harness.cli.output import AsJson, chatter_to_stderr, show
 from harness.errors import InputError, UnsupportedError
-from harness.records import RunRecord, Status, Verdict
+from harness.records import RunRecord, Status
+from harness.verdict import Verdict
 
 if TYPE_CHECKING:
+    from harness.engine.root.run import RootResult
+    from harness.engine.settings import Method, RunSettings
     from harness.instances.loading import Loaded
     from harness.model import Cut, Problem
-    from harness.root.run import RootResult
-    from harness.root.settings import Method, RunSettings
 
 #: The fields of a record that say how its method differs from others.
 _SET_UP = ("own_tolerances", "formulation", "keeps_only_an_optimum")
@@ -70,7 +71,7 @@ def run_once(
     hidden_cuts: bool = True,
 ) -> SingleRun:
     """Check the arguments, and run. Without `hidden_cuts`, a solver's own cuts are refused."""
-    from harness.root.run import run_method
+    from harness.engine.root.run import run_method
 
     entry = {"base": method, "options": arguments.key_values(options)}
     outputs = {"--cuts-out": cuts_out, "--refutation-out": refutation_out}

@@ -45,10 +45,11 @@ def solve(
 ) -> None:
     """Solve an instance to optimality, with a method's cuts inside the solver's branch and cut."""
     from harness.campaign.validation import validated
+    from harness.engine.methods import under_its_policy
+    from harness.engine.settings import SolveSettings
+    from harness.engine.solve.run import Interrupted, solve_method
     from harness.instances.solutions import write_solution
-    from harness.model.ranges import scaling_warnings
-    from harness.solving.settings import SolveSettings, as_it_solves
-    from harness.solving.solve import Interrupted, solve_method
+    from harness.transforms.ranges import scaling_warnings
 
     shared = arguments.run_settings(rounds, None, cgcp_solver, time_limit, seed, None, audit)
     settings = validated(SolveSettings, dict(shared) | {"solver": solver.lower(), "from_best": from_best})
@@ -57,7 +58,7 @@ def solve(
     outputs = {"--solution-out": solution_out, "--cuts-out": cuts_out, "--refutation-out": refutation_out}
     with chatter_to_stderr():
         chosen, (problem, best, solutions), _ = load_single(file, entry, best_known, instances_dir, outputs)
-        as_it_solves(chosen)
+        under_its_policy(chosen)
         typer.echo(f"solving {problem.name} with {settings.solver} and the method {chosen.name}", err=True)
         for warning in scaling_warnings(problem):
             typer.echo(f"warning: {warning}", err=True)

@@ -7,10 +7,10 @@ from harness.cli.output import AsJson, chatter_to_stderr, show
 
 def solvers(as_json: AsJson = False) -> None:
     """List the back ends with their licence limits, and the methods."""
-    from harness.root.inventory import describe_backends
-    from harness.root.methods import BUILTIN_METHODS
-    from harness.separators.base import Reformulation, Selector, Separator
-    from harness.separators.loading import plugin_names
+    from harness.engine.methods import BUILTIN_METHODS
+    from harness.plugins.interfaces import Reformulation, Selector, Separator
+    from harness.plugins.loading import plugin_names
+    from harness.solvers.inventory import describe_backends
 
     with chatter_to_stderr():
         backends = describe_backends()

@@ -27,14 +27,14 @@ def strengthen(
 ) -> None:
     """Write the instance with the cuts that are active after a run, as further rows."""
     from harness.campaign.validation import validated
+    from harness.engine.methods import resolve_method
+    from harness.engine.settings import RunSettings
+    from harness.engine.strengthening import strengthen_loaded, strengthening_settings
     from harness.formats.reading import read_problem
     from harness.formats.writers.flat import require_writable_cones
     from harness.formats.writing import problem_text, written_format
     from harness.instances import known_solutions
     from harness.instances.loading import Loaded, one_instance
-    from harness.root.methods import resolve_method
-    from harness.root.settings import RunSettings
-    from harness.root.strengthening import strengthen_loaded, strengthening_settings
     from harness.text import write_text
 
     limits = {"rounds": rounds, "time_limit": time_limit, "threads": 1 if threads is None else threads}

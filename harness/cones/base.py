@@ -10,6 +10,7 @@ from typing import ClassVar
 
 from harness.arrays import Floats
 
+#: A few units in the last place, so that rounding leaves a repaired point inside.
 _HAIR = 2.0**-50
 
 

@@ -10,6 +10,7 @@ from harness.cones.base import Cone
 
 #: Bisection ends when its bracket is this many floats wide, which is 2e-13 of eta-bar.
 _BRACKET = 1024
+#: The bracket grows no further, so that it cannot overflow.
 _HUGE = np.float64(1e300).view(np.int64)
 
 

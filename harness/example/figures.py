@@ -10,6 +10,7 @@ from scipy.spatial import ConvexHull
 from harness.example.cases import RADII, Results, example_point
 from harness.model import Cut
 
+#: Both axes show the split between 0 and 1, with a margin.
 _WINDOW = (-0.5, 1.3)
 
 

@@ -11,11 +11,11 @@ from harness.collector import collector_paused
 from harness.errors import InputError
 from harness.formats.algebraic import AlgebraicModel, FormatWarning
 from harness.formats.budget import budget_for
+from harness.formats.cbf import Limits
+from harness.formats.cbf.reader import LIMIT_HINT, parse_cbf
 from harness.formats.conic.conversion import to_conic
 from harness.formats.readers import lp, lp_syntax, mps, nl, osil, qplib
 from harness.model import Problem
-from harness.model.cbf import Limits
-from harness.model.cbf.reader import LIMIT_HINT, parse_cbf
 from harness.text import read_text
 
 FORMATS = ("cbf", "lp", "mps", "osil", "nl", "qplib")

@@ -3,12 +3,12 @@
 from pathlib import Path
 
 from harness.errors import InputError
+from harness.formats.cbf import format_cbf
 from harness.formats.reading import suffix_format
 from harness.formats.writers.flat import FlatModel
 from harness.formats.writers.lp import format_lp
 from harness.formats.writers.mps import format_mps
 from harness.model import Problem
-from harness.model.cbf import format_cbf
 from harness.text import write_text
 
 

@@ -13,8 +13,8 @@ from pathlib import Path
 from tqdm import tqdm
 
 from harness.errors import InputError
+from harness.formats.cbf import Limits, read_cbf
 from harness.instances.folders import cache_folder, cached_path
-from harness.model.cbf import Limits, read_cbf
 
 CBLIB_URL = "https://cblib.zib.de/download/all"
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from harness.errors import InputError
 from harness.formats.algebraic import FormatWarning
+from harness.formats.cbf import CbfWarning
 from harness.formats.reading import instance_name, read_problem, suffix_format
 from harness.instances.best_known import read_best_known
 from harness.instances.catalogue import Origin, catalogue, entry_with
@@ -16,7 +17,6 @@ from harness.instances.folders import cached_path
 from harness.instances.solutions import known_solutions
 from harness.instances.specs import Finder
 from harness.model import Problem
-from harness.model.cbf import CbfWarning
 from harness.model.claims import objective_value
 from harness.model.fingerprint import fingerprint
 

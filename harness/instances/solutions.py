@@ -10,9 +10,10 @@ from harness.errors import InputError
 from harness.instances.catalogue import catalogue, entry_with
 from harness.instances.folders import cache_folder
 from harness.model import Problem
-from harness.model.claims import FEASIBILITY, is_feasible, objective_value
+from harness.model.claims import is_feasible, objective_value
 from harness.model.fingerprint import fingerprint
-from harness.solvers.repair import as_solution
+from harness.model.tolerances import Tolerances
+from harness.solvers.continuous.repair import as_solution
 from harness.text import replacing
 
 
@@ -33,7 +34,9 @@ def store_solution(problem: Problem, x: Floats, solver: str) -> tuple[Path, bool
     from filelock import FileLock  # Slow to import, and most commands only read.
 
     if not is_feasible(problem, x):
-        raise InputError(f"the solution of {problem.name} is not feasible to a relative {FEASIBILITY:g}")
+        raise InputError(
+            f"the solution of {problem.name} is not feasible to a relative {Tolerances.FEASIBILITY:g}"
+        )
     path = cache_folder("solutions", create=True) / f"{fingerprint(problem)}.json"
     try:
         with FileLock(path.with_suffix(".lock")):

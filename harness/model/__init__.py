@@ -1,4 +1,4 @@
-"""Problems, cuts and disjunctions, and the CBF files that hold them."""
+"""Problems, cuts and disjunctions, and what decides whether a claim about them is true."""
 
 from harness.model.cut import Certificate, Cut, Multipliers
 from harness.model.disjunction import Disjunction, Split, Term

@@ -13,6 +13,7 @@ from harness.model.bounds import Box
 from harness.model.implication import EPSILON
 from harness.model.problem import Problem
 
+#: Each step gains many digits, so one that needs more will not converge.
 _MAX_STEPS = 12
 #: A residual is rounding up to this share of the sum of its terms' sizes: half of what the checker allows.
 ROUNDING = 8 * EPSILON
@@ -22,6 +23,7 @@ _TURN = 0.03
 _MARGIN = 3.0
 #: A multiplier that a step shrinks to this share was meant to vanish.
 _VANISHED = 1e-5
+#: Just enough to factor a step's system when its rows are dependent.
 _REGULARIZATION = 1e-13
 
 

@@ -10,6 +10,7 @@ from scipy import sparse
 from harness.arrays import Floats, Indices, Matrix, canonical, entry_rows
 from harness.model.problem import Problem, per_problem
 
+#: Propagation can creep on for ever, and its first passes give most of the gain.
 _MAX_PASSES = 20
 #: Derived bounds are loosened by this much, relative to their row's terms, to outweigh rounding.
 _SAFETY = 1e-12

@@ -25,10 +25,11 @@ from harness.cones import Cone
 from harness.model.bounds import propagated_bounds
 from harness.model.cut import Certificate, Cut, Multipliers, cut_rows
 from harness.model.disjunction import Disjunction, term_rows
-from harness.model.implication import NEGLIGIBLE, combine, cut_sizes, implied_sides
+from harness.model.implication import combine, cut_sizes, implied_sides
 from harness.model.magnitudes import magnitudes
 from harness.model.problem import Problem
 from harness.model.standard_form import implied_integers
+from harness.model.tolerances import Tolerances
 
 #: A certificate that misses by more than this share, in a right-hand side or in a cone, is wrong.
 _NEAR_MISS = 1e-9
@@ -240,7 +241,7 @@ class CertificateChecker:
         combination = combine(self._problem, weights, terms.rows, terms.sides)
         sizes = cut_sizes(terms.alphas, terms.betas, self._magnitudes)
         sides, rounding, safe = implied_sides(combination, terms.alphas, sizes, self._box, self._magnitudes)
-        return sides + np.where(rounding <= NEGLIGIBLE * sizes, rounding, 0.0), safe
+        return sides + np.where(rounding <= Tolerances.NEGLIGIBLE_RESIDUAL * sizes, rounding, 0.0), safe
 
     def _far_misses(self, terms: _Terms) -> tuple[Mask, Mask]:
         """Which terms miss by more than a solver's noise: in a coefficient, and in the right-hand side."""

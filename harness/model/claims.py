@@ -16,21 +16,7 @@ from harness.model.magnitudes import magnitudes
 from harness.model.problem import Problem
 from harness.model.residuals import conic_residuals
 from harness.model.source import user_model
-
-#: A constraint holds if it holds exactly once each continuous value has moved by this share of itself.
-FEASIBILITY = 1e-9
-#: Two values of an objective, or of a cut's two sides, are equal if they differ by this share of their size.
-MARGIN = 1e-5
-#: An objective whose terms cancel has this share of their size, but at most so many times its own.
-_CANCELLATION, _MOST_CANCELLATION = 1e-2, 10.0
-#: A solver's bound is taken to be wrong by this share of the objective's terms.
-_SOLVER_ERROR = 1e-9
-#: A sum is zero if it is under this share of its smallest coefficient.
-_ZERO = 1e-9
-#: The error of computed coefficients, as a share of their terms.
-_COEFFICIENT_ERROR = 1e-12
-#: In a cut's size, a value beyond the first number counts only with the second share.
-_PLAIN_VALUE, _SHARE_BEYOND = 1e3, 1e-5
+from harness.model.tolerances import Tolerances
 
 
 class Violation(NamedTuple):
@@ -40,7 +26,7 @@ class Violation(NamedTuple):
     constraint: str | None
 
 
-def is_feasible(problem: Problem, x: Floats, tolerance: float = FEASIBILITY) -> bool:
+def is_feasible(problem: Problem, x: Floats, tolerance: float = Tolerances.FEASIBILITY) -> bool:
     """Whether `x` is a solution, both of the user's model and of its conic form."""
     if x.shape != (problem.n,) or not np.isfinite(x).all() or (x != rounded(problem, x)).any():
         return False
@@ -80,7 +66,7 @@ class Incumbent(NamedTuple):
 
     def solver_error(self, scale: float) -> float:
         """What must be taken off the bound of a solver that was given the objective divided by `scale`."""
-        error = _SOLVER_ERROR * (self.terms + scale)
+        error = Tolerances.SOLVER_ERROR * (self.terms + scale)
         return error if error > self.margin / 10 else 0.0
 
     def refutes(self, bound: float) -> bool:
@@ -98,7 +84,7 @@ def as_incumbent(problem: Problem, x: Floats | None) -> Incumbent:
         return Incumbent()
     terms = float(abs(problem.c * x)[~problem.integer].sum())
     return Incumbent(
-        x, problem.sign * objective_value(problem, x), MARGIN * objective_size(problem, x), terms
+        x, problem.sign * objective_value(problem, x), Tolerances.MARGIN * objective_size(problem, x), terms
     )
 
 
@@ -113,8 +99,15 @@ def objective_size(problem: Problem, x: Floats) -> float:
     terms, unit = problem.c * x, objective_unit(problem)
     value, without_constant = abs(math.fsum([*terms, problem.c0])), abs(math.fsum(terms))
     continuous = float(abs(terms[~problem.integer]).sum())
-    size = max(min(value, without_constant), min(_CANCELLATION * continuous, _MOST_CANCELLATION * value))
-    return size if size > _ZERO * unit + _COEFFICIENT_ERROR * continuous else max(size, _CANCELLATION * unit)
+    size = max(
+        min(value, without_constant),
+        min(Tolerances.SHARE_OF_CANCELLED_TERMS * continuous, Tolerances.MOST_CANCELLATION * value),
+    )
+    return (
+        size
+        if size > Tolerances.ZERO_SUM * unit + Tolerances.COEFFICIENT_ERROR * continuous
+        else max(size, Tolerances.SHARE_OF_CANCELLED_TERMS * unit)
+    )
 
 
 def objective_unit(problem: Problem) -> float:
@@ -126,8 +119,8 @@ def supporting_bound(problem: Problem, bound: float, x: Floats, relaxed: float) 
     """The least proved bound that backs a master's `bound` at `x`, above the relaxation's value `relaxed`."""
     if bound == math.inf:
         return bound
-    rise = min(bound - relaxed, _MOST_CANCELLATION * abs(bound))
-    return bound - MARGIN * max(objective_size(problem, x), rise)
+    rise = min(bound - relaxed, Tolerances.MOST_CANCELLATION * abs(bound))
+    return bound - Tolerances.MARGIN * max(objective_size(problem, x), rise)
 
 
 def removed_by(problem: Problem, cuts: Sequence[Cut], solution: Floats, tolerance: float) -> list[int]:
@@ -136,7 +129,9 @@ def removed_by(problem: Problem, cuts: Sequence[Cut], solution: Floats, toleranc
     size = abs(matrix) @ _counted_values(problem, solution)
     at_least_a_step = np.maximum(abs(solution), _steps(problem))
     gross = np.bincount(entry_rows(matrix), abs(matrix.data) * at_least_a_step[matrix.indices], len(rhs))
-    return np.flatnonzero(rhs - matrix @ solution > tolerance * size + _COEFFICIENT_ERROR * gross).tolist()
+    return np.flatnonzero(
+        rhs - matrix @ solution > tolerance * size + Tolerances.COEFFICIENT_ERROR * gross
+    ).tolist()
 
 
 def confirming_bound(problem: Problem, cut: Cut, solutions: Sequence[Floats]) -> float:
@@ -146,8 +141,10 @@ def confirming_bound(problem: Problem, cut: Cut, solutions: Sequence[Floats]) ->
     """
     unit = _unit(problem, cut.index, cut.value)
     sizes = [float(abs(cut.value) @ _counted_values(problem, x)[cut.index]) for x in solutions]
-    at_zero = unit if problem.integer[cut.index].all() else _CANCELLATION * unit
-    return cut.rhs - MARGIN * min((size for size in sizes if size > _ZERO * unit), default=at_zero)
+    at_zero = unit if problem.integer[cut.index].all() else Tolerances.SHARE_OF_CANCELLED_TERMS * unit
+    return cut.rhs - Tolerances.MARGIN * min(
+        (size for size in sizes if size > Tolerances.ZERO_SUM * unit), default=at_zero
+    )
 
 
 def rounded(problem: Problem, x: Floats) -> Floats:
@@ -158,7 +155,7 @@ def rounded(problem: Problem, x: Floats) -> Floats:
 def _counted_values(problem: Problem, x: Floats) -> Floats:
     """What each value adds to a cut's size. A large one, such as a date in seconds, may be mostly offset."""
     values = np.where(problem.integer, 0.0, abs(x))
-    return np.minimum(values, np.maximum(_PLAIN_VALUE, _SHARE_BEYOND * values))
+    return np.minimum(values, np.maximum(Tolerances.PLAIN_VALUE, Tolerances.SHARE_OF_LARGE_VALUE * values))
 
 
 def _unit(problem: Problem, index: Indices, coefficients: Floats) -> float:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from harness.arrays import Floats, Indices, Matrix, stack_rows
 from harness.model.disjunction import Disjunction, Split, Term
-from harness.records import Verdict
+from harness.verdict import Verdict
 
 #: `refinement` and `kstar` are K* cuts, from refinement and from a CGCP; `split` is any disjunctive cut.
 CutKind = Literal["refinement", "kstar", "split", "other"]

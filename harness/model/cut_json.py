@@ -14,7 +14,7 @@ from harness.errors import InputError
 from harness.model.cut import Certificate, Cut, Multipliers
 from harness.model.disjunction import Disjunction, Split, Term
 from harness.model.problem import Problem
-from harness.records import Verdict
+from harness.verdict import Verdict
 
 
 def _sparse(index: Indices, value: Floats) -> dict[str, Any]:

@@ -15,10 +15,9 @@ from harness.arrays import Floats, Matrix, entry_rows, row_maxima
 from harness.model.bounds import Box, propagated_bounds
 from harness.model.magnitudes import magnitudes as likely_magnitudes
 from harness.model.problem import Problem, per_problem
+from harness.model.tolerances import Tolerances
 
 EPSILON = float(np.finfo(float).eps)
-#: A rounding error is negligible up to this share of the cut's largest term.
-NEGLIGIBLE = 1e-9
 #: The operations behind a coefficient, besides one for each row that has its variable.
 _OPERATIONS = 16
 
@@ -75,7 +74,9 @@ def implied_sides(
         entries.data.real,
         entries.data.imag,
     )
-    only_rounding = (abs(residuals) <= errors) & (errors * magnitudes[columns] <= NEGLIGIBLE * sizes[rows])
+    only_rounding = (abs(residuals) <= errors) & (
+        errors * magnitudes[columns] <= Tolerances.NEGLIGIBLE_RESIDUAL * sizes[rows]
+    )
     least = np.minimum(*(box.least_products(residuals + sign * errors, columns) for sign in (-1, 1)))
     least[only_rounding] = 0.0
     unpaid = ~np.isfinite(least)
@@ -99,7 +100,10 @@ def implied_rows(problem: Problem, weights: Matrix) -> tuple[Matrix, Floats]:
     alphas, sides, errors = combination.a, combination.b, combination.a_error
     sizes, rows = cut_sizes(alphas, sides, magnitudes), entry_rows(errors)
     terms = errors.data * magnitudes[errors.indices]
-    doubtful = 4 * (np.bincount(rows, terms, len(sides)) + 2 * combination.b_error) > NEGLIGIBLE * sizes
+    doubtful = (
+        4 * (np.bincount(rows, terms, len(sides)) + 2 * combination.b_error)
+        > Tolerances.NEGLIGIBLE_RESIDUAL * sizes
+    )
     if not doubtful.any():
         return alphas, sides
     box = propagated_bounds(problem)

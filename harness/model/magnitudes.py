@@ -30,6 +30,7 @@ _EPIGRAPH_WEIGHT = 30.0
 _INTEGER_PULL, _BOUND_PULL, _RIDGE = 0.1, 1e4, 1e-10
 #: An entry that misses the fit by more binary digits than this loses weight in the next pass.
 _OUTLIER = 3.0
+#: The weights of the outliers settle in a few fits.
 _PASSES = 4
 #: A bound this many binary digits under the fit is propagation's margin around a variable fixed at zero.
 _ZERO_BOUND = 30.0

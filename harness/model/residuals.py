@@ -14,11 +14,10 @@ from harness.arrays import Floats, Indices, Mask, Matrix, entry_rows
 from harness.cones import Cone
 from harness.model.heads import rotated_heads
 from harness.model.problem import Problem
+from harness.model.tolerances import Tolerances
 
 #: The relative error of a stored number that is not whole, and of one operation on it.
 ROUNDING = 2 * float(np.finfo(float).eps)
-#: Terms of 1e9 may cancel to 1, so a row's room beyond this amount counts only with the second share.
-_PLAIN_ROOM, _SHARE_BEYOND = 1e-7, 1e-4
 #: The directions in which a point is moved to see how sensitive a function is to it.
 _DIRECTIONS = 3
 
@@ -42,7 +41,12 @@ class RowSums:
         self._rest = np.bincount(rows, np.where(whole, 0.0, terms), count)
         room = np.bincount(rows, errors, count)
         rounding = np.bincount(rows, np.where(whole, 0.0, ROUNDING * abs(terms)), count)
-        self._room: Floats = np.minimum(room, np.maximum(_PLAIN_ROOM, _SHARE_BEYOND * room)) + rounding
+        self._room: Floats = (
+            np.minimum(
+                room, np.maximum(Tolerances.PLAIN_ALLOWANCE, Tolerances.SHARE_OF_LARGE_ALLOWANCE * room)
+            )
+            + rounding
+        )
 
     @classmethod
     def linear(cls, matrix: Matrix, integer: Mask, x: Floats, tolerance: float) -> "RowSums":

@@ -28,7 +28,7 @@ from harness.proofs.steps import (
     below,
     combined,
 )
-from harness.records import Verdict
+from harness.verdict import Verdict
 
 #: Paying at a loose bound may cost a cut this share of its largest term.
 _NEGLIGIBLE = 1e-12

@@ -51,8 +51,8 @@ def write_proof(folder: Path, files: dict[str, bytes]) -> None:
 
 def check_proof(file: str | Path, folder: str | Path) -> Checked:
     """Check a proof exactly. Raises a ProofError that names the first step that fails, or an InputError."""
+    from harness.formats.cbf import format_cbf
     from harness.formats.reading import content_format, read_problem, suffix_format
-    from harness.model.cbf import format_cbf
 
     text, folder = limited_text(file), Path(folder)
     converted = (content_format(text) or suffix_format(file) or "cbf") != "cbf"

@@ -12,12 +12,11 @@ from harness.checker.words import Vector, add_multiple
 from harness.model import Cut
 from harness.model.cut import cut_rows
 from harness.model.idle import idle_variables
-from harness.model.scaling import Scaling, power_of_two
 from harness.proofs.cuts import Deriver
 from harness.proofs.steps import ONE, UnprovableError, Weights, add_weights, combined
-from harness.solvers.linear import LinearProgram, Vertex
-from harness.solvers.outer import tangents
-from harness.solvers.relaxation import rough_multipliers
+from harness.solvers.continuous.relaxation import rough_multipliers
+from harness.solvers.highs.vertex import LinearProgram, Vertex
+from harness.transforms.scaling import Scaling, power_of_two
 
 #: In scaled units: what counts as a violation, and the dual of a row that is not needed.
 _VIOLATION, _NO_DUAL = 1e-9, 1e-14
@@ -108,7 +107,7 @@ class FinalLp:
             added = self._add_cuts(
                 np.flatnonzero(self._pool_sides - self._pool @ x > _VIOLATION * sizes).tolist()
             )
-            new = tangents(scaling.original.cones, scaling.scaled_slacks(x), _VIOLATION)
+            new = scaling.original.cones.tangents(scaling.scaled_slacks(x), _VIOLATION)
             self._add_kstar(canonical(scaling.original_rows(new)))
             if not (added or new.shape[0]):
                 break

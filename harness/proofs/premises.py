@@ -14,6 +14,7 @@ from harness.cones import Cone, Semidefinite
 from harness.model import Problem
 from harness.proofs.steps import ONE, ZERO, Ledger, Step, UnprovableError, Weights
 
+#: The spacing of doubles at 1.
 _EPSILON = 2.0**-52
 #: A rotated cone's head that is this small beside the other is what rounding left of a zero.
 _LOST_HEAD = 32 * _EPSILON

@@ -12,11 +12,11 @@ from harness.checker.instance import CONSTANT, Instance
 from harness.checker.proof import check_texts
 from harness.checker.vipr import ProofError
 from harness.model import Cut, Problem
-from harness.model.scaling import natural_scaling
 from harness.proofs.cuts import Deriver
 from harness.proofs.final import FinalLp
 from harness.proofs.steps import Finished, UnprovableError, below
 from harness.records import ProofRecord, RunRecord, Status
+from harness.transforms.scaling import natural_scaling
 
 #: By how much the scaled rows must be missed before an exact contradiction is worth trying.
 _CONTRADICTION = 1e-6

@@ -19,7 +19,7 @@ from harness.model import Problem
 from harness.proofs.bounds import Bounds
 from harness.proofs.premises import Premises
 from harness.proofs.steps import ONE, Step, UnprovableError, Weights, add_weights, combined
-from harness.solvers.linear import LinearProgram
+from harness.solvers.highs.vertex import LinearProgram
 
 #: Elimination alone is tried for up to this many variables. Its numbers grow with each that is coupled.
 _FEW = 20

@@ -8,7 +8,6 @@ from harness.records.run import (
     RunRecord,
     SolveRecord,
     Status,
-    Verdict,
 )
 from harness.records.whole_solve import WholeSolve
 
@@ -20,6 +19,5 @@ __all__ = [
     "RunRecord",
     "SolveRecord",
     "Status",
-    "Verdict",
     "WholeSolve",
 ]

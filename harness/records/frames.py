@@ -8,8 +8,9 @@ from typing import Any
 import pandas as pd
 
 from harness.records.display import spreadsheet_text
-from harness.records.run import RoundRecord, RunRecord, Verdict
+from harness.records.run import RoundRecord, RunRecord
 from harness.records.storage import write_atomically
+from harness.verdict import Verdict
 
 _IDENTITY = ["instance", "group", "method", "seed"]
 _ROUND_COLUMNS = [column.name for column in fields(RoundRecord) if column.name != "outcomes"]

@@ -1,7 +1,8 @@
 """Bringing a record of an earlier format version up to date."""
 
-from harness.records.run import RunRecord, Status, Verdict
+from harness.records.run import RunRecord, Status
 from harness.records.trace import Columns
+from harness.verdict import Verdict
 
 
 def from_version_1(record: RunRecord, trace: Columns) -> None:

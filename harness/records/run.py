@@ -1,6 +1,5 @@
 """What a run leaves behind. The trace is the record: every total is derived from it."""
 
-from collections.abc import Collection
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import partial
@@ -9,6 +8,7 @@ from typing import Any
 from harness.records.display import html_table
 from harness.records.trace import RoundRecord as RoundRecord, Traced
 from harness.records.whole_solve import WholeSolve
+from harness.verdict import Verdict
 
 FORMAT_VERSION = 2
 #: In a back end's note, the words that tell a second try from a back end that was passed over.
@@ -60,28 +60,14 @@ class Status(StrEnum):
         return self.broke or self in (Status.INVALID, Status.NUMERICAL_FAILURE)
 
     @property
+    def is_infeasible(self) -> bool:
+        """Whether it says that the problem has no solution."""
+        return self in (Status.INTEGER_INFEASIBLE, Status.RELAXATION_INFEASIBLE, Status.INFEASIBLE)
+
+    @property
     def finished(self) -> bool:
         """Whether the run's figures may enter a table."""
         return not self.failed and self is not Status.UNSUPPORTED
-
-
-class Verdict(StrEnum):
-    """What is known of a cut's validity, from best to worst. A run takes that of its worst cut."""
-
-    #: It has a checked certificate, and so has every cut that it builds on.
-    CERTIFIED = "certified"
-    #: A solver minimised it over the mixed-integer set, or a larger one, and found no violation.
-    CONFIRMED = "confirmed"
-    UNCONFIRMED = "unconfirmed"
-    #: A checked feasible point violates it, or its certificate is wrong.
-    REFUTED = "refuted"
-
-    @classmethod
-    def worst(cls, verdicts: Collection["Verdict"]) -> "Verdict":
-        """The worst of them; `certified` if there are none."""
-        return next(
-            (v for v in (cls.REFUTED, cls.UNCONFIRMED, cls.CONFIRMED) if v in verdicts), cls.CERTIFIED
-        )
 
 
 _VERDICT_COUNTS = tuple(f"{verdict}_cuts" for verdict in Verdict)
@@ -210,6 +196,8 @@ class RunRecord(Traced):
     #: If the run ended with a solution: its largest violation in the user's model, and of which constraint.
     violation: float | None = None
     violated_row: str | None = None
+    #: False if a reformulation removed or reordered variables, so that the cuts' first are not the file's.
+    keeps_variables: bool = True
 
     def summary(self, rounds: int | None = None) -> dict[str, Any]:
         """The totals after `rounds` rounds, or at the end: the keys of `cutbench root --json`.

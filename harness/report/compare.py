@@ -20,6 +20,7 @@ from harness.report.samples import Results, Sample
 from harness.report.significance import CONFIDENCE, Metric, contrast, families, wilcoxon_p
 from harness.report.wording import counted, listed
 
+#: What is compared, each with the shift of its mean.
 METRICS = (
     Metric("gap_closed", "Gap closed (%)", higher_is_better=True, tie=0.01),
     Metric(

@@ -38,6 +38,7 @@ _LOOK: Any = {
 }
 # In inches. A fixed layout draws in less than half the time of an automatic one.
 _PANEL_WIDTH, _PANEL_HEIGHT, _LEFT, _RIGHT, _BETWEEN, _LINE = 3.7, 2.5, 0.65, 0.25, 0.8, 0.2
+#: The width of a letter in a label, in inches.
 _LETTER = 0.075
 
 

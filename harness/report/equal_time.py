@@ -17,6 +17,7 @@ from harness.report.samples import Results
 from harness.report.summaries import excuse, part_notes
 from harness.report.wording import listed
 
+#: Round numbers of seconds, about evenly spaced on a logarithmic axis.
 _BUDGETS = (0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000, 3000)
 _BUDGETS_SHOWN = 6
 _CUT_SHORT = "+"

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from harness.records.run import RunRecord, Status, Verdict
+from harness.records.run import RunRecord, Status
 from harness.report.wording import counted, listed
+from harness.verdict import Verdict
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from harness.report.means import SHIFTED, Mean, Vector
 
+#: The customary level.
 CONFIDENCE = 0.95
 FEWEST_FAMILIES = 3
 #: With fewer families, even a lead in each has a chance of over 5%.

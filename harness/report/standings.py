@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harness.records.run import Status, Verdict
+from harness.records.run import Status
 from harness.report.layout import Cell, Column, Row, Table
 from harness.report.means import MEANS, SHIFTED
 from harness.report.notes import campaign_notes, reached_time_limit
 from harness.report.samples import Cohort, Results
 from harness.report.significance import CONFIDENCE, FEWEST_FAMILIES, contrast, families
 from harness.report.wording import listed
+from harness.verdict import Verdict
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
 """The table of what is known of each method's cuts."""
 
-from harness.records.run import Verdict
 from harness.records.runs import Runs
 from harness.report.layout import Cell, Column, Row, Table
+from harness.verdict import Verdict
 
 _COLUMNS = [Column(f"{verdict}_cuts", verdict.capitalize()) for verdict in Verdict]
 _NOTE = (

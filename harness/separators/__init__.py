@@ -1,1 +1,1 @@
-"""Separators and selectors: the plugin interfaces, and the built-in ones."""
+"""The built-in separators and the selector."""

@@ -14,7 +14,7 @@ from harness.model import Certificate, Cut, Disjunction, Multipliers, Problem, S
 from harness.model.bounds import propagated_bounds
 from harness.model.certificates import CertificateChecker
 from harness.model.pool import SLACK, CutRows
-from harness.separators.base import Context, Separator
+from harness.plugins.interfaces import Context, Separator
 
 #: A coefficient is needlessly large from this many times its row's gap.
 _NEEDLESS = 1.1

@@ -1,77 +1,12 @@
-"""K* cuts: `l'(Gx + h) >= 0` for l in the dual of one cone. They hold for the whole conic relaxation.
-
-Slacks, multipliers and thresholds are those of `units.problem`. The cuts are those of `units.original`.
-"""
+"""The separator `kstar`, which refines the outer approximation of the cones."""
 
 import numpy as np
 
-from harness.arrays import Floats, Indices, Matrix, split_rows
-from harness.cones import Cone
-from harness.model import Certificate, Cut, Disjunction, Multipliers, Problem
-from harness.model.cut import CutKind
-from harness.model.implication import implied_rows
-from harness.model.scaling import Scaling
+from harness.arrays import Floats
+from harness.model import Cut, Problem
 from harness.model.tolerances import Tolerances
-from harness.separators.base import ScalableOptions, Separator
-
-_NO_DISJUNCTION = Disjunction()
-_NO_V = np.zeros(0)
-
-
-def kstar_cuts(
-    units: Scaling, cone: Cone, rows: Indices, multipliers: Floats, zero: float, kind: CutKind
-) -> list[Cut]:
-    """One cut per block: `multipliers[i]` on `rows[i]`, cleaned and then put back in the dual cone.
-
-    A cut that rounding leaves unproved has the right-hand side -inf.
-    """
-    if not len(rows):
-        return []
-    problem, dual = units.original, cone.dual()
-    multipliers = dual.repair(units.original_blocks(rows, dual.repair(multipliers, zero)))
-    rows, starts = rows + len(problem.e), np.arange(0, rows.size + 1, cone.dim)
-    weights = Matrix((multipliers.ravel(), rows.ravel(), starts), shape=(len(rows), len(problem.rows_rhs)))
-    matrix, sides = implied_rows(problem, weights)
-    proofs = (
-        Certificate(_NO_DISJUNCTION, (Multipliers(block, values, _NO_V),))
-        for block, values in zip(rows, multipliers, strict=True)
-    )
-    counts = np.count_nonzero(multipliers, axis=1).tolist()
-    return [
-        Cut(index, value, rhs, kind, proof, count)
-        for (index, value), rhs, proof, count in zip(
-            split_rows(matrix), sides.tolist(), proofs, counts, strict=True
-        )
-    ]
-
-
-def deepest_cuts(units: Scaling, slacks: Floats, threshold: float, zero: float, kind: CutKind) -> list[Cut]:
-    """The deepest K* cut of every cone whose eta-bar exceeds `threshold`."""
-    cuts = []
-    for cone, rows in units.original.cones.nonlinear_groups:
-        violated = rows[cone.violation(slacks[rows]) > threshold]
-        if len(violated):
-            cuts += kstar_cuts(units, cone, violated, cone.separate(slacks[violated]), zero, kind)
-    return [cut for cut in cuts if cut.rhs > -np.inf]
-
-
-def disaggregate(
-    units: Scaling, multipliers: Floats, zero: float, slacks: Floats | None = None, violation: float = 0.0
-) -> list[Cut]:
-    """Each row of `multipliers`, a point of K*, as one cut per non-linear cone, scaled to rho'l = 1.
-
-    Given the `slacks` of a point, only the cuts that it violates by more than `violation` are kept.
-    """
-    cuts = []
-    for cone, rows in units.original.cones.nonlinear_groups:
-        blocks = multipliers[:, rows]
-        sizes = blocks @ cone.interior_point()
-        keep = sizes > zero
-        if slacks is not None:
-            keep &= np.einsum("kij,ij->ki", blocks, slacks[rows]) < -violation * sizes
-        scaled = blocks[keep] / sizes[keep][:, None]
-        cuts += kstar_cuts(units, cone, rows[np.nonzero(keep)[1]], scaled, zero, "kstar")
-    return [cut for cut in cuts if cut.rhs > -np.inf]
+from harness.plugins.interfaces import ScalableOptions, Separator
+from harness.solvers.kstar_cuts import deepest_cuts
 
 
 def is_integer(problem: Problem, point: Floats, tolerances: Tolerances) -> bool:

@@ -11,9 +11,9 @@ import numpy as np
 from harness.arrays import Floats, Indices
 from harness.model import Problem
 from harness.model.pool import SLACK
-from harness.separators.base import Context
+from harness.plugins.interfaces import Context
 from harness.solvers.clarabel import Clarabel
-from harness.solvers.relaxation import relaxation_program
+from harness.solvers.continuous.relaxation import relaxation_program
 
 #: Cuts with less slack than this at an optimum stay in the next solves, for so many rounds.
 _NEARLY_TIGHT, _MEMORY = 1e-3, 3

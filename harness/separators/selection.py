@@ -8,8 +8,8 @@ from scipy import sparse
 
 from harness.arrays import Floats, Matrix, row_norms, split_rows
 from harness.model import Cut
-from harness.separators.base import ScalableOptions, Selector
-from harness.separators.pacing import Wait
+from harness.plugins.interfaces import ScalableOptions, Selector
+from harness.plugins.pacing import Wait
 
 
 class QualityOptions(ScalableOptions):

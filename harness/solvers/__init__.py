@@ -1,1 +1,1 @@
-"""Solvers behind small interfaces. A vendor's package is imported only in its own back-end file."""
+"""A package for each solver, the interfaces that they implement, and the solves that check their answers."""

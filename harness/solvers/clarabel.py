@@ -9,7 +9,7 @@ from scipy import sparse
 
 from harness.arrays import Floats
 from harness.cones import Cone, Exponential, Free, NonNegative, Power, SecondOrder, Semidefinite, Zero
-from harness.solvers.base import ConicProgram, ConicSolver, Solution, SolveStatus
+from harness.solvers.conic import ConicProgram, ConicSolver, Solution, SolveStatus
 from harness.solvers.rows import row_form
 
 _STATUSES = {

@@ -8,7 +8,7 @@ import numpy as np
 
 from harness.cones import Cone, Exponential, NonNegative, Power, SecondOrder, Semidefinite, Zero
 from harness.errors import SolverError
-from harness.solvers.base import ConicProgram, ConicSolver, Solution, SolveStatus
+from harness.solvers.conic import ConicProgram, ConicSolver, Solution, SolveStatus
 from harness.solvers.rows import row_form
 
 

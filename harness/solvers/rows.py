@@ -8,7 +8,7 @@ from scipy import sparse
 
 from harness.arrays import Floats, Matrix
 from harness.cones import Cone, ConeProduct, Free
-from harness.solvers.base import ConicProgram
+from harness.solvers.conic import ConicProgram
 
 
 @dataclass(frozen=True)

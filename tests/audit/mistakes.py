@@ -175,9 +175,9 @@ class UndeclaredOptimalOnly(Mistake):
     """Keeps a binary on the side where the optimum is, which removes the other side's solutions."""
 
     def separate(self, point):
-        from harness.solvers.exact import solve_exactly
+        from harness.solvers.integer.optimum import solve_to_optimality
 
-        best, j = solve_exactly(self.problem, 60, confirm=False).x, self.fractional(point)[0]
+        best, j = solve_to_optimality(self.problem, 60, confirm=False).x, self.fractional(point)[0]
         down = (best[j] <= point[j]) != (self.keeps_only_an_optimum and self.options.wrong)
         if not (self.options.wrong or self.keeps_only_an_optimum):
             return self.own_cuts(point)

@@ -78,7 +78,8 @@ def test_an_audit_settles_them_and_a_refuted_method_wins_nothing(unaudited, tmp_
 
 
 def test_a_method_refuted_once_is_out_everywhere(tmp_path):
-    from harness.records import Status, Verdict
+    from harness.records import Status
+    from harness.verdict import Verdict
     from tests.records.builders import run, store
 
     caught = run("a", "cheat", (0, 99), status=Status.INVALID, verdict=Verdict.REFUTED, message="by a point")
@@ -131,7 +132,6 @@ class Mine(harness.Separator):
         ),
     ],
 )
-@pytest.mark.sampled(3)
 def test_an_edit_to_any_imported_file_repeats_the_run(tmp_path, top, inside, helper):
     (tmp_path / "plugin" / "helpers").mkdir(parents=True)
     (tmp_path / helper).write_text("VALUE = 1\n")

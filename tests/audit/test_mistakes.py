@@ -8,7 +8,7 @@ import pytest
 from harness import Method, PluginSpec, RunSettings, Verdict, run_root
 from harness.audit.verify import verify_cuts
 from harness.instances.generators import generate
-from harness.solvers.exact.choice import able_exact_solvers
+from harness.solvers.integer.choice import able_solvers
 from tests.problems import assert_keeps, feasible_points, random_problem
 
 FILE = Path(__file__).with_name("mistakes.py")
@@ -17,7 +17,7 @@ SETTINGS = RunSettings(master=("highs",), cgcp_solver=("clarabel",), rounds=2)
 PROBLEM = random_problem(4).read_only()
 POINTS = feasible_points(PROBLEM)
 
-pytestmark = pytest.mark.skipif(not able_exact_solvers(PROBLEM), reason="needs CPLEX or SCIP")
+pytestmark = pytest.mark.skipif(not able_solvers(PROBLEM), reason="needs CPLEX or SCIP")
 
 #: How each is stopped, and its twin's verdicts.
 BARE = ("certified", "confirmed")
@@ -69,7 +69,6 @@ def test_a_mistake_is_refuted(name):
 
 
 @pytest.mark.parametrize("name", MISTAKES)
-@pytest.mark.sampled(2)
 def test_its_honest_twin_passes(name):
     problem = problem_for(name)
     record, cuts, _ = run_root(problem, method(name, wrong=False), SETTINGS)
@@ -83,7 +82,6 @@ def test_its_honest_twin_passes(name):
 
 @pytest.mark.parametrize("name", ["TooStrong", "RoundedCoefficients", "BuiltOnAnother", "UnionWithAGap"])
 @pytest.mark.parametrize("seed", [0, 3])
-@pytest.mark.sampled(2)
 def test_each_cuts_verdict_is_that_of_enumeration(name, seed):
     cuts = run_root(PROBLEM, method(name), SETTINGS.model_copy(update={"seed": seed})).cuts
     for cut in cuts:

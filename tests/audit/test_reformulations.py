@@ -1,12 +1,13 @@
 """A reformulation that is not built in is a claim, which feasible points and an optimum put to the test."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 
 import pytest
 
 import harness
 from harness import Cut, Method, PluginSpec, Reformulation
-from harness.audit.reformulation import audit_reformulation, extension_by_solver
+from harness.audit.reformulation import WrongReformulation, audit_reformulation, extension_by_solver
 from tests.numerics.models import plants
 
 PROBLEM, OPTIMUM = plants()
@@ -87,5 +88,7 @@ def test_a_stored_run_is_settled_without_its_plugin(reformulation):
         run(reformulation, audit_time_limit=0),
         harness.reformulated(PROBLEM, method(reformulation)),
     )
-    audit_reformulation(PROBLEM, problem, extension_by_solver(PROBLEM, problem, 60), record, 60)
-    assert record.formulation_verdict == ("confirmed" if reformulation is Same else "refuted")
+    extend = extension_by_solver(PROBLEM, problem, 60)
+    with nullcontext() if reformulation is Same else pytest.raises(WrongReformulation):
+        audit_reformulation(PROBLEM, problem, extend, record, record.status, 60)
+    assert (record.formulation_verdict == "confirmed") == (reformulation is Same)

@@ -15,7 +15,6 @@ import harness
 from harness.campaign.sweeps import expand_methods
 from harness.campaign.yaml_reader import parse_yaml
 from tests.campaign.support import ROOT, cutbench
-from tests.sampling import EVERYTHING
 
 EXAMPLE = ROOT / "examples" / "branching_cuts.py"
 
@@ -33,8 +32,7 @@ def test_the_tutorial(tmp_path):
         (tmp_path / f"{name}_cuts.py").write_text(text)
     (tmp_path / "mine.yaml").write_text(config)
     for command in blocks("writing-a-separator.md", "sh"):
-        quicker = ["--no-report"] if " run " in command and not EVERYTHING else []
-        process = cutbench(*shlex.split(command)[1:], *quicker, cwd=tmp_path)
+        process = cutbench(*shlex.split(command)[1:], cwd=tmp_path)
         assert process.returncode == 0 and "unconfirmed" not in process.stderr, process.stderr
     runs = harness.runs_frame(harness.load_runs(tmp_path / "results" / "mine"))
     best = runs.groupby("method")[["gap_closed", "split_cuts", "other_cuts"]].max()
@@ -85,7 +83,7 @@ def test_every_public_name_is_documented_and_known_to_type_checkers():
 def test_reading_results_loads_no_solver():
     script = "import sys, harness.cli; harness.load_runs, harness.render_tables; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    assert not {"harness.solvers", "harness.model", "harness.root", "clarabel", "highspy"} & set(modules)
+    assert not {"harness.solvers", "harness.model", "harness.engine", "clarabel", "highspy"} & set(modules)
 
 
 def test_the_documented_lines_load_a_refutation(tmp_path):

@@ -28,7 +28,7 @@ from tests.campaign.support import (
     wait_until,
     with_plugin,
 )
-from tests.sampling import every
+from tests.sampling import some_seeds
 
 PLUGIN = """
 from harness import Separator
@@ -41,7 +41,7 @@ class Mine(Separator):
 
 
 def test_after_kills_at_random_moments_the_results_are_those_of_an_undisturbed_campaign(tmp_path):
-    config = small_campaign(tmp_path / "killed", methods=["standard", "uniform"], seeds=every(2, range(6)))
+    config = small_campaign(tmp_path / "killed", methods=["standard", "uniform"], seeds=some_seeds(2, 6))
     command = [*COMMAND, "run", saved(config, tmp_path / "c.yaml"), "--no-report"]
     moments, finished = random.Random(0), {}
     for _ in range(3):
@@ -142,9 +142,9 @@ def test_the_key_follows_the_instance_and_its_best_known_value(tmp_path):
 def test_only_numerical_source_changes_the_key(tmp_path):
     shutil.copytree(ROOT / "harness", tmp_path / "harness", ignore=shutil.ignore_patterns("__pycache__"))
     script = """
-from harness.campaign.provenance import source_digest
+from harness.campaign.run_source import source_digest
 digests = [source_digest()]
-for file in ("report/tables.py", "cli/app.py", "campaign/plan.py", "root/run.py", "cones/linear.py"):
+for file in ("report/tables.py", "cli/app.py", "campaign/plan.py", "engine/run.py", "cones/linear.py"):
     with open("harness/" + file, "a") as source:
         source.write("# edited")
     digests.append(source_digest())

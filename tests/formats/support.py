@@ -1,9 +1,9 @@
 from harness import read_problem
-from harness.solvers.exact import solve_exactly
+from harness.solvers.integer.optimum import solve_to_optimality
 
 
 def optimum(problem):
-    result = solve_exactly(problem, 60, confirm=False)
+    result = solve_to_optimality(problem, 60, confirm=False)
     assert result.status == "optimal", result.message
     return result.objective
 

@@ -8,7 +8,7 @@ import pytest
 
 import cutbench
 from harness.formats.algebraic import FormatWarning
-from harness.solvers.exact import solve_exactly
+from harness.solvers.integer.optimum import solve_to_optimality
 
 cp = pytest.importorskip("cvxpy")
 A = np.random.default_rng(2).normal(size=(4, 3))
@@ -67,7 +67,7 @@ def enumerated(name):
 def test_the_optimum_is_cvxpys_and_goes_back_to_its_variables(name):
     model, _ = model_of(name)
     adapted, expected = cutbench.adapt(model), pytest.approx(enumerated(name), rel=1e-4, abs=1e-5)
-    result = solve_exactly(adapted.problem, 60, confirm=False)
+    result = solve_to_optimality(adapted.problem, 60, confirm=False)
     assert result.objective == expected
     for variable, value in adapted.values(result.x):
         variable.value = variable.project(value)
@@ -83,7 +83,6 @@ def continuous(model):
 @pytest.mark.parametrize(
     "name", ["linear", "second-order", "exponential", "power", "semidefinite", "perspective"]
 )
-@pytest.mark.sampled(2)
 def test_the_strengthened_model_has_the_runs_bound_and_the_same_optimum(name):
     model, _ = model_of(name)
     result = cutbench.strengthen(model, rounds=3, cgcp_solver="clarabel")
@@ -92,7 +91,7 @@ def test_the_strengthened_model_has_the_runs_bound_and_the_same_optimum(name):
     assert continuous(result.model) == pytest.approx(bound, rel=1e-5, abs=1e-6)
     assert abs(bound - continuous(model)) > 1e-3
     with_cuts = cp.Problem(model.objective, model.constraints + result.constraints)
-    optimum = solve_exactly(cutbench.as_problem(with_cuts), 60, confirm=False).objective
+    optimum = solve_to_optimality(cutbench.as_problem(with_cuts), 60, confirm=False).objective
     assert optimum == pytest.approx(enumerated(name), rel=1e-4, abs=1e-5)
     if name in ("linear", "second-order"):  # Their objectives need no added variable.
         assert continuous(with_cuts) == pytest.approx(bound, rel=1e-5)
@@ -129,7 +128,7 @@ def test_an_infinite_side_is_no_constraint_unless_nothing_can_meet_it():
     n, limits = cp.Variable(3, integer=True), np.array([np.inf, 1, np.inf])
     model = cp.Problem(cp.Minimize(cp.sum_squares(n - [2.4, 3, -7])), [n <= limits, n >= -limits])
     problem = cutbench.as_problem(model)
-    assert solve_exactly(problem, 60, confirm=False).objective == pytest.approx(0.16 + 4)
+    assert solve_to_optimality(problem, 60, confirm=False).objective == pytest.approx(0.16 + 4)
     assert problem.source.model.residuals(np.array([2.0, 1, -7]), 1e-6).holds.all()
     for row in (n >= limits, n == limits):
         with pytest.raises(cutbench.InputError, match="infinite where it must be finite"):
@@ -173,7 +172,7 @@ def test_a_perspective_is_zero_where_it_is_switched_off():
         [cp.hstack(units) == on, cp.hstack(parts) == x, s == on, cp.sum(x) == 2, x <= 4 * on, x >= 0],
     )
     problem = cutbench.as_problem(model)
-    result = solve_exactly(problem, 60, confirm=False)
+    result = solve_to_optimality(problem, 60, confirm=False)
     assert result.objective == pytest.approx(7, rel=1e-5)
     point = np.rint(result.x)
     assert problem.source.model.residuals(point, 1e-6).holds.all()
@@ -228,4 +227,4 @@ def test_a_negative_part_beyond_the_rounding_is_refused():
 def test_constraints_may_stand_in_the_objective_as_an_indicator():
     n = cp.Variable(2, integer=True)
     problem = cutbench.as_problem(cp.Problem(cp.Minimize(cp.sum(n) + cp.transforms.indicator([n >= 1.5]))))
-    assert solve_exactly(problem, 60, confirm=False).objective == pytest.approx(4)
+    assert solve_to_optimality(problem, 60, confirm=False).objective == pytest.approx(4)

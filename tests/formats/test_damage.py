@@ -9,10 +9,10 @@ import pytest
 
 from harness import InputError
 from harness.formats.algebraic import FormatWarning
+from harness.formats.cbf import Limits
 from harness.formats.conic.conversion import to_conic
 from harness.formats.conic.orientation import excluding_rows
 from harness.formats.reading import read_model
-from harness.model.cbf import Limits
 from tests.formats.samples import SAMPLES
 from tests.formats.support import read
 

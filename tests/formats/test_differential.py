@@ -13,7 +13,7 @@ import pytest
 
 from harness import InputError, read_problem
 from harness.formats.algebraic import FormatWarning
-from harness.solvers.exact import solve_exactly
+from harness.solvers.integer.optimum import solve_to_optimality
 from tests.formats.four_solvers import INFEASIBLE, FourSolvers
 from tests.formats.random_texts import TEXTS
 
@@ -44,7 +44,7 @@ def outcome(four, folder, kind, seed):
                 "refused for a repeat" if text.is_contradictory else "refused",
                 (optima, str(error)),
             )
-    result = solve_exactly(problem, 60, confirm=False)
+    result = solve_to_optimality(problem, 60, confirm=False)
     value = INFEASIBLE if result.status == "infeasible" else result.objective
     matches = value is not None and all(agree([value, optimum]) for optimum in optima.values())
     ours = ("warned" if doubts else "silent") + (", same" if matches else ", other")

@@ -6,7 +6,7 @@ import gzip
 import pytest
 
 from harness import Method, read_problem, resolve_instances, resolve_method, run_root, solve_relaxation
-from harness.solvers.exact import solve_exactly
+from harness.solvers.integer.optimum import solve_to_optimality
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*only defines")
 #: These solve within a second or two.
@@ -39,7 +39,7 @@ def test_every_model_has_its_relaxation_and_the_quick_ones_their_optimum(shared)
             assert relaxed == pytest.approx(float(row["lp_value"]), rel=1e-5), row["file"]
         assert row["optimum"] == "infeasible" or relaxed <= float(row["optimum"]) + 1e-6, row["file"]
         if problem.name in QUICK:
-            found = solve_exactly(problem, 60, confirm=False).objective
+            found = solve_to_optimality(problem, 60, confirm=False).objective
             assert found == pytest.approx(float(row["optimum"]), rel=2e-5, abs=1e-6), row["file"]
 
 
@@ -67,7 +67,6 @@ def closure_method():
 
 
 @pytest.mark.parametrize("name", CLOSED)
-@pytest.mark.sampled(5)
 def test_rank_one_cuts_reach_bonamis_lift_and_project_closure(shared, name):
     (row,) = (row for row in table(shared, "closures.csv") if row["name"] == name)
     record = run_root(

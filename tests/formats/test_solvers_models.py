@@ -6,7 +6,7 @@ import pytest
 
 from harness import adapt, read_problem, strengthen, write_problem
 from harness.instances.generators import generate
-from harness.solvers.exact import solve_exactly
+from harness.solvers.integer.optimum import solve_to_optimality
 from tests.formats.random_models import BUILDERS, in_gurobi, random_spec, read_by, solved
 from tests.formats.support import optimum
 from tests.sampling import EVERYTHING
@@ -54,7 +54,6 @@ def test_solvers_read_what_is_written_with_its_names_and_optimum(tmp_path, solve
 
 
 @pytest.mark.parametrize("family", ["clay", "flay", "sssd", "uflquad"])
-@pytest.mark.sampled(3)
 def test_a_strengthened_conic_problem_keeps_its_optimum_in_every_solver_and_format(tmp_path, family):
     problem = generate(family, 6 if family == "sssd" else 2, 1)
     expected, result = optimum(problem), strengthen(problem, "uniform", rounds=2, cgcp_solver="clarabel")
@@ -69,7 +68,7 @@ def test_a_strengthened_conic_problem_keeps_its_optimum_in_every_solver_and_form
 def test_a_solution_goes_back_to_the_models_own_variables(solver):
     spec = random_spec(3, semicontinuous=solver != "scip")
     adapted = adapt(BUILDERS[solver](spec))
-    x = solve_exactly(adapted.problem, 60, confirm=False).x
+    x = solve_to_optimality(adapted.problem, 60, confirm=False).x
     name = {"cplex": lambda j: spec.variables[j][0], "gurobi": lambda v: v.VarName, "scip": lambda v: v.name}[
         solver
     ]

@@ -130,7 +130,6 @@ def test_the_least_level_of_a_convex_term_is_its_value(name):
 
 
 @pytest.mark.parametrize("name", [*CONES, "root", "mean", "reciprocal", "log"])
-@pytest.mark.sampled(2)
 def test_a_row_holds_exactly_where_its_formula_does(name):
     formula = (CONVEX | CONES)[name]
     shifted = (lambda *v: formula(*v) + 1.5) if name in ("mean", "root") else formula

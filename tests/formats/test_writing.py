@@ -10,8 +10,8 @@ import pytest
 
 from harness import read_problem, write_problem
 from harness.formats.algebraic import FormatWarning
+from harness.formats.cbf import write_cbf
 from harness.instances.generators import generate
-from harness.model.cbf import write_cbf
 from harness.text import write_text
 from tests.formats.four_solvers import FourSolvers
 from tests.formats.random_texts import LP_NAMES, MPS_NAMES

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from harness.errors import InputError
+from harness.formats.cbf import read_cbf
 from harness.instances import instance_sets, known_solutions, resolve_instances
 from harness.instances.generators import GENERATORS, generate
-from harness.model.cbf import read_cbf
 from harness.model.fingerprint import fingerprint
-from harness.solvers.exact import solve_exactly
-from harness.solvers.relaxation import solve_relaxation
+from harness.solvers.continuous.relaxation import solve_relaxation
+from harness.solvers.integer.optimum import solve_to_optimality
 
 
 @pytest.mark.parametrize("name", instance_sets()["bundled"])
@@ -25,11 +25,10 @@ def test_a_bundled_instance_is_its_generators_and_has_a_solution_and_a_gap(name)
 
 
 @pytest.mark.parametrize("family", GENERATORS)
-@pytest.mark.sampled(3)
 def test_scip_confirms_the_optimum(family):
     pytest.importorskip("pyscipopt")
     instance = resolve_instances([f"gen-{family}"])[0]
-    assert solve_exactly(read_cbf(instance.path), 60, "scip").bound == pytest.approx(
+    assert solve_to_optimality(read_cbf(instance.path), 60, "scip").bound == pytest.approx(
         instance.best_known, 1e-5
     )
 

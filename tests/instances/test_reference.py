@@ -8,13 +8,13 @@ from typer.testing import CliRunner
 
 from harness.cli.instances import fetch, reference
 from harness.errors import InputError
+from harness.formats.cbf import read_cbf, write_cbf
 from harness.instances import known_solutions, resolve_instances
 from harness.instances.generators import generate
 from harness.instances.solutions import store_solution
 from harness.model import Problem
-from harness.model.cbf import read_cbf, write_cbf
-from harness.solvers.exact import solve_exactly
-from harness.solvers.polish import polish
+from harness.solvers.continuous.polish import polish
+from harness.solvers.integer.optimum import solve_to_optimality
 
 
 def run(command, *arguments):
@@ -39,7 +39,7 @@ def test_a_perspective_formulation_is_polished_too(shared, name, solver):
     pytest.importorskip(solver)
     (instance,) = resolve_instances([name], shared / "cblib")
     problem = read_cbf(instance.path)
-    x = solve_exactly(problem, 60).x
+    x = solve_to_optimality(problem, 60).x
     assert problem.infeasibility(x) <= 1e-8
     assert problem.objective(x) == pytest.approx(instance.best_known, rel=1e-5)
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 import pytest
 
 from harness.errors import InputError
+from harness.formats.cbf import write_cbf
 from harness.instances import InstanceWarning, instance_sets, resolve_instances
 from harness.instances.generators import generate
-from harness.model.cbf import write_cbf
 
 pytestmark = pytest.mark.filterwarnings("error")
 

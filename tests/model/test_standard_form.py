@@ -3,8 +3,8 @@ import csv
 import numpy as np
 
 from harness.cones import NonNegative, SecondOrder
+from harness.formats.cbf import read_cbf
 from harness.model import Problem
-from harness.model.cbf import read_cbf
 from harness.model.standard_form import implied_integers, standard_size
 
 

@@ -23,14 +23,14 @@ from harness.cones import (
     Semidefinite,
     Zero,
 )
+from harness.engine.root.run import run_root
+from harness.engine.settings import RunSettings
 from harness.model import Problem
-from harness.model.rescaling import rescale
-from harness.root.run import run_root
-from harness.root.settings import RunSettings
-from harness.solvers.base import ConicProgram
 from harness.solvers.clarabel import Clarabel
-from harness.solvers.exact import solve_exactly
-from harness.solvers.exact.choice import able_exact_solvers
+from harness.solvers.conic import ConicProgram
+from harness.solvers.integer.choice import able_solvers
+from harness.solvers.integer.optimum import solve_to_optimality
+from harness.transforms.rescaling import rescale
 
 INTEGERS, N = 3, 7
 FREE, ABOVE, BELOW, EPIGRAPH = range(INTEGERS, N)
@@ -178,7 +178,7 @@ def root_faults(case, method, master):
 
 def exact_faults(case, solver):
     """What a solve claims that enumeration contradicts, and its status."""
-    result = solve_exactly(case.problem, 30, solver)
+    result = solve_to_optimality(case.problem, 30, solver)
     claimed = {"infeasible": np.inf, "unbounded": -np.inf}.get(result.status)
     if result.status == "optimal":
         claimed = case.problem.sign * result.objective
@@ -191,7 +191,7 @@ def exact_faults(case, solver):
 def check(seed):
     """Every fault on the case of this seed, and how its run and solve ended."""
     drawn, random = case(seed, list(CONES)[seed % len(CONES)]), np.random.default_rng([seed, 2])
-    solvers = able_exact_solvers(drawn.problem)
+    solvers = able_solvers(drawn.problem)
     master = "cplex" if "cplex" in solvers and random.random() < 0.7 else "highs"
     method = random.choice(["strong", "standard", "uniform", "alpha", "polar"], p=[0.5, 0.2, 0.2, 0.05, 0.05])
     method = "tree" if method == "strong" and seed % 4 == 3 else method

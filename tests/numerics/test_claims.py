@@ -12,9 +12,9 @@ from harness.formats.conic import conversion
 from harness.model.bounds import Box
 from harness.model.claims import as_incumbent, confirming_bound, is_feasible, largest_violation, removed_by
 from harness.model.source import user_model
-from harness.model.tightening import tightened
-from harness.solvers.exact import solve_exactly
-from harness.solvers.repair import as_solution, repaired
+from harness.solvers.continuous.repair import as_solution, repaired
+from harness.solvers.integer.optimum import solve_to_optimality
+from harness.transforms.tightening import tightened
 
 BIG_MS = [1e2, 1e5, 1e9, 1e12]
 
@@ -92,14 +92,14 @@ DISC = "Maximize\n gain: 2 a + 3 b\nSubject To\n disc: [ a^2 + a * b + b^2 ] <= 
 
 
 def test_a_wrong_conic_form_that_nothing_stopped_gives_no_optimum(tmp_path, monkeypatch):
-    assert solve_exactly(lp_problem(tmp_path, DISC), 30).objective == 11
+    assert solve_to_optimality(lp_problem(tmp_path, DISC), 30).objective == 11
     # The conic form has the side 21 in place of 13, and the conversion's own check is off.
     monkeypatch.setattr(conversion, "check_added_rows", lambda *_: None)
     monkeypatch.setattr(conversion._Definitions, "sides", lambda self, row: [(1.0, 21.0)])
     problem = lp_problem(tmp_path, DISC.replace("gain", "profit"))
     assert not holds(problem, 1, 4) and holds(replace(problem, source=None), 1, 4)
     assert largest_violation(problem, np.array([1.0, 4.0])) == (8, "row 'disc'")
-    assert solve_exactly(problem, 30).status == "failed"
+    assert solve_to_optimality(problem, 30).status == "failed"
     assert harness.solve(problem).record.status == "numerical_failure"
     assert harness.run_root(problem, "strong", master="highs").record.status != "integer_point"
     cut = replace(Cut.from_dense([-2, -3], -11), number=0, verdict=harness.Verdict.UNCONFIRMED)
@@ -111,7 +111,7 @@ def test_a_problem_that_was_changed_stands_for_itself(tmp_path):
     problem = lp_problem(tmp_path, DISC)
     assert user_model(problem) and not user_model(replace(problem, c=-problem.c))
     problem.h[:] *= 2
-    assert not user_model(problem) and solve_exactly(problem, 30).objective > 11
+    assert not user_model(problem) and solve_to_optimality(problem, 30).objective > 11
 
 
 def test_cvxpys_own_expressions_judge_a_point_and_are_left_as_they_were():
@@ -141,7 +141,7 @@ def test_an_objective_of_zero_is_an_optimum_too():
         model = cp.Problem(
             cp.Minimize(loss(A @ x - A @ [2, 0, -1, 0])), [cp.abs(x) <= 100 * z, cp.sum(z) <= 2]
         )
-        result = solve_exactly(harness.as_problem(model), 30)
+        result = solve_to_optimality(harness.as_problem(model), 30)
         assert (result.status, result.objective) == ("optimal", pytest.approx(0, abs=1e-9))
 
 

@@ -4,16 +4,17 @@ from dataclasses import replace
 
 import pytest
 
-from harness.model.scaling import natural_scaling, unscaled
+from harness.engine.root.evidence import bound_evidence
+from harness.engine.root.run import run_root
+from harness.engine.settings import RunSettings
 from harness.records import Status
 from harness.records.files import record_from_json, record_to_json
 from harness.report.tables import render_tables
-from harness.root.evidence import bound_evidence
-from harness.root.masters import outer_lp
-from harness.root.run import run_root
-from harness.root.settings import RunSettings
-from harness.solvers.exact import cplex, solve_exactly
-from harness.solvers.relaxation import solve_relaxation
+from harness.solvers.continuous.relaxation import solve_relaxation
+from harness.solvers.cplex.branch_and_cut import CplexBranchAndCut
+from harness.solvers.highs import outer_lp
+from harness.solvers.integer.optimum import solve_to_optimality
+from harness.transforms.scaling import natural_scaling, unscaled
 from tests.numerics.models import MODELS, plants
 from tests.problems import bundled
 
@@ -42,14 +43,14 @@ def test_a_bound_needs_multipliers_or_a_solve():
 def test_a_master_with_a_false_bound_is_run_again(monkeypatch):
     pytest.importorskip("cplex")
     problem, optimum = MODELS["tiny objective"]
-    monkeypatch.setattr("harness.root.node.scaling_warnings", lambda problem: [])
+    monkeypatch.setattr("harness.engine.root.node.scaling_warnings", lambda problem: [])
     record = run_root(problem, "standard", RunSettings(master=("cplex",))).record
     assert record.status.finished and record.summary()["bound"] <= optimum * (1 + 1e-6)
     assert "run again with care, since the master claims" in record.backend_notes[0]
 
 
 def test_a_master_that_fails_is_no_finished_run(monkeypatch):
-    monkeypatch.setitem(outer_lp.OPTIONS, "simplex_iteration_limit", 1)
+    monkeypatch.setitem(outer_lp._OPTIONS, "simplex_iteration_limit", 1)
     record = run_root(bundled("gen-slay-5-s1"), "standard", HIGHS).record
     assert record.status is Status.NUMERICAL_FAILURE and record.status.failed and not record.status.finished
     assert "numerical_failure" in render_tables([record])
@@ -63,14 +64,14 @@ def test_a_master_that_fails_is_no_finished_run(monkeypatch):
 def test_a_false_optimum_is_overruled(monkeypatch):
     pytest.importorskip("cplex")
     problem, optimum = MODELS["huge rows"]
-    solve, calls = cplex.CplexExact.solve, []
+    start, calls = CplexBranchAndCut.__init__, []
 
-    def first_with_a_false_cutoff(problem, request):
-        calls.append(request)
-        return solve(problem, replace(request, cutoff=-1e9) if len(calls) == 1 else request)
+    def first_with_a_false_cutoff(self, problem, settings):
+        calls.append(settings)
+        start(self, problem, replace(settings, cutoff=-1e9) if len(calls) == 1 else settings)
 
-    monkeypatch.setattr(cplex.CplexExact, "solve", first_with_a_false_cutoff)
-    result = solve_exactly(problem, 60, "cplex")
+    monkeypatch.setattr(CplexBranchAndCut, "__init__", first_with_a_false_cutoff)
+    result = solve_to_optimality(problem, 60, "cplex")
     assert (result.status, result.objective) == ("optimal", optimum)
 
 
@@ -80,8 +81,8 @@ def test_with_no_answer_that_holds_the_numerics_have_failed(monkeypatch):
     problem = replace(problem, G=problem.G * 1e-6, h=problem.h * 1e-6)
     relaxation = solve_relaxation(problem)
     monkeypatch.setattr(
-        "harness.solvers.exact.optimum.solve_relaxation", lambda p: replace(relaxation, scaling=unscaled(p))
+        "harness.solvers.integer.optimum.solve_relaxation", lambda p: replace(relaxation, scaling=unscaled(p))
     )
-    monkeypatch.setattr("harness.model.scaling.Scaling.refitted", lambda self, x: self)
-    result = solve_exactly(problem, 60)
+    monkeypatch.setattr("harness.transforms.scaling.Scaling.refitted", lambda self, x: self)
+    result = solve_to_optimality(problem, 60)
     assert result.status == "failed" and "the numerics failed" in result.message

@@ -9,15 +9,15 @@ import pytest
 from harness.audit.verify import verify_cuts
 from harness.cli import main
 from harness.cones import NonNegative, SecondOrder
+from harness.engine.root.run import run_root
+from harness.engine.settings import Method, RunSettings
+from harness.formats.cbf import read_cbf, write_cbf
 from harness.model import Problem
-from harness.model.cbf import read_cbf, write_cbf
-from harness.root.run import run_root
-from harness.root.settings import Method, PluginSpec, RunSettings
-from harness.solvers.base import SolveStatus
-from harness.solvers.exact import solve_exactly
-from harness.solvers.relaxation import solve_relaxation
+from harness.plugins.spec import PluginSpec
+from harness.solvers.conic import SolveStatus
+from harness.solvers.continuous.relaxation import solve_relaxation
+from harness.solvers.integer.optimum import solve_to_optimality
 from tests.numerics.models import MODELS, disc, plants
-from tests.sampling import every
 
 PACKAGES = {"cplex": "cplex", "highs": "highspy", "scip": "pyscipopt"}
 
@@ -35,7 +35,6 @@ def assert_sound(problem, optimum, method, master, **settings):
 @pytest.mark.parametrize(
     ("method", "master"), [("strong", "cplex"), ("strong", "highs"), ("standard", "cplex")]
 )
-@pytest.mark.sampled(2)
 def test_the_root_is_sound_and_strong_closes_the_gap(name, method, master):
     gap = assert_sound(*MODELS[name], method, master).summary()["gap_closed"]
     assert method != "strong" or name == "one large square" or gap > 75
@@ -43,21 +42,22 @@ def test_the_root_is_sound_and_strong_closes_the_gap(name, method, master):
 
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("solver", ["cplex", "scip"])
-@pytest.mark.sampled(3)
 def test_the_optimum_is_right(name, solver):
     pytest.importorskip(PACKAGES[solver])
     problem, optimum = MODELS[name]
-    result = solve_exactly(problem, 60, solver)
+    result = solve_to_optimality(problem, 60, solver)
     assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, rel=1e-6, abs=0))
     assert result.bound == pytest.approx(optimum, rel=3e-5, abs=0) and result.evidence
 
 
 def test_a_careful_scip_does_not_take_the_square_of_a_tolerance():
     pytest.importorskip("pyscipopt")
-    from harness.solvers.exact import scip
-    from harness.solvers.exact.result import Request
+    from harness.solvers.branch_and_cut import SolverSettings
+    from harness.solvers.scip.branch_and_cut import ScipBranchAndCut
 
-    assert scip.ScipExact.solve(disc(1e-4)[0], Request(60, careful=True)).objective == pytest.approx(1)
+    problem = disc(1e-4)[0]
+    with ScipBranchAndCut(problem, SolverSettings(careful=True)) as scip:
+        assert problem.objective(scip.solve(60).x) == pytest.approx(1)
 
 
 @pytest.mark.parametrize("name", ["tiny objective", "huge rows", "unbalanced heads"])
@@ -179,9 +179,9 @@ def test_two_binaries_in_one_big_m_row_are_both_tightened():
 
 def test_the_shared_files_give_their_values(shared):
     pytest.importorskip("pyscipopt")
-    for row in every(3, csv.DictReader((shared / "numerics" / "index.csv").open()), first=2):
+    for row in csv.DictReader((shared / "numerics" / "index.csv").open()):
         problem = read_cbf(shared / "numerics" / row["file"])
-        result = solve_exactly(problem, 60)
+        result = solve_to_optimality(problem, 60)
         if row["optimum"] == "infeasible":
             assert result.status == "infeasible"
             continue

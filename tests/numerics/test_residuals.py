@@ -7,10 +7,10 @@ import pytest
 
 from harness.audit.verify import verify_cuts
 from harness.cones import NonNegative, SecondOrder
+from harness.engine.root.run import run_root
+from harness.engine.settings import RunSettings
 from harness.model import Certificate, Cut, Disjunction, Multipliers, Problem
 from harness.model.bounds import propagated_bounds
-from harness.root.run import run_root
-from harness.root.settings import RunSettings
 from tests.numerics.cases import CONES, draw
 
 
@@ -67,7 +67,6 @@ def test_a_multiplier_just_outside_its_cone_proves_nothing():
 
 
 @pytest.mark.parametrize("kind", CONES)
-@pytest.mark.sampled(2)
 def test_in_rational_arithmetic_only_rounding_is_left_on_a_free_variable(kind):
     checked = 0
     for seed in (1, 2, 4, 5):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from harness.model.claims import is_feasible
-from harness.model.rescaling import rescale
-from harness.model.scaling import natural_scaling
+from harness.transforms.rescaling import rescale
+from harness.transforms.scaling import natural_scaling
 from tests.numerics.cases import CONES, draw
 from tests.numerics.models import knapsack, plants
 

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 import harness
-from harness.solvers.exact import solve_exactly
+from harness.solvers.integer.optimum import solve_to_optimality
 from tests.numerics.user_sweep import check, drawn
 from tests.sampling import EVERYTHING
 
 #: Each family, as a file and in CVXPY. Together they have every big-M from 1e2 to 1e9.
-SEEDS = range(80) if EVERYTHING else [kind + 10 * (3 * kind % 8) for kind in range(10)]
+SEEDS = range(80)
 KINDS = ("big-m-", "quadratic-", "convex-quadratic-", "gurobi-", "infeasible-", "root-no-bound")
 
 
@@ -105,7 +105,7 @@ def test_a_finished_run_has_a_bound(tmp_path, method):
         problem = harness.as_problem(portfolio(seed))
         record = harness.run_root(problem, method, master="cplex").record
         assert record.status.finished and record.summary()["bound"] is not None
-        best = solve_exactly(problem, 60).objective
+        best = solve_to_optimality(problem, 60).objective
         assert record.summary()["bound"] >= best - 1e-5 * abs(best)
         if any("before the first round" in note for note in record.backend_notes):
             stood_in += 1
@@ -142,7 +142,7 @@ def test_the_shared_inputs_give_their_optima(shared):
             if "gurobi" in path.name and gurobi.gurobi.version() < (14,):
                 continue
         problem = harness.as_problem(runpy.run_path(path)["build"]() if path.suffix == ".py" else path)
-        relaxation, reference = harness.solve_relaxation(problem), solve_exactly(problem, 60)
+        relaxation, reference = harness.solve_relaxation(problem), solve_to_optimality(problem, 60)
         roots = [harness.run_root(problem, method).record for method in ("standard", "strong")]
         solved = harness.solve(problem).record
         if row["optimum"] == "infeasible":

@@ -15,8 +15,8 @@ import numpy as np
 import harness
 from harness import Cut, Verdict
 from harness.audit.auditor import Auditor
-from harness.solvers.exact import solve_exactly
-from harness.solvers.exact.choice import able_exact_solvers
+from harness.solvers.integer.choice import able_solvers
+from harness.solvers.integer.optimum import solve_to_optimality
 from tests.numerics.user_models import FAMILIES
 
 #: Twice the product's margin, for the closed forms' own rounding under a big-M of 1e9.
@@ -66,13 +66,13 @@ def verdicts_on(problem, cuts):
 def check(seed, folder):
     """Every false statement about the model of this seed, and how each part ended."""
     model, problem, label = drawn(seed, folder)
-    random, able = np.random.default_rng([seed, 1]), able_exact_solvers(problem)
+    random, able = np.random.default_rng([seed, 1]), able_solvers(problem)
     claims = {}
 
     record = harness.solve(problem, solver=str(random.choice(able)), time_limit=30).record
     claims["solve"] = str(record.status), record.solve.objective, record.solve.bound
     if seed % 3 == 0:
-        result = solve_exactly(problem, 30, str(random.choice(able)))
+        result = solve_to_optimality(problem, 30, str(random.choice(able)))
         claims["reference"] = result.status, result.objective, result.bound
     elif seed % 3 == 1:
         master = "cplex" if "cplex" in able and random.random() < 0.5 else "highs"

@@ -1,5 +1,6 @@
 """The checker refuses whatever is false or damaged."""
 
+import contextlib
 import gzip
 import random
 import re
@@ -16,11 +17,11 @@ from harness import InputError, ProofError
 from harness.checker.duals import in_dual, log_bounds
 from harness.checker.instance import CONSTANT, Block, Instance
 from harness.checker.proof import check_texts
-from harness.model.cbf import format_cbf
+from harness.formats.cbf import format_cbf
 from tests.campaign.support import ROOT
 from tests.problems import random_problem
 from tests.proofs.reference import Reference
-from tests.proofs.support import FREE, viprchk_accepts
+from tests.proofs.support import FREE, needs_viprchk, viprchk_accepts
 
 # min x + y over whole x, y >= 0 with (x + y, 0.3, 0.4) in Q, and a continuous z >= 0.5.
 CBF = """VER\n1\n\nOBJSENSE\nMIN\n\nVAR\n3 1\nF 3\n\nINT\n2\n0\n1\n\nCON\n4 2\nQ 3\nL+ 1\n
@@ -130,7 +131,6 @@ def mutations(vipr, multipliers, count):
 
 
 @pytest.mark.parametrize("seed", [4, 5])
-@pytest.mark.sampled(2)
 def test_every_change_gets_the_verdict_of_a_second_checker(tmp_path, seed):
     problem = random_problem(seed)
     assert harness.prove(problem, tmp_path, "strong", rounds=2, **FREE).record.proof.cuts > 1
@@ -145,13 +145,26 @@ def test_every_change_gets_the_verdict_of_a_second_checker(tmp_path, seed):
         except (ProofError, InputError):
             verdicts.append(False)
         assert verdicts[-1] == reference.accepts(*changed)
-        # A step's last number tells viprchk when to forget it, which is no part of what is proved.
-        if verdicts[-1] and changed[0].count("} -1\n") == vipr.count("} -1\n"):
-            (tmp_path / "changed.vipr").write_text(changed[0])
-            assert viprchk_accepts(tmp_path / "changed.vipr") is not False
     assert 0 < sum(verdicts) < len(verdicts) / 4
     with pytest.raises(ProofError):
         check(format_cbf(random_problem(seed + 2)), vipr, multipliers)
+
+
+@needs_viprchk
+def test_viprchk_accepts_each_changed_proof_that_we_accept(tmp_path):
+    harness.prove(random_problem(4), tmp_path, "strong", rounds=2, **FREE)
+    cbf, vipr, multipliers = (
+        (tmp_path / f).read_text() for f in ("converted.cbf", "proof.vipr", "multipliers.txt")
+    )
+    ours, theirs = [], []
+    for changed in mutations(vipr, multipliers, 400):
+        # A step's last number tells viprchk when to forget it, which is no part of what is proved.
+        if changed[0].count("} -1\n") == vipr.count("} -1\n"):
+            with contextlib.suppress(ProofError, InputError):
+                ours.append(bool(check(cbf, *changed)))
+                (tmp_path / "changed.vipr").write_text(changed[0])
+                theirs.append(viprchk_accepts(tmp_path / "changed.vipr"))
+    assert theirs == ours and any(ours)
 
 
 @pytest.mark.parametrize(

@@ -12,13 +12,11 @@ from harness.separators.classical.gomory import Gomory
 from tests.campaign.support import ROOT, cutbench
 from tests.formats.test_calls import PLANT
 from tests.problems import feasible_points, random_problem
-from tests.proofs.support import FREE, kept, proved
-from tests.sampling import EVERYTHING, every
+from tests.proofs.support import FREE, kept, needs_viprchk, proved, viprchk_accepts
 
 
 @pytest.mark.parametrize("method", ["uniform", "strong", "gmi", "mir", f"{ROOT}/examples/gomory_cuts.py"])
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.sampled(3)
 def test_a_proof_keeps_the_bound_and_never_passes_the_optimum(tmp_path, seed, method):
     problem = random_problem(seed)
     record = proved(problem, tmp_path, method, rounds=4, seed=seed, **FREE)
@@ -36,15 +34,22 @@ def test_each_family_is_proved_as_its_file_has_it(tmp_path, name):
     assert record.proof.gap_closed == pytest.approx(record.summary()["gap_closed"], abs=0.1)
 
 
+@needs_viprchk
+@pytest.mark.parametrize("method", ["uniform", "strong", "gmi", "mir"])
+@pytest.mark.parametrize("name", ["gen-clay-2-s1", "gen-flay-3-s1", "gen-sssd-6-s1"])
+def test_viprchk_accepts_the_proof(tmp_path, name, method):
+    proved(one_instance(name)[0], tmp_path, method, rounds=4, **FREE)
+    assert viprchk_accepts(tmp_path / "proof.vipr")
+
+
 @pytest.mark.parametrize("name", ["tls2", "sssd-weak-15-4", "fo7", "flay03m", "syn05m", "expdesign_D_8_4"])
-@pytest.mark.sampled(2)
 def test_cblib_instances_with_rotated_exponential_and_semidefinite_cones(tmp_path, shared, name):
     assert kept(proved(shared / "cblib" / f"{name}.cbf.gz", tmp_path, rounds=3)) > 0.999
 
 
 def test_every_small_file_from_other_tools_has_a_proof_of_its_relaxation(tmp_path, shared):
     count = 0
-    for path in every(3, sorted((shared / "cbf-samples").rglob("*.cbf*"))):
+    for path in sorted((shared / "cbf-samples").rglob("*.cbf*")):
         try:
             problem = harness.read_cbf(path)
         except harness.InputError:
@@ -54,7 +59,7 @@ def test_every_small_file_from_other_tools_has_a_proof_of_its_relaxation(tmp_pat
             if record.proof.holds and not record.proof.infeasible:
                 count += record.proof.bound == pytest.approx(record.summary()["bound"], rel=1e-4, abs=1e-4)
             assert "refused" not in record.proof.message, path.name
-    assert count >= (25 if EVERYTHING else 8)
+    assert count >= 25
 
 
 @pytest.mark.parametrize(

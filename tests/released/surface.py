@@ -15,8 +15,8 @@ import typer
 import harness
 from harness.campaign.config import Cluster, MethodEntry, PluginEntry
 from harness.cli.app import app
-from harness.root.methods import BUILTIN_METHODS
-from harness.separators.loading import load_plugin, plugin_names
+from harness.engine.methods import BUILTIN_METHODS
+from harness.plugins.loading import load_plugin, plugin_names
 
 #: What the docs and examples import from outside `harness` itself.
 DOCUMENTED = {

@@ -3,13 +3,12 @@ import pytest
 from harness.records import Status
 from harness.report.html import write_report
 from tests.records.builders import run, store, unfinished
-from tests.sampling import EVERYTHING
 
 
 @pytest.fixture(scope="session")
 def odd_names():
     """Names with characters that mean something in HTML, LaTeX, Markdown, matplotlib or a spreadsheet."""
-    no_glyph = "名" if EVERYTHING else ""  # Embedding the fallback font takes a second for each PDF.
+    no_glyph = "名"
     return ["<script>document.title=1</script>", "_a_b%|c&#", "=SUM(1)", "[x]*$\\frac{$^~é" + no_glyph]
 
 

@@ -3,11 +3,12 @@
 import pytest
 from pytest import approx
 
-from harness.records import Status, Verdict
+from harness.records import Status
 from harness.records.runs import Runs
 from harness.report.provenance import machine_facts
 from harness.report.publish import published_tables
 from harness.report.tables import render_tables
+from harness.verdict import Verdict
 from tests.records.builders import run, unfinished
 from tests.report.sheet import Sheet
 

@@ -8,13 +8,13 @@ from scipy import sparse
 from harness.errors import InputError
 from harness.example.cases import example_point, example_problem
 from harness.model import Disjunction, Split
-from harness.separators.base import Context, Separation
+from harness.plugins.interfaces import Context, Separation
 from harness.separators.lift_and_project import separate_point
 from harness.separators.lift_and_project.cgcp import cgcp_variables
-from harness.separators.lift_and_project.engines import make_engine
 from harness.separators.lift_and_project.options import LiftAndProjectOptions, make_normalization
-from harness.solvers.gurobi import Gurobi
-from harness.solvers.relaxation import solve_relaxation
+from harness.separators.lift_and_project.solving import cgcp_solves
+from harness.solvers.continuous.relaxation import solve_relaxation
+from harness.solvers.gurobi.cgcp import Gurobi
 from tests.problems import cblib, knapsack, random_problem
 
 # From an independent implementation; those at R = 1 under alpha-full and polar are not attained.
@@ -144,7 +144,7 @@ def test_batch_takes_any_split_and_agrees_with_clarabel(name):
             Separation(),
         )
         ours, theirs = (
-            make_engine(problem, normalization, Context(cgcp_solver=solver)).solve(point, splits, counted)
+            cgcp_solves(problem, normalization, Context(cgcp_solver=solver)).solve(point, splits, counted)
             for solver, counted in (("batch", work), ("clarabel", Separation()))
         )
         violated = theirs.solved & (theirs.values < -1e-3)

@@ -9,14 +9,14 @@ import pytest
 import harness
 from harness import Certificate, Disjunction, NonNegative, Problem, RunSettings, SecondOrder, run_root
 from harness.audit.verify import verify_cuts
+from harness.engine.formulation import formulate
+from harness.engine.methods import resolve_method
 from harness.instances import known_solutions
-from harness.model.rescaling import rescale
-from harness.root.formulation import Formulation
-from harness.root.methods import resolve_method
 from harness.separators.classical.conic_mir import AbsoluteValues
 from harness.separators.classical.gomory import Gomory
+from harness.transforms.rescaling import rescale
 from tests.problems import assert_keeps, bundled, feasible_points, random_problem
-from tests.sampling import every
+from tests.sampling import some_seeds
 
 GOMORY = str(Path(__file__).parents[2] / "examples" / "gomory_cuts.py")
 PACKAGES = {"highs": "highspy", "cplex": "cplex", "cplex-filtered": "cplex", "gurobi": "gurobipy"}
@@ -87,10 +87,10 @@ def test_the_tutorials_gomory_cuts_close_gap_with_every_master(master):
 @pytest.mark.parametrize("master", ["highs", "cplex"])
 def test_no_classical_cut_removes_an_enumerated_point(method, master):
     pytest.importorskip(PACKAGES[master])
-    for seed in every(3, range(12), ["gmi", "mir", "conic-mir"].index(method) + (master == "cplex")):
+    for seed in some_seeds(3, 12, ["gmi", "mir", "conic-mir"].index(method) + (master == "cplex")):
         drawn = random_problem(seed)
         problem, columns, _ = rescale(drawn, seed, *[1e4 if seed % 2 else 1.0] * 3)
-        formulation = Formulation(problem, resolve_method(method))
+        formulation = formulate(problem, resolve_method(method))
         record, cuts, _ = run_root(problem, method, RunSettings(master=(master,), rounds=4, seed=seed % 3))
         assert record.status.finished and record.verdict == "certified", record.message
         assert verify_cuts(formulation.problem, cuts) == (len(cuts), 0, [])
@@ -106,7 +106,7 @@ def test_no_classical_cut_removes_an_enumerated_point(method, master):
 @pytest.mark.parametrize("method", ["gmi", "mir", "conic-mir"])
 def test_nor_on_knapsacks_with_a_distance_to_pay_for(method):
     made = 0
-    for seed in every(2, range(15)):
+    for seed in some_seeds(2, 15):
         random, n = np.random.default_rng(seed), 4
         z, (y, t) = np.eye(n, n + 2), np.eye(n + 2)[n:]
         weights = random.integers(-3, 9, size=(3, n)) * random.choice([1, 0.37], size=(3, 1))

@@ -3,8 +3,8 @@ import re
 import pytest
 
 from harness import PluginError, Selector, Separator
-from harness.separators.loading import load_plugin, plugin_source_digest
-from harness.separators.options import plugin_options
+from harness.plugins.loading import load_plugin, plugin_source_digest
+from harness.plugins.options import plugin_options
 
 SOURCE = """
 from harness import Options, Separator

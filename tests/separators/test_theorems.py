@@ -11,7 +11,7 @@ from harness.cones import Exponential, NonNegative, Power, SecondOrder, Semidefi
 from harness.example.cases import example_point, example_problem
 from harness.model import Disjunction, Problem, Split, Term
 from harness.model.tolerances import Tolerances
-from harness.separators.base import Context
+from harness.plugins.interfaces import Context
 from harness.separators.lift_and_project import (
     LiftAndProject,
     LiftAndProjectOptions,
@@ -19,9 +19,9 @@ from harness.separators.lift_and_project import (
     separate_point,
 )
 from harness.separators.lift_and_project.lifting import least_upper_bounds
-from harness.solvers.relaxation import solve_relaxation
+from harness.solvers.continuous.relaxation import solve_relaxation
 from tests.problems import assert_keeps, feasible_points, random_problem
-from tests.sampling import EVERYTHING, every
+from tests.sampling import EVERYTHING, some_seeds
 
 NORMALIZATIONS = [
     ("standard", {}),
@@ -46,7 +46,7 @@ def disjunctions(point):
 @pytest.mark.parametrize(("name", "options"), NORMALIZATIONS)
 def test_the_cgcp_and_the_mcp_have_the_same_optimum(name, options):
     violated = 0
-    for problem in map(random_problem, every(3, range(3), NORMALIZATIONS.index((name, options)))):
+    for problem in map(random_problem, some_seeds(3, 3, NORMALIZATIONS.index((name, options)))):
         point, solutions = solve_relaxation(problem).x, feasible_points(problem)
         # A centre among the solutions keeps the polar CGCP bounded.
         chosen = {**options, "centre": tuple(solutions.mean(axis=0))}

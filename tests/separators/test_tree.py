@@ -86,7 +86,6 @@ def test_the_cgcp_takes_a_tree():
 
 
 @pytest.mark.parametrize("seed", range(10))
-@pytest.mark.sampled(3)
 def test_a_whole_tree_gives_the_enumerated_optimum_and_removes_no_point(seed):
     problem = random_problem(seed)
     points = feasible_points(problem)

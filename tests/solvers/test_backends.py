@@ -14,15 +14,15 @@ from harness.cones import (
     Zero,
 )
 from harness.model import Cut, Disjunction, Problem
-from harness.separators.base import Context, Separation
+from harness.plugins.interfaces import Context, Separation
 from harness.separators.lift_and_project import LiftAndProjectOptions, membership
 from harness.separators.lift_and_project.cgcp import Cgcp
-from harness.separators.lift_and_project.engines import make_engine
 from harness.separators.lift_and_project.options import make_normalization
-from harness.solvers.base import ConicProgram
+from harness.separators.lift_and_project.solving import cgcp_solves
 from harness.solvers.clarabel import Clarabel
+from harness.solvers.conic import ConicProgram
+from harness.solvers.continuous.relaxation import solve_relaxation
 from harness.solvers.mosek import Mosek, build_task
-from harness.solvers.relaxation import solve_relaxation
 
 
 def problem_in(cone, seed=0, n=3):
@@ -92,7 +92,7 @@ def solve_all(problem, point, name, solver):
     variables = np.flatnonzero(problem.integer & (abs(point - np.rint(point)) > 1e-3))
     work, engine = (
         Separation(),
-        make_engine(problem, normalization(problem, name), Context(cgcp_solver=solver)),
+        cgcp_solves(problem, normalization(problem, name), Context(cgcp_solver=solver)),
     )
     return engine.solve(point, [Disjunction.on_variables([j], point) for j in variables], work), work
 

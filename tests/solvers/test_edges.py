@@ -11,12 +11,13 @@ import pytest
 
 from harness.campaign.worker import Worker
 from harness.cones import ConeProduct
+from harness.engine.root.run import run_root
+from harness.engine.settings import RunSettings
 from harness.errors import SolverError
+from harness.formats.cbf import write_cbf
 from harness.instances.generators import generate
-from harness.model.cbf import write_cbf
-from harness.root.run import run_root
-from harness.root.settings import RunSettings
-from harness.solvers import gurobi
+from harness.solvers.gurobi.cgcp import Gurobi
+from harness.solvers.gurobi.licence import licence
 from tests.problems import knapsack
 
 #: Says when CPLEX starts a mixed-integer solve, and then runs the command line.
@@ -83,27 +84,27 @@ def seats(monkeypatch):
             open_.clear()
             super().dispose()
 
-    gurobi.Gurobi.release()
-    gurobi._licence.cache_clear()
+    Gurobi.release()
+    licence.cache_clear()
     monkeypatch.setattr(gurobipy, "Env", OneSeat)
     yield open_
-    gurobi._licence.cache_clear()
+    licence.cache_clear()
 
 
 def test_no_gurobi_seat_is_kept_after_planning_or_a_run(seats):
-    assert gurobi.Gurobi.refusal(ConeProduct(), 1) is None and not seats
+    assert Gurobi.refusal(ConeProduct(), 1) is None and not seats
     record = run_root(knapsack(), "strong", RunSettings(master=("highs",), cgcp_solver=("gurobi",))).record
     assert record.status.finished and record.summary()["cgcp_solves"] > 0 and not seats
 
 
 def test_gurobis_own_message_is_passed_on(seats):
     settings = RunSettings(master=("highs",), cgcp_solver=("gurobi",))
-    assert gurobi.Gurobi.refusal(ConeProduct(), 1) is None
+    assert Gurobi.refusal(ConeProduct(), 1) is None
     seats.append(True)
     record = run_root(knapsack(), "standard", settings).record
     assert record.status == "error" and "all seats are in use" in record.message
-    gurobi._licence.cache_clear()
-    assert "all seats are in use" in gurobi.Gurobi.refusal(ConeProduct(), 1)
+    licence.cache_clear()
+    assert "all seats are in use" in Gurobi.refusal(ConeProduct(), 1)
 
 
 def test_no_mosek_environment_is_kept_after_planning():
@@ -117,14 +118,17 @@ def test_no_mosek_environment_is_kept_after_planning():
 
 def test_cplexs_own_message_is_passed_on():
     pytest.importorskip("cplex")
-    from harness.solvers import cplex_model
-    from harness.solvers.exact import cplex
-    from harness.solvers.exact.result import Request
+    from harness.solvers.branch_and_cut import SolverSettings
+    from harness.solvers.cplex.branch_and_cut import CplexBranchAndCut
+    from harness.solvers.cplex.model import is_size_limited
 
-    if not cplex_model.is_size_limited():
+    if not is_size_limited():
         pytest.skip("CPLEX has a full licence here")
-    with pytest.raises(SolverError, match="1016"):
-        cplex.CplexExact.solve(generate("flay", 30), Request(60))
+    with (
+        pytest.raises(SolverError, match="1016"),
+        CplexBranchAndCut(generate("flay", 30), SolverSettings()) as cplex,
+    ):
+        cplex.solve(60)
 
 
 def test_the_highs_master_runs_between_solves_on_two_threads():

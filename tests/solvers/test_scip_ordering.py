@@ -6,7 +6,7 @@ import sys
 SCRIPT = """
 import numpy as np
 from pyscipopt import SCIP_PARAMSETTING, quicksum
-from harness.solvers.scip_model import new_model
+from harness.solvers.scip.model import new_model
 
 model, random = new_model(), np.random.default_rng(1)
 sites = [model.addVar(vtype="B", obj=random.uniform(1, 100)) for _ in range(20)]

@@ -24,9 +24,8 @@ from harness.formats.evaluation import Evaluation, evaluate
 from harness.formats.expressions import is_affine
 from harness.model import Problem
 from harness.model.bounds import Box
+from harness.model.tolerances import Tolerances
 
-#: Two values agree within this share of their terms. A singular matrix is factored to about 1e-9.
-_AGREEMENT = 1e-7
 #: The rounding in a sum, as a share of its terms before they cancel.
 _ROUNDING = 1e-12
 #: The excess is taken to be wrong by the first share of its terms, and is of no use beyond the second.
@@ -183,14 +182,14 @@ class _AddedRows:
         terms = abs(tangents) @ abs(z) + abs(multipliers @ problem.h) + abs(on_excess) * sizes[owners]
         starts = problem.cones.block_start
         gross = row_maxima(starts, abs(problem.G) @ abs(z) + abs(problem.h), len(starts))[starts]
-        room = _AGREEMENT * terms + abs(multipliers) @ (_ROUNDING * gross + noise)
+        room = Tolerances.CONVERSION * terms + abs(multipliers) @ (_ROUNDING * gross + noise)
 
         violated = (residuals < -room) & ~self._is_final
         # The tangent cannot tell a second-order cone from its mirror image.
-        must_hold = ~self._is_final | (excess[owners] < -_AGREEMENT * sizes[owners])
+        must_hold = ~self._is_final | (excess[owners] < -Tolerances.CONVERSION * sizes[owners])
         heads = self._heads
         larger_head = slacks[heads] + np.where(must_hold, 0.0, abs(np.append(slacks, 0.0)[heads + 1]))
-        mirrored = ~problem.cones.linear_rows[heads] & (larger_head < -_AGREEMENT * gross[heads])
+        mirrored = ~problem.cones.linear_rows[heads] & (larger_head < -Tolerances.CONVERSION * gross[heads])
         # Nor can the product of two linear rows, which is also positive where both are negative.
         mirrored |= self._is_final & problem.cones.linear_rows[heads] & must_hold & (residuals < -room)
         # Where rows rule the mirror image out, they say nothing of other points.
@@ -201,8 +200,8 @@ class _AddedRows:
         wrong |= self._any(self._variable_owners, self._free_variables(tangents, is_tight))
         wrong |= self._has_excess & ~self._any(owners, is_tight & (on_excess >= 0) & self._holds_excess())
         value, size = problem.c @ z + problem.c0, abs(problem.c) @ abs(z) + abs(problem.c0)
-        wrong |= self._is_objective & (abs(value - excess) > _AGREEMENT * (size + sizes))
-        return _Sample(in_domain, wrong & in_domain, -excess, _AGREEMENT * sizes, residuals, room)
+        wrong |= self._is_objective & (abs(value - excess) > Tolerances.CONVERSION * (size + sizes))
+        return _Sample(in_domain, wrong & in_domain, -excess, Tolerances.CONVERSION * sizes, residuals, room)
 
     def _outside_assumed_rows(self, x: Floats) -> list[int]:
         """The sides whose cone was told from its mirror image by linear rows that the point breaks."""

@@ -16,16 +16,16 @@ from scipy import sparse
 from harness.formats.budget import spend
 from harness.formats.conic.affine import Affine
 from harness.formats.expressions import NotConicError
+from harness.model.tolerances import Tolerances
 
 #: For the terms that they came from, smaller pivots are the rounding in the data of a singular matrix.
-_POSITIVE_NOISE, _NEGATIVE_NOISE = 1e-12, 1e-9
+_POSITIVE_NOISE = 1e-12
 #: Small pivots wait, since they would magnify that rounding.
 _STAGES = (1e-1, 1e-3, 1e-6, 1e-9, _POSITIVE_NOISE)
+#: An entry under this share of its terms is what rounding left of a zero.
 _CANCELLED = 1e-14
 #: A larger block is tried with compiled code first: sparse, or if singular and this full, dense.
 _SMALL, _DENSE_SHARE = 30, 0.05
-#: The most by which the products may differ from an entry, as a share of the diagonal's terms.
-_AGREEMENT = 1e-8
 
 Symmetric = dict[int, dict[int, float]]
 
@@ -93,7 +93,7 @@ def _check(terms: dict[tuple[int, int], float], blocks: list[list[Product]]) -> 
             factor = count * weight * sum([value * vector[j] for j, value in other.items()])
             for j, value in one.items():
                 errors[j] -= factor * value
-    tolerance = _AGREEMENT * max(2, *map(len, blocks))
+    tolerance = Tolerances.FACTORIZATION * max(2, *map(len, blocks))
     if not all(abs(error) <= tolerance * math.sqrt(sizes[j]) for j, error in errors.items()):
         raise FactorizationError
 
@@ -134,7 +134,7 @@ def _definite(block: Symmetric) -> list[Product] | None:
     unit = matrix.toarray() / np.outer(scales, scales)
     upper, order, rank, _ = lapack.dpstrf(unit, tol=_POSITIVE_NOISE)
     upper, order = np.triu(upper[:rank]), order - 1
-    if abs(upper.T @ upper - unit[np.ix_(order, order)]).max() > _NEGATIVE_NOISE:
+    if abs(upper.T @ upper - unit[np.ix_(order, order)]).max() > Tolerances.CONVEXITY:
         return None
     upper *= scales[order] * (abs(upper) > _CANCELLED)
     return _squares(
@@ -190,11 +190,11 @@ class _Elimination:
 
     def _negative_product(self) -> Product | None:
         rows, sizes = self._rows, self._sizes
-        if rows and self._share(i := min(rows, key=self._share)) < -_NEGATIVE_NOISE:
+        if rows and self._share(i := min(rows, key=self._share)) < -Tolerances.CONVEXITY:
             return self._square(i)
         for i, row in rows.items():
             for j, value in row.items():
-                if i < j and abs(value) > _NEGATIVE_NOISE * math.sqrt(sizes[i] * sizes[j]):
+                if i < j and abs(value) > Tolerances.CONVEXITY * math.sqrt(sizes[i] * sizes[j]):
                     return self._pair(i, j)
         return None
 

@@ -15,6 +15,7 @@ from harness.formats.conic.affine import ONE, Affine
 
 #: Beside |z|, the equation has this weight, and must then hold to within `_RESIDUAL` of the cone's forms.
 _WEIGHT = 1e7
+#: That is the error of a least-squares solve, with room to spare.
 _RESIDUAL = 1e-11
 #: |z| stays this far under 1, since at 1 the mirror image keeps a whole ray.
 _MARGIN = 1e-4

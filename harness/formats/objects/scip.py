@@ -7,12 +7,12 @@ from typing import Any
 
 from harness.errors import InputError
 from harness.formats.algebraic import INFINITY, AlgebraicModel, row_label
+from harness.formats.cbf import Limits
 from harness.formats.constraints import OrderedSet
 from harness.formats.expressions import Expression, NotConicError, add_to, quadratic, variable
 from harness.formats.objects.counts import require_all_read
 from harness.formats.objects.scip_listing import NEGATED, Listing
 from harness.formats.readers.draft import Draft
-from harness.model.cbf import Limits
 
 #: The plugins that decide which points are feasible, by the first word of their parameters' names.
 _DECISIVE_PLUGINS = {

@@ -11,10 +11,10 @@ import numpy as np
 
 from harness.arrays import Floats, Indices
 from harness.formats.algebraic import OBJECTIVE, AlgebraicModel, FormatWarning
+from harness.formats.cbf import Limits
 from harness.formats.constraints import Indicator, OrderedSet
 from harness.formats.expressions import Expression
 from harness.formats.readers.words import quoted, require_within
-from harness.model.cbf import Limits
 
 #: HiGHS and SCIP read a coefficient up to this size as 0.
 TINY = 1e-9

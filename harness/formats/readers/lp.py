@@ -7,6 +7,7 @@ from functools import partial
 
 from harness.errors import InputError
 from harness.formats.algebraic import INFINITY, OBJECTIVE, AlgebraicModel
+from harness.formats.cbf import Limits
 from harness.formats.constraints import Indicator, OrderedSet
 from harness.formats.expressions import quadratic
 from harness.formats.readers import lp_syntax as syntax
@@ -21,7 +22,6 @@ from harness.formats.readers.draft import (
 )
 from harness.formats.readers.lp_syntax import Cursor, relation, signed, value_of
 from harness.formats.readers.words import LineError, coefficient, floats, line_at, quoted
-from harness.model.cbf import Limits
 
 _TYPE_SECTIONS = ("generals", "integers", "binaries", "semis")
 _MIRRORED = {"<": ">", ">": "<", "=": "="}

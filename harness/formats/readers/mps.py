@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 
 from harness.errors import InputError
 from harness.formats.algebraic import INFINITY, OBJECTIVE, AlgebraicModel
+from harness.formats.cbf import Limits
 from harness.formats.constraints import Indicator, OrderedSet
 from harness.formats.expressions import NotConicError, quadratic
 from harness.formats.readers.draft import (
@@ -28,7 +29,6 @@ from harness.formats.readers.mps_sections import (
     split_sections,
 )
 from harness.formats.readers.words import LineError, coefficient, line_at, quoted, real
-from harness.model.cbf import Limits
 
 #: The number of a row that is no part of the model: a later free row, or a user cut.
 _LEFT_OUT = -2

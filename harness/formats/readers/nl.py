@@ -11,13 +11,13 @@ import numpy as np
 
 from harness.errors import InputError
 from harness.formats.algebraic import INFINITY, OBJECTIVE, AlgebraicModel, FormatWarning, row_label
+from harness.formats.cbf import Limits
 from harness.formats.constraints import OrderedSet
 from harness.formats.expressions import Expression, NotConicError, constant_value, scaled, variable
 from harness.formats.operations import ARITY, Node, Sum, added_up, constant, no_cone_for, operation
 from harness.formats.readers.draft import Draft
 from harness.formats.readers.nl_records import HEADER_LINES, BinaryRecords, Records, TextRecords
 from harness.formats.readers.words import LineError, count, index_within, line_at, require_within, truncated
-from harness.model.cbf import Limits
 
 START = re.compile(r"\s*+([gb])[ \t\d.eE+-]*+(?>#.*)?\r?\n[ \t]*+\d++[ \t]++\d++[ \t]++\d")
 _OPERATORS = {

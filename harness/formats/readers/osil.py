@@ -13,6 +13,7 @@ import numpy as np
 from harness.errors import InputError
 from harness.formats.algebraic import INFINITY, OBJECTIVE, AlgebraicModel, row_label
 from harness.formats.budget import VARIABLE_COST, spend
+from harness.formats.cbf import Limits
 from harness.formats.constraints import OrderedSet
 from harness.formats.expressions import NotConicError, add_to, quadratic, scaled, variable
 from harness.formats.operations import ARITY, Node, added_up, constant, no_cone_for, operation
@@ -28,7 +29,6 @@ from harness.formats.readers.words import (
     require_within,
     whole,
 )
-from harness.model.cbf import Limits
 from harness.text import UNDECODED
 
 #: The arrays of the matrix, each with what reads its numbers.

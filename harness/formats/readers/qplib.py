@@ -12,6 +12,7 @@ from harness.arrays import Floats, Indices
 from harness.errors import InputError
 from harness.formats.algebraic import OBJECTIVE, AlgebraicModel
 from harness.formats.budget import VARIABLE_COST, spend
+from harness.formats.cbf import Limits
 from harness.formats.expressions import quadratic
 from harness.formats.readers.draft import Draft
 from harness.formats.readers.words import (
@@ -25,7 +26,6 @@ from harness.formats.readers.words import (
     require_within,
     table,
 )
-from harness.model.cbf import Limits
 from harness.text import UNDECODED
 
 START = re.compile(

@@ -9,7 +9,7 @@ import numpy as np
 from harness.arrays import Floats, Indices
 from harness.errors import InputError
 from harness.formats.algebraic import INFINITY
-from harness.model.cbf import Limits
+from harness.formats.cbf import Limits
 
 #: The pattern of a number without its sign.
 NUMBER = r"(?>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"

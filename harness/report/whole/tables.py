@@ -16,6 +16,7 @@ from harness.report.verdicts import verdict_table
 from harness.report.whole.samples import Case, Solved, Solves
 from harness.report.wording import counted, listed
 
+#: The customary shift for nodes, which keeps tiny trees from deciding a mean.
 _NODE_SHIFT = 100.0
 #: The slower side's seconds that part easy cases from hard ones, and those at which the brackets begin.
 _HARD, _BRACKETS = 10.0, (0, 1, 10, 100, 1000)

@@ -16,6 +16,7 @@ from harness.separators.classical.rounding import Identity
 
 #: A slack, or a distance from a bound, that counts as none; and a coefficient that has cancelled.
 _TIGHT, _CANCELLED = 1e-6, 1e-12
+#: Each divisor costs a rounding of the row, so only the largest are tried.
 _MOST_DIVISORS = 8
 
 

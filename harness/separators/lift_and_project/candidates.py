@@ -8,7 +8,7 @@ from harness.arrays import Floats, Indices, stack_rows
 from harness.cones import NonNegative, SecondOrder
 from harness.errors import InputError
 from harness.model import Disjunction, Problem, Split, Term
-from harness.separators.base import Context
+from harness.plugins.interfaces import Context
 from harness.separators.lift_and_project.options import LiftAndProjectOptions, TermOption
 
 

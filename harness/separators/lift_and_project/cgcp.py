@@ -20,7 +20,7 @@ from harness.arrays import Floats, Matrix
 from harness.cones import Cone, ConeProduct, Free, NonNegative, Zero
 from harness.model import Problem, Term
 from harness.separators.lift_and_project.normalizations import Limit, Normalization
-from harness.solvers.base import ConicProgram
+from harness.solvers.conic import ConicProgram
 
 
 @dataclass(frozen=True)

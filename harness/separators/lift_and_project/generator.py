@@ -11,21 +11,22 @@ from harness.model import Certificate, Cut, Disjunction, Multipliers, Problem
 from harness.model.bounds import propagated_bounds
 from harness.model.disjunction import combine_terms
 from harness.model.idle import idle_rows
-from harness.model.scaling import Scaling, natural_scaling
 from harness.model.standard_form import implied_integers, slack_steps
-from harness.separators.base import Context, Separation
-from harness.separators.kstar import deepest_cuts, disaggregate
+from harness.plugins.interfaces import Context, Separation
 from harness.separators.lift_and_project.answers import Answers
-from harness.separators.lift_and_project.engines import make_engine
-from harness.separators.lift_and_project.lifting import LiftingEngine
+from harness.separators.lift_and_project.lifting import LiftedCgcpSolves
 from harness.separators.lift_and_project.normalizations import Normalization, eta_bar
 from harness.separators.lift_and_project.options import LiftAndProjectOptions
 from harness.separators.lift_and_project.safe_cuts import CutMaker
+from harness.separators.lift_and_project.solving import cgcp_solves
 from harness.separators.lift_and_project.strengthening import strengthen
+from harness.solvers.kstar_cuts import deepest_cuts, disaggregate
+from harness.transforms.scaling import Scaling, natural_scaling
 
 #: Disjunctions go in chunks of about this many multipliers a term, which bounds memory and the time
 #: between two looks at the clock.
 _CHUNK_ENTRIES = 2_000_000
+#: A smaller chunk would leave the batch solver's lanes idle.
 _SMALLEST_CHUNK = 32
 #: Each general split of a chunk adds an equation to all of its CGCPs.
 _GENERAL_CHUNK = 16
@@ -65,7 +66,7 @@ class CutGenerator:
             rho=np.concatenate([normalization.rho, row_norms(self._scaled.G)[len(original.h) :]]),
         )
         self._left_out = np.flatnonzero(idle_rows(original) & (not options.idle_rows))
-        self.engine = (LiftingEngine if options.lifting else make_engine)(
+        self.cgcps = (LiftedCgcpSolves if options.lifting else cgcp_solves)(
             _emptied(self._scaled, self._left_out), normalization, context
         )
         # The checker's own magnitudes, so that both agree on what is negligible.
@@ -98,7 +99,7 @@ class CutGenerator:
     def solve(self, point: Floats, disjunctions: Sequence[Disjunction], work: Separation) -> Answers:
         """The CGCPs' checked answers, with their multipliers on the scaled rows."""
         scaled = [self._units.scaled_disjunction(disjunction) for disjunction in disjunctions]
-        answers = self.engine.solve(self._units.scaled_point(point), scaled, work)
+        answers = self.cgcps.solve(self._units.scaled_point(point), scaled, work)
         answers.disjunctions = list(disjunctions)
         answers.weights[:, :, len(self._problem.e) + self._left_out] = 0.0
         return answers

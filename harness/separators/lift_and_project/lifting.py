@@ -14,12 +14,12 @@ from scipy import sparse
 from harness.arrays import Floats, Matrix, canonical
 from harness.cones import Cone, ConeProduct, Free, SecondOrder, Semidefinite
 from harness.model import Disjunction, Problem, Split, Term
-from harness.separators.base import Context, Separation
+from harness.plugins.interfaces import Context, Separation
 from harness.separators.lift_and_project.answers import Answers
-from harness.separators.lift_and_project.engines import make_engine
 from harness.separators.lift_and_project.normalizations import Normalization
-from harness.solvers.base import ConicProgram
+from harness.separators.lift_and_project.solving import cgcp_solves
 from harness.solvers.clarabel import Clarabel
+from harness.solvers.conic import ConicProgram
 
 
 def _positive_part(cone: SecondOrder | Semidefinite, points: Floats) -> Floats:
@@ -126,7 +126,7 @@ class Support:
         return answers
 
 
-class LiftingEngine:
+class LiftedCgcpSolves:
     """An engine that solves on the support of each point and lifts the answers."""
 
     def __init__(self, problem: Problem, normalization: Normalization, context: Context) -> None:
@@ -140,7 +140,7 @@ class LiftingEngine:
             support = Support(self._problem, point, disjunctions, self._context.tolerances.point_zero)
             centre = None if full.centre is None else full.centre[support.columns]
             normalization = replace(full, rho=full.rho[support.cone_rows], centre=centre)
-            engine = make_engine(support.problem, normalization, self._context)
+            engine = cgcp_solves(support.problem, normalization, self._context)
             engine.cutoff = self.cutoff
         reduced = engine.solve(point[support.columns], [support.restrict(d) for d in disjunctions], work)
         with work.building:

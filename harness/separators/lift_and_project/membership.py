@@ -17,12 +17,12 @@ from scipy import sparse
 from harness.arrays import Floats, Matrix
 from harness.cones import Cone, ConeProduct, Free, NonNegative, SecondOrder, Zero
 from harness.model import Disjunction, Problem
-from harness.separators.base import Context
+from harness.plugins.interfaces import Context
 from harness.separators.lift_and_project.normalizations import Norm
 from harness.separators.lift_and_project.options import make_normalization
 from harness.separators.lift_and_project.separator import checked_request
-from harness.solvers.base import ConicProgram
 from harness.solvers.clarabel import Clarabel
+from harness.solvers.conic import ConicProgram
 
 
 @dataclass(frozen=True)

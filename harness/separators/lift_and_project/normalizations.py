@@ -23,6 +23,7 @@ from harness.model import Problem, Term
 
 Name = Literal["alpha", "alpha-full", "polar", "standard", "uniform", "trivial"]
 Norm = Literal["1", "2", "inf"]
+#: That leaves a millionth of the bracket.
 _BISECTIONS = 20
 
 

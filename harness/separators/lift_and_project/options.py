@@ -9,11 +9,11 @@ from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_v
 from harness.arrays import Floats, row_norms
 from harness.errors import InputError
 from harness.model import Problem
-from harness.model.permutation import Permutation
 from harness.options import Options
-from harness.separators.base import ScalableOptions
+from harness.plugins.interfaces import ScalableOptions
 from harness.separators.lift_and_project.normalizations import Name, Norm, Normalization, is_interior
-from harness.solvers.relaxation import analytic_centre
+from harness.solvers.continuous.relaxation import analytic_centre
+from harness.transforms.permutation import Permutation
 
 
 class SplitOption(Options):

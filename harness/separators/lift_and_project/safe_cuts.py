@@ -16,10 +16,10 @@ from harness.arrays import Floats, Mask, Matrix
 from harness.model.alignment import ROUNDING, align
 from harness.model.bounds import Box, propagated_bounds
 from harness.model.disjunction import combine_terms
-from harness.model.implication import EPSILON, NEGLIGIBLE, column_roundoff
-from harness.model.scaling import Scaling
+from harness.model.implication import EPSILON, column_roundoff
 from harness.model.tolerances import Tolerances
 from harness.separators.lift_and_project.answers import Answers
+from harness.transforms.scaling import Scaling
 
 #: Paying at a bound this many times a variable's magnitude would cost a cut its violation.
 _REACH = 2.0**14
@@ -91,7 +91,10 @@ class CutMaker:
         flat = abs(answers.weights).reshape(-1, answers.weights.shape[2])
         sums = (self._open_sizes @ flat.T).T.reshape(term_alphas.shape)
         errors = self._roundoff[self._open] * (2 * sums + abs(term_alphas))
-        negligible = errors * self._natural.sizes[self._open] <= NEGLIGIBLE * cut_sizes[:, None, None]
+        negligible = (
+            errors * self._natural.sizes[self._open]
+            <= Tolerances.NEGLIGIBLE_RESIDUAL * cut_sizes[:, None, None]
+        )
         margins = np.where(negligible, -ROUNDING * np.maximum(sums, abs(term_alphas)), errors)
         return (term_alphas + margins).max(axis=1), (term_alphas - margins).min(axis=1)
 

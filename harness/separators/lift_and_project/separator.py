@@ -11,13 +11,13 @@ from harness.arrays import Floats
 from harness.errors import InputError
 from harness.model import Cut, Disjunction, Problem
 from harness.model.standard_form import implied_integers
-from harness.separators.base import Context, Separation, Separator
+from harness.plugins.interfaces import Context, Separation, Separator
+from harness.plugins.options import plugin_options
 from harness.separators.lift_and_project.candidates import Candidates
 from harness.separators.lift_and_project.generator import CutGenerator
 from harness.separators.lift_and_project.options import LiftAndProjectOptions, make_normalization
-from harness.separators.options import plugin_options
 from harness.separators.relaxation_points import RelaxationPoints
-from harness.solvers.licences import licences_held
+from harness.solvers.registry import licences_held
 
 
 class LiftAndProject(Separator):
@@ -124,7 +124,7 @@ def separate_point(
     normal = make_normalization(units.problem, parsed, columns=units.columns)
     generator = CutGenerator(units, normal, parsed, context)
     # The caller wants the optimum even when it gives no cut, so the batch solver must not stop early.
-    generator.engine.cutoff = context.tolerances.multiplier_zero
+    generator.cgcps.cutoff = context.tolerances.multiplier_zero
     with licences_held():
         answers = generator.solve(x, [disjunction], work)
     value = float(answers.values[0]) if answers.solved[0] else None

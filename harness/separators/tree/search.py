@@ -9,8 +9,9 @@ import numpy as np
 
 from harness.arrays import Floats, Indices
 from harness.model.bounds import Box
-from harness.solvers.nodes import NO_DUALS, Basis, Duals, NodeAnswer, NodeLp
+from harness.solvers.highs.node_lp import NO_DUALS, Basis, Duals, NodeAnswer, NodeLp
 
+#: The integrality tolerance that solvers have by default.
 _FRACTIONAL = 1e-5
 #: Passes of further rows at the root or at an integer point, and at any other node.
 _MOST_PASSES, _PASSES = 30, 3
@@ -85,7 +86,7 @@ class Gains:
         return float(self._sums.sum() / max(self._counts.sum(), 1.0))
 
 
-class Search:
+class BestBoundSearch:
     """Grows one tree over the LP."""
 
     def __init__(self, lp: NodeLp, box: Box, integers: Indices, gains: Gains) -> None:

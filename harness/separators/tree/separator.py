@@ -14,15 +14,15 @@ from harness.arrays import Floats
 from harness.model import Cut, Problem
 from harness.model.bounds import Box
 from harness.model.idle import idle_columns, idle_rows
-from harness.model.scaling import Scaling
 from harness.options import Options
-from harness.records import Verdict
-from harness.separators.base import Context, Separation, Separator
+from harness.plugins.interfaces import Context, Separation, Separator
 from harness.separators.lift_and_project.implied import implied_cuts
 from harness.separators.lift_and_project.safe_cuts import payable_bounds
 from harness.separators.tree.certificate import tree_certificate
-from harness.separators.tree.search import Gains, Search
-from harness.solvers.nodes import NodeLp
+from harness.separators.tree.search import BestBoundSearch, Gains
+from harness.solvers.highs.node_lp import NodeLp
+from harness.transforms.scaling import Scaling
+from harness.verdict import Verdict
 
 #: A tree stays small: its leaves, times the rows and variables of the problem, are at most this.
 _MOST_ENTRIES = 1_000_000
@@ -36,7 +36,7 @@ _TIME_SHARE = 0.75
 _LENGTHS, _MOST_NONZEROS = (6, 12, 25, 50, 100, math.inf), 800
 
 
-class Tree(Separator):
+class BranchingBound(Separator):
     """At most one cut a round. Every tree starts anew, with the cuts so far and more leaves."""
 
     weakens_inexact_cuts = True
@@ -71,7 +71,7 @@ class Tree(Separator):
         cuts = [cut for cut in context.pool.cuts if _is_usable(cut) and not idle[cut.index].any()]
         units = self._units.with_cuts(cuts)
         lp = self._root_lp(units, end)
-        search = Search(lp, self._box, np.flatnonzero(problem.integer), self._gains)
+        search = BestBoundSearch(lp, self._box, np.flatnonzero(problem.integer), self._gains)
         bound = search.grow(self._leaves, lambda: time.perf_counter() >= end)
         if search.is_complete or time.perf_counter() >= end or self._leaves == self._most:
             self._leaves = 0

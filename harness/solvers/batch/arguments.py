@@ -9,8 +9,9 @@ from harness.solvers.batch.structure import Structure
 
 #: The CGCPs that the kernel solves at once, one in each lane of a vector.
 WIDTH = 8
-#: For each cone and term, `Scaling.spectra` holds W's three eigenvalues and then D's.
+#: For each cone and term, `NesterovTodd.spectra` holds W's three eigenvalues and then D's.
 SPECTRUM = 6
+#: How a job ended.
 FAILED, CONVERGED, NO_CUT = 0, 1, 2
 #: Each field takes this many words: a number's bits, or an array's address and its shape.
 FIELD_WORDS = 3

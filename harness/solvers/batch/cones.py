@@ -12,10 +12,11 @@ from harness.solvers.batch.lanes import LaneArray, Lanes, compiled, maximum, shi
 from harness.solvers.batch.mcp import Tile
 from harness.solvers.batch.structure import Structure
 
+#: It only keeps a division from being by zero.
 _TINY = 1e-300
 
 
-class Scaling(NamedTuple):
+class NesterovTodd(NamedTuple):
     """`weight` is D on a linear row, and n in a cone's tail. `inverse` is 1 / (s l) on a linear row."""
 
     weight: LaneArray
@@ -63,7 +64,13 @@ def blocks(shape: Structure) -> int:
 
 @compiled
 def update_scaling(
-    shape: Structure, tile: Tile, mcp: Round, s: LaneArray, dual: LaneArray, delta: Lanes, scaling: Scaling
+    shape: Structure,
+    tile: Tile,
+    mcp: Round,
+    s: LaneArray,
+    dual: LaneArray,
+    delta: Lanes,
+    scaling: NesterovTodd,
 ) -> None:
     """Compute W, with W^2 dual = s, and D."""
     for i in range(2 * tile.first, 2 * tile.linear_stop):
@@ -94,7 +101,7 @@ def update_scaling(
 
 
 @compiled
-def weigh(shape: Structure, tile: Tile, scaling: Scaling, x: LaneArray, out: LaneArray) -> None:
+def weigh(shape: Structure, tile: Tile, scaling: NesterovTodd, x: LaneArray, out: LaneArray) -> None:
     """out = D x. They may be the same array."""
     for i in range(2 * tile.first, 2 * tile.linear_stop):
         out[i] = scaling.weight[i] * x[i]
@@ -121,7 +128,7 @@ def _approach(x: LaneArray, step: LaneArray, first: int, stop: int) -> Lanes:
 def boundary_rates(
     shape: Structure,
     tile: Tile,
-    scaling: Scaling,
+    scaling: NesterovTodd,
     s: LaneArray,
     dual: LaneArray,
     ds: LaneArray,
@@ -143,7 +150,7 @@ def boundary_rates(
 def corrector_target(
     shape: Structure,
     tile: Tile,
-    scaling: Scaling,
+    scaling: NesterovTodd,
     s: LaneArray,
     dual: LaneArray,
     mu: Lanes,

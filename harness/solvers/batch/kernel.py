@@ -10,6 +10,7 @@ from harness.solvers.batch.structure import Structure
 
 # Tolerances. The dual residual is the cut's, and the gap sets the noise that cleaning must remove.
 _PRIMAL, _DUAL, _GAP, _OBJECTIVE = 1e-7, 1e-8, 1e-8, 1e-7
+#: Several times what a CGCP that converges takes. Clarabel gets the others.
 _MAX_ITERATIONS = 80
 #: An iterate within this factor of the tolerances is kept, in case no better one follows ...
 _ACCEPTABLE = 100.0

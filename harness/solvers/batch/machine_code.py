@@ -7,27 +7,27 @@ most runs. Linking an object file needs only llvmlite.
 import ctypes
 import hashlib
 import os
-import threading
 from contextlib import suppress
 from pathlib import Path
 
 import platformdirs
 from llvmlite import binding as llvm
 
-from harness.backends import installed_version
 from harness.errors import SolverError
+from harness.solvers.backend import installed_version
 from harness.solvers.batch.arguments import Arguments, as_words, layout
 from harness.text import replacing
 
 _SOURCE = Path(__file__).parent
 _ENTRY = "cutbench_kernel"
+#: A stored kernel begins with the SHA-256 of the rest.
 _DIGEST_BYTES = 32
 
 
-class _Kernel:
+class LinkedKernel:
     """Compiled for the layout of the first arguments that it meets."""
 
-    def __init__(self, example: Arguments) -> None:
+    def __init__(self, example: Arguments, source_digest: str) -> None:
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
         cpu = os.environ.get("NUMBA_CPU_NAME") or llvm.get_host_cpu_name()
@@ -37,9 +37,10 @@ class _Kernel:
         machine = target.create_target_machine(cpu, features, opt=3, codemodel="jitdefault", jit=True)
 
         self._layout = layout(example)
-        sources = [path.read_bytes() for path in sorted(_SOURCE.glob("*.py"))]
         versions = [installed_version(package) for package in ("numba", "llvmlite")]
-        key = hashlib.sha256(repr((sources, versions, target.triple, cpu, features, self._layout)).encode())
+        key = hashlib.sha256(
+            repr((source_digest, versions, target.triple, cpu, features, self._layout)).encode()
+        )
         paths = [folder / f"kernel-{key.hexdigest()[:20]}.bin" for folder in _folders()]
         if (code := next(filter(None, map(_stored, paths)), None)) is None:
             from harness.solvers.batch.compilation import object_code
@@ -54,7 +55,7 @@ class _Kernel:
         signature = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_void_p] * 3)
         self._function = signature(self._engine.get_function_address(_ENTRY))
 
-    def run(self, arguments: Arguments) -> int:
+    def __call__(self, arguments: Arguments) -> int:
         if layout(arguments) != self._layout:
             raise TypeError("the kernel was compiled for arguments of other types")
         words, result, exception = as_words(arguments), ctypes.c_int64(), ctypes.c_void_p()
@@ -86,19 +87,3 @@ def _store(code: bytes, paths: list[Path]) -> None:
             with replacing(path) as file:
                 file.write(hashlib.sha256(code).digest() + code)
             return
-
-
-_loading = threading.Lock()
-_loaded: list[_Kernel] = []
-
-
-def is_loaded() -> bool:
-    return bool(_loaded)
-
-
-def run_kernel(*arguments: *Arguments) -> int:
-    """Solve the jobs, and return their iterations in all."""
-    with _loading:
-        if not _loaded:
-            _loaded.append(_Kernel(arguments))
-    return _loaded[0].run(arguments)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from harness.arrays import Floats
 from harness.solvers.batch.arguments import SPECTRUM, Round
 from harness.solvers.batch.cones import (
-    Scaling,
+    NesterovTodd,
     blocks,
     boundary_rates,
     corrector_target,
@@ -87,7 +87,7 @@ class Progress(NamedTuple):
 
 
 @compiled
-def carve(shape: Structure, buffer: Floats) -> tuple[State, Scaling, LaneArray]:
+def carve(shape: Structure, buffer: Floats) -> tuple[State, NesterovTodd, LaneArray]:
     """Divide the workspace into the state, the scaling and the splits' data."""
     size, rows = len(shape.sign), 2 * (len(shape.row_start) - 1)
     by_row, rest = 7 * size, 7 * size + 7 * rows
@@ -99,7 +99,7 @@ def carve(shape: Structure, buffer: Floats) -> tuple[State, Scaling, LaneArray]:
         view(buffer, by_row + 3 * rows), view(buffer, by_row + 4 * rows),
         view(buffer, factor), view(buffer, factor + len(shape.column_node) + size),
     )  # fmt: skip
-    scaling = Scaling(
+    scaling = NesterovTodd(
         view(buffer, by_row + 5 * rows), view(buffer, by_row + 6 * rows), view(buffer, rest + 4)
     )
     return state, scaling, view(buffer, rest)
@@ -150,7 +150,7 @@ def measure(
 
 @compiled
 def _direction(
-    shape: Structure, mcp: Round, splits: Splits, state: State, scaling: Scaling, predicts: bool
+    shape: Structure, mcp: Round, splits: Splits, state: State, scaling: NesterovTodd, predicts: bool
 ) -> Reach:
     """Solve for the step with ds + W^2 ddual = target, which is -s if it `predicts` and else is in ddual."""
     s, dual, ddual = state.s, state.dual, state.ddual
@@ -181,7 +181,7 @@ def _direction(
 
 
 @compiled
-def _predictor(shape: Structure, mcp: Round, splits: Splits, state: State, scaling: Scaling) -> Reach:
+def _predictor(shape: Structure, mcp: Round, splits: Splits, state: State, scaling: NesterovTodd) -> Reach:
     """Factorize, and find the step that aims at a gap of zero."""
     start_matrix(shape, _VARIABLE_DAMPING, _EQUATION_DAMPING, state.factor)
     clear(state.dw, len(shape.sign))
@@ -204,7 +204,7 @@ def _predictor(shape: Structure, mcp: Round, splits: Splits, state: State, scali
 
 @compiled
 def _corrector(
-    shape: Structure, mcp: Round, splits: Splits, state: State, scaling: Scaling, mu: Lanes
+    shape: Structure, mcp: Round, splits: Splits, state: State, scaling: NesterovTodd, mu: Lanes
 ) -> Reach:
     clear(state.dw, len(shape.sign))
     for t in range(len(shape.tile_start) - 1):
@@ -220,7 +220,7 @@ def _corrector(
 
 @compiled
 def step(
-    shape: Structure, mcp: Round, splits: Splits, state: State, scaling: Scaling, gap: Lanes
+    shape: Structure, mcp: Round, splits: Splits, state: State, scaling: NesterovTodd, gap: Lanes
 ) -> tuple[Lanes, Lanes]:
     """Move every lane's nodes, from the residuals that `measure` left. Returns the lengths for its rows."""
     reach = _predictor(shape, mcp, splits, state, scaling)

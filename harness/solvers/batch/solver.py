@@ -7,8 +7,8 @@ import numpy as np
 
 from harness.arrays import Floats, Indices, Mask, Matrix, stacked
 from harness.cones import ConeProduct, SecondOrder
-from harness.solvers.batch.arguments import CONVERGED, FAILED, WIDTH, Jobs, Round, Workspace
-from harness.solvers.batch.machine_code import is_loaded, run_kernel
+from harness.solvers.batch.arguments import CONVERGED, FAILED, WIDTH, Arguments, Jobs, Round, Workspace
+from harness.solvers.batch.loading import Loaded, load_kernel
 from harness.solvers.batch.structure import MANY_ROWS, OWN_PAIRS, analyse, with_stand_ins
 from harness.threads import in_threads, shares
 
@@ -64,6 +64,26 @@ class BatchSolver:
         The normalization is sum of rho[h]'l_h + sigma[split, h] v_h <= 1. Without rho it is
         ||(l_1, norm v_1)|| <= 1, where `norm` is that of every split's normal.
         """
+        mcp, jobs = self._jobs(slacks, variables, fractions, rho, sigma, cutoff, norm)
+        count = len(variables)
+        weights = np.zeros((count, 2, self._equations + len(slacks)))
+        result = BatchResult(np.zeros(count, bool), np.zeros(count), weights, np.zeros((count, 2)), 0)
+        # A split's answer does not depend on its neighbours, so nor does it on the number of threads.
+        parts = shares(count, threads, WIDTH)
+        self._rooms += [None] * (len(parts) - len(self._rooms))
+        work = partial(self._solve_part, mcp, jobs, result)
+        return result._replace(iterations=sum(in_threads(work, parts, range(len(parts)))))
+
+    def _jobs(
+        self,
+        slacks: Floats,
+        variables: Indices,
+        fractions: Floats,
+        rho: Floats | None,
+        sigma: Floats,
+        cutoff: float,
+        norm: float,
+    ) -> tuple[Round, Jobs]:
         analysis, shape, count = self._analysis, self._analysis.structure, len(variables)
         scale = np.concatenate([np.ones(OWN_PAIRS), analysis.pair_scales])
 
@@ -88,19 +108,13 @@ class BatchSolver:
             np.zeros((count, len(shape.sign))),
             np.zeros((count, 2 * len(scale))),
         )
-        weights = np.zeros((count, 2, self._equations + len(slacks)))
-        result = BatchResult(np.zeros(count, bool), np.zeros(count), weights, np.zeros((count, 2)), 0)
-        # A split's answer does not depend on its neighbours, so nor does it on the number of threads.
-        parts = shares(count, threads, WIDTH)
-        self._rooms += [None] * (len(parts) - len(self._rooms))
-        work = partial(self._solve_part, mcp, jobs, result)
-        return result._replace(iterations=sum(in_threads(work, parts, range(len(parts)))))
+        return mcp, jobs
 
     def _solve_part(self, mcp: Round, every: Jobs, result: BatchResult, part: slice, thread: int) -> int:
         """Fill in the result for some of the splits, and return their iterations."""
         analysis, equations, jobs = self._analysis, self._equations, every.share(part)
         room = self._rooms[thread] = self._rooms[thread] or Workspace.for_shape(analysis.structure)
-        iterations = run_kernel(analysis.structure, mcp, jobs, room)
+        iterations = compile_kernel().run((analysis.structure, mcp, jobs, room))
         result.converged[part], result.values[part] = jobs.status != FAILED, -jobs.distance
         lengths = jobs.distance if mcp.curvature[0] > 0 else 1.0
         factors = np.divide(1.0, lengths, out=np.zeros(len(jobs.node)), where=jobs.status == CONVERGED)[
@@ -136,8 +150,18 @@ class BatchSolver:
         return s, dual / (2 * (dual[OWN_PAIRS:] @ shift + 2 / eta)), eta
 
 
-def compile_kernel() -> None:
-    """Compile the kernel, or load it from disk, by solving one tiny CGCP."""
-    if not is_loaded():
-        solver = BatchSolver(Matrix((0, 2)), Matrix(np.eye(2)), ConeProduct([SecondOrder(2)]))
-        solver.solve(np.array([1.0, 0.5]), np.array([1]), np.array([0.5]), None, np.zeros((1, 2)), 0.0)
+def compile_kernel() -> Loaded:
+    """Compile the kernel, or load it from disk, unless this process has it already."""
+    return load_kernel(_example)
+
+
+def _example() -> tuple[Arguments, float]:
+    """The split of y at (t, y) = (0.25, 0.5) in the cone t >= |y|, under the uniform normalization."""
+    cones = ConeProduct([SecondOrder(2)])
+    solver, rho = BatchSolver(Matrix((0, 2)), Matrix(np.eye(2)), cones), np.array([[1.0, 0.0], [1.0, 0.0]])
+    mcp, jobs = solver._jobs(
+        np.array([0.25, 0.5]), np.array([1]), np.array([0.5]), rho, np.zeros((1, 2)), 0.0, 1.0
+    )
+    shape = solver._analysis.structure
+    # The two terms' values of t must add up to 0.5, so each is short by 0.125.
+    return (shape, mcp, jobs, Workspace.for_shape(shape)), 0.125

@@ -18,6 +18,7 @@ from harness.cones import ConeProduct
 OWN_PAIRS = 3
 #: A longer row would fill the factor, so an extra variable and equation stand in for it.
 _LONG_ROW = 10
+#: Equilibration gains little after its first few passes.
 _SCALING_PASSES = 4
 #: Passes over the rows go tile by tile, so that a tile's vectors stay in cache from one pass to the next.
 _TILE_PAIRS = 32

@@ -1,7 +1,7 @@
 """The Newton system [A'DA + p I, E'; E, -d I], written into the factor's pattern."""
 
 from harness.solvers.batch.arguments import SPECTRUM, WIDTH, Round
-from harness.solvers.batch.cones import Scaling, weigh
+from harness.solvers.batch.cones import NesterovTodd, weigh
 from harness.solvers.batch.lanes import LaneArray, Lanes, compiled, doubles, lane, spread
 from harness.solvers.batch.mcp import Splits, Tile, add_transposed, clear
 from harness.solvers.batch.structure import Structure
@@ -14,7 +14,7 @@ def _add_outer_products(shape: Structure, pair: int, weight: Lanes, K: LaneArray
 
 
 @compiled
-def _add_cone(shape: Structure, scaling: Scaling, cone: int, K: LaneArray, scratch: LaneArray) -> None:
+def _add_cone(shape: Structure, scaling: NesterovTodd, cone: int, K: LaneArray, scratch: LaneArray) -> None:
     """On a cone D is a multiple of I plus two rank-one terms, along G'(1, n) and G'(1, -n)."""
     first, stop = int(shape.cone_start[cone]), int(shape.cone_start[cone + 1])
     spectra, at, support = scaling.spectra, 2 * SPECTRUM * cone + 3, int(shape.support_size[cone])
@@ -51,7 +51,7 @@ def start_matrix(shape: Structure, variable_damping: float, equation_damping: fl
 
 @compiled
 def add_rows(
-    shape: Structure, tile: Tile, splits: Splits, scaling: Scaling, K: LaneArray, scratch: LaneArray
+    shape: Structure, tile: Tile, splits: Splits, scaling: NesterovTodd, K: LaneArray, scratch: LaneArray
 ) -> None:
     """Add the tile's share of A'DA among the y. `scratch` has two vectors a node."""
     weight, diagonal = scaling.weight, len(shape.column_node)
@@ -71,7 +71,7 @@ def add_to_border(
     tile: Tile,
     mcp: Round,
     splits: Splits,
-    scaling: Scaling,
+    scaling: NesterovTodd,
     on_z: LaneArray,
     on_eta: LaneArray,
     scratch: LaneArray,

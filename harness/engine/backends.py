@@ -1,0 +1,101 @@
+"""Choosing the master and the CGCP solver for an instance, before any run."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from harness.engine.settings import Method, RunSettings, SolveSettings
+from harness.errors import UnsupportedError
+from harness.model import Problem
+from harness.plugins.built_in import import_built_ins
+from harness.separators.lift_and_project.cgcp import cgcp_variables
+from harness.solvers.clarabel import Clarabel
+from harness.solvers.registry import Role, backend_class
+from harness.transforms.scaling import natural_scaling
+
+#: Our own outer approximation, which takes any problem and may run inside any solver's callback.
+OWN_MASTER = "highs"
+
+
+class Backends(NamedTuple):
+    """The choice, and why each back end listed before it was passed over."""
+
+    master: str
+    cgcp_solver: str | None
+    notes: list[str]
+
+
+def _first_able(
+    role: Role, names: Sequence[str], refusal: Callable[[Any], str | None], notes: list[str]
+) -> str:
+    reasons: list[str] = []
+    for name in names:
+        if (reason := refusal(backend_class(role, name))) is None:
+            notes += reasons
+            return name
+        reasons.append(f"{name}: {reason}")
+    raise UnsupportedError(f"no {role} can run this instance ({'; '.join(reasons)})")
+
+
+def choose_backends(problem: Problem, settings: RunSettings, rival: str | None = None) -> Backends:
+    """The first master and CGCP solver in the settings that are installed, licensed and fit.
+
+    A `rival`, a solver with its own cuts, needs nothing else. All other methods share the instance's choice.
+    """
+    if rival:
+        if reason := backend_class("baseline", rival).refusal(problem):
+            raise UnsupportedError(f"{rival}: {reason}")
+        return Backends(rival, None, [])
+    notes: list[str] = []
+    size = cgcp_variables(problem)
+    master = _first_able("master", settings.master, lambda master: master.refusal(problem), notes)
+    solver = _first_able(
+        "CGCP solver", settings.cgcp_solver, lambda cgcp: cgcp.refusal(problem.cones, size), notes
+    )
+    return Backends(master, solver, notes)
+
+
+def solve_backends(problem: Problem, settings: SolveSettings) -> Backends:
+    """For a whole solve: the solver, in the place of a master, and the first CGCP solver that fits."""
+    if reason := solver_refusal(settings.solver, problem):
+        raise UnsupportedError(f"{settings.solver}: {reason}")
+    chosen = choose_backends(problem, settings.model_copy(update={"master": (OWN_MASTER,)}))
+    return chosen._replace(master=settings.solver)
+
+
+def solver_refusal(solver: str, problem: Problem) -> str | None:
+    """Why the solver's branch and cut cannot take the problem once that is scaled, or None."""
+    reason: str | None = backend_class("branch and cut", solver).refusal(
+        natural_scaling(problem).near_problem
+    )
+    return reason
+
+
+def master_class(method: Method, name: str) -> Any:
+    """The class behind a run's `master`."""
+    return backend_class("baseline" if method.baseline else "master", name)
+
+
+def warm_up(method: Method, master: str, cgcp_solver: str | None) -> None:
+    """Pay the back ends' set-up costs, so that no run is timed for them."""
+    import_built_ins()
+    for backend in (
+        Clarabel,
+        master_class(method, master),
+        backend_class("CGCP solver", cgcp_solver or "clarabel"),
+    ):
+        backend.warm_up()
+
+
+def once_warm(backends: Backends) -> Backends:
+    """The choice with a note on the CGCP solver's set-up, if needed. Clarabel replaces one that failed."""
+    name = backends.cgcp_solver
+    if name is None or (problem := backend_class("CGCP solver", name).set_up_problem()) is None:
+        return backends
+    notes = [*backends.notes, f"{name}: {problem.message}"]
+    return Backends(backends.master, name if problem.is_usable else "clarabel", notes)
+
+
+def warm_up_solve(method: Method, solver: str, cgcp_solver: str | None) -> None:
+    """As `warm_up`, for a whole solve."""
+    backend_class("branch and cut", solver).warm_up()
+    warm_up(method, OWN_MASTER, cgcp_solver if method.separators else None)

@@ -1,0 +1,81 @@
+"""The built-in methods."""
+
+from typing import Any, get_args
+
+from harness.engine.policy import Policy
+from harness.engine.settings import Method
+from harness.errors import InputError, suggest
+from harness.plugins.interfaces import Separator
+from harness.plugins.loading import load_plugin, plugin_names
+from harness.plugins.pacing import Wait
+from harness.plugins.sources import plugin_file
+from harness.plugins.spec import PluginSpec
+from harness.separators.lift_and_project.normalizations import Name
+from harness.solvers.registry import REGISTRY
+
+
+def _lift_and_project(wait: Wait | None = None, **options: Any) -> PluginSpec:
+    return PluginSpec(use="lift-and-project", options=options, wait=wait)
+
+
+_HIGHER_RANK: dict[str, Any] = {
+    "normalization": "uniform",
+    "scale": True,
+    "max_rank": 1000,
+    "max_ratio": 1e7,
+    "skip_after": 500,
+    "idle_rows": False,
+}
+#: From cheap to dear. docs/strong.md has what each part is worth.
+_STRONG = Method(
+    name="strong",
+    separators=(
+        PluginSpec(use="perspective", options={"scale": True}),
+        PluginSpec(use="big-m"),
+        _lift_and_project(point="relaxation", feedback_cuts=30, **_HIGHER_RANK),
+        _lift_and_project(Wait(rounds=2, share=0.05), feedback_cuts=40, **_HIGHER_RANK),
+        PluginSpec(use="mir", options={"max_rows": 200, "idle_cuts": False}, wait=Wait(rounds=10, share=0.2)),
+        PluginSpec(use="tree", wait=Wait(rounds=10, share=0.02)),
+    ),
+    selector=PluginSpec(
+        use="quality",
+        options={"scale": True, "max_parallelism": 0.999, "stall_rounds": 13, "stall_share": 5e-3},
+    ),
+    tolerances={"refinement": 1e-3},
+    policy=Policy(perspective=True, after=2.0, after_nodes=500, root="own", min_gain=0.7, without=("tree",)),
+)
+
+BUILTIN_METHODS: dict[str, Method] = {
+    **{name: Method(name=name, baseline=True, solver=name) for name in REGISTRY["baseline"]},
+    **{
+        name: Method(name=name, separators=(_lift_and_project(normalization=name),))
+        for name in get_args(Name)
+    },
+    "strong": _STRONG,
+    "none": Method(name="none"),
+    **{name: Method(name=name, separators=(PluginSpec(use=name),)) for name in ("gmi", "mir", "conic-mir")},
+}
+
+
+def resolve_method(name: str) -> Method:
+    """A built-in method, or the method that runs one separator plugin with its default options."""
+    if name in BUILTIN_METHODS:
+        return BUILTIN_METHODS[name]
+    plugins = plugin_names(Separator)
+    if name not in plugins and ":" not in name and plugin_file(name) is None:
+        choices = suggest(name, [*BUILTIN_METHODS, *plugins])
+        raise InputError(f"unknown method {name!r}; {choices} (or give path/to/file.py:Class)")
+    plugin = load_plugin(name, Separator)  # type: ignore[type-abstract]
+    return Method(name=name if name in plugins else plugin.__name__, separators=(PluginSpec(use=name),))
+
+
+def under_its_policy(method: Method) -> Method:
+    """The method with the separators and the reformulation that it has in a whole solve."""
+    if method.baseline:
+        raise InputError(
+            f"{method.name} is a solver's root alone; a solve without our cuts is the method none"
+        )
+    policy = method.policy
+    separators = tuple(spec for spec in method.separators if spec.use not in policy.without)
+    reformulation = method.reformulation or (PluginSpec(use="perspective") if policy.perspective else None)
+    return method.model_copy(update={"separators": separators, "reformulation": reformulation})

@@ -1,0 +1,40 @@
+"""When and where a method cuts in a whole solve. Every choice rests on what the solve has shown so far."""
+
+from typing import Literal
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt
+
+from harness.options import Options
+from harness.plugins.pacing import Wait
+
+
+class Policy(Options):
+    """By default the separators see the solver's points at the root, from the start."""
+
+    #: Give the solver the perspective of each cone that a binary switches off.
+    perspective: bool = False
+    #: Unless 0, the solver first runs alone for so many seconds, and only then starts again with cuts.
+    after: NonNegativeFloat = 0.0
+    #: That wait also lasts for so many nodes, by which a solver tends to have a good solution.
+    after_nodes: NonNegativeInt = 0
+    #: Whose points the root's rounds separate. Of our `own` loop, only the cuts that carry its bound go on.
+    root: Literal["solver", "own"] = "solver"
+    #: After that wait, it goes on undisturbed unless our root closes this share of the gap that its own left.
+    min_gain: NonNegativeFloat | None = Field(default=None, le=1)
+    #: Separate below the root down to this depth, at each depth that is a multiple of `every` ...
+    max_depth: NonNegativeInt = 0
+    every: PositiveInt = 1
+    #: ... for so many rounds a node.
+    node_rounds: PositiveInt = 1
+    #: Cutting takes at most this share of the time limit, and below the root, of the time so far.
+    time_share: float = Field(default=0.25, gt=0, le=1)
+    #: A longer cut is not given to the solver.
+    max_nonzeros: PositiveInt | None = None
+    #: End the root's rounds once the bound has slowed.
+    stall: Wait | None = None
+    #: The separators of the method that are left out, by name.
+    without: tuple[str, ...] = ()
+
+    @property
+    def waits(self) -> bool:
+        return self.after > 0

@@ -1,0 +1,1 @@
+"""A run at the root: the relaxation, a master with the rounds, and evidence for the bound."""

@@ -1,0 +1,135 @@
+"""The root node of one problem: its relaxation, then a master with the rounds, and evidence for the bound."""
+
+import time
+from collections.abc import Callable
+
+from harness.engine.backends import OWN_MASTER, master_class
+from harness.engine.integer_points import IntegerPoints
+from harness.engine.master_host import MasterHost
+from harness.engine.outcome import Findings
+from harness.engine.recorder import Recorder
+from harness.engine.root.evidence import MULTIPLIERS, find_evidence
+from harness.engine.rounds import Rounds
+from harness.engine.run import Run
+from harness.engine.scaled_master import ScaledMaster
+from harness.model import Cut
+from harness.model.claims import objective_size
+from harness.model.pool import CutPool
+from harness.records import RunRecord, Status
+from harness.records.run import RETRIED
+from harness.solvers.conic import SolveStatus
+from harness.solvers.continuous.relaxation import NO_ANSWER, Relaxation, solve_relaxation
+from harness.solvers.master import Ending
+from harness.timing import Stopwatch
+from harness.transforms.chain import Chain
+from harness.transforms.ranges import scaling_warnings
+
+_WITHOUT_A_BOUND = {
+    SolveStatus.INFEASIBLE: Ending(Status.RELAXATION_INFEASIBLE),
+    SolveStatus.UNBOUNDED: Ending(Status.RELAXATION_UNBOUNDED),
+    SolveStatus.FAILED: Ending(Status.NUMERICAL_FAILURE, NO_ANSWER),
+}
+#: A best known value near zero has the noise of one that is this share of the objective's size.
+_CANCELLED = 0.2
+
+
+class RootNode:
+    """Fills in the run's trace and findings. Its cuts are then in the context's pool."""
+
+    def __init__(
+        self, run: Run, transformations: Chain, on_round: Callable[[RunRecord], None] | None
+    ) -> None:
+        self._run = run
+        self._problem = transformations.problem
+        self._solutions = [transformations.apply(x) for x in run.solutions]
+        self._on_round = on_round
+        self.integer_points = IntegerPoints(transformations)
+        #: The cuts that are tight at the last point.
+        self.active: list[Cut] = []
+
+    def solve(self) -> None:
+        run = self._run
+        record = self._run.record
+        context = self._run.context
+        relaxation = solve_relaxation(self._problem)
+        # What a reformulation gains counts as gap closed.
+        start = solve_relaxation(run.problem) if run.formulation.name else relaxation
+        if ending := _WITHOUT_A_BOUND.get(start.status) or _WITHOUT_A_BOUND.get(relaxation.status):
+            run.findings.ending = ending
+            return
+        record.relaxation_bound = start.bound
+        if start.warning:
+            record.backend_notes = [*record.backend_notes, start.warning]
+        context.relaxation_point = relaxation.x
+        context.deadline = time.perf_counter() + run.settings.time_limit
+        spent = (
+            relaxation.time if master_class(run.method, str(record.master)).uses_relaxation else Stopwatch()
+        )
+
+        outcome = self._attempt(relaxation, spent, careful=False)
+        if outcome.status is Status.NUMERICAL_FAILURE and not context.out_of_time():
+            self._start_again(f"{RETRIED}, since {outcome.message}")
+            outcome = self._attempt(relaxation, spent, careful=True)
+        if outcome.status is Status.MASTER_ENDED and context.round == 0 and not run.method.baseline:
+            # Such a master never shows a fractional point, although the root may have a gap.
+            self._start_again(f"ended the root before the first round ({outcome.message})")
+            record.master = OWN_MASTER
+            spent.add(relaxation.time)
+            self._attempt(relaxation, spent, careful=False)
+
+    def _start_again(self, reason: str) -> None:
+        record = self._run.record
+        record.backend_notes = [*record.backend_notes, f"{record.master}: {reason}"]
+        record.trace = []
+        record.evidence = None
+        self._run.findings = Findings()
+
+    def _attempt(self, relaxation: Relaxation, spent: Stopwatch, careful: bool) -> Ending:
+        """One run of the master. The time `spent` before counts in its first round, and its own is added."""
+        problem = self._problem
+        run = self._run
+        method = run.method
+        record = run.record
+        context = run.context
+        findings = run.findings
+        assert relaxation.scaling is not None and relaxation.x is not None and relaxation.bound is not None
+        scaling = relaxation.scaling.refitted(relaxation.x) if careful else relaxation.scaling
+        # The paper's protocol has the master on the file's own numbers, so they stay if they are harmless.
+        units = scaling if careful or method.scaled or scaling_warnings(problem) else scaling.as_given
+        context.scaling = scaling
+        context.pool = CutPool(units.columns)
+        context.bounds = []
+        context.round = 0
+        recorder = Recorder(problem, record, findings, self._noise(relaxation), self._on_round)
+        recorder.charge_setup(spent)
+        if not problem.integer.any():
+            recorder.close_round(problem.sign * relaxation.bound)
+            record.evidence = MULTIPLIERS
+            findings.ending = Ending(Status.NO_INTEGERS)
+            return findings.outcome()
+
+        with spent:
+            with recorder.outside_master():
+                rounds = (
+                    None if method.baseline else Rounds(problem, method, context, recorder, self._solutions)
+                )
+            master = ScaledMaster(
+                master_class(method, str(record.master)), units, relaxation, context, careful
+            )
+            host = MasterHost(master, context, recorder, self.integer_points, run.settings.rounds)
+            findings.ending = host.run(rounds)
+        last = findings.ending.point
+        self.active = context.pool.tight(last.x) if last else []
+        if findings.outcome().status is not Status.NUMERICAL_FAILURE and not findings.faults:
+            disjunctive = [cut for cut in self.active if cut.rank]
+            cut_sets = None if method.baseline else (disjunctive, context.pool.cuts)
+            find_evidence(record, findings, scaling, relaxation, last.x if last else relaxation.x, cut_sets)
+        return findings.outcome()
+
+    def _noise(self, relaxation: Relaxation) -> float:
+        """By how much the best known value may be off."""
+        assert relaxation.feasible_x is not None
+        near_zero = _CANCELLED * objective_size(self._problem, relaxation.feasible_x)
+        return self._run.context.tolerances.objective * max(
+            abs(self._run.record.best_known or 0.0), near_zero
+        )

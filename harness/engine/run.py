@@ -1,0 +1,151 @@
+"""What a run at the root and a whole solve share: their start, their transformations, and their audit."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+from pydantic import ValidationError
+
+from harness.arrays import Floats
+from harness.audit.judge import Fault
+from harness.audit.reformulation import audit_reformulation
+from harness.audit.tally import audit_run
+from harness.engine.backends import Backends
+from harness.engine.formulation import Formulation, formulate
+from harness.engine.outcome import Findings, conclude
+from harness.engine.settings import Method, RunSettings
+from harness.errors import InputError, PluginError, SolverError, UnsupportedError
+from harness.model import Cut, Problem
+from harness.model.claims import as_incumbent
+from harness.model.standard_form import standard_size
+from harness.model.tolerances import CHECKS, Tolerances
+from harness.plugins.interfaces import Context
+from harness.records import RunRecord, Status
+from harness.solvers.continuous.repair import as_solution
+from harness.transforms.chain import Chain
+from harness.transforms.permutation import Permutation
+from harness.verdict import Verdict
+
+
+class Run:
+    """One method on one problem. `solutions` are known to be feasible, and no cut may remove them."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        method: Method,
+        settings: RunSettings,
+        best_known: float | None = None,
+        solutions: Sequence[Floats] = (),
+    ) -> None:
+        self.problem = problem = problem.read_only()
+        self.method = method
+        self.settings = settings
+        checked = [as_incumbent(problem, as_solution(problem, np.array(x, dtype=float))) for x in solutions]
+        self.solutions = [solution.x for solution in checked if solution.x is not None]
+        if len(self.solutions) < len(checked):
+            raise InputError(f"a known solution of {problem.name} is not feasible")
+        if best_known is None and checked:
+            best_known = problem.sign * min(solution.value for solution in checked) + 0.0
+        self.context = Context(_tolerances(method, settings), seed=settings.seed, threads=settings.threads)
+        self.findings = Findings()
+        #: Its cuts are reported for this formulation's problem.
+        self.formulation = Formulation(problem)
+        self.record = RunRecord(
+            problem.name,
+            method.name,
+            seed=settings.seed,
+            sense=problem.sense,
+            size=standard_size(problem),
+            round_limit=settings.rounds,
+            time_limit=settings.time_limit,
+            best_known=best_known,
+            counts_cuts=not method.baseline,
+            own_tolerances=_own_tolerances(self.context.tolerances, settings.tolerances),
+        )
+
+    @contextmanager
+    def catching_errors(self) -> Iterator[None]:
+        """A solver or plugin that fails becomes a finding."""
+        try:
+            yield
+        except (UnsupportedError, SolverError, PluginError) as error:
+            self.findings.add_error(error)
+
+    def use(self, backends: Backends) -> None:
+        self.record.master, self.record.cgcp_solver, self.record.backend_notes = backends
+        self.context.cgcp_solver = backends.cgcp_solver or self.context.cgcp_solver
+
+    def transform(self, refusal: Callable[[Problem], str | None]) -> Chain:
+        """The steps to the problem that the rounds see: reformulated by the method, and shuffled by the seed.
+
+        `refusal` says why the master cannot take a problem.
+        """
+        record = self.record
+        self.formulation = formulation = formulate(self.problem, self.method)
+        record.formulation = formulation.name
+        record.keeps_variables = formulation.keeps_variables
+        if formulation.name and (reason := refusal(formulation.problem)):
+            master = record.master
+            record.master = None
+            raise UnsupportedError(f"{master}: {reason}, once reformulated")
+        if not self.settings.seed:
+            return formulation
+        self.context.permutation = Permutation(formulation.problem, self.settings.seed)
+        return formulation.then(self.context.permutation)
+
+    def end_rounds(self) -> list[Cut]:
+        """Undo any shuffle of the refuted cut, and return the run's cuts for the formulation's problem."""
+        shuffle = self.context.permutation
+        if shuffle is None:
+            return self.context.pool.cuts
+        self.findings.faults = [
+            Fault(
+                shuffle.invert_cut(replace(cut, certificate=None)),
+                reason,
+                None if x is None else shuffle.invert(x),
+            )
+            for cut, reason, x in self.findings.faults[:1]
+        ]
+        return [shuffle.invert_cut(cut) for cut in self.context.pool.cuts]
+
+    def audit(self, cuts: Sequence[Cut], active: Sequence[Cut], found: Sequence[Floats]) -> None:
+        """After the timed part: test the reformulation and the cuts, also at the solutions `found`."""
+        record = self.record
+        formulation = self.formulation
+        status = self.findings.outcome().status
+        is_worth_it = (status.finished or status is Status.INVALID) and not self.findings.interrupted
+        seconds = self.settings.audit_time_limit if is_worth_it else 0.0
+        witnesses: list[Floats] = []
+        if not formulation.is_built_in:
+            record.formulation_verdict = Verdict.UNCONFIRMED
+        if not self.findings.wrong_reformulation:
+            with self.catching_errors():
+                witnesses = [formulation.apply(x) for x in found]
+                audit_reformulation(
+                    self.problem, formulation.problem, formulation.apply, record, status, seconds
+                )
+        numbers = [cut.number for cut in active]
+        self.findings.faults += audit_run(formulation.problem, record, cuts, numbers, seconds, witnesses)
+
+    def conclude(self) -> None:
+        conclude(self.record, self.findings, self.formulation.problem)
+
+
+def _tolerances(method: Method, settings: RunSettings) -> Tolerances:
+    try:
+        return Tolerances.model_validate(settings.tolerances.model_dump() | method.tolerances)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(f"method {method.name}: tolerance {first['loc'][0]!r}: {first['msg']}") from None
+
+
+def _own_tolerances(used: Tolerances, shared: Tolerances) -> dict[str, float]:
+    """Those that differ from the other methods', and any check that is looser than by default."""
+    default = Tolerances()
+    return {
+        name: value
+        for name, value in used.model_dump().items()
+        if value != getattr(shared, name) or (name in CHECKS and value > getattr(default, name))
+    }

@@ -1,0 +1,86 @@
+"""What decides a run: the method, and the settings that the methods of a campaign share."""
+
+from typing import TYPE_CHECKING, Literal
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+
+from harness.engine.policy import Policy
+from harness.model.tolerances import Tolerances
+from harness.options import Options
+from harness.plugins.spec import PluginSpec
+from harness.solvers.registry import REGISTRY
+
+if TYPE_CHECKING:
+    MasterName = str
+    BaselineName = str
+    CgcpSolverName = str
+    SolverName = str
+else:
+    MasterName = Literal[*REGISTRY["master"]]
+    BaselineName = Literal[*REGISTRY["baseline"]]
+    CgcpSolverName = Literal[*REGISTRY["CGCP solver"]]
+    SolverName = Literal[*REGISTRY["branch and cut"]]
+
+
+class Method(Options):
+    """A way of cutting. `harness.resolve_method` gives the built-in ones."""
+
+    name: str
+    #: Called in order each round, all on the same point.
+    separators: tuple[PluginSpec, ...] = ()
+    #: Chooses among each round's cuts; without one, all are added.
+    selector: PluginSpec | None = None
+    #: Run a solver's own cuts instead of separators: by default, CPLEX's lift-and-project cuts.
+    baseline: bool = False
+    solver: BaselineName = "cplex"
+    #: Work on the extended formulation of large second-order cones. The cuts then use its extra variables.
+    extended: bool = False
+    #: Work on the problem that this plugin makes, or these in turn, after any `extended`.
+    reformulation: PluginSpec | tuple[PluginSpec, ...] | None = None
+    #: Entries of `Tolerances` that this method sets differently from the run's.
+    tolerances: dict[str, float] = Field(default_factory=dict)
+    #: When and where it cuts in a whole solve.
+    policy: Policy = Policy()
+
+    @property
+    def reformulations(self) -> tuple[PluginSpec, ...]:
+        """`reformulation` as a tuple."""
+        given = self.reformulation or ()
+        return (given,) if isinstance(given, PluginSpec) else given
+
+    @property
+    def rival(self) -> str | None:
+        """The solver whose own cuts it runs, if it does."""
+        return self.solver if self.baseline else None
+
+    @property
+    def scaled(self) -> bool:
+        """Whether a separator has the option `scale`, so that the refinement and the master follow it."""
+        return any(spec.options.get("scale") is True for spec in self.separators)
+
+
+class RunSettings(Options):
+    """The limits and back ends of a run."""
+
+    rounds: NonNegativeInt = 10
+    time_limit: PositiveFloat = 3600.0
+    #: In order of preference: the first that is installed, licensed and fits the instance is used.
+    master: tuple[MasterName, ...] = Field(default=("cplex", "highs"), min_length=1)
+    cgcp_solver: tuple[CgcpSolverName, ...] = Field(default=("batch", "clarabel"), min_length=1)
+    #: 0 keeps the file's order. Any other permutes rows and columns and seeds the master.
+    seed: NonNegativeInt = 0
+    tolerances: Tolerances = Tolerances()
+    #: Seconds for each of two solves to optimality, without and with the run's active cuts.
+    solve_time_limit: PositiveFloat | None = None
+    #: Seconds for the audit of cuts that are not certified, after the timed part. 0 switches it off.
+    audit_time_limit: NonNegativeFloat = 30.0
+    #: For the CGCPs of `batch`. The cuts are the same at any number, and a campaign's runs have one.
+    threads: PositiveInt = 1
+
+
+class SolveSettings(RunSettings):
+    """`rounds` are those at the root. `master` and `solve_time_limit` have no meaning here."""
+
+    solver: SolverName = "scip"
+    #: Begin with the best known solution, which takes the luck of the solver's heuristics out.
+    from_best: bool = False

@@ -1,0 +1,88 @@
+"""`strengthen`: the cuts of a run, for a solver of the caller's choice."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from harness.engine.arguments import as_method, as_settings
+from harness.engine.root.run import run_method
+from harness.engine.settings import Method, RunSettings
+from harness.errors import CutbenchError, InputError, UnsupportedError
+from harness.formats.objects.adapting import Adapted, adapt, kind_of
+from harness.instances.loading import Loaded, load
+from harness.model import Cut, Problem
+from harness.records import RunRecord, Status
+from harness.records.display import html_table
+
+# HiGHS, since CPLEX may end the root early and its licence may not cover an extension.
+_SETTINGS = {"rounds": 10, "time_limit": 60.0, "master": ["highs"]}
+
+
+@dataclass(frozen=True, eq=False)
+class Strengthened:
+    """`problem` has the `cuts` as further rows: the disjunctive ones that were active when the run ended."""
+
+    problem: Problem
+    cuts: list[Cut]
+    record: RunRecord
+    #: The way back, if a modelling tool's object was given.
+    adapted: Adapted | None = None
+
+    @property
+    def constraints(self) -> list[Any]:
+        """For a `cvxpy.Problem`: the cuts as constraints to add to it."""
+        return self._way_back().constraints(self.cuts)
+
+    @property
+    def model(self) -> Any:
+        """For a `cvxpy.Problem`: one with the cuts, whose solve sets the values of its variables."""
+        return self._way_back().strengthened(self.cuts)
+
+    def _way_back(self) -> Adapted:
+        if (
+            self.adapted is None
+            or self.problem.n != self.adapted.problem.n
+            or not self.record.keeps_variables
+        ):
+            raise InputError(
+                "this needs a cvxpy.Problem, and a method that adds no variables; use write_problem"
+            )
+        return self.adapted
+
+    def _repr_html_(self) -> str:
+        return html_table([self.record.headline() | {"added_cuts": len(self.cuts)}])
+
+
+def strengthen(problem: Any, method: Any = "strong", **settings: Any) -> Strengthened:
+    """Run a method on anything that `run_root` takes, for 10 rounds or 60 s unless `settings` say otherwise.
+
+    A run that fails, or has an invalid cut, raises an error.
+    """
+    adapted = adapt(problem) if kind_of(problem) else None
+    loaded = load(adapted.problem if adapted else problem)
+    return strengthen_loaded(loaded, as_method(method), strengthening_settings(settings), adapted)
+
+
+def strengthened(problem: Problem, active_cuts: Sequence[Cut]) -> Problem:
+    """The problem with a run's active cuts as rows. K* cuts stay out, since the cones imply them."""
+    cuts = [cut for cut in active_cuts if cut.rank]
+    names = (*problem.row_names, *[""] * (len(problem.rows_rhs) - len(problem.row_names)))
+    return replace(problem.with_cuts(cuts), row_names=(*names, *(f"cut{k + 1}" for k in range(len(cuts)))))
+
+
+def strengthening_settings(changes: dict[str, Any]) -> RunSettings:
+    return as_settings(_SETTINGS, changes, RunSettings)
+
+
+def strengthen_loaded(
+    loaded: Loaded, method: Method, settings: RunSettings, adapted: Adapted | None = None
+) -> Strengthened:
+    if method.baseline:
+        raise InputError(f"{method.name} does not show its cuts; choose another method")
+    (record, _, active), base = run_method(
+        loaded.problem, method, settings, loaded.best_known, loaded.solutions
+    )
+    if not record.status.finished:
+        error = UnsupportedError if record.status is Status.UNSUPPORTED else CutbenchError
+        raise error(f"there are no cuts to use, since the run ended as {record.status}: {record.message}")
+    return Strengthened(strengthened(base, active), [cut for cut in active if cut.rank], record, adapted)

@@ -1,8 +1,0 @@
-"""The Conic Benchmark Format: `sections` splits the text, `structure` and `reader` give it meaning."""
-
-from harness.model.cbf.limits import Limits
-from harness.model.cbf.reader import instance_name, read_cbf
-from harness.model.cbf.sections import CbfWarning
-from harness.model.cbf.writer import format_cbf, write_cbf
-
-__all__ = ["CbfWarning", "Limits", "format_cbf", "instance_name", "read_cbf", "write_cbf"]

@@ -1,0 +1,1 @@
+"""The plugin interfaces, and loading and calling a user's code."""

@@ -1,0 +1,152 @@
+"""Calling plugins, and naming the one that fails or returns nonsense."""
+
+import time
+import traceback
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from harness.arrays import Floats
+from harness.errors import InputError, PluginError, UnsupportedError
+from harness.model import Certificate, Cut, Problem
+from harness.model.cut import copy_cut, malformation
+from harness.plugins.built_in import is_built_in
+from harness.plugins.copies import RunCopy
+from harness.plugins.interfaces import Context, Plugin, Selector, Separation, Separator
+from harness.plugins.loading import load_plugin
+from harness.plugins.options import plugin_options
+from harness.plugins.pacing import Wait
+from harness.plugins.spec import PluginSpec
+from harness.solvers.highs.reconstruction import NoLp
+
+_COPY_FIRST = "; what a plugin is given is read-only, so change a .copy() of it"
+
+
+@contextmanager
+def blaming(spec: PluginSpec) -> Iterator[None]:
+    """Turn an exception into a message that names the plugin."""
+    try:
+        yield
+    except (MemoryError, UnsupportedError, NoLp):
+        raise
+    except (InputError, PluginError) as error:
+        raise type(error)(f"{spec.use}: {error}") from error
+    except (Exception, SystemExit) as error:
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        where = f"{Path(frame.filename).name}, line {frame.lineno}"
+        advice = _COPY_FIRST if "read-only" in str(error) or "cannot assign to field" in str(error) else ""
+        raise PluginError(f"{spec.use} raised {type(error).__name__}: {error} ({where}){advice}") from error
+
+
+def _own_copy(cut: Any, n: int, separator: Separator) -> Cut:
+    """A plugin may reuse its arrays, so the loop keeps none of them, nor a field that is its own to set."""
+    if not isinstance(cut, Cut):
+        raise PluginError(f"returned a {type(cut).__name__} among its cuts, not a Cut")
+    copy = Cut(cut.index, cut.value, cut.rhs, cut.kind, cut.certificate, cut.nonzeros)
+    if not is_built_in(type(separator)):
+        if not isinstance(cut.certificate, Certificate | None):
+            raise PluginError("returned a cut whose certificate is not a Certificate")
+        copy = copy_cut(replace(copy, kind="kstar" if cut.kind == "refinement" else cut.kind))
+    if fault := malformation(copy, n):
+        raise PluginError(f"returned something that is not a cut: {fault}")
+    copy.optimal_only = separator.keeps_only_an_optimum
+    return copy
+
+
+class Plugins:
+    """A method's separators and its selector, for one run."""
+
+    def __init__(
+        self,
+        separators: Sequence[PluginSpec],
+        selector: PluginSpec | None,
+        problem: Problem,
+        context: Context,
+    ) -> None:
+        self._problem = problem
+        self._context = context
+        self._separator_specs = separators
+        self._selector_spec = selector
+        self._separators: list[Separator] = [self._start(spec, Separator) for spec in separators]
+        self._selector: Selector | None = self._start(selector, Selector) if selector else None
+        self._waits = [spec.wait for spec in separators]
+        self._half_time = (time.perf_counter() + context.deadline) / 2
+
+    @cached_property
+    def _copy(self) -> RunCopy:
+        return RunCopy(self._problem, self._context)
+
+    def _start(self, spec: PluginSpec, base: type[Plugin]) -> Any:
+        plugin = load_plugin(spec.use, base)
+        options = plugin_options(plugin, spec.use, spec.options)
+        with blaming(spec):
+            if is_built_in(plugin):
+                return plugin(self._problem, options, self._context)
+            return plugin(self._copy.problem, options, self._copy.context)
+
+    @contextmanager
+    def _calling(self, spec: PluginSpec, plugin: Plugin) -> Iterator[None]:
+        if not is_built_in(type(plugin)):
+            self._copy.update()
+        with blaming(spec):
+            yield
+
+    def separate(
+        self, point: Floats, has_cut: Callable[[], bool]
+    ) -> Iterator[tuple[str, Separator, Separation]]:
+        """Each separator with its name and its well-formed result. `has_cut` is asked of those so far.
+
+        One that needs an LP which cannot be solved loses its turn. If all do, the run has failed.
+        """
+        without_lp = 0
+        for position, (spec, separator) in enumerate(
+            zip(self._separator_specs, self._separators, strict=True)
+        ):
+            if self._is_waiting(position, has_cut):
+                continue
+            try:
+                result = self._result(spec, separator, point)
+            except NoLp:
+                without_lp += 1
+                if without_lp == len(self._separators):
+                    raise
+                result = Separation([], outcomes=Counter(no_lp=1))
+            yield spec.use, separator, result
+
+    def _result(self, spec: PluginSpec, separator: Separator, point: Floats) -> Separation:
+        with self._calling(spec, separator):
+            found: Any = separator.separate(point.copy())
+            if not isinstance(found, Separation | Sequence | Iterator):
+                raise PluginError(f"returned {type(found).__name__}, not a list of cuts or a Separation")
+            result = found if isinstance(found, Separation) else Separation(list(found))
+            return replace(result, cuts=[_own_copy(cut, self._problem.n, separator) for cut in result.cuts])
+
+    def _is_waiting(self, position: int, has_cut: Callable[[], bool]) -> bool:
+        if wait := self._waits[position]:
+            if time.perf_counter() >= self._half_time:
+                wait = Wait(rounds=1, share=wait.share)
+            if wait.is_over(self._context.bounds) or not has_cut():
+                self._waits[position] = None
+        return self._waits[position] is not None
+
+    def select(self, cuts: list[Cut], point: Floats) -> list[Cut]:
+        """The selector's choice, in the order given."""
+        if self._selector is None or self._selector_spec is None:
+            return cuts
+        shown = cuts if is_built_in(type(self._selector)) else [copy_cut(cut) for cut in cuts]
+        with self._calling(self._selector_spec, self._selector):
+            chosen = set(self._selector.select(tuple(shown), point.copy()))
+            if not chosen <= set(shown):
+                raise PluginError("returned a cut that it was not given")
+        return [cut for cut, copy in zip(cuts, shown, strict=True) if copy in chosen]
+
+    def stalled(self) -> bool:
+        """Whether the selector wants to stop."""
+        if self._selector is None or self._selector_spec is None:
+            return False
+        with self._calling(self._selector_spec, self._selector):
+            return bool(self._selector.stalled())

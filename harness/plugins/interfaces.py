@@ -1,0 +1,155 @@
+"""The plugin interfaces. A plugin sees the problem once and a point each round, never a solver's model."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, ClassVar
+
+from harness.arrays import Floats
+from harness.errors import InputError
+from harness.model import Cut, Problem
+from harness.model.pool import CutPool
+from harness.model.tolerances import Tolerances
+from harness.options import Options
+from harness.plugins.lp_view import LpView
+from harness.timing import Stopwatch
+from harness.transforms.permutation import Permutation
+from harness.transforms.scaling import Scaling, natural_scaling
+
+
+@dataclass
+class Context:
+    """What the run shares with its plugins. The loop keeps the fields from `round` on up to date."""
+
+    tolerances: Tolerances = field(default_factory=Tolerances)
+    cgcp_solver: str = "clarabel"
+    seed: int = 0
+    #: On the `time.perf_counter` clock.
+    deadline: float = math.inf
+    #: How a seed has shuffled the problem, for options that refer to the file's own order.
+    permutation: Permutation | None = None
+    #: An optimum of the conic relaxation.
+    relaxation_point: Floats | None = None
+    round: int = 0
+    #: How many cuts the method's earlier separators have found in this round.
+    found: int = 0
+    #: The master's objective before each round so far, as a minimisation.
+    bounds: list[float] = field(default_factory=list)
+    #: Every cut accepted so far; `pool.tight(point)` gives the active ones.
+    pool: CutPool = field(default_factory=CutPool)
+    #: Units in which the problem is well scaled.
+    scaling: Scaling | None = None
+    #: How many threads a separator may use. Its cuts must not depend on that.
+    threads: int = 1
+    #: In a solver's tree, the depth of the node that the point is from. A cut must hold in the whole tree.
+    depth: int = 0
+
+    def __post_init__(self) -> None:
+        self.offer_lp(None)
+
+    @property
+    def lp(self) -> LpView:
+        """The LP behind the point that is being separated. It is worked out when it is first asked for."""
+        if self._lp_source is None:
+            raise InputError("there is no LP to view, since no master is waiting for cuts")
+        return self._lp_source()
+
+    def offer_lp(self, source: Callable[[], LpView] | None) -> None:
+        """For the host: say how to get the LP at the present point, or that there is none."""
+        self._lp_source = source and cache(source)
+
+    def units(self, problem: Problem, scale: bool) -> Scaling:
+        """The units to measure in: well scaled ones, or else the problem's own."""
+        known = self.scaling is not None and self.scaling.original is problem
+        scaling = self.scaling if self.scaling and known else natural_scaling(problem)
+        return scaling if scale else scaling.as_given
+
+    def out_of_time(self) -> bool:
+        """Whether a separator should return what it has."""
+        return time.perf_counter() >= self.deadline
+
+
+@dataclass
+class Separation:
+    """A round's cuts, with the attempts counted by outcome and the work that they took."""
+
+    cuts: list[Cut] = field(default_factory=list)
+    outcomes: Counter[str] = field(default_factory=Counter)
+    solves: int = 0
+    iterations: int = 0
+    fallbacks: int = 0
+    building: Stopwatch = field(default_factory=Stopwatch)
+    solving: Stopwatch = field(default_factory=Stopwatch)
+
+
+class ScalableOptions(Options):
+    """The option of every built-in plugin that compares something with a tolerance."""
+
+    #: Measure in well scaled units, and not in the file's. Cuts are in the file's units either way.
+    scale: bool = False
+
+
+class Plugin:
+    """The base of every kind of plugin. A nested `Options` class declares and validates options."""
+
+    Options: ClassVar[type[Options]] = Options
+    #: What messages and entry-point groups call this kind of plugin.
+    plugin_kind: ClassVar[str]
+
+    def __init__(self, problem: Problem, options: Any = None, context: Context | None = None) -> None:
+        self.problem = problem
+        self.options: Any = self.Options() if options is None else options
+        self.context = Context() if context is None else context
+
+
+class Reformulation(Plugin, ABC):
+    """Rewrites the problem before a run. New variables follow its own, unless it defines `original_point`."""
+
+    plugin_kind = "reformulation"
+
+    @abstractmethod
+    def reformulate(self) -> Problem:
+        """A problem with the same optimum, to which every solution extends at its cost; or `self.problem`."""
+
+    @abstractmethod
+    def extend(self, point: Floats) -> Floats:
+        """A solution of `self.problem` as one of the new problem."""
+
+    def original_point(self, point: Floats) -> Floats:
+        """A point of the new problem as one of `self.problem`. Define it to remove or reorder variables."""
+        return point[: self.problem.n]
+
+
+class Separator(Plugin, ABC):
+    """Finds cuts."""
+
+    plugin_kind = "separator"
+    #: Declare this if the cuts may remove solutions as long as an optimal one stays, as with symmetry.
+    keeps_only_an_optimum: ClassVar[bool] = False
+    #: What the problem must go through for this separator. The whole method then works on the result.
+    reformulation: ClassVar[type[Reformulation] | None] = None
+    #: Whether a cut whose certificate just fails is weakened to what that proves, or dropped if that is
+    #: nothing. Otherwise it counts as one with no certificate.
+    weakens_inexact_cuts: ClassVar[bool] = False
+
+    @abstractmethod
+    def separate(self, point: Floats) -> Separation | Sequence[Cut]:
+        """Cuts that `point` violates and that every integer-feasible point satisfies."""
+
+
+class Selector(Plugin, ABC):
+    """Decides which of a round's cuts enter the master, and when more rounds are not worth it."""
+
+    plugin_kind = "selector"
+
+    @abstractmethod
+    def select(self, cuts: Sequence[Cut], point: Floats) -> Sequence[Cut]:
+        """The cuts to add, out of those given."""
+
+    def stalled(self) -> bool:
+        """Whether to end the run before the next round."""
+        return False

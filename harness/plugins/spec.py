@@ -1,0 +1,24 @@
+"""How a method names a plugin."""
+
+from typing import Any
+
+from pydantic import Field, field_validator
+
+from harness.options import Options
+from harness.plugins.loading import reference_to
+from harness.plugins.pacing import Wait
+
+
+class PluginSpec(Options):
+    """A plugin and its options. `use` is a built-in name, an entry point, `file.py:Class` or a class."""
+
+    use: str
+    options: dict[str, Any] = Field(default_factory=dict)
+    #: For a separator: it joins once the bound has slowed, or no earlier one has a cut. When half the time
+    #: is gone, one slow round is enough.
+    wait: Wait | None = None
+
+    @field_validator("use", mode="before")
+    @classmethod
+    def _class_by_reference(cls, use: Any) -> Any:
+        return reference_to(use) if isinstance(use, type) else use

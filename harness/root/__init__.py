@@ -1,1 +1,0 @@
-"""The root loop: masters, rounds, cut checks and the CPLEX baseline."""

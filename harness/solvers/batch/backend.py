@@ -1,0 +1,44 @@
+"""The batch solver as a back end. It imports the kernel, which is slow, only when that is needed."""
+
+from typing import TYPE_CHECKING
+
+from harness.arrays import Matrix
+from harness.cones import SecondOrder
+from harness.model import Problem
+from harness.solvers.clarabel import ClarabelOnMcp
+from harness.solvers.conic import CgcpSolver, ConicSolver, SetUpProblem
+
+if TYPE_CHECKING:
+    from harness.solvers.batch.solver import BatchSolver
+
+
+class Batch(CgcpSolver):
+    """Solves a round's splits together, and hands Clarabel whatever that does not settle."""
+
+    package = "numba"
+    built_in = True
+    cones = (SecondOrder,)
+    solves_together = True
+
+    @classmethod
+    def warm_up(cls) -> None:
+        from harness.solvers.batch.solver import compile_kernel
+
+        compile_kernel()
+
+    @classmethod
+    def set_up_problem(cls) -> SetUpProblem | None:
+        from harness.solvers.batch.solver import compile_kernel
+
+        kernel, problem = compile_kernel()
+        return SetUpProblem(problem, is_usable=kernel is not None) if problem else None
+
+    @classmethod
+    def one_by_one(cls) -> ConicSolver:
+        return ClarabelOnMcp()
+
+    @classmethod
+    def together(cls, problem: Problem, normals: Matrix | None = None) -> "BatchSolver":
+        from harness.solvers.batch.solver import BatchSolver
+
+        return BatchSolver(problem.E, problem.G, problem.cones, normals)

@@ -1,0 +1,136 @@
+"""The interface of a solver's own branch and cut. Its answers are claims, which its callers check."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Literal, NamedTuple, Protocol, Self
+
+from harness.arrays import Floats, Matrix
+from harness.model import Problem
+from harness.model.tolerances import Tolerances
+from harness.solvers.backend import SEEDS, ProblemBackend
+
+#: `inaccurate` is an optimum that missed one of the solver's own tolerances. `stopped` is by a callback.
+AnswerStatus = Literal[
+    "optimal",
+    "inaccurate",
+    "time_limit",
+    "stopped",
+    "infeasible",
+    "unbounded",
+    "infeasible_or_unbounded",
+    "failed",
+]
+
+#: The statuses that come with a bound, and with a solution if the solver has one.
+WITH_A_BOUND = ("optimal", "inaccurate", "time_limit", "stopped")
+
+
+class TreeCallbacks(Protocol):
+    """What a solver calls as its tree grows."""
+
+    def on_progress(self, bound: float, incumbent: float, nodes: int) -> bool:
+        """The state of the solve, with infinities for what it lacks. False stops the solver."""
+
+    def wants_point(self, node: int, depth: int) -> bool:
+        """Whether to fetch the LP optimum that the solver has just found, for `cuts_at`."""
+
+    def cuts_at(self, x: Floats) -> tuple[Matrix, Floats]:
+        """Rows `matrix x >= rhs` that are valid in the whole tree."""
+
+
+@dataclass(frozen=True)
+class SolverSettings:
+    """How to solve. Presolve and the solver's own cuts are on by default."""
+
+    seed: int = 0
+    #: Only points whose objective is under this count, so `infeasible` means that there is none.
+    cutoff: float = math.inf
+    #: Use the tightest tolerances.
+    careful: bool = False
+    presolve: bool = True
+    #: Use the compact formulation, if the solver is faster on it. Solves that check an answer do not.
+    compact: bool = False
+    #: A solution to begin with.
+    start: Floats | None = None
+    #: The greatest depth at which the callbacks may have cuts. With None, presolve need not allow for any.
+    cut_depth: int | None = None
+    #: Whether presolve may remove solutions, which is unsafe beside cuts that do so too.
+    dual_reductions: bool = True
+
+    @property
+    def solver_seed(self) -> int:
+        return self.seed % SEEDS
+
+    @property
+    def gap(self) -> float:
+        """The relative gap to stop at. A constant that a solver does not see may cancel most digits."""
+        return 1e-3 * Tolerances.SOLVER_GAP if self.careful else Tolerances.SOLVER_GAP
+
+
+class SolverAnswer(NamedTuple):
+    """The solver's word. `bound` is that of the minimisation, and `nodes` counts from the first solve."""
+
+    status: AnswerStatus
+    bound: float = -math.inf
+    x: Floats | None = None
+    nodes: int = 0
+    #: How it ended, in the solver's words.
+    message: str = ""
+    seconds: float = 0.0
+    #: Whether it was a Ctrl-C that stopped it.
+    interrupted: bool = False
+
+
+class BranchAndCut(ProblemBackend, ABC):
+    """A scaled problem in a solver, on one thread. Use it in a `with` block, which frees its model."""
+
+    #: Whether it holds on to a cut that it does not use at once.
+    has_pool: ClassVar[bool] = False
+
+    def __init__(
+        self, problem: Problem, settings: SolverSettings, callbacks: TreeCallbacks | None = None
+    ) -> None:
+        self.problem = problem
+        self.settings = settings
+        self.callbacks = callbacks
+
+    def __enter__(self) -> Self:
+        self._build()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._free()
+
+    def solve(self, seconds: float) -> SolverAnswer:
+        """Solve for at most so long. After a callback has stopped it, another call goes on from there.
+
+        It raises what a callback raised. A numerical failure is a status.
+        """
+        start = time.perf_counter()
+        interrupted = False
+        try:
+            failure = self._optimize(min(max(seconds, 1e-3), 1e20))
+        except KeyboardInterrupt:
+            failure = None
+            interrupted = True
+        elapsed = time.perf_counter() - start
+        answer = self._answer() if failure is None else SolverAnswer("failed", message=failure)
+        return answer._replace(seconds=elapsed, interrupted=interrupted)
+
+    @abstractmethod
+    def _build(self) -> None:
+        """Make the solver's model, with the settings and the callbacks."""
+
+    @abstractmethod
+    def _optimize(self, seconds: float) -> str | None:
+        """Run the solver under a `CallbackGuard`. Returns its message if it failed numerically."""
+
+    @abstractmethod
+    def _answer(self) -> SolverAnswer:
+        """Read how the solve ended."""
+
+    @abstractmethod
+    def _free(self) -> None:
+        """Give back the model's memory."""

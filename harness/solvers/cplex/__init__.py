@@ -1,0 +1,1 @@
+"""CPLEX as a master, as a baseline and for branch and cut."""

@@ -1,0 +1,1 @@
+"""HiGHS as a master, and for every other LP that cutbench solves."""

@@ -1,0 +1,111 @@
+"""Our own outer approximation in HiGHS, for any size and any cone."""
+
+import numpy as np
+from scipy import sparse
+
+from harness.arrays import Indices, Mask, Matrix, stack_rows
+from harness.model.pool import SLACK, CutRows
+from harness.records import Status
+from harness.solvers.highs.outer_lp import OBJECTIVE_ROW, OuterLp, SolvedLp
+from harness.solvers.kstar_cuts import disaggregate
+from harness.solvers.master import Ending, Master, MasterPoint, OnPoint
+from harness.transforms.scaling import unscaled
+
+#: A cut that was slack in this many solves in a row leaves the LP, and returns when it is violated again.
+#: So ageing saves time and does not change the LP's optimal value.
+_MAX_AGE = 4
+#: Deleting rows costs a factorization, so it waits until this share of the LP's rows can go.
+_WORTH_DELETING = 0.2
+#: With this many new rows, a warm start takes several times as long as an interior-point solve.
+_MANY_NEW_ROWS = 4000
+#: Multipliers of the relaxation under this are the interior-point method's noise.
+_MULTIPLIER_ZERO = 1e-9
+_CAREFUL_OPTIONS: dict[str, str | float] = {
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-10,
+    "simplex_scale_strategy": 4,
+}
+
+
+class HighsMaster(Master):
+    """Starts from each cone's initial cuts and the K* cuts of the relaxation's dual, which bound the LP."""
+
+    package = "highspy"
+    uses_relaxation = True
+
+    def run(self, on_point: OnPoint) -> Ending | None:
+        options = {"random_seed": self.seed % 2**31, **(_CAREFUL_OPTIONS if self.careful else {})}
+        self._lp = OuterLp(self.problem, self._first_rows(), options)
+        self._cuts = CutRows(np.ones(self.problem.n))
+        self._ages: Indices = np.zeros(0, dtype=np.int64)
+        self._new_rows = self._lp.rows
+        while True:
+            point = self._solve()
+            if isinstance(point, Ending):
+                return point
+            slacks = self._cuts.slacks(point.x)
+            if len(woken := np.setdiff1d(np.flatnonzero(slacks < -SLACK), self._lp.cuts)):
+                self._activate(woken)
+                continue
+            cuts = on_point(point)
+            if cuts is None:
+                return None
+            self._age(np.append(slacks > SLACK, False))  # The last entry is that of the objective's row.
+            self._activate(self._cuts.add_cuts(cuts))
+
+    def solved_lp(self, point: MasterPoint, cuts: CutRows) -> SolvedLp:
+        return self._lp.solved(is_masters=True)
+
+    def _first_rows(self) -> Matrix:
+        problem = self.problem
+        assert self.relaxation.multipliers is not None
+        cuts = disaggregate(unscaled(problem), self.relaxation.multipliers[None], _MULTIPLIER_ZERO)
+        terms = [cut.certificate.terms[0] for cut in cuts if cut.certificate]
+        duals = stack_rows(
+            [t.rows - len(problem.e) for t in terms], [t.weights for t in terms], len(problem.h)
+        )
+        return Matrix(sparse.vstack([problem.cones_initial_cuts, duals]))
+
+    def _activate(self, numbers: Indices) -> None:
+        self._lp.add_cuts(self._cuts.matrix[numbers], self._cuts.rhs[numbers], numbers)
+        self._ages = np.concatenate([self._ages, np.zeros_like(numbers)])
+        self._new_rows += len(numbers)
+
+    def _age(self, slack: Mask) -> None:
+        self._ages = np.where(slack[self._lp.cuts], self._ages + 1, 0)
+        old = self._ages >= _MAX_AGE
+        if old.sum() > _WORTH_DELETING * self._lp.rows:
+            self._lp.delete_cuts(np.flatnonzero(old))
+            self._ages = self._ages[~old]
+
+    def _solve(self) -> MasterPoint | Ending:
+        problem = self.problem
+        lp = self._lp
+        status = lp.optimize(self.deadline, afresh=self._new_rows >= _MANY_NEW_ROWS)
+        self._new_rows = 0
+        if status in ("kUnbounded", "kUnboundedOrInfeasible"):
+            # The relaxation's dual is inexact or not attained. Its value still bounds the objective.
+            assert self.relaxation.x is not None
+            least = problem.c @ self.relaxation.x
+            lp.add_cuts(
+                Matrix(problem.c[None]),
+                np.array([least - SLACK * (1 + abs(least))]),
+                np.array([OBJECTIVE_ROW]),
+            )
+            self._ages = np.append(self._ages, 0)
+        for presolve in ("off", "on"):
+            if status not in ("kOptimal", "kTimeLimit"):
+                # A warm start can go wrong, and infeasibility is too strong a claim to take from one.
+                lp.forget_basis()
+                lp.set_options({"presolve": presolve})
+                status = lp.optimize(self.deadline)
+        if status == "kOptimal":
+            x = lp.point()
+            return MasterPoint(x, float(problem.c @ x + problem.c0), lp.iterations)
+        if status == "kTimeLimit":
+            return Ending(Status.TIME_LIMIT)
+        if status == "kInfeasible":
+            return Ending(Status.INTEGER_INFEASIBLE)
+        if status == "kMemoryLimit":
+            raise MemoryError("HiGHS reached its memory limit")
+        return Ending(Status.NUMERICAL_FAILURE, f"HiGHS could not solve the master ({status[1:]})")

@@ -1,0 +1,1 @@
+"""Mixed-integer solves in floating point, whose answers are checked against the data and each other."""

@@ -1,0 +1,67 @@
+"""The interface of a master."""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import ClassVar, NamedTuple
+
+from harness.arrays import Floats
+from harness.model import Cut, Problem
+from harness.model.pool import CutRows
+from harness.records import Status
+from harness.solvers.backend import ProblemBackend
+from harness.solvers.continuous.relaxation import Relaxation
+from harness.solvers.highs.outer_lp import SolvedLp
+from harness.solvers.highs.reconstruction import reconstructed_lp
+
+
+class MasterPoint(NamedTuple):
+    """An optimum of the outer approximation. `objective` is c'x + c0; `iterations` counts from the start."""
+
+    x: Floats
+    objective: float
+    iterations: int
+
+
+class Ending(NamedTuple):
+    """Why a master or a run ended. A master gives its last point too, if the rounds have not seen it."""
+
+    status: Status
+    message: str = ""
+    point: MasterPoint | None = None
+
+
+#: Answers a point with the cuts to add, or with None to stop.
+OnPoint = Callable[[MasterPoint], Sequence[Cut] | None]
+
+
+class Master(ProblemBackend, ABC):
+    """Owns the loop of solving and adding cuts. `deadline` is on the `time.perf_counter` clock.
+
+    The problem and its relaxation are scaled. A `careful` master is a second try, after a failure.
+    """
+
+    #: Whether it starts from the relaxation's multipliers, so that their solve counts in its time.
+    uses_relaxation: ClassVar[bool] = False
+
+    def __init__(
+        self, problem: Problem, relaxation: Relaxation, seed: int, deadline: float, careful: bool = False
+    ) -> None:
+        self.problem = problem
+        self.relaxation = relaxation
+        self.seed = seed
+        self.deadline = deadline
+        self.careful = careful
+
+    @property
+    def seconds_left(self) -> float:
+        """As a time limit that every solver accepts."""
+        return min(max(self.deadline - time.perf_counter(), 1e-3), 1e20)
+
+    @abstractmethod
+    def run(self, on_point: OnPoint) -> Ending | None:
+        """Returns None if `on_point` stopped it."""
+
+    def solved_lp(self, point: MasterPoint, cuts: CutRows) -> SolvedLp:
+        """The LP at the point that `on_point` is answering. By default it is reconstructed."""
+        return reconstructed_lp(self.problem, point.x, cuts)

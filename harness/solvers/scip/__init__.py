@@ -1,0 +1,1 @@
+"""SCIP as a baseline and for branch and cut."""

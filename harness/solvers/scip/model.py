@@ -1,0 +1,118 @@
+"""A SCIP model. SCIP knows second-order cones, and any other cone is enforced by its K* cuts."""
+
+import math
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from harness.arrays import split_rows
+from harness.cones import Exponential
+from harness.model import Problem
+from harness.solvers.backend import SEEDS
+from harness.solvers.callbacks import CallbackGuard
+from harness.solvers.formulations import ONE, OtherCone, QuadraticCone, SolverModel
+from harness.solvers.scip.cone_handler import enforce_by_cuts
+from harness.solvers.scip.expressions import dot, object_array
+
+#: By how much a row or a cone may be missed. SCIP's LP solver cannot follow a much smaller one.
+_TOLERANCE, _CAREFUL_TOLERANCE = 1e-7, 1e-8
+
+
+class ScipModel(NamedTuple):
+    model: Any
+    #: An array with a variable for each column.
+    variables: Any
+    #: Whether some cone is enforced by cuts, so that an unbounded LP says nothing of the problem.
+    has_cone_handler: bool
+
+
+def new_model() -> Any:
+    """A quiet model, whose heuristics for non-linear problems do not crash it."""
+    from pyscipopt import Model
+
+    model = Model()
+    model.hideOutput()
+    with suppress(KeyError):  # This SCIP has no Ipopt.
+        model.setParam("nlpi/ipopt/optfile", str(Path(__file__).with_name("ipopt.opt")))
+    return model
+
+
+def build_model(
+    stated: SolverModel, seed: int, careful: bool, native_exponentials: bool = False
+) -> ScipModel:
+    """With `native_exponentials`, an exponential cone whose middle row is constant is SCIP's own `exp`."""
+    from pyscipopt import exp
+
+    model = new_model()
+    problem = stated.problem
+    tolerance = _CAREFUL_TOLERANCE if careful else _TOLERANCE
+    model.setParams({"numerics/feastol": tolerance, "randomization/randomseedshift": seed % SEEDS})
+    if careful:  # SCIP 10 can crash as it looks for symmetry among roots.
+        model.setParam("misc/usesymmetry", 0)
+    variables = _add_variables(model, stated)
+    rows = zip(split_rows(stated.rows), stated.sides.tolist(), stated.is_equation.tolist(), strict=True)
+    for (index, value), side, is_equation in rows:
+        row = dot(value, variables[index])
+        model.addCons(row == side if is_equation else row >= side)
+    factors = dict(enumerate(variables)) | {ONE: 1.0}
+    for cone in stated.quadratic_cones:
+        model.addCons(_constraint(cone, factors, careful))
+
+    by_cuts = []
+    for other in stated.other_cones:
+        if native_exponentials and (size := _constant_middle(problem, other)):
+            model.addCons(size * exp(variables[other.columns[2]] / size) <= variables[other.columns[0]])
+        else:
+            by_cuts.append(other)
+    if by_cuts:
+        enforce_by_cuts(model, problem, by_cuts, variables, tolerance)
+    return ScipModel(model, variables, bool(by_cuts))
+
+
+def optimize(model: Any, guard: CallbackGuard) -> str | None:
+    """Solve, and raise what a callback raised. Returns SCIP's message if it failed."""
+    failures = []
+
+    def run() -> None:
+        try:
+            model.optimize()
+        except MemoryError:
+            raise
+        except Exception as error:  # PySCIPOpt raises nothing more specific.
+            failures.append(str(error))
+
+    guard.solve(run, lambda: not failures and model.getStatus() == "userinterrupt")
+    return failures[0] if failures else None
+
+
+def _add_variables(model: Any, stated: SolverModel) -> Any:
+    lower, upper = ([b if math.isfinite(b) else None for b in side.tolist()] for side in stated.bounds)
+    columns = zip(stated.integer.tolist(), lower, upper, stated.costs.tolist(), strict=True)
+    variables = [
+        model.addVar(vtype="I" if whole else "C", lb=lb, ub=ub, obj=c) for whole, lb, ub, c in columns
+    ]
+    model.addObjoffset(float(stated.problem.c0))
+    return object_array(variables)
+
+
+def _constraint(cone: QuadraticCone, factors: dict[int, Any], careful: bool) -> Any:
+    """SCIP is far faster on the squared form, but near the apex its tolerance then admits 3e-4 on the norm.
+
+    A point fails its check if that matters, and the careful solve that follows has the norm itself.
+    """
+    from pyscipopt import quicksum, sqrt
+
+    head = cone.head
+    if careful and head == cone.other_head and head.column != ONE:
+        squares = quicksum(factor**2 * factors[column] * factors[column] for column, factor in cone.tail)
+        return sqrt(squares) <= head.factor * factors[head.column]
+    return quicksum(a * factors[i] * factors[j] for (i, j), a in cone.terms().items()) <= 0
+
+
+def _constant_middle(problem: Problem, other: OtherCone) -> float | None:
+    """The middle row of an exponential cone, if that is a positive constant."""
+    if not isinstance(other.cone, Exponential):
+        return None
+    middle = other.rows[1]
+    is_constant = problem.G.indptr[middle] == problem.G.indptr[middle + 1]
+    return float(problem.h[middle]) if is_constant and problem.h[middle] > 0 else None

@@ -1,1 +1,0 @@
-"""Whole solves: a solver's branch and cut, with a method's separators inside it."""

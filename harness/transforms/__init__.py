@@ -1,0 +1,1 @@
+"""Steps from one problem to an equivalent one, each with its way back."""

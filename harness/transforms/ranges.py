@@ -1,0 +1,65 @@
+"""The ranges of a problem's numbers, and whether they suit a solver and the paper's tolerances."""
+
+import numpy as np
+
+from harness.arrays import Floats, entry_rows, row_maxima
+from harness.model.heads import rotated_heads
+from harness.model.magnitudes import big_m_ratios
+from harness.model.problem import Problem
+from harness.model.tolerances import Tolerances
+from harness.transforms.scaling import natural_scaling
+
+#: Terms of these sizes suit absolute tolerances near 1e-6. Large ones do less harm than small ones.
+_SMALLEST, _LARGEST = 2.0**-9, 2.0**17
+#: The ratio between the heads of a rotated cone from which digits are lost.
+_WIDEST_HEADS = 2.0**17
+#: A larger variable turns a solver's tolerance on its reduced cost into a wrong bound.
+_LARGEST_VARIABLE = 2.0**15
+
+
+def coefficient_ranges(problem: Problem) -> dict[str, list[float] | None]:
+    """The least and the largest size among the non-zeros of the objective, the matrix and the constants."""
+    parts = {"objective": problem.c, "matrix": problem.rows.data, "constants": problem.rows_rhs}
+    sizes = {name: abs(values[values != 0]) for name, values in parts.items()}
+    return {name: [float(s.min()), float(s.max())] if len(s) else None for name, s in sizes.items()}
+
+
+def scaling_warnings(problem: Problem) -> list[str]:
+    """Each way in which the problem is badly scaled. Without any, a solver can take it as it is."""
+    problem = problem.read_only()
+    scaling = natural_scaling(problem)
+    heads = rotated_heads(problem)
+    rows = problem.rows
+    blocks = 1 / scaling.slacks
+    blocks[heads.first] = blocks[heads.second] = np.sqrt(blocks[heads.first] * blocks[heads.second])
+    warnings = [
+        *_outside("the objective's terms", np.array([scaling.objective])),
+        *_outside("some rows' terms", np.append(1 / scaling.equations, blocks[~scaling.far])),
+        *_outside("some variables", scaling.sizes, _LARGEST_VARIABLE),
+    ]
+    terms = abs(rows.data) * scaling.sizes[rows.indices]
+    row_of = entry_rows(rows)
+    on_integer = problem.integer[rows.indices]
+    whole, other = (
+        row_maxima(row_of, np.where(kind, terms, 0.0), rows.shape[0]) for kind in (on_integer, ~on_integer)
+    )
+    ratios = np.append(whole[other > 0] / other[other > 0], big_m_ratios(problem, scaling.sizes))
+    if (ratio := ratios.max(initial=0.0)) > Tolerances.HARMFUL_BIG_M:
+        warnings.append(f"a big-M is about {ratio:.0e} times what it limits")
+    balance = scaling.slacks[heads.first] / scaling.slacks[heads.second]
+    if (ratio := np.maximum(balance, 1 / balance).max(initial=0.0)) > _WIDEST_HEADS:
+        warnings.append(f"the heads of a rotated cone differ by a factor of about {ratio:.0e}")
+    if scaling.far.any():
+        warnings.append(f"{scaling.far.sum()} of the inequalities have constants far beyond their terms")
+    return warnings
+
+
+def _outside(what: str, sizes: Floats, largest: float = _LARGEST) -> list[str]:
+    small = sizes.min(initial=1.0)
+    large = sizes.max(initial=1.0)
+    found = []
+    if small < _SMALLEST:
+        found.append(f"as small as {small:.0e}")
+    if large > largest:
+        found.append(f"as large as {large:.0e}")
+    return [f"{what} are {' and '.join(found)}"] if found else []

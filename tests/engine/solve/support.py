@@ -1,0 +1,24 @@
+import numpy as np
+import pytest
+
+import harness
+from harness.solvers.registry import backend_class
+from tests.problems import knapsack
+
+SOLVERS = ["scip", "cplex", "gurobi"]
+
+
+def require(solver):
+    if reason := backend_class("branch and cut", solver).refusal(knapsack()):
+        pytest.skip(f"{solver}: {reason}")
+
+
+def with_policy(method, **policy):
+    if not isinstance(method, str):
+        method = harness.Method(name=method.__name__, separators=[harness.PluginSpec(use=method)])
+    method = harness.resolve_method(method) if isinstance(method, str) else method
+    return method.model_copy(update={"policy": harness.Policy(**policy)})
+
+
+def enumerated_optimum(problem, points):
+    return problem.sign * float(np.min(points @ problem.c) + problem.c0)
