@@ -84,12 +84,12 @@ class ScipBranchAndCut(BranchAndCut):
                     self.model.catchEvent(event, self)
 
             def eventexec(self, _: Any) -> None:
-                guard.call(report, model.interruptSolve)
+                guard.call(report, solver._stop)
 
         class Cuts(Sepa):
             def sepaexeclp(self) -> dict[str, Any]:
                 solver._result = SCIP_RESULT.DIDNOTRUN
-                guard.call(lambda: report() and solver._separate(callbacks, self), model.interruptSolve)
+                guard.call(lambda: report() and solver._separate(callbacks, self), solver._stop)
                 return {"result": solver._result}
 
         model.includeEventhdlr(Progress(), _NAME, "reports progress")
@@ -100,8 +100,17 @@ class ScipBranchAndCut(BranchAndCut):
         model.setParam(f"separating/{_NAME}/expbackoff", 1)
 
     def _optimize(self, seconds: float) -> str | None:
-        self._model.setParam("limits/time", min(self._model.getSolvingTime() + seconds, 1e20))
+        limit = min(self._model.getSolvingTime() + seconds, 1e20)
+        self._model.setParams({"limits/time": limit, "limits/totalnodes": -1})
         return optimize(self._model, self._guard)
+
+    def _stop(self) -> None:
+        """Below the root, stop between two nodes. The search then goes on as if it had not been stopped."""
+        nodes = self._model.getNTotalNodes()
+        if nodes > 1:
+            self._model.setParam("limits/totalnodes", nodes)
+        else:
+            self._model.interruptSolve()
 
     def _answer(self) -> SolverAnswer:
         model = self._model
