@@ -8,7 +8,7 @@ LOWEST := $(VENV)-lowest
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer-binary $(PIP_FLAGS)
 UV := $(BIN)/python -m uv pip install --quiet
-DEV := --editable '.[dev,cvxpy,dask,speed]'
+DEV := --editable '.[dev,cvxpy,dask]'
 
 .PHONY: install test test-all test-lowest before-tests lint bench
 
