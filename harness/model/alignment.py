@@ -60,7 +60,7 @@ def _step(
     count, terms, width = weights.shape
     directions = _directions(problem, weights.reshape(count * terms, width))
     on_weights = directions @ sparse.kron(sparse.eye_array(count * terms), rows, format="csr")
-    freedom = movable * np.sqrt(abs(weights).max(axis=(1, 2), initial=0.0))[:, None]
+    freedom = np.where(movable, np.sqrt(abs(weights).max(axis=(1, 2), initial=0.0))[:, None], 0.0)
     cut, term, column = np.nonzero(np.broadcast_to(movable[:, None], pinned.shape))
     places = (
         np.ravel_multi_index((cut, column), movable.shape),

@@ -263,7 +263,7 @@ class CertificateChecker:
 
 def _in_terms_dual_cone(disjunction: Disjunction, h: int, v: Floats) -> bool:
     if disjunction.general:
-        return disjunction.general[h].cones.dual.violation(v) <= _NEAR_MISS * abs(v).max(initial=0.0)
+        return bool(disjunction.general[h].cones.dual.violation(v) <= _NEAR_MISS * abs(v).max(initial=0.0))
     return all(entry >= 0 for entry in v.tolist())
 
 

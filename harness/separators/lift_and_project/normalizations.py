@@ -104,7 +104,7 @@ class Normalization:
 def is_interior(cones: ConeProduct, point: Floats) -> bool:
     """Whether the point stays in the cones when moved a little against their default interior point."""
     step = 1e-9 * abs(point).max(initial=0.0)
-    return not len(point) or (step > 0 and cones.violation(point - step * cones.interior_point()) == 0)
+    return not len(point) or bool(step > 0 and cones.violation(point - step * cones.interior_point()) == 0)
 
 
 def eta_bar(cones: ConeProduct, slacks: Floats, rho: Floats) -> float:
