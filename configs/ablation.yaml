@@ -9,10 +9,11 @@ methods:
       - big-m
       - &conic
         use: lift-and-project
-        options: {<<: &shared {normalization: uniform, scale: true, max_rank: 1000, max_ratio: 1e7, skip_after: 500, idle_rows: false},
+        options: {<<: &shared {normalization: uniform, scale: true, max_rank: 1000, max_ratio: 1e7, skip_after: 500, idle_rows: false,
+                               outer_approximation: true, round_seconds: 0.5},
                   point: relaxation, feedback_cuts: 30}
       - &master {use: lift-and-project, options: {<<: *shared, feedback_cuts: 40}, wait: {rounds: 2, share: 0.05}}
-      - &mir {use: mir, options: {max_rows: 200, idle_cuts: false}, wait: {rounds: 10, share: 0.2}}
+      - &mir {use: mir, options: {max_rows: 200, idle_cuts: false}, wait: {rounds: 10, share: 0.2, unless_costly: true}}
       - &tree {use: tree, wait: {rounds: 10, share: 0.02}}
     selector: &selector {use: quality, options: {scale: true, max_parallelism: 0.999, stall_rounds: 13, stall_share: 5e-3}}
     tolerances: &tight {refinement: 1e-3}

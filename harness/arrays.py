@@ -8,26 +8,60 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from harness.clock import QUICK_SIZE, interruptible
+
 Floats = NDArray[np.float64]
 Indices = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 Matrix: TypeAlias = sparse.csr_array
 
 
+def _unchecked_rows(data: Floats, indices: Indices, starts: Indices, shape: tuple[int, int]) -> Matrix:
+    matrix = Matrix.__new__(Matrix)
+    kind = np.promote_types(indices.dtype, starts.dtype)
+    parts = {
+        "data": data,
+        "indices": indices.astype(kind, copy=False),
+        "indptr": starts.astype(kind, copy=False),
+    }
+    vars(matrix).update(_EMPTY, **parts, _shape=shape)
+    return matrix
+
+
+def _checked_rows(data: Floats, indices: Indices, starts: Indices, shape: tuple[int, int]) -> Matrix:
+    return Matrix((data, indices, starts), shape=shape)
+
+
+_EMPTY = vars(Matrix((0, 0)))
+#: A matrix from CSR arrays that are known to fit. SciPy's checks would take a tenth of a round on a small
+#: problem, so they are skipped, unless this SciPy keeps its matrices in another way.
+from_rows = (
+    _unchecked_rows if _EMPTY.keys() == {"data", "indices", "indptr", "maxprint", "_shape"} else _checked_rows
+)
+
+
 def canonical(matrix: Any) -> Matrix:
     """A CSR copy with sorted indices and neither repeated nor zero entries."""
-    result = Matrix(matrix, dtype=float, copy=True)
+    result = _copy(matrix) if isinstance(matrix, sparse.csr_array) else Matrix(matrix, dtype=float, copy=True)
     result.sum_duplicates()
     result.eliminate_zeros()
     return result
+
+
+def _copy(matrix: Matrix) -> Matrix:
+    stored = matrix.nnz
+    data, indices = matrix.data[:stored].astype(float), matrix.indices[:stored].copy()
+    return from_rows(data, indices, matrix.indptr.copy(), matrix.shape)
 
 
 def stack_rows(indices: Sequence[Indices], values: Sequence[Floats], width: int) -> Matrix:
     """The matrix whose row `i` has `values[i]` in the columns `indices[i]`."""
     if not indices:
         return Matrix((0, width))
-    starts = np.concatenate(([0], np.cumsum([len(index) for index in indices])))
-    return Matrix((np.concatenate(values), np.concatenate(indices), starts), shape=(len(indices), width))
+    starts = np.fromiter(itertools.accumulate(map(len, indices), initial=0), np.int64, len(indices) + 1)
+    data, columns = np.concatenate(values), np.concatenate(indices)
+    build = from_rows if columns.dtype.kind == "i" and data.shape == columns.shape else _checked_rows
+    return build(data, columns, starts, (len(indices), width))
 
 
 def stacked(*matrices: Matrix) -> Matrix:
@@ -37,7 +71,7 @@ def stacked(*matrices: Matrix) -> Matrix:
         [[0], *(m.indptr[1:] + offset for m, offset in zip(matrices, offsets, strict=False))]
     )
     data, indices = np.concatenate([m.data for m in matrices]), np.concatenate([m.indices for m in matrices])
-    return Matrix((data, indices, starts), shape=(len(starts) - 1, max(m.shape[1] for m in matrices)))
+    return from_rows(data, indices, starts, (len(starts) - 1, max(m.shape[1] for m in matrices)))
 
 
 def split_rows(matrix: Matrix) -> list[tuple[Indices, Floats]]:
@@ -48,7 +82,7 @@ def split_rows(matrix: Matrix) -> list[tuple[Indices, Floats]]:
 
 def entry_rows(matrix: Matrix) -> Indices:
     """The row of each stored entry."""
-    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    return np.arange(matrix.shape[0]).repeat(matrix.indptr[1:] - matrix.indptr[:-1])
 
 
 def row_maxima(rows: Indices, values: Floats, count: int) -> Floats:
@@ -81,12 +115,12 @@ def scaled_matrix(matrix: Matrix, rows: Floats | None, columns: Floats | None = 
     """The matrix with each row and each column multiplied by its factor. None stands for all ones."""
     data = matrix.data if rows is None else matrix.data * np.repeat(rows, np.diff(matrix.indptr))
     data = data if columns is None else data * columns[matrix.indices]
-    return Matrix((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+    return from_rows(data, matrix.indices, matrix.indptr, matrix.shape)
 
 
 def read_only(array: Any) -> Any:
     """A copy of an array or a sparse matrix that refuses to be written to."""
-    copy = array.copy()
+    copy = _copy(array) if isinstance(array, sparse.csr_array) and array.dtype == float else array.copy()
     for part in (copy.data, copy.indices, copy.indptr) if sparse.issparse(copy) else (copy,):
         part.flags.writeable = False
     return copy
@@ -96,4 +130,5 @@ def lu_factors(matrix: Any) -> Any:
     """SuperLU's factors of a square sparse matrix."""
     from scipy.sparse.linalg import splu  # Slow to import, and many runs factor nothing.
 
-    return splu(sparse.csc_array(matrix))
+    columns = sparse.csc_array(matrix)
+    return interruptible(lambda: splu(columns)) if columns.shape[0] > QUICK_SIZE else splu(columns)

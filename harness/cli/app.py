@@ -24,6 +24,7 @@ from harness.cli import (
     solvers,
     strengthen,
 )
+from harness.clock import OutOfTime, abandoned_threads
 from harness.errors import CutbenchError, InputError, PluginError, UnsupportedError
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
@@ -75,8 +76,28 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit: 0 done, 1 a run failed or a cut was invalid, 2 bad input, 130 interrupted."""
     if arguments is None and sys.stdout is sys.__stdout__:
         _own_the_process()
+        try:
+            _run(None)
+        except SystemExit as request:
+            _leave_abandoned_work(request.code)
+            raise
+    _run(arguments)
+
+
+def _leave_abandoned_work(code: object) -> None:
+    """Python would wait for a solver that was left at the time limit or at a Ctrl-C."""
+    if abandoned_threads():
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(code if isinstance(code, int) else 1)
+
+
+def _run(arguments: Sequence[str] | None) -> None:
     try:
         app(args=arguments, prog_name="cutbench")
+    except OutOfTime as error:
+        typer.echo(f"error: {error}", err=True)
+        sys.exit(1)
     except (CutbenchError, OSError) as error:
         cause = (
             f"{error.filename}: {error.strerror}" if isinstance(error, OSError) and error.filename else error

@@ -7,6 +7,9 @@ import typer
 
 from harness.cli.arguments import File, InstancesDir, problem_file
 from harness.cli.output import AsJson, chatter_to_stderr, show
+from harness.cli.progress import watched
+from harness.cli.root import read_within_the_limit
+from harness.clock import stage
 
 
 def fetch(
@@ -36,14 +39,14 @@ def reference(
     as_json: AsJson = False,
 ) -> None:
     """Find a best known solution, check it, and store it for later runs to check their cuts against."""
-    from harness.formats.reading import read_problem
     from harness.instances.solutions import store_solution
     from harness.model.claims import largest_violation
     from harness.solvers.integer.optimum import solve_to_optimality
 
-    with chatter_to_stderr():
-        problem = read_problem(problem_file(file, instances_dir))
-        solve = solve_to_optimality(problem, time_limit, solver, seed)
+    with chatter_to_stderr(), watched():
+        problem = read_within_the_limit(problem_file(file, instances_dir))
+        with stage("solving"):
+            solve = solve_to_optimality(problem, time_limit, solver, seed)
     x = solve.x
     path, improved = (None, False) if x is None else store_solution(problem, x, solve.solver)
     violation, row = (None, None) if x is None else largest_violation(problem, x)

@@ -11,6 +11,8 @@ import typer
 
 from harness.cli.arguments import File, InstancesDir, PluginOptions, key_values, problem_file
 from harness.cli.output import AsJson, chatter_to_stderr, show
+from harness.cli.progress import watched
+from harness.cli.root import read_within_the_limit
 from harness.errors import InputError, SolverError
 
 if TYPE_CHECKING:
@@ -19,14 +21,13 @@ if TYPE_CHECKING:
 
 def info(file: File, instances_dir: InstancesDir = None, as_json: AsJson = False) -> None:
     """Show an instance's size in standard form, the ranges of its numbers, and its conic relaxation."""
-    from harness.formats.reading import read_problem
     from harness.model.standard_form import standard_size
     from harness.solvers.conic import SolveStatus
     from harness.solvers.continuous.relaxation import NO_ANSWER, solve_relaxation
     from harness.transforms.ranges import coefficient_ranges, scaling_warnings
 
-    with chatter_to_stderr():
-        problem = read_problem(problem_file(file, instances_dir)).read_only()
+    with chatter_to_stderr(), watched():
+        problem = read_within_the_limit(problem_file(file, instances_dir)).read_only()
         relaxation = solve_relaxation(problem)
     facts = {"relaxation_status": str(relaxation.status), "relaxation_bound": relaxation.bound}
     ranges = coefficient_ranges(problem)

@@ -7,6 +7,7 @@ import typer
 
 from harness.cli import arguments
 from harness.cli.output import AsJson, chatter_to_stderr, show
+from harness.cli.progress import watched
 from harness.cli.root import finish, run_once
 
 
@@ -29,12 +30,20 @@ def prove(
     instances_dir: arguments.InstancesDir = None,
     as_json: AsJson = False,
     threads: arguments.Threads = None,
+    proof_time_limit: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS",
+            help="For making and checking the proof. Default: five times the run's, at least 60.",
+        ),
+    ] = None,
 ) -> None:
     """Run rounds of cuts as root does, and write an exact proof of the bound, which is checked."""
-    from harness.engine.proving import cbf_text, proved_files, require_folder
+    from harness.engine.proving import cbf_text, proved_files, require_folder, require_seconds
     from harness.proofs.files import CONVERTED, write_proof
 
     require_folder(out)
+    require_seconds(proof_time_limit)
     settings = arguments.run_settings(rounds, master, cgcp_solver, time_limit, seed, solve, audit, threads)
     run = run_once(
         file,
@@ -47,8 +56,8 @@ def prove(
         refutation_out,
         hidden_cuts=False,
     )
-    with chatter_to_stderr():
-        files = proved_files(run.result, run.problem, cbf_text(run.path), compress)
+    with chatter_to_stderr(), watched():
+        files = proved_files(run.result, run.problem, cbf_text(run.path), compress, proof_time_limit)
     if CONVERTED in files and (out / CONVERTED).exists():
         arguments.require_writable("--out", out / CONVERTED, run.path)
     if files:

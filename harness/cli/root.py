@@ -4,7 +4,7 @@ import json
 import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -13,6 +13,8 @@ import typer
 
 from harness.cli import arguments
 from harness.cli.output import AsJson, chatter_to_stderr, show
+from harness.cli.progress import QUIET_SECONDS, Progress, watched
+from harness.clock import interruptible, off_the_clock, stage
 from harness.errors import InputError, UnsupportedError
 from harness.records import RunRecord, Status
 from harness.verdict import Verdict
@@ -76,45 +78,58 @@ def run_once(
     entry = {"base": method, "options": arguments.key_values(options)}
     outputs = {"--cuts-out": cuts_out, "--refutation-out": refutation_out}
     with chatter_to_stderr():
-        chosen, (problem, best, solutions), path = load_single(
-            file, entry, best_known, instances_dir, outputs
-        )
+        chosen = single_method(entry)
         if chosen.baseline and not hidden_cuts:
             raise InputError(f"{method} does not show its cuts; choose another method")
-        on_round = _show_round if os.isatty(2) else None
-        return SingleRun(*run_method(problem, chosen, settings, best, solutions, on_round), path)
+        with watched(settings.time_limit) as progress:
+            (problem, best, solutions), path = load_single(file, best_known, instances_dir, outputs)
+            return SingleRun(
+                *run_method(problem, chosen, settings, best, solutions, round_lines(progress)), path
+            )
 
 
-def load_single(
-    file: str,
-    entry: Mapping[str, Any],
-    best_known: float | None,
-    instances_dir: Path | None,
-    outputs: Mapping[str, Path | None],
-) -> "tuple[Method, Loaded, Path]":
-    """The method of a config's `entry`, the instance and its file. Each flag's output must be writable."""
+def single_method(entry: Mapping[str, Any]) -> "Method":
+    """The method of a config's `entry`."""
     from harness.campaign.config import MethodEntry
     from harness.campaign.sweeps import expand_methods
     from harness.campaign.validation import validated
-    from harness.formats.reading import read_problem
-    from harness.instances import known_solutions
-    from harness.instances.loading import Loaded, one_instance
 
-    if best_known is not None and not math.isfinite(best_known):
-        raise InputError(f"--best-known must be a finite number, not {best_known}")
     chosen, *others = expand_methods([validated(MethodEntry, entry)])
     if others:
         raise InputError("a list of values is a sweep, which needs a config and cutbench run")
-    # A file is read first, so that a fault in it is reported as that.
-    problem = read_problem(file) if Path(file).is_file() else None
-    path, known = (
-        (Path(file), None) if problem and best_known is not None else one_instance(file, instances_dir)
-    )
-    problem, best_known = problem or read_problem(path), known if best_known is None else best_known
+    return chosen
+
+
+def load_single(
+    file: str, best_known: float | None, instances_dir: Path | None, outputs: Mapping[str, Path | None]
+) -> "tuple[Loaded, Path]":
+    """The instance and its file. Each flag's output must be writable."""
+    from harness.instances import known_solutions
+    from harness.instances.loading import Loaded, one_instance
+    from harness.instances.resolve import best_known_value
+
+    if best_known is not None and not math.isfinite(best_known):
+        raise InputError(f"--best-known must be a finite number, not {best_known}")
+    path, known = Path(file), best_known
+    is_a_path = path.is_file()
+    if not is_a_path:
+        with off_the_clock(), stage("finding the instance"):
+            path, known = one_instance(file, instances_dir)
+    problem = read_within_the_limit(path)
     for flag, out in outputs.items():
         if out:
             arguments.require_writable(flag, out, path)
-    return chosen, Loaded(problem, best_known, known_solutions(problem)), path
+    with stage("checking the stored solutions"):
+        if is_a_path and best_known is None:
+            known = best_known_value(path, problem)
+        return Loaded(problem, known if best_known is None else best_known, known_solutions(problem)), path
+
+
+def read_within_the_limit(path: Path) -> "Problem":
+    from harness.formats.reading import read_problem
+
+    with stage(f"reading {path}"):
+        return interruptible(lambda: read_problem(path))
 
 
 def finish(
@@ -151,7 +166,8 @@ def end_as_the_run(record: RunRecord, saved: str | None) -> None:
     """Exit if the run failed, naming where its refutation was `saved`, and warn if it is in doubt."""
     if record.status is Status.UNSUPPORTED:
         raise UnsupportedError(record.message)
-    if record.status.failed:
+    has_no_bound = record.status is Status.TIME_LIMIT and not record.trace and not record.solve
+    if record.status.failed or has_no_bound:
         typer.echo(
             f"{record.status}: {record.message}" + (f" (refutation: {saved})" if saved else ""), err=True
         )
@@ -179,8 +195,14 @@ def saved_refutation(record: RunRecord, out: Path | None) -> str | None:
     return str(path)
 
 
-def _show_round(record: RunRecord) -> None:
-    totals = record.summary()
-    bound = "infeasible" if totals["bound"] is None else f"bound {totals['bound']:.8g}"
-    gap = "" if totals["gap_closed"] is None else f", {totals['gap_closed']:.1f}% of the gap closed"
-    typer.echo(f"round {totals['rounds']}: {bound}{gap}, {totals['seconds']:.1f} s", err=True)
+def round_lines(progress: Progress) -> Callable[[RunRecord], None]:
+    """Shows each round on a terminal, and elsewhere once the run has taken a while."""
+
+    def show_round(record: RunRecord) -> None:
+        if os.isatty(2) or progress.elapsed >= QUIET_SECONDS:
+            totals = record.summary()
+            bound = "infeasible" if totals["bound"] is None else f"bound {totals['bound']:.8g}"
+            gap = "" if totals["gap_closed"] is None else f", {totals['gap_closed']:.1f}% of the gap closed"
+            progress.show(f"round {totals['rounds']}: {bound}{gap}")
+
+    return show_round

@@ -7,7 +7,8 @@ import typer
 
 from harness.cli import arguments
 from harness.cli.output import AsJson, chatter_to_stderr, show
-from harness.cli.root import end_as_the_run, load_single, saved_refutation, write_cuts
+from harness.cli.progress import Progress, watched
+from harness.cli.root import end_as_the_run, load_single, saved_refutation, single_method, write_cuts
 from harness.records import RunRecord, Status
 
 if TYPE_CHECKING:
@@ -57,17 +58,22 @@ def solve(
     entry["policy"] = arguments.key_values(policy, "--policy")
     outputs = {"--solution-out": solution_out, "--cuts-out": cuts_out, "--refutation-out": refutation_out}
     with chatter_to_stderr():
-        chosen, (problem, best, solutions), _ = load_single(file, entry, best_known, instances_dir, outputs)
+        chosen = single_method(entry)
         under_its_policy(chosen)
-        typer.echo(f"solving {problem.name} with {settings.solver} and the method {chosen.name}", err=True)
-        for warning in scaling_warnings(problem):
-            typer.echo(f"warning: {warning}", err=True)
-        try:
-            (record, x, cuts), cut_problem = solve_method(
-                problem, chosen, settings, best, solutions, _Progress()
+        with watched(settings.time_limit) as progress:
+            (problem, best, solutions), _ = load_single(file, best_known, instances_dir, outputs)
+            problem = problem.read_only()
+            typer.echo(
+                f"solving {problem.name} with {settings.solver} and the method {chosen.name}", err=True
             )
-        except Interrupted as stop:
-            (record, x, cuts), cut_problem = stop.result, stop.problem
+            for warning in scaling_warnings(problem):
+                typer.echo(f"warning: {warning}", err=True)
+            try:
+                (record, x, cuts), cut_problem = solve_method(
+                    problem, chosen, settings, best, solutions, _TreeLines(progress)
+                )
+            except Interrupted as stop:
+                (record, x, cuts), cut_problem = stop.result, stop.problem
     saved = saved_refutation(record, refutation_out)
     facts = record.summary() | {"best_known": record.best_known, "formulation": record.formulation}
     show(
@@ -96,11 +102,13 @@ def _solution(problem: "Problem", x: Any, as_json: bool) -> dict[str, Any]:
     }
 
 
-class _Progress:
+class _TreeLines:
     """Lines on standard error, further apart as the solve goes on."""
 
-    def __init__(self) -> None:
-        self._last, self._restarted = 0.0, False
+    def __init__(self, progress: Progress) -> None:
+        self._progress = progress
+        self._last = 0.0
+        self._restarted = False
 
     def __call__(self, record: RunRecord) -> None:
         solve = record.solve
@@ -114,4 +122,4 @@ class _Progress:
         bound, best = ("-" if value is None else f"{value:.8g}" for value in (solve.bound, solve.objective))
         gap = "" if solve.gap is None else f", gap {solve.gap:.3g}%"
         state = f"nodes {solve.nodes}, bound {bound}, solution {best}{gap}, cuts {solve.cuts}"
-        typer.echo(f"{solve.seconds:6.1f} s: {state}", err=True)
+        self._progress.show(state)

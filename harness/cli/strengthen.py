@@ -7,6 +7,12 @@ import typer
 
 from harness.cli import arguments
 from harness.cli.output import AsJson, chatter_to_stderr, show
+from harness.cli.progress import watched
+from harness.cli.root import load_single, round_lines
+from harness.clock import keeping_back, stage
+
+#: About what writing takes for each non-zero. The run ends that much sooner.
+_WRITING_SECONDS = 1.5e-6
 
 
 def strengthen(
@@ -30,30 +36,30 @@ def strengthen(
     from harness.engine.methods import resolve_method
     from harness.engine.settings import RunSettings
     from harness.engine.strengthening import strengthen_loaded, strengthening_settings
-    from harness.formats.reading import read_problem
     from harness.formats.writers.flat import require_writable_cones
     from harness.formats.writing import problem_text, written_format
-    from harness.instances import known_solutions
-    from harness.instances.loading import Loaded, one_instance
     from harness.text import write_text
 
     limits = {"rounds": rounds, "time_limit": time_limit, "threads": 1 if threads is None else threads}
-    validated(RunSettings, limits)
+    seconds = validated(RunSettings, limits).time_limit
     kind = written_format(out, default="cbf")
     with chatter_to_stderr():
         chosen = resolve_method(method).model_copy(update={"extended": extended})
-        path = arguments.problem_file(file, instances_dir)
-        problem = read_problem(path)
-        arguments.require_writable("--out", out, path)
-        if kind != "cbf":
-            require_writable_cones(problem)
-        loaded = Loaded(problem, one_instance(file, instances_dir)[1], known_solutions(problem))
-        result = strengthen_loaded(loaded, chosen, strengthening_settings(limits))
-    write_text(out, problem_text(result.problem, kind))
+        with watched(seconds) as progress:
+            loaded, _ = load_single(file, None, instances_dir, {"--out": out})
+            problem = loaded.problem
+            if kind != "cbf":
+                require_writable_cones(problem)
+            with keeping_back(_WRITING_SECONDS * problem.rows.nnz):
+                result = strengthen_loaded(
+                    loaded, chosen, strengthening_settings(limits), None, round_lines(progress)
+                )
+            with stage(f"writing {out}"):
+                write_text(out, problem_text(result.problem, kind))
     record = result.record
     totals = {
         key: record.summary()[key]
-        for key in ("status", "relaxation_bound", "bound", "gap_closed", "rounds", "verdict")
+        for key in ("status", "relaxation_bound", "bound", "gap_closed", "rounds", "verdict", "message")
     }
     added = {
         "added_cuts": len(result.cuts),

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
-from harness.arrays import Floats
+from harness.arrays import Floats, Matrix
 
 #: A few units in the last place, so that rounding leaves a repaired point inside.
 _HAIR = 2.0**-50
@@ -55,6 +55,10 @@ class Cone(ABC):
     @abstractmethod
     def initial_cuts(self) -> Floats:
         """A few points of K*, as rows, that make a first outer approximation of K."""
+
+    def sparse_initial_cuts(self) -> Matrix:
+        """`initial_cuts` as a sparse matrix. A cone that can be large builds it without the dense one."""
+        return Matrix(self.initial_cuts())
 
     def repair(self, points: Floats, zero: float = 0.0) -> Floats:
         """Points of K near the given ones, with entries of size at most `zero` dropped where K allows.

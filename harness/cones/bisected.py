@@ -8,10 +8,12 @@ import numpy as np
 from harness.arrays import Floats, Mask
 from harness.cones.base import Cone
 
-#: Bisection ends when its bracket is this many floats wide, which is 2e-13 of eta-bar.
+#: Bisection ends when its bracket is at most this many floats wide, which is 2e-13 of eta-bar.
 _BRACKET = 1024
 #: The bracket grows no further, so that it cannot overflow.
 _HUGE = np.float64(1e300).view(np.int64)
+#: Up to here, the time of a test is NumPy's overhead.
+_FEW_POINTS = 200
 
 
 @dataclass(frozen=True)
@@ -39,13 +41,17 @@ class BisectedCone(Cone):
             # magnitude to the same relative accuracy, and the upper end is always inside K.
             rest = points[outside]
             low = np.zeros(len(rest), dtype=np.int64)
-            step = 2**62
-            while step >= _BRACKET:
-                trial = np.minimum(low + step, _HUGE)
-                inside = self.contains(rest + trial.view(float)[:, None] * rho)
-                low = np.where(inside, low, trial)
-                step //= 2
-        eta[outside] = np.where(np.isfinite(rest).all(axis=1), (low + _BRACKET).view(float), np.inf)
+            # A few points cost no more to test at many places than at one, so they take several bits a step.
+            bits = 4 if len(rest) <= _FEW_POINTS else 1
+            places = np.arange(1, 2**bits)[:, None]
+            for shift in range(63 - bits, -1, -bits):
+                trials = np.minimum(low + (places << shift), _HUGE)
+                moved = rest + trials.view(float)[:, :, None] * rho
+                is_inside = self.contains(moved.reshape(-1, self.dim)).reshape(trials.shape)
+                low = np.where(is_inside, low, trials).max(axis=0)
+                if 2**shift <= _BRACKET:
+                    break
+        eta[outside] = np.where(np.isfinite(rest).all(axis=1), (low + 2**shift).view(float), np.inf)
         return eta
 
     def separate(self, points: Floats) -> Floats:

@@ -12,8 +12,9 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from scipy import sparse
 
-from harness.arrays import Floats, Mask
+from harness.arrays import Floats, Mask, Matrix
 from harness.cones.base import Cone
 from harness.cones.bisected import BisectedCone
 from harness.cones.linear import NonNegative
@@ -91,9 +92,12 @@ class Power(_Weighted, BisectedCone):
 
     def initial_cuts(self) -> Floats:
         """x >= 0, and w'x >= z_j and w'x >= -z_j, since the arithmetic mean bounds the geometric one."""
-        heads, tails = np.vsplit(np.eye(self.dim), [len(self.weights)])
-        mean = self.weights @ heads
-        return np.vstack([heads, mean + tails, mean - tails])
+        return np.asarray(self.sparse_initial_cuts().toarray())
+
+    def sparse_initial_cuts(self) -> Matrix:
+        heads, tails = sparse.eye_array(len(self.weights)), sparse.eye_array(self.dim - len(self.weights))
+        means = Matrix(np.tile(self.weights, (tails.shape[0], 1)))
+        return Matrix(sparse.block_array([[heads, None], [means, tails], [means, -tails]], format="csr"))
 
     def _parts(self, points: Floats) -> tuple[Floats, Floats, Floats]:
         head, tail = points[:, : len(self.weights)], points[:, len(self.weights) :]

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from scipy import sparse
 
-from harness.arrays import Floats
+from harness.arrays import Floats, Matrix
 from harness.cones.base import Cone
 from harness.cones.linear import NonNegative
 
@@ -42,5 +43,11 @@ class SecondOrder(Cone):
 
     def initial_cuts(self) -> Floats:
         """t >= x_i and t >= -x_i."""
-        tails = np.eye(self.dim)[1:]
-        return self.interior_point() + np.vstack([tails, -tails]) if self.dim > 1 else np.ones((1, 1))
+        return np.asarray(self.sparse_initial_cuts().toarray())
+
+    def sparse_initial_cuts(self) -> Matrix:
+        if self.dim == 1:
+            return Matrix(np.ones((1, 1)))
+        tails = sparse.eye_array(self.dim - 1)
+        heads = Matrix(np.ones((self.dim - 1, 1)))
+        return Matrix(sparse.block_array([[heads, tails], [heads, -tails]], format="csr"))

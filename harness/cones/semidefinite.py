@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from scipy import sparse
 
-from harness.arrays import Floats, Indices
+from harness.arrays import Floats, Indices, Matrix
 from harness.cones.base import Cone
 from harness.errors import InputError
 
@@ -72,9 +73,17 @@ class Semidefinite(Cone):
 
     def initial_cuts(self) -> Floats:
         """v'Xv >= 0 for each v = e_i, e_i + e_j and e_i - e_j."""
-        unit = np.eye(self.side)
+        return np.asarray(self.sparse_initial_cuts().toarray())
+
+    def sparse_initial_cuts(self) -> Matrix:
+        unit, side, every = Matrix(sparse.eye_array(self.dim)), np.array(self.side), np.arange(self.side)
         i, j = np.triu_indices(self.side, 1)
-        return self._outer_products(np.vstack([unit, unit[i] + unit[j], unit[i] - unit[j]]))
+        diagonal, across = (
+            unit[svec_position(side, every, every)],
+            math.sqrt(2) * unit[svec_position(side, i, j)],
+        )
+        both = diagonal[i] + diagonal[j]
+        return Matrix(sparse.vstack([diagonal, both + across, both - across], format="csr"))
 
     def _outer_products(self, vectors: Floats) -> Floats:
         rows, columns, scales = self.entries()

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+from harness.clock import off_the_clock, stage
 from harness.engine.settings import Method, RunSettings, SolveSettings
 from harness.errors import UnsupportedError
 from harness.model import Problem
@@ -14,6 +15,7 @@ from harness.transforms.scaling import natural_scaling
 
 #: Our own outer approximation, which takes any problem and may run inside any solver's callback.
 OWN_MASTER = "highs"
+EXACT_BY_CLARABEL = "takes some of the cones only as K* rows, so Clarabel solves the exact CGCPs"
 
 
 class Backends(NamedTuple):
@@ -51,6 +53,9 @@ def choose_backends(problem: Problem, settings: RunSettings, rival: str | None =
     solver = _first_able(
         "CGCP solver", settings.cgcp_solver, lambda cgcp: cgcp.refusal(problem.cones, size), notes
     )
+    chosen = backend_class("CGCP solver", solver)
+    if chosen.together_cones and not chosen.solves_together(problem.cones):
+        notes.append(f"{solver}: {EXACT_BY_CLARABEL}")
     return Backends(master, solver, notes)
 
 
@@ -77,13 +82,11 @@ def master_class(method: Method, name: str) -> Any:
 
 def warm_up(method: Method, master: str, cgcp_solver: str | None) -> None:
     """Pay the back ends' set-up costs, so that no run is timed for them."""
-    import_built_ins()
-    for backend in (
-        Clarabel,
-        master_class(method, master),
-        backend_class("CGCP solver", cgcp_solver or "clarabel"),
-    ):
-        backend.warm_up()
+    backends = Clarabel, master_class(method, master), backend_class("CGCP solver", cgcp_solver or "clarabel")
+    with off_the_clock(), stage("loading the solvers"):
+        import_built_ins()
+        for backend in backends:
+            backend.warm_up()
 
 
 def once_warm(backends: Backends) -> Backends:
@@ -97,5 +100,6 @@ def once_warm(backends: Backends) -> Backends:
 
 def warm_up_solve(method: Method, solver: str, cgcp_solver: str | None) -> None:
     """As `warm_up`, for a whole solve."""
-    backend_class("branch and cut", solver).warm_up()
+    with off_the_clock():
+        backend_class("branch and cut", solver).warm_up()
     warm_up(method, OWN_MASTER, cgcp_solver if method.separators else None)

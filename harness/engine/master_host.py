@@ -4,8 +4,10 @@ A master owns its solve and calls back with each point. So the loop is a generat
 and the master's next point comes back as the value of that `yield`.
 """
 
+import time
 from collections.abc import Generator, Sequence
 
+from harness.clock import OutOfTime, cut_off_at
 from harness.engine.integer_points import IntegerPoints
 from harness.engine.recorder import Recorder
 from harness.engine.rounds import Rounds
@@ -17,6 +19,12 @@ from harness.separators.kstar import is_integer
 from harness.solvers.master import Ending, MasterPoint
 
 Loop = Generator[Sequence[Cut], MasterPoint, Ending]
+
+#: A round that runs on for so long after its deadline is given up, so that the bound can still be checked.
+_GRACE_SECONDS = 0.5
+#: The shares of the time that is left for a round's refinement, and for the first round's separators. The
+#: rest lets the master use their cuts.
+_REFINEMENT_SHARE, _FIRST_ROUND_SHARE = 0.25, 0.6
 
 
 class MasterHost:
@@ -48,7 +56,11 @@ class MasterHost:
                 return None
 
         next(loop)
-        ending = self._master.run(on_point)
+        try:
+            with cut_off_at(max(self._context.deadline, time.perf_counter()) + _GRACE_SECONDS):
+                ending = self._master.run(on_point)
+        except OutOfTime:
+            ending = Ending(Status.TIME_LIMIT)
         return loops_ending._replace(point=last) if ending is None else self._after_the_master(ending, last)
 
     def _cut(self, rounds: Rounds) -> Loop:
@@ -57,8 +69,9 @@ class MasterHost:
         recorder = self._recorder
         point = yield []
         while True:
+            enough = self._after_share(_REFINEMENT_SHARE)
             for _ in range(context.tolerances.refinement_passes):
-                if context.out_of_time() or not (refinement := rounds.refine(point.x)):
+                if time.perf_counter() >= enough or not (refinement := rounds.refine(point.x)):
                     break
                 point = yield refinement
 
@@ -71,13 +84,24 @@ class MasterHost:
             ):
                 return Ending(Status.INTEGER_POINT)
 
-            cuts = rounds.separate(point.x, point.objective, self._master.lp)
+            deadline = context.deadline
+            if context.round == 0:
+                context.deadline = self._after_share(_FIRST_ROUND_SHARE)
+            try:
+                cuts = rounds.separate(point.x, point.objective, self._master.lp)
+                was_cut_short = context.out_of_time()
+            finally:
+                context.deadline = deadline
             if cuts is None:
                 return Ending(Status.STALLED)
             if not cuts:
                 recorder.close_round(point.objective, point.iterations)
-                return Ending(Status.TIME_LIMIT if context.out_of_time() else Status.NO_CUTS)
+                return Ending(Status.TIME_LIMIT if was_cut_short else Status.NO_CUTS)
             point = yield cuts
+
+    def _after_share(self, share: float) -> float:
+        now = time.perf_counter()
+        return now + share * (self._context.deadline - now)
 
     def _watch(self) -> Loop:
         """Record each point as a round, and add nothing."""

@@ -25,6 +25,8 @@ _HIGHER_RANK: dict[str, Any] = {
     "max_ratio": 1e7,
     "skip_after": 500,
     "idle_rows": False,
+    "outer_approximation": True,
+    "round_seconds": 0.5,
 }
 #: From cheap to dear. docs/strong.md has what each part is worth.
 _STRONG = Method(
@@ -34,7 +36,11 @@ _STRONG = Method(
         PluginSpec(use="big-m"),
         _lift_and_project(point="relaxation", feedback_cuts=30, **_HIGHER_RANK),
         _lift_and_project(Wait(rounds=2, share=0.05), feedback_cuts=40, **_HIGHER_RANK),
-        PluginSpec(use="mir", options={"max_rows": 200, "idle_cuts": False}, wait=Wait(rounds=10, share=0.2)),
+        PluginSpec(
+            use="mir",
+            options={"max_rows": 200, "idle_cuts": False},
+            wait=Wait(rounds=10, share=0.2, unless_costly=True),
+        ),
         PluginSpec(use="tree", wait=Wait(rounds=10, share=0.02)),
     ),
     selector=PluginSpec(

@@ -11,6 +11,7 @@ from harness.arrays import Floats
 from harness.audit.judge import Fault
 from harness.audit.reformulation import audit_reformulation
 from harness.audit.tally import audit_run
+from harness.clock import OutOfTime, off_the_clock, stage
 from harness.engine.backends import Backends
 from harness.engine.formulation import Formulation, formulate
 from harness.engine.outcome import Findings, conclude
@@ -23,6 +24,7 @@ from harness.model.tolerances import CHECKS, Tolerances
 from harness.plugins.interfaces import Context
 from harness.records import RunRecord, Status
 from harness.solvers.continuous.repair import as_solution
+from harness.solvers.master import Ending
 from harness.transforms.chain import Chain
 from harness.transforms.permutation import Permutation
 from harness.verdict import Verdict
@@ -42,7 +44,10 @@ class Run:
         self.problem = problem = problem.read_only()
         self.method = method
         self.settings = settings
-        checked = [as_incumbent(problem, as_solution(problem, np.array(x, dtype=float))) for x in solutions]
+        with off_the_clock():
+            checked = [
+                as_incumbent(problem, as_solution(problem, np.array(x, dtype=float))) for x in solutions
+            ]
         self.solutions = [solution.x for solution in checked if solution.x is not None]
         if len(self.solutions) < len(checked):
             raise InputError(f"a known solution of {problem.name} is not feasible")
@@ -67,11 +72,16 @@ class Run:
 
     @contextmanager
     def catching_errors(self) -> Iterator[None]:
-        """A solver or plugin that fails becomes a finding."""
+        """A solver or plugin that fails becomes a finding, and so does the end of the time."""
         try:
             yield
         except (UnsupportedError, SolverError, PluginError) as error:
             self.findings.add_error(error)
+        except OutOfTime as error:
+            if self.findings.ending.status is Status.RUNNING:
+                self.findings.ending = Ending(Status.TIME_LIMIT, str(error))
+            else:
+                self.findings.notes.append(str(error))
 
     def use(self, backends: Backends) -> None:
         self.record.master, self.record.cgcp_solver, self.record.backend_notes = backends
@@ -83,7 +93,8 @@ class Run:
         `refusal` says why the master cannot take a problem.
         """
         record = self.record
-        self.formulation = formulation = formulate(self.problem, self.method)
+        with stage("reformulating"):
+            self.formulation = formulation = formulate(self.problem, self.method)
         record.formulation = formulation.name
         record.keeps_variables = formulation.keeps_variables
         if formulation.name and (reason := refusal(formulation.problem)):
@@ -120,14 +131,16 @@ class Run:
         witnesses: list[Floats] = []
         if not formulation.is_built_in:
             record.formulation_verdict = Verdict.UNCONFIRMED
-        if not self.findings.wrong_reformulation:
-            with self.catching_errors():
-                witnesses = [formulation.apply(x) for x in found]
-                audit_reformulation(
-                    self.problem, formulation.problem, formulation.apply, record, status, seconds
-                )
-        numbers = [cut.number for cut in active]
-        self.findings.faults += audit_run(formulation.problem, record, cuts, numbers, seconds, witnesses)
+        # The audit has a budget of its own.
+        with off_the_clock(), stage("auditing the cuts"):
+            if not self.findings.wrong_reformulation:
+                with self.catching_errors():
+                    witnesses = [formulation.apply(x) for x in found]
+                    audit_reformulation(
+                        self.problem, formulation.problem, formulation.apply, record, status, seconds
+                    )
+            numbers = [cut.number for cut in active]
+            self.findings.faults += audit_run(formulation.problem, record, cuts, numbers, seconds, witnesses)
 
     def conclude(self) -> None:
         conclude(self.record, self.findings, self.formulation.problem)

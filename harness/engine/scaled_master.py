@@ -8,7 +8,7 @@ from harness.model.pool import CutRows
 from harness.plugins.interfaces import Context
 from harness.plugins.lp_view import LpView
 from harness.solvers.continuous.relaxation import Relaxation
-from harness.solvers.master import Ending, Master, MasterPoint, OnPoint
+from harness.solvers.master import Ending, Master, MasterDuals, MasterPoint, OnPoint
 from harness.transforms.scaling import Scaling
 
 
@@ -51,9 +51,17 @@ class ScaledMaster:
 
     def _unscaled(self, point: MasterPoint) -> MasterPoint:
         scaling = self._scaling
-        return MasterPoint(
-            scaling.original_point(point.x), scaling.original_value(point.objective), point.iterations
-        )
+        duals = point.duals
+
+        def unscaled_duals() -> MasterDuals:
+            assert duals is not None
+            on_rows, cuts, on_cuts = duals()
+            return MasterDuals(
+                scaling.objective * scaling.original_weights(on_rows), cuts, scaling.objective * on_cuts
+            )
+
+        x, objective = scaling.original_point(point.x), scaling.original_value(point.objective)
+        return MasterPoint(x, objective, point.iterations, unscaled_duals if duals else None)
 
 
 def _scaled(relaxation: Relaxation, scaling: Scaling) -> Relaxation:

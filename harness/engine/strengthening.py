@@ -1,6 +1,6 @@
 """`strengthen`: the cuts of a run, for a solver of the caller's choice."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -75,12 +75,16 @@ def strengthening_settings(changes: dict[str, Any]) -> RunSettings:
 
 
 def strengthen_loaded(
-    loaded: Loaded, method: Method, settings: RunSettings, adapted: Adapted | None = None
+    loaded: Loaded,
+    method: Method,
+    settings: RunSettings,
+    adapted: Adapted | None = None,
+    on_round: Callable[[RunRecord], None] | None = None,
 ) -> Strengthened:
     if method.baseline:
         raise InputError(f"{method.name} does not show its cuts; choose another method")
     (record, _, active), base = run_method(
-        loaded.problem, method, settings, loaded.best_known, loaded.solutions
+        loaded.problem, method, settings, loaded.best_known, loaded.solutions, on_round
     )
     if not record.status.finished:
         error = UnsupportedError if record.status is Status.UNSUPPORTED else CutbenchError

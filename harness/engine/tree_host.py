@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 import numpy as np
 
 from harness.arrays import Floats, Indices, Mask, Matrix
+from harness.clock import OutOfTime, cut_off_at, stage
 from harness.engine.backends import OWN_MASTER
 from harness.engine.integer_points import IntegerPoints
 from harness.engine.master_host import MasterHost
@@ -18,7 +19,7 @@ from harness.model import Cut, Problem
 from harness.model.pool import SLACK, CutPool, CutRows
 from harness.plugins.lp_view import LpView
 from harness.solvers.continuous.relaxation import Relaxation, solve_relaxation
-from harness.solvers.highs.reconstruction import NoLp, OutOfTime, reconstructed_lp
+from harness.solvers.highs.reconstruction import NoLp, reconstructed_lp
 from harness.solvers.registry import backend_class
 from harness.timing import Stopwatch
 from harness.transforms.chain import Chain
@@ -26,6 +27,8 @@ from harness.transforms.scaling import natural_scaling
 
 #: A solver without a pool is offered a violated cut at most this often, since it may refuse it each time.
 _MOST_OFFERS = 3
+#: Work for the rounds that runs on for so long after their share of the time is given up.
+_GRACE_SECONDS = 1.0
 
 
 class TreeHost:
@@ -67,6 +70,12 @@ class TreeHost:
         """How many cuts the solver has been given."""
         return int((self._offers > 0).sum())
 
+    @property
+    def relaxation_bound(self) -> float:
+        """That of the minimisation, or -inf if no round has needed the relaxation."""
+        bound = self._relaxation.bound if self._relaxation else None
+        return -np.inf if bound is None else self._problem.sign * bound
+
     def run_own_root(self) -> float:
         """Run the root loop on our own master, and choose the cuts that carry its bound.
 
@@ -74,22 +83,23 @@ class TreeHost:
         """
         self._root_is_over = True
         context = self._context
-        with self._working() as rounds:
+        with suppress(OutOfTime), self._working() as rounds:
             if self._relaxation is None or not self._relaxation.status.solved:
                 return -np.inf
             master = ScaledMaster(
                 backend_class("master", OWN_MASTER), self.scaling, self._relaxation, context
             )
-            points = IntegerPoints(Chain(self._problem))
-            last = (
-                MasterHost(master, context, self._recorder, points, self._run.settings.rounds)
-                .run(rounds)
-                .point
+            host = MasterHost(
+                master,
+                context,
+                self._recorder,
+                IntegerPoints(Chain(self._problem)),
+                self._run.settings.rounds,
             )
-            if last is None:
-                return -np.inf
-            self._choose(context.pool.tight(last.x))
-            return last.objective
+            if last := host.run(rounds).point:
+                self._choose(context.pool.tight(last.x))
+                return last.objective
+        return -np.inf
 
     def wants_point(self, node: int, depth: int) -> bool:
         """Whether the node gets a round, or there are cuts left to offer."""
@@ -135,7 +145,7 @@ class TreeHost:
 
     def _separate(self, scaled: Floats) -> None:
         # The solver can go on without a round for which there was no LP.
-        with self._working() as rounds, suppress(OutOfTime, NoLp):
+        with suppress(OutOfTime, NoLp), self._working() as rounds:
             x = self.scaling.original_point(scaled)
             bound = float(self._problem.c @ x + self._problem.c0)
             if self._depth > 0:
@@ -155,10 +165,11 @@ class TreeHost:
         context = self._context
         method = self._run.method
         context.deadline = min(self._end_of_solve, time.perf_counter() + self._seconds_left())
-        with self.time:
+        with self.time, stage("cutting"), cut_off_at(context.deadline + _GRACE_SECONDS):
             if self._rounds is None:
                 self._relaxation = solve_relaxation(self._problem)
                 context.relaxation_point = self._relaxation.x
+                context.relaxation_multipliers = self._relaxation.multipliers
                 self._rounds = Rounds(
                     self._problem, method, context, self._recorder, self._solutions, self._policy.stall
                 )

@@ -8,7 +8,7 @@ from harness.arrays import Floats
 from harness.errors import InputError
 from harness.formats.objects.adapting import KINDS, adapt, kind_of
 from harness.formats.reading import read_problem
-from harness.instances.resolve import resolve_instances
+from harness.instances.resolve import best_known_value, resolve_instances
 from harness.instances.solutions import known_solutions
 from harness.model import Problem
 
@@ -44,10 +44,12 @@ def load(source: Any) -> Loaded:
         kinds = ", ".join(["Problem", "path", "name in the catalogue", *KINDS[:-1]])
         raise InputError(f"a problem is a {kinds} or {KINDS[-1]}, not a {type(source).__name__}")
     name = os.fspath(source)
-    # A file is read first, so that a fault in it is reported as that.
-    problem = read_problem(name) if os.path.isfile(name) else None  # noqa: PTH113
-    path, best_known = one_instance(name)
-    problem = problem or read_problem(path)
+    if os.path.isfile(name):  # noqa: PTH113
+        problem = read_problem(name)
+        best_known = best_known_value(Path(name), problem)
+    else:
+        path, best_known = one_instance(name)
+        problem = read_problem(path)
     return Loaded(problem, best_known, known_solutions(problem))
 
 

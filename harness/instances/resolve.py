@@ -81,6 +81,14 @@ def resolve_instances(
     return instances
 
 
+def best_known_value(path: Path, problem: Problem) -> float | None:
+    """As `resolve_instances` finds it, for a file that has been read already."""
+    instance, doubt = _identify_problem(instance_name(path), path.absolute(), problem)
+    if doubt:
+        warnings.warn(f"{instance.name}: {doubt}", InstanceWarning, stacklevel=2)
+    return instance.best_known
+
+
 def _names(items: Sequence[str | Path]) -> list[str]:
     """A file that is not CBF keeps its suffix if one in another format has its name."""
     keys = [(instance_name(item), suffix_format(item) or "cbf") for item in items]
@@ -135,7 +143,10 @@ def _identify(name: str, path: Path | None) -> tuple[Instance, str | None]:
         problem = _quietly(path)
     except InputError:
         return Instance(name, OWN_GROUP, "file", path, None), None
+    return _identify_problem(name, path, problem)
 
+
+def _identify_problem(name: str, path: Path, problem: Problem) -> tuple[Instance, str | None]:
     entry, doubt = entry_with(fingerprint(problem)), None
     origin: Origin = entry.origin if entry else "file"
     if entry is None and (namesake := catalogue().get(name)):

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from harness.arrays import Floats, Indices, Mask, Matrix, lu_factors, row_norms
+from harness.clock import check_time
 from harness.model.bounds import Box
 from harness.model.implication import EPSILON
 from harness.model.problem import Problem
@@ -38,6 +39,7 @@ def align(problem: Problem, weights: Floats, own: Floats, alphas: Floats, box: B
     pinned = np.broadcast_to(free, (*weights.shape[:2], len(columns))).copy()
     cuts = np.arange(len(weights))
     for _ in range(_MAX_STEPS):
+        check_time()
         flat, fixed = weights[cuts].reshape(-1, weights.shape[2]), own[cuts][:, :, columns]
         residuals = alphas[cuts][:, None, columns] - fixed - (flat @ rows).reshape(fixed.shape)
         sizes = (abs(flat) @ abs(rows)).reshape(fixed.shape) + abs(fixed)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from harness.arrays import Floats, Indices, Matrix, canonical, entry_rows
+from harness.clock import check_time, stage
 from harness.model.problem import Problem, per_problem
 
 #: Propagation can creep on for ever, and its first passes give most of the gain.
@@ -73,6 +74,12 @@ def _tighten(box: Box, columns: Indices, coefficients: Floats, sides: Floats) ->
 
 def explicit_bounds(problem: Problem) -> Box:
     """The bounds that single-variable linear rows state."""
+    lower, upper = _stated(problem)
+    return Box(lower.copy(), upper.copy())
+
+
+@per_problem
+def _stated(problem: Problem) -> Box:
     matrix, sides = _inequalities(problem, with_cones=False)
     single = np.diff(matrix.indptr) == 1
     first = matrix.indptr[:-1][single]
@@ -96,6 +103,15 @@ def bound_rows(problem: Problem) -> tuple[Indices, Indices]:
     return found[0], found[1]
 
 
+def bound_multipliers(problem: Problem, reduced_costs: Floats) -> Floats:
+    """An LP's reduced costs as multipliers of the problem's rows that state the bounds."""
+    lower_rows, upper_rows = bound_rows(problem)
+    rows = np.where(reduced_costs > 0, lower_rows, upper_rows)
+    used = np.flatnonzero((reduced_costs != 0) & (rows >= 0))
+    coefficients = problem.rows.data[problem.rows.indptr[rows[used]]]
+    return np.bincount(rows[used], reduced_costs[used] / coefficients, len(problem.rows_rhs)).astype(float)
+
+
 def propagated_bounds(problem: Problem) -> Box:
     """Bounds that hold at every integer-feasible point, by propagation through the rows and cones."""
     lower, upper = _propagated(problem)[0]
@@ -117,7 +133,8 @@ class Pass(NamedTuple):
 
 @per_problem
 def _propagated(problem: Problem) -> tuple[Box, bool]:
-    (last,) = deque(propagation_passes(problem, *_inequalities(problem, with_cones=True)), maxlen=1)
+    with stage("propagating bounds"):
+        (last,) = deque(propagation_passes(problem, *_inequalities(problem, with_cones=True)), maxlen=1)
     return last.box, last.settled
 
 
@@ -131,6 +148,7 @@ def propagation_passes(problem: Problem, matrix: Matrix, sides: Floats) -> Itera
         return np.bincount(rows, entries, minlength=len(sides))[rows].astype(float)
 
     for _ in range(_MAX_PASSES):
+        check_time()
         largest = -box.least_products(-values, columns)
         unbounded = np.isinf(largest)
         largest[unbounded] = 0.0

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.arrays import Floats, Matrix, entry_rows, row_maxima
+from harness.arrays import Floats, Matrix, entry_rows, from_rows, row_maxima
 from harness.model.bounds import Box, propagated_bounds
 from harness.model.magnitudes import magnitudes as likely_magnitudes
 from harness.model.problem import Problem, per_problem
@@ -41,10 +41,10 @@ def combine(problem: Problem, weights: Matrix, rows: Matrix, sides: Floats) -> C
     """Each row of `weights` applied to `rows x >= sides`, which begin with the problem's own."""
     further = np.bincount(entry_rows(weights), weights.indices >= len(problem.rows_rhs), weights.shape[0])
     sizes = _sizes(weights)
-    error = Matrix(sizes @ _sizes(rows))
+    error = sizes @ _sizes(rows)
     error.data *= column_roundoff(problem)[error.indices] + EPSILON * further[entry_rows(error)]
     b_error = EPSILON * (_OPERATIONS + np.diff(weights.indptr)) * (sizes @ abs(sides))
-    return Combination(Matrix(weights @ rows), weights @ sides, error, b_error)
+    return Combination(weights @ rows, weights @ sides, error, b_error)
 
 
 def cut_sizes(alphas: Matrix, betas: Floats, magnitudes: Floats) -> Floats:
@@ -67,7 +67,7 @@ def implied_sides(
 ) -> Implied:
     """What follows for each row of `alphas`."""
     # As one complex matrix, residuals and errors share a sparsity pattern.
-    entries = Matrix(alphas - combination.a + 1j * combination.a_error)
+    entries = alphas - combination.a + 1j * combination.a_error
     rows, columns, residuals, errors = (
         entry_rows(entries),
         entries.indices,
@@ -116,4 +116,4 @@ def implied_rows(problem: Problem, weights: Matrix) -> tuple[Matrix, Floats]:
 
 def _sizes(matrix: Matrix) -> Matrix:
     """Not `abs(matrix)`, which first adds up repeated entries and so hides their cancellation."""
-    return Matrix((abs(matrix.data), matrix.indices, matrix.indptr), shape=matrix.shape)
+    return from_rows(abs(matrix.data), matrix.indices, matrix.indptr, matrix.shape)

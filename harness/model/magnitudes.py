@@ -9,12 +9,13 @@ A big-M is as large as its author cared to make it, so it says nothing of the va
 """
 
 import numpy as np
-import qdldl
 from scipy import sparse
 
 from harness.arrays import Floats, Indices, Matrix, canonical, entry_rows, row_maxima
+from harness.clock import check_time, stage
 from harness.model.bounds import bounds_settle, explicit_bounds, propagated_bounds
 from harness.model.heads import rotated_heads
+from harness.model.least_squares import NormalEquations
 from harness.model.problem import Problem, per_problem
 from harness.model.switches import switch_rows, switches
 
@@ -97,10 +98,11 @@ def _fitted(problem: Problem, trust_switches: bool, known: Floats | None = None)
     if known is not None:
         pulls[:n][known > 0], targets[:n][known > 0] = _BOUND_PULL, least[known > 0]
     trust = np.ones(len(logs))
+    equations = NormalEquations(design)
     for _ in range(_PASSES):
-        weighted = Matrix(design.T.multiply(weights * trust))
-        normal = sparse.csc_matrix(weighted @ design + sparse.diags_array(pulls))
-        fit = qdldl.Solver(normal).solve(pulls * targets - weighted @ logs)
+        with stage("scaling the problem"):
+            check_time()
+            fit = equations.solve(weights * trust, -logs, pulls, targets)
         misses = (design @ fit + logs) / _OUTLIER
         # A term far under the others of its row says less than one far above them.
         trust = np.maximum(abs(misses), 1.0) ** np.where(misses < 0, -3.0, -1.0)

@@ -14,8 +14,12 @@ SLACK = 1e-6
 def normalised(matrix: Matrix, rhs: Floats, columns: Floats) -> tuple[Matrix, Floats]:
     """The rows over variables in the units of `columns`, each with a largest coefficient of 1."""
     matrix = scaled_matrix(matrix, None, columns)
-    scales = np.where(np.diff(matrix.indptr) > 0, row_scales(matrix), np.where(rhs == 0, 1.0, abs(rhs)))
+    scales = _scales(matrix, rhs)
     return scaled_matrix(matrix, 1 / scales), rhs / scales
+
+
+def _scales(matrix: Matrix, rhs: Floats) -> Floats:
+    return np.where(np.diff(matrix.indptr) > 0, row_scales(matrix), np.where(rhs == 0, 1.0, abs(rhs)))
 
 
 class CutRows:
@@ -28,12 +32,16 @@ class CutRows:
         self._columns = columns
         self.matrix: Matrix = Matrix((0, len(columns)))
         self.rhs: Floats = np.zeros(0)
+        #: What each row was divided by.
+        self.scales: Floats = np.zeros(0)
 
     def add(self, matrix: Matrix, rhs: Floats) -> Indices:
         """Append rows over the unscaled variables, and return their numbers."""
-        first, (matrix, rhs) = len(self.rhs), normalised(matrix, rhs, self._columns)
-        self.matrix = stacked(self.matrix, matrix)
-        self.rhs = np.concatenate([self.rhs, rhs])
+        first, matrix = len(self.rhs), scaled_matrix(matrix, None, self._columns)
+        scales = _scales(matrix, rhs)
+        self.matrix = stacked(self.matrix, scaled_matrix(matrix, 1 / scales))
+        self.rhs = np.concatenate([self.rhs, rhs / scales])
+        self.scales = np.concatenate([self.scales, scales])
         return np.arange(first, len(self.rhs))
 
     def add_cuts(self, cuts: Sequence[Cut]) -> Indices:

@@ -125,7 +125,7 @@ class Problem:
         """The non-linear cones' first outer approximation: a row of multipliers on G for each K* cut."""
         blocks = [Matrix((0, len(self.h)))]
         for cone, rows in self.cones.nonlinear_groups:
-            copies = sparse.kron(sparse.eye_array(len(rows)), Matrix(cone.initial_cuts()), format="csr")
+            copies = sparse.kron(sparse.eye_array(len(rows)), cone.sparse_initial_cuts(), format="csr")
             shape = (copies.shape[0], len(self.h))
             blocks.append(Matrix((copies.data, rows.ravel()[copies.indices], copies.indptr), shape=shape))
         return canonical(sparse.vstack(blocks))

@@ -127,9 +127,10 @@ class Plugins:
 
     def _is_waiting(self, position: int, has_cut: Callable[[], bool]) -> bool:
         if wait := self._waits[position]:
+            is_needed = wait.unless_costly and self._context.cgcps_are_costly
             if time.perf_counter() >= self._half_time:
                 wait = Wait(rounds=1, share=wait.share)
-            if wait.is_over(self._context.bounds) or not has_cut():
+            if is_needed or wait.is_over(self._context.bounds) or not has_cut():
                 self._waits[position] = None
         return self._waits[position] is not None
 

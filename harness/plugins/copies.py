@@ -23,10 +23,12 @@ class RunCopy:
         self._runs_context = context
         self.problem = own_problem(problem)
         point = context.relaxation_point
+        multipliers = context.relaxation_multipliers
         self.context = replace(
             context,
             permutation=deepcopy(context.permutation),
             relaxation_point=None if point is None else read_only(point),
+            relaxation_multipliers=None if multipliers is None else read_only(multipliers),
             bounds=[],
             pool=CutPool(deepcopy(context.pool.columns)),
             scaling=None,
@@ -40,6 +42,7 @@ class RunCopy:
         context.round = source.round
         context.found = source.found
         context.bounds = list(source.bounds)
+        context.cgcps_are_costly = source.cgcps_are_costly
         context.depth = source.depth
         context.deadline = source.deadline
         context.offer_lp(lambda: source.lp)

@@ -47,6 +47,10 @@ class Context:
     threads: int = 1
     #: In a solver's tree, the depth of the node that the point is from. A cut must hold in the whole tree.
     depth: int = 0
+    #: The multipliers of G's rows at `relaxation_point`.
+    relaxation_multipliers: Floats | None = None
+    #: Whether a round has had to solve fewer or smaller CGCPs than it had splits for.
+    cgcps_are_costly: bool = False
 
     def __post_init__(self) -> None:
         self.offer_lp(None)

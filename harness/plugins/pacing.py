@@ -10,6 +10,8 @@ class Wait(Options):
 
     rounds: PositiveInt
     share: NonNegativeFloat = 0.01
+    #: For a separator: the wait also ends as soon as the CGCPs turn out to be costly.
+    unless_costly: bool = False
 
     def is_over(self, bounds: list[float]) -> bool:
         """Whether that is so of the master's bounds."""

@@ -10,6 +10,7 @@ from gmpy2 import mpq
 
 from harness.checker.instance import CONSTANT, Instance
 from harness.checker.words import Vector, add_multiple
+from harness.clock import check_time
 
 ZERO, ONE = mpq(0), mpq(1)
 
@@ -116,6 +117,7 @@ class Ledger:
         return Finished(instance, self._lines, relation)
 
     def _add(self, claim: str, rule: str, cited: Iterable[Step], numbers: str = "") -> None:
+        check_time()
         self._lines.append(_Line(claim, rule, array("q", [step.number for step in cited]), numbers))
 
 

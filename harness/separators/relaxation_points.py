@@ -5,6 +5,7 @@ the master to the next. An interior-point method ends inside the cones, in the m
 """
 
 import time
+from collections import deque
 
 import numpy as np
 
@@ -13,14 +14,21 @@ from harness.model import Problem
 from harness.model.pool import SLACK
 from harness.plugins.interfaces import Context
 from harness.solvers.clarabel import Clarabel
-from harness.solvers.continuous.relaxation import relaxation_program
+from harness.solvers.conic import SolveStatus
+from harness.solvers.continuous.relaxation import fills_in, relaxation_program
 
 #: Cuts with less slack than this at an optimum stay in the next solves, for so many rounds.
 _NEARLY_TIGHT, _MEMORY = 1e-3, 3
 #: A left-out cut that is violated by more than this joins the program, which is solved at most so often.
 _VIOLATED, _MAX_SOLVES = 1e-4, 3
 #: Validity does not depend on the point, so a rough one will do.
-_SETTINGS = {"tol_gap_abs": 1e-7, "tol_gap_rel": 1e-7, "tol_feas": 1e-7, "iterative_refinement_enable": False}
+_SETTINGS = {
+    "tol_gap_abs": 1e-7,
+    "tol_gap_rel": 1e-7,
+    "tol_feas": 1e-7,
+}
+#: Once a solve needs more than this share of the time that is left, the master's points are the better buy.
+_SHARE_OF_TIME_LEFT = 0.2
 
 
 class RelaxationPoints:
@@ -31,12 +39,21 @@ class RelaxationPoints:
         #: For each cut of the pool, the last round in which it was new or tight. -inf for K* cuts, and for
         #: a tree's: one that is parallel to the objective would hide where the bound is weak.
         self._last_needed: Floats = np.zeros(0)
+        #: The multipliers of G's rows at the latest optima.
+        self.multipliers: deque[Floats] = deque(maxlen=_MEMORY)
+        if context.relaxation_multipliers is not None:
+            self.multipliers.append(context.relaxation_multipliers)
+        self._is_too_slow = fills_in(problem)
+        #: Iterative refinement doubles the time, so it is off until a solve fails without it.
+        self._refines = False
 
     def next(self, master_point: Floats) -> Floats | None:
-        """This round's optimum, or None if Clarabel does not find one."""
+        """This round's optimum, or None if Clarabel does not find one or would take too long."""
         context, pool = self._context, self._context.pool
         if not any(cut.rank for cut in pool.cuts) and context.relaxation_point is not None:
             return context.relaxation_point
+        if self._is_too_slow:
+            return None
         new = [
             context.round - _MEMORY + 1 if cut.rank and not cut.is_from_tree else -np.inf
             for cut in pool.cuts[len(self._last_needed) :]
@@ -59,5 +76,17 @@ class RelaxationPoints:
     def _solve(self, numbers: Indices) -> Floats | None:
         cuts = [self._context.pool.cuts[i] for i in numbers]
         program = relaxation_program(self._scaling.with_cuts(cuts).near_problem)
-        solution = Clarabel(False, **_SETTINGS).solve(program, self._context.deadline - time.perf_counter())
-        return self._scaling.original_point(solution.w) if solution.status.solved else None
+        seconds = _SHARE_OF_TIME_LEFT * (self._context.deadline - time.perf_counter())
+        solution = Clarabel(False, **_SETTINGS, iterative_refinement_enable=self._refines).solve(
+            program, seconds
+        )
+        if solution.status in (SolveStatus.STALLED, SolveStatus.FAILED) and not self._refines:
+            self._refines = True
+            return self._solve(numbers)
+        self._is_too_slow = solution.status is SolveStatus.TIME_LIMIT
+        if not solution.status.solved or solution.y is None:
+            return None
+        problem = self._scaling.original
+        on_cones = problem.cones.dual.repair(solution.y[None, len(problem.e) : len(problem.rows_rhs)])[0]
+        self.multipliers.append(self._scaling.original_multipliers(on_cones))
+        return self._scaling.original_point(solution.w)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Literal, NamedTuple, Protocol, Self
 
 from harness.arrays import Floats, Matrix
+from harness.clock import check_time, seconds_left, stage
 from harness.model import Problem
 from harness.model.tolerances import Tolerances
 from harness.solvers.backend import SEEDS, ProblemBackend
@@ -97,7 +98,9 @@ class BranchAndCut(ProblemBackend, ABC):
         self.callbacks = callbacks
 
     def __enter__(self) -> Self:
-        self._build()
+        with stage("building the solver's model"):
+            check_time()
+            self._build()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -111,7 +114,7 @@ class BranchAndCut(ProblemBackend, ABC):
         start = time.perf_counter()
         interrupted = False
         try:
-            failure = self._optimize(min(max(seconds, 1e-3), 1e20))
+            failure = self._optimize(min(max(seconds, 1e-3), seconds_left(), 1e20))
         except KeyboardInterrupt:
             failure = None
             interrupted = True

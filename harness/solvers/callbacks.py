@@ -6,6 +6,8 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
+from harness.clock import is_abandoned
+
 # Python's signal module cannot see a handler that a solver has installed from C.
 _get_native_handler = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int)(("PyOS_getsig", ctypes.pythonapi))
 _set_native_handler = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)(
@@ -28,7 +30,6 @@ class CallbackGuard:
         self._in_callback = False
         self._signal_is_pending = False
         self._handler = signal.getsignal(signal.SIGINT)
-        self._takes_signal = callable(self._handler) and threading.current_thread() is threading.main_thread()
         self._own_native_handler: int | None = None
 
     def solve(self, optimize: Callable[[], object], was_aborted: Callable[[], bool]) -> None:
@@ -50,12 +51,13 @@ class CallbackGuard:
 
     def call(self, work: Callable[[], bool], abort: Callable[[], object]) -> None:
         """Do a callback's work, and abort the solve unless it returns True."""
-        solvers_handler = self._take_signal() if self._takes_signal else None
+        takes_signal = callable(self._handler) and threading.current_thread() is threading.main_thread()
+        solvers_handler = self._take_signal() if takes_signal else None
         try:
             self._in_callback = True
             if self._signal_is_pending:
                 self._on_signal(signal.SIGINT, None)
-            self.stopped = self.stopped or not work()
+            self.stopped = self.stopped or is_abandoned() or not work()
             self._in_callback = False
         except BaseException as error:
             self._in_callback = False

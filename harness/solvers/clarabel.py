@@ -8,7 +8,19 @@ import numpy as np
 from scipy import sparse
 
 from harness.arrays import Floats
-from harness.cones import Cone, Exponential, Free, NonNegative, Power, SecondOrder, Semidefinite, Zero
+from harness.clock import QUICK_SIZE, interruptible, is_abandoned, seconds_left
+from harness.cones import (
+    Cone,
+    ConeProduct,
+    Exponential,
+    Free,
+    NonNegative,
+    Power,
+    SecondOrder,
+    Semidefinite,
+    Zero,
+)
+from harness.fill import factorization_cost
 from harness.solvers.conic import ConicProgram, ConicSolver, Solution, SolveStatus
 from harness.solvers.rows import row_form
 
@@ -23,6 +35,8 @@ _STATUSES = {
     "InsufficientProgress": SolveStatus.STALLED,
     "MaxTime": SolveStatus.TIME_LIMIT,
 }
+#: A larger factor would take gigabytes.
+_MOST_ENTRIES = 8e7
 _OPPOSITES = {SolveStatus.INFEASIBLE: SolveStatus.UNBOUNDED, SolveStatus.UNBOUNDED: SolveStatus.INFEASIBLE}
 
 
@@ -56,6 +70,21 @@ def _native(cone: Cone) -> tuple[Any, list[int] | None]:
     raise TypeError(f"{cone} is not a primitive cone")
 
 
+def _would_not_fit(matrix: Any, cones: ConeProduct) -> bool:
+    """Whether the KKT system's factor would have too many entries. A semidefinite cone's block is dense."""
+    rows, columns = matrix.shape
+    dense = sum(cone.dim**2 / 2 for cone in cones if isinstance(cone, Semidefinite))
+    if dense + (rows + columns) ** 2 / 2 <= _MOST_ENTRIES:
+        return False
+    pattern = sparse.block_array(
+        [[sparse.csr_array((columns, columns)), None], [matrix, sparse.csr_array((rows, rows))]]
+    )
+    return (
+        dense + factorization_cost(pattern, _MOST_ENTRIES**1.5, _MOST_ENTRIES**1.5 / 10).entries
+        > _MOST_ENTRIES
+    )
+
+
 class Clarabel(ConicSolver):
     """With `via_dual`, Clarabel is given the dual: for a CGCP that is the MCP, with n + 2 variables."""
 
@@ -64,7 +93,7 @@ class Clarabel(ConicSolver):
 
     def __init__(self, via_dual: bool = False, **settings: Any) -> None:
         self._via_dual = via_dual
-        self._settings = {"verbose": False, "max_threads": 1, "direct_solve_method": "qdldl", **settings}
+        self._settings = {"verbose": False, "max_threads": 1, **settings}
 
     def solve(self, program: ConicProgram, time_limit: float = math.inf) -> Solution:
         import clarabel
@@ -82,16 +111,27 @@ class Clarabel(ConicSolver):
                 if positions:
                     order[rows], reordered = order[rows][positions], True
             if reordered:
-                matrix, offsets = matrix[order], offsets[order]
+                matrix, offsets = sparse.csr_array(matrix)[order], offsets[order]
+            columns, size = sparse.csc_array(-matrix), sum(matrix.shape)
+            if _would_not_fit(columns, form.cones):
+                return Solution(SolveStatus.TOO_LARGE)
             settings = clarabel.DefaultSettings()
-            for name, value in {**self._settings, "time_limit": max(time_limit, 0.0)}.items():
+            # On a large system Clarabel itself chooses, by the fill, between QDLDL and supernodes.
+            settings.direct_solve_method = "auto" if size > QUICK_SIZE else "qdldl"
+            settings.time_limit = max(min(time_limit, seconds_left()), 0.0)
+            for name, value in self._settings.items():
                 setattr(settings, name, value)
-            no_squares, columns = sparse.csc_array((len(given.c),) * 2), sparse.csc_array(-matrix)
+
+        def run() -> Any:
+            no_squares = sparse.csc_array((len(given.c),) * 2)
+            solver = clarabel.DefaultSolver(no_squares, given.c, columns, offsets, cones, settings)
+            if size > QUICK_SIZE:
+                solver.set_termination_callback(lambda _: is_abandoned())
+            return solver.solve()
+
         with solution.solving:
             try:
-                answer = clarabel.DefaultSolver(
-                    no_squares, given.c, columns, offsets, cones, settings
-                ).solve()
+                answer = interruptible(run) if size > QUICK_SIZE else run()
             except BaseException as error:
                 # A failed factorization can panic in Rust, which is not an `Exception`.
                 if type(error).__name__ != "PanicException":

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from harness.arrays import Floats, Matrix
-from harness.cones import ConeProduct
+from harness.cones import Cone, ConeProduct
 from harness.model import Problem
 from harness.solvers.backend import Backend
 from harness.timing import Stopwatch
@@ -26,6 +26,8 @@ class SolveStatus(StrEnum):
     UNBOUNDED = "unbounded"
     STALLED = "stalled"
     TIME_LIMIT = "time_limit"
+    #: It was not tried, since it would take gigabytes.
+    TOO_LARGE = "too_large"
     FAILED = "failed"
 
     @property
@@ -66,6 +68,10 @@ class Solution:
     solving: Stopwatch = field(default_factory=Stopwatch)
 
 
+class TooCostly(Exception):
+    """A back end will not set up for a problem, since its factor would be too large."""
+
+
 class SetUpProblem(NamedTuple):
     """What went wrong as a back end was warmed up."""
 
@@ -76,8 +82,14 @@ class SetUpProblem(NamedTuple):
 class CgcpSolver(Backend, ABC):
     """A back end for CGCPs."""
 
-    #: Whether it has `together`.
-    solves_together: ClassVar[bool] = False
+    #: The non-linear cones that `together` takes. It has no `together` if there are none.
+    together_cones: ClassVar[tuple[type[Cone], ...]] = ()
+
+    @classmethod
+    def solves_together(cls, cones: ConeProduct) -> bool:
+        return bool(cls.together_cones) and all(
+            isinstance(c, cls.together_cones) for c, _ in cones.nonlinear_groups
+        )
 
     @classmethod
     def refusal(cls, cones: ConeProduct, variables: int) -> str | None:
@@ -100,7 +112,7 @@ class CgcpSolver(Backend, ABC):
         """The solver for single CGCPs."""
 
     @classmethod
-    def together(cls, problem: Problem, normals: Matrix | None = None) -> Any:
+    def together(cls, problem: Problem, normals: Matrix | None = None, most_seconds: float = math.inf) -> Any:
         """The solver for all of a round's splits at once: on variables, and on the rows of `normals`."""
         raise NotImplementedError
 

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import ClassVar, NamedTuple
 
-from harness.arrays import Floats
+from harness.arrays import Floats, Indices
 from harness.model import Cut, Problem
 from harness.model.pool import CutRows
 from harness.records import Status
@@ -15,12 +15,22 @@ from harness.solvers.highs.outer_lp import SolvedLp
 from harness.solvers.highs.reconstruction import reconstructed_lp
 
 
+class MasterDuals(NamedTuple):
+    """The multipliers of an LP optimum: of the problem's rows, and of the cuts with these numbers."""
+
+    on_rows: Floats
+    cuts: Indices
+    on_cuts: Floats
+
+
 class MasterPoint(NamedTuple):
     """An optimum of the outer approximation. `objective` is c'x + c0; `iterations` counts from the start."""
 
     x: Floats
     objective: float
     iterations: int
+    #: Works out its multipliers, if the master shows them. They prove its bound with no further solve.
+    duals: Callable[[], MasterDuals] | None = None
 
 
 class Ending(NamedTuple):

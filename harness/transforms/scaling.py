@@ -127,6 +127,10 @@ class Scaling:
         """As `original_multipliers`, for each row of a sparse matrix."""
         return Matrix(self._on_slacks(multipliers.T, self.slacks).T)
 
+    def scaled_rows(self, multipliers: Matrix) -> Matrix:
+        """The inverse of `original_rows`."""
+        return Matrix(self._on_slacks(multipliers.T, 1 / self.slacks).T)
+
     def original_blocks(self, rows: Indices, multipliers: Floats) -> Floats:
         """As `original_multipliers`, for whole blocks: `multipliers[i]` belongs to `rows[i]`."""
         if not len(self.heads.first):

@@ -108,7 +108,8 @@ def test_a_killed_worker_costs_its_run_only(tmp_path):
     config = saved(small_campaign(tmp_path / "out", methods=[gate]), tmp_path / "c.yaml")
     with started([*COMMAND, "run", config, "--no-report"]) as process:
         wait_until(lambda: at_the_gate(tmp_path))
-        _, worker, run = family(process)
+        run = next(member for member in family(process) if member.pid in at_the_gate(tmp_path))
+        worker = run.parent()
         worker.kill()
         wait_until(lambda: not is_running(run))
         (tmp_path / "open").touch()

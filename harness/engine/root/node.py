@@ -1,8 +1,8 @@
 """The root node of one problem: its relaxation, then a master with the rounds, and evidence for the bound."""
 
-import time
 from collections.abc import Callable
 
+from harness.clock import OutOfTime, current, stage
 from harness.engine.backends import OWN_MASTER, master_class
 from harness.engine.integer_points import IntegerPoints
 from harness.engine.master_host import MasterHost
@@ -15,7 +15,7 @@ from harness.engine.scaled_master import ScaledMaster
 from harness.model import Cut
 from harness.model.claims import objective_size
 from harness.model.pool import CutPool
-from harness.records import RunRecord, Status
+from harness.records import RoundRecord, RunRecord, Status
 from harness.records.run import RETRIED
 from harness.solvers.conic import SolveStatus
 from harness.solvers.continuous.relaxation import NO_ANSWER, Relaxation, solve_relaxation
@@ -23,6 +23,7 @@ from harness.solvers.master import Ending
 from harness.timing import Stopwatch
 from harness.transforms.chain import Chain
 from harness.transforms.ranges import scaling_warnings
+from harness.transforms.scaling import Scaling
 
 _WITHOUT_A_BOUND = {
     SolveStatus.INFEASIBLE: Ending(Status.RELAXATION_INFEASIBLE),
@@ -57,11 +58,15 @@ class RootNode:
         if ending := _WITHOUT_A_BOUND.get(start.status) or _WITHOUT_A_BOUND.get(relaxation.status):
             run.findings.ending = ending
             return
+        if SolveStatus.TIME_LIMIT in (start.status, relaxation.status):
+            self._end_at(relaxation if run.formulation.is_built_in else start)
+            return
         record.relaxation_bound = start.bound
         if start.warning:
             record.backend_notes = [*record.backend_notes, start.warning]
         context.relaxation_point = relaxation.x
-        context.deadline = time.perf_counter() + run.settings.time_limit
+        context.relaxation_multipliers = relaxation.multipliers
+        context.deadline = current().limit
         spent = (
             relaxation.time if master_class(run.method, str(record.master)).uses_relaxation else Stopwatch()
         )
@@ -76,6 +81,14 @@ class RootNode:
             record.master = OWN_MASTER
             spent.add(relaxation.time)
             self._attempt(relaxation, spent, careful=False)
+
+    def _end_at(self, unfinished: Relaxation) -> None:
+        """The relaxation took all of the time, but its multipliers so far prove a bound."""
+        record, spent = self._run.record, unfinished.time
+        record.trace.append(RoundRecord(0, bound=unfinished.bound, seconds=spent.wall, cpu_seconds=spent.cpu))
+        record.evidence = MULTIPLIERS
+        message = "the time limit was reached while solving the conic relaxation, so the bound is weaker"
+        self._run.findings.ending = Ending(Status.TIME_LIMIT, message)
 
     def _start_again(self, reason: str) -> None:
         record = self._run.record
@@ -109,22 +122,31 @@ class RootNode:
             return findings.outcome()
 
         with spent:
-            with recorder.outside_master():
-                rounds = (
-                    None if method.baseline else Rounds(problem, method, context, recorder, self._solutions)
-                )
-            master = ScaledMaster(
-                master_class(method, str(record.master)), units, relaxation, context, careful
-            )
-            host = MasterHost(master, context, recorder, self.integer_points, run.settings.rounds)
-            findings.ending = host.run(rounds)
+            try:
+                with stage("cutting"):
+                    findings.ending = self._run_master(units, relaxation, recorder, careful)
+            except OutOfTime as error:
+                findings.ending = Ending(Status.TIME_LIMIT, str(error))
+                recorder.close_round_at_the_relaxation()
         last = findings.ending.point
         self.active = context.pool.tight(last.x) if last else []
         if findings.outcome().status is not Status.NUMERICAL_FAILURE and not findings.faults:
             disjunctive = [cut for cut in self.active if cut.rank]
             cut_sets = None if method.baseline else (disjunctive, context.pool.cuts)
-            find_evidence(record, findings, scaling, relaxation, last.x if last else relaxation.x, cut_sets)
+            find_evidence(record, findings, scaling, relaxation, last, cut_sets)
         return findings.outcome()
+
+    def _run_master(
+        self, units: Scaling, relaxation: Relaxation, recorder: Recorder, careful: bool
+    ) -> Ending:
+        run, context = self._run, self._run.context
+        rounds = None
+        if not run.method.baseline:
+            with recorder.outside_master():
+                rounds = Rounds(self._problem, run.method, context, recorder, self._solutions)
+        kind = master_class(run.method, str(run.record.master))
+        master = ScaledMaster(kind, units, relaxation, context, careful)
+        return MasterHost(master, context, recorder, self.integer_points, run.settings.rounds).run(rounds)
 
     def _noise(self, relaxation: Relaxation) -> float:
         """By how much the best known value may be off."""

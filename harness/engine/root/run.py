@@ -1,6 +1,7 @@
 """`run_root`: one method at the root of one problem."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from harness.arrays import Floats
 from harness.audit.tally import record_violation
+from harness.clock import OutOfTime, off_the_clock, time_limit
 from harness.engine.arguments import as_instance, as_method, as_settings, check_callback
 from harness.engine.backends import choose_backends, master_class, once_warm, warm_up
 from harness.engine.root.node import RootNode
@@ -79,7 +81,7 @@ def run_method(
     run = Run(problem, method, settings, best_known, solutions)
     node = None
     with threadpool_limits(1), licences_held():
-        with run.catching_errors():
+        with run.catching_errors(), time_limit(settings.time_limit):
             backends = choose_backends(run.problem, settings, method.rival)
             warm_up(method, backends.master, backends.cgcp_solver)
             run.use(once_warm(backends))
@@ -92,9 +94,10 @@ def run_method(
         run.audit(cuts, active, [] if found.x is None else [found.x])
         _hold_against(run, found)
         if run.findings.outcome().status.finished:
-            _suggest_scaling(run)
+            with suppress(OutOfTime):
+                _suggest_scaling(run)
             if settings.solve_time_limit and run.record.trace and not method.baseline:
-                with run.catching_errors():
+                with run.catching_errors(), off_the_clock():
                     compare_solves(run, cuts, active, settings.solve_time_limit)
         run.conclude()
     return RootResult(run.record, cuts, active), run.formulation.problem

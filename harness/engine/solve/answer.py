@@ -3,9 +3,11 @@
 import math
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from harness.arrays import Floats
+from harness.clock import OutOfTime, cut_off_at
 from harness.model import Problem
 from harness.model.claims import Incumbent, as_incumbent
 from harness.records import Status
@@ -14,7 +16,7 @@ from harness.solvers.continuous.relaxation import good_point
 from harness.solvers.integer.attempt import SECOND_OPINION_SECONDS
 from harness.solvers.integer.choice import DEFAULT_SOLVERS, able_solvers
 from harness.solvers.integer.optimum import solve_to_optimality
-from harness.solvers.integer.second_opinion import search_below
+from harness.solvers.integer.second_opinion import SecondOpinion, search_below
 from harness.solvers.integer.solutions import Solutions
 from harness.transforms.scaling import natural_scaling
 
@@ -26,6 +28,8 @@ _STATUSES = {
     "infeasible": Status.INFEASIBLE,
     "unbounded": Status.UNBOUNDED,
 }
+#: The rounding is a safeguard that a large model can do without, so it may not go far beyond the limit.
+_ROUNDING_SECONDS = 0.5
 
 
 @dataclass
@@ -42,6 +46,8 @@ class CheckedAnswer:
     seconds: float = 0.0
     #: Every checked solution that came up, so that the cuts can be held against them.
     witnesses: list[Floats] = field(default_factory=list)
+    #: The check that the time limit did not leave room for, in words.
+    unfinished: str = ""
 
 
 def checked_answer(
@@ -53,8 +59,12 @@ def checked_answer(
 ) -> CheckedAnswer:
     """The solver's last answer if it holds, or else that of a careful solve without cuts."""
     check = _Check(problem, answers, known, solver, seconds_left)
-    doubt = check.contradiction() or check.numerical_risk() or check.second_opinion()
-    return check.solved_again(doubt) if doubt else check.as_it_is()
+    try:
+        check.collect_solutions(answers)
+        doubt = check.contradiction() or check.numerical_risk() or check.second_opinion()
+        return check.solved_again(doubt) if doubt else check.as_it_is()
+    except OutOfTime as error:
+        return check.so_far(str(error))
 
 
 class _Check:
@@ -75,19 +85,39 @@ class _Check:
         self._deadline = time.perf_counter() + seconds_left
         self._last = answers[-1]
         self._status = _STATUSES.get(self._last.status)
-        self._solutions = solutions = Solutions(natural_scaling(problem))
-        for answer in answers:
+        self._solutions = Solutions(natural_scaling(problem))
+        self._has_big_m = self._solutions.has_harmful_big_m()
+        self._witnesses: list[Floats] = []
+        self._claimed = max((a.bound for a in answers if a.status in WITH_A_BOUND), default=-math.inf)
+        self._evidence: str | None = None
+
+    @property
+    def _bound(self) -> float:
+        return self._claimed - self._solutions.best.solver_error(self._solutions.scaling.objective)
+
+    def collect_solutions(self, answers: Sequence[SolverAnswer]) -> None:
+        """Polish the solver's points, and round the relaxation's optimum."""
+        solutions = self._solutions
+        for answer in reversed(answers):
             if answer.x is not None:
                 solutions.offer(answer.x)
         if not self._last.interrupted:
-            solutions.offer_rounding(good_point(problem))
+            with suppress(OutOfTime), cut_off_at(self._deadline + _ROUNDING_SECONDS):
+                solutions.offer_rounding(good_point(self._problem))
+        if solutions.best.x is not None:
+            self._witnesses.append(solutions.best.x)
         self._has_big_m = solutions.has_harmful_big_m()
-        self._witnesses = [] if solutions.best.x is None else [solutions.best.x]
-        bounds = [answer.bound for answer in answers if answer.status in WITH_A_BOUND]
-        self._bound = max(bounds, default=-math.inf) - solutions.best.solver_error(
-            solutions.scaling.objective
+
+    def so_far(self, reason: str) -> CheckedAnswer:
+        """At the end of the time. The solver's bound stays only if nothing has put it in doubt."""
+        best = self._solutions.best
+        is_doubted = self._has_big_m or self._solutions.has_huge_values() or best.refutes(self._bound)
+        is_doubted = is_doubted or any(
+            as_incumbent(self._problem, x).refutes(self._bound) for x in self._known
         )
-        self._evidence: str | None = None
+        bound = -math.inf if is_doubted else min(self._bound, best.value)
+        witnesses = [] if best.x is None else [best.x]
+        return CheckedAnswer(Status.TIME_LIMIT, bound, best, witnesses=witnesses, unfinished=reason)
 
     def contradiction(self) -> str:
         """Test the bound and the optimum against the checked solutions."""
@@ -125,9 +155,11 @@ class _Check:
             # This solve must finish. It is of a tightened problem, so the same solver is independent enough.
             seconds = self._seconds_left()
             first = self._solver
-        better, excluded_by = search_below(
-            solutions.scaling, solutions.best.cutoff, seconds, self._witnesses, first
-        )
+        better, excluded_by = SecondOpinion()
+        with suppress(OutOfTime):
+            better, excluded_by = search_below(
+                solutions.scaling, solutions.best.cutoff, seconds, self._witnesses, first
+            )
         self._evidence = excluded_by and f"an independent solve by {excluded_by}"
         if better.x is not None:
             self._keep(better.x)

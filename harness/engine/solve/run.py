@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from harness.arrays import Floats
 from harness.audit.tally import record_violation
+from harness.clock import current, stage, time_limit
 from harness.engine.arguments import as_instance, as_method, as_settings, check_callback
 from harness.engine.backends import once_warm, solve_backends, solver_refusal, warm_up_solve
 from harness.engine.methods import under_its_policy
@@ -95,7 +96,7 @@ def solve_method(
     run = Run(problem, under_its_policy(method), settings, best_known, solutions)
     whole = _WholeSolve(run, settings, on_progress)
     with threadpool_limits(1), licences_held():
-        with run.catching_errors():
+        with run.catching_errors(), time_limit(settings.time_limit):
             whole.solve()
         answer = whole.answer
         cuts = run.end_rounds()
@@ -136,16 +137,18 @@ class _WholeSolve:
         run.use(once_warm(backends) if run.method.separators else backends)
         best = best_solution(run.problem, run.solutions) if settings.from_best else None
         started = time.perf_counter()
-        run.context.deadline = started + settings.time_limit
+        run.context.deadline = current().limit
         try:
-            answers = self._solver_answers(started, best)
+            with stage("branching"):
+                answers = self._solver_answers(started, best)
         finally:
             solve.seconds = time.perf_counter() - started
             solve.objective = solve.bound = None  # So far they are the solver's word.
         if not run.findings.is_invalid:
             run.findings.interrupted = answers[-1].interrupted
-            left = 0.0 if run.findings.interrupted else settings.time_limit - solve.seconds
-            self.answer = checked_answer(run.problem, answers, run.solutions, settings.solver, left)
+            left = 0.0 if run.findings.interrupted else current().limit - time.perf_counter()
+            with stage("checking the answer"):
+                self.answer = checked_answer(run.problem, answers, run.solutions, settings.solver, left)
             self._record(self.answer)
             self._compare_with_best_known(self.answer)
 
@@ -165,7 +168,7 @@ class _WholeSolve:
         policy = method.policy if method.separators and problem.integer.any() else None
         deadline = run.context.deadline
         if Solutions(natural_scaling(run.problem)).has_harmful_big_m():
-            deadline = started + first_try_seconds(settings.time_limit)
+            deadline = min(deadline, started + first_try_seconds(settings.time_limit))
         steering = Steering(
             run, solver, host, policy, Progress(run.record, host, started, self._on_progress), deadline
         )
@@ -186,7 +189,13 @@ class _WholeSolve:
         record = self._run.record
         solve = self._solve
         problem = self._run.problem
-        message = f"{SOLVED_AGAIN}, since {answer.doubt}" if answer.doubt else ""
+        message = f"{SOLVED_AGAIN}, since {answer.doubt}" if answer.doubt else answer.unfinished
+        if (
+            answer.status is Status.TIME_LIMIT
+            and answer.bound == -math.inf
+            and not (message or self._run.findings.notes)
+        ):
+            message = f"the time limit was reached before {solve.solver} had a bound"
         self._run.findings.ending = Ending(answer.status, message)
         record.evidence = answer.evidence
         if answer.doubt:

@@ -5,6 +5,7 @@ import time
 from dataclasses import replace
 
 from harness.arrays import Floats, Matrix
+from harness.clock import OutOfTime
 from harness.engine.policy import Policy
 from harness.engine.run import Run
 from harness.engine.solve.progress import Progress
@@ -39,22 +40,29 @@ class Steering:
         self._pauses_after_the_wait = False
 
     def run(self, settings: SolverSettings) -> list[SolverAnswer]:
-        """The answer of each tree, in the problem's own units."""
+        """The answer of each tree, in the problem's own units. Our root's relaxation gives a bound too."""
+        answers: list[SolverAnswer] = []
+        try:
+            self._run_trees(settings, answers)
+        except OutOfTime as error:
+            answers.append(SolverAnswer("time_limit", message=str(error)))
+            self._findings.notes.append(str(error))
+        return [SolverAnswer("stopped", self._host.relaxation_bound), *answers]
+
+    def _run_trees(self, settings: SolverSettings, answers: list[SolverAnswer]) -> None:
         policy = self._policy
-        answers = []
         if policy is None or policy.waits:
             first, restarts = self._solve_alone(settings)
             answers.append(first)
             if not restarts:
-                return answers
+                return
             self._solve.restarted = True
             settings = settings if first.x is None else replace(settings, start=first.x)
         elif policy.root == "own":
             self._host.run_own_root()
-        if policy is None or self._findings.is_invalid:
-            return answers
-        with self._new_solver(replace(settings, cut_depth=policy.max_depth)) as solver:
-            return [*answers, self._finished(solver.solve(self._seconds_left()))]
+        if policy and not self._findings.is_invalid:
+            with self._new_solver(replace(settings, cut_depth=policy.max_depth)) as solver:
+                answers.append(self._finished(solver.solve(self._seconds_left())))
 
     def _solve_alone(self, settings: SolverSettings) -> tuple[SolverAnswer, bool]:
         """Pause after the policy's wait to see what our cuts promise. Tells whether to start again."""

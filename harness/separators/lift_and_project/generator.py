@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from harness.arrays import Floats, Indices, Mask, canonical, nonzero_rows, row_norms, scaled_matrix
+from harness.arrays import Floats, Indices, Mask, Matrix, canonical, nonzero_rows, row_norms, scaled_matrix
 from harness.model import Certificate, Cut, Disjunction, Multipliers, Problem
 from harness.model.bounds import propagated_bounds
 from harness.model.disjunction import combine_terms
@@ -14,20 +14,20 @@ from harness.model.idle import idle_rows
 from harness.model.standard_form import implied_integers, slack_steps
 from harness.plugins.interfaces import Context, Separation
 from harness.separators.lift_and_project.answers import Answers
+from harness.separators.lift_and_project.economy import EconomicalCgcpSolves
 from harness.separators.lift_and_project.lifting import LiftedCgcpSolves
 from harness.separators.lift_and_project.normalizations import Normalization, eta_bar
 from harness.separators.lift_and_project.options import LiftAndProjectOptions
 from harness.separators.lift_and_project.safe_cuts import CutMaker
-from harness.separators.lift_and_project.solving import cgcp_solves
+from harness.separators.lift_and_project.solving import CgcpSolves, cgcp_solves
 from harness.separators.lift_and_project.strengthening import strengthen
+from harness.solvers.batch.arguments import WIDTH
 from harness.solvers.kstar_cuts import deepest_cuts, disaggregate
 from harness.transforms.scaling import Scaling, natural_scaling
 
 #: Disjunctions go in chunks of about this many multipliers a term, which bounds memory and the time
 #: between two looks at the clock.
 _CHUNK_ENTRIES = 2_000_000
-#: A smaller chunk would leave the batch solver's lanes idle.
-_SMALLEST_CHUNK = 32
 #: Each general split of a chunk adds an equation to all of its CGCPs.
 _GENERAL_CHUNK = 16
 
@@ -66,9 +66,14 @@ class CutGenerator:
             rho=np.concatenate([normalization.rho, row_norms(self._scaled.G)[len(original.h) :]]),
         )
         self._left_out = np.flatnonzero(idle_rows(original) & (not options.idle_rows))
-        self.cgcps = (LiftedCgcpSolves if options.lifting else cgcp_solves)(
-            _emptied(self._scaled, self._left_out), normalization, context
-        )
+        rows = _emptied(self._scaled, self._left_out)
+        self.cgcps: CgcpSolves | LiftedCgcpSolves | EconomicalCgcpSolves
+        if options.lifting:
+            self.cgcps = LiftedCgcpSolves(rows, normalization, context)
+        elif options.outer_approximation or options.round_seconds:
+            self.cgcps = EconomicalCgcpSolves(rows, normalization, options, context)
+        else:
+            self.cgcps = cgcp_solves(rows, normalization, context)
         # The checker's own magnitudes, so that both agree on what is negligible.
         natural = (
             self._units if units is natural_scaling(original) else natural_scaling(original).with_cuts(fed)
@@ -82,8 +87,22 @@ class CutGenerator:
             np.arange(own_rows), own_rows + np.array([c.number for c in fed], dtype=int)
         )
 
-    def separate(self, point: Floats, disjunctions: Sequence[Disjunction], work: Separation) -> None:
-        """Add the disjunctions' cuts and outcomes to `work`."""
+    @property
+    def approximates(self) -> bool:
+        """Whether K* rows stand in for some cone, so that `separate` has a use for tangents."""
+        return isinstance(self.cgcps, EconomicalCgcpSolves) and self.cgcps.approximates
+
+    def separate(
+        self,
+        point: Floats,
+        disjunctions: Sequence[Disjunction],
+        work: Separation,
+        tangents: Sequence[Matrix] = (),
+    ) -> None:
+        """Add the disjunctions' cuts and outcomes to `work`.
+
+        The rows of `tangents` are multipliers of the original's G that matter near the point.
+        """
         slacks, tolerances = self._units.scaled_slacks(point), self._context.tolerances
         hopeless = self._kstar_is_optimal(point, slacks, disjunctions)
         if any(hopeless):
@@ -91,7 +110,15 @@ class CutGenerator:
             work.cuts += deepest_cuts(
                 self._own_units, slacks, tolerances.violation, tolerances.coefficient_zero, "kstar"
             )
-        for chunk in self._chunks([d for d, skip in zip(disjunctions, hopeless, strict=True) if not skip]):
+        disjunctions = [d for d, skip in zip(disjunctions, hopeless, strict=True) if not skip]
+        if disjunctions and isinstance(self.cgcps, EconomicalCgcpSolves):
+            with work.building:
+                scaled = [self._scaled_multipliers(matrix) for matrix in tangents]
+                disjunctions = self.cgcps.plan(self._units.scaled_point(point), disjunctions, scaled, work)
+        for chunk in self._chunks(disjunctions):
+            if self._context.out_of_time():
+                work.outcomes["skipped"] += len(chunk)
+                continue
             answers = self.solve(point, chunk, work)
             work.cuts += self.cuts_from(answers, point)
             work.outcomes.update(answers.outcomes)
@@ -130,8 +157,13 @@ class CutGenerator:
             answers.outcomes[k] = "none" if not violated[k] else "kstar" if trivial[k] else with_v
         return cuts + [cut for _, cut in found]
 
+    def _scaled_multipliers(self, multipliers: Matrix) -> Matrix:
+        scaled = self._own_units.scaled_rows(multipliers)
+        scaled.resize((scaled.shape[0], len(self._problem.h)))
+        return scaled
+
     def _chunks(self, disjunctions: Sequence[Disjunction]) -> Iterator[list[Disjunction]]:
-        largest = max(_SMALLEST_CHUNK, _CHUNK_ENTRIES // (len(self._row_numbers) + self._problem.n))
+        largest = WIDTH * max(1, _CHUNK_ENTRIES // (len(self._row_numbers) + self._problem.n) // WIDTH)
         for (_, simple), alike in groupby(
             disjunctions, key=lambda d: (len(d), all(len(s.index) == 1 for s in d.splits))
         ):

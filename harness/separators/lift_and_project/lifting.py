@@ -13,10 +13,11 @@ from scipy import sparse
 
 from harness.arrays import Floats, Matrix, canonical
 from harness.cones import Cone, ConeProduct, Free, SecondOrder, Semidefinite
-from harness.model import Disjunction, Problem, Split, Term
+from harness.model import Disjunction, Problem
 from harness.plugins.interfaces import Context, Separation
 from harness.separators.lift_and_project.answers import Answers
 from harness.separators.lift_and_project.normalizations import Normalization
+from harness.separators.lift_and_project.restriction import over_columns, variables_of
 from harness.separators.lift_and_project.solving import cgcp_solves
 from harness.solvers.clarabel import Clarabel
 from harness.solvers.conic import ConicProgram
@@ -71,9 +72,7 @@ class Support:
         single = np.flatnonzero(self._vanishing & (lengths == 1))
         columns, first = np.unique(problem.G.indices[problem.G.indptr[single]], return_index=True)
         in_disjunction = np.zeros(problem.n, dtype=bool)
-        for disjunction in disjunctions:
-            for index in [s.index for s in disjunction.splits] + [t.D.indices for t in disjunction.general]:
-                in_disjunction[index] = True
+        in_disjunction[variables_of(disjunctions)] = True
         self._fixed, self._fixing_rows = (
             columns[~in_disjunction[columns]],
             single[first][~in_disjunction[columns]],
@@ -99,16 +98,6 @@ class Support:
             problem.integer[self.columns],
         )
 
-    def restrict(self, disjunction: Disjunction) -> Disjunction:
-        """The disjunction over the reduced problem's variables."""
-        return Disjunction(
-            tuple(
-                Split(np.searchsorted(self.columns, s.index), s.value, s.floor) for s in disjunction.splits
-            ),
-            tuple(Term(t.D[:, self.columns], t.d, t.cones.cones) for t in disjunction.general),
-            disjunction.tree,
-        )
-
     def lift(self, reduced: Answers, disjunctions: Sequence[Disjunction]) -> Answers:
         """Multipliers for the whole problem, with the same violation."""
         problem, equations = self._full, len(self._full.e)
@@ -127,14 +116,14 @@ class Support:
 
 
 class LiftedCgcpSolves:
-    """An engine that solves on the support of each point and lifts the answers."""
+    """Solves on the support of each point and lifts the answers."""
 
     def __init__(self, problem: Problem, normalization: Normalization, context: Context) -> None:
         self._problem, self._normalization, self._context = problem, normalization, context
         self.cutoff = context.tolerances.violation
 
     def solve(self, point: Floats, disjunctions: Sequence[Disjunction], work: Separation) -> Answers:
-        """As `Engine.solve`."""
+        """As `CgcpSolves.solve`."""
         full = self._normalization
         with work.building:
             support = Support(self._problem, point, disjunctions, self._context.tolerances.point_zero)
@@ -142,6 +131,8 @@ class LiftedCgcpSolves:
             normalization = replace(full, rho=full.rho[support.cone_rows], centre=centre)
             engine = cgcp_solves(support.problem, normalization, self._context)
             engine.cutoff = self.cutoff
-        reduced = engine.solve(point[support.columns], [support.restrict(d) for d in disjunctions], work)
+        reduced = engine.solve(
+            point[support.columns], [over_columns(d, support.columns) for d in disjunctions], work
+        )
         with work.building:
             return support.lift(reduced, disjunctions)

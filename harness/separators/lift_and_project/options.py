@@ -65,11 +65,17 @@ class LiftAndProjectOptions(ScalableOptions):
     #: At most this many disjunctions a round, the most fractional first.
     max_disjunctions: PositiveInt | None = None
 
+    #: It takes the place of `outer_approximation` and `round_seconds`.
     lifting: bool = False
     strengthening: Literal["none", "linear", "conic"] = "linear"
 
     #: False leaves out rows that a variable satisfies at no cost. Cuts from them cannot raise the bound.
     idle_rows: bool = True
+
+    #: In the batch solver, K* rows stand in for each cone that it does not take or that is large.
+    outer_approximation: bool = False
+    #: A round solves fewer or smaller CGCPs if the batch solver's estimate for them is over this.
+    round_seconds: PositiveFloat | None = None
 
     #: The master's point, or an optimum of the conic relaxation with the cuts so far.
     point: Literal["master", "relaxation"] = "master"

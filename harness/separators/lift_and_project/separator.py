@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from harness.arrays import Floats
+from harness.arrays import Floats, Matrix, stack_rows
 from harness.errors import InputError
 from harness.model import Cut, Disjunction, Problem
 from harness.model.standard_form import implied_integers
@@ -18,6 +18,9 @@ from harness.separators.lift_and_project.generator import CutGenerator
 from harness.separators.lift_and_project.options import LiftAndProjectOptions, make_normalization
 from harness.separators.relaxation_points import RelaxationPoints
 from harness.solvers.registry import licences_held
+
+#: A K* cut with less slack than this touches its cone near the point. Tight ones alone close less.
+_NEARLY_TIGHT = 1e-2
 
 
 class LiftAndProject(Separator):
@@ -54,8 +57,20 @@ class LiftAndProject(Separator):
             with work.building:
                 self._generator = CutGenerator(self._units, self._normalization, options, context, fed)
             self._fed = bool(fed)
-        self._generator.separate(point, self._candidates.at(point), work)
+        tangents = self._tangents(point) if self._generator.approximates else []
+        self._generator.separate(point, self._candidates.at(point), work, tangents)
         return work
+
+    def _tangents(self, point: Floats) -> list[Matrix]:
+        """The multipliers of the latest relaxations, and of the K* cuts that are nearly tight."""
+        problem, pool = self.problem, self.context.pool
+        near = (pool.cuts[i] for i in np.flatnonzero(pool.slacks(point) <= _NEARLY_TIGHT))
+        terms = [cut.certificate.terms[0] for cut in near if cut.rank == 0 and cut.certificate]
+        cited = stack_rows(
+            [t.rows for t in terms], [t.weights for t in terms], len(problem.rows_rhs) + len(pool.cuts)
+        )
+        latest = self._points.multipliers if self._points else []
+        return [cited[:, len(problem.e) : len(problem.rows_rhs)], *(Matrix(m[None]) for m in latest)]
 
     def _cuts_to_feed(self, point: Floats) -> list[Cut]:
         """The tightest certified cuts. K* cuts have rank 0 and stay out: the cones imply them."""

@@ -1,5 +1,6 @@
 """Solving a round's CGCPs: one by one in a general back end, or together in the batch solver."""
 
+import math
 import time
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -14,7 +15,7 @@ from harness.separators.lift_and_project.answers import SOLVED, Answers
 from harness.separators.lift_and_project.cgcp import Cgcp
 from harness.separators.lift_and_project.normalizations import Normalization
 from harness.solvers.clarabel import ClarabelOnMcp
-from harness.solvers.conic import CgcpSolver, SolveStatus
+from harness.solvers.conic import CgcpSolver, SolveStatus, TooCostly
 from harness.solvers.registry import backend_class
 
 if TYPE_CHECKING:
@@ -56,6 +57,9 @@ class CgcpSolves:
             work.iterations += solution.iterations
             work.building.add(solution.building)
             work.solving.add(solution.solving)
+            if solution.status is SolveStatus.TOO_LARGE:
+                answers.outcomes[k:] = [str(solution.status)] * (len(disjunctions) - k)
+                break
             if not solution.status.solved:
                 answers.outcomes[k] = _CAUSES.get(solution.status, str(solution.status))
                 continue
@@ -73,17 +77,29 @@ class BatchedCgcpSolves(CgcpSolves):
     """Solves single splits together, and gives Clarabel whatever that does not settle."""
 
     _batch: "BatchSolver | None" = None
+    _is_too_costly = False
+
+    def seconds_a_split(self, most: float) -> float:
+        """The estimated cost of a split on a variable. It may be infinite if it is far over `most`."""
+        try:
+            self._batch = self._batch or self._backend.together(self.problem, None, most)
+        except TooCostly:
+            return math.inf
+        return self._batch.seconds_a_split
 
     def solve(self, point: Floats, disjunctions: Sequence[Disjunction], work: Separation) -> Answers:
         answers = Answers.blank(self.problem, disjunctions)
         if self.context.out_of_time():
             return answers
-        for group in self._groups(disjunctions) if self._covers(disjunctions) else ():
-            if len(group) == len(disjunctions):
-                self._solve_together(point, answers, work)
-            else:
-                self._solve_together(point, part := answers.take(group), work)
-                answers.put(group, part)
+        try:
+            for group in self._groups(disjunctions) if self._covers(disjunctions) else ():
+                if len(group) == len(disjunctions):
+                    self._solve_together(point, answers, work)
+                else:
+                    self._solve_together(point, part := answers.take(group), work)
+                    answers.put(group, part)
+        except TooCostly:
+            self._is_too_costly = True
         left = np.flatnonzero(~answers.solved)
         work.solves += len(disjunctions) - len(left)
         if len(left):
@@ -95,7 +111,8 @@ class BatchedCgcpSolves(CgcpSolves):
     def _covers(self, disjunctions: Sequence[Disjunction]) -> bool:
         normalization = self.normalization
         return (
-            normalization.name in ("standard", "uniform", "polar", "alpha")
+            not self._is_too_costly
+            and normalization.name in ("standard", "uniform", "polar", "alpha")
             and (normalization.is_linear or normalization.norm == "2")
             and isinstance(normalization.sigma, int | float)
             and all(len(d.splits) == 1 for d in disjunctions)
@@ -138,6 +155,7 @@ class BatchedCgcpSolves(CgcpSolves):
                 self.cutoff,
                 self.context.threads,
                 float(np.linalg.norm(splits[0].value)),
+                self.context.deadline,
             )
             answers.weights = result.weights
             answers.v = result.v[:, :, None]
@@ -152,4 +170,6 @@ def cgcp_solves(problem: Problem, normalization: Normalization, context: Context
     backend = backend_class("CGCP solver", context.cgcp_solver)
     if reason := backend.refusal(problem.cones, 0):
         raise UnsupportedError(f"{context.cgcp_solver}: {reason}")
-    return (BatchedCgcpSolves if backend.solves_together else CgcpSolves)(problem, normalization, context)
+    return (BatchedCgcpSolves if backend.solves_together(problem.cones) else CgcpSolves)(
+        problem, normalization, context
+    )

@@ -39,6 +39,8 @@ class Jobs(NamedTuple):
     start_eta: float
     #: A split is dropped once it is certain that minus its optimum is below this.
     cutoff: float
+    #: One number, which another thread sets to 1 to end the kernel after its present iteration.
+    stop: Indices
     status: Indices
     distance: Floats
     w: Floats

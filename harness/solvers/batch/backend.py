@@ -1,5 +1,6 @@
 """The batch solver as a back end. It imports the kernel, which is slow, only when that is needed."""
 
+import math
 from typing import TYPE_CHECKING
 
 from harness.arrays import Matrix
@@ -13,12 +14,11 @@ if TYPE_CHECKING:
 
 
 class Batch(CgcpSolver):
-    """Solves a round's splits together, and hands Clarabel whatever that does not settle."""
+    """Solves a round's splits together, and hands Clarabel whatever that does not take or settle."""
 
     package = "numba"
     built_in = True
-    cones = (SecondOrder,)
-    solves_together = True
+    together_cones = (SecondOrder,)
 
     @classmethod
     def warm_up(cls) -> None:
@@ -38,7 +38,9 @@ class Batch(CgcpSolver):
         return ClarabelOnMcp()
 
     @classmethod
-    def together(cls, problem: Problem, normals: Matrix | None = None) -> "BatchSolver":
+    def together(
+        cls, problem: Problem, normals: Matrix | None = None, most_seconds: float = math.inf
+    ) -> "BatchSolver":
         from harness.solvers.batch.solver import BatchSolver
 
-        return BatchSolver(problem.E, problem.G, problem.cones, normals)
+        return BatchSolver(problem.E, problem.G, problem.cones, normals, most_seconds)

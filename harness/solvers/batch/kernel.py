@@ -95,7 +95,7 @@ def run(shape: Structure, mcp: Round, jobs: Jobs, workspace: Workspace) -> int:
                 job_in[k], waiting = waiting, waiting + 1
                 _load(jobs, job_in[k] % count, k, splits, state)
                 age[k], best[k], reloaded = 0, _ACCEPTABLE, True
-        if unfinished == 0:
+        if unfinished == 0 or jobs.stop[0] != 0:
             return iterations
         if reloaded:
             progress = measure(shape, mcp, splits, state, lengths, False)

@@ -1,11 +1,15 @@
 """The batch solver's interface: scale a round's data, run the kernel, and unscale the multipliers."""
 
+import math
+import threading
+import time
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from harness.arrays import Floats, Indices, Mask, Matrix, stacked
+from harness.clock import interruptible
 from harness.cones import ConeProduct, SecondOrder
 from harness.solvers.batch.arguments import CONVERGED, FAILED, WIDTH, Arguments, Jobs, Round, Workspace
 from harness.solvers.batch.loading import Loaded, load_kernel
@@ -18,6 +22,10 @@ _START_DEPTH = 0.3
 _SHALLOW_START = 0.001
 #: Its complementarity under the alpha normalization, where no constraint sets the multipliers' scale.
 _START_MU = 0.1
+#: What a split takes for each operation of an iteration, measured on the wide set with AVX-512.
+_SECONDS_AN_OPERATION = 1.6e-9
+#: A call that should take no longer is not worth a thread to watch the clock.
+_QUICK_SECONDS = 0.1
 
 
 class BatchResult(NamedTuple):
@@ -39,12 +47,21 @@ class BatchSolver:
     A split is on a variable. Each row of `normals` adds one, after the problem's own, that is equal to it.
     """
 
-    def __init__(self, E: Matrix, G: Matrix, cones: ConeProduct, normals: Matrix | None = None) -> None:
+    def __init__(
+        self,
+        E: Matrix,
+        G: Matrix,
+        cones: ConeProduct,
+        normals: Matrix | None = None,
+        most_seconds: float = math.inf,
+    ) -> None:
+        """Raises TooCostly if a split would take far over `most_seconds`, or the factor gigabytes."""
         self._equations = E.shape[0]
         if normals is not None:
             E = with_stand_ins(E, normals)
             G = stacked(G, Matrix((0, E.shape[1])))
-        self._analysis, self._cones = analyse(E, G, cones), cones
+        self._analysis = analyse(E, G, cones, most_seconds / _SECONDS_AN_OPERATION)
+        self._cones = cones
         self._pair_of_row = OWN_PAIRS + np.argsort(self._analysis.pair_rows)
         self._rooms: list[Workspace | None] = []
 
@@ -58,11 +75,13 @@ class BatchSolver:
         cutoff: float,
         threads: int = 1,
         norm: float = 1.0,
+        deadline: float = math.inf,
     ) -> BatchResult:
         """Solve for each variable, whose value has that fraction, at a point with these slacks.
 
         The normalization is sum of rho[h]'l_h + sigma[split, h] v_h <= 1. Without rho it is
         ||(l_1, norm v_1)|| <= 1, where `norm` is that of every split's normal.
+        At the deadline, the splits that are not done have no answer.
         """
         mcp, jobs = self._jobs(slacks, variables, fractions, rho, sigma, cutoff, norm)
         count = len(variables)
@@ -71,8 +90,21 @@ class BatchSolver:
         # A split's answer does not depend on its neighbours, so nor does it on the number of threads.
         parts = shares(count, threads, WIDTH)
         self._rooms += [None] * (len(parts) - len(self._rooms))
-        work = partial(self._solve_part, mcp, jobs, result)
-        return result._replace(iterations=sum(in_threads(work, parts, range(len(parts)))))
+        work = partial(in_threads, partial(self._solve_part, mcp, jobs, result), parts, range(len(parts)))
+        if count * self.seconds_a_split <= _QUICK_SECONDS:
+            return result._replace(iterations=sum(work()))
+        stop = partial(jobs.stop.fill, 1)
+        timer = threading.Timer(min(deadline - time.perf_counter(), threading.TIMEOUT_MAX), stop)
+        timer.start()
+        try:
+            return result._replace(iterations=sum(interruptible(work, stop)))
+        finally:
+            timer.cancel()
+
+    @property
+    def seconds_a_split(self) -> float:
+        """An estimate from the size of the factor, which is the same on every machine."""
+        return _SECONDS_AN_OPERATION * self._analysis.operations
 
     def _jobs(
         self,
@@ -103,6 +135,7 @@ class BatchSolver:
             np.repeat(by_pair(dual[:OWN_PAIRS], dual[OWN_PAIRS:]) / scale**2, 2),
             float(eta),
             float(cutoff),
+            np.zeros(1, dtype=np.int64),
             np.full(count, FAILED),
             np.zeros(count),
             np.zeros((count, len(shape.sign))),

@@ -13,6 +13,8 @@ from scipy import sparse
 
 from harness.arrays import Floats, Indices, Matrix, entry_rows, row_maxima, scaled_matrix, stacked
 from harness.cones import ConeProduct
+from harness.fill import is_cheap_to_factor
+from harness.solvers.conic import TooCostly
 
 #: The pairs before those of G's rows.
 OWN_PAIRS = 3
@@ -24,6 +26,12 @@ _SCALING_PASSES = 4
 _TILE_PAIRS = 32
 #: From this many rows on, the vectors come from memory, and a longer tile lets the processor fetch ahead.
 MANY_ROWS, _LONG_TILE_PAIRS = 4000, 512
+#: The other work of an iteration, in multiply-adds: for each pair, and for each entry of a matrix.
+_PAIR_WORK, _ENTRY_WORK = 150, 8
+#: Each entry of the factor takes 64 bytes in the kernel, and about as much in the analysis.
+_MOST_ENTRIES = 5e6
+#: Up to here, one factorization tells the cost sooner than an estimate does.
+_FEW_OPERATIONS = 3e9
 
 
 class Structure(NamedTuple):
@@ -76,6 +84,8 @@ class Analysis:
     variable_scales: Floats
     equation_nodes: Indices
     equation_scales: Floats
+    #: The work of one iteration, in multiply-adds of the factorization.
+    operations: float
 
 
 def _equilibrate(rows: Matrix, blocks: Indices) -> tuple[Floats, Floats]:
@@ -120,10 +130,14 @@ def _products(matrix: Matrix) -> tuple[Indices, Indices, Indices]:
     return a, b, np.concatenate([[0], np.cumsum(lengths * (lengths + 1) // 2)])
 
 
-def _symbolic_factor(E: Matrix, supports: Matrix) -> tuple[Indices, sparse.csc_array]:
+def _symbolic_factor(E: Matrix, supports: Matrix, most_operations: float) -> tuple[Indices, sparse.csc_array]:
     """QDLDL's minimum-degree order, as each node's position, and its factor's pattern with z and eta."""
     import qdldl
 
+    most_operations = min(most_operations, _MOST_ENTRIES**1.5)
+    cliques = np.diff(supports.indptr).astype(float)
+    if cliques @ cliques / 2 > _MOST_ENTRIES or cliques.max(initial=0.0) ** 3 / 3 > most_operations:
+        raise TooCostly
     a, b, _ = _products(supports)
     variables, size = E.shape[1], sum(E.shape)
     rows = np.concatenate([supports.indices[b], E.indices, np.arange(size)])
@@ -132,6 +146,8 @@ def _symbolic_factor(E: Matrix, supports: Matrix) -> tuple[Indices, sparse.csc_a
     upper = sparse.csc_matrix(
         (np.where(rows == columns, 1.0 * len(rows), 1.0), (rows, columns)), shape=(size, size)
     )
+    if not is_cheap_to_factor(upper, max(most_operations, _FEW_OPERATIONS)):
+        raise TooCostly
     lower, _, order = qdldl.Solver(upper, upper=True).factors()
     ends = np.repeat(lower.indptr[1:], 2)
     indices = np.append(np.insert(lower.indices, ends, np.tile([size, size + 1], size)), size + 1)
@@ -154,7 +170,7 @@ def _updates(factor: sparse.csc_array) -> tuple[Indices, Indices, Indices, Indic
     return starts, places, columns[places], widths[places]
 
 
-def analyse(E: Matrix, G: Matrix, cones: ConeProduct) -> Analysis:
+def analyse(E: Matrix, G: Matrix, cones: ConeProduct, most_operations: float) -> Analysis:
     """Prepare for the CGCPs of a problem with linear and second-order cones."""
     equations, n = E.shape
     blocks = np.concatenate([np.arange(equations), equations + cones.block_start])
@@ -166,7 +182,7 @@ def analyse(E: Matrix, G: Matrix, cones: ConeProduct) -> Analysis:
     )
     count, starts = G.shape[0], cones.block_start
     supports = Matrix((np.ones(G.nnz), (starts[entry_rows(G)], G.indices)), shape=G.shape)
-    nodes, factor = _symbolic_factor(E, supports)
+    nodes, factor = _symbolic_factor(E, supports, most_operations)
     size, variables, linear = factor.shape[0], G.shape[1], OWN_PAIRS + int(cones.linear_rows.sum())
 
     # Rows follow the order of their first node, so that a pass over them walks through memory in order.
@@ -208,6 +224,8 @@ def analyse(E: Matrix, G: Matrix, cones: ConeProduct) -> Analysis:
     structure = Structure(
         linear, *(np.array(a, dtype=float if a.dtype.kind == "f" else np.uint32) for a in arrays)
     )
+    lengths = np.diff(factor.indptr).astype(float)
+    entries = factor.nnz + G.nnz + E.nnz + (len(outer_a) + len(clique_a)) / 2
     return Analysis(
         structure,
         pair_rows,
@@ -216,4 +234,5 @@ def analyse(E: Matrix, G: Matrix, cones: ConeProduct) -> Analysis:
         column_scales,
         nodes[variables : variables + equations],
         row_scales[:equations],
+        lengths @ lengths / 2 + _ENTRY_WORK * entries + _PAIR_WORK * G.shape[0],
     )

@@ -11,6 +11,7 @@ from scipy import sparse
 from harness.arrays import Floats, Matrix, row_scales, scaled_matrix, stacked
 from harness.cones import ConeProduct
 from harness.model import Problem
+from harness.model.bounds import Box, bound_multipliers, explicit_bounds
 from harness.solvers.conic import Solution, SolveStatus
 from harness.solvers.highs.vertex import LinearProgram
 
@@ -20,17 +21,21 @@ _MAX_PASSES, _MAX_SECONDS = 100, 10.0
 _VIOLATION = 1e-8
 
 
-def solve_by_cuts(problem: Problem, guess: Floats) -> Solution:
+def solve_by_cuts(problem: Problem, guess: Floats, seconds: float = _MAX_SECONDS) -> Solution:
     """Solve a scaled problem's relaxation. `guess`, rough multipliers of G, bounds the LP if need be."""
     cones = problem.cones
     solution = Solution(SolveStatus.FAILED)
-    deadline = time.perf_counter() + _MAX_SECONDS
-    lp = LinearProgram(problem.c, np.full(problem.n, -np.inf), np.full(problem.n, np.inf))
+    deadline = time.perf_counter() + seconds
+    lower, upper = explicit_bounds(problem)
+    is_bound = cones.linear_rows & (np.diff(problem.G.indptr) == 1)
+    if (lower > upper).any():
+        is_bound[:] = False
+    lp = LinearProgram(problem.c, *(explicit_bounds(problem) if is_bound.any() else _free(problem)))
     lp.set_options({"primal_feasibility_tolerance": 1e-10})
     lp.add_rows(problem.E, problem.e, problem.e)
-    linear = Matrix(sparse.eye_array(cones.dim))[np.flatnonzero(cones.linear_rows)]
+    unit = Matrix(sparse.eye_array(cones.dim))
     multipliers = Matrix((0, cones.dim))
-    new = stacked(linear, problem.cones_initial_cuts)
+    new = stacked(unit[np.flatnonzero(cones.linear_rows & ~is_bound)], problem.cones_initial_cuts)
     spare = [_by_cone(cones, guess)]
     for _ in range(_MAX_PASSES):
         multipliers = stacked(multipliers, new)
@@ -41,7 +46,9 @@ def solve_by_cuts(problem: Problem, guess: Floats) -> Solution:
             new = spare.pop()
             continue
         if vertex is None:
-            if (ray := _farkas_ray(problem, multipliers)) is not None:
+            if (
+                ray := _farkas_ray(problem, stacked(unit[np.flatnonzero(is_bound)], multipliers))
+            ) is not None:
                 solution.status = SolveStatus.INFEASIBLE
                 solution.y = ray
             break
@@ -49,10 +56,16 @@ def solve_by_cuts(problem: Problem, guess: Floats) -> Solution:
         solution.status = SolveStatus.INACCURATE
         solution.w = vertex.x
         solution.y = np.append(on_equations, on_cuts @ multipliers)
+        if is_bound.any():
+            solution.y += bound_multipliers(problem, lp.reduced_costs())
         new = cones.tangents(problem.slacks(vertex.x), _VIOLATION * max(1.0, abs(vertex.x).max()))
         if not new.shape[0] or time.perf_counter() > deadline:
             break
     return solution
+
+
+def _free(problem: Problem) -> Box:
+    return Box(np.full(problem.n, -np.inf), np.full(problem.n, np.inf))
 
 
 def _by_cone(cones: ConeProduct, multipliers: Floats) -> Matrix:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from harness.arrays import Floats, Indices, Mask, Matrix
+from harness.clock import OutOfTime
 from harness.cones import ConeProduct
 from harness.model import Problem
 from harness.model.bounds import explicit_bounds
@@ -38,10 +39,15 @@ def polish(problem: Problem, x: Floats, kept: Indices | None = None) -> Incumben
         point[free[pinned]] = lower[pinned] + 0.0
         fixed[free[pinned]] = True
     best = Incumbent()
-    if len(free) and (solved := good_point(rest)) is not None:
-        whole = point.copy()
-        whole[free] = solved
-        best = _checked(problem, whole, fixed)
+    try:
+        if len(free) and (solved := good_point(rest)) is not None:
+            whole = point.copy()
+            whole[free] = solved
+            best = _checked(problem, whole, fixed)
+    except OutOfTime:
+        if (best := as_incumbent(problem, point)).x is None:
+            raise
+        return best
     if problem.c @ point + problem.c0 < best.cutoff:
         # The given point may have slack in an added variable, so it must be clearly better.
         given = _checked(problem, point, fixed)

@@ -1,14 +1,18 @@
 """The conic relaxation, from which gap closed counts, and its analytic centre."""
 
+import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from harness.arrays import Floats, canonical
+from harness.arrays import Floats, Matrix, canonical
+from harness.clock import OutOfTime, check_time, seconds_left, stage
 from harness.cones import ConeProduct, Free, NonNegative, Zero
 from harness.errors import SolverError
+from harness.fill import is_cheap_to_factor
 from harness.model import Problem
 from harness.model.claims import objective_size, objective_unit
 from harness.model.problem import per_problem
@@ -31,6 +35,10 @@ _SETTINGS: tuple[dict[str, float], ...] = (
 _REFITS = 2
 #: How far a feasible point may be from the proved bound, for their size, under the status `inaccurate`.
 _INACCURATE = 2 * Tolerances.MARGIN
+#: A factorization of this many operations takes about a quarter of a second.
+_MANY_OPERATIONS = 1e9
+#: Enough to stop a solve of some 100,000 non-zeros and to check its multipliers.
+_PROVING_SECONDS = 1.0
 #: A value under the first share of the objective's unit is zero, and has the second share as its size.
 _NEARLY_ZERO, _SIZE_AT_ZERO = 1e-5, 0.1
 #: Terms that cancel leave the objective this share of their size.
@@ -47,6 +55,7 @@ class Relaxation:
     """`bound` is in the file's sense, and proved by multipliers. `multipliers` are those of G's rows.
 
     `infeasible` and `unbounded` rest on a checked ray. With no such evidence the status is `failed`.
+    At a `time_limit`, there is only a bound, which is weaker than the relaxation's value.
     """
 
     status: SolveStatus
@@ -70,8 +79,21 @@ def relaxation_program(problem: Problem) -> ConicProgram:
     return ConicProgram(problem.c, sparse.csc_array(problem.rows), -problem.rows_rhs, free, row_cones)
 
 
+@per_problem
+def fills_in(problem: Problem) -> bool:
+    """Whether an interior-point method would spend seconds on the relaxation's factorizations."""
+    rows, count = problem.rows, len(problem.rows_rhs)
+    pattern = sparse.block_array([[Matrix((problem.n, problem.n)), None], [rows, Matrix((count, count))]])
+    return not is_cheap_to_factor(pattern, _MANY_OPERATIONS)
+
+
 def solve_relaxation(problem: Problem) -> Relaxation:
-    """Solve the continuous relaxation with Clarabel, and check the answer against the problem's data."""
+    """Solve the continuous relaxation, and check the answer against the problem's data."""
+    with stage("solving the conic relaxation"):
+        return _solved(problem)
+
+
+def _solved(problem: Problem) -> Relaxation:
     problem = problem.read_only()
     time = Stopwatch()
     natural = natural_scaling(problem)
@@ -94,6 +116,12 @@ def solve_relaxation(problem: Problem) -> Relaxation:
         elif solution.status is SolveStatus.UNBOUNDED:
             if shows_unbounded(natural, scaling.original_point(solution.w)) or _has_steepest_ray(natural):
                 return Relaxation(_if_feasible(problem, SolveStatus.UNBOUNDED), time)
+        elif solution.status is SolveStatus.TIME_LIMIT:
+            with suppress(OutOfTime):
+                proved = scaling.objective * prover.bound(solution.y, -np.finfo(float).max)
+                if proved > -np.inf:
+                    return Relaxation(SolveStatus.TIME_LIMIT, time, problem.sign * (proved + problem.c0))
+            check_time()  # Here, so that the message names this stage and not the proof's.
         else:
             error, answer = _checked_optimum(scaling, prover, solution, time)
             if error <= Tolerances.RELAXATION_GAP:
@@ -177,13 +205,22 @@ def _attempts(first: Scaling, time: Stopwatch) -> Iterator[tuple[Scaling, Prover
     """Answers under one setting after another: in this scaling, in refitted ones, and in the file's units."""
     scalings = [first]
     guess = np.zeros(len(first.slacks))
+    if not first.original.cones.nonlinear_groups and fills_in(first.original):
+        # The simplex method factors only a basis.
+        with time:
+            solution = solve_by_cuts(first.near_problem, guess, math.inf)
+        if solution.y is not None:
+            yield first, Prover(first), solution
     for scaling in scalings:
         prover = Prover(scaling)
         program = relaxation_program(scaling.near_problem)
         hint = None
         for settings in _SETTINGS:
             with time:
-                solution = Clarabel(False, **settings).solve(program)
+                solution = Clarabel(False, **settings).solve(program, _seconds_for_a_solve())
+            check_time()
+            if solution.status is SolveStatus.TOO_LARGE:
+                break
             if solution.y is not None:
                 yield scaling, prover, solution
                 hint = _hint(scaling, solution) if hint is None else hint
@@ -199,6 +236,12 @@ def _attempts(first: Scaling, time: Stopwatch) -> Iterator[tuple[Scaling, Prover
         solution = solve_by_cuts(first.near_problem, guess)
     if solution.y is not None:
         yield first, Prover(first), solution
+
+
+def _seconds_for_a_solve() -> float:
+    """If there is enough time, some is kept back to prove what its last multipliers can."""
+    left = seconds_left()
+    return left - _PROVING_SECONDS if left > 2 * _PROVING_SECONDS else left
 
 
 def _hint(scaling: Scaling, solution: Solution) -> Floats | None:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from harness.arrays import Floats, Mask, Matrix, row_scales, scaled_matrix, stacked
+from harness.clock import check_time
 from harness.model import Problem
 from harness.model.bounds import explicit_bounds
 from harness.model.claims import is_feasible, rounded
@@ -74,6 +75,7 @@ def _corrected(problem: Problem, x: Floats, columns: Floats, tolerance: float) -
         return x
     outer = _OuterRows(problem)
     for _ in range(_MAX_STEPS):
+        check_time()
         matrix, slacks, room = outer.at(x, tolerance)
         matrix = scaled_matrix(matrix, None, columns)
         costs = np.where(x == 0, _ZERO_COST, 1.0)

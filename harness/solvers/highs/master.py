@@ -1,5 +1,7 @@
 """Our own outer approximation in HiGHS, for any size and any cone."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
@@ -8,7 +10,7 @@ from harness.model.pool import SLACK, CutRows
 from harness.records import Status
 from harness.solvers.highs.outer_lp import OBJECTIVE_ROW, OuterLp, SolvedLp
 from harness.solvers.kstar_cuts import disaggregate
-from harness.solvers.master import Ending, Master, MasterPoint, OnPoint
+from harness.solvers.master import Ending, Master, MasterDuals, MasterPoint, OnPoint
 from harness.transforms.scaling import unscaled
 
 #: A cut that was slack in this many solves in a row leaves the LP, and returns when it is violated again.
@@ -56,6 +58,15 @@ class HighsMaster(Master):
     def solved_lp(self, point: MasterPoint, cuts: CutRows) -> SolvedLp:
         return self._lp.solved(is_masters=True)
 
+    def _duals(self) -> Callable[[], MasterDuals]:
+        of_the_lp = self._lp.duals()
+
+        def worked_out() -> MasterDuals:
+            on_rows, cuts, on_cuts = of_the_lp()
+            return MasterDuals(on_rows, cuts, on_cuts / self._cuts.scales[cuts])
+
+        return worked_out
+
     def _first_rows(self) -> Matrix:
         problem = self.problem
         assert self.relaxation.multipliers is not None
@@ -101,7 +112,7 @@ class HighsMaster(Master):
                 status = lp.optimize(self.deadline)
         if status == "kOptimal":
             x = lp.point()
-            return MasterPoint(x, float(problem.c @ x + problem.c0), lp.iterations)
+            return MasterPoint(x, float(problem.c @ x + problem.c0), lp.iterations, self._duals())
         if status == "kTimeLimit":
             return Ending(Status.TIME_LIMIT)
         if status == "kInfeasible":

@@ -1,5 +1,6 @@
 """The one door to HiGHS: an LP that can be changed and solved again from its last basis."""
 
+import math
 import time
 from collections.abc import Mapping
 from itertools import compress
@@ -9,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from harness.arrays import Floats, Indices, Mask, Matrix
+from harness.clock import check_time, interruptible, seconds_left
 from harness.errors import SolverError
 
 HighsOptions = Mapping[str, str | float]
@@ -16,10 +18,15 @@ HighsOptions = Mapping[str, str | float]
 HighsBasis = Any
 
 _ALWAYS: HighsOptions = {"output_flag": False, "threads": 1, "solver": "simplex", "small_matrix_value": 1e-12}
+#: An LP of this size, in rows and columns or in non-zeros, is solved before a Ctrl-C would be missed.
+_QUICK_SIZE, _QUICK_NONZEROS = 10_000, 100_000
 
 
 class HighsLp:
     """Minimise `costs x` between the bounds. It starts with no rows."""
+
+    #: For a solve without a deadline.
+    _most_seconds = math.inf
 
     def __init__(self, costs: Floats, lower: Floats, upper: Floats, options: HighsOptions) -> None:
         import highspy
@@ -61,13 +68,27 @@ class HighsLp:
     def run(self, deadline: float | None = None) -> str:
         """Solve, and return the name of HiGHS's status. The deadline is on the `time.perf_counter` clock."""
         highs = self._highs
-        if deadline is not None:
-            highs.setOptionValue("time_limit", highs.getRunTime() + max(deadline - time.perf_counter(), 1e-3))
-        # A process has one pool of HiGHS threads, and a solve that wants another number fails.
-        highs.resetGlobalScheduler(True)
-        highs.run()
-        highs.resetGlobalScheduler(True)
+        seconds = min(
+            seconds_left(), self._most_seconds if deadline is None else deadline - time.perf_counter()
+        )
+        highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 1e-3))
+        if highs.getNumRow() + highs.getNumCol() > _QUICK_SIZE or highs.getNumNz() > _QUICK_NONZEROS:
+            self._run_interruptibly()
+        else:
+            self._run_alone()
+        check_time()
         return str(highs.getModelStatus().name)
+
+    def _run_alone(self) -> None:
+        # A thread has one pool of HiGHS threads, and a solve that wants another number fails.
+        self._highs.resetGlobalScheduler(True)
+        self._highs.run()
+        self._highs.resetGlobalScheduler(True)
+
+    def _run_interruptibly(self) -> None:
+        if not self._highs.HandleUserInterrupt:
+            self._highs.HandleUserInterrupt = True
+        interruptible(self._run_alone, self._highs.cancelSolve)
 
     @property
     def nonzeros(self) -> int:
@@ -81,6 +102,10 @@ class HighsLp:
     def last_iterations(self) -> int:
         """The simplex iterations of the last solve."""
         return max(int(self._highs.getInfo().simplex_iteration_count), 0)
+
+    def solution(self) -> Any:
+        """A copy of HiGHS's own record of the optimum."""
+        return self._highs.getSolution()
 
     def point(self) -> Floats:
         return np.array(self._highs.getSolution().col_value)

@@ -1,5 +1,6 @@
 """An outer approximation of a scaled problem in HiGHS, which knows where each of its rows came from."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy import sparse
 
 from harness.arrays import Floats, Indices, Matrix
 from harness.model import Problem
-from harness.model.bounds import bound_rows, explicit_bounds
+from harness.model.bounds import bound_multipliers, bound_rows, explicit_bounds
 from harness.solvers.highs.model import HighsLp, HighsOptions
 
 #: Devex: steepest-edge weights are costly to set up again after every new row.
@@ -72,6 +73,21 @@ class OuterLp(HighsLp):
         self.set_options({"solver": "simplex", "presolve": "off"})
         self.iterations += self.last_iterations
         return status
+
+    def duals(self) -> Callable[[], tuple[Floats, Indices, Floats]]:
+        """Gives, also after the LP has changed, the present multipliers of the problem's rows and of cuts."""
+        solution, cuts, problem = self.solution(), self.cuts, self._problem
+
+        def worked_out() -> tuple[Floats, Indices, Floats]:
+            on_own, on_cuts = np.split(np.array(solution.row_dual), [len(self._own_rows)])
+            numbered = np.bincount(self._own_rows, on_own, len(problem.rows_rhs) + self._kstar.shape[0])
+            on_rows, on_kstar = np.split(numbered.astype(float), [len(problem.rows_rhs)])
+            on_rows[len(problem.e) :] += np.maximum(on_kstar, 0.0) @ self._kstar
+            on_rows += bound_multipliers(problem, np.array(solution.col_dual))
+            used = (on_cuts > 0) & (cuts != OBJECTIVE_ROW)
+            return on_rows, cuts[used], on_cuts[used]
+
+        return worked_out
 
     def solved(self, is_masters: bool) -> SolvedLp:
         """The LP with its present basis."""

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from harness.arrays import Floats, Matrix, row_scales, scaled_matrix, stack_rows
+from harness.clock import OutOfTime
 from harness.cones import SecondOrder
 from harness.errors import SolverError
 from harness.model import Problem
@@ -18,10 +19,8 @@ from harness.solvers.highs.outer_lp import OuterLp, SolvedLp
 
 #: HiGHS's number for that strategy.
 _PRIMAL_SIMPLEX = 4
-
-
-class OutOfTime(BaseException):
-    """The LP was not ready by the deadline. It passes through a plugin, like an interrupt."""
+#: A cone has two dense tangents through a point for each dimension, so a larger one gets only the nearest.
+_LARGEST_WITH_ALL_TANGENTS = 100
 
 
 class NoLp(SolverError):
@@ -68,7 +67,9 @@ def _tangents_through(problem: Problem, slacks: Floats) -> Matrix:
         for block, norm in zip(blocks[outside], norms[outside], strict=True):
             cosine = np.clip(slacks[block[0]] / norm, -1.0, 1.0)
             unit = slacks[block[1:]] / norm
-            across = math.sqrt(1 - cosine**2) * np.linalg.svd(unit[None])[2][1:]
+            across = np.zeros((0, len(unit)))
+            if cone.dim <= _LARGEST_WITH_ALL_TANGENTS:
+                across = math.sqrt(1 - cosine**2) * np.linalg.svd(unit[None])[2][1:]
             directions = [unit] if not across.any() else cosine * unit + np.vstack([across, -across])
             rows += [block] * len(directions)
             multipliers += [np.append(1.0, -direction) for direction in directions]

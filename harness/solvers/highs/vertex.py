@@ -6,8 +6,8 @@ from harness.arrays import Floats, Matrix
 from harness.errors import SolverError
 from harness.solvers.highs.model import HighsLp
 
-#: Near the tightest tolerances that HiGHS accepts. The time limit only ends a solve that is stuck.
-_TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-10, "time_limit": 300.0}
+#: Near the tightest tolerances that HiGHS accepts.
+_TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-10}
 #: Presolve and the dual tolerance, tried in turn until HiGHS finds an optimum.
 _SETTINGS = (("off", 1e-10), ("on", 1e-10), ("off", 1e-8))
 
@@ -19,6 +19,9 @@ class Vertex(NamedTuple):
 
 class LinearProgram(HighsLp):
     """Its callers can do without an answer, so a failure is no error."""
+
+    #: It only ends a solve that is stuck.
+    _most_seconds = 300.0
 
     def __init__(self, costs: Floats, lower: Floats, upper: Floats) -> None:
         super().__init__(costs, lower, upper, _TIGHT)

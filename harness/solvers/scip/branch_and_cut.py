@@ -15,7 +15,7 @@ from harness.solvers.branch_and_cut import (
 from harness.solvers.callbacks import CallbackGuard
 from harness.solvers.formulations import as_written, compact
 from harness.solvers.scip.expressions import solution_values
-from harness.solvers.scip.model import build_model, optimize
+from harness.solvers.scip.model import StillRunning, build_model, optimize
 
 _STATUSES: dict[str, AnswerStatus] = {
     "optimal": "optimal",
@@ -47,6 +47,8 @@ class ScipBranchAndCut(BranchAndCut):
         self._x = built.variables[: self.problem.n]
         self._has_cone_handler = built.has_cone_handler
         self._guard = CallbackGuard()
+        self._is_lost = False
+        self._reported = SolverAnswer("time_limit", message="it was left in a long step")
         model.setParams({"limits/gap": settings.gap, "limits/absgap": Tolerances.SOLVER_GAP_AT_ZERO})
         if settings.cutoff < math.inf:
             model.setObjlimit(settings.cutoff)
@@ -76,7 +78,9 @@ class ScipBranchAndCut(BranchAndCut):
         def report() -> bool:
             bound = solver._number(model.getDualbound())
             incumbent = solver._number(model.getPrimalbound())
-            return callbacks.on_progress(bound, incumbent, model.getNTotalNodes())
+            nodes = model.getNTotalNodes()
+            solver._reported = SolverAnswer("time_limit", min(bound, incumbent), None, nodes)
+            return callbacks.on_progress(bound, incumbent, nodes)
 
         class Progress(Eventhdlr):
             def eventinit(self) -> None:
@@ -102,7 +106,13 @@ class ScipBranchAndCut(BranchAndCut):
     def _optimize(self, seconds: float) -> str | None:
         limit = min(self._model.getSolvingTime() + seconds, 1e20)
         self._model.setParams({"limits/time": limit, "limits/totalnodes": -1})
-        return optimize(self._model, self._guard)
+        try:
+            return optimize(self._model, self._guard, self.problem)
+        except StillRunning as left:
+            self._is_lost = True
+            if isinstance(left.cause, KeyboardInterrupt):
+                raise left.cause from None
+            return None
 
     def _stop(self) -> None:
         """Below the root, stop between two nodes. The search then goes on as if it had not been stopped."""
@@ -113,6 +123,8 @@ class ScipBranchAndCut(BranchAndCut):
             self._model.interruptSolve()
 
     def _answer(self) -> SolverAnswer:
+        if self._is_lost:
+            return self._reported
         model = self._model
         message = model.getStatus()
         nodes = model.getNTotalNodes()
@@ -128,7 +140,8 @@ class ScipBranchAndCut(BranchAndCut):
         return SolverAnswer(status, bound, x, nodes, message)
 
     def _free(self) -> None:
-        self._model.freeProb()
+        if not self._is_lost:
+            self._model.freeProb()
 
     def _number(self, value: float) -> float:
         return math.copysign(math.inf, value) if self._model.isInfinity(abs(value)) else value

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from harness.arrays import Floats, Indices
+from harness.arrays import Floats, Indices, nonzero_rows, split_rows
+from harness.clock import check_time
 from harness.cones import Cone
 from harness.model import Problem
 from harness.solvers.continuous.relaxation import solve_relaxation
@@ -38,12 +39,13 @@ def _approximate(model: Any, problem: Problem, groups: list[tuple[Cone, Indices]
     """Each cone's initial cuts, and the relaxation's multipliers, which bound the first LP."""
     multipliers = solve_relaxation(problem).multipliers
     for cone, rows in groups:
-        initial = cone.initial_cuts()
+        initial = split_rows(cone.sparse_initial_cuts())
         for block in rows:
-            extra = initial[:0] if multipliers is None else cone.dual().repair(multipliers[None, block])
-            for cut in (*initial, *extra):
+            check_time()
+            extra = [] if multipliers is None else nonzero_rows(cone.dual().repair(multipliers[None, block]))
+            for index, cut in (*initial, *extra):
                 if cut.any():
-                    model.addCons(dot(cut / abs(cut).max(), slacks[block]) >= 0)
+                    model.addCons(dot(cut / abs(cut).max(), slacks[block[index]]) >= 0)
 
 
 def _include_handler(model: Any, blocks: Blocks, tolerance: float) -> None:

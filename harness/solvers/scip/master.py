@@ -7,7 +7,7 @@ from harness.solvers.callbacks import CallbackGuard
 from harness.solvers.formulations import as_written
 from harness.solvers.master import Ending, Master, MasterPoint, OnPoint
 from harness.solvers.scip.expressions import solution_values
-from harness.solvers.scip.model import build_model, optimize
+from harness.solvers.scip.model import StillRunning, build_model, optimize
 
 #: Above the priority of all of SCIP's own plugins.
 _FIRST = 100_000_000
@@ -66,7 +66,11 @@ class ScipDefault(Master):
         model.setParams(
             {"limits/time": self.seconds_left, "limits/totalnodes": 1, "presolving/maxrestarts": 0}
         )
-        if failure := optimize(model, guard):
+        try:
+            failure = optimize(model, guard, self.problem)
+        except StillRunning as left:
+            raise left.cause from None
+        if failure:
             return Ending(Status.NUMERICAL_FAILURE, failure)
         return None if guard.stopped else _ending(model, variables[: self.problem.n])
 

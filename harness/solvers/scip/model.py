@@ -1,11 +1,13 @@
 """A SCIP model. SCIP knows second-order cones, and any other cone is enforced by its K* cuts."""
 
 import math
+import threading
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from harness.arrays import split_rows
+from harness.clock import OutOfTime, check_time, interruptible
 from harness.cones import Exponential
 from harness.model import Problem
 from harness.solvers.backend import SEEDS
@@ -16,6 +18,16 @@ from harness.solvers.scip.expressions import dot, object_array
 
 #: By how much a row or a cone may be missed. SCIP's LP solver cannot follow a much smaller one.
 _TOLERANCE, _CAREFUL_TOLERANCE = 1e-7, 1e-8
+#: On a smaller problem, each of SCIP's steps takes well under a second.
+_MANY_NONZEROS = 10_000
+
+
+class StillRunning(BaseException):
+    """SCIP was left at work, so its model must be neither read nor freed. `cause` is why it was left."""
+
+    def __init__(self, cause: BaseException) -> None:
+        super().__init__()
+        self.cause = cause
 
 
 class ScipModel(NamedTuple):
@@ -52,10 +64,12 @@ def build_model(
     variables = _add_variables(model, stated)
     rows = zip(split_rows(stated.rows), stated.sides.tolist(), stated.is_equation.tolist(), strict=True)
     for (index, value), side, is_equation in rows:
+        check_time()
         row = dot(value, variables[index])
         model.addCons(row == side if is_equation else row >= side)
     factors = dict(enumerate(variables)) | {ONE: 1.0}
     for cone in stated.quadratic_cones:
+        check_time()
         model.addCons(_constraint(cone, factors, careful))
 
     by_cuts = []
@@ -69,19 +83,44 @@ def build_model(
     return ScipModel(model, variables, bool(by_cuts))
 
 
-def optimize(model: Any, guard: CallbackGuard) -> str | None:
-    """Solve, and raise what a callback raised. Returns SCIP's message if it failed."""
-    failures = []
+def optimize(model: Any, guard: CallbackGuard, problem: Problem) -> str | None:
+    """Solve, and raise what a callback raised. Returns SCIP's message if it failed.
+
+    Some of SCIP's steps look at neither the clock nor a Ctrl-C, so a large problem gets a thread that can be
+    abandoned. If SCIP is then still at work, this raises `StillRunning`.
+    """
+    failures: list[str] = []
+    is_over = threading.Event()
 
     def run() -> None:
         try:
-            model.optimize()
+            model.optimizeNogil()
         except MemoryError:
             raise
         except Exception as error:  # PySCIPOpt raises nothing more specific.
             failures.append(str(error))
+        finally:
+            is_over.set()
 
-    guard.solve(run, lambda: not failures and model.getStatus() == "userinterrupt")
+    def stop() -> None:
+        with suppress(Exception):  # SCIP refuses the request in some of its stages.
+            model.interruptSolve()
+
+    def run_interruptibly() -> None:
+        model.setParam("misc/catchctrlc", False)
+        check_time()
+        try:
+            interruptible(run, stop)
+        except (OutOfTime, KeyboardInterrupt) as error:
+            if is_over.is_set():
+                raise
+            raise StillRunning(error) from None
+        guard.stopped = guard.stopped or model.getStatus() == "userinterrupt"
+
+    is_large = problem.rows.nnz > _MANY_NONZEROS
+    guard.solve(
+        run_interruptibly if is_large else run, lambda: not failures and model.getStatus() == "userinterrupt"
+    )
     return failures[0] if failures else None
 
 

@@ -173,8 +173,8 @@ def test_a_back_end_that_cannot_take_a_cone_says_so_before_the_run():
     problem = Problem.from_arrays(
         [1, 0], G=[[1, 0], [0, 0], [0, 1]], h=[0, 1, 0], cones=[Exponential(3)], integers=[1]
     )
-    record = run_root(problem, "standard", RunSettings(cgcp_solver=("batch",))).record
-    assert record.status == "unsupported" and "batch: cannot take the exponential cone" in record.message
+    record = run_root(problem, "standard", RunSettings(master=("cplex",))).record
+    assert record.status == "unsupported" and "cplex: " in record.message
     assert run_root(problem, "cplex").record.status == "unsupported"
 
 
@@ -227,7 +227,8 @@ def test_relaxation_values_match_the_catalogue(shared):
 def test_exponential_and_semidefinite_instances_run(shared, name, optimum, closes):
     record = run_root(cblib(shared, name), "standard", RunSettings(rounds=5), best_known=optimum).record
     assert record.status.finished, record.message
-    assert (record.master, record.cgcp_solver) == ("highs", "clarabel")
+    assert (record.master, record.cgcp_solver) == ("highs", "batch")
+    assert "Clarabel solves the exact CGCPs" in record.backend_notes[-1]
     assert not closes or record.summary()["gap_closed"] > 10
 
 

@@ -1,0 +1,50 @@
+"""A command's time limit, and lines on standard error that say what it is doing."""
+
+import math
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import typer
+
+from harness import clock
+
+#: A command that is over within this time shows no stage, and in a file no rounds either.
+QUIET_SECONDS = 2.0
+#: After that, lines are apart by at least this share of the time so far, which keeps a long log short.
+_SPACING = 0.2
+
+
+class Progress:
+    """Shows the stage whenever nothing else has been shown for a while."""
+
+    def __init__(self) -> None:
+        self._started = self._last_line = time.perf_counter()
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._started
+
+    def show(self, text: str) -> None:
+        self._last_line = time.perf_counter()
+        typer.echo(f"{self.elapsed:6.1f} s: {text}", err=True)
+
+    def _show_stages(self, watched: clock.Clock, is_over: threading.Event) -> None:
+        while not is_over.wait(QUIET_SECONDS / 10):
+            if time.perf_counter() - self._last_line >= max(QUIET_SECONDS, _SPACING * self.elapsed):
+                self.show(watched.stage)
+
+
+@contextmanager
+def watched(time_limit: float = math.inf) -> Iterator[Progress]:
+    """The limit covers the whole block, and so also the reading of the instance."""
+    progress, is_over = Progress(), threading.Event()
+    with clock.time_limit(time_limit) as current:
+        thread = threading.Thread(target=progress._show_stages, args=(current, is_over), daemon=True)
+        thread.start()
+        try:
+            yield progress
+        finally:
+            is_over.set()
+            thread.join()

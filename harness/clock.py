@@ -1,0 +1,175 @@
+"""The time limit of a whole command, and the stage that it is in.
+
+The rounds and the solvers stop at the limit. Set-up and the checks that follow may take a short grace beyond
+it, so that a small model always gets its bound. When that is gone too, the next look at the clock raises
+`OutOfTime`. The clock is implicit, because the work that it limits is cached and shared by many callers.
+"""
+
+import atexit
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+T = TypeVar("T")
+
+#: The grace is the larger of these seconds and this share of the limit. That leaves a command the time to
+#: start and to write its result within 3 s or a fifth beyond the limit.
+_GRACE_SECONDS, _GRACE_SHARE = 1.5, 0.12
+#: A solver that is asked to stop does so within this time, unless it is in a long step.
+_STOPPING_SECONDS = 0.3
+#: An abandoned solver ends after its present iteration, which is seldom longer than this.
+_LAST_WAIT_SECONDS = 10.0
+#: A solve or a factorization with at most so many rows and columns is over before anyone would stop it.
+QUICK_SIZE = 1500
+
+
+class OutOfTime(BaseException):
+    """Like an interrupt, it passes through a plugin and through any handler of errors."""
+
+    def __init__(self) -> None:
+        super().__init__(f"the time limit was reached while {current().stage}")
+
+
+@dataclass
+class Clock:
+    """Its times are on the `time.perf_counter` clock."""
+
+    limit: float = math.inf
+    cutoff: float = math.inf
+    #: What is being done, as in "while ...".
+    stage: str = "starting"
+    #: Set when nobody waits for the work any more.
+    abandoned: threading.Event = field(default_factory=threading.Event)
+
+
+_current: ContextVar[Clock] = ContextVar("clock")
+_THREAD_NAME = "cutbench work"
+
+
+def current() -> Clock:
+    return _current.get(None) or Clock()
+
+
+@contextmanager
+def time_limit(seconds: float) -> Iterator[Clock]:
+    """Limit the block. Inside another limit, the earlier one holds."""
+    clock = current()
+    before = clock.limit, clock.cutoff
+    limit = time.perf_counter() + seconds
+    if limit < clock.limit:
+        clock.limit = limit
+        clock.cutoff = min(clock.cutoff, limit + max(_GRACE_SECONDS, _GRACE_SHARE * seconds))
+    token = _current.set(clock)
+    try:
+        yield clock
+    finally:
+        _current.reset(token)
+        clock.limit, clock.cutoff = before
+
+
+@contextmanager
+def cut_off_at(cutoff: float) -> Iterator[None]:
+    """Have the block raise `OutOfTime` sooner, so that time is left for what follows it."""
+    with time_limit(math.inf) as clock:
+        clock.cutoff = min(clock.cutoff, cutoff)
+        yield
+
+
+@contextmanager
+def keeping_back(seconds: float) -> Iterator[None]:
+    """Have the block end so much sooner."""
+    with time_limit(math.inf) as clock:
+        clock.limit -= seconds
+        clock.cutoff -= seconds
+        yield
+
+
+@contextmanager
+def off_the_clock() -> Iterator[None]:
+    """The block has no limit, and its time does not count towards the present one."""
+    clock, start = current(), time.perf_counter()
+    limit, cutoff = clock.limit, clock.cutoff
+    clock.limit = clock.cutoff = math.inf
+    try:
+        yield
+    finally:
+        spent = time.perf_counter() - start
+        clock.limit = limit + spent
+        clock.cutoff = cutoff + spent
+
+
+@contextmanager
+def stage(name: str) -> Iterator[None]:
+    """Name the block for progress lines, and for the message if time runs out in it."""
+    clock = current()
+    before, clock.stage = clock.stage, name
+    try:
+        yield
+    finally:
+        clock.stage = before
+
+
+def seconds_left() -> float:
+    """Until the cutoff. If it has passed, this raises `OutOfTime`."""
+    clock = current()
+    left = clock.cutoff - time.perf_counter()
+    if left <= 0 or clock.abandoned.is_set():
+        raise OutOfTime
+    return left
+
+
+def check_time() -> None:
+    seconds_left()
+
+
+def is_abandoned() -> bool:
+    """For a solver's callback in the work of `interruptible`: whether to give up."""
+    return current().abandoned.is_set()
+
+
+def interruptible(work: Callable[[], T], stop: Callable[[], object] | None = None) -> T:
+    """Do work that cannot look at the clock, such as a large factorization, so that it can be left.
+
+    It runs in a thread, which is abandoned at the cutoff or at a Ctrl-C. It must release the interpreter's
+    lock, and change nothing that is used afterwards. Work that can be asked to `stop` gets a moment to do so.
+    """
+    clock, result, left = current(), Future[T](), seconds_left()
+    own = Clock(clock.limit, clock.cutoff, clock.stage)
+
+    def run() -> None:
+        _current.set(own)
+        try:
+            result.set_result(work())
+        except BaseException as error:
+            result.set_exception(error)
+
+    thread = threading.Thread(target=copy_context().run, args=(run,), name=_THREAD_NAME, daemon=True)
+    thread.start()
+    try:
+        wait([result], min(left, threading.TIMEOUT_MAX))
+    finally:
+        own.abandoned.set()
+        if stop and not result.done():
+            stop()
+            wait([result], _STOPPING_SECONDS)
+    if not result.done():
+        raise OutOfTime
+    return result.result()
+
+
+def abandoned_threads() -> list[threading.Thread]:
+    """Those that `interruptible` has left and that have not ended yet."""
+    return [thread for thread in threading.enumerate() if thread.name == _THREAD_NAME]
+
+
+@atexit.register
+def _let_abandoned_threads_end() -> None:
+    """A solver that calls into Python while that shuts down would crash the process."""
+    for thread in abandoned_threads():
+        thread.join(_LAST_WAIT_SECONDS)

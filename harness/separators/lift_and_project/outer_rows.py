@@ -1,0 +1,81 @@
+"""The K* rows that stand in for a cone that the batch solver does not take, or would be slow on.
+
+They are the cone's first outer approximation, its tangent nearest to the point, and the tangents that the
+caller knows to matter. Multipliers of these rows add up to a point of the dual cone.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from harness.arrays import Floats, Mask, Matrix, canonical, entry_rows, scaled_matrix, stacked
+from harness.cones import Cone, ConeProduct, NonNegative, Semidefinite
+from harness.model import Problem
+
+#: A cone's variables form a dense block of the factor, which beyond this many is too costly.
+_MOST_VARIABLES = 150
+#: A few K* rows describe a semidefinite cone badly, so up to this dimension Clarabel gets the exact CGCP.
+_LARGEST_EXACT_SEMIDEFINITE = 300
+#: Multipliers under this share of the largest are an interior-point method's noise.
+_NOISE = 1e-7
+
+
+def replaced_rows(problem: Problem, kept: tuple[type[Cone], ...]) -> Mask:
+    """The rows of G whose cones are not of the `kept` kinds, or have too many variables."""
+    G, starts = problem.G, problem.cones.block_start
+    variables = np.bincount(starts, np.diff(G.indptr), len(starts))
+    if variables[~problem.cones.linear_rows].max(initial=0) > _MOST_VARIABLES:  # Some may be repeats.
+        variables = np.diff(
+            Matrix((np.ones(G.nnz), (starts[entry_rows(G)], G.indices)), shape=G.shape).indptr
+        )
+    replaced = np.zeros(len(problem.h), dtype=bool)
+    groups = problem.cones.nonlinear_groups
+    if (
+        0
+        < max((cone.dim for cone, _ in groups if isinstance(cone, Semidefinite)), default=0)
+        <= _LARGEST_EXACT_SEMIDEFINITE
+    ):
+        return replaced
+    for cone, rows in groups:
+        replaced[rows] = (variables[rows[:, :1]] > _MOST_VARIABLES) | (not isinstance(cone, kept))
+    return replaced
+
+
+def outer_rows(
+    problem: Problem, replaced: Mask, point: Floats, known: Sequence[Matrix]
+) -> tuple[Matrix, ConeProduct]:
+    """Multipliers of G for the rows that stay and then for the K* rows, and the cones that these lie in.
+
+    Each row of the `known` matrices is a point of K*, which gives a tangent for each cone that it has.
+    """
+    cones = problem.cones
+    rho = cones.interior_point()
+    tangents = [problem.cones_initial_cuts, _nearest_tangents(cones, replaced, problem.slacks(point))]
+    tangents += [_by_cone(cones, multipliers) for multipliers in known]
+    kstar = canonical(scaled_matrix(stacked(*tangents), None, replaced.astype(float)))
+    sizes = kstar @ rho
+    kstar = scaled_matrix(kstar[np.flatnonzero(sizes > 0)], 1 / sizes[sizes > 0])
+    staying = Matrix(sparse.eye_array(cones.dim))[np.flatnonzero(~replaced)]
+    kept = [cone for cone, rows in cones.spans() if not replaced[rows.start]]
+    return stacked(staying, kstar), ConeProduct([*kept, NonNegative(kstar.shape[0])])
+
+
+def _nearest_tangents(cones: ConeProduct, replaced: Mask, slacks: Floats) -> Matrix:
+    """A point moved against rho until it is outside has the same deepest cut as where it met the boundary."""
+    sizes = np.zeros(cones.dim)
+    np.maximum.at(sizes, cones.block_start, abs(slacks))
+    rho = cones.interior_point()
+    outside = np.where(replaced, slacks - 2 * sizes[cones.block_start] * rho, rho)
+    return cones.tangents(outside, 0.0)
+
+
+def _by_cone(cones: ConeProduct, multipliers: Matrix) -> Matrix:
+    """A row for each cone in each row of the multipliers, unless that is noise."""
+    entries = multipliers.tocoo()
+    pairs, rows = np.unique(
+        entries.row.astype(np.int64) * cones.dim + cones.block_start[entries.col], return_inverse=True
+    )
+    blocks = Matrix((entries.data, (rows, entries.col)), shape=(len(pairs), cones.dim))
+    sizes = np.where(cones.linear_rows[pairs % cones.dim], 0.0, blocks @ cones.interior_point())
+    return blocks[np.flatnonzero(sizes > _NOISE * sizes.max(initial=0.0))]

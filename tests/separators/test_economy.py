@@ -1,0 +1,102 @@
+"""CGCPs over K* rows and over neighbourhoods, against enumeration and the exact CGCP."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import harness
+from harness import DualExponential, Exponential, NonNegative, Power, Problem, SecondOrder, Semidefinite
+from tests.problems import assert_keeps, feasible_points, random_problem
+from tests.proofs.support import kept, proved
+
+CONES = [
+    Exponential(),
+    DualExponential(),
+    Power(3, (1, 2)),
+    Power(5, (1, 1, 3)).dual(),
+    Semidefinite(6),
+    SecondOrder(5),
+]
+
+
+@pytest.fixture(autouse=True)
+def every_cone_is_replaced(monkeypatch):
+    monkeypatch.setattr("harness.separators.lift_and_project.outer_rows._LARGEST_EXACT_SEMIDEFINITE", 0)
+    monkeypatch.setattr("harness.separators.lift_and_project.outer_rows._MOST_VARIABLES", 2)
+
+
+def boxed(cone, seed):
+    """Four integers from -2 to 2 in two random copies of the cone, with all of the feasible points."""
+    random = np.random.default_rng(seed)
+    problem = Problem.from_arrays(
+        random.normal(size=4),
+        G=np.vstack([np.eye(4), -np.eye(4), random.normal(size=(2 * cone.dim, 4)).round(2)]),
+        h=[*[2] * 8, *np.tile(2.5 * cone.interior_point(), 2)],
+        cones=[NonNegative(8), cone, cone],
+        integers=range(4),
+    )
+    points = map(np.array, itertools.product(np.arange(-2.0, 3.0), repeat=4))
+    return problem, np.array([x for x in points if problem.infeasibility(x) == 0])
+
+
+def method(**options):
+    options = {"normalization": "uniform", "scale": True, "max_rank": 9, **options}
+    return harness.Method(name="m", separators=[{"use": "lift-and-project", "options": options}])
+
+
+@pytest.mark.parametrize("cone", CONES, ids=repr)
+@pytest.mark.parametrize("point", ["master", "relaxation"])
+def test_the_kernel_takes_every_cone_and_its_cuts_are_certified_and_valid(cone, point):
+    split_cuts = 0
+    for seed in range(3):
+        problem, points = boxed(cone, seed)
+        chosen = method(outer_approximation=True, point=point)
+        record, cuts, _ = harness.run_root(problem, chosen, master="highs", rounds=5, seed=seed)
+        totals = record.summary()
+        assert record.status.finished and record.verdict == "certified"
+        assert (
+            totals["cgcp_fallbacks"] < totals["cgcp_solves"] / 4
+            and totals["bound"] <= min(points @ problem.c) + 1e-6
+        )
+        assert_keeps(cuts, points)
+        split_cuts += totals["split_cuts"]
+    assert split_cuts >= 5
+
+
+@pytest.mark.parametrize("cone", CONES, ids=repr)
+def test_such_cuts_can_be_proved(tmp_path, cone):
+    record = proved(boxed(cone, 0)[0], tmp_path, method(outer_approximation=True), rounds=3, master="highs")
+    assert kept(record) > 0.999 and record.proof.cuts > 0 and not record.proof.unproved_cuts
+
+
+def test_the_papers_methods_keep_the_exact_cgcp():
+    problem = boxed(Exponential(), 0)[0]
+    ours, exact = (harness.run_root(problem, "uniform", cgcp_solver=s).record for s in ("batch", "clarabel"))
+    assert ours.column("bound") == exact.column("bound") and exact.summary()["split_cuts"] > 0
+
+
+def test_cuts_from_neighbourhoods_are_valid(monkeypatch):
+    monkeypatch.setattr("harness.separators.lift_and_project.economy._NEIGHBOURHOOD_SECONDS", 0.0)
+    monkeypatch.setattr("harness.separators.lift_and_project.economy._NEIGHBOURHOOD_NONZEROS", 4)
+    split_cuts = 0
+    for seed in range(8):
+        problem = random_problem(seed)
+        record, cuts, _ = harness.run_root(problem, method(round_seconds=1e-9), master="highs", rounds=4)
+        assert record.status.finished and record.verdict == "certified"
+        assert_keeps(cuts, feasible_points(problem))
+        split_cuts += record.summary()["split_cuts"]
+    assert split_cuts >= 5
+
+
+def test_costly_cgcps_are_fewer_and_call_in_a_waiting_separator():
+    waiting = {"use": "gmi", "wait": {"rounds": 99, "unless_costly": True}}
+
+    def first_round(seconds):
+        chosen = harness.Method(name="m", separators=[*method(round_seconds=seconds).separators, waiting])
+        record, cuts, _ = harness.run_root("gen-sssd-12-s1", chosen, master="highs", rounds=1)
+        return record.trace[1], {cut.source for cut in cuts}
+
+    (few, with_gomory), (every, alone) = first_round(1e-9), first_round(1e9)
+    assert few.cgcp_solves == 8 == every.cgcp_solves - few.outcomes["too_costly"]
+    assert "gmi" in with_gomory - alone
