@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from harness.arrays import Floats, Indices, Matrix, canonical, entry_rows
-from harness.clock import check_time, stage
+from harness.clock import check_time, interruptible, stage
 from harness.model.problem import Problem, per_problem
 
 #: Propagation can creep on for ever, and its first passes give most of the gain.
@@ -19,6 +19,8 @@ _SAFETY = 1e-12
 _HUGE = 1e100
 #: An integer variable's bound this close to a whole number is that number.
 _WHOLE = 1e-6
+#: With more than these, one pass is too long a step between two looks at the clock.
+_MANY_NONZEROS = 500_000
 
 
 class Box(NamedTuple):
@@ -133,8 +135,11 @@ class Pass(NamedTuple):
 
 @per_problem
 def _propagated(problem: Problem) -> tuple[Box, bool]:
+    def last_pass() -> Pass:
+        return deque(propagation_passes(problem, *_inequalities(problem, with_cones=True)), maxlen=1)[0]
+
     with stage("propagating bounds"):
-        (last,) = deque(propagation_passes(problem, *_inequalities(problem, with_cones=True)), maxlen=1)
+        last = interruptible(last_pass) if problem.G.nnz > _MANY_NONZEROS else last_pass()
     return last.box, last.settled
 
 
