@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING, Any
 _NAMES_BY_MODULE = {
     "harness.audit.certify": ["certify"],
     "harness.campaign.audit": ["audit_campaign"],
+    "harness.campaign.bundle": ["bundle"],
+    "harness.campaign.reproduce": ["reproduce"],
     "harness.campaign.config": ["Config"],
     "harness.campaign.config_file": ["load_config"],
     "harness.campaign.runner": ["CampaignResult", "run_campaign"],
@@ -33,7 +35,16 @@ _NAMES_BY_MODULE = {
     "harness.formats.writing": ["write_problem"],
     "harness.instances": ["resolve_instances"],
     "harness.instances.loading": ["as_problem"],
-    "harness.model": ["Certificate", "Cut", "Disjunction", "Multipliers", "Problem", "Split", "Term"],
+    "harness.model": [
+        "Certificate",
+        "ConicCut",
+        "Cut",
+        "Disjunction",
+        "Multipliers",
+        "Problem",
+        "Split",
+        "Term",
+    ],
     "harness.model.bounds": ["propagated_bounds"],
     "harness.formats.cbf": ["read_cbf", "write_cbf"],
     "harness.model.tolerances": ["Tolerances"],
@@ -42,10 +53,12 @@ _NAMES_BY_MODULE = {
     "harness.proofs.files": ["check_proof"],
     "harness.records": ["RunRecord", "Status"],
     "harness.records.files": ["load_runs"],
-    "harness.records.frames": ["rounds_frame", "runs_frame"],
+    "harness.records.frames": ["cuts_frame", "rounds_frame", "runs_frame"],
+    "harness.records.selection": ["select_runs"],
     "harness.report.html": ["write_report"],
     "harness.report.tables": ["render_tables"],
     "harness.engine.formulation": ["reformulated"],
+    "harness.engine.given_cuts": ["audit_cuts"],
     "harness.engine.methods": ["resolve_method"],
     "harness.engine.policy": ["Policy"],
     "harness.engine.proving": ["prove"],
@@ -66,8 +79,10 @@ MODULE_OF_NAME = {name: module for module, names in _NAMES_BY_MODULE.items() for
 if TYPE_CHECKING:
     from harness.audit.certify import certify as certify
     from harness.campaign.audit import audit_campaign as audit_campaign
+    from harness.campaign.bundle import bundle as bundle
     from harness.campaign.config import Config as Config
     from harness.campaign.config_file import load_config as load_config
+    from harness.campaign.reproduce import reproduce as reproduce
     from harness.campaign.runner import CampaignResult as CampaignResult, run_campaign as run_campaign
     from harness.campaign.verify import verify_campaign as verify_campaign
     from harness.checker.vipr import ProofError as ProofError
@@ -81,6 +96,7 @@ if TYPE_CHECKING:
         Semidefinite as Semidefinite,
     )
     from harness.engine.formulation import reformulated as reformulated
+    from harness.engine.given_cuts import audit_cuts as audit_cuts
     from harness.engine.methods import resolve_method as resolve_method
     from harness.engine.policy import Policy as Policy
     from harness.engine.proving import prove as prove
@@ -107,6 +123,7 @@ if TYPE_CHECKING:
     from harness.instances.loading import as_problem as as_problem
     from harness.model import (
         Certificate as Certificate,
+        ConicCut as ConicCut,
         Cut as Cut,
         Disjunction as Disjunction,
         Multipliers as Multipliers,
@@ -130,7 +147,12 @@ if TYPE_CHECKING:
     from harness.proofs.files import check_proof as check_proof
     from harness.records import RunRecord as RunRecord, Status as Status
     from harness.records.files import load_runs as load_runs
-    from harness.records.frames import rounds_frame as rounds_frame, runs_frame as runs_frame
+    from harness.records.frames import (
+        cuts_frame as cuts_frame,
+        rounds_frame as rounds_frame,
+        runs_frame as runs_frame,
+    )
+    from harness.records.selection import select_runs as select_runs
     from harness.report.html import write_report as write_report
     from harness.report.tables import render_tables as render_tables
     from harness.separators.lift_and_project import membership as membership, separate_point as separate_point

@@ -1,6 +1,8 @@
 """Wall and CPU time, measured together."""
 
+import os
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 
 
@@ -28,3 +30,16 @@ class Stopwatch:
         """Count the other's time here too."""
         self.wall += other.wall
         self.cpu += other.cpu
+
+
+def child_cpu_seconds() -> float:
+    """The CPU time so far of all processes that this one has started, whether they have ended or not."""
+    import psutil  # Only runs with a user's plugin need it.
+
+    running = 0.0
+    for child in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            times = child.cpu_times()
+            running += times.user + times.system + times.children_user + times.children_system
+    ended = os.times()
+    return running + ended.children_user + ended.children_system

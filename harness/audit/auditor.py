@@ -1,15 +1,19 @@
 """Settling cuts that their certificates do not: by feasible points, a search for a proof, or a solver."""
 
 import time
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from harness.arrays import Floats
-from harness.audit.certify import search_certificate
+from harness.audit.certify import certify, search_certificate
+from harness.audit.enumeration import Space, space_for, suspect_values
 from harness.audit.judge import Fault, inherited, parents, refuted_by
 from harness.audit.points import PointPool
+from harness.audit.small_relaxation import SmallRelaxations
 from harness.model import Cut, Problem
+from harness.model.bounds import propagated_bounds
 from harness.model.certificates import CertificateChecker
 from harness.model.claims import as_incumbent, confirming_bound, is_feasible
 from harness.model.tolerances import Tolerances
@@ -20,12 +24,14 @@ from harness.solvers.integer.second_opinion import search_below
 from harness.transforms.scaling import natural_scaling
 from harness.verdict import Verdict
 
-#: The shares of the budget by which the pool is filled, and the search for certificates ends.
-_POINTS_SHARE, _SEARCH_SHARE = 0.15, 0.4
+#: The most of the budget that enumerating, filling the pool and searching for certificates may take.
+_ENUMERATION_SHARE, _POINTS_SHARE, _SEARCH_SHARE = 0.25, 0.15, 0.25
 #: A search for a certificate tries so many splits, since each costs a conic solve.
 _MOST_SPLITS = 4
 #: A cut's first solve gets this many seconds, and each later one this many times more.
 _FIRST_SECONDS, _GROWTH = 0.5, 4.0
+#: A bound beyond this many times a variable's size would only harm the numerics of a small relaxation.
+_REACH = 1e6
 #: No method or config loosens these.
 _STRICT = Tolerances()
 
@@ -36,6 +42,11 @@ class Auditor:
     def __init__(self, problem: Problem, cuts: Sequence[Cut], active: Collection[int]) -> None:
         self._problem, self._cuts = problem.read_only(), cuts
         self._scaling = natural_scaling(self._problem)
+        self._box = propagated_bounds(self._problem).within(_REACH * self._scaling.sizes)
+        self._small = SmallRelaxations(self._problem, self._box)
+        self._conic = [cut for cut in cuts if cut.conic is not None]
+        #: How many solutions the cuts have been tested at.
+        self.points_tested = 0
         self.faults: list[Fault] = []
         self._solutions: list[Floats] = []
         open_cuts = [cut for cut in cuts if cut.verdict in (Verdict.UNCONFIRMED, Verdict.CONFIRMED)]
@@ -55,16 +66,29 @@ class Auditor:
         """Audit for about this long, from cheap to dear."""
         start, pool = time.perf_counter(), PointPool(self._problem)
         self._solutions = list(solutions)
+
+        def after(share: float) -> float:
+            return min(time.perf_counter() + share * seconds, start + seconds)
+
         for x in [*solutions, *pool.points]:
             self.refute_by(x)
-        if self._open():
+        for cut in self._open():
+            if cut.disjunction is not None and time.perf_counter() < start + seconds:
+                self._certify_as_claimed(cut)
+        self._enumerate(after(_ENUMERATION_SHARE), pool)
+        if self._open() or self._conic:
             known = len(pool.points)
-            pool.fill(start + _POINTS_SHARE * seconds)
+            pool.fill(after(_POINTS_SHARE))
             for x in pool.points[known:]:
                 self.refute_by(x)
+        self.points_tested = len({x.tobytes() for x in [*solutions, *pool.points]})
+        end_of_search = after(_SEARCH_SHARE)
         for cut in self._open():
-            if time.perf_counter() < start + _SEARCH_SHARE * seconds and self._needs_own_proof(cut):
+            if time.perf_counter() < end_of_search and self._needs_own_proof(cut):
                 self._search(cut, pool)
+        for cut in self._open():
+            if (left := start + seconds - time.perf_counter()) > 0 and self._needs_own_proof(cut):
+                self._minimise_nearby(cut, min(_FIRST_SECONDS, left), pool)
         deadline, each, hopeless = start + seconds, _FIRST_SECONDS, set[Cut]()
         while time.perf_counter() < deadline and (
             cuts := [cut for cut in self._open() if self._needs_own_proof(cut) and cut not in hopeless]
@@ -84,7 +108,8 @@ class Auditor:
 
     def refute_by(self, x: Floats, optimal_only: bool = False) -> None:
         """Refute the cuts that a checked solution violates."""
-        cuts = [cut for cut in self._order if cut.optimal_only == optimal_only]
+        # The tangent that stands for a conic cut may be certified, and the cone still wrong.
+        cuts = [cut for cut in dict.fromkeys(self._order + self._conic) if cut.optimal_only == optimal_only]
         self.faults += refuted_by(self._problem, cuts, [x])
 
     def _open(self) -> list[Cut]:
@@ -104,7 +129,50 @@ class Auditor:
         waits = cut in self._parents and not any(
             parent.verdict is Verdict.REFUTED for parent in self._parents[cut]
         )
-        return cut.verdict is Verdict.UNCONFIRMED and not waits
+        return cut.verdict is Verdict.UNCONFIRMED and not waits and not cut.assumed
+
+    def _certify_as_claimed(self, cut: Cut) -> None:
+        proved = certify(self._problem, cut, cut.disjunction)
+        # That other terms than splits hold every solution is a claim too, which the solver must test.
+        if proved.certificate and not proved.certificate.disjunction.general and proved.rhs >= cut.rhs:
+            cut.certificate, cut.verdict = proved.certificate, Verdict.CERTIFIED
+
+    def _enumerate(self, deadline: float, pool: PointPool) -> None:
+        """Settle the cuts whose small relaxations have few points, and refute at those that fail."""
+        problem, known = self._problem, [*self._solutions, *pool.points]
+        groups: dict[Space, list[Cut]] = defaultdict(list)
+        for cut in self._open():
+            is_due = time.perf_counter() < deadline and cut not in self._parents
+            if is_due and (space := space_for(problem, self._box, cut, self._small.rows_for(cut))):
+                groups[space].append(cut)
+        for space, cuts in sorted(groups.items(), key=lambda group: len(group[0].integers)):
+            sides = np.array([confirming_bound(problem, cut, known) for cut in cuts])
+            suspects = suspect_values(problem, self._box, space, cuts, sides, deadline)
+            for cut, values in zip(cuts, suspects or (), strict=False):
+                if cut.verdict is not Verdict.UNCONFIRMED:
+                    continue
+                if values is None:
+                    cut.verdict = Verdict.CONFIRMED
+                elif time.perf_counter() < deadline:
+                    fixed = [
+                        Cut(np.array([j]), np.array([sign]), sign * value)
+                        for j, value in zip(space.integers, values, strict=True)
+                        for sign in (1.0, -1.0)
+                    ]
+                    self._minimise(cut, _FIRST_SECONDS, pool, fixed)
+
+    def _minimise_nearby(self, cut: Cut, seconds: float, pool: PointPool) -> None:
+        """Ask the solver about the cut's small relaxation, if that is much smaller or its author names it."""
+        rows = self._small.rows_for(cut)
+        whole = self._problem.rows
+        if not len(cut.index) or (cut.rows is None and 2 * np.diff(whole.indptr)[rows].sum() > whole.nnz):
+            return
+        small, columns = self._small.problem_on(rows, cut.index)
+        alpha = np.zeros(small.n)
+        alpha[np.searchsorted(columns, cut.index)] = cut.value
+        wanted = confirming_bound(self._problem, cut, [*self._solutions, *pool.points])
+        if search_below(natural_scaling(small).with_objective(alpha), wanted, seconds).excluded_by:
+            cut.verdict = Verdict.CONFIRMED
 
     def _search(self, cut: Cut, pool: PointPool) -> None:
         if (proved := search_certificate(self._problem, cut, _MOST_SPLITS)) is None:
@@ -115,13 +183,15 @@ class Auditor:
         elif proved.rhs >= confirming_bound(self._problem, cut, [*self._solutions, *pool.points]):
             cut.verdict = Verdict.CONFIRMED
 
-    def _minimise(self, cut: Cut, seconds: float, pool: PointPool) -> None:
+    def _minimise(self, cut: Cut, seconds: float, pool: PointPool, fixed: Sequence[Cut] = ()) -> None:
+        """With some variables `fixed`, this can only refute the cut."""
         alpha = np.zeros(self._problem.n)
         alpha[cut.index] = cut.value
         known = [*self._solutions, *pool.points]
         wanted = confirming_bound(self._problem, cut, known)
         nearest = [min(known, key=lambda x: float(alpha @ x))] if known else []
-        found, excluded_by = search_below(self._scaling.with_objective(alpha), wanted, seconds, nearest)
+        scaling = self._scaling.with_cuts(fixed) if fixed else self._scaling
+        found, excluded_by = search_below(scaling.with_objective(alpha), wanted, seconds, nearest)
         x = found.x
         if x is not None and not is_feasible(self._problem, x):
             # An equation that defines the objective is an inequality in conic form, until that is minimised.
@@ -129,7 +199,7 @@ class Auditor:
         if x is not None:
             pool.add(x)
             self.refute_by(x)
-        elif excluded_by:
+        elif excluded_by and not fixed:
             cut.verdict = Verdict.CONFIRMED
 
     def _test_optimal_only(self, seconds: float) -> None:

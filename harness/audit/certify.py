@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from harness.arrays import Floats, Matrix, canonical, scaled_matrix
+from harness.arrays import Floats, Mask, Matrix, canonical, scaled_matrix
 from harness.cones import ConeProduct, Free, NonNegative, Zero
 from harness.errors import InputError
 from harness.model import Certificate, Cut, Disjunction, Multipliers, Problem, Split, Term
@@ -149,7 +149,7 @@ def certify(
     problem, cut, disjunction = problem.read_only(), copy_cut(cut), disjunction or Disjunction()
     if fault := malformation(cut, problem.n):
         raise InputError(f"this is not a cut: {fault}")
-    disjunction.require_fit(implied_integers(problem)[0])
+    disjunction.require_fit(_whole_variables(problem))
     if any(earlier.number < 0 for earlier in cuts):
         raise InputError("a certificate can build only on cuts from context.pool, which have their numbers")
     certifier = Certifier(problem, cuts) if cuts else _plain_certifier(problem)
@@ -158,6 +158,19 @@ def certify(
     for earlier in cuts:
         by_number[earlier.number] = earlier
     return certifier.proved(cut, disjunction, answers, by_number) or replace(cut, certificate=None)
+
+
+def prepare_for_certificate(problem: Problem, cut: Cut) -> None:
+    """Check the disjunction that a cut carries, and leave its right side room for a solver's noise."""
+    disjunction = cut.claimed_disjunction
+    assert disjunction is not None
+    disjunction.require_fit(_whole_variables(problem))
+    cut.rhs -= 2 * NOISE * _plain_certifier(problem).size(cut)
+
+
+@per_problem
+def _whole_variables(problem: Problem) -> Mask:
+    return implied_integers(problem)[0]
 
 
 @per_problem

@@ -1,12 +1,14 @@
 """A cut's verdict from its certificate and the known solutions, in the loop and in `verify` alike."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from harness.arrays import Floats
 from harness.model import Cut, Problem
 from harness.model.certificates import CertificateChecker
 from harness.model.claims import removed_by
+from harness.model.cut import later_tangent
 from harness.model.tolerances import Tolerances
 from harness.verdict import Verdict
 
@@ -24,14 +26,26 @@ def removal(cut: Cut, solution: Floats) -> Fault:
     return Fault(cut, f"it removes a known feasible solution, by {cut.violation(solution):.3g}", solution)
 
 
+def _removals(problem: Problem, cuts: Sequence[Cut], solution: Floats, tolerance: float) -> dict[int, Fault]:
+    """The faults by position. A conic cut is tested by its tangent at the solution."""
+    tested = [_deepest(cut, solution) for cut in cuts]
+    return {k: removal(tested[k], solution) for k in removed_by(problem, tested, solution, tolerance)}
+
+
+def _deepest(cut: Cut, x: Floats) -> Cut:
+    if cut.conic is None or cut.conic.violation(x) == 0:
+        return cut
+    return replace(later_tangent(cut, x), number=cut.number)
+
+
 def refuted_by(problem: Problem, cuts: Sequence[Cut], solutions: Sequence[Floats]) -> list[Fault]:
     """Refute each cut that one of these checked solutions violates, unless it is refuted already."""
     faults = []
     for x in solutions:
         standing = [cut for cut in cuts if cut.verdict is not Verdict.REFUTED]
-        for position in removed_by(problem, standing, x, Tolerances().solution):
+        for position, fault in _removals(problem, standing, x, Tolerances().solution).items():
             standing[position].verdict = Verdict.REFUTED
-            faults.append(removal(standing[position], x))
+            faults.append(fault)
     return faults
 
 
@@ -75,9 +89,9 @@ class Judge:
                 cut.optimal_only and not follows
             )
         for x in self._solutions:
-            for position in removed_by(self._problem, cuts, x, self._tolerances.solution):
+            for position, fault in _removals(self._problem, cuts, x, self._tolerances.solution).items():
                 if not cuts[position].optimal_only:
-                    faults[position] = removal(cuts[position], x)
-        for fault in faults.values():
-            fault.cut.verdict = Verdict.REFUTED
+                    faults[position] = fault
+        for position in faults:
+            cuts[position].verdict = Verdict.REFUTED
         return [faults[position] for position in sorted(faults)]

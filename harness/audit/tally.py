@@ -35,6 +35,18 @@ def tally(record: RunRecord, cuts: Sequence[Cut], faults: Sequence[Fault] = ()) 
     record.keeps_only_an_optimum = any(cut.optimal_only for cut in cuts)
 
 
+def needs_an_audit(cuts: Sequence[Cut]) -> bool:
+    return any(cut.verdict is Verdict.UNCONFIRMED or cut.conic is not None for cut in cuts)
+
+
+def take_the_tangents_verdicts(cuts: Sequence[Cut]) -> None:
+    """A conic cut's verdict is at best that of its worst tangent."""
+    for cut in cuts:
+        if cut.tangent_of is not None and 0 <= cut.tangent_of < len(cuts):
+            first = cuts[cut.tangent_of]
+            first.verdict = Verdict.worst({verdict for verdict in (first.verdict, cut.verdict) if verdict})
+
+
 def audit_run(
     problem: Problem,
     record: RunRecord,
@@ -48,10 +60,17 @@ def audit_run(
     It counts the verdicts in the record, and returns the faults of the cuts that it refuted.
     """
     faults = refuted_by(problem, [cut for cut in cuts if not cut.optimal_only], solutions)
-    if not faults and seconds > 0 and any(cut.verdict is Verdict.UNCONFIRMED for cut in cuts):
+    points = len(solutions)
+    if not faults and seconds > 0 and needs_an_audit(cuts):
         start, auditor = time.perf_counter(), Auditor(problem, cuts, active)
         auditor.run(seconds, solutions)
-        faults = auditor.faults
+        faults, points = auditor.faults, auditor.points_tested
         record.audit_seconds += time.perf_counter() - start
+    take_the_tangents_verdicts(cuts)
+    is_assumed = any(cut.assumed and cut.verdict is Verdict.UNCONFIRMED for cut in cuts)
+    record.assumed_at_points = points if is_assumed else None
+    for entry in record.history or ():
+        if entry.number is not None:
+            entry.verdict = cuts[entry.number].verdict
     tally(record, cuts, faults)
     return sorted(faults, key=lambda fault: fault.cut.number)

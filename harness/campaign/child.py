@@ -9,20 +9,19 @@ from dataclasses import replace
 from pathlib import Path
 
 from harness.campaign.backends import backends_for
-from harness.campaign.job import Job, Outcome, PluginCode
+from harness.campaign.job import Job, Outcome
+from harness.campaign.plugin_code import as_planned
 from harness.campaign.provenance import machine, versions
 from harness.campaign.sweeps import plugins_of, with_plugins
 from harness.engine.proving import cbf_text, proved_files
 from harness.engine.root.run import RootResult, run_method
 from harness.engine.settings import SolveSettings
 from harness.engine.solve.run import solve_method
-from harness.errors import CutbenchError, PluginError, UnsupportedError
+from harness.errors import CutbenchError, UnsupportedError
 from harness.formats.cbf import read_cbf
 from harness.model import Problem
 from harness.model.cut_json import packed, packed_cuts, problem_to_json
 from harness.model.source import with_source
-from harness.plugins.interfaces import Plugin
-from harness.plugins.loading import plugin_source_digest
 from harness.plugins.sources import digest, imported_files, plugin_file
 from harness.plugins.spec import PluginSpec
 from harness.records import RunRecord, Status
@@ -81,7 +80,7 @@ def _run(job: Job, scratch: Path, on_round: Callable[[RunRecord], None]) -> Outc
     problem = with_source(read_cbf(file), job.model) if job.model else read_cbf(file)
     _require_planned_backends(job, problem)
     plugins = [
-        _as_planned(spec, base, code, scratch / f"plugin-{position}")
+        as_planned(spec, base, code, scratch / f"plugin-{position}")
         for position, ((spec, base), code) in enumerate(zip(plugins_of(job.method), job.plugins, strict=True))
     ]
     method = with_plugins(job.method, plugins)
@@ -137,17 +136,3 @@ def _require_planned_backends(job: Job, problem: Problem) -> None:
     if here != planned:
         message = f"the run was planned with {planned}, but this worker would use {here}"
         raise UnsupportedError("; ".join([message, *backends.notes]))
-
-
-def _as_planned(spec: PluginSpec, base: type[Plugin], code: PluginCode, folder: Path) -> PluginSpec:
-    """The plugin in place if it is here and unchanged, or else a copy of the code that the key names."""
-    location = plugin_file(spec.use)
-    if (location is None or location[0].is_file()) and plugin_source_digest(spec.use, base) == code.digest:
-        return spec
-    if location is None:
-        raise PluginError(f"the code of {spec.use!r} on this worker is not what the campaign started with")
-    for name, source in code.files.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_bytes(source)
-    use = f"{folder / next(iter(code.files))}:{location[1]}".removesuffix(":")
-    return spec.model_copy(update={"use": use})

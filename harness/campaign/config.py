@@ -23,6 +23,7 @@ from harness.campaign.validation import ONE_ENTRY, SEVERAL_ENTRIES
 from harness.engine.policy import Policy
 from harness.engine.settings import CgcpSolverName, MasterName, RunSettings, SolverName, SolveSettings
 from harness.errors import InputError
+from harness.instances import Instance, resolve_instances
 from harness.model.tolerances import Tolerances
 from harness.options import Options
 from harness.plugins.pacing import Wait
@@ -100,11 +101,24 @@ class MethodEntry(Section):
     tolerances: dict[str, Any] = Field(default_factory=dict)
     #: For whole solves. The keys that it leaves out keep the base's values.
     policy: Policy | None = None
+    #: The keys that `policy` was given with a sweep of values.
+    swept_policy: dict[str, Any] = Field(default_factory=dict)
 
     @model_validator(mode="before")
     @classmethod
-    def _from_name(cls, value: Any) -> Any:
-        return {"base": value} if isinstance(value, str) else value
+    def _from_name_or_with_a_swept_policy(cls, value: Any) -> Any:
+        if isinstance(value, str):
+            return {"base": value}
+        if not (isinstance(value, dict) and isinstance(policy := value.get("policy"), dict)):
+            return value
+        swept = {
+            key: given
+            for key, given in policy.items()
+            if (isinstance(given, list) and key != "without")
+            or (isinstance(given, dict) and "sweep" in given)
+        }
+        fixed = {key: given for key, given in policy.items() if key not in swept}
+        return value | {"policy": fixed, "swept_policy": swept} if swept else value
 
     @property
     def reformulations(self) -> tuple[PluginEntry, ...]:
@@ -149,6 +163,8 @@ class Config(Section):
     instances: Annotated[tuple[str, ...], Listed] = Field(default=("bundled",), min_length=1)
     instances_dir: Path | None = None
     best_known: Annotated[tuple[Path, ...], Listed] = ()
+    #: Each group's instances, by name or by a pattern such as `small-*`.
+    groups: dict[str, Annotated[tuple[str, ...], Listed]] = Field(default_factory=dict)
     methods: Annotated[tuple[MethodEntry, ...], Listed] = Field(min_length=1)
     seeds: Annotated[tuple[NonNegativeInt, ...], Listed] = Field(default=(0,), min_length=1)
 
@@ -169,6 +185,7 @@ class Config(Section):
 
     out: Path | None = None
     store_cuts: bool = False
+    history: bool = False
     workers: PositiveInt | None = None
     hard_time_limit: PositiveFloat | None = None
     memory_limit: ByteSize | None = None
@@ -196,6 +213,10 @@ class Config(Section):
         if self.solver:
             return SolveSettings(seed=seed, solver=self.solver, from_best=self.from_best, **shared)
         return RunSettings(seed=seed, **shared)
+
+    def resolved_instances(self, download: bool = True) -> list[Instance]:
+        """Its instances, with their groups and best known values."""
+        return resolve_instances(self.instances, self.instances_dir, self.best_known, download, self.groups)
 
     def require_one_kind(self) -> None:
         """Refuse keys of whole solves in a campaign at the root, and the reverse."""

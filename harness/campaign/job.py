@@ -3,19 +3,11 @@
 from dataclasses import dataclass, field
 
 from harness.arrays import Floats
+from harness.campaign.plugin_code import PluginCode
 from harness.engine.settings import Method, RunSettings
 from harness.model.source import UserModel
 from harness.records import RunRecord
 from harness.records.run import run_label
-
-
-@dataclass(frozen=True)
-class PluginCode:
-    """A plugin as it was when the campaign was planned."""
-
-    digest: str
-    #: For a plugin in a file: its sources by their path from its folder, the file itself first.
-    files: dict[str, bytes] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

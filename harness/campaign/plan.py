@@ -11,21 +11,19 @@ from pydantic_core import to_jsonable_python
 
 from harness.campaign.backends import Choice, backends_for
 from harness.campaign.config import Config
-from harness.campaign.job import Job, PluginCode
+from harness.campaign.job import Job
+from harness.campaign.plugin_code import PluginCode, frozen_code
 from harness.campaign.provenance import NUMERICAL_LIBRARIES, git_commit, versions
 from harness.campaign.run_source import source_digest
-from harness.campaign.sweeps import expand_methods, plugins_of
+from harness.campaign.sweeps import expand_methods, plugins_of, with_plugins
 from harness.engine.settings import Method, RunSettings, SolveSettings
 from harness.formats.cbf import format_cbf
 from harness.formats.reading import read_with_format
-from harness.instances import Instance, known_solutions, resolve_instances
+from harness.instances import Instance, known_solutions
 from harness.model.source import user_model
 from harness.model.standard_form import standard_size
-from harness.plugins.interfaces import Plugin
-from harness.plugins.loading import load_plugin, plugin_source_digest
+from harness.plugins.loading import load_plugin
 from harness.plugins.options import plugin_options
-from harness.plugins.sources import plugin_file, plugin_sources
-from harness.plugins.spec import PluginSpec
 from harness.records import RunRecord, Status, WholeSolve
 from harness.records.storage import read_bytes
 
@@ -53,9 +51,7 @@ class _Frozen:
 def plan_campaign(config: Config, download: bool = True) -> Plan:
     """Read every instance and load every plugin, so that bad input shows before any run starts."""
     methods = [_freeze(method) for method in expand_methods(config.methods)]
-    instances = resolve_instances(
-        config.instances, config.instances_dir, config.best_known, download=download
-    )
+    instances = config.resolved_instances(download)
     shared = {"git_commit": git_commit(), "source_sha256": source_digest(), "versions": versions()}
     jobs = [job for instance in instances for job in _jobs_on(instance, methods, config, shared)]
     absent = [instance.name for instance in instances if instance.path is None]
@@ -69,24 +65,16 @@ def _effort(job: Job) -> float:
 
 
 def _freeze(method: Method) -> _Frozen:
-    code = tuple(_code(spec, base) for spec, base in plugins_of(method))
+    code = tuple(frozen_code(spec, base) for spec, base in plugins_of(method))
     plugins = []
     for (spec, base), plugin in zip(plugins_of(method), code, strict=True):
         cls = load_plugin(spec.use, base)
         # A file's place decides nothing, and nor does whether a default was written out.
         use = cls.__name__ if plugin.files else spec.use
-        plugins.append(
-            [base.__name__, use, plugin.digest, plugin_options(cls, spec.use, spec.options), spec.wait]
-        )
+        options = plugin_options(cls, spec.use, spec.options)
+        plugins.append([base.__name__, use, plugin.digest, options, spec.wait, plugin.data_digests])
     identity = method.model_dump(exclude={"separators", "selector", "reformulation"}) | {"plugins": plugins}
     return _Frozen(method, code, identity)
-
-
-def _code(spec: PluginSpec, base: type[Plugin]) -> PluginCode:
-    location = plugin_file(spec.use)
-    sources = plugin_sources(location[0].resolve()) if location else []
-    files = {source.relative_to(sources[0].parent).as_posix(): source.read_bytes() for source in sources}
-    return PluginCode(plugin_source_digest(spec.use, base), files)
 
 
 def _jobs_on(
@@ -137,7 +125,7 @@ def _jobs_on(
                 "key": key,
                 "instance_sha256": content_hash,
                 "plugin_sha256": [plugin.digest for plugin in frozen.plugins],
-                "config": _plain({"name": config.name, "method": method, "settings": settings}),
+                "config": _plain({"name": config.name, "method": _as_shown(method), "settings": settings}),
             },
         )
         yield Job(
@@ -157,6 +145,13 @@ def _jobs_on(
             converted=kind != "cbf",
             model=user_model(problem),
         )
+
+
+def _as_shown(method: Method) -> Method:
+    """A record is passed on to others, so it does not say where a plugin's file was."""
+    return with_plugins(
+        method, [spec.model_copy(update={"use": spec.label}) for spec, _ in plugins_of(method)]
+    )
 
 
 def _versions_used(choice: Choice, settings: RunSettings) -> dict[str, str]:

@@ -117,6 +117,9 @@ class Store:
             "methods": plan.methods,
             "runs": sorted(job.key for job in plan.jobs),
             "config": plan.config.model_dump(mode="json", fallback=repr),
+            # What `bundle` needs to plan the same campaign again.
+            "given": plan.config.model_dump(mode="json", exclude_unset=True, fallback=repr),
+            "directory": str(Path.cwd()),
         }
         content, path = json.dumps(manifest, indent=1).encode(), self.folder / MANIFEST_FILE
         earlier = path.read_bytes() if path.exists() else None

@@ -12,6 +12,7 @@ from harness.campaign.config import MethodEntry
 from harness.campaign.probe import require_safe_import
 from harness.campaign.validation import SettingError, validated
 from harness.engine.methods import BUILTIN_METHODS, resolve_method
+from harness.engine.policy import Policy
 from harness.engine.settings import Method
 from harness.errors import InputError, PluginError
 from harness.model.tolerances import Tolerances
@@ -26,7 +27,7 @@ MAX_METHODS_IN_A_SWEEP = 10_000
 
 
 class Axis(NamedTuple):
-    """One swept option. `owner` indexes the method's plugins, and then its tolerances."""
+    """One swept option. `owner` indexes the method's plugins, then its tolerances, and then its policy."""
 
     owner: int
     key: str
@@ -60,7 +61,7 @@ def expand_methods(entries: Sequence[MethodEntry]) -> list[Method]:
     methods: dict[str, Method] = {}
     for position, entry in enumerate(entries):
         try:
-            for method in _sweep(_assemble(entry)):
+            for method in _sweep(_assemble(entry), entry.swept_policy):
                 if method.name in methods:
                     raise InputError(f"two methods are named {method.name!r}; give each its own name")
                 methods[method.name] = method
@@ -111,11 +112,11 @@ def _short_name(use: str) -> str:
     return name or file.stem
 
 
-def _sweep(method: Method) -> Iterator[Method]:
+def _sweep(method: Method, swept_policy: dict[str, Any]) -> Iterator[Method]:
     specs = [spec for spec, _ in plugins_of(method)]
     classes = [load_plugin(spec.use, base) for spec, base in plugins_of(method)]
-    models: list[type[Options]] = [*(cls.Options for cls in classes), Tolerances]
-    given = [*(spec.options for spec in specs), method.tolerances]
+    models: list[type[Options]] = [*(cls.Options for cls in classes), Tolerances, Policy]
+    given = [*(spec.options for spec in specs), method.tolerances, swept_policy]
     axes = [
         Axis(owner, key, values)
         for owner, options in enumerate(given)
@@ -130,13 +131,17 @@ def _sweep(method: Method) -> Iterator[Method]:
             chosen[axis.owner][axis.key] = value
         for cls, spec, options in zip(classes, specs, chosen, strict=False):
             plugin_options(cls, spec.use, options)
-        tolerances = validated(Tolerances, chosen[-1]).model_dump(exclude_unset=True)
+        tolerances = validated(Tolerances, chosen[-2]).model_dump(exclude_unset=True)
+        changes = validated(Policy, chosen[-1])
+        policy = method.policy.model_copy(update={key: getattr(changes, key) for key in swept_policy})
         label = ",".join(f"{axis.key}={_spelt(value)}" for axis, value in zip(axes, choice, strict=True))
         name = f"{method.name}[{label}]" if label else method.name
         plugins = [
             s.model_copy(update={"options": options}) for s, options in zip(specs, chosen, strict=False)
         ]
-        yield with_plugins(method, plugins).model_copy(update={"name": name, "tolerances": tolerances})
+        yield with_plugins(method, plugins).model_copy(
+            update={"name": name, "tolerances": tolerances, "policy": policy}
+        )
 
 
 def _swept_values(model: type[Options], key: str, value: Any) -> list[Any] | None:

@@ -12,6 +12,8 @@ from typing import Annotated
 import typer
 
 from harness.cli import (
+    audit,
+    bundles,
     campaigns,
     convert,
     example,
@@ -24,6 +26,7 @@ from harness.cli import (
     solvers,
     strengthen,
 )
+from harness.cli.tracebacks import plugin_tracebacks
 from harness.clock import OutOfTime, abandoned_threads
 from harness.errors import CutbenchError, InputError, PluginError, UnsupportedError
 
@@ -41,8 +44,10 @@ app.command()(reports.tables)
 app.command()(reports.report)
 app.command()(reports.compare)
 app.command()(reports.publish)
+app.command()(bundles.bundle)
+app.command()(bundles.reproduce)
 app.command()(campaigns.verify)
-app.command()(campaigns.audit)
+app.command()(audit.audit)
 app.command()(problems.info)
 app.command()(root.root)
 app.command()(solve.solve)
@@ -94,7 +99,8 @@ def _leave_abandoned_work(code: object) -> None:
 
 def _run(arguments: Sequence[str] | None) -> None:
     try:
-        app(args=arguments, prog_name="cutbench")
+        with plugin_tracebacks():
+            app(args=arguments, prog_name="cutbench")
     except OutOfTime as error:
         typer.echo(f"error: {error}", err=True)
         sys.exit(1)

@@ -48,6 +48,16 @@ Audit = Annotated[
     ),
 ]
 MethodName = Annotated[str, typer.Option(metavar="M", help="A method's name, or file.py:Class.")]
+SelectorName = Annotated[
+    str | None,
+    typer.Option(metavar="S", help="A selector's name, or file.py:Class, in place of the method's."),
+]
+Reformulations = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--reformulation", metavar="R", help="A reformulation's name, or file.py:Class. Repeatable."
+    ),
+]
 BestKnown = Annotated[
     float | None, typer.Option(metavar="Z", help="The best known objective value, for the gap.")
 ]

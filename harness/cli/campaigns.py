@@ -1,4 +1,4 @@
-"""The commands that write and recheck a campaign: `run`, `verify` and `audit`."""
+"""The commands that write and recheck a campaign: `run` and `verify`."""
 
 import signal
 from dataclasses import asdict
@@ -13,7 +13,7 @@ from harness.cli.output import AsJson, chatter_to_stderr, show
 if TYPE_CHECKING:
     from harness.campaign.config import Config
 
-_FAILURES_SHOWN = 20
+FAILURES_SHOWN = 20
 
 
 def run(
@@ -56,6 +56,7 @@ def run(
     seeds: Annotated[
         list[int] | None, typer.Option("--seed", metavar="S", help="In place of the config's. Repeatable.")
     ] = None,
+    history: Annotated[bool, typer.Option("--history", help="Keep each candidate cut's history.")] = False,
 ) -> None:
     """Run or resume a campaign, and print its tables."""
     from harness.campaign.config_file import load_config
@@ -80,6 +81,7 @@ def run(
             solver=solver and solver.lower(),
             from_best=from_best or None,
             seeds=seeds or None,
+            history=history or None,
         )
     if dry_run:
         return _list_work(loaded, scheduler)
@@ -145,36 +147,9 @@ def verify(
 
     result = verify_campaign(directory)
     show(asdict(result) | ({} if as_json else {"failures": len(result.failures)}), as_json)
-    for failure in result.failures[:_FAILURES_SHOWN]:
+    for failure in result.failures[:FAILURES_SHOWN]:
         typer.echo(failure, err=True)
-    if len(result.failures) > _FAILURES_SHOWN:
-        typer.echo(f"and {len(result.failures) - _FAILURES_SHOWN} more, which --json lists", err=True)
+    if len(result.failures) > FAILURES_SHOWN:
+        typer.echo(f"and {len(result.failures) - FAILURES_SHOWN} more, which --json lists", err=True)
     if result.failures:
-        raise typer.Exit(1)
-
-
-def audit(
-    directory: Annotated[Path, typer.Argument(metavar="DIR", help="A campaign's folder.")],
-    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For each unconfirmed run.")] = 300.0,
-    as_json: AsJson = False,
-) -> None:
-    """Settle more of a campaign's unconfirmed cuts, and bring its records and report up to date."""
-    from harness.campaign.audit import audit_campaign
-    from harness.records.run import run_label
-    from harness.report.html import write_report
-
-    had_report = (directory / "report.html").is_file()
-    with chatter_to_stderr():
-        result = audit_campaign(
-            directory, time_limit, lambda run: typer.echo(f"{run_label(run)}: {run.verdict}", err=True)
-        )
-    if had_report and result.audited:
-        write_report(directory)
-    show(
-        asdict(result) if as_json else {"audited": result.audited, "runs": result.runs, "cuts": result.cuts},
-        as_json,
-    )
-    for line in [*result.refutations[:_FAILURES_SHOWN], *(f"skipped {run}" for run in result.skipped)]:
-        typer.echo(line, err=True)
-    if result.refutations or result.skipped:
         raise typer.Exit(1)

@@ -8,7 +8,7 @@ import typer
 from harness.cli import arguments
 from harness.cli.output import AsJson, chatter_to_stderr, show
 from harness.cli.progress import watched
-from harness.cli.root import finish, run_once
+from harness.cli.root import finish, method_entry, run_once
 
 
 def prove(
@@ -37,6 +37,8 @@ def prove(
             help="For making and checking the proof. Default: five times the run's, at least 60.",
         ),
     ] = None,
+    selector: arguments.SelectorName = None,
+    reformulations: arguments.Reformulations = None,
 ) -> None:
     """Run rounds of cuts as root does, and write an exact proof of the bound, which is checked."""
     from harness.engine.proving import cbf_text, proved_files, require_folder, require_seconds
@@ -47,8 +49,7 @@ def prove(
     settings = arguments.run_settings(rounds, master, cgcp_solver, time_limit, seed, solve, audit, threads)
     run = run_once(
         file,
-        method,
-        options,
+        method_entry(method, options, selector, reformulations),
         settings,
         best_known,
         instances_dir,

@@ -11,6 +11,14 @@ from harness.collector import collector_paused
 
 Campaign = Annotated[Path, typer.Argument(metavar="DIR", help="A campaign's folder, or a published one.")]
 Mean = Annotated[str, typer.Option(metavar="NAME", help="shifted, as in the paper; arithmetic; or median.")]
+Methods = Annotated[
+    list[str] | None,
+    typer.Option("--method", metavar="NAME[=LABEL]", help="Show only these, in this order. Repeatable."),
+]
+Only = Annotated[
+    list[str] | None,
+    typer.Option(metavar="PATTERN", help="Show only this group, or these instances. Repeatable."),
+]
 
 
 def tables(
@@ -28,13 +36,17 @@ def tables(
             help="Only the gap closed in this CPU time, or in that method's. Repeatable.",
         ),
     ] = None,
+    methods: Methods = None,
+    only: Only = None,
 ) -> None:
     """Print the paper's tables for a campaign."""
     from harness.records.files import load_runs
+    from harness.records.selection import select_runs
     from harness.report.tables import render_tables
 
     with collector_paused():
-        typer.echo(render_tables(load_runs(directory), rounds, format, paper, mean, within or ()), nl=False)
+        runs = select_runs(load_runs(directory), methods or (), only or ())
+        typer.echo(render_tables(runs, rounds, format, paper, mean, within or ()), nl=False)
 
 
 def report(
@@ -44,11 +56,13 @@ def report(
         list[str] | None, typer.Option(help="Also write this instance's convergence figure. Repeatable.")
     ] = None,
     mean: Mean = "shifted",
+    methods: Methods = None,
+    only: Only = None,
 ) -> None:
     """Write report.html, with its figures and LaTeX tables beside it."""
     from harness.report.html import write_report
 
-    typer.echo(write_report(directory, out, instance or (), mean))
+    typer.echo(write_report(directory, out, instance or (), mean, methods or (), only or ()))
 
 
 def compare(

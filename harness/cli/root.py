@@ -54,17 +54,27 @@ def root(
     instances_dir: arguments.InstancesDir = None,
     as_json: AsJson = False,
     threads: arguments.Threads = None,
+    selector: arguments.SelectorName = None,
+    reformulations: arguments.Reformulations = None,
 ) -> None:
     """Run rounds of cuts at the root node of one instance."""
     settings = arguments.run_settings(rounds, master, cgcp_solver, time_limit, seed, solve, audit, threads)
-    run = run_once(file, method, options, settings, best_known, instances_dir, cuts_out, refutation_out)
+    entry = method_entry(method, options, selector, reformulations)
+    run = run_once(file, entry, settings, best_known, instances_dir, cuts_out, refutation_out)
     finish(run, {}, cuts_out, refutation_out, as_json)
+
+
+def method_entry(
+    method: str, options: list[str] | None, selector: str | None, reformulations: list[str] | None
+) -> dict[str, Any]:
+    """The flags as a method in a config."""
+    plugins = {"selector": selector, "reformulation": reformulations or None}
+    return {"base": method, "options": arguments.key_values(options)} | plugins
 
 
 def run_once(
     file: str,
-    method: str,
-    options: list[str] | None,
+    entry: Mapping[str, Any],
     settings: "RunSettings",
     best_known: float | None,
     instances_dir: Path | None,
@@ -75,12 +85,11 @@ def run_once(
     """Check the arguments, and run. Without `hidden_cuts`, a solver's own cuts are refused."""
     from harness.engine.root.run import run_method
 
-    entry = {"base": method, "options": arguments.key_values(options)}
     outputs = {"--cuts-out": cuts_out, "--refutation-out": refutation_out}
     with chatter_to_stderr():
         chosen = single_method(entry)
         if chosen.baseline and not hidden_cuts:
-            raise InputError(f"{method} does not show its cuts; choose another method")
+            raise InputError(f"{chosen.name} does not show its cuts; choose another method")
         with watched(settings.time_limit) as progress:
             (problem, best, solutions), path = load_single(file, best_known, instances_dir, outputs)
             return SingleRun(

@@ -1,5 +1,7 @@
 """Refining, separating, checking and selecting: a method as any host can drive it with its points."""
 
+import itertools
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -8,6 +10,7 @@ import numpy as np
 
 from harness.arrays import Floats, split_rows
 from harness.audit.judge import Fault, Judge
+from harness.engine.conic_cuts import ConicCuts
 from harness.engine.settings import Method
 from harness.model import Cut, Problem
 from harness.model.cut import cut_rows
@@ -30,6 +33,9 @@ class Found:
     cuts: list[Cut] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
     work: list[Separation] = field(default_factory=list)
+    #: Every cut that was considered, and each separator's wall time.
+    candidates: list[Cut] = field(default_factory=list)
+    seconds: dict[str, float] = field(default_factory=dict)
 
 
 class Cutter:
@@ -49,16 +55,21 @@ class Cutter:
         self._judge = Judge(problem, context.tolerances, solutions)
         self._plugins = Plugins(method.separators, method.selector, problem, context)
         self._refinement = KStarRefinement(problem, ScalableOptions(scale=method.scaled), context)
+        self.conic_cuts = ConicCuts(problem)
+        self._ids = itertools.count()
 
     def cleaned(self, point: Floats) -> Floats:
         """A host's point without its noise, as the other methods take it."""
         return self._scaling.cleaned(point, self._context.tolerances.point_zero)
 
-    def refine(self, point: Floats) -> Found:
-        """K* cuts for the cones that the point is too far outside of."""
+    def refine(self, point: Floats, own_cones: bool = True) -> Found:
+        """K* cuts for the conic cuts, and the problem's `own_cones`, that the point is too far outside of."""
         found = Found()
-        if cuts := self._new(self._refinement.separate(point), point):
-            self._accept(self._valid(cuts, "the refinement", True, found), found)
+        cuts = self._refinement.separate(point) if own_cones else []
+        for cut in cuts:
+            cut.source = "the refinement"
+        if cuts := self._new(cuts + self.conic_cuts.tangents(point), point):
+            self._accept(self._valid(cuts, True, found), found)
         return found
 
     def separate(self, point: Floats, lp: Callable[[], LpView] | None = None) -> Found:
@@ -68,10 +79,16 @@ class Cutter:
         cuts: list[Cut] = []
         context.found = 0
         context.offer_lp(lp)
+        started = time.perf_counter()
         for name, separator, work in self._plugins.separate(point, partial(self._moves, cuts, point)):
             found.work.append(work)
-            cuts.extend(self._valid(work.cuts, name, separator.weakens_inexact_cuts, found))
+            for cut in work.cuts:
+                cut.source = name
+            new = self.conic_cuts.without_repeats(work.cuts)
+            cuts.extend(self._valid(new, separator.weakens_inexact_cuts, found))
             context.found = len(cuts)
+            found.seconds[name] = time.perf_counter() - started
+            started += found.seconds[name]
         self._accept(self._plugins.select(self._new(cuts, point), point), found)
         context.offer_lp(None)
         return found
@@ -80,10 +97,11 @@ class Cutter:
         """Whether the method wants no more rounds."""
         return self._plugins.stalled() or bool(self._stall and self._stall.is_over(self._context.bounds))
 
-    def _valid(self, cuts: list[Cut], source: str, weaken: bool, found: Found) -> list[Cut]:
+    def _valid(self, cuts: list[Cut], weaken: bool, found: Found) -> list[Cut]:
         for cut in cuts:
             cut.round = self._context.round
-            cut.source = source
+            cut.id = next(self._ids)
+        found.candidates += cuts
         found.faults += self._judge.judge(cuts, self._context.pool.cuts, weaken) if cuts else []
         return [cut for cut in cuts if cut.verdict is not Verdict.REFUTED and cut.rhs > -np.inf]
 
@@ -113,4 +131,5 @@ class Cutter:
 
     def _accept(self, cuts: list[Cut], found: Found) -> None:
         self._context.pool.add(cuts)
+        self.conic_cuts.keep(cuts)
         found.cuts = cuts

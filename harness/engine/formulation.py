@@ -18,7 +18,7 @@ class Formulation(Chain):
     @property
     def name(self) -> str:
         """It is empty if `problem` is the original."""
-        return ", ".join(step.spec.use for step in self.steps)
+        return ", ".join(step.spec.label for step in self.steps)
 
     @property
     def keeps_variables(self) -> bool:

@@ -75,6 +75,7 @@ class MasterHost:
                     break
                 point = yield refinement
 
+            rounds.observe(point.x, self._master.lp)
             recorder.close_round(point.objective, point.iterations)
             if ending := self._limit_reached():
                 return ending

@@ -74,6 +74,8 @@ def conclude(record: RunRecord, findings: Findings, problem: Problem) -> None:
     record.message = _joined(outcome.message, *findings.notes)
     if findings.faults or findings.wrong_reformulation:
         record.verdict = Verdict.REFUTED
+    elif outcome.status is Status.ERROR and record.verdict is not Verdict.UNCONFIRMED:
+        record.verdict = None  # It would seem to vouch for a run that broke off.
     if findings.wrong_reformulation:
         record.formulation_verdict = Verdict.REFUTED
     if findings.faults:

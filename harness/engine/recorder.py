@@ -10,7 +10,7 @@ from harness.engine.outcome import Findings
 from harness.model import Cut, Problem
 from harness.plugins.interfaces import Separation
 from harness.records import RoundRecord, RunRecord
-from harness.timing import Stopwatch
+from harness.timing import Stopwatch, child_cpu_seconds
 
 
 def gap_closed(bound: float, relaxation: float, best_known: float | None, noise: float) -> float | None:
@@ -43,7 +43,13 @@ class Recorder:
         #: The master's time in the current round. It runs unless a round is at work.
         self._master = Stopwatch().start()
         self._master_runs = True
+        self._child_cpu: float | None = None
         self._start_clocks()
+
+    def count_child_processes(self) -> None:
+        """From now on their CPU time counts too. Looking for them takes a millisecond in each round."""
+        with self.uncounted():
+            self._child_cpu = child_cpu_seconds()
 
     def _start_clocks(self) -> None:
         self._wall = time.perf_counter()
@@ -66,6 +72,14 @@ class Recorder:
             self._master.start()
             self._master_runs = True
 
+    @contextmanager
+    def uncounted(self) -> Iterator[None]:
+        """The time within is in no round."""
+        with Stopwatch() as spent:
+            yield
+        self._wall += spent.wall
+        self._cpu += spent.cpu
+
     def count_refinement(self, found: Found) -> None:
         if found.cuts:
             self.current.refinement_passes += 1
@@ -75,6 +89,10 @@ class Recorder:
         nonzeros = sum(int((cut.value != 0).sum()) for cut in found.cuts)
         self.current.separator_cuts += len(found.cuts)
         self.current.x_density_sum += 100 * nonzeros / self._variables
+        for name, seconds in found.seconds.items():
+            self.current.separator_seconds[name] = self.current.separator_seconds.get(name, 0.0) + seconds
+        by_separator = Counter(self.current.cuts_by_separator) + Counter(cut.source for cut in found.cuts)
+        self.current.cuts_by_separator = dict(by_separator)
         self._count(found)
 
     def _count(self, found: Found) -> None:
@@ -130,6 +148,10 @@ class Recorder:
             self._master.stop()
         current.seconds = time.perf_counter() - self._wall
         current.cpu_seconds = time.process_time() - self._cpu
+        if self._child_cpu is not None:
+            before, self._child_cpu = self._child_cpu, child_cpu_seconds()
+            # A process that outlives its parent takes its time out of the sum.
+            current.cpu_seconds += max(self._child_cpu - before, 0.0)
         current.master_seconds = min(self._master.wall, current.seconds)
         current.master_cpu_seconds = min(self._master.cpu, current.cpu_seconds)
         record.trace.append(current)

@@ -3,7 +3,8 @@
 from collections.abc import Callable, Sequence
 
 from harness.arrays import Floats
-from harness.engine.cutter import Cutter
+from harness.engine.cutter import Cutter, Found
+from harness.engine.history import History
 from harness.engine.recorder import Recorder
 from harness.engine.settings import Method
 from harness.model import Cut, Problem
@@ -27,17 +28,37 @@ class Rounds:
         self.problem = problem
         self.context = context
         self.recorder = recorder
+        if method.has_users_plugins:
+            recorder.count_child_processes()
         self._cutter = Cutter(problem, method, context, solutions, stall)
+        entries = recorder.record.history
+        self._history = None if entries is None else History(problem, context.pool, entries)
+
+    @property
+    def has_conic_cuts(self) -> bool:
+        return bool(self._cutter.conic_cuts)
 
     def cleaned(self, x: Floats) -> Floats:
         """A host's point as the separators see it."""
         return self._cutter.cleaned(x)
 
-    def refine(self, x: Floats) -> list[Cut]:
-        """One pass of K* cuts for the cones that the point is too far outside of."""
-        found = self._cutter.refine(self.cleaned(x))
+    def refine(self, x: Floats, own_cones: bool = True) -> list[Cut]:
+        """One pass of K* cuts for the conic cuts, and the problem's `own_cones`, that the point violates."""
+        found = self._cutter.refine(self.cleaned(x), own_cones)
         self.recorder.count_refinement(found)
+        self._remember(found, x)
         return found.cuts
+
+    def observe(self, x: Floats, lp: Callable[[], LpView]) -> None:
+        """For the history: the LP's optimum once the last round's cuts are in."""
+        if self._history:
+            with self.recorder.uncounted():
+                self._history.observe(self.context.round, x, lp)
+
+    def _remember(self, found: Found, x: Floats) -> None:
+        if self._history:
+            with self.recorder.uncounted():
+                self._history.add(found.candidates, x)
 
     def separate(self, x: Floats, bound: float, lp: Callable[[], LpView], depth: int = 0) -> list[Cut] | None:
         """The cuts of the next round, at an LP optimum whose value is `bound`.
@@ -54,4 +75,5 @@ class Rounds:
                 return None
         found = self._cutter.separate(self.cleaned(x), lp)
         self.recorder.count_separation(found)
+        self._remember(found, x)
         return found.cuts

@@ -68,6 +68,7 @@ class Run:
             best_known=best_known,
             counts_cuts=not method.baseline,
             own_tolerances=_own_tolerances(self.context.tolerances, settings.tolerances),
+            history=[] if settings.history else None,
         )
 
     @contextmanager
@@ -143,6 +144,11 @@ class Run:
             self.findings.faults += audit_run(formulation.problem, record, cuts, numbers, seconds, witnesses)
 
     def conclude(self) -> None:
+        if self.findings.faults and self.context.permutation and self.method.has_users_plugins:
+            self.findings.notes.append(
+                "the seed shuffles the variables, so a cut that has the file's indices must go through "
+                "context.cut_from_file_order"
+            )
         conclude(self.record, self.findings, self.formulation.problem)
 
 

@@ -7,6 +7,7 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, Pos
 from harness.engine.policy import Policy
 from harness.model.tolerances import Tolerances
 from harness.options import Options
+from harness.plugins.built_in import BUILT_IN
 from harness.plugins.spec import PluginSpec
 from harness.solvers.registry import REGISTRY
 
@@ -49,6 +50,13 @@ class Method(Options):
         return (given,) if isinstance(given, PluginSpec) else given
 
     @property
+    def has_users_plugins(self) -> bool:
+        """Whether a separator or the selector is not named as one of cutbench's own."""
+        return any(spec.use not in BUILT_IN["separator"] for spec in self.separators) or (
+            self.selector is not None and self.selector.use not in BUILT_IN["selector"]
+        )
+
+    @property
     def rival(self) -> str | None:
         """The solver whose own cuts it runs, if it does."""
         return self.solver if self.baseline else None
@@ -76,6 +84,8 @@ class RunSettings(Options):
     audit_time_limit: NonNegativeFloat = 30.0
     #: For the CGCPs of `batch`. The cuts are the same at any number, and a campaign's runs have one.
     threads: PositiveInt = 1
+    #: Keep every candidate cut's history in the record, for `cuts_frame`.
+    history: bool = False
 
 
 class SolveSettings(RunSettings):

@@ -4,6 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
+from harness.arrays import stacked
+from harness.cones import ConeProduct
 from harness.engine.arguments import as_method, as_settings
 from harness.engine.root.run import run_method
 from harness.engine.settings import Method, RunSettings
@@ -27,16 +31,18 @@ class Strengthened:
     record: RunRecord
     #: The way back, if a modelling tool's object was given.
     adapted: Adapted | None = None
+    #: The later tangents of its conic cuts that were active. A modelling tool gets these in place of cones.
+    tangents: Sequence[Cut] = ()
 
     @property
     def constraints(self) -> list[Any]:
         """For a `cvxpy.Problem`: the cuts as constraints to add to it."""
-        return self._way_back().constraints(self.cuts)
+        return self._way_back().constraints([*self.cuts, *self.tangents])
 
     @property
     def model(self) -> Any:
         """For a `cvxpy.Problem`: one with the cuts, whose solve sets the values of its variables."""
-        return self._way_back().strengthened(self.cuts)
+        return self._way_back().strengthened([*self.cuts, *self.tangents])
 
     def _way_back(self) -> Adapted:
         if (
@@ -64,10 +70,19 @@ def strengthen(problem: Any, method: Any = "strong", **settings: Any) -> Strengt
 
 
 def strengthened(problem: Problem, active_cuts: Sequence[Cut]) -> Problem:
-    """The problem with a run's active cuts as rows. K* cuts stay out, since the cones imply them."""
-    cuts = [cut for cut in active_cuts if cut.rank]
+    """The problem with a run's active cuts as rows and cones. Its own cones imply the K* cuts."""
+    cuts = [cut for cut in active_cuts if cut.rank and cut.conic is None and cut.tangent_of is None]
     names = (*problem.row_names, *[""] * (len(problem.rows_rhs) - len(problem.row_names)))
-    return replace(problem.with_cuts(cuts), row_names=(*names, *(f"cut{k + 1}" for k in range(len(cuts)))))
+    result = replace(problem.with_cuts(cuts), row_names=(*names, *(f"cut{k + 1}" for k in range(len(cuts)))))
+    if not (conic := [cut.conic for cut in active_cuts if cut.conic is not None]):
+        return result
+    return replace(
+        result,
+        G=stacked(result.G, *(cut.matrix for cut in conic)),
+        h=np.concatenate([result.h, *(cut.offset for cut in conic)]),
+        cones=ConeProduct([*result.cones, *(cut.cone for cut in conic)]),
+        row_names=(*result.row_names, *[""] * sum(cut.cone.dim for cut in conic)),
+    )
 
 
 def strengthening_settings(changes: dict[str, Any]) -> RunSettings:
@@ -89,4 +104,6 @@ def strengthen_loaded(
     if not record.status.finished:
         error = UnsupportedError if record.status is Status.UNSUPPORTED else CutbenchError
         raise error(f"there are no cuts to use, since the run ended as {record.status}: {record.message}")
-    return Strengthened(strengthened(base, active), [cut for cut in active if cut.rank], record, adapted)
+    cuts = [cut for cut in active if cut.rank and cut.tangent_of is None]
+    tangents = [cut for cut in active if cut.tangent_of is not None]
+    return Strengthened(strengthened(base, active), cuts, record, adapted, tangents)

@@ -27,6 +27,8 @@ from harness.transforms.scaling import natural_scaling
 
 #: A solver without a pool is offered a violated cut at most this often, since it may refuse it each time.
 _MOST_OFFERS = 3
+#: A node gets at most so many passes of tangents for the conic cuts, since each costs an LP solve.
+_MOST_PASSES = 10
 #: Work for the rounds that runs on for so long after their share of the time is given up.
 _GRACE_SECONDS = 1.0
 
@@ -64,6 +66,7 @@ class TreeHost:
         self._depth = 0
         self._rounds_here = 0
         self._is_due = False
+        self._passes_here = 0
 
     @property
     def offered(self) -> int:
@@ -103,17 +106,35 @@ class TreeHost:
 
     def wants_point(self, node: int, depth: int) -> bool:
         """Whether the node gets a round, or there are cuts left to offer."""
-        if depth > self._policy.max_depth or self._run.findings.is_invalid:
+        if self._run.findings.is_invalid or (depth > self._policy.max_depth and not self._has_conic_cuts):
             return False
         if node != self._node:
             self._node = node
-            self._rounds_here = 0
+            self._rounds_here = self._passes_here = 0
         self._depth = depth
-        self._is_due = self._gets_a_round()
-        return self._is_due or bool((self._offers < (1 if self._has_pool else _MOST_OFFERS)).any())
+        is_shallow = depth <= self._policy.max_depth
+        self._is_due = is_shallow and self._gets_a_round()
+        has_offers = is_shallow and bool((self._offers < (1 if self._has_pool else _MOST_OFFERS)).any())
+        return self._is_due or has_offers or self._gets_a_pass()
+
+    @property
+    def _has_conic_cuts(self) -> bool:
+        return self._rounds is not None and self._rounds.has_conic_cuts
+
+    def _gets_a_pass(self) -> bool:
+        """Conic cuts are enforced at any depth, within the share of the time that cutting may take."""
+        if not self._has_conic_cuts or self._passes_here >= _MOST_PASSES or self._seconds_left() <= 0:
+            return False
+        share = self._policy.time_share
+        return self._depth == 0 or self.time.wall < share * (time.perf_counter() - self._started)
 
     def cuts_at(self, x: Floats) -> tuple[Matrix, Floats]:
         """A solver with a pool gets each cut once. Another gets those that its point violates."""
+        if self._gets_a_pass():
+            self._passes_here += 1
+            with suppress(OutOfTime), self._working() as rounds:
+                if tangents := rounds.refine(self.scaling.original_point(x), own_cones=False):
+                    self._choose(tangents)
         # A solver with a pool may take several rounds of its own to select our last cuts.
         if self._is_due and not (self._has_pool and self._depth == 0 and self._violates_last_round(x)):
             self._rounds_here += 1
@@ -150,6 +171,8 @@ class TreeHost:
             bound = float(self._problem.c @ x + self._problem.c0)
             if self._depth > 0:
                 self.node_rounds += 1
+            else:
+                rounds.observe(x, lambda: self._lp_at(scaled))
             cuts = rounds.separate(x, bound, lambda: self._lp_at(scaled), self._depth)
             if cuts is None:
                 self._root_is_over = True

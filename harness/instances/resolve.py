@@ -3,8 +3,9 @@
 import os
 import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 from harness.errors import InputError
@@ -20,7 +21,7 @@ from harness.model import Problem
 from harness.model.claims import objective_value
 from harness.model.fingerprint import fingerprint
 
-#: The group of every file that is not in the catalogue.
+#: The group of every file that is not in the catalogue, and that the user gives none.
 OWN_GROUP = "user"
 
 
@@ -44,12 +45,16 @@ def resolve_instances(
     instances_dir: Path | None = None,
     best_known_files: Sequence[Path] = (),
     download: bool = True,
+    groups: Mapping[str, Sequence[str]] | None = None,
 ) -> list[Instance]:
     """The instances that the specs name, in order and each once.
 
     A spec is a set, a catalogue name, a file, a folder or a list file. Later `best_known_files` override
     earlier ones, and all override the catalogue. A file that cannot be read is returned all the same, with
     no value from the catalogue, so that whoever runs it reports the error.
+
+    An instance's group is the first of the `groups` with a pattern for its name. Failing that, it comes from
+    a list's column `group`, the catalogue, or the subfolder that it is in.
     """
     tables = {file: read_best_known(Path(file)) for file in best_known_files}
     given = {name: value for table in tables.values() for name, value in table.items()}
@@ -59,7 +64,9 @@ def resolve_instances(
     located = _locate([item for item in items if isinstance(item, str)], finder, download)
 
     paths: dict[str, Path | None] = {}
+    item_of: dict[str, str | Path] = {}
     for item, name in zip(items, _names(items), strict=True):
+        item_of.setdefault(name, item)
         path = located[item] if isinstance(item, str) else item.absolute()
         earlier = paths.get(name)
         if earlier and path and not _same_problem(earlier, path):
@@ -67,8 +74,13 @@ def resolve_instances(
         paths[name] = earlier or path
 
     instances, doubts = [], dict[str, list[str]]()
+    matched = _matched_groups(list(paths), groups or {})
     for name, path in paths.items():
         instance, doubt = _identify(name, path)
+        group = matched.get(name) or finder.listed_groups.get(item_of[name])
+        if group is None and instance.group == OWN_GROUP:
+            group = finder.subfolders.get(item_of[name])
+        instance = replace(instance, group=group or instance.group)
         instances.append(replace(instance, best_known=given.get(instance_name(name), instance.best_known)))
         if doubt and instance_name(name) not in given:
             doubts.setdefault(doubt, []).append(name)
@@ -87,6 +99,16 @@ def best_known_value(path: Path, problem: Problem) -> float | None:
     if doubt:
         warnings.warn(f"{instance.name}: {doubt}", InstanceWarning, stacklevel=2)
     return instance.best_known
+
+
+def _matched_groups(names: Sequence[str], groups: Mapping[str, Sequence[str]]) -> dict[str, str]:
+    matched: dict[str, str] = {}
+    for group, patterns in groups.items():
+        members = [n for n in names if any(n == pattern or fnmatchcase(n, pattern) for pattern in patterns)]
+        if not members:
+            warnings.warn(f"no instance is in the group {group}", InstanceWarning, stacklevel=3)
+        matched = dict.fromkeys(members, group) | matched
+    return matched
 
 
 def _names(items: Sequence[str | Path]) -> list[str]:

@@ -38,6 +38,9 @@ class Finder:
 
     def __init__(self, local_copy: Path | None) -> None:
         self.local_copy = local_copy
+        #: The groups of what has been expanded: from a list's column, and from a folder's subfolders.
+        self.listed_groups: dict[str | Path, str] = {}
+        self.subfolders: dict[str | Path, str] = {}
 
     @cached_property
     def local_files(self) -> dict[str, Path]:
@@ -78,14 +81,17 @@ class Finder:
         if path.is_dir():
             if not (files := instance_files(path)):
                 raise InputError(f"{where}{path}: this folder has no {', '.join(SUFFIXES[::2])} file")
+            self.subfolders |= {f: f.parent.relative_to(path).as_posix() for f in files if f.parent != path}
             yield from files
         elif suffix_format(path) or _is_instance(path):
             yield path
         elif any(path.samefile(outer) for outer in lists):
             raise InputError(f"{where}{path} includes itself")
         else:
-            for line, spec in _list_entries(path, read_text(path)):
-                yield from self.expand(spec, (*lists, path), f"{path}, line {line}: ")
+            for line, spec, group in _list_entries(path, read_text(path)):
+                items = list(self.expand(spec, (*lists, path), f"{path}, line {line}: "))
+                self.listed_groups |= dict.fromkeys(items if group else (), group)
+                yield from items
 
 
 def _is_instance(path: Path) -> bool:
@@ -93,15 +99,21 @@ def _is_instance(path: Path) -> bool:
     return bool(content_format(text) or _CBF_CONTENT.search(text))
 
 
-def _list_entries(path: Path, text: str) -> list[tuple[int, str]]:
-    """Every cell of a list, or the column of names if it has a header."""
+def _list_entries(path: Path, text: str) -> list[tuple[int, str, str]]:
+    """Every cell of a list, or the column of names if it has a header: with its line, and any group."""
     rows = read_rows(path, text)
     if header := next((row for row in rows if row.column(NAME_HEADINGS)), None):
         column = header.column(NAME_HEADINGS)[0]
         below = [row for row in rows if row.line > header.line and row.cells != header.cells]
-        entries = [(row.line, cell) for row in below for cell in row.cells[column : column + 1] if cell]
+        groups = header.column(("group",))[:1]
+        entries = [
+            (row.line, cell, "".join(row.cells[k] for k in groups if k < len(row.cells)))
+            for row in below
+            for cell in row.cells[column : column + 1]
+            if cell
+        ]
     else:
-        entries = [(row.line, cell) for row in rows for cell in row.cells if cell]
+        entries = [(row.line, cell, "") for row in rows for cell in row.cells if cell]
     if not entries:
         raise InputError(f"{path}, line 1: this list names no instance")
     return entries

@@ -1,7 +1,8 @@
 """Problems, cuts and disjunctions, and what decides whether a claim about them is true."""
 
+from harness.model.conic_cut import ConicCut
 from harness.model.cut import Certificate, Cut, Multipliers
 from harness.model.disjunction import Disjunction, Split, Term
 from harness.model.problem import Problem
 
-__all__ = ["Certificate", "Cut", "Disjunction", "Multipliers", "Problem", "Split", "Term"]
+__all__ = ["Certificate", "ConicCut", "Cut", "Disjunction", "Multipliers", "Problem", "Split", "Term"]

@@ -147,6 +147,11 @@ def confirming_bound(problem: Problem, cut: Cut, solutions: Sequence[Floats]) ->
     )
 
 
+def confirming_margins(values: Floats) -> Floats:
+    """By how much a cut's only continuous variable may fall short at these values. It could not refute it."""
+    return Tolerances().solution / 10 * np.minimum(abs(values), Tolerances.PLAIN_VALUE)
+
+
 def rounded(problem: Problem, x: Floats) -> Floats:
     """`x` with its integer variables at the nearest whole numbers."""
     return np.where(problem.integer, np.rint(x) + 0.0, x)

@@ -11,6 +11,7 @@ import numpy as np
 from harness.arrays import Floats, Indices, split_rows, stack_rows
 from harness.cones import Cone
 from harness.errors import InputError
+from harness.model.conic_cut import ConicCut
 from harness.model.cut import Certificate, Cut, Multipliers
 from harness.model.disjunction import Disjunction, Split, Term
 from harness.model.problem import Problem
@@ -30,20 +31,30 @@ def _term_to_json(term: Term) -> dict[str, Any]:
     }
 
 
+def _disjunction_to_json(disjunction: Disjunction) -> dict[str, Any]:
+    return {
+        "splits": [{**_sparse(s.index, s.value), "floor": float(s.floor)} for s in disjunction.splits],
+        "general": [_term_to_json(term) for term in disjunction.general],
+    } | ({"tree": disjunction.tree} if disjunction.tree else {})
+
+
 def cut_to_json(cut: Cut, certificate: bool = False) -> dict[str, Any]:
     """The cut with its kind, round, rank and verdict, and if asked its certificate and its separator."""
     result = _sparse(cut.index, cut.value)
     result |= {"rhs": float(cut.rhs), "kind": cut.kind, "round": cut.round, "rank": cut.rank}
     result |= {"verdict": cut.verdict} | ({"optimal_only": True} if cut.optimal_only else {})
+    if cut.conic is not None:
+        result["conic"] = _term_to_json(Term(cut.conic.matrix, -cut.conic.offset, [cut.conic.cone]))
+    result |= {"assumed": True} if cut.assumed else {}
+    result |= {} if cut.rows is None else {"rows": cut.rows.tolist()}
+    result |= {} if cut.tangent_of is None else {"tangent_of": cut.tangent_of}
     if certificate:
         result["source"] = cut.source
     if certificate and cut.certificate is not None:
-        disjunction = cut.certificate.disjunction
-        result["certificate"] = {
-            "splits": [{**_sparse(s.index, s.value), "floor": float(s.floor)} for s in disjunction.splits],
-            "general": [_term_to_json(term) for term in disjunction.general],
-            "terms": [{**_sparse(t.rows, t.weights), "v": t.v.tolist()} for t in cut.certificate.terms],
-        } | ({"tree": disjunction.tree} if disjunction.tree else {})
+        terms = [{**_sparse(t.rows, t.weights), "v": t.v.tolist()} for t in cut.certificate.terms]
+        result["certificate"] = _disjunction_to_json(cut.certificate.disjunction) | {"terms": terms}
+    elif certificate and (claimed := cut.claimed_disjunction) is not None:
+        result["disjunction"] = _disjunction_to_json(claimed)
     return result
 
 
@@ -75,6 +86,14 @@ def _term_from_json(data: dict[str, Any]) -> Term:
     return Term(matrix, data["d"], cones)
 
 
+def _disjunction_from_json(data: dict[str, Any]) -> Disjunction:
+    return Disjunction(
+        tuple(Split(*_arrays(split), float(split["floor"])) for split in data["splits"]),
+        tuple(_term_from_json(term) for term in data["general"]),
+        str(data.get("tree", "")),
+    )
+
+
 def cut_from_json(data: dict[str, Any]) -> Cut:
     """The inverse of `cut_to_json`."""
     try:
@@ -83,13 +102,17 @@ def cut_from_json(data: dict[str, Any]) -> Cut:
         cut.verdict = Verdict(data["verdict"]) if data.get("verdict") else None
         cut.source, cut.optimal_only = str(data.get("source", "")), bool(data.get("optimal_only"))
         if proof := data.get("certificate"):
-            disjunction = Disjunction(
-                tuple(Split(*_arrays(split), float(split["floor"])) for split in proof["splits"]),
-                tuple(_term_from_json(term) for term in proof["general"]),
-                str(proof.get("tree", "")),
-            )
             terms = tuple(Multipliers(*_arrays(t), np.array(t["v"], dtype=float)) for t in proof["terms"])
-            cut.certificate = Certificate(disjunction, terms)
+            cut.certificate = Certificate(_disjunction_from_json(proof), terms)
+        if claimed := data.get("disjunction"):
+            cut.disjunction = _disjunction_from_json(claimed)
+        if conic := data.get("conic"):
+            term = _term_from_json(conic)
+            (cone,) = term.cones
+            cut.conic = ConicCut(term.D, -term.d, cone)
+        cut.assumed = bool(data.get("assumed"))
+        cut.rows = None if data.get("rows") is None else np.array(data["rows"], dtype=np.int64)
+        cut.tangent_of = None if data.get("tangent_of") is None else int(data["tangent_of"])
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
         raise InputError(f"not a stored cut ({type(error).__name__}: {error})") from None
     return cut

@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from harness.arrays import Floats
+from harness.audit.certify import prepare_for_certificate
 from harness.errors import InputError, PluginError, UnsupportedError
-from harness.model import Certificate, Cut, Problem
+from harness.model import Certificate, ConicCut, Cut, Disjunction, Problem, Split
 from harness.model.cut import copy_cut, malformation
 from harness.plugins.built_in import is_built_in
 from harness.plugins.copies import RunCopy
@@ -34,27 +35,61 @@ def blaming(spec: PluginSpec) -> Iterator[None]:
     except (MemoryError, UnsupportedError, NoLp):
         raise
     except (InputError, PluginError) as error:
-        raise type(error)(f"{spec.use}: {error}") from error
+        raise type(error)(f"{spec.label}: {error}") from error
     except (Exception, SystemExit) as error:
         frame = traceback.extract_tb(error.__traceback__)[-1]
         where = f"{Path(frame.filename).name}, line {frame.lineno}"
         advice = _COPY_FIRST if "read-only" in str(error) or "cannot assign to field" in str(error) else ""
-        raise PluginError(f"{spec.use} raised {type(error).__name__}: {error} ({where}){advice}") from error
+        raise PluginError(f"{spec.label} raised {type(error).__name__}: {error} ({where}){advice}") from error
 
 
-def _own_copy(cut: Any, n: int, separator: Separator) -> Cut:
+def _first_tangent(given: ConicCut, point: Floats) -> Cut:
+    if given.matrix.shape[1] != len(point):
+        raise PluginError(f"returned a ConicCut with {given.matrix.shape[1]} columns, not {len(point)}")
+    return Cut(*given.tangent(point), disjunction=given.disjunction, rows=given.rows, conic=given)
+
+
+def _own_copy(cut: Any, problem: Problem, separator: Separator, point: Floats) -> Cut:
     """A plugin may reuse its arrays, so the loop keeps none of them, nor a field that is its own to set."""
+    conic = cut if isinstance(cut, ConicCut) else None
+    cut = cut if conic is None else _first_tangent(conic, point)
     if not isinstance(cut, Cut):
         raise PluginError(f"returned a {type(cut).__name__} among its cuts, not a Cut")
     copy = Cut(cut.index, cut.value, cut.rhs, cut.kind, cut.certificate, cut.nonzeros)
     if not is_built_in(type(separator)):
         if not isinstance(cut.certificate, Certificate | None):
             raise PluginError("returned a cut whose certificate is not a Certificate")
+        if not isinstance(cut.disjunction, Split | Disjunction | None):
+            raise PluginError("returned a cut whose disjunction is neither a Split nor a Disjunction")
+        copy.disjunction = cut.disjunction if cut.certificate is None else None
+        copy.rows = cut.rows
+        copy.conic = conic
         copy = copy_cut(replace(copy, kind="kstar" if cut.kind == "refinement" else cut.kind))
-    if fault := malformation(copy, n):
+    if fault := malformation(copy, problem.n):
         raise PluginError(f"returned something that is not a cut: {fault}")
+    if copy.rows is not None and not ((copy.rows >= 0) & (copy.rows < len(problem.rows_rhs))).all():
+        raise PluginError(f"returned a cut that names a row outside 0 to {len(problem.rows_rhs) - 1}")
+    if copy.disjunction is not None:
+        prepare_for_certificate(problem, copy)
     copy.optimal_only = separator.keeps_only_an_optimum
+    copy.assumed = separator.valid_by_theorem
     return copy
+
+
+def _distinct_names(specs: Sequence[PluginSpec], separators: Sequence[Separator]) -> list[str]:
+    """Separators of one name are told apart by the first option that does so, or else by their places."""
+    names = [spec.label for spec in specs]
+    for label in {name for name in names if names.count(name) > 1}:
+        alike = [position for position, spec in enumerate(specs) if spec.label == label]
+        by_option = (
+            [f"{key}={getattr(separators[position].options, key, None)}" for position in alike]
+            for key in type(separators[alike[0]].options).model_fields
+        )
+        places = [str(position + 1) for position in alike]
+        marks = next((marks for marks in by_option if len(set(marks)) == len(alike)), places)
+        for position, mark in zip(alike, marks, strict=True):
+            names[position] = f"{label}[{mark}]"
+    return names
 
 
 class Plugins:
@@ -73,6 +108,7 @@ class Plugins:
         self._selector_spec = selector
         self._separators: list[Separator] = [self._start(spec, Separator) for spec in separators]
         self._selector: Selector | None = self._start(selector, Selector) if selector else None
+        self._names = _distinct_names(separators, self._separators)
         self._waits = [spec.wait for spec in separators]
         self._half_time = (time.perf_counter() + context.deadline) / 2
 
@@ -82,7 +118,7 @@ class Plugins:
 
     def _start(self, spec: PluginSpec, base: type[Plugin]) -> Any:
         plugin = load_plugin(spec.use, base)
-        options = plugin_options(plugin, spec.use, spec.options)
+        options = plugin_options(plugin, spec.label, spec.options)
         with blaming(spec):
             if is_built_in(plugin):
                 return plugin(self._problem, options, self._context)
@@ -115,7 +151,7 @@ class Plugins:
                 if without_lp == len(self._separators):
                     raise
                 result = Separation([], outcomes=Counter(no_lp=1))
-            yield spec.use, separator, result
+            yield self._names[position], separator, result
 
     def _result(self, spec: PluginSpec, separator: Separator, point: Floats) -> Separation:
         with self._calling(spec, separator):
@@ -123,7 +159,9 @@ class Plugins:
             if not isinstance(found, Separation | Sequence | Iterator):
                 raise PluginError(f"returned {type(found).__name__}, not a list of cuts or a Separation")
             result = found if isinstance(found, Separation) else Separation(list(found))
-            return replace(result, cuts=[_own_copy(cut, self._problem.n, separator) for cut in result.cuts])
+            return replace(
+                result, cuts=[_own_copy(cut, self._problem, separator, point) for cut in result.cuts]
+            )
 
     def _is_waiting(self, position: int, has_cut: Callable[[], bool]) -> bool:
         if wait := self._waits[position]:

@@ -11,7 +11,8 @@ from typing import Any, ClassVar
 
 from harness.arrays import Floats
 from harness.errors import InputError
-from harness.model import Cut, Problem
+from harness.model import ConicCut, Cut, Problem
+from harness.model.cut import copy_cut
 from harness.model.pool import CutPool
 from harness.model.tolerances import Tolerances
 from harness.options import Options
@@ -72,6 +73,14 @@ class Context:
         scaling = self.scaling if self.scaling and known else natural_scaling(problem)
         return scaling if scale else scaling.as_given
 
+    def point_in_file_order(self, point: Floats) -> Floats:
+        """A point as the file orders its variables, which a seed shuffles."""
+        return point if self.permutation is None else self.permutation.invert(point)
+
+    def cut_from_file_order(self, cut: Cut) -> Cut:
+        """A cut that has the file's indices, as a separator must return it under any seed."""
+        return cut if self.permutation is None else self.permutation.apply_to_cut(copy_cut(cut))
+
     def out_of_time(self) -> bool:
         """Whether a separator should return what it has."""
         return time.perf_counter() >= self.deadline
@@ -103,6 +112,8 @@ class Plugin:
     Options: ClassVar[type[Options]] = Options
     #: What messages and entry-point groups call this kind of plugin.
     plugin_kind: ClassVar[str]
+    #: The files that it reads, by their paths from its own folder. A campaign treats them as its source.
+    data_files: ClassVar[Sequence[str]] = ()
 
     def __init__(self, problem: Problem, options: Any = None, context: Context | None = None) -> None:
         self.problem = problem
@@ -134,6 +145,9 @@ class Separator(Plugin, ABC):
     plugin_kind = "separator"
     #: Declare this if the cuts may remove solutions as long as an optimal one stays, as with symmetry.
     keeps_only_an_optimum: ClassVar[bool] = False
+    #: Declare this for a family that a theorem proves and that is too large for the audit's solver. Its cuts
+    #: are then tested at feasible points and by enumeration only, and tables say so.
+    valid_by_theorem: ClassVar[bool] = False
     #: What the problem must go through for this separator. The whole method then works on the result.
     reformulation: ClassVar[type[Reformulation] | None] = None
     #: Whether a cut whose certificate just fails is weakened to what that proves, or dropped if that is
@@ -141,7 +155,7 @@ class Separator(Plugin, ABC):
     weakens_inexact_cuts: ClassVar[bool] = False
 
     @abstractmethod
-    def separate(self, point: Floats) -> Separation | Sequence[Cut]:
+    def separate(self, point: Floats) -> Separation | Sequence[Cut | ConicCut]:
         """Cuts that `point` violates and that every integer-feasible point satisfies."""
 
 

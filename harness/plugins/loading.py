@@ -7,7 +7,7 @@ import sys
 import traceback
 from functools import lru_cache
 from importlib import import_module
-from importlib.metadata import EntryPoints, entry_points
+from importlib.metadata import EntryPoints, entry_points, packages_distributions, version
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar
@@ -62,7 +62,10 @@ def is_loaded(use: str) -> bool:
 
 
 def plugin_source_digest(use: str, base: type[Plugin]) -> str:
-    """A hash of the code behind a plugin: a file with the neighbours that it imports, or a whole package."""
+    """A hash of the code behind a plugin: a file with the neighbours that it imports, or a whole package.
+
+    That of an installed package covers its version too, since it may also hold programs and data.
+    """
     if location := plugin_file(use):
         return digest(existing_sources(location[0], f"{base.plugin_kind} {use!r}"))
     cls = load_plugin(use, base)
@@ -70,10 +73,13 @@ def plugin_source_digest(use: str, base: type[Plugin]) -> str:
     if package.__name__ == "harness":
         return digest([Path(inspect.getfile(cls))])
     if hasattr(package, "__path__"):
-        return digest(file for folder in package.__path__ for file in code_under(Path(folder)))
-    if not getattr(package, "__file__", None):
+        files = [file for folder in package.__path__ for file in code_under(Path(folder))]
+    elif getattr(package, "__file__", None):
+        files = [Path(inspect.getfile(package))]
+    else:
         raise PluginError(f"{base.plugin_kind} {use!r} has no source file; save it in one")
-    return digest([Path(inspect.getfile(package))])
+    versions = sorted({version(name) for name in packages_distributions().get(package.__name__, ())})
+    return "+".join([digest(files), *versions])
 
 
 def plugin_names(base: type[Plugin]) -> list[str]:

@@ -120,6 +120,12 @@ class LpView:
         return read_only(self._in_slacks(self._units.original.c)[0])
 
     @cached_property
+    def cut_duals(self) -> dict[int, float]:
+        """The multiplier of each cut in this LP, by the cut's number."""
+        numbers = self._solved.cuts.tolist()
+        return dict(zip(numbers, self.duals[len(self.rhs) - len(numbers) :].tolist(), strict=True))
+
+    @cached_property
     def reduced_costs(self) -> Floats:
         """Each variable's cost less what the rows that are not its bounds account for."""
         is_bound = np.isin(np.arange(len(self.rhs)), [self.lower_rows, self.upper_rows])

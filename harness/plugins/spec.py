@@ -7,6 +7,7 @@ from pydantic import Field, field_validator
 from harness.options import Options
 from harness.plugins.loading import reference_to
 from harness.plugins.pacing import Wait
+from harness.plugins.sources import plugin_file
 
 
 class PluginSpec(Options):
@@ -17,6 +18,12 @@ class PluginSpec(Options):
     #: For a separator: it joins once the bound has slowed, or no earlier one has a cut. When half the time
     #: is gone, one slow round is enough.
     wait: Wait | None = None
+
+    @property
+    def label(self) -> str:
+        """Its name in records and messages, which leaves out a file's folder."""
+        file, name = plugin_file(self.use) or (None, "")
+        return self.use if file is None else f"{file.name}:{name}".removesuffix(":")
 
     @field_validator("use", mode="before")
     @classmethod

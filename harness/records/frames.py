@@ -1,19 +1,23 @@
 """Records as pandas frames, and as a spreadsheet."""
 
 from collections.abc import Iterable
-from dataclasses import fields
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from harness.errors import InputError
 from harness.records.display import spreadsheet_text
+from harness.records.history import CutRecord
 from harness.records.run import RoundRecord, RunRecord
 from harness.records.storage import write_atomically
 from harness.verdict import Verdict
 
 _IDENTITY = ["instance", "group", "method", "seed"]
-_ROUND_COLUMNS = [column.name for column in fields(RoundRecord) if column.name != "outcomes"]
+#: Each key of these has a column of its own, with this prefix.
+_PREFIXES = {"outcomes": "outcome_", "cuts_by_separator": "cuts_of_", "separator_seconds": "seconds_of_"}
+_ROUND_COLUMNS = [column.name for column in fields(RoundRecord) if column.name not in _PREFIXES]
 _COUNTS = ["split_cuts", "kstar_cuts", "other_cuts", "unproved_cuts", *(f"{v}_cuts" for v in Verdict)]
 _NUMBERS = "relaxation_bound bound gap_closed density x_density proved_bound proved_gap_closed objective gap"
 #: Without these, a count with an absent entry would turn float, and a wholly absent number object.
@@ -32,18 +36,30 @@ def runs_frame(records: Iterable[RunRecord], rounds: int | None = None) -> pd.Da
 
 
 def rounds_frame(records: Iterable[RunRecord]) -> pd.DataFrame:
-    """A row per round of each run, with that round's own times and counts, and a column per outcome."""
+    """A row per round of each run, with its own times and counts, also by outcome and by separator."""
     rows = [
         _identity(record)
         | {name: getattr(entry, name) for name in _ROUND_COLUMNS}
-        | {f"outcome_{outcome}": count for outcome, count in entry.outcomes.items()}
+        | {prefix + key: v for name, prefix in _PREFIXES.items() for key, v in getattr(entry, name).items()}
         for record in records
         for entry in record.trace
     ]
-    outcomes = sorted({name for row in rows for name in row} - {*_IDENTITY, *_ROUND_COLUMNS})
-    frame = pd.DataFrame(rows, columns=[*_IDENTITY, *_ROUND_COLUMNS, *outcomes])
-    frame[outcomes] = frame[outcomes].fillna(0).astype(int)
-    return frame.astype({"bound": float, "gap_closed": float})
+    keyed = sorted({name for row in rows for name in row} - {*_IDENTITY, *_ROUND_COLUMNS})
+    frame = pd.DataFrame(rows, columns=[*_IDENTITY, *_ROUND_COLUMNS, *keyed])
+    frame[keyed] = frame[keyed].fillna(0)
+    counts = {name: int for name in keyed if not name.startswith(_PREFIXES["separator_seconds"])}
+    return frame.astype({"bound": float, "gap_closed": float} | counts)
+
+
+def cuts_frame(records: Iterable[RunRecord] | RunRecord) -> pd.DataFrame:
+    """A row per candidate cut, `selected` or not, of the runs that kept their `history`."""
+    runs = [records] if isinstance(records, RunRecord) else list(records)
+    if runs and all(run.history is None for run in runs):
+        raise InputError("these runs have no history of their cuts; run them with history set to true")
+    rows = [_identity(run) | asdict(entry) for run in runs for entry in run.history or ()]
+    frame = pd.DataFrame(rows, columns=[*_IDENTITY, *(column.name for column in fields(CutRecord))])
+    frame = frame.astype({"number": "Int64", "last_dual": float})
+    return frame.assign(selected=frame["number"].notna())
 
 
 def write_runs_csv(records: Iterable[RunRecord], path: str | Path) -> None:

@@ -97,6 +97,8 @@ def _public_form(record: RunRecord) -> dict[str, Any]:
 
 
 def _rounded(column: str, value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _rounded(column, item) for key, item in value.items()}
     if not isinstance(value, float):
         return value
     return float(f"{value:.{_BOUND_DIGITS}g}") if column == "bound" else round(float(value), _DECIMALS)

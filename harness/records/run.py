@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from harness.records.display import html_table
+from harness.records.history import CutRecord
 from harness.records.trace import RoundRecord as RoundRecord, Traced
 from harness.records.whole_solve import WholeSolve
 from harness.verdict import Verdict
@@ -198,6 +199,10 @@ class RunRecord(Traced):
     violated_row: str | None = None
     #: False if a reformulation removed or reordered variables, so that the cuts' first are not the file's.
     keeps_variables: bool = True
+    #: If unconfirmed cuts are declared valid by a theorem: the number of solutions that they were tested at.
+    assumed_at_points: int | None = None
+    #: Every candidate cut, if that was asked for.
+    history: list[CutRecord] | None = None
 
     def summary(self, rounds: int | None = None) -> dict[str, Any]:
         """The totals after `rounds` rounds, or at the end: the keys of `cutbench root --json`.

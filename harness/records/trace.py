@@ -54,6 +54,9 @@ class RoundRecord:
     x_density_sum: float = 0.0
     #: The split and other cuts that came without a count of non-zeros in the paper's standard form.
     unsized_cuts: int = 0
+    #: By the separator's name: its wall time with the check of its cuts, and those of them that were added.
+    separator_seconds: dict[str, float] = field(default_factory=dict)
+    cuts_by_separator: dict[str, int] = field(default_factory=dict)
 
 
 _REAL = {column.name for column in fields(RoundRecord) if column.type is float}

@@ -1,7 +1,7 @@
 """The report: one HTML file that needs no network, and its figures and tables as files beside it."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from harness.errors import InputError
 from harness.records.files import load_runs
 from harness.records.run import Status
 from harness.records.runs import Runs
+from harness.records.selection import select_runs
 from harness.records.storage import write_atomically
 from harness.report import wording
 from harness.report.charts import Figure
@@ -25,7 +26,9 @@ from harness.report.notes import mark_notes, tree_notes
 from harness.report.plots import campaign_figures, instance_figure, outcome_counts
 from harness.report.provenance import configs, machine_facts
 from harness.report.samples import Results
+from harness.report.separators import carrying_cuts, separator_shares
 from harness.report.standings import lead, standings
+from harness.report.sweeps import root_sweep_figure, solve_sweep_figure
 from harness.report.tables import all_tables
 from harness.report.whole.figures import profile_figure, scatter_figure
 from harness.report.whole.samples import Solves, are_whole_solves
@@ -33,26 +36,34 @@ from harness.report.whole.tables import solve_tables
 
 
 def write_report(
-    directory: str | Path, out: str | Path | None = None, instances: Iterable[str] = (), mean: str = "shifted"
+    directory: str | Path,
+    out: str | Path | None = None,
+    instances: Iterable[str] = (),
+    mean: str = "shifted",
+    methods: Sequence[str] = (),
+    only: Sequence[str] = (),
 ) -> Path:
     """Write `report.html`, `figures/` and `tables/` into `out`, or else `directory`; return the page's path.
 
     Each of `instances` also gets its convergence figure as files. `mean` is shifted, arithmetic or median.
+    `methods` and `only` are as for `select_runs`.
     """
-    chosen, runs, names = mean_named(mean), load_runs(directory), list(instances)
+    chosen, names = mean_named(mean), list(instances)
+    runs = select_runs(load_runs(directory), methods, only)
     if are_whole_solves(runs):
         if names:
             raise InputError("--instance draws the rounds at the root, and these are whole solves")
         solves, requested = Solves(runs, chosen), []
-        figures = {
-            figure.name: figure for figure in (profile_figure(solves), scatter_figure(solves)) if figure
-        }
+        drawn = profile_figure(solves), scatter_figure(solves), solve_sweep_figure(solves)
+        figures = {figure.name: figure for figure in drawn if figure}
         tables = {table.key: table for table in solve_tables(solves)}
         template, labels, content = "solves.html.j2", solves.labels, _solves_content(solves)
     else:
         results = Results(runs, mean=chosen)
         requested = [_requested_figure(results, instance) for instance in names]
         figures = campaign_figures(results)
+        if sweeps := root_sweep_figure(results):
+            figures[sweeps.name] = sweeps
         tables = {_file_stem(table): table for table in all_tables(results)}
         template, labels, content = "report.html.j2", results.labels, _root_content(results)
     shown, notes = notes_once(list(tables.values()))
@@ -103,6 +114,8 @@ def _page(template: str, runs: Runs, labels: dict[str, str], content: dict[str, 
         "plot": plot,
         "library": library_source(),
         "paper_text": paper_text,
+        "separator_shares": separator_shares,
+        "carrying_cuts": carrying_cuts,
     }
     provenance = {"runs": runs, "facts": machine_facts(runs), "configs": configs(runs)}
     return environment.get_template(template).render(content | provenance)

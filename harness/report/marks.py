@@ -54,6 +54,11 @@ def method_marks(method: str, runs: Sequence[RunRecord]) -> Marks:
             f"{counted(len(unconfirmed), 'run')}, so its figures may be too high. "
             "The command cutbench audit goes on checking."
         )
+        if points := [run.assumed_at_points for run in unconfirmed if run.assumed_at_points is not None]:
+            notes.append(
+                f"The author of {method} declares its cuts valid by a theorem. They are assumed, tested at "
+                f"{counted(sum(points), 'point')} in {counted(len(points), 'run')}."
+            )
     if tolerances := sorted({item for run in runs for item in run.own_tolerances.items()}):
         differences.append(
             f"has tolerances of its own ({', '.join(f'{name} {value:g}' for name, value in tolerances)})"

@@ -6,6 +6,7 @@ import numpy as np
 
 from harness.arrays import Floats, Indices, canonical
 from harness.cones import ConeProduct
+from harness.model.conic_cut import ConicCut
 from harness.model.cut import Certificate, Cut, Multipliers
 from harness.model.disjunction import Disjunction, Split, Term
 from harness.model.problem import Problem
@@ -52,30 +53,44 @@ class Permutation:
         """Where the original's variables now are."""
         return np.argsort(self._columns)[variables]
 
+    def apply_to_cut(self, cut: Cut) -> Cut:
+        """A cut of the original, with its certificate, in the new order."""
+        return _renumbered(cut, np.argsort(self._columns), np.argsort(self._rows))
+
     def invert_cut(self, cut: Cut) -> Cut:
         """A cut, with its certificate, in the original's order."""
-        index = self._columns[cut.index]
-        order = np.argsort(index)
-        proof = cut.certificate
-        if proof is not None:
-            disjunction = Disjunction(
-                tuple(Split(self._columns[s.index], s.value, s.floor) for s in proof.disjunction.splits),
-                tuple(
-                    Term(t.D[:, np.argsort(self._columns)], t.d, t.cones.cones)
-                    for t in proof.disjunction.general
-                ),
-                proof.disjunction.tree,
-            )
-            terms = tuple(Multipliers(self._restore_rows(t.rows), t.weights, t.v) for t in proof.terms)
-            proof = Certificate(disjunction, terms)
-        return replace(cut, index=index[order], value=cut.value[order], certificate=proof)
+        return _renumbered(cut, self._columns, self._rows)
 
     # The names under which plugins have known these since the first release.
     restore_point = invert
     restore = invert_cut
 
-    def _restore_rows(self, rows: Indices) -> Indices:
-        restored = rows.copy()
-        own = rows < len(self._rows)
-        restored[own] = self._rows[rows[own]]
-        return restored
+
+def _renumbered(cut: Cut, columns: Indices, rows: Indices) -> Cut:
+    """The cut once variable j has the number `columns[j]`, and the problem's row i the number `rows[i]`."""
+
+    def new_rows(cited: Indices) -> Indices:
+        renumbered, own = cited.copy(), cited < len(rows)
+        renumbered[own] = rows[cited[own]]
+        return renumbered
+
+    def new_disjunction(old: Disjunction) -> Disjunction:
+        return Disjunction(
+            tuple(Split(columns[s.index], s.value, s.floor) for s in old.splits),
+            tuple(Term(t.D[:, np.argsort(columns)], t.d, t.cones.cones) for t in old.general),
+            old.tree,
+        )
+
+    index = columns[cut.index]
+    order = np.argsort(index)
+    result = replace(cut, index=index[order], value=cut.value[order])
+    if (proof := cut.certificate) is not None:
+        terms = tuple(Multipliers(new_rows(t.rows), t.weights, t.v) for t in proof.terms)
+        result.certificate = Certificate(new_disjunction(proof.disjunction), terms)
+    if (claimed := cut.claimed_disjunction) is not None:
+        result.disjunction = new_disjunction(claimed)
+    if cut.rows is not None:
+        result.rows = new_rows(cut.rows)
+    if (conic := cut.conic) is not None:
+        result.conic = ConicCut(conic.matrix[:, np.argsort(columns)], conic.offset, conic.cone)
+    return result

@@ -18,6 +18,7 @@ from harness.engine.settings import Method, RunSettings
 from harness.engine.solve.comparison import compare_solves
 from harness.model import Cut, Problem
 from harness.model.claims import Incumbent
+from harness.model.cut import with_conic_cuts
 from harness.plugins.interfaces import Separator
 from harness.records import RunRecord, Status
 from harness.solvers.registry import licences_held
@@ -88,7 +89,7 @@ def run_method(
             node = RootNode(run, run.transform(master_class(method, backends.master).refusal), on_round)
             node.solve()
         cuts = run.end_rounds()
-        active = [cuts[cut.number] for cut in node.active] if node else []
+        active = with_conic_cuts([cuts[cut.number] for cut in node.active], cuts) if node else []
         found = node.integer_points.best if node else Incumbent()
         _check_infeasibility(run)
         run.audit(cuts, active, [] if found.x is None else [found.x])
