@@ -9,7 +9,7 @@ class Verdict(StrEnum):
 
     #: It has a checked certificate, and so has every cut that it builds on.
     CERTIFIED = "certified"
-    #: Enumeration or a solver minimised it over the mixed-integer set, or a larger one, and found no violation.
+    #: Enumeration or a solver found no violation over the mixed-integer set, or over a larger one.
     CONFIRMED = "confirmed"
     UNCONFIRMED = "unconfirmed"
     #: A checked feasible point violates it, or its certificate is wrong.

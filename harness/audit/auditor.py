@@ -8,7 +8,7 @@ import numpy as np
 
 from harness.arrays import Floats
 from harness.audit.certify import certify, search_certificate
-from harness.audit.enumeration import Space, space_for, suspect_values
+from harness.audit.enumeration import Space, extreme_points, space_for, suspect_values
 from harness.audit.judge import Fault, inherited, parents, refuted_by
 from harness.audit.points import PointPool
 from harness.audit.small_relaxation import SmallRelaxations
@@ -16,6 +16,7 @@ from harness.model import Cut, Problem
 from harness.model.bounds import propagated_bounds
 from harness.model.certificates import CertificateChecker
 from harness.model.claims import as_incumbent, confirming_bound, is_feasible
+from harness.model.cut import later_tangent
 from harness.model.tolerances import Tolerances
 from harness.solvers.continuous.polish import polish
 from harness.solvers.integer.choice import able_solvers
@@ -34,6 +35,15 @@ _FIRST_SECONDS, _GROWTH = 0.5, 4.0
 _REACH = 1e6
 #: No method or config loosens these.
 _STRICT = Tolerances()
+
+
+def _fixing(space: Space, values: Floats) -> list[Cut]:
+    """Rows that fix the space's integer variables."""
+    return [
+        Cut(np.array([j]), np.array([sign]), sign * value)
+        for j, value in zip(space.integers, values, strict=True)
+        for sign in (1.0, -1.0)
+    ]
 
 
 class Auditor:
@@ -154,12 +164,32 @@ class Auditor:
                 if values is None:
                     cut.verdict = Verdict.CONFIRMED
                 elif time.perf_counter() < deadline:
-                    fixed = [
-                        Cut(np.array([j]), np.array([sign]), sign * value)
-                        for j, value in zip(space.integers, values, strict=True)
-                        for sign in (1.0, -1.0)
-                    ]
-                    self._minimise(cut, _FIRST_SECONDS, pool, fixed)
+                    self._minimise(cut, _FIRST_SECONDS, pool, _fixing(space, values))
+        for cut in self._conic:
+            if cut.verdict is not Verdict.REFUTED and time.perf_counter() < deadline:
+                self._enumerate_cone(cut, deadline, pool)
+
+    def _enumerate_cone(self, first: Cut, deadline: float, pool: PointPool) -> None:
+        """Look for a solution outside a conic cut, also where none of its tangents has been."""
+        conic, problem = first.conic, self._problem
+        assert conic is not None
+        support = np.unique(conic.matrix.indices)
+        central = (conic.cone.dual().interior_point() @ conic.matrix)[support]
+        outline = Cut(support, np.where(central < 0, -1.0, 1.0), 0.0)
+        if (space := space_for(problem, self._box, outline, self._small.rows_for(outline))) is None:
+            return
+        columns = [*space.integers, *([] if space.continuous is None else [space.continuous])]
+        reach = _REACH * float(self._scaling.sizes[columns].max(initial=1.0))
+        worst, x = 0.0, np.zeros(problem.n)
+        for points in extreme_points(problem, self._box, space, reach, deadline):
+            values = points[:, : len(columns)]
+            violations = conic.cone.violation(values @ conic.matrix[:, columns].toarray().T + conic.offset)
+            if violations.max(initial=0.0) > worst:
+                worst, x[columns] = violations.max(), values[violations.argmax()]
+        if conic.violation(x) > _STRICT.solution and worst > 0:
+            self._minimise(
+                later_tangent(first, x), _FIRST_SECONDS, pool, _fixing(space, x[list(space.integers)])
+            )
 
     def _minimise_nearby(self, cut: Cut, seconds: float, pool: PointPool) -> None:
         """Ask the solver about the cut's small relaxation, if that is much smaller or its author names it."""

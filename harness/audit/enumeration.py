@@ -6,7 +6,7 @@ favour are used. So if the point at which t just fails the cut is infeasible, so
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,8 @@ from harness.model.tolerances import Tolerances
 _MOST_POINTS = 2**22
 #: Points are tested in batches that fit the processor's cache.
 _BATCH = 2**12
+#: So many halvings of an interval leave about its rounding error.
+_HALVINGS = 50
 #: A point is outside a cone that has t only if it misses by this share of its terms, which is over rounding.
 _ROUNDING = 1e-11
 
@@ -83,8 +85,6 @@ def suspect_values(
     for row, cut in zip(dense, cuts, strict=True):
         row[cut.index] = cut.value
     on_t = np.ones(len(cuts)) if space.continuous is None else abs(dense[:, space.continuous])
-    lowest, counts = _ranges(box, integers)
-    strides = np.cumprod(counts) // counts
     suspects: list[Floats | None] = [None] * len(cuts)
 
     def violated(points: Floats, needed: Floats) -> Mask:
@@ -93,14 +93,11 @@ def suspect_values(
         points[:, -1] = needed - confirming_margins(needed)
         return _all_hold(with_t, points)
 
-    for start in range(0, total := int(counts.prod()), _BATCH):
+    for points in _batches(box, integers, without_t):
         if time.perf_counter() > deadline:
             return None
         if not (undecided := [k for k, found in enumerate(suspects) if found is None]):
             break
-        numbers = np.arange(start, min(start + _BATCH, total))[:, None]
-        points = np.hstack([lowest + numbers // strides % counts, 0.0 * numbers])
-        points = points[_all_hold(without_t, points)]
         needed = (sides[undecided] - points[:, :-1] @ dense[undecided][:, integers].T) / on_t[undecided]
         # A point that satisfies the most demanding cut satisfies all.
         doubtful = violated(points, needed.max(axis=1))
@@ -109,6 +106,36 @@ def suspect_values(
             if len(points) and (bad := violated(points, own)).any():
                 suspects[k] = points[bad][-1, :-1]
     return suspects
+
+
+def extreme_points(
+    problem: Problem, box: Box, space: Space, reach: float, deadline: float
+) -> Iterator[Floats]:
+    """Batches of points: the integers, and t as far against its sign as the constraints let it go.
+
+    They are for finding a fault, so t is only searched for within `reach`.
+    """
+    without_t, with_t = _constraints(problem, box, space)
+    for points in _batches(box, np.array(space.integers, dtype=np.int64), without_t):
+        if time.perf_counter() > deadline:
+            return
+        low, high = np.full(len(points), -reach), np.full(len(points), reach)
+        for _ in range(0 if space.continuous is None else _HALVINGS):
+            points[:, -1] = middle = (low + high) / 2
+            holds = _all_hold(with_t, points)
+            low, high = np.where(holds, low, middle), np.where(holds, middle, high)
+        points[:, -1] = space.sign * high
+        yield points
+
+
+def _batches(box: Box, integers: Indices, constraints: Sequence[_Constraint]) -> Iterator[Floats]:
+    """All values of the integers that satisfy the constraints, with a last column for t."""
+    lowest, counts = _ranges(box, integers)
+    strides = np.cumprod(counts) // counts
+    for start in range(0, total := int(counts.prod()), _BATCH):
+        numbers = np.arange(start, min(start + _BATCH, total))[:, None]
+        points = np.hstack([lowest + numbers // strides % counts, 0.0 * numbers])
+        yield points[_all_hold(constraints, points)]
 
 
 def _ranges(box: Box, integers: Indices) -> tuple[Floats, Indices]:

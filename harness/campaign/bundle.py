@@ -1,6 +1,7 @@
 """One folder with all that a campaign needs to be run again, and with its records."""
 
 import csv
+import hashlib
 import io
 import json
 import shutil
@@ -104,6 +105,7 @@ class _Contents:
             "format_version": FORMAT_VERSION,
             "versions": versions(),
             "installed_plugins": self._installed,
+            "sha256": {name: hashlib.sha256(content).hexdigest() for name, content in self.files.items()},
         }
         self._add(BUNDLE_FILE, json.dumps(facts, indent=1).encode())
 

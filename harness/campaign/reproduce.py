@@ -1,5 +1,6 @@
 """Running a bundle again, and comparing the results with its records."""
 
+import hashlib
 import json
 import math
 from contextlib import chdir
@@ -11,6 +12,7 @@ import numpy as np
 from harness.campaign.bundle import BUNDLE_FILE, CONFIG_FILE, RECORDS, SOLUTIONS_FILE, WORK
 from harness.campaign.config import Config
 from harness.campaign.config_file import load_config
+from harness.campaign.plugin_code import named_file
 from harness.campaign.provenance import versions
 from harness.campaign.runner import run_campaign
 from harness.errors import InputError
@@ -52,6 +54,11 @@ def reproduce(
         raise InputError(f"{directory} is not a bundle: it has no {BUNDLE_FILE}")
     facts = parse_json(read_bytes(source / BUNDLE_FILE), str(source / BUNDLE_FILE))
     recorded = load_runs(source / RECORDS)
+    edited = [
+        f"{name} has changed since the bundle was written"
+        for name, known in facts.get("sha256", {}).items()
+        if hashlib.sha256(named_file(source / name) or b"").hexdigest() != known
+    ]
     with chdir(source / WORK):
         config = load_config(source / WORK / CONFIG_FILE, out=target, workers=workers)
         _store_solutions(config, source / SOLUTIONS_FILE)
@@ -61,7 +68,9 @@ def reproduce(
         for name, version in facts.get("versions", {}).items()
         if versions().get(name) != version
     ]
-    return Reproduction(target, len(recorded), tolerance, _differences(recorded, again, tolerance), notes)
+    return Reproduction(
+        target, len(recorded), tolerance, edited + _differences(recorded, again, tolerance), notes
+    )
 
 
 def _store_solutions(config: Config, file: Path) -> None:

@@ -1,5 +1,6 @@
 """`strengthen`: the cuts of a run, for a solver of the caller's choice."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -106,4 +107,10 @@ def strengthen_loaded(
         raise error(f"there are no cuts to use, since the run ended as {record.status}: {record.message}")
     cuts = [cut for cut in active if cut.rank and cut.tangent_of is None]
     tangents = [cut for cut in active if cut.tangent_of is not None]
+    if any(cut.conic for cut in cuts):
+        warnings.warn(
+            "a conic cut is added as a whole cone, but its verdict is that of the tangents that were used; "
+            "the rest of the cone was only tested at points",
+            stacklevel=3,
+        )
     return Strengthened(strengthened(base, active), cuts, record, adapted, tangents)

@@ -51,7 +51,8 @@ def test_the_example_is_reproduced_after_its_folder_is_deleted(tmp_path, monkeyp
     plugin = bundle / "work" / "plugins" / "1" / "polymatroid.py"
     plugin.write_text(plugin.read_text().replace("np.diff(roots)", "0.9 * np.diff(roots)"))
     process = cutbench(*last[1:], "--json", cwd=tmp_path)
-    differences = json.loads(process.stdout)["differences"]
+    edited, *differences = json.loads(process.stdout)["differences"]
+    assert "polymatroid.py has changed" in edited and differences
     assert process.returncode == 1 and all(
         d.startswith("polymatroid") and "bound was" in d for d in differences
     )

@@ -41,7 +41,8 @@ def test_it_is_one_cut_that_closes_more_than_its_tangent(master, seed):
 
 
 def test_strengthen_writes_the_cone(tmp_path):
-    result = harness.strengthen(PROBLEM, Polymatroid, rounds=1, audit_time_limit=0)
+    with pytest.warns(UserWarning, match="only tested at points"):
+        result = harness.strengthen(PROBLEM, Polymatroid, rounds=1, audit_time_limit=0)
     harness.write_problem(result.problem, tmp_path / "out.cbf")
     written = harness.read_problem(tmp_path / "out.cbf")
     assert [cone.dim for cone in written.cones if not cone.linear] == [9, 4] and len(result.cuts) == 1
@@ -88,6 +89,20 @@ def test_a_wrong_one_is_refuted_although_no_tangent_in_use_is_wrong():
 
     record = run(Capped, solutions=[widest]).record
     assert record.verdict == "refuted" and record.refutation.point == pytest.approx(widest)
+
+
+@pytest.mark.parametrize("excess", [0.0, 1e-3])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_cone_that_is_wrong_at_one_distant_point_is_refuted(monkeypatch, seed, excess):
+    monkeypatch.setattr("harness.audit.points.PointPool.fill", lambda *_: None)
+    problem = mean_risk(10, 1.0, seed)
+    points, slopes = cheapest_points(problem), np.append(np.random.default_rng(seed).normal(size=10), 0)
+    risk = np.eye(problem.n)[-1]
+    least = (points[:, -1] - np.hypot(9 * points @ slopes, 1)).min()
+    cone = ConicCut([risk, 9 * slopes, 0 * risk], [-least - excess, 0, 1], SecondOrder(3))
+    central = Cut(*cone.tangent(np.zeros(problem.n)), conic=cone)
+    assert max(map(central.violation, points)) < -1
+    assert (harness.audit_cuts(problem, [central]).verdict == "refuted") == (excess > 0)
 
 
 def test_an_exponential_cone_will_do():
