@@ -37,15 +37,6 @@ _REACH = 1e6
 _STRICT = Tolerances()
 
 
-def _fixing(space: Space, values: Floats) -> list[Cut]:
-    """Rows that fix the space's integer variables."""
-    return [
-        Cut(np.array([j]), np.array([sign]), sign * value)
-        for j, value in zip(space.integers, values, strict=True)
-        for sign in (1.0, -1.0)
-    ]
-
-
 class Auditor:
     """Changes the verdicts of a run's cuts. `active` has the numbers of those that are tight at its end."""
 
@@ -164,7 +155,7 @@ class Auditor:
                 if values is None:
                     cut.verdict = Verdict.CONFIRMED
                 elif time.perf_counter() < deadline:
-                    self._minimise(cut, _FIRST_SECONDS, pool, _fixing(space, values))
+                    self._refute_at(cut, space, values, pool)
         for cut in self._conic:
             if cut.verdict is not Verdict.REFUTED and time.perf_counter() < deadline:
                 self._enumerate_cone(cut, deadline, pool)
@@ -187,9 +178,18 @@ class Auditor:
             if violations.max(initial=0.0) > worst:
                 worst, x[columns] = violations.max(), values[violations.argmax()]
         if conic.violation(x) > _STRICT.solution and worst > 0:
-            self._minimise(
-                later_tangent(first, x), _FIRST_SECONDS, pool, _fixing(space, x[list(space.integers)])
-            )
+            self._refute_at(later_tangent(first, x), space, x[list(space.integers)], pool)
+
+    def _refute_at(self, cut: Cut, space: Space, values: Floats, pool: PointPool) -> None:
+        """Minimise the cut with the space's integers at these values, and the others as in a solution."""
+        problem = self._problem
+        alpha = np.zeros(problem.n)
+        alpha[cut.index] = cut.value
+        known = [*self._solutions, *pool.points]
+        start = known[0].copy() if known else np.clip(np.zeros(problem.n), *self._box)
+        start[list(space.integers)] = values
+        x = polish(self._scaling.with_objective(alpha).original, start).x
+        self._refute_by_found(cut, x, pool)
 
     def _minimise_nearby(self, cut: Cut, seconds: float, pool: PointPool) -> None:
         """Ask the solver about the cut's small relaxation, if that is much smaller or its author names it."""
@@ -213,24 +213,24 @@ class Auditor:
         elif proved.rhs >= confirming_bound(self._problem, cut, [*self._solutions, *pool.points]):
             cut.verdict = Verdict.CONFIRMED
 
-    def _minimise(self, cut: Cut, seconds: float, pool: PointPool, fixed: Sequence[Cut] = ()) -> None:
-        """With some variables `fixed`, this can only refute the cut."""
+    def _minimise(self, cut: Cut, seconds: float, pool: PointPool) -> None:
         alpha = np.zeros(self._problem.n)
         alpha[cut.index] = cut.value
         known = [*self._solutions, *pool.points]
         wanted = confirming_bound(self._problem, cut, known)
         nearest = [min(known, key=lambda x: float(alpha @ x))] if known else []
-        scaling = self._scaling.with_cuts(fixed) if fixed else self._scaling
-        found, excluded_by = search_below(scaling.with_objective(alpha), wanted, seconds, nearest)
-        x = found.x
+        found, excluded_by = search_below(self._scaling.with_objective(alpha), wanted, seconds, nearest)
+        if found.x is None and excluded_by:
+            cut.verdict = Verdict.CONFIRMED
+        self._refute_by_found(cut, found.x, pool)
+
+    def _refute_by_found(self, cut: Cut, x: Floats | None, pool: PointPool) -> None:
         if x is not None and not is_feasible(self._problem, x):
             # An equation that defines the objective is an inequality in conic form, until that is minimised.
             x = polish(self._problem, x, kept=cut.index).x
         if x is not None:
             pool.add(x)
             self.refute_by(x)
-        elif excluded_by and not fixed:
-            cut.verdict = Verdict.CONFIRMED
 
     def _test_optimal_only(self, seconds: float) -> None:
         """Cuts that keep only some optimum are right or wrong together: with all, the optimum must stay."""

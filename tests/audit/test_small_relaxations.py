@@ -25,9 +25,8 @@ def polymatroid_cuts(problem, count):
 
 @pytest.fixture
 def no_solver_on_the_whole(monkeypatch):
-    minimise = Auditor._minimise
     monkeypatch.setattr(Auditor, "_search", lambda *_: None)
-    monkeypatch.setattr(Auditor, "_minimise", lambda *given: len(given) == 5 and minimise(*given))
+    monkeypatch.setattr(Auditor, "_minimise", lambda *_: None)
 
 
 @pytest.mark.parametrize(("factor", "verdict"), [(1.0, "confirmed"), (1.001, "refuted")])
