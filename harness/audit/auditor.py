@@ -113,6 +113,11 @@ class Auditor:
         cuts = [cut for cut in dict.fromkeys(self._order + self._conic) if cut.optimal_only == optimal_only]
         self.faults += refuted_by(self._problem, cuts, [x])
 
+    def _left_side(self, cut: Cut) -> Floats:
+        alpha = np.zeros(self._problem.n)
+        alpha[cut.index] = cut.value
+        return alpha
+
     def _open(self) -> list[Cut]:
         self._inherit()
         return [cut for cut in self._order if cut.verdict is Verdict.UNCONFIRMED and not cut.optimal_only]
@@ -171,10 +176,11 @@ class Auditor:
             return
         columns = [*space.integers, *([] if space.continuous is None else [space.continuous])]
         reach = _REACH * float(self._scaling.sizes[columns].max(initial=1.0))
+        on_columns = conic.matrix[:, columns].toarray().T
         worst, x = 0.0, np.zeros(problem.n)
         for points in extreme_points(problem, self._box, space, reach, deadline):
             values = points[:, : len(columns)]
-            violations = conic.cone.violation(values @ conic.matrix[:, columns].toarray().T + conic.offset)
+            violations = conic.cone.violation(values @ on_columns + conic.offset)
             if violations.max(initial=0.0) > worst:
                 worst, x[columns] = violations.max(), values[violations.argmax()]
         if conic.violation(x) > _STRICT.solution and worst > 0:
@@ -183,8 +189,7 @@ class Auditor:
     def _refute_at(self, cut: Cut, space: Space, values: Floats, pool: PointPool) -> None:
         """Minimise the cut with the space's integers at these values, and the others as in a solution."""
         problem = self._problem
-        alpha = np.zeros(problem.n)
-        alpha[cut.index] = cut.value
+        alpha = self._left_side(cut)
         known = [*self._solutions, *pool.points]
         start = known[0].copy() if known else np.clip(np.zeros(problem.n), *self._box)
         start[list(space.integers)] = values
@@ -198,8 +203,7 @@ class Auditor:
         if not len(cut.index) or (cut.rows is None and 2 * np.diff(whole.indptr)[rows].sum() > whole.nnz):
             return
         small, columns = self._small.problem_on(rows, cut.index)
-        alpha = np.zeros(small.n)
-        alpha[np.searchsorted(columns, cut.index)] = cut.value
+        alpha = self._left_side(cut)[columns]
         wanted = confirming_bound(self._problem, cut, [*self._solutions, *pool.points])
         if search_below(natural_scaling(small).with_objective(alpha), wanted, seconds).excluded_by:
             cut.verdict = Verdict.CONFIRMED
@@ -214,8 +218,7 @@ class Auditor:
             cut.verdict = Verdict.CONFIRMED
 
     def _minimise(self, cut: Cut, seconds: float, pool: PointPool) -> None:
-        alpha = np.zeros(self._problem.n)
-        alpha[cut.index] = cut.value
+        alpha = self._left_side(cut)
         known = [*self._solutions, *pool.points]
         wanted = confirming_bound(self._problem, cut, known)
         nearest = [min(known, key=lambda x: float(alpha @ x))] if known else []

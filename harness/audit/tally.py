@@ -7,6 +7,7 @@ from collections.abc import Collection, Sequence
 from harness.arrays import Floats
 from harness.audit.auditor import Auditor
 from harness.audit.judge import Fault, refuted_by
+from harness.errors import InputError
 from harness.model import Cut, Problem
 from harness.model.claims import largest_violation
 from harness.records import RunRecord
@@ -33,6 +34,11 @@ def tally(record: RunRecord, cuts: Sequence[Cut], faults: Sequence[Fault] = ()) 
     verdicts = {verdict for _, verdict in counts if verdict}
     record.verdict = Verdict.worst({*verdicts, record.formulation_verdict or Verdict.CERTIFIED})
     record.keeps_only_an_optimum = any(cut.optimal_only for cut in cuts)
+
+
+def require_audit_time(time_limit: float) -> None:
+    if not 0 < time_limit < float("inf"):
+        raise InputError(f"the time limit must be a positive number of seconds, not {time_limit}")
 
 
 def needs_an_audit(cuts: Sequence[Cut]) -> bool:

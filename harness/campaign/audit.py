@@ -7,7 +7,7 @@ from pathlib import Path
 from threadpoolctl import threadpool_limits
 
 from harness.audit.reformulation import WrongReformulation, audit_reformulation, extension_by_solver
-from harness.audit.tally import audit_run
+from harness.audit.tally import audit_run, require_audit_time
 from harness.campaign.store import Store
 from harness.campaign.stored_cuts import StoredCuts
 from harness.engine.outcome import Findings, conclude
@@ -38,8 +38,7 @@ def audit_campaign(
     directory: str | Path, time_limit: float = 300.0, on_run: Callable[[RunRecord], None] | None = None
 ) -> CampaignAudit:
     """Audit each unconfirmed run for up to `time_limit` seconds, and store its new verdicts as it goes."""
-    if not 0 < time_limit < float("inf"):
-        raise InputError(f"the time limit must be a positive number of seconds, not {time_limit}")
+    require_audit_time(time_limit)
     store, result = Store(Path(directory)), CampaignAudit()
     load_runs(directory)  # Before the lock, which would create a folder that is not there.
     if not (store.folder / MANIFEST_FILE).is_file():

@@ -9,7 +9,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from harness.audit.judge import Fault, Judge
-from harness.audit.tally import audit_run
+from harness.audit.tally import audit_run, require_audit_time
 from harness.engine.arguments import as_value
 from harness.engine.recorder import gap_closed
 from harness.errors import InputError
@@ -46,8 +46,7 @@ def audit_cuts(
     problem: Any, cuts: Sequence[Cut] | str | Path, time_limit: float = 300.0, best_known: float | None = None
 ) -> AuditedCuts:
     """Audit cuts, or a file of them, for anything that `run_root` takes. No certificate is needed."""
-    if not 0 < time_limit < float("inf"):
-        raise InputError(f"the time limit must be a positive number of seconds, not {time_limit}")
+    require_audit_time(time_limit)
     loaded, given_best = load(problem), as_value(best_known)
     model, lines = loaded.problem.read_only(), None
     if isinstance(cuts, str | os.PathLike):
