@@ -57,7 +57,7 @@ def _copy(matrix: Matrix) -> Matrix:
 def stack_rows(indices: Sequence[Indices], values: Sequence[Floats], width: int) -> Matrix:
     """The matrix whose row `i` has `values[i]` in the columns `indices[i]`."""
     if not indices:
-        return Matrix((0, width))
+        return no_entries(0, width)
     starts = np.fromiter(itertools.accumulate(map(len, indices), initial=0), np.int64, len(indices) + 1)
     data, columns = np.concatenate(values), np.concatenate(indices)
     build = from_rows if columns.dtype.kind == "i" and data.shape == columns.shape else _checked_rows
@@ -72,6 +72,33 @@ def stacked(*matrices: Matrix) -> Matrix:
     )
     data, indices = np.concatenate([m.data for m in matrices]), np.concatenate([m.indices for m in matrices])
     return from_rows(data, indices, starts, (len(starts) - 1, max(m.shape[1] for m in matrices)))
+
+
+def side_by_side(left: Matrix, right: Matrix) -> Matrix:
+    """As `sparse.hstack`, which takes several times as long."""
+    order = np.argsort(np.append(entry_rows(left), entry_rows(right)), kind="stable")
+    data, indices = np.append(left.data, right.data), np.append(left.indices, right.indices + left.shape[1])
+    shape = left.shape[0], left.shape[1] + right.shape[1]
+    return from_rows(data[order], indices[order], left.indptr + right.indptr, shape)
+
+
+def take_rows(matrix: Matrix, rows: Indices) -> Matrix:
+    """As `matrix[rows]` for an array of row numbers, which takes several times as long on a small matrix."""
+    firsts = matrix.indptr[rows]
+    lengths = matrix.indptr[rows + 1] - firsts
+    starts = np.concatenate([[0], lengths.cumsum()])
+    entries = (firsts - starts[:-1]).repeat(lengths) + np.arange(starts[-1])
+    return from_rows(matrix.data[entries], matrix.indices[entries], starts, (len(rows), matrix.shape[1]))
+
+
+def no_entries(rows: int, columns: int) -> Matrix:
+    """The zero matrix."""
+    return from_rows(np.zeros(0), np.zeros(0, np.int32), np.zeros(rows + 1, np.int32), (rows, columns))
+
+
+def entry_sizes(matrix: Matrix) -> Matrix:
+    """Unlike `abs(matrix)`, it does not add up repeated entries, which would hide their cancellation."""
+    return from_rows(abs(matrix.data), matrix.indices, matrix.indptr, matrix.shape)
 
 
 def split_rows(matrix: Matrix) -> list[tuple[Indices, Floats]]:

@@ -34,8 +34,8 @@ _STRONG = Method(
     separators=(
         PluginSpec(use="perspective", options={"scale": True}),
         PluginSpec(use="big-m"),
-        _lift_and_project(point="relaxation", feedback_cuts=30, **_HIGHER_RANK),
-        _lift_and_project(Wait(rounds=2, share=0.05), feedback_cuts=40, **_HIGHER_RANK),
+        _lift_and_project(point="relaxation", feedback_cuts=30, rest_after=2, **_HIGHER_RANK),
+        _lift_and_project(Wait(rounds=4, share=0.002), feedback_cuts=40, **_HIGHER_RANK),
         PluginSpec(
             use="mir",
             options={"max_rows": 200, "idle_cuts": False},

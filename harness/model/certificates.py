@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from harness.arrays import (
     Floats,
@@ -16,8 +15,11 @@ from harness.arrays import (
     Mask,
     Matrix,
     entry_rows,
+    from_rows,
+    no_entries,
     row_maxima,
     row_scales,
+    side_by_side,
     stack_rows,
     stacked,
 )
@@ -188,9 +190,7 @@ class CertificateChecker:
         on_cuts = weights.indices >= own
         cited, places = np.unique(weights.indices[on_cuts] - own, return_inverse=True)
         weights.indices[on_cuts] = own + places
-        weights = Matrix(
-            (weights.data, weights.indices, weights.indptr), shape=(len(terms), own + len(cited))
-        )
+        weights = from_rows(weights.data, weights.indices, weights.indptr, (len(terms), own + len(cited)))
         cited_rows, cited_sides = cut_rows([earlier[number] for number in cited], problem.n)
         v, D, d = term_rows(
             [proof.disjunction for proof in proofs.values()],
@@ -206,7 +206,7 @@ class CertificateChecker:
             owners,
             alphas,
             betas,
-            Matrix(sparse.hstack([weights, v], format="csr")),
+            side_by_side(weights, v),
             stacked(problem.rows, cited_rows, D),
             np.concatenate([problem.rows_rhs, cited_sides, d]),
             len(cited),
@@ -223,7 +223,7 @@ class CertificateChecker:
         """What must be added to put every non-linear block in its dual cone, and which terms are far out."""
         own = weights.indices < self._own_rows
         entries = entry_rows(weights)[own], weights.indices[own], weights.data[own]
-        shifts, outside = Matrix(weights.shape), np.zeros(weights.shape[0], dtype=bool)
+        shifts, outside = no_entries(*weights.shape), np.zeros(weights.shape[0], dtype=bool)
         for cone in self._cones:
             term, rows, blocks = cone.blocks(*entries)
             violations = cone.dual.violation(blocks)

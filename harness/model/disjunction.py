@@ -7,7 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from harness.arrays import Floats, Indices, Mask, Matrix, canonical, scaled_matrix, split_rows, stack_rows
+from harness.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    Matrix,
+    canonical,
+    from_rows,
+    scaled_matrix,
+    split_rows,
+    stack_rows,
+)
 from harness.cones import Cone, ConeProduct, NonNegative
 from harness.errors import InputError
 
@@ -163,7 +173,9 @@ def term_rows(
             weights += v.tolist()[: len(rows) - starts[-1]]
             starts.append(len(rows))
     return (
-        Matrix((np.array(weights, float), np.arange(len(rows)), starts), shape=(len(starts) - 1, len(rows))),
+        from_rows(
+            np.array(weights, float), np.arange(len(rows)), np.array(starts), (len(starts) - 1, len(rows))
+        ),
         stack_rows([row[0] for row in rows], [row[1] for row in rows], n),
         np.array([row[2] for row in rows], dtype=float),
     )

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.arrays import Floats, Matrix, entry_rows, from_rows, row_maxima
+from harness.arrays import Floats, Matrix, entry_rows, entry_sizes, from_rows, row_maxima
 from harness.model.bounds import Box, propagated_bounds
 from harness.model.magnitudes import magnitudes as likely_magnitudes
 from harness.model.problem import Problem, per_problem
@@ -40,8 +40,8 @@ class Combination(NamedTuple):
 def combine(problem: Problem, weights: Matrix, rows: Matrix, sides: Floats) -> Combination:
     """Each row of `weights` applied to `rows x >= sides`, which begin with the problem's own."""
     further = np.bincount(entry_rows(weights), weights.indices >= len(problem.rows_rhs), weights.shape[0])
-    sizes = _sizes(weights)
-    error = sizes @ _sizes(rows)
+    sizes = entry_sizes(weights)
+    error = sizes @ entry_sizes(rows)
     error.data *= column_roundoff(problem)[error.indices] + EPSILON * further[entry_rows(error)]
     b_error = EPSILON * (_OPERATIONS + np.diff(weights.indptr)) * (sizes @ abs(sides))
     return Combination(weights @ rows, weights @ sides, error, b_error)
@@ -67,7 +67,8 @@ def implied_sides(
 ) -> Implied:
     """What follows for each row of `alphas`."""
     # As one complex matrix, residuals and errors share a sparsity pattern.
-    entries = alphas - combination.a + 1j * combination.a_error
+    slip = combination.a_error
+    entries = alphas - combination.a + from_rows(1j * slip.data, slip.indices, slip.indptr, slip.shape)
     rows, columns, residuals, errors = (
         entry_rows(entries),
         entries.indices,
@@ -112,8 +113,3 @@ def implied_rows(problem: Problem, weights: Matrix) -> tuple[Matrix, Floats]:
     alphas = Matrix(alphas + Matrix((shifts, errors.indices, errors.indptr), shape=errors.shape))
     implied = implied_sides(combination, alphas, sizes / 4, box, magnitudes)
     return alphas, np.where(doubtful, implied.safe_sides, sides)
-
-
-def _sizes(matrix: Matrix) -> Matrix:
-    """Not `abs(matrix)`, which first adds up repeated entries and so hides their cancellation."""
-    return from_rows(abs(matrix.data), matrix.indices, matrix.indptr, matrix.shape)

@@ -20,7 +20,7 @@ from harness.solvers.continuous.relaxation import fills_in, relaxation_program
 #: Cuts with less slack than this at an optimum stay in the next solves, for so many rounds.
 _NEARLY_TIGHT, _MEMORY = 1e-3, 3
 #: A left-out cut that is violated by more than this joins the program, which is solved at most so often.
-_VIOLATED, _MAX_SOLVES = 1e-4, 3
+_VIOLATED, _MAX_SOLVES = 1e-3, 3
 #: Validity does not depend on the point, so a rough one will do.
 _SETTINGS = {
     "tol_gap_abs": 1e-7,

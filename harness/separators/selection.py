@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveInt
-from scipy import sparse
 
-from harness.arrays import Floats, Matrix, row_norms, split_rows
+from harness.arrays import Floats, row_norms, scaled_matrix, split_rows
 from harness.model import Cut
 from harness.plugins.interfaces import ScalableOptions, Selector
 from harness.plugins.pacing import Wait
@@ -43,14 +42,15 @@ class QualitySelector(Selector):
             open_ &= efficacy >= options.min_efficacy
         rivals = None
         if options.max_parallelism < 1:
-            unit = sparse.diags_array(1 / norms) @ matrix
-            rivals = split_rows(Matrix(unit @ unit.T > options.max_parallelism))
+            unit = scaled_matrix(matrix, 1 / norms)
+            rivals = split_rows(unit @ unit.T)
         chosen: list[Cut] = []
         for k in np.argsort(-efficacy, kind="stable").tolist():
             if open_[k] and len(chosen) != options.max_cuts:
                 chosen.append(cuts[k])
                 if rivals:
-                    open_[rivals[k][0]] = False
+                    others, cosines = rivals[k]
+                    open_[others[cosines > options.max_parallelism]] = False
         return chosen
 
     def stalled(self) -> bool:

@@ -81,9 +81,8 @@ class Scaling:
     def near_problem(self) -> Problem:
         """The scaled problem with its far rows emptied and no objective constant: what a solver is given."""
         problem = self.problem
-        return replace(
-            problem, c0=0.0, G=canonical(scaled_matrix(problem.G, (~self.far).astype(float)))
-        ).read_only()
+        G = canonical(scaled_matrix(problem.G, (~self.far).astype(float))) if self.far.any() else problem.G
+        return replace(problem, c0=0.0, G=G).read_only()
 
     @cached_property
     def as_given(self) -> "Scaling":

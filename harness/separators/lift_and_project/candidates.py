@@ -1,6 +1,7 @@
 """Which disjunctions a round tries."""
 
 import itertools
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from harness.errors import InputError
 from harness.model import Disjunction, Problem, Split, Term
 from harness.plugins.interfaces import Context
 from harness.separators.lift_and_project.options import LiftAndProjectOptions, TermOption
+
+#: A split that keeps failing rests for one round, then for two, and at most for so many.
+_LONGEST_REST = 3
 
 
 def fractionality(values: Floats) -> Floats:
@@ -31,7 +35,9 @@ class Candidates:
 
     def __init__(self, problem: Problem, options: LiftAndProjectOptions, context: Context) -> None:
         self._integers, self._options = np.flatnonzero(problem.integer), options
-        self._threshold = context.tolerances.fractionality
+        self._context, self._threshold = context, context.tolerances.fractionality
+        #: For each variable: how often in a row its split gave no cut, and the last round of its rest.
+        self._failures, self._rests_until = np.zeros(problem.n, dtype=int), np.full(problem.n, -1)
         positions: Indices = np.arange(problem.n)
         if context.permutation:
             positions = context.permutation.positions(positions)
@@ -47,9 +53,9 @@ class Candidates:
         """Those worth trying at this point, in order of falling fractionality."""
         distances = fractionality(point[self._integers])
         order = np.argsort(-distances, kind="stable")
-        variables = self._integers[
-            order[distances[order] >= max(self._threshold, np.finfo(float).tiny)]
-        ].tolist()
+        fractional = self._integers[order[distances[order] >= max(self._threshold, np.finfo(float).tiny)]]
+        awake = fractional[self._rests_until[fractional] < self._context.round]
+        variables = (awake if len(awake) else fractional).tolist()
         pairs = list(itertools.pairwise(variables))
         kind, normals = self._options.disjunctions, self._normals
         if kind == "general":
@@ -62,3 +68,14 @@ class Candidates:
             if fractionality(level := value @ point[index]) >= self._threshold:
                 found.append(Disjunction((Split(index, value, float(np.floor(level))),)))
         return self._unions + found[: self._options.max_disjunctions]
+
+    def learn(self, outcomes: Iterable[tuple[Disjunction, str]]) -> None:
+        """Let a variable rest if its split has failed too often."""
+        if self._options.rest_after is None:
+            return
+        for disjunction, outcome in outcomes:
+            if len(disjunction.splits) == 1 and len(index := disjunction.splits[0].index) == 1:
+                j = index[0]
+                self._failures[j] = failures = self._failures[j] + 1 if outcome == "none" else 0
+                rest = min(failures + 1 - self._options.rest_after, _LONGEST_REST)
+                self._rests_until[j] = self._context.round + rest if rest > 0 else -1

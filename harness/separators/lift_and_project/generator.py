@@ -98,8 +98,8 @@ class CutGenerator:
         disjunctions: Sequence[Disjunction],
         work: Separation,
         tangents: Sequence[Matrix] = (),
-    ) -> None:
-        """Add the disjunctions' cuts and outcomes to `work`.
+    ) -> list[tuple[Disjunction, str]]:
+        """Add the disjunctions' cuts and outcomes to `work`, and return the outcome of each CGCP.
 
         The rows of `tangents` are multipliers of the original's G that matter near the point.
         """
@@ -115,6 +115,7 @@ class CutGenerator:
             with work.building:
                 scaled = [self._scaled_multipliers(matrix) for matrix in tangents]
                 disjunctions = self.cgcps.plan(self._units.scaled_point(point), disjunctions, scaled, work)
+        outcomes: list[tuple[Disjunction, str]] = []
         for chunk in self._chunks(disjunctions):
             if self._context.out_of_time():
                 work.outcomes["skipped"] += len(chunk)
@@ -122,6 +123,8 @@ class CutGenerator:
             answers = self.solve(point, chunk, work)
             work.cuts += self.cuts_from(answers, point)
             work.outcomes.update(answers.outcomes)
+            outcomes += zip(chunk, answers.outcomes, strict=True)
+        return outcomes
 
     def solve(self, point: Floats, disjunctions: Sequence[Disjunction], work: Separation) -> Answers:
         """The CGCPs' checked answers, with their multipliers on the scaled rows."""

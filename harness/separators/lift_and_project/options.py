@@ -64,6 +64,8 @@ class LiftAndProjectOptions(ScalableOptions):
     unions: tuple[tuple[TermOption, ...], ...] = ()
     #: At most this many disjunctions a round, the most fractional first.
     max_disjunctions: PositiveInt | None = None
+    #: A variable whose split gave no cut so many times in a row is left out of the next few rounds.
+    rest_after: PositiveInt | None = None
 
     #: It takes the place of `outer_approximation` and `round_seconds`.
     lifting: bool = False

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.arrays import Floats, Mask, Matrix
+from harness.arrays import Floats, Mask, entry_sizes, take_rows
 from harness.model.alignment import ROUNDING, align
 from harness.model.bounds import Box, propagated_bounds
 from harness.model.disjunction import combine_terms
@@ -55,8 +55,8 @@ class CutMaker:
         extent = np.maximum(*(np.where(np.isfinite(bound), abs(bound), 0.0) for bound in box))
         self._roundoff = _CAUTION * column_roundoff(self._problem)
         self._error_costs = self._roundoff * extent
-        sizes = Matrix(abs(self._problem.rows))
-        self._row_costs, self._open_sizes = sizes @ self._error_costs, Matrix(sizes[:, self._open].T)
+        sizes = entry_sizes(self._problem.rows)
+        self._row_costs, self._open_sizes = sizes @ self._error_costs, take_rows(sizes.T.tocsr(), self._open)
 
     def make(self, answers: Answers, wanted: Floats | None = None) -> SafeCuts:
         """One cut for each answer, near the `wanted` coefficients or else its first term's.

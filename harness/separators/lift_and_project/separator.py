@@ -58,7 +58,7 @@ class LiftAndProject(Separator):
                 self._generator = CutGenerator(self._units, self._normalization, options, context, fed)
             self._fed = bool(fed)
         tangents = self._tangents(point) if self._generator.approximates else []
-        self._generator.separate(point, self._candidates.at(point), work, tangents)
+        self._candidates.learn(self._generator.separate(point, self._candidates.at(point), work, tangents))
         return work
 
     def _tangents(self, point: Floats) -> list[Matrix]:

@@ -11,7 +11,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from harness.arrays import Floats, Indices, Matrix, entry_rows, row_maxima, scaled_matrix, stacked
+from harness.arrays import (
+    Floats,
+    Indices,
+    Matrix,
+    entry_rows,
+    from_rows,
+    no_entries,
+    row_maxima,
+    scaled_matrix,
+    stacked,
+    take_rows,
+)
 from harness.cones import ConeProduct
 from harness.fill import is_cheap_to_factor
 from harness.solvers.conic import TooCostly
@@ -104,20 +115,19 @@ def _equilibrate(rows: Matrix, blocks: Indices) -> tuple[Floats, Floats]:
 
 def _shorten_rows(E: Matrix, G: Matrix) -> tuple[Matrix, Matrix]:
     long, n = np.flatnonzero(np.diff(G.indptr) > _LONG_ROW), G.shape[1]
-    stand_ins = Matrix(
-        (np.ones(len(long)), n + np.arange(len(long)), np.arange(len(long) + 1)),
-        shape=(len(long), n + len(long)),
+    stand_ins = from_rows(
+        np.ones(len(long)), n + np.arange(len(long)), np.arange(len(long) + 1), (len(long), n + len(long))
     )
     order = np.arange(G.shape[0])
     order[long] = G.shape[0] + np.arange(len(long))
-    return with_stand_ins(E, G[long]), stacked(G, stand_ins)[order]
+    return with_stand_ins(E, take_rows(G, long)), take_rows(stacked(G, stand_ins), order)
 
 
 def with_stand_ins(E: Matrix, rows: Matrix) -> Matrix:
     """The equations, and one for each row that makes a new variable equal to it."""
     (count, n), ends = rows.shape, rows.indptr[1:]
     entries = np.insert(rows.data, ends, -1.0), np.insert(rows.indices, ends, n + np.arange(count))
-    return stacked(E, Matrix((*entries, rows.indptr + np.arange(count + 1)), shape=(count, n + count)))
+    return stacked(E, from_rows(*entries, rows.indptr + np.arange(count + 1), (count, n + count)))
 
 
 def _products(matrix: Matrix) -> tuple[Indices, Indices, Indices]:
@@ -188,10 +198,10 @@ def analyse(E: Matrix, G: Matrix, cones: ConeProduct, most_operations: float) ->
     # Rows follow the order of their first node, so that a pass over them walks through memory in order.
     first_node = -row_maxima(entry_rows(supports), size - nodes[supports.indices] * 1.0, count)[starts]
     pair_rows = np.lexsort((first_node, ~cones.linear_rows))
-    G = stacked(Matrix((OWN_PAIRS, variables)), G[pair_rows])
+    G = stacked(no_entries(OWN_PAIRS, variables), take_rows(G, pair_rows))
     heads = np.flatnonzero(starts[pair_rows] == pair_rows)
     block_start = np.concatenate([np.arange(OWN_PAIRS), OWN_PAIRS + heads, [G.shape[0]]])
-    supports = supports[pair_rows[heads[linear - OWN_PAIRS :]]]
+    supports = take_rows(supports, pair_rows[heads[linear - OWN_PAIRS :]])
     keys = np.repeat(np.arange(size), np.diff(factor.indptr)) * size + factor.indices
 
     def places(a: Indices, b: Indices) -> Indices:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from harness.arrays import Floats, Matrix
+from harness.arrays import Floats, Matrix, take_rows
 from harness.model import Cut
 from harness.model.cut import cut_rows
 from harness.model.pool import SLACK, CutRows
@@ -117,7 +117,12 @@ class CplexMaster(CplexBackend, Master):
         again = [i for i in np.flatnonzero(submitted.slacks(x) < -SLACK).tolist() if i not in self._forced]
         if again:
             self._forced.update(again)
-            _submit(callback, submitted.matrix[again], submitted.rhs[again], callback.use_cut.force)
+            _submit(
+                callback,
+                take_rows(submitted.matrix, np.array(again)),
+                submitted.rhs[again],
+                callback.use_cut.force,
+            )
             return True
         self._has_shown_its_bound = True
         cuts = on_point(MasterPoint(x, callback.get_objective_value(), callback.get_num_iterations()))
@@ -129,7 +134,10 @@ class CplexMaster(CplexBackend, Master):
         """Give CPLEX new cuts."""
         new = self._submitted.add_cuts(cuts)
         _submit(
-            callback, self._submitted.matrix[new], self._submitted.rhs[new] - _HAIR, callback.use_cut.purge
+            callback,
+            take_rows(self._submitted.matrix, new),
+            self._submitted.rhs[new] - _HAIR,
+            callback.use_cut.purge,
         )
 
     def _ending(self, solution: Any) -> Ending:
