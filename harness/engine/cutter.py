@@ -65,7 +65,7 @@ class Cutter:
     def refine(self, point: Floats, own_cones: bool = True) -> Found:
         """K* cuts for the conic cuts, and the problem's `own_cones`, that the point is too far outside of."""
         found = Found()
-        cuts = self._refinement.separate(point) if own_cones else []
+        cuts = self._refinement.separate(point) + self._plugins.tangents(point) if own_cones else []
         for cut in cuts:
             cut.source = "the refinement"
         if cuts := self._new(cuts + self.conic_cuts.tangents(point), point):

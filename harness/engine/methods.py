@@ -47,7 +47,7 @@ _STRONG = Method(
         use="quality",
         options={"scale": True, "max_parallelism": 0.999, "stall_rounds": 13, "stall_share": 5e-3},
     ),
-    tolerances={"refinement": 1e-3},
+    tolerances={"refinement": 1e-2},
     policy=Policy(perspective=True, after=2.0, after_nodes=500, root="own", min_gain=0.7, without=("tree",)),
 )
 

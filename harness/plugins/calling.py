@@ -17,7 +17,7 @@ from harness.model import Certificate, ConicCut, Cut, Disjunction, Problem, Spli
 from harness.model.cut import copy_cut, malformation
 from harness.plugins.built_in import is_built_in
 from harness.plugins.copies import RunCopy
-from harness.plugins.interfaces import Context, Plugin, Selector, Separation, Separator
+from harness.plugins.interfaces import Context, Plugin, RefiningSeparator, Selector, Separation, Separator
 from harness.plugins.loading import load_plugin
 from harness.plugins.options import plugin_options
 from harness.plugins.pacing import Wait
@@ -152,6 +152,11 @@ class Plugins:
                     raise
                 result = Separation([], outcomes=Counter(no_lp=1))
             yield self._names[position], separator, result
+
+    def tangents(self, point: Floats) -> list[Cut]:
+        """The K* cuts that the built-in separators offer to the refinement."""
+        refining = (s for s in self._separators if isinstance(s, RefiningSeparator) and is_built_in(type(s)))
+        return [cut for separator in refining for cut in separator.tangents(point)]
 
     def _result(self, spec: PluginSpec, separator: Separator, point: Floats) -> Separation:
         with self._calling(spec, separator):

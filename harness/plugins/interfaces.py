@@ -159,6 +159,14 @@ class Separator(Plugin, ABC):
         """Cuts that `point` violates and that every integer-feasible point satisfies."""
 
 
+class RefiningSeparator(Separator, ABC):
+    """A built-in separator that also knows which K* cuts the master needs."""
+
+    @abstractmethod
+    def tangents(self, point: Floats) -> list[Cut]:
+        """K* cuts for the master, which is at `point`. They are asked for in each pass of the refinement."""
+
+
 class Selector(Plugin, ABC):
     """Decides which of a round's cuts enter the master, and when more rounds are not worth it."""
 

@@ -10,12 +10,13 @@ from collections import deque
 import numpy as np
 
 from harness.arrays import Floats, Indices
-from harness.model import Problem
+from harness.model import Cut, Problem
 from harness.model.pool import SLACK
 from harness.plugins.interfaces import Context
 from harness.solvers.clarabel import Clarabel
 from harness.solvers.conic import SolveStatus
 from harness.solvers.continuous.relaxation import fills_in, relaxation_program
+from harness.solvers.kstar_cuts import disaggregate
 
 #: Cuts with less slack than this at an optimum stay in the next solves, for so many rounds.
 _NEARLY_TIGHT, _MEMORY = 1e-3, 3
@@ -27,6 +28,10 @@ _SETTINGS = {
     "tol_gap_rel": 1e-7,
     "tol_feas": 1e-7,
 }
+#: Multipliers under this share of the largest are an interior-point method's noise.
+_NOISE = 1e-7
+#: A tangent goes to the master if that violates it by more than this, in scaled units.
+_VIOLATED_TANGENT = 1e-5
 #: Once a solve needs more than this share of the time that is left, the master's points are the better buy.
 _SHARE_OF_TIME_LEFT = 0.2
 
@@ -46,14 +51,39 @@ class RelaxationPoints:
         self._is_too_slow = fills_in(problem)
         #: Iterative refinement doubles the time, so it is off until a solve fails without it.
         self._refines = False
+        #: The last optimum, and how many of the pool's cuts were known then.
+        self._optimum, self._known_cuts = context.relaxation_point, 0
+
+    def tangents(self, master_point: Floats) -> list[Cut]:
+        """The K* cuts of the optimum's multipliers that the point violates.
+
+        With all of them the master has the relaxation's bound, which its own refinement only approaches.
+        """
+        if (
+            not self._scaling.original.cones.nonlinear_groups
+            or self.next(master_point) is None
+            or not self.multipliers
+        ):
+            return []
+        units = self._scaling
+        multipliers = units.scaled_multipliers(self.multipliers[-1])
+        zero = _NOISE * abs(multipliers).max()
+        return disaggregate(
+            units, multipliers[None], zero, units.scaled_slacks(master_point), _VIOLATED_TANGENT
+        )
 
     def next(self, master_point: Floats) -> Floats | None:
-        """This round's optimum, or None if Clarabel does not find one or would take too long."""
+        """The optimum with the cuts so far, or None if Clarabel does not find one or would take too long."""
+        cuts = self._context.pool.cuts
+        if any(cut.rank for cut in cuts[self._known_cuts :]) or (
+            self._optimum is None and not self._known_cuts
+        ):
+            self._optimum = None if self._is_too_slow else self._new_optimum(master_point)
+        self._known_cuts = len(cuts)
+        return self._optimum
+
+    def _new_optimum(self, master_point: Floats) -> Floats | None:
         context, pool = self._context, self._context.pool
-        if not any(cut.rank for cut in pool.cuts) and context.relaxation_point is not None:
-            return context.relaxation_point
-        if self._is_too_slow:
-            return None
         new = [
             context.round - _MEMORY + 1 if cut.rank and not cut.is_from_tree else -np.inf
             for cut in pool.cuts[len(self._last_needed) :]

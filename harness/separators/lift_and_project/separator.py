@@ -11,7 +11,7 @@ from harness.arrays import Floats, Matrix, stack_rows
 from harness.errors import InputError
 from harness.model import Cut, Disjunction, Problem
 from harness.model.standard_form import implied_integers
-from harness.plugins.interfaces import Context, Separation, Separator
+from harness.plugins.interfaces import Context, RefiningSeparator, Separation
 from harness.plugins.options import plugin_options
 from harness.separators.lift_and_project.candidates import Candidates
 from harness.separators.lift_and_project.generator import CutGenerator
@@ -23,7 +23,7 @@ from harness.solvers.registry import licences_held
 _NEARLY_TIGHT = 1e-2
 
 
-class LiftAndProject(Separator):
+class LiftAndProject(RefiningSeparator):
     """One CGCP for each disjunction; by default, for each fractional variable."""
 
     Options = LiftAndProjectOptions
@@ -57,11 +57,14 @@ class LiftAndProject(Separator):
             with work.building:
                 self._generator = CutGenerator(self._units, self._normalization, options, context, fed)
             self._fed = bool(fed)
-        tangents = self._tangents(point) if self._generator.approximates else []
+        tangents = self._known_multipliers(point) if self._generator.approximates else []
         self._candidates.learn(self._generator.separate(point, self._candidates.at(point), work, tangents))
         return work
 
-    def _tangents(self, point: Floats) -> list[Matrix]:
+    def tangents(self, point: Floats) -> list[Cut]:
+        return self._points.tangents(point) if self._points else []
+
+    def _known_multipliers(self, point: Floats) -> list[Matrix]:
         """The multipliers of the latest relaxations, and of the K* cuts that are nearly tight."""
         problem, pool = self.problem, self.context.pool
         near = (pool.cuts[i] for i in np.flatnonzero(pool.slacks(point) <= _NEARLY_TIGHT))
