@@ -21,6 +21,10 @@ T = TypeVar("T")
 #: The grace is the larger of these seconds and this share of the limit. That leaves a command the time to
 #: start and to write its result within 3 s or a fifth beyond the limit.
 _GRACE_SECONDS, _GRACE_SHARE = 1.5, 0.12
+#: The longest step that does not look at the clock, such as freeing a solver's model, takes about so long.
+_SECONDS_A_NONZERO, _SECONDS_A_ROW = 1e-7, 4e-6
+#: Allowing for such a step takes the grace, and beyond that at most this share of the time that is left.
+_LONGEST_STEP_SHARE = 0.4
 #: A solver that is asked to stop does so within this time, unless it is in a long step.
 _STOPPING_SECONDS = 0.3
 #: An abandoned solver ends after its present iteration, which is seldom longer than this.
@@ -87,6 +91,16 @@ def keeping_back(seconds: float) -> Iterator[None]:
     with time_limit(math.inf) as clock:
         clock.limit -= seconds
         clock.cutoff -= seconds
+        yield
+
+
+@contextmanager
+def allowing_for_size(nonzeros: int, rows_and_columns: int) -> Iterator[None]:
+    """A large problem has long steps between two looks at the clock, so the block ends one step sooner."""
+    step = _SECONDS_A_NONZERO * nonzeros + _SECONDS_A_ROW * rows_and_columns
+    with keeping_back(
+        min(step, max(_LONGEST_STEP_SHARE * (current().limit - time.perf_counter()), _GRACE_SECONDS))
+    ):
         yield
 
 

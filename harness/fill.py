@@ -4,7 +4,6 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from harness.arrays import Matrix, entry_rows
 
@@ -29,7 +28,7 @@ def factorization_cost(pattern: Any, most_operations: float, negligible: float =
     Each pass eliminates many nodes of small degree that are not neighbours, so the time is about linear.
     A cost that is under `negligible` may be overstated up to that.
     """
-    graph = _without_diagonal(abs(pattern) + abs(pattern).T)
+    graph = _without_diagonal((pattern != 0) + (pattern != 0).T)
     entries = operations = 0.0
     random, most_entries = np.random.default_rng(0), _MOST_GROWTH * graph.nnz
 
@@ -69,8 +68,10 @@ def is_cheap_to_factor(pattern: Any, most_operations: float) -> bool:
 
 
 def _without_diagonal(matrix: Any) -> Matrix:
-    graph = Matrix(matrix, dtype=np.float32)
-    graph = Matrix(graph - sparse.diags_array(graph.diagonal(), shape=graph.shape))
+    """The pattern alone, in the smallest types. The fill makes these the largest arrays of a set-up."""
+    rows = Matrix(matrix)
+    kind = np.int32 if rows.nnz < 2**31 else np.int64
+    off_diagonal = (entry_rows(rows) != rows.indices) & (rows.data != 0)
+    graph = Matrix((off_diagonal, rows.indices.astype(kind), rows.indptr.astype(kind)), shape=rows.shape)
     graph.eliminate_zeros()
-    graph.data[:] = 1.0
     return graph

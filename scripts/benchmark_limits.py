@@ -38,10 +38,12 @@ for instance, method, settings in json.loads(sys.argv[1]):
 """
 SET_UP = """
 import json, sys, time, tracemalloc, harness
-def set_up():
-    problem = harness.read_problem(sys.argv[1]).read_only()
+def set_up(file=sys.argv[1]):
+    problem = harness.read_problem(file).read_only()
     harness.propagated_bounds(problem)
     harness.Context().units(problem, scale=True).near_problem
+import scipy.sparse.linalg
+set_up(harness.resolve_instances(["gen-flay-2-s1"])[0].path)
 start = time.process_time()
 set_up()
 seconds = time.process_time() - start
@@ -168,7 +170,7 @@ def growth(checkouts: dict[str, Path], arguments: argparse.Namespace) -> None:
                     if checkout == HERE or size <= 10_000:
                         ended = python(checkout, "-c", SET_UP, file, patience=6 * arguments.time_limit)
                         cost = (
-                            "{seconds:.2f} s, {megabytes:.0f} MB".format(**ended.results[0])
+                            "{seconds:.3f} s, {megabytes:.1f} MB".format(**ended.results[0])
                             if ended.results
                             else "no end"
                         )

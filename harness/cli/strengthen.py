@@ -10,9 +10,13 @@ from harness.cli.output import AsJson, chatter_to_stderr, show
 from harness.cli.progress import watched
 from harness.cli.root import load_single, round_lines
 from harness.clock import keeping_back, stage
+from harness.errors import CutbenchError
+from harness.records import Status
 
 #: About what writing takes for each non-zero. The run ends that much sooner.
 _WRITING_SECONDS = 1.5e-6
+#: An instance to which nothing was added in time is written all the same, unless that takes longer than this.
+_QUICK_SECONDS = 5.0
 
 
 def strengthen(
@@ -50,10 +54,17 @@ def strengthen(
             problem = loaded.problem
             if kind != "cbf":
                 require_writable_cones(problem)
-            with keeping_back(_WRITING_SECONDS * problem.rows.nnz):
+            writing_seconds = _WRITING_SECONDS * (problem.rows.nnz + problem.n)
+            with keeping_back(writing_seconds):
                 result = strengthen_loaded(
                     loaded, chosen, strengthening_settings(limits), None, round_lines(progress)
                 )
+            if (
+                not result.record.trace
+                and result.record.status is Status.TIME_LIMIT
+                and writing_seconds > _QUICK_SECONDS
+            ):
+                raise CutbenchError(f"{result.record.message}; there are no cuts, so {out} was not written")
             with stage(f"writing {out}"):
                 write_text(out, problem_text(result.problem, kind))
     record = result.record

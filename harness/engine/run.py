@@ -11,7 +11,7 @@ from harness.arrays import Floats
 from harness.audit.judge import Fault
 from harness.audit.reformulation import audit_reformulation
 from harness.audit.tally import audit_run
-from harness.clock import OutOfTime, off_the_clock, stage
+from harness.clock import OutOfTime, allowing_for_size, off_the_clock, stage, time_limit
 from harness.engine.backends import Backends
 from harness.engine.formulation import Formulation, formulate
 from harness.engine.outcome import Findings, conclude
@@ -83,6 +83,17 @@ class Run:
                 self.findings.ending = Ending(Status.TIME_LIMIT, str(error))
             else:
                 self.findings.notes.append(str(error))
+
+    @contextmanager
+    def timed(self) -> Iterator[None]:
+        """The part under the time limit, with its errors caught."""
+        size = self.record.size
+        with (
+            self.catching_errors(),
+            time_limit(self.settings.time_limit),
+            allowing_for_size(size["nonzeros"], size["variables"]),
+        ):
+            yield
 
     def use(self, backends: Backends) -> None:
         self.record.master, self.record.cgcp_solver, self.record.backend_notes = backends

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from harness.arrays import Floats
 from harness.audit.tally import record_violation
-from harness.clock import OutOfTime, off_the_clock, time_limit
+from harness.clock import OutOfTime, off_the_clock
 from harness.engine.arguments import as_instance, as_method, as_settings, check_callback
 from harness.engine.backends import choose_backends, master_class, once_warm, warm_up
 from harness.engine.root.node import RootNode
@@ -82,7 +82,7 @@ def run_method(
     run = Run(problem, method, settings, best_known, solutions)
     node = None
     with threadpool_limits(1), licences_held():
-        with run.catching_errors(), time_limit(settings.time_limit):
+        with run.timed():
             backends = choose_backends(run.problem, settings, method.rival)
             warm_up(method, backends.master, backends.cgcp_solver)
             run.use(once_warm(backends))

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from harness.arrays import Floats
 from harness.audit.tally import record_violation
-from harness.clock import current, stage, time_limit
+from harness.clock import current, stage
 from harness.engine.arguments import as_instance, as_method, as_settings, check_callback
 from harness.engine.backends import once_warm, solve_backends, solver_refusal, warm_up_solve
 from harness.engine.methods import under_its_policy
@@ -96,7 +96,7 @@ def solve_method(
     run = Run(problem, under_its_policy(method), settings, best_known, solutions)
     whole = _WholeSolve(run, settings, on_progress)
     with threadpool_limits(1), licences_held():
-        with run.catching_errors(), time_limit(settings.time_limit):
+        with run.timed():
             whole.solve()
         answer = whole.answer
         cuts = run.end_rounds()

@@ -75,7 +75,8 @@ def _weights_section(keyword: str, tables: Sequence[tuple[float, ...]]) -> list[
 
 
 def _section(keyword: str, *columns: Any) -> list[str]:
-    lines = [" ".join(map(repr, row)) for row in zip(*(column.tolist() for column in columns), strict=True)]
+    line = " ".join(["%r"] * len(columns))
+    lines = [line % row for row in zip(*(column.tolist() for column in columns), strict=True)]
     return [keyword, str(len(lines)), *lines] if lines else []
 
 

@@ -127,9 +127,10 @@ def optimize(model: Any, guard: CallbackGuard, problem: Problem) -> str | None:
 def _add_variables(model: Any, stated: SolverModel) -> Any:
     lower, upper = ([b if math.isfinite(b) else None for b in side.tolist()] for side in stated.bounds)
     columns = zip(stated.integer.tolist(), lower, upper, stated.costs.tolist(), strict=True)
-    variables = [
-        model.addVar(vtype="I" if whole else "C", lb=lb, ub=ub, obj=c) for whole, lb, ub, c in columns
-    ]
+    variables = []
+    for whole, lb, ub, cost in columns:
+        check_time()
+        variables.append(model.addVar(vtype="I" if whole else "C", lb=lb, ub=ub, obj=cost))
     model.addObjoffset(float(stated.problem.c0))
     return object_array(variables)
 
