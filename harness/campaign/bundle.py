@@ -22,8 +22,7 @@ from harness.campaign.store import State, Store
 from harness.campaign.sweeps import plugins_of
 from harness.campaign.validation import validated
 from harness.errors import InputError
-from harness.instances.catalogue import catalogue
-from harness.instances.folders import cached_path
+from harness.instances.catalogue import cached_path, catalogue
 from harness.plugins.built_in import BUILT_IN
 from harness.plugins.sources import plugin_file
 from harness.records.codec import parse_json

@@ -22,7 +22,7 @@ InstancesDir = Annotated[
     Path | None,
     typer.Option(
         metavar="DIR",
-        help="A local copy of CBLIB or MIPLIB 3, so nothing is downloaded; or CUTBENCH_INSTANCES.",
+        help="A local copy of CBLIB, MINLPLib or MIPLIB 3, so nothing is downloaded; or CUTBENCH_INSTANCES.",
     ),
 ]
 Rounds = Annotated[int | None, typer.Option(metavar="N", help="The most rounds of cuts.")]

@@ -18,7 +18,7 @@ def fetch(
     instances_dir: InstancesDir = None,
     as_json: AsJson = False,
 ) -> None:
-    """Download instances from CBLIB into the cache."""
+    """Download instances from CBLIB and MINLPLib into the cache."""
     from harness.instances import resolve_instances
 
     paths = {instance.name: str(instance.path) for instance in resolve_instances(sets, instances_dir)}

@@ -41,14 +41,21 @@ _STRONG = Method(
             options={"max_rows": 200, "idle_cuts": False},
             wait=Wait(rounds=10, share=0.2, unless_costly=True),
         ),
-        PluginSpec(use="tree", wait=Wait(rounds=10, share=0.02)),
     ),
     selector=PluginSpec(
         use="quality",
         options={"scale": True, "max_parallelism": 0.999, "stall_rounds": 13, "stall_share": 5e-3},
     ),
     tolerances={"refinement": 1e-2},
-    policy=Policy(perspective=True, after=2.0, after_nodes=500, root="own", min_gain=0.7, without=("tree",)),
+    policy=Policy(perspective=True, after=2.0, after_nodes=500, root="own", min_gain=0.7),
+)
+#: Its last cut is the bound of a search tree, which is branching.
+_STRONG_TREE = _STRONG.model_copy(
+    update={
+        "name": "strong-tree",
+        "separators": (*_STRONG.separators, PluginSpec(use="tree", wait=Wait(rounds=10, share=0.02))),
+        "policy": _STRONG.policy.model_copy(update={"without": ("tree",)}),
+    }
 )
 
 BUILTIN_METHODS: dict[str, Method] = {
@@ -58,6 +65,7 @@ BUILTIN_METHODS: dict[str, Method] = {
         for name in get_args(Name)
     },
     "strong": _STRONG,
+    "strong-tree": _STRONG_TREE,
     "none": Method(name="none"),
     **{name: Method(name=name, separators=(PluginSpec(use=name),)) for name in ("gmi", "mir", "conic-mir")},
 }

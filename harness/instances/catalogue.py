@@ -7,14 +7,18 @@ from functools import cache
 from pathlib import Path
 from typing import Literal
 
-from harness.instances.folders import data_folder
+from harness.instances.folders import cache_folder, data_folder
 from harness.model import Problem
 from harness.model.standard_form import standard_size
 
-Origin = Literal["cblib", "rebuilt", "generated", "miplib", "file"]
+Origin = Literal["cblib", "rebuilt", "generated", "miplib", "minlplib", "pajarito", "file"]
+Library = Literal["cblib", "minlplib"]
 
 #: A rebuilt copy's size is known to be within 0.2% of that of CBLIB's own file.
 _REBUILT_SIZE_TOLERANCE = 0.01
+#: The conic form of a model of MINLPLib depends on how the file's format states its expressions.
+_CONVERTED_SIZE_TOLERANCE = 0.5
+_LIBRARIES: dict[Origin, Library] = {"cblib": "cblib", "rebuilt": "cblib", "minlplib": "minlplib"}
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,15 @@ class Entry:
     origin: Origin = "cblib"
     proven: bool = True
     sense: str = "min"
+    #: The repository on GitHub from which the catalogued copy came, if that is recorded.
+    copy: str = ""
+    #: False if its library does not have it for download.
+    served: bool = True
+
+    @property
+    def library(self) -> Library | None:
+        """Where it is downloaded from."""
+        return _LIBRARIES.get(self.origin) if self.served else None
 
     @property
     def bundled_path(self) -> Path | None:
@@ -42,10 +55,15 @@ class Entry:
         """Whether the problem could be this instance, with its rows or columns in another order."""
         found = standard_size(problem)
         expected = dict(zip(found, self.size, strict=True))
-        if self.origin != "rebuilt":
-            return problem.sense == self.sense and found == expected
-        return problem.sense == self.sense and all(
-            abs(found[key] - expected[key]) <= _REBUILT_SIZE_TOLERANCE * expected[key]
+        if problem.sense != self.sense:
+            return False
+        if self.origin not in ("rebuilt", "minlplib"):
+            return found == expected
+        if self.origin == "minlplib" and found["integers"] != expected["integers"]:
+            return False
+        tolerance = _REBUILT_SIZE_TOLERANCE if self.origin == "rebuilt" else _CONVERTED_SIZE_TOLERANCE
+        return all(
+            abs(found[key] - expected[key]) <= tolerance * expected[key]
             for key in ("variables", "constraints", "nonzeros")
         )
 
@@ -54,11 +72,12 @@ class Entry:
 def catalogue() -> dict[str, Entry]:
     """Every entry by name. In the files, an instance inherits what its family states."""
     entries = {}
-    for file in ("cblib.toml", "miplib3.toml", "bundled.toml"):
+    for file in ("cblib.toml", "wide.toml", "miplib3.toml", "bundled.toml"):
         for family in tomllib.loads((data_folder() / file).read_text(encoding="utf-8"))["family"]:
             for name, own in family.pop("instances").items():
                 facts = family | own
-                facts |= {"sets": tuple(facts["sets"]), "size": tuple(facts["size"])}
+                parts = [f"wide-{facts.pop('part')}"] if "part" in facts else []
+                facts |= {"sets": (*facts["sets"], *parts), "size": tuple(facts["size"])}
                 entries[name] = Entry(name=name, **facts)
     return entries
 
@@ -75,3 +94,11 @@ def instance_sets() -> dict[str, list[str]]:
 def entry_with(fingerprint: str) -> Entry | None:
     """The entry with exactly this content."""
     return next((entry for entry in catalogue().values() if entry.fingerprint == fingerprint), None)
+
+
+def cached_path(name: str) -> Path:
+    """Where a download is kept."""
+    entry = catalogue().get(name)
+    if entry and entry.origin == "minlplib":
+        return cache_folder("minlplib") / f"{name}.osil"
+    return cache_folder("cblib") / f"{name}.cbf.gz"

@@ -1,4 +1,4 @@
-"""Downloading from CBLIB into the cache. A file gets its name only once it has been read as CBF."""
+"""Downloading from CBLIB and MINLPLib into the cache. A file gets its name only once it has been read."""
 
 import http.client
 import os
@@ -6,6 +6,7 @@ import tempfile
 import time
 import urllib.error
 import urllib.request
+import warnings
 from collections.abc import Sequence
 from http import HTTPStatus
 from pathlib import Path
@@ -13,10 +14,13 @@ from pathlib import Path
 from tqdm import tqdm
 
 from harness.errors import InputError
-from harness.formats.cbf import Limits, read_cbf
-from harness.instances.folders import cache_folder, cached_path
+from harness.formats.cbf import Limits
+from harness.formats.reading import read_problem
+from harness.instances.catalogue import cached_path
+from harness.instances.folders import cache_folder
 
-CBLIB_URL = "https://cblib.zib.de/download/all"
+#: Where each library serves its files. MINLPLib has every model as OSiL.
+_URLS = {"cblib": "https://cblib.zib.de/download/all", "minlplib": "https://www.minlplib.org/osil"}
 
 _PASSING_REFUSALS = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
 
@@ -26,21 +30,26 @@ class DownloadError(InputError):
 
 
 def download(names: Sequence[str], attempts: int = 3, pause: float = 0.5, timeout: float = 20.0) -> None:
-    """Fetch those that are not in the cache, from CBLIB or from the mirror `CUTBENCH_CBLIB_URL`.
+    """Fetch those that are not in the cache, from their libraries.
 
+    `CUTBENCH_CBLIB_URL` and `CUTBENCH_MINLPLIB_URL` name mirrors.
     The pause between attempts doubles each time. `timeout` is the longest silence, in seconds.
     """
-    missing = [name for name in names if not cached_path(name).is_file()]
-    if not missing:
-        return
-    base = (os.environ.get("CUTBENCH_CBLIB_URL") or CBLIB_URL).rstrip("/")
-    if not base.startswith(("http://", "https://")):
-        raise InputError(f"CUTBENCH_CBLIB_URL must start with http:// or https://, not {base!r}")
-    cache_folder("cblib", create=True)
+    missing = [path for path in map(cached_path, names) if not path.is_file()]
     with tqdm(missing, desc="download", unit="file", disable=None, leave=False) as progress:
-        for name in progress:
-            progress.set_postfix_str(name)
-            _retry(f"{base}/{name}.cbf.gz", cached_path(name), attempts, pause, timeout)
+        for path in progress:
+            progress.set_postfix_str(path.name)
+            base = _base_url(path.parent.name)
+            cache_folder(path.parent.name, create=True)
+            _retry(f"{base}/{path.name}", path, attempts, pause, timeout)
+
+
+def _base_url(library: str) -> str:
+    variable = f"CUTBENCH_{library.upper()}_URL"
+    base = (os.environ.get(variable) or _URLS[library]).rstrip("/")
+    if not base.startswith(("http://", "https://")):
+        raise InputError(f"{variable} must start with http:// or https://, not {base!r}")
+    return base
 
 
 def _retry(url: str, target: Path, attempts: int, pause: float, timeout: float) -> None:
@@ -57,7 +66,7 @@ def _retry(url: str, target: Path, attempts: int, pause: float, timeout: float) 
         except (OSError, ValueError, http.client.HTTPException, InputError) as error:
             cause = str(getattr(error, "reason", error))
     raise DownloadError(
-        f"cannot download {url}: {cause}. If you have a local copy of CBLIB, name its folder with "
+        f"cannot download {url}: {cause}. If you have a local copy of the library, name its folder with "
         "--instances-dir or CUTBENCH_INSTANCES; the set 'bundled' needs no download"
     )
 
@@ -66,7 +75,7 @@ def _download_once(url: str, target: Path, timeout: float) -> None:
     limit = Limits.from_environment().max_bytes
     request = urllib.request.Request(url, headers={"User-Agent": "cutbench"})
     with tempfile.TemporaryDirectory(dir=target.parent, prefix=".") as folder:
-        partial = Path(folder) / "download"
+        partial = Path(folder) / target.name
         with urllib.request.urlopen(request, timeout=timeout) as response, partial.open("wb") as file:
             announced = response.length
             while chunk := response.read(2**16):
@@ -76,7 +85,8 @@ def _download_once(url: str, target: Path, timeout: float) -> None:
             if announced is not None and file.tell() != announced:
                 raise InputError(f"the connection closed after {file.tell()} of {announced} bytes")
         try:
-            read_cbf(partial)
+            with warnings.catch_warnings(action="ignore"):  # Whoever runs the instance shows them.
+                read_problem(partial)
         except InputError as error:
             raise InputError(str(error).replace(str(partial), "the answer")) from None
         partial.replace(target)

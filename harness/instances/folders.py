@@ -25,8 +25,3 @@ def cache_folder(part: str, create: bool = False) -> Path:
         except OSError as error:
             raise InputError(f"cannot create {folder}: {error.strerror}; set CUTBENCH_CACHE") from None
     return folder
-
-
-def cached_path(name: str) -> Path:
-    """Where a download is kept."""
-    return cache_folder("cblib") / f"{name}.cbf.gz"

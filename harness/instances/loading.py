@@ -8,7 +8,8 @@ from harness.arrays import Floats
 from harness.errors import InputError
 from harness.formats.objects.adapting import KINDS, adapt, kind_of
 from harness.formats.reading import read_problem
-from harness.instances.resolve import best_known_value, resolve_instances
+from harness.instances.catalogue import catalogue
+from harness.instances.resolve import best_known_value, resolve_instances, where_to_get
 from harness.instances.solutions import known_solutions
 from harness.model import Problem
 
@@ -30,7 +31,10 @@ def one_instance(file: str, instances_dir: Path | None = None) -> tuple[Path, fl
     if len(found) != 1:
         raise InputError(f"{file} names {len(found)} instances; one is needed here")
     if found[0].path is None:
-        fetch = "" if found[0].origin == "miplib" else f"run cutbench fetch {file}, or "
+        name = found[0].name
+        fetch = (
+            f"run cutbench fetch {file}, or " if catalogue()[name].library else f"{where_to_get([name])}; "
+        )
         raise InputError(f"{file} is not on this machine: {fetch}give --instances-dir or CUTBENCH_INSTANCES")
     return found[0].path, found[0].best_known
 

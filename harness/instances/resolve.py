@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
@@ -13,8 +13,7 @@ from harness.formats.algebraic import FormatWarning
 from harness.formats.cbf import CbfWarning
 from harness.formats.reading import instance_name, read_problem, suffix_format
 from harness.instances.best_known import read_best_known
-from harness.instances.catalogue import Origin, catalogue, entry_with
-from harness.instances.folders import cached_path
+from harness.instances.catalogue import Origin, cached_path, catalogue, entry_with
 from harness.instances.solutions import known_solutions
 from harness.instances.specs import Finder
 from harness.model import Problem
@@ -123,24 +122,39 @@ def _listed(names: Sequence[str]) -> str:
 
 
 def _locate(names: Sequence[str], finder: Finder, download: bool) -> dict[str, Path | None]:
-    paths = {name: catalogue()[name].bundled_path for name in names}
-    remote = [name for name, path in paths.items() if path is None]
-    if finder.local_copy is None:
-        if download and (absent := [name for name in remote if catalogue()[name].origin == "miplib"]):
-            raise InputError(
-                f"{_listed(absent)}: MIPLIB 3 is not downloaded; name a folder with its files with "
-                "--instances-dir or CUTBENCH_INSTANCES"
-            )
-        if download and remote:
-            from harness.instances import download as downloads  # Slow to import, with HTTP and TLS.
+    """Each file that is bundled, in the local copy or in the cache. A local copy turns downloads off."""
 
-            downloads.download(remote)
-        return paths | {name: path for name in remote if (path := cached_path(name)).is_file()}
-    if download and (missing := [name for name in remote if name not in finder.local_files]):
-        raise InputError(f"{finder.local_copy} has no file for {_listed(missing)}")
-    return paths | {
-        name: finder.local_files[name].absolute() for name in remote if name in finder.local_files
-    }
+    def found(name: str) -> Path | None:
+        if bundled := catalogue()[name].bundled_path:
+            return bundled
+        if name in finder.local_files:
+            return finder.local_files[name].absolute()
+        return path if (path := cached_path(name)).is_file() else None
+
+    if download and (missing := [name for name in names if found(name) is None]):
+        if finder.local_copy is not None:
+            raise InputError(f"{finder.local_copy} has no file for {_listed(missing)}")
+        from harness.instances import download as downloads  # Slow to import, with HTTP and TLS.
+
+        downloads.download([name for name in missing if catalogue()[name].library])
+        if unserved := [name for name in missing if not catalogue()[name].library]:
+            raise InputError(
+                f"{where_to_get(unserved)}; name a local copy with --instances-dir or CUTBENCH_INSTANCES"
+            )
+    return {name: found(name) for name in names}
+
+
+def where_to_get(names: Sequence[str]) -> str:
+    """For catalogued instances that neither CBLIB nor MINLPLib serves."""
+    by_copy = defaultdict(list)
+    for name in names:
+        by_copy[catalogue()[name].copy].append(name)
+    return "; ".join(
+        f"{_listed(members)}: not in CBLIB or MINLPLib, but in github.com/{copy}"
+        if copy
+        else f"{_listed(members)}: MIPLIB 3 is not downloaded"
+        for copy, members in by_copy.items()
+    )
 
 
 def _same_problem(first: Path, second: Path) -> bool:
@@ -158,9 +172,7 @@ def _identify(name: str, path: Path | None) -> tuple[Instance, str | None]:
     """The instance, and what is doubtful about its identity."""
     if path is None:
         known = catalogue()[name]
-        return Instance(
-            name, known.group, "miplib" if known.origin == "miplib" else "cblib", None, known.best
-        ), None
+        return Instance(name, known.group, known.library or known.origin, None, known.best), None
     try:
         problem = _quietly(path)
     except InputError:
@@ -175,7 +187,7 @@ def _identify_problem(name: str, path: Path, problem: Problem) -> tuple[Instance
         if not namesake.resembles(problem):
             doubt = "not the size of the catalogue's instance of that name, so its value is not used"
         elif path == cached_path(name):
-            entry, origin = namesake, "cblib"
+            entry, origin = namesake, namesake.library or namesake.origin
         else:
             entry = namesake
             doubt = (

@@ -33,8 +33,14 @@ def _is_bare_miplib_file(path: Path) -> bool:
     return entry is not None and entry.origin == "miplib"
 
 
+def _is_in_another_format(path: Path) -> bool:
+    """CBLIB has conic versions of some of MINLPLib's models under their names, and with another sense."""
+    entry = catalogue().get(instance_name(path))
+    return (suffix_format(path) == "cbf") == (entry is not None and entry.origin == "minlplib")
+
+
 class Finder:
-    """Expands specs, given the folder with a local copy of CBLIB if there is one."""
+    """Expands specs, given the folder with a local copy of the libraries if there is one."""
 
     def __init__(self, local_copy: Path | None) -> None:
         self.local_copy = local_copy
@@ -44,14 +50,14 @@ class Finder:
 
     @cached_property
     def local_files(self) -> dict[str, Path]:
-        """The local copy's files by instance name. A CBF file wins, and then the one nearest the top."""
+        """The local copy's files by name. One in its library's format wins, and then the topmost."""
         if self.local_copy is None:
             return {}
         if not self.local_copy.is_dir():
             raise InputError(
                 f"{self.local_copy}: no such folder (from --instances-dir or CUTBENCH_INSTANCES)"
             )
-        files = sorted(instance_files(self.local_copy), key=lambda path: suffix_format(path) != "cbf")
+        files = sorted(instance_files(self.local_copy), key=_is_in_another_format)
         return {instance_name(path): path for path in reversed(files)}
 
     def expand(self, spec: str, lists: tuple[Path, ...] = (), where: str = "") -> Iterator[str | Path]:

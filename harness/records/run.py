@@ -158,7 +158,7 @@ class RunRecord(Traced):
     #: The cause, in a sentence, for any status that needs one.
     message: str = ""
     group: str = "other"
-    #: Where the instance came from: cblib, rebuilt, generated, miplib or file.
+    #: Where the instance came from: cblib, rebuilt, generated, miplib, minlplib, pajarito or file.
     origin: str = "file"
     seed: int = 0
     sense: str = "min"

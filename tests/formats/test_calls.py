@@ -155,7 +155,7 @@ def test_a_class_from_a_notebook_runs_and_its_refutation_has_names(tmp_path):
         ((42, "uniform"), {}, "a problem is a Problem, path, .* not a int"),
         (("gen-flay-2-s9", "uniform"), {}, "did you mean"),
         (("flugpl", "uniform"), {}, "not on this machine: give --instances-dir"),
-        (("bundled", "uniform"), {}, "names 15 instances"),
+        (("bundled", "uniform"), {}, "names 30 instances"),
         (("gen-flay-2-s1", len), {}, "a method is a name"),
         (("gen-flay-2-s1", dict), {}, "not the class dict"),
         (("gen-flay-2-s1", "uniform", 5), {}, "settings are a RunSettings"),

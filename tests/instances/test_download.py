@@ -4,6 +4,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
+from harness import InputError
 from harness.instances import InstanceWarning, resolve_instances
 from harness.instances.download import DownloadError, cached_path, download
 
@@ -37,6 +38,7 @@ def server(isolated, monkeypatch):
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.requests = []
         monkeypatch.setenv("CUTBENCH_CBLIB_URL", f"http://127.0.0.1:{server.server_port}/all/")
+        monkeypatch.setenv("CUTBENCH_MINLPLIB_URL", f"http://127.0.0.1:{server.server_port}/osil")
         threading.Thread(target=server.serve_forever, args=[0.01]).start()
         yield server
         server.shutdown()
@@ -82,3 +84,26 @@ def test_a_download_is_not_called_rebuilt(server, shared, monkeypatch):
     server.script = ["other order"]
     (instance,) = resolve_instances(["flay03m"])
     assert (instance.origin, instance.group, instance.best_known) == ("cblib", "flay", 48.98979486)
+
+
+def test_a_model_of_minlplib_comes_from_there_and_keeps_its_value(server, shared, monkeypatch, tmp_path):
+    # A file's content decides its format, so the NL file can stand in for OSiL.
+    monkeypatch.setitem(
+        ANSWERS, "model", (200, gzip.decompress((shared / "wide/fac1.nl.gz").read_bytes()), 0)
+    )
+    server.script = ["model"]
+    (instance,) = resolve_instances(["fac1"])
+    assert server.requests == ["/osil/fac1.osil"]
+    assert (instance.origin, instance.group, instance.best_known) == ("minlplib", "fac", 160912612.4)
+    (empty := tmp_path / "empty").mkdir()
+    # A local copy that lacks it does not hide the download.
+    assert resolve_instances(["fac1"], empty) == [instance]
+
+
+def test_what_no_library_serves_is_named_with_its_home_after_the_rest_is_fetched(server):
+    server.script = ["good"]
+    with pytest.raises(
+        InputError, match=r"syn30h: not in CBLIB or MINLPLib, but in github.com/coin-or/minotaur"
+    ):
+        resolve_instances(["syn30h", "tls2"])
+    assert server.requests == ["/all/tls2.cbf.gz"]

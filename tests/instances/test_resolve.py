@@ -1,4 +1,5 @@
 import csv
+import shutil
 from dataclasses import replace
 
 import pytest
@@ -115,3 +116,21 @@ def test_two_problems_may_not_share_a_name(tmp_path):
     write_cbf(generate("flay", 2, 8), tmp_path / "own.cbf.gz")
     with pytest.raises(InputError, match="two different instances"):
         names(tmp_path)
+
+
+def test_the_wide_set_agrees_with_its_source(shared):
+    rows = list(csv.DictReader((shared / "wide/index.csv").read_text().splitlines()))
+    sets = instance_sets()
+    wide = resolve_instances(["wide"], shared / "wide")
+    assert [instance.name for instance in wide] == [row["name"] for row in rows]
+    for instance, row in zip(wide, rows, strict=True):
+        assert instance.group == row["family"] and instance.origin != "file"
+        assert instance.name in sets[f"wide-{row['role']}"] and instance.name in sets[row["family"]]
+        assert instance.best_known == pytest.approx(float(row["best_known"]), rel=5e-4)
+    assert len(sets["wide-tune"]) + len(sets["wide-test"]) == len(rows)
+
+
+def test_a_local_copy_prefers_minlplibs_model_to_a_conic_file_of_its_name(shared, tmp_path):
+    shutil.copy(shared / "wide/fac1.nl.gz", tmp_path)
+    shutil.copy(shared / "cblib/tls2.cbf.gz", tmp_path / "fac1.cbf.gz")
+    assert resolve_instances(["fac1"], tmp_path)[0].path == tmp_path / "fac1.nl.gz"

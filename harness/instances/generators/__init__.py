@@ -1,4 +1,4 @@
-"""Seeded generators for the models behind the paper's families. The data are random, not CBLIB's."""
+"""Seeded generators for ten families of models. The data are random, and not those of any library."""
 
 from random import Random
 
@@ -6,10 +6,15 @@ from harness.errors import InputError
 from harness.instances.generators.builder import Builder
 from harness.instances.generators.layout import clay, flay, slay
 from harness.instances.generators.location import sssd, uflquad
+from harness.instances.generators.production import commitment, synthesis
+from harness.instances.generators.selection import knapsack, portfolio, regression
 from harness.model import Problem
 
 #: Each adds its variables and constraints to a builder, and returns the objective to minimise.
-GENERATORS = {model.__name__: model for model in (clay, flay, slay, sssd, uflquad)}
+GENERATORS = {
+    model.__name__: model
+    for model in (clay, flay, slay, sssd, uflquad, portfolio, knapsack, regression, commitment, synthesis)
+}
 
 
 def generate(family: str, size: int, seed: int = 0) -> Problem:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from harness.arrays import Matrix, stack_rows
-from harness.cones import Cone, NonNegative, SecondOrder
+from harness.cones import Cone, Exponential, NonNegative, SecondOrder
 from harness.model import Problem
 
 
@@ -90,6 +90,11 @@ class Builder:
     def squares_at_most(self, tail: Sequence[Affine | float], a: Affine, b: Affine | float) -> None:
         """||tail||^2 <= ab, with a and b non-negative."""
         self.norm_at_most([a - b, *(2 * part for part in tail)], a + b)
+
+    def logarithm_at_least(self, argument: Affine, least: Affine) -> None:
+        """log(argument) >= least."""
+        self._conic += [argument, total([1.0]), least]
+        self._cones.append(Exponential())
 
     def minimise(self, objective: Affine, name: str) -> Problem:
         """The finished problem."""
