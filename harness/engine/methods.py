@@ -57,6 +57,14 @@ _STRONG_TREE = _STRONG.model_copy(
         "policy": _STRONG.policy.model_copy(update={"without": ("tree",)}),
     }
 )
+_TIGHT = _STRONG.model_copy(
+    update={
+        "name": "tight",
+        "reformulation": tuple(
+            PluginSpec(use=use) for use in ("presolve", "diagonal", "separable", "perspective", "presolve")
+        ),
+    }
+)
 
 BUILTIN_METHODS: dict[str, Method] = {
     **{name: Method(name=name, baseline=True, solver=name) for name in REGISTRY["baseline"]},
@@ -66,6 +74,7 @@ BUILTIN_METHODS: dict[str, Method] = {
     },
     "strong": _STRONG,
     "strong-tree": _STRONG_TREE,
+    "tight": _TIGHT,
     "none": Method(name="none"),
     **{name: Method(name=name, separators=(PluginSpec(use=name),)) for name in ("gmi", "mir", "conic-mir")},
 }

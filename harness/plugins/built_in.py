@@ -22,6 +22,9 @@ BUILT_IN: dict[str, dict[str, str]] = {
         "standard-form": "harness.reformulations.cone_forms:StandardForm",
         "absolute-values": "harness.separators.classical.conic_mir:AbsoluteValues",
         "perspective": "harness.reformulations.perspective:PerspectiveCones",
+        "presolve": "harness.reformulations.presolve:Presolve",
+        "diagonal": "harness.reformulations.diagonal:Diagonal",
+        "separable": "harness.reformulations.separable:Separable",
     },
 }
 _NAMES = {reference: name for plugins in BUILT_IN.values() for name, reference in plugins.items()}

@@ -20,6 +20,7 @@ from harness.plugins.lp_view import LpView
 from harness.timing import Stopwatch
 from harness.transforms.permutation import Permutation
 from harness.transforms.scaling import Scaling, natural_scaling
+from harness.transforms.substitution import Substitution
 
 
 @dataclass
@@ -137,6 +138,16 @@ class Reformulation(Plugin, ABC):
     def original_point(self, point: Floats) -> Floats:
         """A point of the new problem as one of `self.problem`. Define it to remove or reorder variables."""
         return point[: self.problem.n]
+
+
+class SubstitutingReformulation(Reformulation, ABC):
+    """A built-in reformulation that removes variables, which are affine functions of the others."""
+
+    #: `reformulate` sets it.
+    substitution: Substitution
+
+    def original_point(self, point: Floats) -> Floats:
+        return self.substitution.original_point(point)
 
 
 class Separator(Plugin, ABC):

@@ -1,0 +1,227 @@
+"""The extended formulation of a sum of squares, with the perspective of each square that a binary switches.
+
+The cone sum(r_i^2) <= u w becomes r_i^2 <= v_i w for each i, and sum(v) <= u. Suppose that r_i has the value
+b whenever a literal z is 0. Then r_i^2 = (r_i - b (1 - z))^2 + (b (1 - z))^2, and one of the two terms is
+zero. So the first needs only w z in the place of w, and the second only w (1 - z).
+
+If w is a constant, w z is linear. Otherwise it is a new variable, with McCormick's inequalities and with w
+times each row that limits how many of the literals can be 1.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from harness.arrays import Floats, Indices, Mask, Matrix, canonical, entry_rows, scaled_matrix, stacked, take_rows
+from harness.clock import check_time
+from harness.cones import Cone, NonNegative, SecondOrder
+from harness.model import Problem
+from harness.model.probing import probing
+from harness.options import Options
+from harness.plugins.interfaces import Reformulation
+from harness.reformulations.squares import SumOfSquares, affine_rows, sums_of_squares, values_at, with_other_cones
+
+#: A cone with fewer squares gains too little from being split, unless a square has a perspective.
+_MANY_SQUARES = 4
+#: A longer square gets a variable for its root, so that each cut of its cone stays short.
+_LONGEST_SQUARE = 3
+#: A larger bound on w would be a harmful big-M.
+_LARGEST_BOUND = 1e6
+
+
+class _Switches(NamedTuple):
+    """For each square, the literal that fixes it, or -1, its value then, and whether it has one binary."""
+
+    literal: Indices
+    value: Floats
+    is_binary: Mask
+
+
+class Separable(Reformulation):
+    """Each sum of squares as cones of three dimensions, where that gives stronger bounds or cuts."""
+
+    class Options(Options):
+        #: Whether a square that a binary switches off gets its perspective.
+        perspective: bool = True
+
+    def reformulate(self) -> Problem:
+        problem = self.problem
+        if not problem.integer.any():
+            return problem
+        self._switched = probing(problem).switched()
+        self._limits = _limits_on_binaries(problem)
+        self._builder = _Builder(problem)
+        removed = []
+        for squares in sums_of_squares(problem, least_terms=2):
+            check_time()
+            switches = self._switches(squares)
+            if self._is_worth_it(squares, switches):
+                self._builder.add(squares, switches, self._limits)
+                removed.append(squares.rows)
+        return self._builder.problem(removed) if removed else problem
+
+    def extend(self, point: Floats) -> Floats:
+        return self._builder.extended(point)
+
+    def _switches(self, squares: SumOfSquares) -> _Switches:
+        tail = squares.tail
+        count, rows = tail.shape[0], entry_rows(tail)
+        on_variables = tail.indices > 0
+        literals = self._switched.literal[tail.indices[on_variables] - 1]
+        lowest, highest = np.full(count, 2 * self.problem.n), np.full(count, -1)
+        np.minimum.at(lowest, rows[on_variables], literals)
+        np.maximum.at(highest, rows[on_variables], literals)
+        literal = np.where((lowest == highest) & self.options.perspective, highest, -1)
+        others = np.bincount(rows, on_variables & (tail.indices - 1 != literal[rows] // 2), count)
+        return _Switches(literal, values_at(tail, self._switched.value), (others == 0) & (literal >= 0))
+
+    def _is_worth_it(self, squares: SumOfSquares, switches: _Switches) -> bool:
+        if squares.constant_w is None and switches.is_binary.all():
+            return False  # Split cuts do better on such a cone when it is whole.
+        return len(switches.literal) >= _MANY_SQUARES or len(set(switches.literal.tolist())) > 1
+
+
+def _limits_on_binaries(problem: Problem) -> Matrix:
+    """The linear rows that have several binaries and nothing else, as affine rows that are non-negative."""
+    equations = canonical(sparse.hstack([Matrix(-problem.e[:, None]), problem.E]))
+    inequalities = take_rows(affine_rows(problem), np.flatnonzero(problem.cones.linear_rows))
+    rows = stacked(equations, Matrix(-equations), inequalities)
+    kinds = np.append(False, probing(problem).binary), np.append(False, ~probing(problem).binary)
+    binaries, others = (np.bincount(entry_rows(rows), kind[rows.indices], rows.shape[0]) for kind in kinds)
+    return take_rows(rows, np.flatnonzero((binaries > 1) & (others == 0)))
+
+
+class _Builder:
+    """Collects the new variables and rows. A matrix here has affine rows, and room for all new variables."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._original = problem
+        self._width = 1 + problem.n + 4 * len(problem.h)
+        self._used = 1 + problem.n
+        self._inequalities: list[Matrix] = []
+        self._equations: list[Matrix] = []
+        self._cones: list[Matrix] = []
+        #: The new variables in order, in groups of the form `first * second / third`.
+        self._definitions: list[tuple[Matrix, Matrix, Matrix]] = []
+
+    def add(self, squares: SumOfSquares, switches: _Switches, limits: Matrix) -> None:
+        tail, u, w = (self._widened(rows) for rows in (squares.tail, squares.u, squares.w))
+        is_switched = switches.literal >= 0
+        plain = take_rows(tail, np.flatnonzero(~is_switched))
+        terms = [self._quotients(self._shortened(plain), _repeated(w, plain.shape[0]))]
+
+        literal, value = switches.literal[is_switched], switches.value[is_switched]
+        off = self._indicators(literal)
+        on = self._ones(len(literal)) - off
+        when_off = scaled_matrix(off, value)
+        when_on = canonical(take_rows(tail, np.flatnonzero(is_switched)) - when_off)
+        if (size := squares.constant_w) is not None:
+            is_binary = switches.is_binary[is_switched]
+            at_one = when_on @ self._all_on(literal)
+            terms.append(scaled_matrix(off, value**2 / size))
+            terms.append(scaled_matrix(on, np.where(is_binary, at_one**2 / size, 0.0)))
+            others = np.flatnonzero(~is_binary)
+            terms.append(self._quotients(when_on[others], size * on[others]))
+        elif len(literal):
+            w_when_off = self._times_indicators(w, literal, limits)
+            others = np.flatnonzero(value)
+            terms.append(self._quotients(when_on, _repeated(w, len(literal)) - w_when_off))
+            terms.append(self._quotients(when_off[others], w_when_off[others]))
+        every = stacked(*terms)
+        self._inequalities.append(u - Matrix(np.ones((1, every.shape[0]))) @ every)
+
+    def problem(self, removed: list[Indices]) -> Problem:
+        inequalities, cones, equations = (
+            canonical(stacked(self._ones(0), *rows)[:, : self._used])
+            for rows in (self._inequalities, self._cones, self._equations)
+        )
+        kinds: list[Cone] = [NonNegative(inequalities.shape[0]), *[SecondOrder(3)] * (cones.shape[0] // 3)]
+        result = with_other_cones(self._original, removed, [inequalities, cones], kinds)
+        E, e = canonical(stacked(result.E, equations[:, 1:])), np.append(result.e, -equations[:, [0]].toarray())
+        return replace(result, E=E, e=e)
+
+    def extended(self, x: Floats) -> Floats:
+        point = np.zeros(self._width)
+        point[: 1 + len(x)] = 1.0, *x
+        start = 1 + len(x)
+        for first, second, third in self._definitions:
+            divisors = third @ point
+            values = (first @ point) * (second @ point) / np.where(divisors > 0, divisors, np.inf)
+            point[start : start + len(values)] = values
+            start += len(values)
+        return point[1:start]
+
+    def _quotients(self, roots: Matrix, divisors: Matrix) -> Matrix:
+        """New variables v with roots^2 <= v divisors."""
+        v = self._variables(roots, roots, divisors)
+        rows = stacked(Matrix(v + divisors), Matrix(v - divisors), 2 * roots)
+        self._cones.append(take_rows(rows, np.arange(rows.shape[0]).reshape(3, -1).T.ravel()))
+        return v
+
+    def _shortened(self, roots: Matrix) -> Matrix:
+        is_long = np.diff(roots.indptr) > _LONGEST_SQUARE
+        long = take_rows(roots, np.flatnonzero(is_long))
+        ones = self._ones(long.shape[0])
+        short = self._variables(long, ones, ones)
+        self._equations.append(Matrix(short - long))
+        return stacked(take_rows(roots, np.flatnonzero(~is_long)), short)
+
+    def _times_indicators(self, w: Matrix, literals: Indices, limits: Matrix) -> Matrix:
+        """For each literal, a row that equals w if it is true and 0 if not."""
+        binaries, place = np.unique(literals // 2, return_inverse=True)
+        z, ones, each_w = self._indicators(2 * binaries + 1), self._ones(len(binaries)), _repeated(w, len(binaries))
+        products = self._variables(each_w, z, ones)
+        self._inequalities += [products, Matrix(each_w - products)]
+        least, most = self._range(w)
+        if least > 0:
+            self._inequalities += [products - least * z, each_w - products - least * (ones - z)]
+        if most < _LARGEST_BOUND:
+            self._inequalities += [most * z - products, most * (ones - z) - each_w + products]
+        is_own = np.isin(limits.indices, np.append(0, binaries + 1))
+        own = np.flatnonzero(np.bincount(entry_rows(limits), ~is_own, limits.shape[0]) == 0)
+        self._inequalities.append(limits[own][:, np.append(0, binaries + 1)] @ stacked(w, products))
+        signs = 2.0 * (literals % 2) - 1
+        return Matrix(scaled_matrix(products[place], signs) + scaled_matrix(each_w[place], 1.0 * (signs < 0)))
+
+    def _range(self, row: Matrix) -> tuple[float, float]:
+        """Bounds on an affine row of the problem's own variables."""
+        box = probing(self._original).box
+        constant, is_variable = float(row.data[row.indices == 0].sum()), row.indices > 0
+        values, columns = row.data[is_variable], row.indices[is_variable] - 1
+        least, most = (sign * box.least_products(sign * values, columns).sum() + constant for sign in (1, -1))
+        return (least if 1 / _LARGEST_BOUND < least < _LARGEST_BOUND else 0.0), most
+
+    def _variables(self, first: Matrix, second: Matrix, third: Matrix) -> Matrix:
+        """One for each row, whose value at a solution is `first * second / third`."""
+        count = first.shape[0]
+        self._definitions.append((first, second, third))
+        self._used += count
+        return self._unit_rows(np.arange(self._used - count, self._used))
+
+    def _indicators(self, literals: Indices) -> Matrix:
+        """Rows that are 1 where the literal is true: z for the value 1, and 1 - z for the value 0."""
+        values = literals % 2
+        on_binaries = scaled_matrix(self._unit_rows(literals // 2 + 1), 2.0 * values - 1)
+        return canonical(on_binaries + scaled_matrix(self._ones(len(literals)), 1.0 - values))
+
+    def _all_on(self, literals: Indices) -> Floats:
+        """The affine point at which the binaries that are their own switches are 1."""
+        point = np.zeros(self._width)
+        point[np.append(0, literals // 2 + 1)] = 1.0
+        return point
+
+    def _ones(self, count: int) -> Matrix:
+        return self._unit_rows(np.zeros(count, dtype=np.int64))
+
+    def _unit_rows(self, columns: Indices) -> Matrix:
+        count = len(columns)
+        return Matrix((np.ones(count), columns, np.arange(count + 1)), shape=(count, self._width))
+
+    def _widened(self, rows: Matrix) -> Matrix:
+        return Matrix((rows.data, rows.indices, rows.indptr), shape=(rows.shape[0], self._width))
+
+
+def _repeated(row: Matrix, count: int) -> Matrix:
+    return take_rows(row, np.zeros(count, dtype=np.int64))
