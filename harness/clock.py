@@ -11,7 +11,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass, field
 from typing import TypeVar
@@ -82,6 +82,14 @@ def cut_off_at(cutoff: float) -> Iterator[None]:
     """Have the block raise `OutOfTime` sooner, so that time is left for what follows it."""
     with time_limit(math.inf) as clock:
         clock.cutoff = min(clock.cutoff, cutoff)
+        yield
+
+
+@contextmanager
+def within_share(share: float) -> Iterator[None]:
+    """For work that may stay unfinished: the block ends quietly after this share of the time that is left."""
+    now = time.perf_counter()
+    with suppress(OutOfTime), cut_off_at(now + share * (current().limit - now)):
         yield
 
 

@@ -57,11 +57,21 @@ _STRONG_TREE = _STRONG.model_copy(
         "policy": _STRONG.policy.model_copy(update={"without": ("tree",)}),
     }
 )
+_TIGHT_STEPS = ("presolve", "conflicts", "diagonal", "separable", "perspective", "presolve")
+#: docs/tight.md has what each step is worth.
 _TIGHT = _STRONG.model_copy(
     update={
         "name": "tight",
-        "reformulation": tuple(
-            PluginSpec(use=use) for use in ("presolve", "diagonal", "separable", "perspective", "presolve")
+        "reformulation": tuple(PluginSpec(use=use) for use in _TIGHT_STEPS),
+        "separators": (
+            *_STRONG.separators,
+            _lift_and_project(
+                Wait(rounds=4, share=0.01),
+                point="relaxation",
+                feedback_cuts=600,
+                feedback_slack=2.0,
+                **_HIGHER_RANK | {"round_seconds": 2.0},
+            ),
         ),
     }
 )

@@ -15,7 +15,7 @@ from harness.model.problem import Problem, per_problem
 #: A pass follows the implications through one more row.
 _PASSES = 6
 #: A pass looks at no more entries than this, so it leaves out the longest rows of a large problem.
-_MOST_ENTRIES = 1_000_000
+_MOST_ENTRIES = 250_000
 #: A sum is loosened by this share of its terms, which outweighs its rounding.
 _SAFETY = 1e-12
 #: An integer variable's bound this close to a whole number is that number.
@@ -43,7 +43,7 @@ class Probing:
         literals = np.flatnonzero(self.binary.repeat(2))
         #: Sorted numbers `literal * n + variable`, each with its bounds and the pass that last changed them.
         self._keys = literals * problem.n + literals // 2
-        self._bounds = Box(1.0 * (literals % 2), 1.0 * (literals % 2))
+        self._bounds = Box((literals % 2).astype(float), (literals % 2).astype(float))
         self._passes = np.zeros(len(literals), dtype=np.int64)
         #: The literals that no solution has.
         self.impossible: Mask = np.zeros(2 * problem.n, dtype=bool)
@@ -77,6 +77,13 @@ class Probing:
         result.value[columns[fixed]] = lower[fixed]
         return result
 
+    def narrowed(self) -> Matrix:
+        """A row for each literal, with a one for each continuous variable whose bounds it narrows."""
+        n = self._problem.n
+        literals, columns = np.divmod(self._keys, n)
+        kept = ~self._problem.integer[columns] & ~self.impossible[literals]
+        return Matrix((np.ones(kept.sum()), (literals[kept], columns[kept])), shape=(2 * n, n))
+
     def _rows_with(self, keys: Indices) -> tuple[Indices, Indices]:
         """Each pair of a literal and a row in which it has changed a bound."""
         literals, columns = np.divmod(keys, self._problem.n)
@@ -85,7 +92,9 @@ class Probing:
         degrees = np.diff(by_column.indptr)[columns]
         affordable = degrees <= _largest_affordable(degrees)
         rows_of_keys = take_rows(by_column, columns[affordable])
-        pairs = np.unique(literals[affordable][entry_rows(rows_of_keys)] * len(lengths) + rows_of_keys.indices)
+        pairs = np.unique(
+            literals[affordable][entry_rows(rows_of_keys)] * len(lengths) + rows_of_keys.indices
+        )
         literals, rows = np.divmod(pairs, max(len(lengths), 1))
         affordable = lengths[rows] <= _largest_affordable(lengths[rows])
         return literals[affordable], rows[affordable]

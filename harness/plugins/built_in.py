@@ -23,6 +23,7 @@ BUILT_IN: dict[str, dict[str, str]] = {
         "absolute-values": "harness.separators.classical.conic_mir:AbsoluteValues",
         "perspective": "harness.reformulations.perspective:PerspectiveCones",
         "presolve": "harness.reformulations.presolve:Presolve",
+        "conflicts": "harness.reformulations.conflicts:Conflicts",
         "diagonal": "harness.reformulations.diagonal:Diagonal",
         "separable": "harness.reformulations.separable:Separable",
     },

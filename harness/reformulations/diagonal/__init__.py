@@ -4,6 +4,7 @@ By itself this changes no bound. It gives `separable` squares of single variable
 and strong split cuts.
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -11,16 +12,17 @@ from pydantic import NonNegativeInt
 from scipy import sparse
 
 from harness.arrays import Floats, Mask, Matrix, canonical, entry_rows, stacked, take_rows
-from harness.clock import check_time
+from harness.clock import check_time, within_share
 from harness.cones import SecondOrder
 from harness.model import Problem
 from harness.model.probing import probing
 from harness.options import Options
 from harness.plugins.interfaces import Reformulation
+from harness.reformulations.affine import affine_rows, with_other_cones
 from harness.reformulations.diagonal.quadratic import Quadratic
 from harness.reformulations.separable import Separable
-from harness.reformulations.squares import SumOfSquares, affine_rows, sums_of_squares, with_other_cones
-from harness.solvers.continuous.relaxation import solve_relaxation
+from harness.reformulations.squares import SumOfSquares, sums_of_squares
+from harness.solvers.continuous.relaxation import rough_optimum
 
 #: The work grows with the cube of a quadratic's rows and variables, and takes about a second at this size.
 _LARGEST = 400
@@ -30,11 +32,13 @@ _MOST_FILL, _HARMLESS_ENTRIES = 3, 5000
 _LEAST_GAIN = 0.01
 #: Under this value of its binary, a variable's perspective is the solver's noise.
 _LEAST_ON = 1e-5
+#: The search for the best weights takes at most this share of the time that is left.
+_SHARE_OF_TIME = 0.25
 
 
 class _Cone(NamedTuple):
     squares: SumOfSquares
-    #: The rows of G that stay: the heads, and the squares that already have one variable.
+    #: The rows of G that stay: the heads, and the squares of variables that are in no other square.
     staying: Matrix
     quadratic: Quadratic
 
@@ -47,14 +51,13 @@ class Diagonal(Reformulation):
         solves: NonNegativeInt = 4
 
     def reformulate(self) -> Problem:
-        self._switched = probing(self.problem).switched()
-        cones = self._cones()
-        if not cones:
-            return self.problem
-        try:
-            return self._best_split(cones)
-        except np.linalg.LinAlgError:
-            return self.problem
+        self._best = self.problem
+        if self.problem.integer.any() and any(sums_of_squares(self.problem, least_terms=2)):
+            with within_share(_SHARE_OF_TIME), suppress(np.linalg.LinAlgError):
+                self._switched = probing(self.problem).switched()
+                if cones := self._cones():
+                    self._search(cones)
+        return self._best
 
     def extend(self, point: Floats) -> Floats:
         return point
@@ -67,34 +70,32 @@ class Diagonal(Reformulation):
         for squares in sums_of_squares(problem, least_terms=2):
             check_time()
             tail = canonical(squares.tail @ definitions)
-            counts = np.bincount(entry_rows(tail), tail.indices > 0, tail.shape[0])
-            coupled = take_rows(tail, np.flatnonzero(counts > 1))
+            is_coupled = _coupled_rows(tail)
+            coupled = take_rows(tail, np.flatnonzero(is_coupled))
             variables = np.unique(coupled.indices[coupled.indices > 0]) - 1
-            entries = min(coupled.shape[0], len(variables)) * len(variables) / 2
-            is_affordable = max(coupled.shape[0], len(variables)) <= _LARGEST and entries <= max(
-                _MOST_FILL * coupled.nnz, _HARMLESS_ENTRIES
-            )
-            if is_affordable and wanted[variables].any() and len((quadratic := Quadratic(coupled, wanted)).variables):
+            if not wanted[variables].any() or not _is_affordable(coupled, len(variables)):
+                continue
+            if len((quadratic := Quadratic(coupled, wanted)).variables):
                 heads = take_rows(rows, np.setdiff1d(squares.rows, squares.tail_rows))
-                cones.append(_Cone(squares, stacked(heads, take_rows(tail, np.flatnonzero(counts <= 1))), quadratic))
+                staying = stacked(heads, take_rows(tail, np.flatnonzero(~is_coupled)))
+                cones.append(_Cone(squares, staying, quadratic))
         return cones
 
-    def _best_split(self, cones: list[_Cone]) -> Problem:
-        """The bound is concave in the diagonal, and the gains are its gradient, so their averages converge."""
+    def _search(self, cones: list[_Cone]) -> None:
+        """The bound is concave in the diagonal and the gains are its gradient, so they are summed up."""
         weights = [np.ones(len(cone.quadratic.variables)) for cone in cones]
-        best, best_bound = self._split(cones, weights), -np.inf
-        problem = best
+        problem = self._best = self._split(cones, weights)
+        best_value = -np.inf
         for number in range(self.options.solves):
-            relaxation = solve_relaxation(Separable(problem).reformulate())
-            if relaxation.x is None or relaxation.bound is None:
+            separable = Separable(problem).reformulate_with(probing(self.problem)).read_only()
+            if (x := rough_optimum(separable)) is None:
                 break
-            if problem.sign * relaxation.bound > best_bound:
-                best, best_bound = problem, problem.sign * relaxation.bound
+            if separable.c @ x > best_value:
+                self._best, best_value = problem, float(separable.c @ x)
             if number + 1 < self.options.solves:
-                gains = [self._gains(cone.quadratic, relaxation.x) for cone in cones]
+                gains = [self._gains(cone.quadratic, x) for cone in cones]
                 weights = [gain + (old if number else 0.0) for old, gain in zip(weights, gains, strict=True)]
                 problem = self._split(cones, weights)
-        return best
 
     def _split(self, cones: list[_Cone], weights: list[Floats]) -> Problem:
         rows = [
@@ -102,7 +103,9 @@ class Diagonal(Reformulation):
             for cone, own in zip(cones, weights, strict=True)
         ]
         removed = [cone.squares.rows for cone in cones]
-        return with_other_cones(self.problem, removed, rows, [SecondOrder(own.shape[0]) for own in rows]).read_only()
+        return with_other_cones(
+            self.problem, removed, rows, [SecondOrder(own.shape[0]) for own in rows]
+        ).read_only()
 
     def _gains(self, quadratic: Quadratic, x: Floats) -> Floats:
         """By how much the convex hull of each variable's square is above that square at the point."""
@@ -115,8 +118,22 @@ class Diagonal(Reformulation):
         return gains / (gains.mean() or 1.0) + _LEAST_GAIN
 
 
+def _coupled_rows(tail: Matrix) -> Mask:
+    """The rows that have several variables, and those that share a variable with such a row."""
+    rows, is_variable = entry_rows(tail), tail.indices > 0
+    has_several = np.bincount(rows, is_variable, tail.shape[0]) > 1
+    is_shared = np.isin(tail.indices, tail.indices[has_several[rows] & is_variable])
+    return np.bincount(rows, is_shared, tail.shape[0]) > 0
+
+
+def _is_affordable(rows: Matrix, variables: int) -> bool:
+    entries = min(rows.shape[0], variables) * variables / 2
+    most_entries = max(_MOST_FILL * rows.nnz, _HARMLESS_ENTRIES)
+    return max(rows.shape[0], variables) <= _LARGEST and entries <= most_entries
+
+
 def _definitions(problem: Problem, wanted: Mask) -> Matrix:
-    """The map of affine rows that replaces each variable that is not wanted and has one equation to itself."""
+    """The map of affine rows that replaces each unwanted variable that has one equation to itself."""
     E = problem.E
     rows, in_cones = entry_rows(E), np.zeros(problem.n, dtype=bool)
     in_cones[problem.G.indices[~problem.cones.linear_rows[entry_rows(problem.G)]]] = True
@@ -125,7 +142,9 @@ def _definitions(problem: Problem, wanted: Mask) -> Matrix:
     pivots = pivots[np.unique(rows[pivots], return_index=True)[1]]
     places = E.indices[pivots] + 1, rows[pivots]
     dividing = Matrix((1 / E.data[pivots], places), shape=(problem.n + 1, len(problem.e)))
-    result = canonical(sparse.eye_array(problem.n + 1) - dividing @ sparse.hstack([Matrix(-problem.e[:, None]), E]))
+    result = canonical(
+        sparse.eye_array(problem.n + 1) - dividing @ sparse.hstack([Matrix(-problem.e[:, None]), E])
+    )
     is_defined = np.isin(np.arange(problem.n + 1), places[0])
     result.data[is_defined[result.indices]] = 0.0
     return canonical(result)

@@ -51,7 +51,7 @@ class Quadratic:
         """
         taken = np.sqrt(shares)[:, None] * self._directions
         factor = linalg.cholesky(np.eye(taken.shape[1]) - taken.T @ taken)
-        remainder = np.linalg.qr(factor @ self._dense, mode="r")
+        remainder = linalg.qr(factor @ self._dense, mode="r")[0]
         remainder[abs(remainder) <= _ROUNDING * np.linalg.norm(self._dense, axis=0)] = 0.0
         remainder = remainder[remainder.any(axis=1)]
         singles = np.zeros((len(shares), len(self._columns)))
@@ -59,4 +59,6 @@ class Quadratic:
         singles[np.arange(len(shares)), np.searchsorted(self._columns[:-1], self.variables + 1)] = slopes
         singles[:, -1] = -slopes * self.centres
         rows = Matrix(np.vstack([singles, remainder]))
-        return canonical(Matrix((rows.data, self._columns[rows.indices], rows.indptr), (rows.shape[0], self._width)))
+        return canonical(
+            Matrix((rows.data, self._columns[rows.indices], rows.indptr), (rows.shape[0], self._width))
+        )

@@ -64,8 +64,6 @@ class LiftAndProjectOptions(ScalableOptions):
     unions: tuple[tuple[TermOption, ...], ...] = ()
     #: At most this many disjunctions a round, the most fractional first.
     max_disjunctions: PositiveInt | None = None
-    #: A variable whose split gave no cut so many times in a row is left out of the next few rounds.
-    rest_after: PositiveInt | None = None
 
     #: It takes the place of `outer_approximation` and `round_seconds`.
     lifting: bool = False
@@ -83,6 +81,8 @@ class LiftAndProjectOptions(ScalableOptions):
     point: Literal["master", "relaxation"] = "master"
     #: Skip a round in which the method's earlier separators have found this many cuts.
     skip_after: PositiveInt | None = None
+    #: A variable whose split gave no cut so many times in a row is left out of the next few rounds.
+    rest_after: PositiveInt | None = None
     #: Above 1, cuts of lower rank join the CGCP's rows each round ...
     max_rank: PositiveInt = 1
     #: ... if they have at most this slack, relative to their largest coefficient ...

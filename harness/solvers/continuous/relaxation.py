@@ -125,7 +125,8 @@ def _solved(problem: Problem) -> Relaxation:
         else:
             error, answer = _checked_optimum(scaling, prover, solution, time)
             if error <= Tolerances.RELAXATION_GAP:
-                return answer
+                # Units that are fitted to an optimum of zero are far too small for any other point.
+                return _in_units(answer, natural) if _is_at_zero(answer, best) else answer
             if error < least_error:
                 best = replace(answer, status=SolveStatus.INACCURATE)
                 least_error = error
@@ -139,6 +140,24 @@ def _solved(problem: Problem) -> Relaxation:
         )
         return replace(unattained, status=SolveStatus.INACCURATE, feasible_x=point, warning=warning)
     return best
+
+
+def _is_at_zero(answer: Relaxation, earlier: Relaxation) -> bool:
+    """Whether the answer has other units only because an optimum of zero was hard to meet closely."""
+    if answer.scaling is None or answer.x is None or answer.scaling is earlier.scaling:
+        return False
+    problem = answer.scaling.original
+    return earlier.scaling is natural_scaling(problem) and _is_nearly_zero(problem, answer.x)
+
+
+def _is_nearly_zero(problem: Problem, x: Floats) -> bool:
+    return bool(abs(problem.c @ x) < _NEARLY_ZERO * objective_unit(problem))
+
+
+def _in_units(answer: Relaxation, units: Scaling) -> Relaxation:
+    assert answer.multipliers is not None
+    scaled = units.scaled_multipliers(answer.multipliers) / units.objective
+    return replace(answer, scaling=units, scaled_multipliers=scaled)
 
 
 def proves_bound(scaling: Scaling, value: float) -> bool:
@@ -191,6 +210,21 @@ def good_point(problem: Problem) -> Floats | None:
 def seems_unbounded(scaling: Scaling) -> bool:
     """Whether one solve calls the relaxation unbounded, with no check."""
     return Clarabel().solve(relaxation_program(scaling.near_problem)).status is SolveStatus.UNBOUNDED
+
+
+def rough_optimum(problem: Problem) -> Floats | None:
+    """The relaxation's optimum by one solve, with no check."""
+    scaling = natural_scaling(problem)
+    solution = Clarabel(False).solve(relaxation_program(scaling.near_problem), seconds_left())
+    return scaling.original_point(solution.w) if solution.status.solved else None
+
+
+def shows_infeasible(scaling: Scaling) -> bool:
+    """Whether one solve gives a ray that passes the check, and so shows the relaxation to be infeasible."""
+    solution = Clarabel(False).solve(relaxation_program(scaling.near_problem), seconds_left())
+    if solution.status is not SolveStatus.INFEASIBLE or solution.y is None:
+        return False
+    return Prover(scaling).shows_infeasible(solution.y)
 
 
 def rough_multipliers(scaling: Scaling) -> Floats | None:
@@ -291,7 +325,7 @@ def _size(problem: Problem, x: Floats) -> float:
     unit = objective_unit(problem)
     terms = float(abs(problem.c) @ abs(x))
     size = max(objective_size(problem, x), _SHARE_OF_TERMS * terms)
-    return max(size, _SIZE_AT_ZERO * unit) if abs(problem.c @ x) < _NEARLY_ZERO * unit else size
+    return max(size, _SIZE_AT_ZERO * unit) if _is_nearly_zero(problem, x) else size
 
 
 def _has_steepest_ray(natural: Scaling) -> bool:

@@ -1,103 +1,48 @@
-"""The extended formulation of a sum of squares, with the perspective of each square that a binary switches.
-
-The cone sum(r_i^2) <= u w becomes r_i^2 <= v_i w for each i, and sum(v) <= u. Suppose that r_i has the value
-b whenever a literal z is 0. Then r_i^2 = (r_i - b (1 - z))^2 + (b (1 - z))^2, and one of the two terms is
-zero. So the first needs only w z in the place of w, and the second only w (1 - z).
-
-If w is a constant, w z is linear. Otherwise it is a new variable, with McCormick's inequalities and with w
-times each row that limits how many of the literals can be 1.
-"""
+"""The variables, rows and small cones that take the place of sums of squares."""
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from harness.arrays import Floats, Indices, Mask, Matrix, canonical, entry_rows, scaled_matrix, stacked, take_rows
-from harness.clock import check_time
+from harness.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    Matrix,
+    canonical,
+    entry_rows,
+    scaled_matrix,
+    stacked,
+    take_rows,
+)
 from harness.cones import Cone, NonNegative, SecondOrder
 from harness.model import Problem
-from harness.model.probing import probing
-from harness.options import Options
-from harness.plugins.interfaces import Reformulation
-from harness.reformulations.squares import SumOfSquares, affine_rows, sums_of_squares, values_at, with_other_cones
+from harness.model.probing import Probing
+from harness.reformulations.affine import rows_on_binaries, with_other_cones
+from harness.reformulations.squares import SumOfSquares
 
-#: A cone with fewer squares gains too little from being split, unless a square has a perspective.
-_MANY_SQUARES = 4
 #: A longer square gets a variable for its root, so that each cut of its cone stays short.
 _LONGEST_SQUARE = 3
 #: A larger bound on w would be a harmful big-M.
 _LARGEST_BOUND = 1e6
 
 
-class _Switches(NamedTuple):
-    """For each square, the literal that fixes it, or -1, its value then, and whether it has one binary."""
+class Switches(NamedTuple):
+    """For each square: the literal that fixes it, or -1, its value then, and whether it has nothing else."""
 
     literal: Indices
     value: Floats
     is_binary: Mask
 
 
-class Separable(Reformulation):
-    """Each sum of squares as cones of three dimensions, where that gives stronger bounds or cuts."""
-
-    class Options(Options):
-        #: Whether a square that a binary switches off gets its perspective.
-        perspective: bool = True
-
-    def reformulate(self) -> Problem:
-        problem = self.problem
-        if not problem.integer.any():
-            return problem
-        self._switched = probing(problem).switched()
-        self._limits = _limits_on_binaries(problem)
-        self._builder = _Builder(problem)
-        removed = []
-        for squares in sums_of_squares(problem, least_terms=2):
-            check_time()
-            switches = self._switches(squares)
-            if self._is_worth_it(squares, switches):
-                self._builder.add(squares, switches, self._limits)
-                removed.append(squares.rows)
-        return self._builder.problem(removed) if removed else problem
-
-    def extend(self, point: Floats) -> Floats:
-        return self._builder.extended(point)
-
-    def _switches(self, squares: SumOfSquares) -> _Switches:
-        tail = squares.tail
-        count, rows = tail.shape[0], entry_rows(tail)
-        on_variables = tail.indices > 0
-        literals = self._switched.literal[tail.indices[on_variables] - 1]
-        lowest, highest = np.full(count, 2 * self.problem.n), np.full(count, -1)
-        np.minimum.at(lowest, rows[on_variables], literals)
-        np.maximum.at(highest, rows[on_variables], literals)
-        literal = np.where((lowest == highest) & self.options.perspective, highest, -1)
-        others = np.bincount(rows, on_variables & (tail.indices - 1 != literal[rows] // 2), count)
-        return _Switches(literal, values_at(tail, self._switched.value), (others == 0) & (literal >= 0))
-
-    def _is_worth_it(self, squares: SumOfSquares, switches: _Switches) -> bool:
-        if squares.constant_w is None and switches.is_binary.all():
-            return False  # Split cuts do better on such a cone when it is whole.
-        return len(switches.literal) >= _MANY_SQUARES or len(set(switches.literal.tolist())) > 1
-
-
-def _limits_on_binaries(problem: Problem) -> Matrix:
-    """The linear rows that have several binaries and nothing else, as affine rows that are non-negative."""
-    equations = canonical(sparse.hstack([Matrix(-problem.e[:, None]), problem.E]))
-    inequalities = take_rows(affine_rows(problem), np.flatnonzero(problem.cones.linear_rows))
-    rows = stacked(equations, Matrix(-equations), inequalities)
-    kinds = np.append(False, probing(problem).binary), np.append(False, ~probing(problem).binary)
-    binaries, others = (np.bincount(entry_rows(rows), kind[rows.indices], rows.shape[0]) for kind in kinds)
-    return take_rows(rows, np.flatnonzero((binaries > 1) & (others == 0)))
-
-
-class _Builder:
+class Builder:
     """Collects the new variables and rows. A matrix here has affine rows, and room for all new variables."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, probed: Probing) -> None:
         self._original = problem
+        self._box = probed.box
+        self._limits = rows_on_binaries(problem, probed.binary)
         self._width = 1 + problem.n + 4 * len(problem.h)
         self._used = 1 + problem.n
         self._inequalities: list[Matrix] = []
@@ -106,7 +51,7 @@ class _Builder:
         #: The new variables in order, in groups of the form `first * second / third`.
         self._definitions: list[tuple[Matrix, Matrix, Matrix]] = []
 
-    def add(self, squares: SumOfSquares, switches: _Switches, limits: Matrix) -> None:
+    def add(self, squares: SumOfSquares, switches: Switches) -> None:
         tail, u, w = (self._widened(rows) for rows in (squares.tail, squares.u, squares.w))
         is_switched = switches.literal >= 0
         plain = take_rows(tail, np.flatnonzero(~is_switched))
@@ -125,7 +70,7 @@ class _Builder:
             others = np.flatnonzero(~is_binary)
             terms.append(self._quotients(when_on[others], size * on[others]))
         elif len(literal):
-            w_when_off = self._times_indicators(w, literal, limits)
+            w_when_off = self._times_indicators(w, literal)
             others = np.flatnonzero(value)
             terms.append(self._quotients(when_on, _repeated(w, len(literal)) - w_when_off))
             terms.append(self._quotients(when_off[others], w_when_off[others]))
@@ -139,7 +84,10 @@ class _Builder:
         )
         kinds: list[Cone] = [NonNegative(inequalities.shape[0]), *[SecondOrder(3)] * (cones.shape[0] // 3)]
         result = with_other_cones(self._original, removed, [inequalities, cones], kinds)
-        E, e = canonical(stacked(result.E, equations[:, 1:])), np.append(result.e, -equations[:, [0]].toarray())
+        E, e = (
+            canonical(stacked(result.E, equations[:, 1:])),
+            np.append(result.e, -equations[:, [0]].toarray()),
+        )
         return replace(result, E=E, e=e)
 
     def extended(self, x: Floats) -> Floats:
@@ -168,10 +116,14 @@ class _Builder:
         self._equations.append(Matrix(short - long))
         return stacked(take_rows(roots, np.flatnonzero(~is_long)), short)
 
-    def _times_indicators(self, w: Matrix, literals: Indices, limits: Matrix) -> Matrix:
+    def _times_indicators(self, w: Matrix, literals: Indices) -> Matrix:
         """For each literal, a row that equals w if it is true and 0 if not."""
         binaries, place = np.unique(literals // 2, return_inverse=True)
-        z, ones, each_w = self._indicators(2 * binaries + 1), self._ones(len(binaries)), _repeated(w, len(binaries))
+        z, ones, each_w = (
+            self._indicators(2 * binaries + 1),
+            self._ones(len(binaries)),
+            _repeated(w, len(binaries)),
+        )
         products = self._variables(each_w, z, ones)
         self._inequalities += [products, Matrix(each_w - products)]
         least, most = self._range(w)
@@ -179,18 +131,22 @@ class _Builder:
             self._inequalities += [products - least * z, each_w - products - least * (ones - z)]
         if most < _LARGEST_BOUND:
             self._inequalities += [most * z - products, most * (ones - z) - each_w + products]
+        limits = self._limits
         is_own = np.isin(limits.indices, np.append(0, binaries + 1))
         own = np.flatnonzero(np.bincount(entry_rows(limits), ~is_own, limits.shape[0]) == 0)
         self._inequalities.append(limits[own][:, np.append(0, binaries + 1)] @ stacked(w, products))
         signs = 2.0 * (literals % 2) - 1
-        return Matrix(scaled_matrix(products[place], signs) + scaled_matrix(each_w[place], 1.0 * (signs < 0)))
+        return Matrix(
+            scaled_matrix(products[place], signs) + scaled_matrix(each_w[place], (signs < 0).astype(float))
+        )
 
     def _range(self, row: Matrix) -> tuple[float, float]:
         """Bounds on an affine row of the problem's own variables."""
-        box = probing(self._original).box
         constant, is_variable = float(row.data[row.indices == 0].sum()), row.indices > 0
         values, columns = row.data[is_variable], row.indices[is_variable] - 1
-        least, most = (sign * box.least_products(sign * values, columns).sum() + constant for sign in (1, -1))
+        least, most = (
+            sign * self._box.least_products(sign * values, columns).sum() + constant for sign in (1, -1)
+        )
         return (least if 1 / _LARGEST_BOUND < least < _LARGEST_BOUND else 0.0), most
 
     def _variables(self, first: Matrix, second: Matrix, third: Matrix) -> Matrix:
@@ -202,7 +158,7 @@ class _Builder:
 
     def _indicators(self, literals: Indices) -> Matrix:
         """Rows that are 1 where the literal is true: z for the value 1, and 1 - z for the value 0."""
-        values = literals % 2
+        values = (literals % 2).astype(float)
         on_binaries = scaled_matrix(self._unit_rows(literals // 2 + 1), 2.0 * values - 1)
         return canonical(on_binaries + scaled_matrix(self._ones(len(literals)), 1.0 - values))
 
