@@ -63,6 +63,7 @@ _TIGHT = _STRONG.model_copy(
     update={
         "name": "tight",
         "reformulation": tuple(PluginSpec(use=use) for use in _TIGHT_STEPS),
+        "tolerances": {**_STRONG.tolerances, "violation": 1e-6},
         "separators": (
             *_STRONG.separators,
             _lift_and_project(

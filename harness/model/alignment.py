@@ -24,6 +24,8 @@ _TURN = 0.03
 _MARGIN = 3.0
 #: A multiplier that a step shrinks to this share was meant to vanish.
 _VANISHED = 1e-5
+#: A multiplier under this share of its cut's largest is the rounding of a step.
+_NOISE = 1e-14
 #: Just enough to factor a step's system when its rows are dependent.
 _REGULARIZATION = 1e-13
 
@@ -122,6 +124,7 @@ def _least_norm(effects: Matrix, wanted: Floats) -> Floats:
 def _back_in_cones(problem: Problem, weights: Floats, moves: Floats) -> Floats:
     moved = weights + moves
     moved[abs(moved) <= _VANISHED * abs(weights)] = 0.0
+    moved[abs(moved) <= _NOISE * abs(moved).max(axis=(1, 2), keepdims=True)] = 0.0
     flat = moved.reshape(-1, moved.shape[2])[:, len(problem.e) :]
     repaired = problem.cones.dual.repair(flat)
     flat[:] = np.where(problem.cones.linear_rows, repaired, repaired + _MARGIN * (repaired - flat))

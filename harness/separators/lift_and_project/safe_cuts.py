@@ -23,6 +23,8 @@ from harness.transforms.scaling import Scaling
 
 #: Paying at a bound this many times a variable's magnitude would cost a cut its violation.
 _REACH = 2.0**14
+#: A bound is near if it is within this many times its variable's magnitude.
+_NEAR = 2.0**7
 #: Rounding is allowed for this many times as generously as the checker demands.
 _CAUTION = 4.0
 
@@ -40,6 +42,13 @@ def payable_bounds(natural: Scaling) -> Box:
     return propagated_bounds(natural.original).within(_REACH * natural.sizes)
 
 
+def _without_far_sides(box: Box, sizes: Floats) -> Box:
+    """A variable with one near bound does without its far one, at which a dropped coefficient costs much."""
+    near = box.within(_NEAR * sizes)
+    has_near_side = np.isfinite(near.lower) | np.isfinite(near.upper)
+    return Box(*(np.where(has_near_side, own, both) for own, both in zip(near, box, strict=True)))
+
+
 class CutMaker:
     """Makes safe cuts for `natural.original`. A coefficient is small or not in the units of `columns`."""
 
@@ -48,7 +57,8 @@ class CutMaker:
     ) -> None:
         self._natural, self._problem, self._columns = natural, natural.original, columns
         self._tolerances, self._max_ratio = tolerances, max_ratio
-        self._box = box = box.within(_REACH * natural.sizes)
+        box = box.within(_REACH * natural.sizes)
+        self._box = box = _without_far_sides(box, natural.sizes) if max_ratio else box
         has_lower, has_upper = np.isfinite(box.lower), np.isfinite(box.upper)
         self._only_lower, self._only_upper = has_lower & ~has_upper, has_upper & ~has_lower
         self._free, self._open = ~has_lower & ~has_upper, np.flatnonzero(~(has_lower & has_upper))
