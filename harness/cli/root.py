@@ -156,7 +156,8 @@ def finish(
     totals = {
         key: value
         for key, value in record.summary().items()
-        if as_json or record.proof or "proved" not in key
+        if as_json
+        or ((record.proof or "proved" not in key) and (record.formulation or "formulation" not in key))
     }
     show(totals | extras | {key: asdict(value) for key, value in solves.items() if value} | facts, as_json)
     if cuts_out and record.status is not Status.UNSUPPORTED:

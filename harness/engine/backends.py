@@ -59,6 +59,22 @@ def choose_backends(problem: Problem, settings: RunSettings, rival: str | None =
     return Backends(master, solver, notes)
 
 
+def backends_once_reformulated(problem: Problem, settings: RunSettings, chosen: Backends) -> Backends:
+    """The instance's choice, or later ones in the settings if a reformulation has outgrown a licence."""
+    later = {
+        role: names[names.index(name) :] if name in names else (name,)
+        for role, names, name in (
+            ("master", settings.master, chosen.master),
+            ("cgcp_solver", settings.cgcp_solver, chosen.cgcp_solver),
+        )
+    }
+    again = choose_backends(problem, settings.model_copy(update=later))
+    if again[:2] == chosen[:2]:
+        return chosen
+    new_notes = [f"{note}, once reformulated" for note in again.notes if note not in chosen.notes]
+    return again._replace(notes=[*chosen.notes, *new_notes])
+
+
 def solve_backends(problem: Problem, settings: SolveSettings) -> Backends:
     """For a whole solve: the solver, in the place of a master, and the first CGCP solver that fits."""
     if reason := solver_refusal(settings.solver, problem):

@@ -8,6 +8,7 @@ from harness.plugins.loading import load_plugin
 from harness.plugins.reformulating import ReformulationStep
 from harness.plugins.spec import PluginSpec
 from harness.transforms.chain import Chain
+from harness.transforms.substitution import Substitution
 
 
 class Formulation(Chain):
@@ -24,6 +25,16 @@ class Formulation(Chain):
     def keeps_variables(self) -> bool:
         """Whether `problem` begins with the original's variables."""
         return all(step.keeps_variables for step in self.steps)
+
+    @property
+    def substitution(self) -> Substitution | None:
+        """The original's variables as affine functions of those of `problem`, if every step knows them."""
+        result = Substitution.of_the_first(self.original.n, self.original.n)
+        for step in self.steps:
+            if (own := step.substitution) is None:
+                return None
+            result = result.then(own)
+        return result
 
     @property
     def is_built_in(self) -> bool:
@@ -59,6 +70,6 @@ def _reformulations(method: Method) -> list[tuple[type[Reformulation], PluginSpe
 def reformulated(problem: Problem, method: Method) -> Problem:
     """The problem that the method's cuts are for.
 
-    Its first variables are the problem's own, unless a reformulation defines `original_point`.
+    Its first variables are the problem's own, unless a reformulation such as `presolve` removes some.
     """
     return formulate(problem, method).problem

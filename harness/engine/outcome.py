@@ -81,7 +81,7 @@ def conclude(record: RunRecord, findings: Findings, problem: Problem) -> None:
     if findings.faults:
         _show_refutation(record, findings.faults[0], problem)
     if findings.missing_evidence:
-        record.evidence = None
+        record.evidence = record.formulation_bound = record.formulation_gap_closed = None
         for entry in record.trace:
             entry.bound = entry.gap_closed = None
     if record.solve and outcome.status.failed and outcome.status is not Status.INTERRUPTED:

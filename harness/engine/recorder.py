@@ -57,9 +57,29 @@ class Recorder:
 
     def charge_setup(self, spent: Stopwatch) -> None:
         """Count earlier work of the master's in the current round."""
+        self._charge(spent)
+        self._master.add(spent)
+
+    def note_formulation(self, bound: float, spent: Stopwatch) -> None:
+        """Record the bound of the reformulated relaxation, and count the reformulation in the current round."""
+        self._charge(spent)
+        self.record.formulation_bound = bound
+        self.record.formulation_gap_closed = self._gap_closed(self._sign * bound)
+
+    def _charge(self, spent: Stopwatch) -> None:
         self._wall -= spent.wall
         self._cpu -= spent.cpu
-        self._master.add(spent)
+
+    def _gap_closed(self, objective: float) -> float | None:
+        """None also for a value beyond the best known one."""
+        first, best = self.record.relaxation_bound, self.record.best_known
+        if first is None or best is None or self._passes_best_known(objective):
+            return None
+        return gap_closed(objective, self._sign * first, self._sign * best, self._noise)
+
+    def _passes_best_known(self, objective: float) -> bool:
+        best = self.record.best_known
+        return best is not None and objective > self._sign * best + self._noise
 
     @contextmanager
     def outside_master(self) -> Iterator[None]:
@@ -133,11 +153,9 @@ class Recorder:
         record = self.record
         sign = self._sign
         if objective is not None and record.relaxation_bound is not None:
-            best = None if record.best_known is None else sign * record.best_known
             current.bound = sign * objective + 0.0
-            current.gap_closed = gap_closed(objective, sign * record.relaxation_bound, best, self._noise)
-            if best is not None and objective > best + self._noise:
-                current.gap_closed = None
+            current.gap_closed = self._gap_closed(objective)
+            if self._passes_best_known(objective):
                 self.findings.contradictions.append(
                     f"the bound {current.bound:.10g} passes the best known value {record.best_known:.10g}"
                 )

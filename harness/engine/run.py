@@ -25,6 +25,7 @@ from harness.plugins.interfaces import Context
 from harness.records import RunRecord, Status
 from harness.solvers.continuous.repair import as_solution
 from harness.solvers.master import Ending
+from harness.timing import Stopwatch
 from harness.transforms.chain import Chain
 from harness.transforms.permutation import Permutation
 from harness.verdict import Verdict
@@ -57,6 +58,7 @@ class Run:
         self.findings = Findings()
         #: Its cuts are reported for this formulation's problem.
         self.formulation = Formulation(problem)
+        self.reformulating = Stopwatch()
         self.record = RunRecord(
             problem.name,
             method.name,
@@ -99,20 +101,23 @@ class Run:
         self.record.master, self.record.cgcp_solver, self.record.backend_notes = backends
         self.context.cgcp_solver = backends.cgcp_solver or self.context.cgcp_solver
 
-    def transform(self, refusal: Callable[[Problem], str | None]) -> Chain:
-        """The steps to the problem that the rounds see: reformulated by the method, and shuffled by the seed.
-
-        `refusal` says why the master cannot take a problem.
-        """
+    def reformulate(self, backends_for: Callable[[Problem], Backends]) -> None:
+        """Apply the method's reformulations, and use the back ends that can take the result."""
         record = self.record
-        with stage("reformulating"):
+        with stage("reformulating"), self.reformulating:
             self.formulation = formulation = formulate(self.problem, self.method)
         record.formulation = formulation.name
         record.keeps_variables = formulation.keeps_variables
-        if formulation.name and (reason := refusal(formulation.problem)):
-            master = record.master
+        try:
+            if formulation.name:
+                self.use(backends_for(formulation.problem))
+        except UnsupportedError as error:
             record.master = None
-            raise UnsupportedError(f"{master}: {reason}, once reformulated")
+            raise UnsupportedError(f"{error}, once reformulated") from None
+
+    def transformations(self) -> Chain:
+        """The steps to the problem that the rounds see: reformulated, and shuffled by the seed."""
+        formulation = self.formulation
         if not self.settings.seed:
             return formulation
         self.context.permutation = Permutation(formulation.problem, self.settings.seed)

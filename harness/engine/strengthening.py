@@ -10,12 +10,15 @@ import numpy as np
 from harness.arrays import stacked
 from harness.cones import ConeProduct
 from harness.engine.arguments import as_method, as_settings
-from harness.engine.root.run import run_method
+from harness.engine.formulation import Formulation
+from harness.engine.root.run import carry_out
+from harness.engine.run import Run
 from harness.engine.settings import Method, RunSettings
 from harness.errors import CutbenchError, InputError, UnsupportedError
 from harness.formats.objects.adapting import Adapted, adapt, kind_of
 from harness.instances.loading import Loaded, load
 from harness.model import Cut, Problem
+from harness.model.source import user_model, with_source
 from harness.records import RunRecord, Status
 from harness.records.display import html_table
 
@@ -99,12 +102,12 @@ def strengthen_loaded(
 ) -> Strengthened:
     if method.baseline:
         raise InputError(f"{method.name} does not show its cuts; choose another method")
-    (record, _, active), base = run_method(
-        loaded.problem, method, settings, loaded.best_known, loaded.solutions, on_round
-    )
+    run = Run(loaded.problem, method, settings, loaded.best_known, loaded.solutions)
+    record, _, active = carry_out(run, on_round)
     if not record.status.finished:
         error = UnsupportedError if record.status is Status.UNSUPPORTED else CutbenchError
         raise error(f"there are no cuts to use, since the run ended as {record.status}: {record.message}")
+    base, active = _over_the_files_variables(run.formulation, active)
     cuts = [cut for cut in active if cut.rank and cut.tangent_of is None]
     tangents = [cut for cut in active if cut.tangent_of is not None]
     if any(cut.conic for cut in cuts):
@@ -114,3 +117,13 @@ def strengthen_loaded(
             stacklevel=3,
         )
     return Strengthened(strengthened(base, active), cuts, record, adapted, tangents)
+
+
+def _over_the_files_variables(formulation: Formulation, cuts: list[Cut]) -> tuple[Problem, list[Cut]]:
+    """The formulation and its cuts, with the variables that presolve removed back in their places."""
+    if formulation.keeps_variables or (substitution := formulation.substitution) is None:
+        return formulation.problem, cuts
+    problem = substitution.restored(formulation.problem, formulation.original)
+    if model := user_model(formulation.original):
+        problem = with_source(problem, model)
+    return problem, [substitution.restored_cut(cut) for cut in cuts]

@@ -14,10 +14,11 @@ from harness.model.tolerances import Tolerances
 from harness.plugins.built_in import is_built_in
 from harness.plugins.calling import blaming
 from harness.plugins.copies import own_problem
-from harness.plugins.interfaces import Reformulation
+from harness.plugins.interfaces import Reformulation, SubstitutingReformulation
 from harness.plugins.options import plugin_options
 from harness.plugins.spec import PluginSpec
 from harness.solvers.continuous.repair import repaired
+from harness.transforms.substitution import Substitution
 
 
 class ReformulationStep:
@@ -36,6 +37,13 @@ class ReformulationStep:
             self.problem = self._conic_problem = original if result is given else self._checked(result)
         if result is not given and self.keeps_variables and (model := user_model(original)):
             self.problem = with_source(self.problem, model).read_only()
+
+    @property
+    def substitution(self) -> Substitution | None:
+        """The original's variables as affine functions of the new ones, if they are known to be that."""
+        if isinstance(self._plugin, SubstitutingReformulation):
+            return self._plugin.substitution
+        return Substitution.of_the_first(self.original.n, self.problem.n) if self.keeps_variables else None
 
     def apply(self, x: Floats) -> Floats:
         """A solution of the original as one of `problem`. Raises WrongReformulation if it is not one."""

@@ -19,7 +19,10 @@ _IDENTITY = ["instance", "group", "method", "seed"]
 _PREFIXES = {"outcomes": "outcome_", "cuts_by_separator": "cuts_of_", "separator_seconds": "seconds_of_"}
 _ROUND_COLUMNS = [column.name for column in fields(RoundRecord) if column.name not in _PREFIXES]
 _COUNTS = ["split_cuts", "kstar_cuts", "other_cuts", "unproved_cuts", *(f"{v}_cuts" for v in Verdict)]
-_NUMBERS = "relaxation_bound bound gap_closed density x_density proved_bound proved_gap_closed objective gap"
+_NUMBERS = (
+    "relaxation_bound bound gap_closed density x_density proved_bound proved_gap_closed objective gap "
+    "formulation_bound formulation_gap_closed"
+)
 #: Without these, a count with an absent entry would turn float, and a wholly absent number object.
 _TYPES: dict[str, Any] = dict.fromkeys(_COUNTS, "Int64") | dict.fromkeys(_NUMBERS.split(), float)
 

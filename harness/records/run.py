@@ -203,6 +203,9 @@ class RunRecord(Traced):
     assumed_at_points: int | None = None
     #: Every candidate cut, if that was asked for.
     history: list[CutRecord] | None = None
+    #: The bound of the reformulation's relaxation, before any cut, and the percent of the gap that it closes.
+    formulation_bound: float | None = None
+    formulation_gap_closed: float | None = None
 
     def summary(self, rounds: int | None = None) -> dict[str, Any]:
         """The totals after `rounds` rounds, or at the end: the keys of `cutbench root --json`.
@@ -246,6 +249,8 @@ class RunRecord(Traced):
             "proved_bound": proof and proof.bound,
             "proved_gap_closed": proof and proof.gap_closed,
             "unproved_cuts": proof and proof.unproved_cuts,
+            "formulation_bound": self.formulation_bound,
+            "formulation_gap_closed": self.formulation_gap_closed,
         }
 
     def headline(self) -> dict[str, Any]:

@@ -54,7 +54,9 @@ class Conflicts(Reformulation):
             binaries = np.array(choice) // 2
             variables = take_rows(rows, np.unique(take_rows(by_column, binaries).indices)).indices
             equations = take_rows(by_column, np.unique(variables)).indices
-            variables = np.append(variables, take_rows(rows, np.unique(equations[equations < len(problem.e)])).indices)
+            variables = np.append(
+                variables, take_rows(rows, np.unique(equations[equations < len(problem.e)])).indices
+            )
             near = literals[np.unique(take_rows(by_variable, np.unique(variables)).indices)]
             for a, b in itertools.combinations(near[~np.isin(near // 2, binaries)].tolist(), 2):
                 lower, upper = probed.bounds(np.array([a, b]), np.array([b // 2, a // 2]))
@@ -78,7 +80,10 @@ def _choices(problem: Problem) -> Iterator[list[int]]:
     for index, value in split_rows(rows_on_binaries(problem, probing(problem).binary)):
         columns, coefficients = index[index > 0] - 1, value[index > 0]
         least = value[index == 0].sum() + np.minimum(coefficients, 0.0).sum()
-        if len(columns) <= _LONGEST_CHOICE and -abs(coefficients).min() <= least <= -abs(coefficients).min() / 2:
+        if (
+            len(columns) <= _LONGEST_CHOICE
+            and -abs(coefficients).min() <= least <= -abs(coefficients).min() / 2
+        ):
             yield (2 * columns.astype(np.int64) + (coefficients > 0)).tolist()
 
 

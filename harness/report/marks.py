@@ -1,11 +1,15 @@
 """What a reader must know of a method before comparing it: its verdict, and how its set-up differs."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from harness.records.run import RunRecord, Status
 from harness.report.wording import counted, listed
 from harness.verdict import Verdict
+
+#: The commas between a formulation's steps, and not those among a step's options in brackets.
+_BETWEEN_STEPS = re.compile(r", (?![^[]*])")
 
 
 @dataclass(frozen=True)
@@ -63,8 +67,8 @@ def method_marks(method: str, runs: Sequence[RunRecord]) -> Marks:
         differences.append(
             f"has tolerances of its own ({', '.join(f'{name} {value:g}' for name, value in tolerances)})"
         )
-    if formulations := sorted({run.formulation for run in runs} - {""}):
-        differences.append(f"works on another formulation ({listed(formulations)})")
+    if steps := sorted({step for run in runs for step in _BETWEEN_STEPS.split(run.formulation)} - {""}):
+        differences.append(f"works on another formulation ({', '.join(steps)})")
     if any(run.keeps_only_an_optimum for run in runs):
         differences.append("keeps only an optimal solution, not every one")
     if differences:

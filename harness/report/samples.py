@@ -40,6 +40,10 @@ class Sample:
             # A seed that made no cut has no density, which says nothing against the other seeds' cuts.
             if len(present) == len(runs) or (present and metric.endswith("density")):
                 values[metric] = fmean(present)
+        # A run that needed no reformulation has closed nothing by one.
+        by_formulation = [run.formulation_gap_closed if run.formulation else 0.0 for run in runs]
+        if "gap_closed" in values and None not in by_formulation:
+            values["formulation_gap_closed"] = fmean(gap or 0.0 for gap in by_formulation)
         # The paper's density is known only for cuts that come with it. Others would count differently.
         if any(any(run.column("unsized_cuts")) for run in runs):
             values.pop("density", None)
@@ -193,7 +197,7 @@ class Results:
 
     def values(self, cohort: Cohort, method: str, metric: str) -> list[float]:
         """The method's samples of a metric over the cohort, without the absent ones."""
-        instances = self.with_gap(cohort) if metric == "gap_closed" else cohort.instances
+        instances = self.with_gap(cohort) if metric.endswith("gap_closed") else cohort.instances
         samples = (self.samples[instance, method].values for instance in instances)
         return [values[metric] for values in samples if metric in values]
 

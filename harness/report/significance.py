@@ -18,8 +18,8 @@ _FEWEST_FOR_SIGNS = 6
 _MOST_ENUMERATED = 12
 #: JSON has no infinity.
 _LARGEST_RATIO = 1e300
-#: The groups of instances that the catalogue does not know.
-_NO_FAMILY = ("user", "other")
+#: The groups of instances that the catalogue does not know, and of those that have no kin in it.
+_NO_FAMILY = ("user", "other", "misc")
 
 
 @dataclass(frozen=True)

@@ -43,15 +43,18 @@ def gap_table(results: Results, paper: bool = False) -> Table:
     methods = results.runs.methods
     mixing = results.mixing
     seeded = any(len(sample.gaps) > 1 for sample in results.samples.values())
+    reformulating = {run.method for run in results.runs if run.formulation_gap_closed is not None}
     columns = []
     for method in methods:
         columns.append(Column("gap_closed", "Gap", 2, method))
+        columns += [Column("formulation_gap_closed", "Uncut", 2, method)] * (method in reformulating)
         columns += [Column("gap_spread", "Spread", 2, method)] * seeded
         columns.append(Column("cpu_seconds", "CPU", 2, method, mixing.mark(method)))
     rows = _rows(results, columns, paper)
     spread = " Spread: the highest minus the lowest gap that one seed gives by itself." * seeded
+    uncut = " Uncut: the percent that the formulation closes before any cut." * bool(reformulating)
     notes = [
-        f"Gap: percent of the root gap closed.{spread} CPU: processor seconds, not wall time. "
+        f"Gap: percent of the root gap closed.{uncut}{spread} CPU: processor seconds, not wall time. "
         + _means_note(results),
         *mixing.notes,
     ]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from harness.arrays import Floats, Indices, Matrix, canonical, entry_sizes, stacked
-from harness.model import Problem
+from harness.model import ConicCut, Cut, Problem
 
 #: A sum under this share of its terms is their rounding, and is taken for zero.
 _ROUNDING = 5e-16
@@ -49,18 +49,15 @@ class Substitution(NamedTuple):
         integer = problem.integer[self.kept]
         return Problem(c, c0, E, -minus_e, G, h, problem.cones, integer, problem.sense, problem.name)
 
-    def positions(self) -> Indices:
+    def _positions(self) -> Indices:
         """Where each variable of y stands in a problem that is `restored`."""
         count, total = self.matrix.shape
         return np.append(self.kept, count + np.arange(total - len(self.kept)))
 
     def restored(self, problem: Problem, original: Problem) -> Problem:
         """A problem over y as one that begins with all of x. An equation defines each that was removed."""
-        positions, removed = self.positions(), np.setdiff1d(np.arange(original.n), self.kept)
-        total = problem.n + len(removed)
-        spread = Matrix((np.ones(problem.n), (np.arange(problem.n), positions)), shape=(problem.n, total))
-        definitions = sparse.eye_array(total, format="csr")[removed] - self.matrix[removed] @ spread
-        names = problem.row_names
+        spread, removed = self._spread(), np.setdiff1d(np.arange(original.n), self.kept)
+        definitions = sparse.eye_array(spread.shape[1], format="csr")[removed] - self.matrix[removed] @ spread
         return replace(
             problem,
             c=problem.c @ spread,
@@ -69,5 +66,16 @@ class Substitution(NamedTuple):
             G=canonical(problem.G @ spread),
             integer=np.append(original.integer, problem.integer[len(self.kept) :]),
             names=original.names,
-            row_names=names and ("",) * len(removed) + names,
+            row_names=(),
         )
+
+    def restored_cut(self, cut: Cut) -> Cut:
+        """A cut over y as one of the `restored` problem. Its proof is of other rows, and is left out."""
+        conic = cut.conic and ConicCut(cut.conic.matrix @ self._spread(), cut.conic.offset, cut.conic.cone)
+        index = self._positions()[cut.index]
+        return replace(cut, index=index, conic=conic, certificate=None, disjunction=None, rows=None)
+
+    def _spread(self) -> Matrix:
+        count, total = self.matrix.shape
+        places = np.arange(total), self._positions()
+        return Matrix((np.ones(total), places), shape=(total, count + total - len(self.kept)))

@@ -115,6 +115,8 @@ class RootNode:
         context.round = 0
         recorder = Recorder(problem, record, findings, self._noise(relaxation), self._on_round)
         recorder.charge_setup(spent)
+        if run.formulation.name:
+            recorder.note_formulation(relaxation.bound, run.reformulating)
         if not problem.integer.any():
             recorder.close_round(problem.sign * relaxation.bound)
             record.evidence = MULTIPLIERS

@@ -11,7 +11,7 @@ from harness.arrays import Floats
 from harness.audit.tally import record_violation
 from harness.clock import OutOfTime, off_the_clock
 from harness.engine.arguments import as_instance, as_method, as_settings, check_callback
-from harness.engine.backends import choose_backends, master_class, once_warm, warm_up
+from harness.engine.backends import Backends, backends_once_reformulated, choose_backends, once_warm, warm_up
 from harness.engine.root.node import RootNode
 from harness.engine.run import Run
 from harness.engine.settings import Method, RunSettings
@@ -80,13 +80,18 @@ def run_method(
 ) -> tuple[RootResult, Problem]:
     """As `run_root`, and also the problem that the cuts are for."""
     run = Run(problem, method, settings, best_known, solutions)
+    return carry_out(run, on_round), run.formulation.problem
+
+
+def carry_out(run: Run, on_round: Callable[[RunRecord], None] | None) -> RootResult:
+    """Do a run that has been set up."""
+    method, settings = run.method, run.settings
     node = None
     with threadpool_limits(1), licences_held():
         with run.timed():
-            backends = choose_backends(run.problem, settings, method.rival)
-            warm_up(method, backends.master, backends.cgcp_solver)
-            run.use(once_warm(backends))
-            node = RootNode(run, run.transform(master_class(method, backends.master).refusal), on_round)
+            run.use(backends := _when_warm(run, choose_backends(run.problem, settings, method.rival)))
+            run.reformulate(lambda new: _backends_for(run, new, backends))
+            node = RootNode(run, run.transformations(), on_round)
             node.solve()
         cuts = run.end_rounds()
         active = with_conic_cuts([cuts[cut.number] for cut in node.active], cuts) if node else []
@@ -101,7 +106,19 @@ def run_method(
                 with run.catching_errors(), off_the_clock():
                     compare_solves(run, cuts, active, settings.solve_time_limit)
         run.conclude()
-    return RootResult(run.record, cuts, active), run.formulation.problem
+    return RootResult(run.record, cuts, active)
+
+
+def _when_warm(run: Run, backends: Backends) -> Backends:
+    warm_up(run.method, backends.master, backends.cgcp_solver)
+    return once_warm(backends)
+
+
+def _backends_for(run: Run, reformulated: Problem, chosen: Backends) -> Backends:
+    if run.method.rival:
+        return choose_backends(reformulated, run.settings, run.method.rival)
+    again = backends_once_reformulated(reformulated, run.settings, chosen)
+    return chosen if again is chosen else _when_warm(run, again)
 
 
 def _check_infeasibility(run: Run) -> None:

@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
@@ -12,7 +11,7 @@ from harness.arrays import Floats
 from harness.audit.tally import record_violation
 from harness.clock import current, stage
 from harness.engine.arguments import as_instance, as_method, as_settings, check_callback
-from harness.engine.backends import once_warm, solve_backends, solver_refusal, warm_up_solve
+from harness.engine.backends import Backends, once_warm, solve_backends, warm_up_solve
 from harness.engine.methods import under_its_policy
 from harness.engine.recorder import Recorder
 from harness.engine.run import Run
@@ -132,9 +131,7 @@ class _WholeSolve:
         run = self._run
         settings = self._settings
         solve = self._solve
-        backends = solve_backends(run.problem, settings)
-        warm_up_solve(run.method, settings.solver, backends.cgcp_solver)
-        run.use(once_warm(backends) if run.method.separators else backends)
+        run.use(self._backends_for(run.problem))
         best = best_solution(run.problem, run.solutions) if settings.from_best else None
         started = time.perf_counter()
         run.context.deadline = current().limit
@@ -152,12 +149,19 @@ class _WholeSolve:
             self._record(self.answer)
             self._compare_with_best_known(self.answer)
 
+    def _backends_for(self, problem: Problem) -> Backends:
+        method = self._run.method
+        backends = solve_backends(problem, self._settings)
+        warm_up_solve(method, self._settings.solver, backends.cgcp_solver)
+        return once_warm(backends) if method.separators else backends
+
     def _solver_answers(self, started: float, best: Floats | None) -> list[SolverAnswer]:
         """Their points are those of the problem as it was given."""
         run = self._run
         settings = self._settings
         method = self._run.method
-        transformations = run.transform(partial(solver_refusal, settings.solver))
+        run.reformulate(self._backends_for)
+        transformations = run.transformations()
         problem = transformations.problem
         solver = backend_class("branch and cut", settings.solver)
         recorder = Recorder(problem, run.record, run.findings, noise=math.inf)

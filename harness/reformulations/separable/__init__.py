@@ -69,7 +69,9 @@ def _switches(squares: SumOfSquares, switched: Switched) -> Switches:
 
 def _is_worth_it(squares: SumOfSquares, switches: Switches) -> bool:
     tail = squares.tail
-    beside_the_head = np.bincount(entry_rows(tail), ~np.isin(tail.indices, squares.w.indices), tail.shape[0]) > 0
+    beside_the_head = (
+        np.bincount(entry_rows(tail), ~np.isin(tail.indices, squares.w.indices), tail.shape[0]) > 0
+    )
     if squares.constant_w is None and switches.is_binary[beside_the_head].all():
         return False  # Split cuts do better on a norm of binaries when it is whole.
     return len(switches.literal) >= _MANY_SQUARES or len(set(switches.literal.tolist())) > 1
