@@ -11,19 +11,18 @@ methods:
         use: lift-and-project
         options: {<<: &shared {normalization: uniform, scale: true, max_rank: 1000, max_ratio: 1e7, skip_after: 500, idle_rows: false,
                                outer_approximation: true, round_seconds: 0.5},
-                  point: relaxation, feedback_cuts: 30}
-      - &master {use: lift-and-project, options: {<<: *shared, feedback_cuts: 40}, wait: {rounds: 2, share: 0.05}}
+                  point: relaxation, feedback_cuts: 30, rest_after: 2}
+      - &master {use: lift-and-project, options: {<<: *shared, feedback_cuts: 40}, wait: {rounds: 4, share: 0.002}}
       - &mir {use: mir, options: {max_rows: 200, idle_cuts: false}, wait: {rounds: 10, share: 0.2, unless_costly: true}}
-      - &tree {use: tree, wait: {rounds: 10, share: 0.02}}
     selector: &selector {use: quality, options: {scale: true, max_parallelism: 0.999, stall_rounds: 13, stall_share: 5e-3}}
-    tolerances: &tight {refinement: 1e-3}
-  - {name: no-conic-point, separators: [&perspective {use: perspective, options: {scale: true}}, big-m, *master, *mir, *tree],
-     selector: *selector, tolerances: *tight}
-  - {name: no-master-point, separators: [*perspective, big-m, *conic, *mir, *tree], selector: *selector, tolerances: *tight}
+    tolerances: &refined {refinement: 1e-2}
+  - {name: no-conic-point, separators: [&perspective {use: perspective, options: {scale: true}}, big-m, *master, *mir],
+     selector: *selector, tolerances: *refined}
+  - {name: no-master-point, separators: [*perspective, big-m, *conic, *mir], selector: *selector, tolerances: *refined}
   - name: no-waiting-for-it
-    separators: [*perspective, big-m, *conic, {<<: *master, wait: null}, *mir, *tree]
+    separators: [*perspective, big-m, *conic, {<<: *master, wait: null}, *mir]
     selector: *selector
-    tolerances: *tight
+    tolerances: *refined
   - name: rank-1
     separators:
       - *perspective
@@ -31,9 +30,8 @@ methods:
       - {use: lift-and-project, options: {<<: *shared, point: relaxation, max_rank: 1}}
       - {<<: *master, options: {<<: *shared, max_rank: 1}}
     selector: *selector
-    tolerances: *tight
-  - {name: no-selection, separators: &all [*perspective, big-m, *conic, *master, *mir, *tree], tolerances: *tight}
+    tolerances: *refined
+  - {name: no-selection, separators: &all [*perspective, big-m, *conic, *master, *mir], tolerances: *refined}
   - {name: loose-cones, separators: *all, selector: *selector}
-  - {name: no-mir, separators: [*perspective, big-m, *conic, *master, *tree], selector: *selector, tolerances: *tight}
-  - {name: no-tree, separators: [*perspective, big-m, *conic, *master, *mir], selector: *selector, tolerances: *tight}
+  - {name: no-mir, separators: [*perspective, big-m, *conic, *master], selector: *selector, tolerances: *refined}
   - uniform

@@ -1,5 +1,5 @@
-# What `strong` closes in a minute, as in docs/strong.md.
+# What `strong` closes in a minute, without and with its tree, as in docs/strong.md.
 instances: paper
-methods: [strong]
+methods: [strong, strong-tree]
 rounds: 10000
 time_limit: 60

@@ -191,3 +191,31 @@ def test_a_relaxation_that_would_fill_in_is_solved(model):
     else:
         value = linprog(model.c, -model.G, model.h, bounds=(None, None)).fun
     assert harness.solve_relaxation(model).bound == approx(value, rel=1e-6)
+
+
+def test_a_large_problem_stops_one_long_step_sooner():
+    with clock.time_limit(100) as running:
+        limit = running.limit
+        with clock.allowing_for_size(100, 10):
+            assert running.limit == approx(limit, abs=1e-3)
+        with clock.allowing_for_size(10**7, 10**6):
+            assert running.limit == approx(limit - 5)
+        with clock.allowing_for_size(10**12, 10**9):
+            assert limit - 41 < running.limit < limit - 30
+        assert running.limit == limit
+
+
+def test_optional_work_ends_quietly_and_leaves_the_rest_of_the_time():
+    finished = False
+    with clock.time_limit(100):
+        with clock.within_share(0.0):
+            clock.check_time()
+            finished = True
+        assert not finished and clock.seconds_left() > 50
+
+
+def test_strengthen_does_not_spend_long_on_writing_a_model_without_cuts(monkeypatch, call, tmp_path):
+    monkeypatch.setattr("harness.cli.strengthen._QUICK_SECONDS", 0.0)
+    end_the_time_in(monkeypatch, "solving the conic relaxation")
+    code, _, errors = call("strengthen", FLAY, "-o", out := tmp_path / "out.cbf")
+    assert code == 1 and "was not written" in errors and not out.exists()

@@ -61,7 +61,7 @@ class Recorder:
         self._master.add(spent)
 
     def note_formulation(self, bound: float, spent: Stopwatch) -> None:
-        """Record the bound of the reformulated relaxation, and count the reformulation in the current round."""
+        """Record the reformulated relaxation's bound, and count the time `spent` in the current round."""
         self._charge(spent)
         self.record.formulation_bound = bound
         self.record.formulation_gap_closed = self._gap_closed(self._sign * bound)

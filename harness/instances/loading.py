@@ -32,10 +32,10 @@ def one_instance(file: str, instances_dir: Path | None = None) -> tuple[Path, fl
         raise InputError(f"{file} names {len(found)} instances; one is needed here")
     if found[0].path is None:
         name = found[0].name
-        fetch = (
-            f"run cutbench fetch {file}, or " if catalogue()[name].library else f"{where_to_get([name])}; "
-        )
-        raise InputError(f"{file} is not on this machine: {fetch}give --instances-dir or CUTBENCH_INSTANCES")
+        advice = "give --instances-dir or CUTBENCH_INSTANCES"
+        if catalogue()[name].library:
+            raise InputError(f"{file} is not on this machine: run cutbench fetch {file}, or {advice}")
+        raise InputError(f"{file} is not on this machine: {advice} ({where_to_get([name])})")
     return found[0].path, found[0].best_known
 
 

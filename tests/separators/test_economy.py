@@ -7,7 +7,10 @@ import pytest
 
 import harness
 from harness import DualExponential, Exponential, NonNegative, Power, Problem, SecondOrder, Semidefinite
-from tests.problems import assert_keeps, feasible_points, random_problem
+from harness.separators.lift_and_project.candidates import Candidates
+from harness.separators.lift_and_project.options import LiftAndProjectOptions
+from harness.solvers.continuous.relaxation import solve_relaxation
+from tests.problems import assert_keeps, bundled, feasible_points, random_problem
 from tests.proofs.support import kept, proved
 
 CONES = [
@@ -100,3 +103,26 @@ def test_costly_cgcps_are_fewer_and_call_in_a_waiting_separator():
     (few, with_gomory), (every, alone) = first_round(1e-9), first_round(1e9)
     assert few.cgcp_solves == 8 == every.cgcp_solves - few.outcomes["too_costly"]
     assert "gmi" in with_gomory - alone
+
+
+def test_a_split_that_keeps_failing_rests_and_then_comes_back():
+    problem, context = random_problem(0), harness.Context()
+    candidates = Candidates(problem, LiftAndProjectOptions(rest_after=2), context)
+    tried = []
+    for context.round in range(1, 9):
+        splits = candidates.at(np.array([0.5, 0.4, 0.0, 0.0, 0.0]))
+        variables = [int(split.splits[0].index[0]) for split in splits]
+        candidates.learn(
+            (split, "none" if j == 0 else "cut") for split, j in zip(splits, variables, strict=True)
+        )
+        tried.append(0 in variables)
+        assert 1 in variables
+    assert tried == [True, True, False, True, False, False, True, False]
+
+
+def test_the_conic_points_tangents_give_the_master_the_bound_of_the_relaxation_with_the_cuts():
+    problem = bundled("gen-portfolio-14-s1")
+    loose = method(point="relaxation").model_copy(update={"tolerances": {"refinement": 1e3}})
+    record, cuts, _ = harness.run_root(problem, loose, rounds=2, master=["highs"])
+    conic = solve_relaxation(problem.with_cuts([cut for cut in cuts if cut.rank])).bound
+    assert (record.summary()["bound"] - record.relaxation_bound) / (conic - record.relaxation_bound) > 0.9

@@ -23,7 +23,7 @@ from harness.solvers.continuous.cutting_planes import solve_by_cuts
 from harness.solvers.continuous.evidence import Prover, shows_unbounded
 from harness.solvers.continuous.repair import repaired
 from harness.timing import Stopwatch
-from harness.transforms.scaling import Scaling, natural_scaling
+from harness.transforms.scaling import Scaling, fit_scaling, natural_scaling
 
 #: Tried in turn on each scaling. Tight first, since every gap is measured from this value.
 _SETTINGS: tuple[dict[str, float], ...] = (
@@ -125,8 +125,7 @@ def _solved(problem: Problem) -> Relaxation:
         else:
             error, answer = _checked_optimum(scaling, prover, solution, time)
             if error <= Tolerances.RELAXATION_GAP:
-                # Units that are fitted to an optimum of zero are far too small for any other point.
-                return _in_units(answer, natural) if _is_at_zero(answer, best) else answer
+                return _in_usable_units(answer, natural)
             if error < least_error:
                 best = replace(answer, status=SolveStatus.INACCURATE)
                 least_error = error
@@ -142,22 +141,19 @@ def _solved(problem: Problem) -> Relaxation:
     return best
 
 
-def _is_at_zero(answer: Relaxation, earlier: Relaxation) -> bool:
-    """Whether the answer has other units only because an optimum of zero was hard to meet closely."""
-    if answer.scaling is None or answer.x is None or answer.scaling is earlier.scaling:
-        return False
-    problem = answer.scaling.original
-    return earlier.scaling is natural_scaling(problem) and _is_nearly_zero(problem, answer.x)
+def _in_usable_units(answer: Relaxation, natural: Scaling) -> Relaxation:
+    """Units that were fitted to an optimum of zero are far too small for any other point."""
+    assert answer.scaling is not None and answer.x is not None and answer.multipliers is not None
+    problem = natural.original
+    if answer.scaling is natural or not _is_nearly_zero(problem, answer.x):
+        return answer
+    units = fit_scaling(problem, np.maximum(natural.sizes, answer.scaling.sizes))
+    scaled = units.scaled_multipliers(answer.multipliers) / units.objective
+    return replace(answer, scaling=units, scaled_multipliers=scaled)
 
 
 def _is_nearly_zero(problem: Problem, x: Floats) -> bool:
     return bool(abs(problem.c @ x) < _NEARLY_ZERO * objective_unit(problem))
-
-
-def _in_units(answer: Relaxation, units: Scaling) -> Relaxation:
-    assert answer.multipliers is not None
-    scaled = units.scaled_multipliers(answer.multipliers) / units.objective
-    return replace(answer, scaling=units, scaled_multipliers=scaled)
 
 
 def proves_bound(scaling: Scaling, value: float) -> bool:

@@ -222,8 +222,11 @@ def test_any_number_of_threads_gives_the_same_cuts(method):
 def test_the_ablation_is_of_strong_as_it_is():
     methods = {m.name: m for m in expand_methods(load_config("ablation.yaml").methods)}
     strong, parts = methods["strong"], methods["strong"].separators
-    assert methods["no-selection"].separators == parts and methods["no-tree"].separators == parts[:-1]
-    assert (methods["no-tree"].selector, methods["no-tree"].tolerances) == (
-        strong.selector,
-        strong.tolerances,
-    )
+    assert methods["no-selection"].separators == parts and methods["no-mir"].separators == parts[:-1]
+    assert (methods["no-mir"].selector, methods["no-mir"].tolerances) == (strong.selector, strong.tolerances)
+
+
+def test_the_tree_is_a_method_of_its_own():
+    strong, with_tree = (harness.resolve_method(name).separators for name in ("strong", "strong-tree"))
+    assert "tree" not in [spec.use for spec in (*strong, *harness.resolve_method("tight").separators)]
+    assert with_tree[:-1] == strong and with_tree[-1].use == "tree"
