@@ -171,12 +171,12 @@ def test_the_tables_show_what_the_formulation_closes():
 
 def test_a_formulation_that_outgrows_the_licence_goes_to_the_next_master():
     pytest.importorskip("cplex")
-    m = Draft(120, 121)
+    m = Draft(140, 141)
     m.between(0, m.z, 1)
-    m.rows += [*m.x[:120], *(m.z - m.x[:120]), 7 * m.one - m.z.sum(axis=0)]
-    m.equations.append(m.x[:120].sum(axis=0) - m.one)
-    m.cones.append([m.x[120], *m.x[:120]])
-    problem = m.problem(m.x[120], 0)
+    m.rows += [*m.x[:140], *(m.z - m.x[:140]), 7 * m.one - m.z.sum(axis=0)]
+    m.equations.append(m.x[:140].sum(axis=0) - m.one)
+    m.cones.append([m.x[140], *m.x[:140]])
+    problem = m.problem(m.x[140], 0)
     assert harness.run_root(problem, "none", rounds=0).record.master == "cplex"
     record = harness.run_root(problem, "tight", rounds=0).record
     assert record.formulation_bound == approx(7**-0.5, rel=1e-5)

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from harness import load_config
+from harness import load_config, resolve_method
 from harness.audit.verify import verify_cuts
 from harness.campaign.config import MethodEntry
 from harness.campaign.sweeps import expand_methods
@@ -227,6 +227,6 @@ def test_the_ablation_is_of_strong_as_it_is():
 
 
 def test_the_tree_is_a_method_of_its_own():
-    strong, with_tree = (harness.resolve_method(name).separators for name in ("strong", "strong-tree"))
-    assert "tree" not in [spec.use for spec in (*strong, *harness.resolve_method("tight").separators)]
+    strong, with_tree = (resolve_method(name).separators for name in ("strong", "strong-tree"))
+    assert "tree" not in [spec.use for spec in (*strong, *resolve_method("tight").separators)]
     assert with_tree[:-1] == strong and with_tree[-1].use == "tree"
