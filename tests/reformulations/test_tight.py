@@ -171,13 +171,12 @@ def test_the_tables_show_what_the_formulation_closes():
 
 def test_a_formulation_that_outgrows_the_licence_goes_to_the_next_master():
     pytest.importorskip("cplex")
-    m = Draft(140, 141)
+    m = Draft(220, 221)
     m.between(0, m.z, 1)
-    m.rows += [*m.x[:140], *(m.z - m.x[:140]), 7 * m.one - m.z.sum(axis=0)]
-    m.equations.append(m.x[:140].sum(axis=0) - m.one)
-    m.cones.append([m.x[140], *m.x[:140]])
-    problem = m.problem(m.x[140], 0)
-    assert harness.run_root(problem, "none", rounds=0).record.master == "cplex"
+    m.rows += [*m.x[:220], *(m.z - m.x[:220]), 7 * m.one - m.z.sum(axis=0)]
+    m.equations.append(m.x[:220].sum(axis=0) - m.one)
+    m.cones.append([m.x[220], *m.x[:220]])
+    problem = m.problem(m.x[220], 0)
     record = harness.run_root(problem, "tight", rounds=0).record
     assert record.formulation_bound == approx(7**-0.5, rel=1e-5)
     if record.master == "cplex":

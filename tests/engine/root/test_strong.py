@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from harness import load_config, resolve_method
+from harness import load_config
 from harness.audit.verify import verify_cuts
 from harness.campaign.config import MethodEntry
 from harness.campaign.sweeps import expand_methods
