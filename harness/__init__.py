@@ -71,6 +71,7 @@ _NAMES_BY_MODULE = {
     "harness.separators.lift_and_project.implied": ["implied_cuts"],
     "harness.plugins.lp_view": ["LpView"],
     "harness.solvers.continuous.relaxation": ["solve_relaxation"],
+    "harness.engine.solve.for_cvxpy": ["CvxpySolver"],
     "harness.engine.solve.run": ["solve"],
     "harness.verdict": ["Verdict"],
 }
@@ -106,6 +107,7 @@ if TYPE_CHECKING:
         RunSettings as RunSettings,
         SolveSettings as SolveSettings,
     )
+    from harness.engine.solve.for_cvxpy import CvxpySolver as CvxpySolver
     from harness.engine.solve.run import solve as solve
     from harness.engine.strengthening import Strengthened as Strengthened, strengthen as strengthen
     from harness.errors import (

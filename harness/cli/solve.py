@@ -7,17 +7,15 @@ import typer
 
 from harness.cli import arguments
 from harness.cli.output import AsJson, chatter_to_stderr, show
-from harness.cli.progress import Progress, watched
+from harness.cli.progress import watched
 from harness.cli.root import end_as_the_run, load_single, saved_refutation, single_method, write_cuts
-from harness.records import RunRecord, Status
+from harness.records import Status
 
 if TYPE_CHECKING:
     from harness.model import Problem
 
 #: As text, at most so many of the solution's non-zeros are shown.
 _VALUES_SHOWN = 40
-#: A line of progress follows once the time has grown by this share.
-_PROGRESS_SHARE = 0.1
 
 
 def solve(
@@ -43,17 +41,21 @@ def solve(
     refutation_out: arguments.RefutationOut = None,
     instances_dir: arguments.InstancesDir = None,
     as_json: AsJson = False,
+    gap: Annotated[float, typer.Option(metavar="G", help="Stop at this relative gap, such as 0.01.")] = 0.0,
 ) -> None:
     """Solve an instance to optimality, with a method's cuts inside the solver's branch and cut."""
     from harness.campaign.validation import validated
     from harness.engine.methods import under_its_policy
     from harness.engine.settings import SolveSettings
+    from harness.engine.solve.lines import ProgressLines
     from harness.engine.solve.run import Interrupted, solve_method
     from harness.instances.solutions import write_solution
     from harness.transforms.ranges import scaling_warnings
 
     shared = arguments.run_settings(rounds, None, cgcp_solver, time_limit, seed, None, audit)
-    settings = validated(SolveSettings, dict(shared) | {"solver": solver.lower(), "from_best": from_best})
+    settings = validated(
+        SolveSettings, dict(shared) | {"solver": solver.lower(), "from_best": from_best, "gap": gap}
+    )
     entry = {"base": method, "options": arguments.key_values(options)}
     entry["policy"] = arguments.key_values(policy, "--policy")
     outputs = {"--solution-out": solution_out, "--cuts-out": cuts_out, "--refutation-out": refutation_out}
@@ -70,7 +72,7 @@ def solve(
                 typer.echo(f"warning: {warning}", err=True)
             try:
                 (record, x, cuts), cut_problem = solve_method(
-                    problem, chosen, settings, best, solutions, _TreeLines(progress)
+                    problem, chosen, settings, best, solutions, ProgressLines(progress.show)
                 )
             except Interrupted as stop:
                 (record, x, cuts), cut_problem = stop.result, stop.problem
@@ -100,26 +102,3 @@ def _solution(problem: "Problem", x: Any, as_json: bool) -> dict[str, Any]:
     return {
         "solution": ", ".join(values[:_VALUES_SHOWN]) + more * (len(values) > _VALUES_SHOWN) or "all zero"
     }
-
-
-class _TreeLines:
-    """Lines on standard error, further apart as the solve goes on."""
-
-    def __init__(self, progress: Progress) -> None:
-        self._progress = progress
-        self._last = 0.0
-        self._restarted = False
-
-    def __call__(self, record: RunRecord) -> None:
-        solve = record.solve
-        assert solve is not None
-        if solve.restarted and not self._restarted:
-            self._restarted = True
-            typer.echo("starting again, with cuts", err=True)
-        if solve.seconds < (1 + _PROGRESS_SHARE) * self._last:
-            return
-        self._last = solve.seconds
-        bound, best = ("-" if value is None else f"{value:.8g}" for value in (solve.bound, solve.objective))
-        gap = "" if solve.gap is None else f", gap {solve.gap:.3g}%"
-        state = f"nodes {solve.nodes}, bound {bound}, solution {best}{gap}, cuts {solve.cuts}"
-        self._progress.show(state)

@@ -11,6 +11,7 @@ from harness.clock import OutOfTime, cut_off_at
 from harness.model import Problem
 from harness.model.claims import Incumbent, as_incumbent
 from harness.records import Status
+from harness.records.whole_solve import relative_gap
 from harness.solvers.branch_and_cut import WITH_A_BOUND, SolverAnswer
 from harness.solvers.continuous.relaxation import good_point
 from harness.solvers.integer.attempt import SECOND_OPINION_SECONDS
@@ -56,9 +57,10 @@ def checked_answer(
     known: Sequence[Floats],
     solver: str,
     seconds_left: float,
+    gap: float = 0.0,
 ) -> CheckedAnswer:
     """The solver's last answer if it holds, or else that of a careful solve without cuts."""
-    check = _Check(problem, answers, known, solver, seconds_left)
+    check = _Check(problem, answers, known, solver, seconds_left, gap)
     try:
         check.collect_solutions(answers)
         doubt = check.contradiction() or check.numerical_risk() or check.second_opinion()
@@ -77,7 +79,9 @@ class _Check:
         known: Sequence[Floats],
         solver: str,
         seconds_left: float,
+        gap: float,
     ) -> None:
+        self._gap = gap
         self._problem = problem
         self._known = known
         self._solver = solver if solver in DEFAULT_SOLVERS else None
@@ -94,6 +98,10 @@ class _Check:
     @property
     def _bound(self) -> float:
         return self._claimed - self._solutions.best.solver_error(self._solutions.scaling.objective)
+
+    @property
+    def _is_within_the_gap(self) -> bool:
+        return relative_gap(self._bound, self._solutions.best.value) < self._gap
 
     def collect_solutions(self, answers: Sequence[SolverAnswer]) -> None:
         """Polish the solver's points, and round the relaxation's optimum."""
@@ -130,7 +138,7 @@ class _Check:
                 return self._passed(solution)
         if self._status is Status.OPTIMAL and best.x is None:
             return "the solver's optimum is not feasible"
-        if self._status is Status.OPTIMAL and not best.meets(self._bound):
+        if self._status is Status.OPTIMAL and not (best.meets(self._bound) or self._is_within_the_gap):
             claimed = sign * self._bound
             value = sign * best.value
             return f"the solver's optimum is {claimed:.10g}, but {value:.10g} once it is feasible"
@@ -155,11 +163,11 @@ class _Check:
             # This solve must finish. It is of a tightened problem, so the same solver is independent enough.
             seconds = self._seconds_left()
             first = self._solver
+        best = solutions.best
+        cutoff = best.cutoff if best.meets(self._bound) else self._bound - best.margin
         better, excluded_by = SecondOpinion()
         with suppress(OutOfTime):
-            better, excluded_by = search_below(
-                solutions.scaling, solutions.best.cutoff, seconds, self._witnesses, first
-            )
+            better, excluded_by = search_below(solutions.scaling, cutoff, seconds, self._witnesses, first)
         self._evidence = excluded_by and f"an independent solve by {excluded_by}"
         if better.x is not None:
             self._keep(better.x)

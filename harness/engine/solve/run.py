@@ -145,7 +145,9 @@ class _WholeSolve:
             run.findings.interrupted = answers[-1].interrupted
             left = 0.0 if run.findings.interrupted else current().limit - time.perf_counter()
             with stage("checking the answer"):
-                self.answer = checked_answer(run.problem, answers, run.solutions, settings.solver, left)
+                self.answer = checked_answer(
+                    run.problem, answers, run.solutions, settings.solver, left, settings.gap
+                )
             self._record(self.answer)
             self._compare_with_best_known(self.answer)
 
@@ -174,7 +176,13 @@ class _WholeSolve:
         if Solutions(natural_scaling(run.problem)).has_harmful_big_m():
             deadline = min(deadline, started + first_try_seconds(settings.time_limit))
         steering = Steering(
-            run, solver, host, policy, Progress(run.record, host, started, self._on_progress), deadline
+            run,
+            solver,
+            host,
+            policy,
+            Progress(run.record, host, started, self._on_progress),
+            deadline,
+            settings.gap,
         )
         start = None if best is None else transformations.apply(best)
         how = SolverSettings(

@@ -10,7 +10,11 @@ from harness.engine.policy import Policy
 from harness.engine.run import Run
 from harness.engine.solve.progress import Progress
 from harness.engine.tree_host import TreeHost
+from harness.records.whole_solve import relative_gap
 from harness.solvers.branch_and_cut import BranchAndCut, SolverAnswer, SolverSettings
+
+#: The solver stops at this share of the wanted gap, since its solution may get worse when it is polished.
+_AIM = 0.98
 
 
 class Steering:
@@ -24,6 +28,7 @@ class Steering:
         policy: Policy | None,
         progress: Progress,
         deadline: float,
+        gap: float,
     ) -> None:
         assert run.record.solve is not None
         self._findings = run.findings
@@ -34,6 +39,8 @@ class Steering:
         self._policy = policy
         self._progress = progress
         self._deadline = deadline
+        self._gap = gap
+        self._is_within_the_gap = False
         self._earlier_nodes = 0
         self._root_bound = -math.inf
         self._incumbent = math.inf
@@ -72,7 +79,7 @@ class Steering:
         with self._new_solver(settings) as solver:
             answer = solver.solve(self._seconds_left())
             self._pauses_after_the_wait = False
-            if policy and answer.status == "stopped" and not answer.interrupted:
+            if policy and answer.status == "stopped" and not (answer.interrupted or self._is_within_the_gap):
                 try:
                     restarts = self._cuts_promise(policy)
                 except KeyboardInterrupt:
@@ -100,6 +107,9 @@ class Steering:
         self._progress.note(min(bound, self._incumbent), self._incumbent, self._earlier_nodes + nodes)
         if nodes <= 1 or self._root_bound == -math.inf:
             self._root_bound = bound
+        if math.isfinite(self._incumbent - bound) and relative_gap(bound, self._incumbent) < _AIM * self._gap:
+            self._is_within_the_gap = True
+            return False
         if self._policy and self._pauses_after_the_wait:
             return self._progress.elapsed < self._policy.after or nodes < self._policy.after_nodes
         return not self._findings.is_invalid
@@ -123,4 +133,6 @@ class Steering:
         self._earlier_nodes += answer.nodes
         self._solve.nodes = self._earlier_nodes
         x = None if answer.x is None else self._scaling.original_point(answer.x)
+        if self._is_within_the_gap and answer.status == "stopped" and not answer.interrupted:
+            answer = answer._replace(status="optimal")
         return answer._replace(bound=self._scaling.original_value(answer.bound), x=x)

@@ -1,6 +1,7 @@
 """From a `cvxpy.Problem` to a `Problem`, through CVXPY's own conic form, and back to its variables."""
 
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,7 @@ def extract(model: Any) -> tuple[Problem, Indices]:
     data, constant = _conic_form(
         cp.Problem(plain.objective, [*plain.constraints, copy == entries(variables)])
     )
-    program, dims, A = data["param_prob"], data["dims"], canonical(data["A"])
+    program, A = data["param_prob"], canonical(data["A"])
     copies = program.var_id_to_col[copy.id] + np.arange(copy.size)
     defining = A[:, copies].tocsc().indices
     others = np.setdiff1d(np.arange(A.shape[1]), copies)
@@ -59,6 +60,26 @@ def extract(model: Any) -> tuple[Problem, Indices]:
     if (np.diff(places.indptr) > 1).any() or (abs(places.data) != 1).any() or data["b"][defining].any():
         raise InputError("CVXPY replaces a variable of this problem in a way that cutbench cannot undo")
 
+    sign = 1.0 if isinstance(model.objective, cp.Minimize) else -1.0
+    names = _entry_names(variables)
+    own_names = tuple(distinct([names[k] for k in present[first]]))
+    problem = conic_problem(data, constant, sign, columns, defining, own_names)
+    evaluation = CvxpyEvaluation(
+        with_perspectives_as_formulas(model), variables, entry_columns, problem.integer[: len(own)]
+    )
+    return with_source(problem, evaluation), entry_columns
+
+
+def conic_problem(
+    data: dict[str, Any],
+    constant: float,
+    sign: float,
+    columns: Indices,
+    defining: Indices,
+    names: tuple[str, ...] = (),
+) -> Problem:
+    """CVXPY's data for a solver, over these columns and without the `defining` equations."""
+    program, dims, A = data["param_prob"], data["dims"], canonical(data["A"])
     binary, integer = (
         np.isin(columns, [int(j[0]) for j in idx]) for idx in (program.x.boolean_idx, program.x.integer_idx)
     )
@@ -74,7 +95,6 @@ def extract(model: Any) -> tuple[Problem, Indices]:
             "a constraint of the CVXPY problem has a side that is infinite where it must be finite"
         )
     bounds = sparse.eye_array(len(columns), format="csr")[np.flatnonzero(binary)]
-    sign = 1.0 if isinstance(model.objective, cp.Minimize) else -1.0
     problem = Problem.from_arrays(
         sign * data["c"][columns],
         E=A[equations][:, columns],
@@ -86,17 +106,13 @@ def extract(model: Any) -> tuple[Problem, Indices]:
         constant=sign * constant,
         sense="min" if sign > 0 else "max",
     )
-    names = _entry_names(variables)
-    problem = replace(problem, names=tuple(distinct([names[k] for k in present[first]])))
+    problem = replace(problem, names=names)
     if "P" in data:
         P = Matrix(data["P"])[columns][:, columns].tocoo()
         problem = with_objective(
             problem, quadratic(zip(P.row.tolist(), P.col.tolist(), (P.data / 2).tolist(), strict=True))
         )
-    evaluation = CvxpyEvaluation(
-        with_perspectives_as_formulas(model), variables, entry_columns, problem.integer[: len(own)]
-    )
-    return with_source(problem, evaluation), entry_columns
+    return problem
 
 
 def _entry_names(variables: list[Any]) -> list[str]:
@@ -107,20 +123,31 @@ def _entry_names(variables: list[Any]) -> list[str]:
     ]
 
 
-def _conic_form(model: Any) -> tuple[dict[str, Any], float]:
-    """The data as SCS would get them, were it to take integers, and the objective's constant."""
-    import cvxpy as cp
+@cache
+def recipient_class() -> Any:
+    """A solver class of CVXPY's that gets the data as SCS would, were it to take integers."""
     from cvxpy.reductions.solvers.conic_solvers.scs_conif import SCS
 
     class Recipient(SCS):
         MIP_CAPABLE = True
+        REQUIRES_CONSTR = False
         MI_SUPPORTED_CONSTRAINTS = SCS.SUPPORTED_CONSTRAINTS
 
         def name(self) -> str:
             return "CUTBENCH"
 
+        def import_solver(self) -> None:
+            """SCS itself is not needed."""
+
+    return Recipient
+
+
+def _conic_form(model: Any) -> tuple[dict[str, Any], float]:
+    """The data for a solver, and the objective's constant."""
+    import cvxpy as cp
+
     try:
-        data, _, inverses = model.get_problem_data(Recipient(), ignore_dpp=True)
+        data, _, inverses = model.get_problem_data(recipient_class()(), ignore_dpp=True)
     except (cp.error.SolverError, cp.error.ParameterError, cp.error.DCPError, ValueError) as error:
         raise InputError(f"CVXPY cannot put the problem in conic form: {error}") from None
     return data, float(np.ravel(inverses[-1]["offset"])[0])
