@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from harness.errors import InputError
+from harness.records.conflicts import conflicts
 from harness.records.files import load_runs
 from harness.records.run import RunRecord
 from harness.records.runs import Runs
@@ -18,9 +19,11 @@ from harness.report.notes import reached_time_limit
 from harness.report.provenance import package_versions
 from harness.report.samples import Results, Sample
 from harness.report.significance import CONFIDENCE, Metric, contrast, families, wilcoxon_p
+from harness.report.whole.samples import SolveResults, are_whole_solves
 from harness.report.wording import counted, listed
 
-#: What is compared, each with the shift of its mean.
+_Results = Results | SolveResults
+#: What is compared at the root, and in whole solves.
 METRICS = (
     Metric("gap_closed", "Gap closed (%)", higher_is_better=True, tie=0.01),
     Metric(
@@ -28,6 +31,11 @@ METRICS = (
     ),
     Metric("density", "Density (%)", higher_is_better=False, tie=0.01),
     Metric("x_density", "Density over x (%)", higher_is_better=False, tie=0.01),
+)
+SOLVE_METRICS = (
+    Metric("seconds", "Seconds", higher_is_better=False, tie=0.01, relative_tie=0.05, logarithmic=True),
+    Metric("nodes", "Nodes", higher_is_better=False, tie=0.5, relative_tie=0.05, logarithmic=True),
+    Metric("gap_left", "Gap left (%)", higher_is_better=False, tie=0.01),
 )
 _SET_UP: dict[str, Callable[[RunRecord], Any]] = {
     "CPU": lambda run: run.provenance.get("cpu"),
@@ -126,27 +134,34 @@ def _pairs(a: _Side, b: _Side) -> list[tuple[str, str]]:
 
 def _compare_pair(a: _Side, b: _Side, methods: tuple[str, str], rounds: int | None, mean: Mean) -> Comparison:
     sides = [a.only(methods[0]), b.only(methods[1])]
+    of_solves = are_whole_solves([*sides[0], *sides[1]])
+    if of_solves and rounds is not None:
+        raise InputError("these are whole solves, which have no figures by round")
     limits = sorted({run.round_limit for runs in sides for run in runs if run.status.finished})
     rounds = min(limits, default=0) if rounds is None else rounds
-    results = [Results(runs, rounds) for runs in sides]
+    results = [SolveResults(runs) if of_solves else Results(runs, rounds) for runs in sides]
     marks = [result.marks[method] for result, method in zip(results, methods, strict=True)]
     labels = [f"{side.folder}:{method}" for side, method in zip((a, b), methods, strict=True)]
     pairs, left_out = _pair_up(*results)
     if not pairs and not any(mark.refuted for mark in marks):
         raise InputError(f"there is no instance that both {labels[0]} and {labels[1]} finished")
     warnings = [*dict.fromkeys(note for mark in marks for note in mark.notes), *_set_up_warnings(pairs)]
-    if len(limits) > 1:
+    if len(limits) > 1 and not of_solves:
         warnings.append(f"The round limits differ ({listed(map(str, limits))}): compared after {rounds}.")
     for index, name in enumerate("AB"):
         if sides[index].missing:
             warnings.append(f"The campaign of {name} lacks {counted(sides[index].missing, 'run')} so far.")
-        if stopped := sum(reached_time_limit(r, rounds) for pair in pairs.values() for r in pair[index].runs):
+        runs = [run for pair in pairs.values() for run in pair[index].runs]
+        if stopped := sum(reached_time_limit(run, None if of_solves else rounds) for run in runs):
             warnings.append(f"The time limit stopped {counted(stopped, 'run')} of {name}.")
-    metrics = {metric.key: _compare_metric(metric, pairs, results[0].group_of, mean) for metric in METRICS}
+    metrics = {
+        metric.key: _compare_metric(metric, pairs, results[0].group_of, mean)
+        for metric in (SOLVE_METRICS if of_solves else METRICS)
+    }
     return Comparison(labels[0], labels[1], rounds, len(pairs), metrics, left_out, warnings, mean.name)
 
 
-def _pair_up(a: Results, b: Results) -> tuple[dict[str, tuple[Sample, Sample]], dict[str, str]]:
+def _pair_up(a: _Results, b: _Results) -> tuple[dict[str, tuple[Sample, Sample]], dict[str, str]]:
     pairs, left_out = {}, {}
     for instance in sorted({*a.instances, *b.instances}):
         first, second = (side.samples.get((instance, side.runs.methods[0])) for side in (a, b))
@@ -155,12 +170,14 @@ def _pair_up(a: Results, b: Results) -> tuple[dict[str, tuple[Sample, Sample]], 
             left_out[instance] = "; ".join(f"{name}: {_why_not(side, instance)}" for name, side in lacking)
         elif len({run.provenance.get("instance_sha256") for run in first.runs + second.runs} - {None}) > 1:
             left_out[instance] = "the two files of this name differ"
+        elif conflict := conflicts(first.runs + second.runs):
+            left_out[instance] = conflict[instance]
         else:
             pairs[instance] = (first, second)
     return pairs, left_out
 
 
-def _why_not(side: Results, instance: str) -> str:
+def _why_not(side: _Results, instance: str) -> str:
     if side.refuted:
         return "refuted"
     return listed(r.status for r in side.runs if r.instance == instance and not r.status.finished) or "no run"

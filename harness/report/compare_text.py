@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from harness.report.compare import METRICS, Comparison, MetricComparison
+from harness.report.compare import METRICS, SOLVE_METRICS, Comparison, MetricComparison
 from harness.report.formats.terminal import aligned, wrapped
 from harness.report.layout import Cell, Column, p_text
 from harness.report.means import MEANS
@@ -17,9 +17,12 @@ def render_comparison(comparison: Comparison) -> str:
     by_reason = defaultdict(list)
     for instance, reason in comparison.left_out.items():
         by_reason[reason].append(instance)
+    wins, when = "more gap, less time, sparser cuts", f"After {counted(comparison.rounds, 'round')}"
+    if _is_of_solves(comparison):
+        wins, when = "less of each, with an unfinished solve counted at its time limit", "Whole solves"
     notes = [
         f"A and B: {MEANS[comparison.mean].plural.lower()} over the n instances where both have the value, "
-        "with an instance's seeds averaged. Wins are A's: more gap, less time, sparser cuts.",
+        f"with an instance's seeds averaged. Wins are A's: {wins}.",
         "The interval, p and the winner allow for families of instances that behave alike. They need "
         f"{FEWEST_FAMILIES} families, or as many instances of one, and a median has none.",
         *(f"Left out ({reason}): {listed(instances)}." for reason, instances in by_reason.items()),
@@ -28,16 +31,21 @@ def render_comparison(comparison: Comparison) -> str:
     heading = [
         printable(f"A = {comparison.a}"),
         printable(f"B = {comparison.b}"),
-        f"After {counted(comparison.rounds, 'round')}, on the {counted(comparison.instances, 'instance')} "
-        "that both finished",
+        f"{when}, on the {counted(comparison.instances, 'instance')} that both finished",
     ]
     return "\n".join(
         [*heading, "", _instances(comparison), "", _summary(comparison), *map(wrapped, notes), ""]
     )
 
 
+def _is_of_solves(comparison: Comparison) -> bool:
+    return SOLVE_METRICS[0].key in comparison.metrics
+
+
 def _measured(comparison: Comparison) -> list[Metric]:
     """One density is enough, and the one over x where there is one."""
+    if _is_of_solves(comparison):
+        return list(SOLVE_METRICS)
     unwanted = "density" if comparison.metrics["x_density"].instances else "x_density"
     return [metric for metric in METRICS if metric.key != unwanted]
 

@@ -3,10 +3,12 @@ import json
 import pytest
 from pytest import approx
 
+from harness import load_runs
 from harness.cli import reports
 from harness.errors import InputError
 from harness.records import Status
 from harness.report.compare import compare
+from tests.campaign.support import ROOT
 from tests.records.builders import run, store, unfinished
 
 
@@ -84,3 +86,18 @@ def test_bad_requests_are_refused(tmp_path):
     ]:
         with pytest.raises(InputError, match=message):
             compare(f"{tmp_path}:m", other, rounds)
+
+
+def test_whole_solves_are_compared_by_time_nodes_and_gap_left(call):
+    folder = ROOT / "results" / "published" / "solves-scip-others"
+    (comparison,) = compare(f"{folder}:uniform", f"{folder}:none", mean="arithmetic")
+    alone = {run.instance: run for run in load_runs(folder) if run.method == "none"}
+    seconds = [
+        run.time_limit if run.status == "time_limit" else min(run.solve.seconds, run.time_limit)
+        for name, run in alone.items()
+        if name not in comparison.left_out
+    ]
+    assert comparison.metrics["seconds"].mean_b == pytest.approx(sum(seconds) / len(seconds))
+    code, out, _ = call("compare", f"{folder}:uniform", f"{folder}:none")
+    assert code == 0 and "Whole solves" in out and "Gap left (%)" in out
+    assert "no figures by round" in call("compare", folder, folder, "--rounds", "3")[2]

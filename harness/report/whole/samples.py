@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
+from statistics import fmean
 from typing import NamedTuple
 
 from harness.errors import InputError
@@ -13,6 +14,7 @@ from harness.records.whole_solve import relative_gap
 from harness.report.marks import method_marks
 from harness.report.means import SHIFTED, Mean
 from harness.report.mixing import mixed_times
+from harness.report.samples import Sample
 
 #: The method that the others are set against, if a campaign has it. Otherwise the first is.
 PLAIN = "none"
@@ -81,6 +83,27 @@ class Solves:
     def common(self, methods: Sequence[str]) -> list[Case]:
         """The cases that have figures for each of these methods."""
         return [case for case in self.cases if all((case, method) in self.solved for method in methods)]
+
+
+class SolveResults:
+    """One method's solves by instance, as `compare` takes them. An instance needs all of its seeds."""
+
+    def __init__(self, runs: Runs) -> None:
+        solves, (method,) = Solves(runs), runs.methods
+        self.runs, self.marks, self.group_of = runs, solves.marks, solves.group_of
+        self.instances = sorted(self.group_of)
+        self.refuted = solves.marks[method].refuted
+        self.samples: dict[tuple[str, str], Sample] = {}
+        for instance in self.instances:
+            keys = [(case, method) for case in solves.cases if case[0] == instance]
+            if all(key in solves.solved for key in keys):
+                figures = [solves.solved[key] for key in keys]
+                values = {
+                    "seconds": fmean(own.seconds for own in figures),
+                    "nodes": fmean(own.nodes for own in figures),
+                    "gap_left": fmean(own.gap for own in figures),
+                }
+                self.samples[instance, method] = Sample([solves.run_of[key] for key in keys], values, {}, {})
 
 
 def _best_values(runs: Iterable[RunRecord]) -> dict[str, float]:
