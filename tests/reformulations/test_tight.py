@@ -182,3 +182,26 @@ def test_a_formulation_that_outgrows_the_licence_goes_to_the_next_master():
     if record.master == "cplex":
         pytest.skip("this licence of CPLEX has no limit")
     assert record.master == "highs" and "once reformulated" in record.backend_notes[-1]
+
+
+def test_a_master_whose_optimal_face_has_a_ray_still_reaches_the_optimum():
+    """Two free variables meet only in a parabola, so its tangent at the optimum is level without end."""
+    m = Draft(4, 8)
+    z, x, one = m.z, m.x, m.one
+    m.between(0, z[:3], 1)
+    for low, variable, high in ((-1.5, z[3], 1.2), (-0.53, x[0], -0.53), (-1.23, x[1], -0.23)):
+        m.between(low, variable[None], high)
+    m.between(-8.85, x[2:3], 4.15)
+    m.between(-1.1, x[3:4], -1.1)
+    m.equations.append(2 * one - z[:3].sum(axis=0))
+    m.rows += [x[4] + 5 * one, 0.3 * (x[0] + x[1]) + 0.1 * x[3] + 0.638 * one]
+    m.rows += [0.3 * (z[1] + x[1] + x[4]) + 2 * z[2] - x[0] - 0.962 * one]
+    m.rows += [0.3 * x[4] - 0.7 * (z[0] + x[6]) + 0.297 * one]
+    m.squares([x[4], z[2]], x[5], one)
+    m.squares([x[6], x[0]], x[7], one)
+    costs = [0.52, -0.21, -0.17, 0.67, 0.2, 1.61, -0.51, 0.52, 0.58, 1.0, 2.11, 1.0]
+    problem = m.problem(np.array([0.0, *costs]), 0)
+    optimum = min(value_with(problem, whole)[0] for whole in assignments(problem))
+    record = harness.run_root(problem, "tight", rounds=5, master=["highs"]).record
+    assert record.status.finished and not record.backend_notes
+    assert record.summary()["bound"] == approx(optimum, abs=1e-3)

@@ -1,11 +1,12 @@
 """Our own outer approximation in HiGHS, for any size and any cone."""
 
+import itertools
 from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
 
-from harness.arrays import Indices, Mask, Matrix, stack_rows
+from harness.arrays import Indices, Mask, Matrix, stack_rows, stacked
 from harness.model.pool import SLACK, CutRows
 from harness.records import Status
 from harness.solvers.highs.outer_lp import OBJECTIVE_ROW, OuterLp, SolvedLp
@@ -22,6 +23,8 @@ _WORTH_DELETING = 0.2
 _MANY_NEW_ROWS = 4000
 #: Multipliers of the relaxation under this are the interior-point method's noise.
 _MULTIPLIER_ZERO = 1e-9
+#: A ray of length one is cut off if it leaves a cone by this much, and at most so many are in one solve.
+_RAY_VIOLATION, _MOST_RAYS = 1e-6, 5
 _CAREFUL_OPTIONS: dict[str, str | float] = {
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-10,
@@ -36,11 +39,9 @@ class HighsMaster(Master):
     uses_relaxation = True
 
     def run(self, on_point: OnPoint) -> Ending | None:
-        options = {"random_seed": self.seed % 2**31, **(_CAREFUL_OPTIONS if self.careful else {})}
-        self._lp = OuterLp(self.problem, self._first_rows(), options)
+        self._kstar = self._first_rows()
         self._cuts = CutRows(np.ones(self.problem.n))
-        self._ages: Indices = np.zeros(0, dtype=np.int64)
-        self._new_rows = self._lp.rows
+        self._build()
         while True:
             point = self._solve()
             if isinstance(point, Ending):
@@ -67,6 +68,25 @@ class HighsMaster(Master):
 
         return worked_out
 
+    def _build(self) -> None:
+        """A new LP, without cuts. Those that its optimum violates then return."""
+        options = {"random_seed": self.seed % 2**31, **(_CAREFUL_OPTIONS if self.careful else {})}
+        self._lp = OuterLp(self.problem, self._kstar, options)
+        self._ages: Indices = np.zeros(0, dtype=np.int64)
+        self._new_rows = self._lp.rows
+
+    def _cut_off_the_ray(self) -> bool:
+        """Along the tangents of the relaxation's optimum the objective is level, and rounding can tilt it."""
+        if (ray := self._lp.primal_ray()) is None or not ray.any():
+            return False
+        new = self.problem.cones.tangents(self.problem.G @ ray / abs(ray).max(), _RAY_VIOLATION)
+        if not new.shape[0]:
+            return False
+        self._kstar, iterations = stacked(self._kstar, new), self._lp.iterations
+        self._build()
+        self._lp.iterations = iterations
+        return True
+
     def _first_rows(self) -> Matrix:
         problem = self.problem
         assert self.relaxation.multipliers is not None
@@ -91,9 +111,12 @@ class HighsMaster(Master):
 
     def _solve(self) -> MasterPoint | Ending:
         problem = self.problem
-        lp = self._lp
-        status = lp.optimize(self.deadline, afresh=self._new_rows >= _MANY_NEW_ROWS)
-        self._new_rows = 0
+        for rays in itertools.count():
+            lp = self._lp
+            status = lp.optimize(self.deadline, afresh=self._new_rows >= _MANY_NEW_ROWS)
+            self._new_rows = 0
+            if status != "kUnbounded" or rays == _MOST_RAYS or not self._cut_off_the_ray():
+                break
         if status in ("kUnbounded", "kUnboundedOrInfeasible"):
             # The relaxation's dual is inexact or not attained. Its value still bounds the objective.
             assert self.relaxation.x is not None

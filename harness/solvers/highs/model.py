@@ -117,6 +117,10 @@ class HighsLp:
     def reduced_costs(self) -> Floats:
         return np.array(self._highs.getSolution().col_dual)
 
+    def primal_ray(self) -> Floats | None:
+        _, has_ray, ray = self._highs.getPrimalRay()
+        return np.array(ray) if has_ray else None
+
     def dual_ray(self) -> Floats | None:
         """The multipliers that show the LP to be infeasible, if HiGHS has them."""
         _, exists, ray = self._highs.getDualRay()
