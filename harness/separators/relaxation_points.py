@@ -6,15 +6,16 @@ the master to the next. An interior-point method ends inside the cones, in the m
 
 import time
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
-from harness.arrays import Floats, Indices
+from harness.arrays import Floats, Indices, stacked
 from harness.model import Cut, Problem
 from harness.model.pool import SLACK
 from harness.plugins.interfaces import Context
 from harness.solvers.clarabel import Clarabel
-from harness.solvers.conic import SolveStatus
+from harness.solvers.conic import ConicProgram, SolveStatus
 from harness.solvers.continuous.relaxation import fills_in, relaxation_program
 from harness.solvers.kstar_cuts import disaggregate
 
@@ -48,6 +49,7 @@ class RelaxationPoints:
         self.multipliers: deque[Floats] = deque(maxlen=_MEMORY)
         if context.relaxation_multipliers is not None:
             self.multipliers.append(context.relaxation_multipliers)
+        self._program = relaxation_program(self._scaling.near_problem)
         self._is_too_slow = fills_in(problem)
         #: Iterative refinement doubles the time, so it is off until a solve fails without it.
         self._refines = False
@@ -103,9 +105,18 @@ class RelaxationPoints:
             working |= missing
         return point
 
+    def _program_with(self, cuts: list[Cut]) -> ConicProgram:
+        if not cuts:
+            return self._program
+        matrix, rhs, _ = self._scaling.normalised_cuts(cuts)
+        program, rows = self._program, stacked(self._scaling.near_problem.rows, matrix).tocsc()
+        return replace(
+            program, A=rows, b=np.append(program.b, -rhs), row_cones=program.row_cones.extended(len(cuts))
+        )
+
     def _solve(self, numbers: Indices) -> Floats | None:
         cuts = [self._context.pool.cuts[i] for i in numbers]
-        program = relaxation_program(self._scaling.with_cuts(cuts).near_problem)
+        program = self._program_with(cuts)
         seconds = _SHARE_OF_TIME_LEFT * (self._context.deadline - time.perf_counter())
         solution = Clarabel(False, **_SETTINGS, iterative_refinement_enable=self._refines).solve(
             program, seconds

@@ -167,23 +167,28 @@ class Scaling:
             disjunction.tree,
         )
 
+    def normalised_cuts(self, cuts: Sequence[Cut]) -> tuple[Matrix, Floats, Floats]:
+        """As `scaled_cuts`, with each cut multiplied to a size of one, and the factors that did that."""
+        matrix, rhs = self.scaled_cuts(cuts)
+        factors = 1 / row_sizes(matrix, self.original.integer)
+        return scaled_matrix(matrix, factors), rhs * factors, factors
+
     def with_cuts(self, cuts: Sequence[Cut]) -> "Scaling":
         """The scaling of `original.with_cuts(cuts)` that agrees with this one, and normalises each cut."""
         if not cuts:
             return self
         rows = len(self.slacks) + len(cuts)
-        matrix, rhs = self.scaled_cuts(cuts)
-        factors = 1 / row_sizes(matrix, self.original.integer)
+        matrix, rhs, factors = self.normalised_cuts(cuts)
         result = replace(
             self,
             original=self.original.with_cuts(cuts).read_only(),
             slacks=np.append(self.slacks, factors),
-            far=np.pad(self.far, (0, len(cuts))),
+            far=np.append(self.far, np.zeros(len(cuts), dtype=bool)),
             heads=Heads(self.heads.first, self.heads.second, rows),
         )
         # The rows that are scaled already need not be scaled again.
-        G = stacked(self.problem.G, canonical(scaled_matrix(matrix, factors)))
-        h = np.append(self.problem.h, -rhs * factors)
+        G = stacked(self.problem.G, canonical(matrix))
+        h = np.append(self.problem.h, -rhs)
         vars(result)["problem"] = replace(self.problem, G=G, h=h, cones=result.original.cones).read_only()
         return result
 

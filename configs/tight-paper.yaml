@@ -1,0 +1,6 @@
+# What `tight` and `strong` close in half a minute on the paper's instances, as in docs/tight.md.
+instances: paper
+methods: [tight, strong]
+rounds: 10000
+time_limit: 30
+master: [highs]
