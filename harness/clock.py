@@ -20,7 +20,7 @@ T = TypeVar("T")
 
 #: The grace is the larger of these seconds and this share of the limit. That leaves a command the time to
 #: start and to write its result within 3 s or a fifth beyond the limit.
-_GRACE_SECONDS, _GRACE_SHARE = 1.5, 0.12
+_GRACE_SECONDS, _GRACE_SHARE = 1.2, 0.12
 #: The longest step that does not look at the clock, such as freeing a solver's model, takes about so long.
 _SECONDS_A_NONZERO, _SECONDS_A_ROW = 1e-7, 4e-6
 #: Allowing for such a step takes the grace, and beyond that at most this share of the time that is left.

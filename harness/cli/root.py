@@ -14,7 +14,7 @@ import typer
 from harness.cli import arguments
 from harness.cli.output import AsJson, chatter_to_stderr, show
 from harness.cli.progress import QUIET_SECONDS, Progress, watched
-from harness.clock import interruptible, off_the_clock, stage
+from harness.clock import allowing_for_size, check_time, interruptible, off_the_clock, stage
 from harness.errors import InputError, UnsupportedError
 from harness.records import RunRecord, Status
 from harness.verdict import Verdict
@@ -128,10 +128,13 @@ def load_single(
     for flag, out in outputs.items():
         if out:
             arguments.require_writable(flag, out, path)
-    with stage("checking the stored solutions"):
+    with stage("checking the stored solutions"), allowing_for_size(problem.E.nnz + problem.G.nnz, problem.n):
+        check_time()
         if is_a_path and best_known is None:
             known = best_known_value(path, problem)
-        return Loaded(problem, known if best_known is None else best_known, known_solutions(problem)), path
+        solutions = known_solutions(problem)
+        check_time()
+    return Loaded(problem, known if best_known is None else best_known, solutions), path
 
 
 def read_within_the_limit(path: Path) -> "Problem":

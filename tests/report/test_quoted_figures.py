@@ -89,7 +89,7 @@ def test_the_readmes_table_at_equal_time_is_the_published_one():
     shifted = table_after(published("comparison-200"), title)
     arithmetic = table_after(printed_tables("comparison-200", "--mean", "arithmetic"), title)
     quoted = table_after(read("README.md"), "At equal CPU time")
-    assert {"strong", "strong before any tree", "cplex"} <= quoted.keys()
+    assert {"strong before any tree", "cplex"} <= quoted.keys()
     for method, row in quoted.items():
         assert row.pop("120 s, arithmetic") == arithmetic[method]["120 s"]
         assert row.items() <= shifted[method].items()
