@@ -23,7 +23,7 @@ from harness.report.whole.samples import SolveResults, are_whole_solves
 from harness.report.wording import counted, listed
 
 _Results = Results | SolveResults
-#: What is compared at the root, and in whole solves.
+#: What is compared at the root. A tie is under the last digit that is shown, or within the noise of a time.
 METRICS = (
     Metric("gap_closed", "Gap closed (%)", higher_is_better=True, tie=0.01),
     Metric(
@@ -32,6 +32,7 @@ METRICS = (
     Metric("density", "Density (%)", higher_is_better=False, tie=0.01),
     Metric("x_density", "Density over x (%)", higher_is_better=False, tie=0.01),
 )
+#: The same for whole solves.
 SOLVE_METRICS = (
     Metric("seconds", "Seconds", higher_is_better=False, tie=0.01, relative_tie=0.05, logarithmic=True),
     Metric("nodes", "Nodes", higher_is_better=False, tie=0.5, relative_tie=0.05, logarithmic=True),

@@ -132,8 +132,7 @@ def test_the_report_and_a_published_folder(tmp_path):
     publish(folder, tmp_path / "out")
     published = load_runs(tmp_path / "out")
     assert cells(published) == cells(runs) and all(r.solve.solution is None for r in published)
-    with pytest.raises(InputError, match="whole solves"):
-        compare(f"{folder}:none", f"{folder}:mine")
+    assert compare(f"{folder}:none", f"{folder}:mine")[0].metrics["seconds"].instances > 1
     with pytest.raises(InputError, match="mix whole solves"):
         render_tables([*RUNS, run("easy", "root")])
 
