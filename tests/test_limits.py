@@ -219,3 +219,17 @@ def test_strengthen_does_not_spend_long_on_writing_a_model_without_cuts(monkeypa
     end_the_time_in(monkeypatch, "solving the conic relaxation")
     code, _, errors = call("strengthen", FLAY, "-o", out := tmp_path / "out.cbf")
     assert code == 1 and "was not written" in errors and not out.exists()
+
+
+def test_a_reformulation_that_is_not_solved_in_time_leaves_the_originals_bound(monkeypatch):
+    problem = bundled("gen-portfolio-10-s1")
+
+    def solve_only_the_original(given):
+        if given.n != problem.n:
+            end_the_time()
+        return harness.solve_relaxation(given)
+
+    monkeypatch.setattr("harness.engine.root.node.solve_relaxation", solve_only_the_original)
+    record = harness.run_root(problem, "tight").record
+    assert record.status is Status.TIME_LIMIT
+    assert record.summary()["bound"] == approx(harness.solve_relaxation(problem).bound)

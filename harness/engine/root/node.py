@@ -52,14 +52,15 @@ class RootNode:
         run = self._run
         record = self._run.record
         context = self._run.context
-        relaxation = solve_relaxation(self._problem)
         # What a reformulation gains counts as gap closed.
-        start = solve_relaxation(run.problem) if run.formulation.name else relaxation
+        start = relaxation = solve_relaxation(run.problem if run.formulation.name else self._problem)
+        if run.formulation.name and start.status is not SolveStatus.TIME_LIMIT:
+            relaxation = self._reformulated_relaxation(start)
         if ending := _WITHOUT_A_BOUND.get(start.status) or _WITHOUT_A_BOUND.get(relaxation.status):
             run.findings.ending = ending
             return
         if SolveStatus.TIME_LIMIT in (start.status, relaxation.status):
-            self._end_at(relaxation if run.formulation.is_built_in else start)
+            self._end_at(start)
             return
         record.relaxation_bound = start.bound
         if start.warning:
@@ -82,10 +83,18 @@ class RootNode:
             spent.add(relaxation.time)
             self._attempt(relaxation, spent, careful=False)
 
-    def _end_at(self, unfinished: Relaxation) -> None:
-        """The relaxation took all of the time, but its multipliers so far prove a bound."""
-        record, spent = self._run.record, unfinished.time
-        record.trace.append(RoundRecord(0, bound=unfinished.bound, seconds=spent.wall, cpu_seconds=spent.cpu))
+    def _reformulated_relaxation(self, start: Relaxation) -> Relaxation:
+        try:
+            return solve_relaxation(self._problem)
+        except OutOfTime:
+            if start.bound is None:
+                raise
+            return Relaxation(SolveStatus.TIME_LIMIT, Stopwatch())
+
+    def _end_at(self, start: Relaxation) -> None:
+        """A relaxation took all of the time, but the multipliers of the original's prove a bound."""
+        record, spent = self._run.record, start.time
+        record.trace.append(RoundRecord(0, bound=start.bound, seconds=spent.wall, cpu_seconds=spent.cpu))
         record.evidence = MULTIPLIERS
         message = "the time limit was reached while solving the conic relaxation, so the bound is weaker"
         self._run.findings.ending = Ending(Status.TIME_LIMIT, message)
