@@ -20,9 +20,14 @@ def affine_rows(problem: Problem) -> Matrix:
     return canonical(sparse.hstack([Matrix(constants[:, None]), problem.G.multiply(~is_fixed)]))
 
 
+def affine_equations(problem: Problem) -> Matrix:
+    """The equations as affine rows that are zero."""
+    return canonical(sparse.hstack([Matrix(-problem.e[:, None]), problem.E]))
+
+
 def rows_on_binaries(problem: Problem, binary: Mask) -> Matrix:
     """The linear rows that have several binaries and nothing else, as affine rows that are non-negative."""
-    equations = canonical(sparse.hstack([Matrix(-problem.e[:, None]), problem.E]))
+    equations = affine_equations(problem)
     inequalities = take_rows(affine_rows(problem), np.flatnonzero(problem.cones.linear_rows))
     rows = stacked(equations, Matrix(-equations), inequalities)
     kinds = np.append(False, binary), np.append(False, ~binary)

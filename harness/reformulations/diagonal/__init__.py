@@ -18,7 +18,7 @@ from harness.model import Problem
 from harness.model.probing import probing
 from harness.options import Options
 from harness.plugins.interfaces import Reformulation
-from harness.reformulations.affine import affine_rows, with_other_cones
+from harness.reformulations.affine import affine_equations, affine_rows, with_other_cones
 from harness.reformulations.diagonal.quadratic import Quadratic
 from harness.reformulations.separable import Separable
 from harness.reformulations.squares import SumOfSquares, sums_of_squares
@@ -142,9 +142,7 @@ def _definitions(problem: Problem, wanted: Mask) -> Matrix:
     pivots = pivots[np.unique(rows[pivots], return_index=True)[1]]
     places = E.indices[pivots] + 1, rows[pivots]
     dividing = Matrix((1 / E.data[pivots], places), shape=(problem.n + 1, len(problem.e)))
-    result = canonical(
-        sparse.eye_array(problem.n + 1) - dividing @ sparse.hstack([Matrix(-problem.e[:, None]), E])
-    )
+    result = canonical(sparse.eye_array(problem.n + 1) - dividing @ affine_equations(problem))
     is_defined = np.isin(np.arange(problem.n + 1), places[0])
     result.data[is_defined[result.indices]] = 0.0
     return canonical(result)

@@ -203,21 +203,26 @@ def good_point(problem: Problem) -> Floats | None:
     return best
 
 
+def _one_solve(scaling: Scaling) -> Solution:
+    """Clarabel's answer under its default settings."""
+    return Clarabel().solve(relaxation_program(scaling.near_problem))
+
+
 def seems_unbounded(scaling: Scaling) -> bool:
     """Whether one solve calls the relaxation unbounded, with no check."""
-    return Clarabel().solve(relaxation_program(scaling.near_problem)).status is SolveStatus.UNBOUNDED
+    return _one_solve(scaling).status is SolveStatus.UNBOUNDED
 
 
 def rough_optimum(problem: Problem) -> Floats | None:
     """The relaxation's optimum by one solve, with no check."""
     scaling = natural_scaling(problem)
-    solution = Clarabel(False).solve(relaxation_program(scaling.near_problem), seconds_left())
+    solution = _one_solve(scaling)
     return scaling.original_point(solution.w) if solution.status.solved else None
 
 
 def shows_infeasible(scaling: Scaling) -> bool:
     """Whether one solve gives a ray that passes the check, and so shows the relaxation to be infeasible."""
-    solution = Clarabel(False).solve(relaxation_program(scaling.near_problem), seconds_left())
+    solution = _one_solve(scaling)
     if solution.status is not SolveStatus.INFEASIBLE or solution.y is None:
         return False
     return Prover(scaling).shows_infeasible(solution.y)
@@ -259,7 +264,7 @@ def _attempts(first: Scaling, time: Stopwatch) -> Iterator[tuple[Scaling, Prover
             scalings.append(scaling.refitted(hint))
     given = first.as_given
     with time:
-        solution = Clarabel().solve(relaxation_program(given.near_problem))
+        solution = _one_solve(given)
     if solution.y is not None:
         yield given, Prover(given), solution
     with time:
@@ -350,7 +355,7 @@ def analytic_centre(problem: Problem) -> Floats:
     natural = natural_scaling(replace(problem, c=np.zeros(problem.n)))
     # Where that is depends on the units, so the file's own come first.
     for scaling in (natural.as_given, natural):
-        solution = Clarabel().solve(relaxation_program(scaling.near_problem))
+        solution = _one_solve(scaling)
         centre = scaling.original_point(solution.w) if solution.status.solved else None
         if (
             centre is not None
