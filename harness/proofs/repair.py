@@ -25,10 +25,11 @@ from harness.solvers.highs.vertex import LinearProgram
 _FEW = 20
 #: No step of elimination changes a weight by more than this share of it.
 _MOST_CHANGE = mpq(1, 16)
-#: The room that is made, in multiples of the largest residual; and the most that a row moves, in those.
-_ROOMS, _REACH = (8.0, 5e2, 5e4), 1e4
-#: The price of a move, beside a reward of 1 for room on a variable. Every move weakens what is proved.
-_MOVE_COST = 1e-3
+#: The attempts to make room: how much, in multiples of the largest residual, and the most that a row may
+#: move, in multiples of that. The last is for a variable whose coefficient is tiny in every row that is used.
+_ROOMS = ((8.0, 1e4), (5e2, 1e4), (5e4, 1e4), (1e2, 1e8))
+#: The price of the longest move, beside a reward of 1 for room on a variable. A move weakens what is proved.
+_MOVE_COST = 10.0
 #: A longer number is a sign that elimination has run away.
 _MOST_BITS = 30_000
 
@@ -56,11 +57,11 @@ class Repair:
         """New weights of the same signs, with a residual that bounds can pay for on `fixed` variables."""
         if not (unpaid := self.unpaid(residual, fixed)):
             return weights, residual
-        for room in (0.0, *_ROOMS) if len(unpaid) <= _FEW else (*_ROOMS, 0.0):
+        for room in (None, *_ROOMS) if len(unpaid) <= _FEW else (*_ROOMS, None):
             new, left = dict(weights), dict(residual)
             try:
                 if room:
-                    self._make_room(new, left, fixed, room)
+                    self._make_room(new, left, fixed, *room)
                 self._eliminate(new, left, fixed)
             except UnprovableError:
                 continue
@@ -126,7 +127,9 @@ class Repair:
                     )
         raise UnprovableError
 
-    def _make_room(self, weights: Weights, residual: Vector, fixed: Collection[int], room: float) -> None:
+    def _make_room(
+        self, weights: Weights, residual: Vector, fixed: Collection[int], room: float, reach: float
+    ) -> None:
         """Give variables with one bound a margin, and spare rows on free ones a weight."""
         bounds, steps, columns = self._bounds, list(weights), np.array(sorted(fixed))
         own = stack_rows(
@@ -144,12 +147,12 @@ class Repair:
             raise UnprovableError
 
         present = np.array([float(weight) for weight in weights.values()]) * scales[: len(steps)]
-        lower, upper = np.zeros(len(scales)), np.full(len(scales), _REACH)
+        lower, upper = np.zeros(len(scales)), np.full(len(scales), reach)
         shrink = np.where(
-            [step.is_equation for step in steps], _REACH, np.minimum(abs(present) / unit / 4, _REACH)
+            [step.is_equation for step in steps], reach, np.minimum(abs(present) / unit / 4, reach)
         )
-        lower[: len(steps)] = np.where(present > 0, -shrink, -_REACH)
-        upper[: len(steps)] = np.where(present > 0, _REACH, shrink)
+        lower[: len(steps)] = np.where(present > 0, -shrink, -reach)
+        upper[: len(steps)] = np.where(present > 0, reach, shrink)
         moving = np.flatnonzero(np.diff(effects.indptr))
         moves = _roomiest(
             Matrix(effects[moving]),
@@ -158,6 +161,7 @@ class Repair:
             moving >= len(steps),
             signs,
             signs * gaps / unit,
+            reach,
         )
         for row, move in zip(moving.tolist(), (moves * unit / scales[moving]).tolist(), strict=True):
             if move > 0 or (move and row < len(steps)):
@@ -167,20 +171,25 @@ class Repair:
 
 
 def _roomiest(
-    effects: Matrix, lower: Floats, upper: Floats, is_new: np.ndarray, signs: Floats, margins: Floats
+    effects: Matrix,
+    lower: Floats,
+    upper: Floats,
+    is_new: np.ndarray,
+    signs: Floats,
+    margins: Floats,
+    reach: float,
 ) -> Floats:
     """Moves of the rows that leave free variables alone, and give the others up to 1 of margin.
 
     A new row on a free variable earns the same for a weight of up to 1, which elimination can then change.
     """
     count, width = effects.shape
+    price = _MOVE_COST / reach
     spare = np.flatnonzero(is_new & (abs(effects) @ (signs == 0).astype(float) > 0))
-    margins = np.minimum(margins, _REACH) * (signs != 0)
+    margins = np.minimum(margins, reach) * (signs != 0)
     # The unknowns: moves up, moves down, each variable's margin, and each spare row's weight.
     program = LinearProgram(
-        np.concatenate(
-            [_MOVE_COST * (1 + is_new), np.full(count, _MOVE_COST), -abs(signs), -np.ones(len(spare))]
-        ),
+        np.concatenate([price * (1 + is_new), np.full(count, price), -abs(signs), -np.ones(len(spare))]),
         np.concatenate([np.zeros(2 * count), np.minimum(margins, 0), np.zeros(len(spare))]),
         np.concatenate([upper, -lower, abs(signs), np.ones(len(spare))]),
     )

@@ -47,6 +47,10 @@ def test_cblib_instances_with_rotated_exponential_and_semidefinite_cones(tmp_pat
     assert kept(proved(shared / "cblib" / f"{name}.cbf.gz", tmp_path, rounds=3)) > 0.999
 
 
+def test_a_free_variable_with_a_tiny_coefficient_in_an_earlier_cut_loses_no_cut(tmp_path, shared):
+    assert kept(proved(shared / "wide" / "expdesign_D_12_6.cbf.gz", tmp_path, rounds=10)) > 0.999
+
+
 def test_every_small_file_from_other_tools_has_a_proof_of_its_relaxation(tmp_path, shared):
     count = 0
     for path in sorted((shared / "cbf-samples").rglob("*.cbf*")):
