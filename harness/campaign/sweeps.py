@@ -92,7 +92,6 @@ def _assemble(entry: MethodEntry) -> Method:
         separators[0] = separators[0].model_copy(update={"options": separators[0].options | entry.options})
     selector = entry.selector and PluginSpec(use=entry.selector.use, options=entry.selector.options)
     steps = [PluginSpec(use=step.use, options=step.options) for step in entry.reformulations]
-    changed = entry.policy.model_fields_set if entry.policy else set()
     parts = [base, *(separator.use for separator in entry.separators)]
     return start.model_copy(
         update={
@@ -102,7 +101,7 @@ def _assemble(entry: MethodEntry) -> Method:
             "extended": start.extended if entry.extended is None else entry.extended,
             "reformulation": _one_or_several(steps) or start.reformulation,
             "tolerances": start.tolerances | entry.tolerances,
-            "policy": start.policy.model_copy(update={key: getattr(entry.policy, key) for key in changed}),
+            "policy": start.policy.changed(entry.policy or Policy()),
         }
     )
 
@@ -132,8 +131,7 @@ def _sweep(method: Method, swept_policy: dict[str, Any]) -> Iterator[Method]:
         for cls, spec, options in zip(classes, specs, chosen, strict=False):
             plugin_options(cls, spec.use, options)
         tolerances = validated(Tolerances, chosen[-2]).model_dump(exclude_unset=True)
-        changes = validated(Policy, chosen[-1])
-        policy = method.policy.model_copy(update={key: getattr(changes, key) for key in swept_policy})
+        policy = method.policy.changed(validated(Policy, chosen[-1]))
         label = ",".join(f"{axis.key}={_spelt(value)}" for axis, value in zip(axes, choice, strict=True))
         name = f"{method.name}[{label}]" if label else method.name
         plugins = [

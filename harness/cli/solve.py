@@ -23,7 +23,7 @@ def solve(
     solver: Annotated[str, typer.Option(metavar="NAME", help="scip, cplex or gurobi.")] = "scip",
     method: Annotated[
         str, typer.Option(metavar="M", help="A method's name, file.py:Class, or none for the solver alone.")
-    ] = "strong",
+    ] = "tight",
     time_limit: arguments.TimeLimit = None,
     rounds: Annotated[int | None, typer.Option(metavar="N", help="The most rounds at the root.")] = None,
     policy: Annotated[

@@ -8,7 +8,9 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
-from harness.arrays import Floats, Matrix
+import numpy as np
+
+from harness.arrays import Floats, Indices, Matrix
 
 #: A few units in the last place, so that rounding leaves a repaired point inside.
 _HAIR = 2.0**-50
@@ -51,6 +53,14 @@ class Cone(ABC):
     @abstractmethod
     def separate(self, points: Floats) -> Floats:
         """For each point s outside K, the deepest K* cut: l in K* with rho'l = 1 and l's = -eta-bar."""
+
+    def quick_cuts(self, points: Floats, threshold: float) -> tuple[Indices, Floats]:
+        """K* cuts with rho'l = 1 for the points whose eta-bar exceeds the threshold, and the point of each.
+
+        Each is violated by more than the threshold. They are quicker to find than the deepest may be.
+        """
+        outside = np.flatnonzero(self.violation(points) > threshold)
+        return outside, self.separate(points[outside])
 
     @abstractmethod
     def initial_cuts(self) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harness.arrays import Floats, Mask
+from harness.arrays import Floats, Indices, Mask
 from harness.cones.base import Cone
 
 #: Bisection ends when its bracket is at most this many floats wide, which is 2e-13 of eta-bar.
@@ -55,9 +55,22 @@ class BisectedCone(Cone):
         return eta
 
     def separate(self, points: Floats) -> Floats:
-        rho = self.interior_point()
         with np.errstate(all="ignore"):
-            guesses = np.array(self.normals(points + self.violation(points)[:, None] * rho))
-        guesses /= (guesses @ rho)[:, :, None]
+            boundary = points + self.violation(points)[:, None] * self.interior_point()
+        return self._deepest_normals(boundary, points)
+
+    def quick_cuts(self, points: Floats, threshold: float) -> tuple[Indices, Floats]:
+        """The tangents that `normals` guesses at a point outside cut that point off, so none is bisected."""
+        moved = points + threshold * self.interior_point()
+        with np.errstate(all="ignore"):
+            outside = np.flatnonzero(~self.contains(moved))
+        if not len(outside):
+            return outside, points[:0]
+        return outside, self._deepest_normals(moved[outside], points[outside])
+
+    def _deepest_normals(self, places: Floats, points: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            guesses = np.array(self.normals(places))
+        guesses /= (guesses @ self.interior_point())[:, :, None]
         deepest = np.einsum("gij,ij->gi", guesses, points).argmin(axis=0)
         return guesses[deepest, np.arange(len(points))]

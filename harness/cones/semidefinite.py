@@ -71,6 +71,12 @@ class Semidefinite(Cone):
         """v'Xv >= 0 for the eigenvector v of the least eigenvalue."""
         return self._outer_products(np.linalg.eigh(self.matrices(points))[1][:, :, 0])
 
+    def quick_cuts(self, points: Floats, threshold: float) -> tuple[Indices, Floats]:
+        """One for every eigenvalue that is negative enough."""
+        values, vectors = np.linalg.eigh(self.matrices(points))
+        outside, which = np.nonzero(values < -threshold)
+        return outside, self._outer_products(vectors[outside, :, which])
+
     def initial_cuts(self) -> Floats:
         """v'Xv >= 0 for each v = e_i, e_i + e_j and e_i - e_j."""
         return np.asarray(self.sparse_initial_cuts().toarray())

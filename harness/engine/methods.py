@@ -64,6 +64,9 @@ _TIGHT = _STRONG.model_copy(
         "name": "tight",
         "reformulation": tuple(PluginSpec(use=use) for use in _TIGHT_STEPS),
         "tolerances": {**_STRONG.tolerances, "violation": 1e-6},
+        "policy": Policy(
+            cones="kstar", solver_root="brief", after_iterations=100_000, root="own", min_gain=0.7
+        ),
         "separators": (
             *_STRONG.separators,
             _lift_and_project(

@@ -13,8 +13,14 @@ class Policy(Options):
 
     #: Give the solver the perspective of each cone that a binary switches off.
     perspective: bool = False
+    #: Who handles the cones: the solver, or our outer approximation by K* cuts, which only SCIP takes.
+    cones: Literal["solver", "kstar"] = "solver"
+    #: With `brief`, SCIP's aggregation separator gets five rounds at the root, and SCIP never restarts.
+    solver_root: Literal["full", "brief"] = "full"
     #: Unless 0, the solver first runs alone for so many seconds, and only then starts again with cuts.
     after: NonNegativeFloat = 0.0
+    #: The same in simplex iterations, so that the solve takes the same path on any machine.
+    after_iterations: NonNegativeInt = 0
     #: That wait also lasts for so many nodes, by which a solver tends to have a good solution.
     after_nodes: NonNegativeInt = 0
     #: Whose points the root's rounds separate. Of our `own` loop, only the cuts that carry its bound go on.
@@ -37,4 +43,10 @@ class Policy(Options):
 
     @property
     def waits(self) -> bool:
-        return self.after > 0
+        return self.after > 0 or self.after_iterations > 0
+
+    def changed(self, changes: "Policy") -> "Policy":
+        """With the keys that were given for `changes`. A wait in either unit replaces one in the other."""
+        given = {key: getattr(changes, key) for key in changes.model_fields_set}
+        waits = {"after": 0.0, "after_iterations": 0}
+        return self.model_copy(update=waits | given if waits.keys() & given.keys() else given)

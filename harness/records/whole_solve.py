@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass, field
 
+#: What a method can add to a solver, in the words of the tables.
+FORMULATION, KSTAR_CUTS, BRIEF_ROOT, SEPARATORS = "formulation", "K* cuts", "brief root", "separators' cuts"
+
 
 def relative_gap(a: float | None, b: float | None) -> float:
     """Berthold's gap function: from 0 for equal values to 1 for an absent one, or for opposite signs."""
@@ -38,6 +41,8 @@ class WholeSolve:
     times: list[float] = field(default_factory=list)
     bounds: list[float] = field(default_factory=list)
     solution: list[float] | None = None
+    #: What the method adds to the solver, whether or not this instance gave each part anything to do.
+    parts: list[str] = field(default_factory=list)
 
     @property
     def gap(self) -> float | None:

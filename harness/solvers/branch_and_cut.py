@@ -28,11 +28,22 @@ AnswerStatus = Literal[
 WITH_A_BOUND = ("optimal", "inaccurate", "time_limit", "stopped")
 
 
+class TreeState(NamedTuple):
+    """How far a solve has come, with infinities for the values that it lacks."""
+
+    bound: float
+    incumbent: float
+    nodes: int
+    #: Of the simplex method. Where this number changes does not depend on the machine's speed.
+    iterations: int
+    in_root: bool
+
+
 class TreeCallbacks(Protocol):
     """What a solver calls as its tree grows."""
 
-    def on_progress(self, bound: float, incumbent: float, nodes: int) -> bool:
-        """The state of the solve, with infinities for what it lacks. False stops the solver."""
+    def on_progress(self, state: TreeState) -> bool:
+        """False stops the solver."""
 
     def wants_point(self, node: int, depth: int) -> bool:
         """Whether to fetch the LP optimum that the solver has just found, for `cuts_at`."""
@@ -53,6 +64,10 @@ class SolverSettings:
     presolve: bool = True
     #: Use the compact formulation, if the solver is faster on it. Solves that check an answer do not.
     compact: bool = False
+    #: Give the solver a linear model and K* cuts, if it can take the cones in that way.
+    outer_approximation: bool = False
+    #: Limit the solver's dearest separator to a few rounds at the root, and do not restart.
+    brief_root: bool = False
     #: A solution to begin with.
     start: Floats | None = None
     #: The greatest depth at which the callbacks may have cuts. With None, presolve need not allow for any.
@@ -89,6 +104,8 @@ class BranchAndCut(ProblemBackend, ABC):
 
     #: Whether it holds on to a cut that it does not use at once.
     has_pool: ClassVar[bool] = False
+    #: Whether the settings `outer_approximation` and `brief_root` mean anything to it.
+    takes_outer_approximation: ClassVar[bool] = False
 
     def __init__(
         self, problem: Problem, settings: SolverSettings, callbacks: TreeCallbacks | None = None

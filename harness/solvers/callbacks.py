@@ -49,15 +49,22 @@ class CallbackGuard:
         if self._raised:
             raise self._raised
 
-    def call(self, work: Callable[[], bool], abort: Callable[[], object]) -> None:
-        """Do a callback's work, and abort the solve unless it returns True."""
+    def call(
+        self, work: Callable[[], bool], abort: Callable[[], object], also_when_stopped: bool = False
+    ) -> None:
+        """Do a callback's work, and abort the solve unless it returns True.
+
+        Once the solve is being stopped, work is done only `also_when_stopped`, as a constraint's must be.
+        """
         takes_signal = callable(self._handler) and threading.current_thread() is threading.main_thread()
         solvers_handler = self._take_signal() if takes_signal else None
         try:
             self._in_callback = True
             if self._signal_is_pending:
                 self._on_signal(signal.SIGINT, None)
-            self.stopped = self.stopped or is_abandoned() or not work()
+            self.stopped = self.stopped or is_abandoned()
+            if also_when_stopped or not self.stopped:
+                self.stopped = not work() or self.stopped
             self._in_callback = False
         except BaseException as error:
             self._in_callback = False

@@ -5,6 +5,7 @@
 | `as_written` | rows, in the problem's order | a variable for each row |
 | `with_slacks` | bounds | a variable for each row of the primitive cones, as in the paper |
 | `compact` | bounds | a variable only where needed; a rotated cone is a product |
+| `without_cones` | bounds | left to an outer approximation, with a variable for each row of several terms |
 """
 
 from collections import defaultdict
@@ -54,6 +55,14 @@ class OtherCone(NamedTuple):
     cone: Cone
     rows: list[int]
     columns: list[int]
+
+
+class ConeRows(NamedTuple):
+    """Each row of a cone as `factor * x[column] + constant`, with the two heads of a rotated cone apart."""
+
+    columns: Indices
+    factors: Floats
+    constants: Floats
 
 
 @dataclass
@@ -120,6 +129,23 @@ def compact(problem: Problem, homogeneous: bool) -> SolverModel:
     model.quadratic_cones = cones.quadratic
     model.other_cones = cones.other
     return model
+
+
+def without_cones(problem: Problem) -> tuple[SolverModel, ConeRows]:
+    """The linear part, over variables such that each of a cone's rows has at most one."""
+    split = rotated_heads(problem).split
+    G, h = canonical(split @ problem.G), split @ problem.h
+    equations, inequalities = _general_rows(problem)
+    lengths = np.diff(G.indptr)
+    defined = np.flatnonzero(~problem.cones.linear_rows & (lengths > 1))
+    rows = np.append(defined, inequalities)
+    model = _linear_part(problem, G, h, explicit_bounds(problem), equations, rows, defined)
+    single = np.flatnonzero(lengths == 1)
+    entries = ConeRows(np.zeros(len(h), dtype=np.int64), np.zeros(len(h)), h.copy())
+    entries.columns[single], entries.factors[single] = G.indices[G.indptr[single]], G.data[G.indptr[single]]
+    entries.columns[defined] = problem.n + np.arange(len(defined))
+    entries.factors[defined], entries.constants[defined] = 1.0, 0.0
+    return model, entries
 
 
 def _general_rows(problem: Problem) -> tuple[Indices, Indices]:

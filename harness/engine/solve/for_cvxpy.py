@@ -22,7 +22,7 @@ class CvxpySolver:
     The method and the settings are those of `solve`. Keywords of `problem.solve` change the settings too.
     """
 
-    def __new__(cls, method: Any = "strong", **settings: Any) -> Any:
+    def __new__(cls, method: Any = "tight", **settings: Any) -> Any:
         # CVXPY needs a subclass of its own solver class, and it is imported only now because it is optional.
         return solver_for(
             partial(_answer, as_method(method or "none"), as_settings(None, settings, SolveSettings))

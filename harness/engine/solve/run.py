@@ -25,6 +25,7 @@ from harness.model import Cut, Problem
 from harness.plugins.interfaces import Separator
 from harness.plugins.loading import load_plugin
 from harness.records import RunRecord, Status, WholeSolve
+from harness.records.whole_solve import BRIEF_ROOT, FORMULATION, KSTAR_CUTS, SEPARATORS
 from harness.solvers.branch_and_cut import SolverAnswer, SolverSettings
 from harness.solvers.integer.attempt import first_try_seconds
 from harness.solvers.integer.solutions import Solutions
@@ -63,7 +64,7 @@ class Interrupted(KeyboardInterrupt):
 
 def solve(
     problem: Any,
-    method: Method | str | type[Separator] | None = "strong",
+    method: Method | str | type[Separator] | None = "tight",
     settings: SolveSettings | Mapping[str, Any] | None = None,
     *,
     best_known: float | None = None,
@@ -132,6 +133,7 @@ class _WholeSolve:
         settings = self._settings
         solve = self._solve
         run.use(self._backends_for(run.problem))
+        solve.parts = _parts(run.method, settings.solver)
         best = best_solution(run.problem, run.solutions) if settings.from_best else None
         started = time.perf_counter()
         run.context.deadline = current().limit
@@ -157,12 +159,25 @@ class _WholeSolve:
         warm_up_solve(method, self._settings.solver, backends.cgcp_solver)
         return once_warm(backends) if method.separators else backends
 
+    def _reformulate(self) -> None:
+        """A solver whose licence does not cover our own reformulation gets the problem as it was given."""
+        run = self._run
+        try:
+            run.reformulate(self._backends_for)
+        except UnsupportedError as error:
+            if not (run.method.reformulations and run.formulation.is_built_in):
+                raise
+            run.method = run.method.model_copy(update={"reformulation": None})
+            run.reformulate(self._backends_for)
+            run.use(self._backends_for(run.formulation.problem))
+            run.record.backend_notes.append(f"{error}, so it was solved without the reformulation")
+
     def _solver_answers(self, started: float, best: Floats | None) -> list[SolverAnswer]:
         """Their points are those of the problem as it was given."""
         run = self._run
         settings = self._settings
         method = self._run.method
-        run.reformulate(self._backends_for)
+        self._reformulate()
         transformations = run.transformations()
         problem = transformations.problem
         solver = backend_class("branch and cut", settings.solver)
@@ -185,8 +200,14 @@ class _WholeSolve:
             settings.gap,
         )
         start = None if best is None else transformations.apply(best)
+        parts = self._solve.parts if problem.integer.any() and problem.cones.nonlinear_groups else []
         how = SolverSettings(
-            settings.seed, compact=True, start=start, dual_reductions=_keeps_every_solution(method)
+            settings.seed,
+            compact=True,
+            outer_approximation=KSTAR_CUTS in parts,
+            brief_root=BRIEF_ROOT in parts,
+            start=start,
+            dual_reductions=_keeps_every_solution(method),
         )
         try:
             answers = steering.run(how)
@@ -236,6 +257,18 @@ class _WholeSolve:
         if answer.status is Status.INFEASIBLE or answer.bound > run.problem.sign * best_known + noise:
             claim = "infeasibility" if solve.bound is None else f"the bound {solve.bound:.10g}"
             run.findings.contradictions.append(f"{claim} contradicts the best known value {best_known:.10g}")
+
+
+def _parts(method: Method, solver: str) -> list[str]:
+    """What the method adds to this solver."""
+    is_able = backend_class("branch and cut", solver).takes_outer_approximation
+    has = {
+        FORMULATION: bool(method.reformulations or method.extended),
+        KSTAR_CUTS: is_able and method.policy.cones == "kstar",
+        BRIEF_ROOT: is_able and method.policy.solver_root == "brief",
+        SEPARATORS: bool(method.separators),
+    }
+    return [part for part in has if has[part]]
 
 
 def _keeps_every_solution(method: Method) -> bool:

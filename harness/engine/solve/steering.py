@@ -11,7 +11,7 @@ from harness.engine.run import Run
 from harness.engine.solve.progress import Progress
 from harness.engine.tree_host import TreeHost
 from harness.records.whole_solve import relative_gap
-from harness.solvers.branch_and_cut import BranchAndCut, SolverAnswer, SolverSettings
+from harness.solvers.branch_and_cut import BranchAndCut, SolverAnswer, SolverSettings, TreeState
 
 #: The solver stops at this share of the wanted gap, since its solution may get worse when it is polished.
 _AIM = 0.98
@@ -101,18 +101,23 @@ class Steering:
         self._solve.gain = (ours - self._root_bound) / gap
         return self._solve.gain >= policy.min_gain
 
-    def on_progress(self, bound: float, incumbent: float, nodes: int) -> bool:
-        bound = self._scaling.original_value(bound)
-        self._incumbent = self._scaling.original_value(incumbent)
-        self._progress.note(min(bound, self._incumbent), self._incumbent, self._earlier_nodes + nodes)
-        if nodes <= 1 or self._root_bound == -math.inf:
+    def on_progress(self, state: TreeState) -> bool:
+        bound = self._scaling.original_value(state.bound)
+        self._incumbent = self._scaling.original_value(state.incumbent)
+        self._progress.note(min(bound, self._incumbent), self._incumbent, self._earlier_nodes + state.nodes)
+        if state.in_root or self._root_bound == -math.inf:
             self._root_bound = bound
         if math.isfinite(self._incumbent - bound) and relative_gap(bound, self._incumbent) < _AIM * self._gap:
             self._is_within_the_gap = True
             return False
         if self._policy and self._pauses_after_the_wait:
-            return self._progress.elapsed < self._policy.after or nodes < self._policy.after_nodes
+            return not self._is_wait_over(self._policy, state)
         return not self._findings.is_invalid
+
+    def _is_wait_over(self, policy: Policy, state: TreeState) -> bool:
+        if policy.after_iterations and (state.in_root or state.iterations < policy.after_iterations):
+            return False
+        return self._progress.elapsed >= policy.after and state.nodes >= policy.after_nodes
 
     def wants_point(self, node: int, depth: int) -> bool:
         return self._host.wants_point(node, depth)

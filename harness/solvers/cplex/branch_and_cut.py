@@ -13,6 +13,7 @@ from harness.solvers.branch_and_cut import (
     BranchAndCut,
     SolverAnswer,
     TreeCallbacks,
+    TreeState,
 )
 from harness.solvers.cplex.model import (
     INFINITY,
@@ -46,6 +47,8 @@ _STATUSES: dict[str, AnswerStatus] = {
 }
 #: The least time between two reports of progress. One at every node would slow CPLEX by half.
 _REPORT_SECONDS = 0.01
+#: Iterations are read, and reported, after so many callbacks, which does not depend on the machine's speed.
+_CALLS_BETWEEN_COUNTS = 256
 #: Of presolve's reformulations, only those that let it translate a cut; and only its primal reductions.
 _ALLOWING_CUTS, _PRIMAL_ONLY = 2, 1
 
@@ -64,6 +67,7 @@ class CplexBranchAndCut(CplexBackend, BranchAndCut):
         self._guard = new_guard()
         self._next_report = 0.0
         self._in_root = True
+        self._calls = self._iterations = 0
         self._configure(model.parameters)
         if not self.problem.integer.any():
             return
@@ -134,6 +138,10 @@ class CplexBranchAndCut(CplexBackend, BranchAndCut):
     def invoke(self, context: Any) -> None:
         """CPLEX's call at each LP optimum."""
         callbacks = self.callbacks
+        self._calls += 1
+        if self._calls % _CALLS_BETWEEN_COUNTS == 0:
+            self._iterations = context.get_long_info(context.info.iteration_count)
+            self._next_report = 0.0
         if callbacks and (self._is_report_due() or self.settings.cut_depth):
             self._guard.call(
                 lambda: self._report(callbacks, context) and self._separate(callbacks, context), context.abort
@@ -150,7 +158,8 @@ class CplexBranchAndCut(CplexBackend, BranchAndCut):
             value if abs(value) < INFINITY else math.copysign(math.inf, value)
             for value in map(context.get_double_info, (context.info.best_bound, context.info.best_solution))
         )
-        return callbacks.on_progress(bound, incumbent, context.get_long_info(context.info.node_count))
+        nodes = context.get_long_info(context.info.node_count)
+        return callbacks.on_progress(TreeState(bound, incumbent, nodes, self._iterations, nodes <= 1))
 
     def _separate(self, callbacks: TreeCallbacks, context: Any) -> bool:
         from cplex.callbacks import UserCutCallback

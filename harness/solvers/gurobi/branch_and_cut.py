@@ -13,6 +13,7 @@ from harness.solvers.branch_and_cut import (
     BranchAndCut,
     SolverAnswer,
     TreeCallbacks,
+    TreeState,
 )
 from harness.solvers.callbacks import CallbackGuard
 from harness.solvers.formulations import compact
@@ -117,10 +118,10 @@ class GurobiBranchAndCut(GurobiBackend, BranchAndCut):
 
         names = GRB.Callback
         constant = self.problem.c0
-        bound, incumbent, nodes = map(
-            self._model.cbGet, (names.MIP_OBJBND, names.MIP_OBJBST, names.MIP_NODCNT)
-        )
-        return callbacks.on_progress(_number(bound) + constant, _number(incumbent) + constant, int(nodes))
+        wanted = names.MIP_OBJBND, names.MIP_OBJBST, names.MIP_NODCNT, names.MIP_ITRCNT
+        bound, incumbent, nodes, iterations = map(self._model.cbGet, wanted)
+        values = _number(bound) + constant, _number(incumbent) + constant
+        return callbacks.on_progress(TreeState(*values, int(nodes), int(iterations), nodes <= 1))
 
     def _separate(self, callbacks: TreeCallbacks) -> bool:
         from gurobipy import GRB

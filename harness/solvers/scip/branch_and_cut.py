@@ -1,6 +1,7 @@
 """SCIP's branch and cut. The callbacks run in an event handler and a separator plugin."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from harness.arrays import split_rows
@@ -11,11 +12,15 @@ from harness.solvers.branch_and_cut import (
     BranchAndCut,
     SolverAnswer,
     TreeCallbacks,
+    TreeState,
 )
 from harness.solvers.callbacks import CallbackGuard
 from harness.solvers.formulations import as_written, compact
-from harness.solvers.scip.expressions import solution_values
+from harness.solvers.outer.cones import OuterCones
+from harness.solvers.scip.expressions import object_array, solution_values, solution_with
 from harness.solvers.scip.model import StillRunning, build_model, optimize
+from harness.solvers.scip.outer_approximation import OuterApproximation
+from harness.solvers.scip.rows import add_rows
 
 _STATUSES: dict[str, AnswerStatus] = {
     "optimal": "optimal",
@@ -29,6 +34,13 @@ _STATUSES: dict[str, AnswerStatus] = {
 _NAME = "cutbench"
 #: After the cones' own cuts and before those of SCIP's separators, as its Gomory cuts are.
 _PRIORITY = -900
+#: SCIP's aggregation separator takes up to half of a solve's time on the many rows of an outer approximation,
+#: and a restart runs it all over again.
+_BRIEF_ROOT = {
+    **{f"separating/{name}/freq": 0 for name in ("aggregation", "cmir", "flowcover", "knapsackcover")},
+    "separating/aggregation/maxroundsroot": 5,
+    "presolving/maxrestarts": 0,
+}
 
 
 class ScipBranchAndCut(BranchAndCut):
@@ -36,22 +48,34 @@ class ScipBranchAndCut(BranchAndCut):
 
     package = "pyscipopt"
     has_pool = True
+    takes_outer_approximation = True
 
     def _build(self) -> None:
         from pyscipopt import SCIP_PARAMSETTING
 
         settings = self.settings
-        stated = compact(self.problem, homogeneous=False) if settings.compact else as_written(self.problem)
+        outer = None
+        if settings.outer_approximation:
+            outer = OuterCones(self.problem)
+            stated = outer.model
+        else:
+            stated = (
+                compact(self.problem, homogeneous=False) if settings.compact else as_written(self.problem)
+            )
         built = build_model(stated, settings.seed, settings.careful, native_exponentials=settings.compact)
         self._model = model = built.model
         self._x = built.variables[: self.problem.n]
-        self._has_cone_handler = built.has_cone_handler
+        self._has_cone_handler = built.has_cone_handler or outer is not None
         self._guard = CallbackGuard()
+        if outer:
+            OuterApproximation(model, built.variables, outer, self._guarded)
         self._is_lost = False
         self._reported = SolverAnswer("time_limit", message="it was left in a long step")
         model.setParams({"limits/gap": settings.gap, "limits/absgap": Tolerances.SOLVER_GAP_AT_ZERO})
         if settings.cutoff < math.inf:
             model.setObjlimit(settings.cutoff)
+        if settings.brief_root:
+            model.setParams(_BRIEF_ROOT)
         if not settings.presolve:
             model.setPresolve(SCIP_PARAMSETTING.OFF)
         if not settings.dual_reductions:
@@ -59,14 +83,20 @@ class ScipBranchAndCut(BranchAndCut):
                 {"misc/usesymmetry": 0, "misc/allowstrongdualreds": 0, "misc/allowweakdualreds": 0}
             )
         if settings.start is not None:
-            start = model.createSol()
-            for variable, value in zip(
-                built.variables, stated.extended(settings.start).tolist(), strict=True
-            ):
-                model.setSolVal(start, variable, value)
-            model.addSol(start)
+            model.addSol(solution_with(model, built.variables, stated.extended(settings.start)))
         if self.callbacks:
             self._include_plugins(self.callbacks)
+
+    def _guarded(self, work: Callable[[], Any], default: Any) -> Any:
+        """A callback's result, or the default if it raised, which also stops the solve."""
+        results = [default]
+
+        def keep_result() -> bool:
+            results[0] = work()
+            return True
+
+        self._guard.call(keep_result, self._stop, also_when_stopped=True)
+        return results[0]
 
     def _include_plugins(self, callbacks: TreeCallbacks) -> None:
         from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT, Eventhdlr, Sepa
@@ -80,7 +110,11 @@ class ScipBranchAndCut(BranchAndCut):
             incumbent = solver._number(model.getPrimalbound())
             nodes = model.getNTotalNodes()
             solver._reported = SolverAnswer("time_limit", min(bound, incumbent), None, nodes)
-            return callbacks.on_progress(bound, incumbent, nodes)
+            # SCIP may start again, and then its root is not its first node.
+            in_root = model.getNNodes() <= 1
+            return callbacks.on_progress(
+                TreeState(bound, incumbent, nodes, model.getNLPIterations(), in_root)
+            )
 
         class Progress(Eventhdlr):
             def eventinit(self) -> None:
@@ -147,24 +181,16 @@ class ScipBranchAndCut(BranchAndCut):
         return math.copysign(math.inf, value) if self._model.isInfinity(abs(value)) else value
 
     def _separate(self, callbacks: TreeCallbacks, separator: Any) -> bool:
-        from pyscipopt import SCIP_RESULT
-
         model = self._model
         if self.settings.cut_depth is None or not callbacks.wants_point(
             model.getNTotalNodes(), model.getDepth()
         ):
             return True
         matrix, sides = callbacks.cuts_at(solution_values(model, None, self._x))
-        self._result = SCIP_RESULT.DIDNOTFIND
-        for (index, value), side in zip(split_rows(matrix), sides.tolist(), strict=True):
-            row = model.createEmptyRowSepa(separator, _NAME, lhs=side, rhs=None, local=False, removable=True)
-            model.cacheRowExtensions(row)
-            for variable, coefficient in zip(self._x[index], value.tolist(), strict=True):
-                model.addVarToRow(row, model.getTransformedVar(variable), coefficient)
-            model.flushRowExtensions(row)
-            if row.getNNonz() > 1:  # SCIP turns a shorter one into a bound.
-                model.addPoolCut(row)
-            if self._result != SCIP_RESULT.CUTOFF and model.isCutEfficacious(row):
-                self._result = SCIP_RESULT.CUTOFF if model.addCut(row) else SCIP_RESULT.SEPARATED
-            model.releaseRow(row)
+        variables = object_array([model.getTransformedVar(v) for v in self._x] if len(sides) else [])
+        rows = (
+            (variables[index].tolist(), value.tolist(), side)
+            for (index, value), side in zip(split_rows(matrix), sides.tolist(), strict=True)
+        )
+        self._result = add_rows(model, rows, "selected", pool=True, separator=separator)
         return True

@@ -13,6 +13,14 @@ def solution_values(model: Any, solution: Any, variables: Any) -> Floats:
     return np.reshape([model.getSolVal(solution, variable) for variable in variables.flat], variables.shape)
 
 
+def solution_with(model: Any, variables: Any, values: Floats) -> Any:
+    """A solution of the model as it was stated, which its presolve may have ruled out."""
+    solution = model.createOrigSol()
+    for variable, value in zip(variables.tolist(), values.tolist(), strict=True):
+        model.setSolVal(solution, variable, value)
+    return solution
+
+
 def dot(coefficients: Floats, variables: Iterable[Any]) -> Any:
     from pyscipopt import quicksum
 

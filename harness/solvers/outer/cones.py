@@ -1,0 +1,141 @@
+"""K* cuts over the columns of a linear model. A solver asks for them at every node, so they are made lean."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from harness.arrays import Floats, Indices, Mask, split_rows
+from harness.cones import Cone, SecondOrder
+from harness.model import Problem
+from harness.model.heads import rotated_heads
+from harness.solvers.formulations import ConeRows, without_cones
+
+#: The first cuts of a three-dimensional second-order cone, evenly spaced. With four, trees were larger.
+_FIRST_CUTS = 8
+#: A solver takes a coefficient under 1e-9 for zero, which on a cone's head would make the cut invalid.
+_LEAST_ON_A_HEAD = 2e-9
+#: A cone's multipliers that are smaller than this are the noise of an interior-point method.
+_NO_MULTIPLIER = 1e-6
+
+
+class Rows(NamedTuple):
+    """The cuts `sum(values[i] * x[columns[i]]) >= sides[i]`."""
+
+    columns: Indices
+    values: Floats
+    sides: Floats
+
+
+class _Copies:
+    """Equal cones. A rotated one has the rows of its two heads first."""
+
+    def __init__(self, cone: Cone, rows: Indices, is_rotated: bool, entries: ConeRows) -> None:
+        self.cone, self.rows, self._is_rotated = cone, rows, is_rotated
+        self.columns, self.factors = entries.columns[rows], entries.factors[rows]
+        self._constants = entries.constants[rows]
+
+    @cached_property
+    def directions(self) -> Floats:
+        """1 for a row that may always grow, -1 for one that may always fall, and otherwise 0."""
+        signs = np.sign(self.cone.interior_point())
+        for k in np.flatnonzero(signs).tolist():
+            signs[k] *= self.cone.violation(signs[k] * np.eye(1, self.cone.dim, k))[0] <= _LEAST_ON_A_HEAD
+        if self._is_rotated:
+            signs[:2] = 1.0
+        return signs
+
+    @cached_property
+    def _heads(self) -> Mask:
+        return self.directions > 0
+
+    def slacks(self, x: Floats) -> Floats:
+        slacks = self.factors * x[self.columns] + self._constants
+        if self._is_rotated:
+            _mix_heads(slacks)
+        return slacks
+
+    def cuts(self, copies: Indices, multipliers: Floats, places: Indices | slice = slice(None)) -> Rows:
+        """From points of K*, which are overwritten. They may be given at some `places` only, in order."""
+        if self._is_rotated:
+            _mix_heads(multipliers)
+        is_tiny = (multipliers > 0) & (multipliers < _LEAST_ON_A_HEAD)
+        multipliers[is_tiny & self._heads[places]] = _LEAST_ON_A_HEAD
+        values = multipliers * self.factors[:, places][copies]
+        sides = -np.einsum("ij,ij->i", multipliers, self._constants[:, places][copies])
+        return Rows(self.columns[:, places][copies], values, sides)
+
+    def initial_cuts(self) -> Iterator[Rows]:
+        every = np.arange(len(self.rows))
+        for places, values in _initial_cuts(self.cone):
+            if self._is_rotated and places[1] != 1:  # It needs a place on each head.
+                places, values = np.insert(places, 1, 1), np.insert(values, 1, 0.0)
+            yield self.cuts(every, np.tile(values, (len(every), 1)), places)
+
+
+def _mix_heads(blocks: Floats) -> None:
+    """Take a rotated cone's heads (u, w) to the rows ((u + w) / 2, (u - w) / 2). The map is symmetric."""
+    first, second = blocks[:, 0] / 2, blocks[:, 1] / 2
+    blocks[:, 0], blocks[:, 1] = first + second, first - second
+
+
+class OuterCones:
+    """A problem as a linear `model` and its cones. A point `x` needs values only in the `used` columns."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.model, entries = without_cones(problem)
+        self._groups = list(_grouped(problem, entries))
+        self.used = np.unique(entries.columns[~problem.cones.linear_rows & (entries.factors != 0)])
+
+    def initial_cuts(self) -> Iterator[Rows]:
+        """The first outer approximation."""
+        for group in self._groups:
+            yield from group.initial_cuts()
+
+    def tangents(self, x: Floats, threshold: float) -> list[Rows]:
+        """Cuts for the cones that the point violates by more than the threshold."""
+        found = ((group, *group.cone.quick_cuts(group.slacks(x), threshold)) for group in self._groups)
+        return [group.cuts(copies, multipliers) for group, copies, multipliers in found if len(copies)]
+
+    def from_multipliers(self, multipliers: Floats) -> list[Rows]:
+        """A cut for each cone that has a part in these multipliers of the problem's rows."""
+        cuts = []
+        for group in self._groups:
+            blocks = multipliers[group.rows]
+            sizes = blocks @ group.cone.interior_point()
+            if len(copies := np.flatnonzero(sizes > _NO_MULTIPLIER)):
+                inside = group.cone.dual().repair(blocks[copies] / sizes[copies, None], _LEAST_ON_A_HEAD)
+                cuts.append(group.cuts(copies, inside))
+        return cuts
+
+    def locks(self) -> Mask:
+        """Two rows: whether lowering a column can violate a cone, and whether raising it can."""
+        down, up = locks = np.zeros((2, len(self.model.costs)), dtype=bool)
+        for group in self._groups:
+            harmless = group.directions * group.factors
+            down[group.columns[(group.factors != 0) & (harmless >= 0)]] = True
+            up[group.columns[(group.factors != 0) & (harmless <= 0)]] = True
+        return locks
+
+
+def _grouped(problem: Problem, entries: ConeRows) -> Iterator[_Copies]:
+    partner = rotated_heads(problem).partner
+    for cone, rows in problem.cones.nonlinear_groups:
+        is_rotated = partner[rows[:, 0]] != rows[:, 0]
+        if not is_rotated.all():
+            yield _Copies(cone, rows[~is_rotated], False, entries)
+        if is_rotated.any():
+            ordered = rows[is_rotated]
+            second = partner[ordered[:, 0]]
+            ordered[np.arange(len(ordered)), second - ordered[:, 0]] = ordered[:, 1]
+            ordered[:, 1] = second
+            yield _Copies(cone, ordered, True, entries)
+
+
+def _initial_cuts(cone: Cone) -> list[tuple[Indices, Floats]]:
+    if cone != SecondOrder(3):
+        return split_rows(cone.sparse_initial_cuts())
+    angles = 2 * np.pi * np.arange(_FIRST_CUTS) / _FIRST_CUTS
+    cuts = np.column_stack([np.ones(_FIRST_CUTS), np.cos(angles), np.sin(angles)])
+    return [(np.arange(3), cut * (abs(cut) > _LEAST_ON_A_HEAD)) for cut in cuts]
