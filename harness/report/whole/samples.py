@@ -80,6 +80,16 @@ class Solves:
             key=lambda method: method != PLAIN,
         )
 
+    def steps(self) -> list[tuple[str, str]]:
+        """From the first method on, each that adds a single part to the one before, with that part."""
+        parts = {run.method: set(run.solve.parts) for run in self.runs if run.solve and run.status.finished}
+        steps = [(method, "") for method in self.methods[:1]]
+        for method in sorted(self.methods, key=lambda method: len(parts[method])):
+            last = parts[steps[-1][0]]
+            if last < parts[method] and len(added := parts[method] - last) == 1:
+                steps.append((method, added.pop()))
+        return steps
+
     def common(self, methods: Sequence[str]) -> list[Case]:
         """The cases that have figures for each of these methods."""
         return [case for case in self.cases if all((case, method) in self.solved for method in methods)]

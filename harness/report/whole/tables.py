@@ -19,7 +19,9 @@ from harness.report.wording import counted, listed
 #: The customary shift for nodes, which keeps tiny trees from deciding a mean.
 _NODE_SHIFT = 100.0
 #: The slower side's seconds that part easy cases from hard ones, and those at which the brackets begin.
-_HARD, _BRACKETS = 10.0, (0, 1, 10, 100, 1000)
+_HARD, _BRACKETS = 10.0, (0, 1, 5, 10, 100, 1000)
+#: In less time than this, a solve shows what a method costs more than what it gains.
+_EASY = 5.0
 #: Each figure's title and decimals, and its mean over some solves.
 _FIGURES: dict[str, tuple[str, int, Callable[[list[Solved], Mean], float | None]]] = {
     "solved": ("Solved", 0, lambda solves, _: sum(s.finished for s in solves)),
@@ -29,6 +31,8 @@ _FIGURES: dict[str, tuple[str, int, Callable[[list[Solved], Mean], float | None]
     "dual_integral": ("Integral", 2, lambda solves, mean: mean.of([s.integral for s in solves])),
     "cutting_seconds": ("Cutting", 2, lambda solves, mean: mean.of([s.cutting for s in solves])),
 }
+_COUNTS = ("solved", "seconds", "nodes")
+_RATIOS = (("speed_up", "Speed-up"), ("speed_up_low", "From"), ("speed_up_high", "To"))
 
 
 def solve_tables(solves: Solves) -> list[Table]:
@@ -36,7 +40,7 @@ def solve_tables(solves: Solves) -> list[Table]:
     first, *others = solves.methods or [""]
     pairs = [_pair_table(solves, first, other, position) for position, other in enumerate(others, 1)]
     verdicts = verdict_table(solves.runs, solves.labels)
-    return [*pairs, _group_table(solves), *([verdicts] if verdicts else [])]
+    return [table for table in (*pairs, _parts_table(solves), _group_table(solves), verdicts) if table]
 
 
 def _columns(solves: Solves, method: str, keys: Sequence[str]) -> list[Column]:
@@ -59,6 +63,7 @@ def _subsets(solves: Solves, methods: tuple[str, str]) -> dict[str, list[Case]]:
     finishers = {case: sum(side.finished for side in both) for case, both in sides.items()}
     subsets = {
         OVERALL: list(sides),
+        f"under {_EASY:g} s": [case for case in sides if slower[case] < _EASY],
         f"up to {_HARD:g} s": [case for case in sides if slower[case] <= _HARD],
         f"over {_HARD:g} s": [case for case in sides if slower[case] > _HARD],
         **{f"[{low}, limit]": [c for c in sides if finishers[c] and slower[c] >= low] for low in _BRACKETS},
@@ -69,14 +74,11 @@ def _subsets(solves: Solves, methods: tuple[str, str]) -> dict[str, list[Case]]:
 
 
 def _pair_table(solves: Solves, first: str, other: str, position: int) -> Table:
-    columns = [
-        column for m in (first, other) for column in _columns(solves, m, ("solved", "seconds", "nodes"))
-    ]
+    columns = [column for m in (first, other) for column in _columns(solves, m, _COUNTS)]
     rows = [
         Row(label, len(cases), [*_cells(solves, cases, columns), *speed_up(solves, cases, first, other)])
         for label, cases in _subsets(solves, (first, other)).items()
     ]
-    ratios = (("speed_up", "Speed-up"), ("speed_up_low", "From"), ("speed_up_high", "To"))
     notes = [
         "A row's n cases are instances with a seed. Time: wall seconds with the cutting, and the limit for a "
         f"solve that reached it. {solves.mean.plural}"
@@ -91,7 +93,7 @@ def _pair_table(solves: Solves, first: str, other: str, position: int) -> Table:
     return Table(
         f"against-{position}",
         f"Time to optimality: {other} against {first}",
-        [*columns, *(Column(key, title, 2, other) for key, title in ratios)],
+        [*columns, *(Column(key, title, 2, other) for key, title in _RATIOS)],
         rows,
         notes,
         stub="Subset",
@@ -106,6 +108,40 @@ def speed_up(solves: Solves, cases: list[Case], first: str, other: str) -> list[
     family_of = families([instance for instance, _ in cases], solves.group_of)
     interval = ratio_interval(np.array(a), np.array(b), family_of, solves.mean)
     return [Cell(value) for value in (ratio, *(interval or (None, None)))]
+
+
+def _parts_table(solves: Solves) -> Table | None:
+    """What each part of a method is worth, if the campaign adds them one at a time."""
+    steps = solves.steps()
+    methods = [method for method, _ in steps]
+    sides = {case: [solves.solved[case, method] for method in methods] for case in solves.common(methods)}
+    cases = [
+        case
+        for case, own in sides.items()
+        if any(side.finished for side in own) and max(side.seconds for side in own) >= _EASY
+    ]
+    if len(steps) < 3 or not cases:
+        return None
+    rows, notes = [], []
+    for before, (method, part) in zip([None, *methods], steps, strict=False):
+        ratios = speed_up(solves, cases, before, method) if before else [Cell()] * len(_RATIOS)
+        figures = _cells(solves, cases, _columns(solves, method, _COUNTS))
+        rows.append(Row(method, len(cases), [*figures, *ratios], part=part and f"(adds the {part})"))
+        if before and (ratios[1].value or 0.0) <= 1:
+            notes.append(f"No gain is shown for the {part}, since that interval does not lie above 1.")
+    return Table(
+        "parts",
+        "Where the gain comes from",
+        [*_columns(solves, "", _COUNTS), *(Column(key, title, 2) for key, title in _RATIOS)],
+        rows,
+        [
+            "Each method adds one part to the one above it, and its speed-up is over that one. The cases are "
+            f"those that one of them solved and on which one needs {_EASY:g} s or more.",
+            *notes,
+        ],
+        stub="Method",
+        labels=solves.labels,
+    )
 
 
 def _group_table(solves: Solves) -> Table:
