@@ -61,7 +61,7 @@ _NAMES_BY_MODULE = {
     "harness.engine.given_cuts": ["audit_cuts"],
     "harness.engine.methods": ["resolve_method"],
     "harness.engine.policy": ["Policy"],
-    "harness.engine.proving": ["prove"],
+    "harness.engine.prove": ["prove"],
     "harness.engine.root.run": ["run_root"],
     "harness.engine.settings": ["Method", "RunSettings", "SolveSettings"],
     "harness.plugins.spec": ["PluginSpec"],
@@ -100,7 +100,7 @@ if TYPE_CHECKING:
     from harness.engine.given_cuts import audit_cuts as audit_cuts
     from harness.engine.methods import resolve_method as resolve_method
     from harness.engine.policy import Policy as Policy
-    from harness.engine.proving import prove as prove
+    from harness.engine.prove import prove as prove
     from harness.engine.root.run import run_root as run_root
     from harness.engine.settings import (
         Method as Method,

@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from harness.errors import InputError
 
@@ -20,6 +20,7 @@ MAX_BYTES = 64 * 2**20
 MAX_EXPANSION = 100
 UNDECODED = "a character outside a comment is not UTF-8; save the file as UTF-8"
 
+_NUL = "a NUL byte: this is not a text file, or it is damaged"
 _CHUNK = 2**20
 #: The start of a file, in which it says what it is.
 _HEAD = 4000
@@ -55,10 +56,42 @@ def read_text(
     it could change a name, unless the file has `free_text` that its reader will ignore.
     `limit_hint` ends the message about a size limit.
     """
+    with _reading(path) as file:
+        text = _decode(_read_bytes(file, max_bytes, max_expansion, limit_hint))
+    if not free_text:
+        require_decoded(path, text)
+    return text
+
+
+def read_lines(path: str | Path, max_bytes: float, max_line: int, limit_hint: str = "") -> Iterator[str]:
+    """The lines of a plain or gzipped file that may be too large to hold, as `read_text` would give them."""
+    with _reading(path) as file:
+        saved = io.BufferedReader(file)  # type: ignore[type-var]
+        data: Any = gzip.GzipFile(fileobj=saved) if saved.peek(2).startswith(_GZIP) else saved
+        size = number = 0
+        try:
+            text = io.TextIOWrapper(data, _encoding(bytearray(data.peek(_HEAD))), errors="replace")
+            while line := text.readline(max_line):
+                size, number = size + len(line), number + 1
+                if size > max_bytes or len(line) == max_line:
+                    raise InputError(
+                        f": larger than the limit of {min(max_bytes, max_line):,} bytes{limit_hint}"
+                    )
+                if data is not saved and size > max(_HARMLESS_BYTES, MAX_EXPANSION * file.tell()):
+                    raise InputError(f": the gzip data expand over the limit of {MAX_EXPANSION:g} times")
+                if "\0" in line:
+                    raise InputError(f", line {number}: {_NUL}")
+                yield line.replace("\ufeff", "")
+        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+            raise _damaged_gzip(error, number + 1) from None
+
+
+@contextmanager
+def _reading(path: str | Path) -> Iterator[BinaryIO]:
+    """The open file. Whatever goes wrong in the block becomes a message that begins with its path."""
     try:
         with Path(path).open("rb") as file:
-            data = _read_bytes(file, max_bytes, max_expansion, limit_hint)
-        text = _decode(data)
+            yield file
     except InputError as error:
         raise InputError(f"{path}{error}") from None
     except FileNotFoundError:
@@ -67,9 +100,6 @@ def read_text(
         raise InputError(f"{path}: this is a folder, not a file") from None
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
-    if not free_text:
-        require_decoded(path, text)
-    return text
 
 
 def require_decoded(path: str | Path, text: str) -> None:
@@ -137,9 +167,12 @@ def _inflate(packed: BinaryIO, so_far: bytearray) -> Iterator[bytes]:
             while chunk := stream.read1(_CHUNK):
                 yield chunk
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        cause = "are truncated" if isinstance(error, EOFError) else f"are corrupt ({error})"
-        line = so_far.count(b"\n") + 1
-        raise InputError(f", line {line}: the gzip data {cause}; get the file again") from None
+        raise _damaged_gzip(error, so_far.count(b"\n") + 1) from None
+
+
+def _damaged_gzip(error: Exception, line: int) -> InputError:
+    cause = "are truncated" if isinstance(error, EOFError) else f"are corrupt ({error})"
+    return InputError(f", line {line}: the gzip data {cause}; get the file again")
 
 
 def _encoding(data: bytearray) -> str:
@@ -179,5 +212,5 @@ def _decode(data: bytearray) -> str:
     if (page := _WEB_PAGE.match(text)) and "<osil" not in text[:_HEAD]:
         raise error_at(page.end(), "this is an HTML page, probably the error page of a failed download")
     if "\0" in text:
-        raise error_at(text.index("\0"), "a NUL byte: this is not a text file, or it is damaged")
+        raise error_at(text.index("\0"), _NUL)
     return text

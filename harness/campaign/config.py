@@ -114,7 +114,7 @@ class MethodEntry(Section):
         swept = {
             key: given
             for key, given in policy.items()
-            if (isinstance(given, list) and key != "without")
+            if (isinstance(given, list) and key not in ("without", "without_steps"))
             or (isinstance(given, dict) and "sweep" in given)
         }
         fixed = {key: given for key, given in policy.items() if key not in swept}

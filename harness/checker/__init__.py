@@ -1,5 +1,6 @@
 """The exact checker of proofs. It has no floating point, no solver, and no code of what makes cuts.
 
-Read it in this order: `instance` (a CBF file in rationals), `duals` (is a vector in a dual cone?),
-`vipr` (the linear steps) and `proof` (what ties them together). `words` and `folder` only read files.
+Read it in this order: `instance` (a CBF file in rationals), `duals` (is a vector in a cone or its dual?),
+`solution`, `vipr` (the linear steps) and `proof` (what ties them together). `words`, `folder` and `shelf`
+only read and store.
 """

@@ -10,7 +10,9 @@ if __name__ == "__main__":
     if len(sys.argv) != 3:
         sys.exit(__doc__)
     try:
-        bound = check_folder(sys.argv[1], limited_text(sys.argv[1]), Path(sys.argv[2])).bound
+        bound, _, _, objective = check_folder(sys.argv[1], limited_text(sys.argv[1]), Path(sys.argv[2]))
     except CutbenchError as error:
         sys.exit(f"error: {error}")
     print("proved: there is no solution" if bound is None else f"proved: no solution is better than {bound}")
+    if objective is not None:
+        print(f"proved: a solution has the value {objective}")

@@ -1,13 +1,25 @@
-"""Whether multipliers lie in the dual of one of CBF's cones. False may also mean too close to tell."""
+"""Whether a vector lies in one of CBF's cones, or in its dual. False may also mean too close to tell."""
 
 from collections.abc import Sequence
 
-from gmpy2 import isqrt, mpq, mpz
+from gmpy2 import isqrt, lcm, mpq, mpz
 
 from harness.checker.instance import Block
 
 #: Logarithms are enclosed in whole multiples of 2 to the minus this.
 _BITS = 128
+#: Logarithms cannot show that a point is on a power cone's boundary. Whole powers up to this one can.
+_LARGEST_POWER = 1000
+_DUALS = {"EXP": "EXP*", "EXP*": "EXP", "POW": "POW*", "POW*": "POW"}
+
+
+def in_cone(block: Block, s: Sequence[mpq]) -> bool:
+    """The block's cone, which is not linear, is the dual of its dual."""
+    if block.cone == "PSD":
+        side = int(isqrt(2 * len(s)))
+        places = ((i, j) for j in range(side) for i in range(j, side))
+        s = [value * (1 if i == j else 2) for value, (i, j) in zip(s, places, strict=True)]
+    return in_dual(block._replace(cone=_DUALS.get(block.cone, block.cone)), s)
 
 
 def in_dual(block: Block, u: Sequence[mpq]) -> bool:
@@ -48,7 +60,15 @@ def _in_power(heads: Sequence[mpq], weights: Sequence[mpq], tail_squared: mpq) -
     logs = (
         weight * log_bounds(head**2 / tail_squared)[0] for head, weight in zip(heads, weights, strict=True)
     )
-    return bool(sum(logs) >= 0)
+    if sum(logs) >= 0:
+        return True
+    power = lcm(1, *(weight.denominator for weight in weights))
+    if power > _LARGEST_POWER:
+        return False
+    product = mpq(1)
+    for head, weight in zip(heads, weights, strict=True):
+        product *= (head**2 / tail_squared) ** int(weight * power)
+    return bool(product >= 1)
 
 
 def _is_semidefinite(u: Sequence[mpq]) -> bool:

@@ -4,27 +4,36 @@ import os
 from pathlib import Path
 
 from harness.checker.instance import Instance
-from harness.checker.proof import FILES, Proved, check_texts
+from harness.checker.proof import FILES, SOLUTION, Proved, check_texts
 from harness.errors import InputError
-from harness.text import read_text
+from harness.text import read_lines, read_text
 
+#: The limit on an instance and on a line of a proof. If the variable is set, it limits whole proofs too.
 _MAX_BYTES, _LIMIT = 2**30, "CUTBENCH_MAX_PROOF_BYTES"
+_HINT = f"; {_LIMIT} changes the limit on bytes"
 
 
 def limited_text(path: str | Path) -> str:
     """The text of a plain or gzipped file that is within the limit."""
-    try:
-        limit = int(float(os.environ.get(_LIMIT) or _MAX_BYTES))
-    except (ValueError, OverflowError):
-        raise InputError(f"{_LIMIT} must be a number such as 4e9") from None
-    return read_text(path, limit, free_text=True, limit_hint=f"; {_LIMIT} changes the limit on bytes")
+    return read_text(path, _chosen_limit() or _MAX_BYTES, free_text=True, limit_hint=_HINT)
 
 
 def check_folder(name: str, cbf: str, folder: Path) -> Proved:
     """Check the proof in a folder against the text of a CBF file."""
-    vipr, multipliers = (_plain_or_packed(folder / file) for file in FILES)
-    texts = limited_text(vipr), limited_text(multipliers)
-    return check_texts(Instance(name, cbf), *texts, names=(str(vipr), str(multipliers)))
+    paths = [_plain_or_packed(folder / file) for file in (*FILES, SOLUTION)]
+    limit = _chosen_limit()
+    vipr, multipliers, solution = (
+        read_lines(path, limit or float("inf"), limit or _MAX_BYTES, _HINT) for path in paths
+    )
+    names = list(map(str, paths))
+    return check_texts(Instance(name, cbf), vipr, multipliers, names, solution if paths[2].exists() else None)
+
+
+def _chosen_limit() -> int:
+    try:
+        return int(float(os.environ.get(_LIMIT) or 0))
+    except (ValueError, OverflowError):
+        raise InputError(f"{_LIMIT} must be a number such as 4e9") from None
 
 
 def _plain_or_packed(path: Path) -> Path:

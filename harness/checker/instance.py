@@ -38,6 +38,10 @@ class Block(NamedTuple):
     size: int
     weights: tuple[mpq, ...] = ()
 
+    @property
+    def rows(self) -> range:
+        return range(self.start, self.start + self.size)
+
 
 class Instance:
     """`objective` is in the file's `sense`, with its constant."""

@@ -1,15 +1,18 @@
 """Checking a proof: its problem is the instance's, its premises come from it, and its steps hold."""
 
+from collections.abc import Sequence
+from contextlib import closing
 from typing import NamedTuple
 
 from gmpy2 import mpq
 
 from harness.checker.duals import in_dual
 from harness.checker.instance import CONSTANT, LINEAR, Instance
+from harness.checker.solution import checked_objective
 from harness.checker.vipr import Constraint, Derivations, ProofError
-from harness.checker.words import Vector, Words, add_multiple
+from harness.checker.words import Text, Vector, Words, add_multiple
 
-FILES = ("proof.vipr", "multipliers.txt")
+FILES, SOLUTION = ("proof.vipr", "multipliers.txt"), "solution.txt"
 #: The sense of `row  ?  0` in each linear cone.
 _LINEAR_SENSES = {"L+": 1, "L=": 0, "L-": -1}
 #: A block with more rows would take too long to check.
@@ -22,17 +25,36 @@ class Proved(NamedTuple):
     bound: mpq | None
     premises: int
     steps: int
+    #: That of a solution, if the proof has one.
+    objective: mpq | None = None
 
 
-def check_texts(instance: Instance, vipr: str, multipliers: str, names: tuple[str, str] = FILES) -> Proved:
+def check_texts(
+    instance: Instance,
+    vipr: Text,
+    multipliers: Text,
+    names: Sequence[str] = (*FILES, SOLUTION),
+    solution: Text | None = None,
+) -> Proved:
     """Raises a ProofError for the first thing that does not hold, and an InputError for a damaged file."""
-    return _check(instance, Words(names[0], vipr, "%"), Words(names[1], multipliers, "%"))
-
-
-def _check(instance: Instance, vipr: Words, multipliers: Words) -> Proved:
     objective = {j: value for j, value in instance.objective.items() if j != CONSTANT}
-    _check_problem(instance, objective, vipr)
-    derivations = Derivations(vipr, instance.integers, objective)
+    _check_problem(instance, objective, words := Words(names[0], vipr, "%"))
+    value = None if solution is None else _check_solution(instance, Words(names[2], solution, "%"))
+    derivations = Derivations(words, instance.integers, objective)
+    with closing(derivations.constraints):
+        proved = _check_bound(instance, objective, derivations, words, Words(names[1], multipliers, "%"))
+    return proved._replace(objective=value)
+
+
+def _check_solution(instance: Instance, words: Words) -> mpq:
+    point = words.numbers(words.several(instance.variables))
+    words.end()
+    return checked_objective(instance, point)
+
+
+def _check_bound(
+    instance: Instance, objective: Vector, derivations: Derivations, vipr: Words, multipliers: Words
+) -> Proved:
     vipr.word("CON")
     premises, _ = vipr.count(), vipr.count()
     for number in range(premises):
@@ -51,14 +73,10 @@ def _check(instance: Instance, vipr: Words, multipliers: Words) -> Proved:
         vipr.word(word)
     for _ in range(steps := vipr.count()):
         derivations.derive()
-    for words in (vipr, multipliers):
-        if words.optional() is not None:
-            raise words.error("the file goes on after its end")
-    if (
-        not steps
-        or derivations.constraints[-1].assumptions
-        or not derivations.constraints[-1].dominates(goal)
-    ):
+    vipr.end()
+    multipliers.end()
+    last = derivations.constraints[premises + steps - 1] if steps else None
+    if last is None or last.assumptions or not last.dominates(goal):
         raise ProofError("the last step is not the claim under RTP, or still rests on an assumption")
     return Proved(
         None if goal is _ABSURD else goal.right + instance.objective.get(CONSTANT, 0), premises, steps
@@ -90,8 +108,8 @@ def _consequence(instance: Instance, weights: Vector) -> Constraint | None:
             return None
         sense = sense if weight > 0 else -sense
     else:
-        rows, zero, sense = range(block.start, block.start + block.size), mpq(0), 1
-        if block.size > _LARGEST_BLOCK or not in_dual(block, [weights.get(row, zero) for row in rows]):
+        zero, sense = mpq(0), 1
+        if block.size > _LARGEST_BLOCK or not in_dual(block, [weights.get(row, zero) for row in block.rows]):
             return None
     total = Vector()
     for row, weight in weights.items():

@@ -5,11 +5,14 @@ from typing import NamedTuple
 
 from gmpy2 import mpq
 
+from harness.checker.shelf import Shelf
 from harness.checker.words import Vector, Words, add_multiple
 from harness.errors import CutbenchError
 
 _SENSES = {"G": 1, "E": 0, "L": -1}
 _NONE: frozenset[int] = frozenset()
+#: A constraint takes the memory of so many coefficients besides its own.
+_OVERHEAD = 3
 
 
 class ProofError(CutbenchError):
@@ -43,7 +46,7 @@ class Derivations:
 
     def __init__(self, words: Words, integers: Container[int], objective: Vector) -> None:
         self._words, self._integers, self._objective = words, integers, objective
-        self.constraints: list[Constraint] = []
+        self.constraints = Shelf[Constraint](lambda own: _OVERHEAD + len(own.left) + len(own.assumptions))
 
     def stated(self) -> tuple[str, Constraint]:
         """The next constraint of the file, with its name."""

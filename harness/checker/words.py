@@ -1,8 +1,9 @@
 """A text as a stream of words and exact numbers. No count in it is trusted with memory."""
 
+import io
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from gmpy2 import mpq
 
@@ -10,28 +11,33 @@ from harness.errors import InputError
 
 #: A coefficient for each index, and none of them zero.
 Vector = dict[int, mpq]
+#: A whole text, or its lines as they are read.
+Text = str | Iterable[str]
 
 _NUMBER = r"[+-]?(?:\d{1,50000}+(?>/\d{1,50000}+|\.\d{0,50000}+)?+|\.\d{1,50000}+)(?>[eE][+-]?0*\d{1,3})?+"
 _NUMBERS = re.compile(rf"(?>{_NUMBER}(?: |\Z))*+", re.ASCII)
-_LINE = re.compile(r"[^\n]+")
 
 
 class Words:
     """A line that begins with the `comment` character is skipped."""
 
-    def __init__(self, name: str, text: str, comment: str) -> None:
-        self._name, self._text, self._comment, self._place = name, text, comment, 0
-        self._words = itertools.chain.from_iterable(self._lines())
+    def __init__(self, name: str, text: Text, comment: str) -> None:
+        self._name, self._comment, self._line = name, comment, 1
+        lines = io.StringIO(text) if isinstance(text, str) else text
+        self._words = itertools.chain.from_iterable(self._split(lines))
 
-    def _lines(self) -> Iterator[list[str]]:
-        for line in _LINE.finditer(self._text):
-            self._place = line.start()
-            if not line[0].lstrip().startswith(self._comment):
-                yield line[0].split()
+    def _split(self, lines: Iterable[str]) -> Iterator[list[str]]:
+        for number, line in enumerate(lines, start=1):
+            if (words := line.split()) and not words[0].startswith(self._comment):
+                self._line = number
+                yield words
 
     def error(self, cause: str) -> InputError:
-        line = self._text.count("\n", 0, self._place) + 1
-        return InputError(f"{self._name}, line {line}: {cause}")
+        return InputError(f"{self._name}, line {self._line}: {cause}")
+
+    def end(self) -> None:
+        if self.optional() is not None:
+            raise self.error("the file goes on after its end")
 
     def optional(self) -> str | None:
         """The next word, or None at the end."""

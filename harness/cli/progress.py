@@ -14,6 +14,8 @@ from harness import clock
 QUIET_SECONDS = 2.0
 #: After that, lines are apart by at least this share of the time so far, which keeps a long log short.
 _SPACING = 0.2
+#: A line with figures is due after this share of that time.
+_SOONER = 0.9
 
 
 class Progress:
@@ -26,13 +28,21 @@ class Progress:
     def elapsed(self) -> float:
         return time.perf_counter() - self._started
 
+    @property
+    def is_due(self) -> bool:
+        """For a line that tells more than the stage, and so comes a little before that would."""
+        return self._is_quiet_for(_SOONER)
+
+    def _is_quiet_for(self, share: float) -> bool:
+        return time.perf_counter() - self._last_line >= share * max(QUIET_SECONDS, _SPACING * self.elapsed)
+
     def show(self, text: str) -> None:
         self._last_line = time.perf_counter()
         typer.echo(f"{self.elapsed:6.1f} s: {text}", err=True)
 
     def _show_stages(self, watched: clock.Clock, is_over: threading.Event) -> None:
         while not is_over.wait(QUIET_SECONDS / 10):
-            if time.perf_counter() - self._last_line >= max(QUIET_SECONDS, _SPACING * self.elapsed):
+            if self._is_quiet_for(1.0):
                 self.show(watched.stage)
 
 

@@ -1,14 +1,24 @@
 """`cutbench prove` and `cutbench check`."""
 
+import math
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from harness.cli import arguments
 from harness.cli.output import AsJson, chatter_to_stderr, show
-from harness.cli.progress import watched
-from harness.cli.root import finish, method_entry, run_once
+from harness.cli.progress import Progress, watched
+from harness.cli.root import (
+    SingleRun,
+    finish,
+    load_single,
+    method_entry,
+    round_lines,
+    run_once,
+    single_method,
+)
 
 
 def prove(
@@ -39,48 +49,96 @@ def prove(
     ] = None,
     selector: arguments.SelectorName = None,
     reformulations: arguments.Reformulations = None,
+    optimal: Annotated[
+        bool, typer.Option("--optimal", help="Go on to prove the optimum, with a solution in rationals.")
+    ] = False,
+    gap: Annotated[
+        float | None, typer.Option(metavar="G", help="The relative gap for --optimal. Default: 1e-4.")
+    ] = None,
 ) -> None:
-    """Run rounds of cuts as root does, and write an exact proof of the bound, which is checked."""
+    """Write an exact proof of the root's bound, or with --optimal of the optimum, and check it."""
+    from harness.engine.optimality import checked_gap, prove_optimum
     from harness.engine.proving import cbf_text, proved_files, require_folder, require_seconds
     from harness.proofs.files import CONVERTED, write_proof
 
     require_folder(out)
     require_seconds(proof_time_limit)
+    gap = checked_gap(gap, optimal)
     settings = arguments.run_settings(rounds, master, cgcp_solver, time_limit, seed, solve, audit, threads)
-    run = run_once(
-        file,
-        method_entry(method, options, selector, reformulations),
-        settings,
-        best_known,
-        instances_dir,
-        cuts_out,
-        refutation_out,
-        hidden_cuts=False,
-    )
-    with chatter_to_stderr(), watched():
-        files = proved_files(run.result, run.problem, cbf_text(run.path), compress, proof_time_limit)
-    if CONVERTED in files and (out / CONVERTED).exists():
-        arguments.require_writable("--out", out / CONVERTED, run.path)
-    if files:
-        write_proof(out, files)
+    entry = method_entry(method, options, selector, reformulations)
+    if optimal:
+        outputs = {"--cuts-out": cuts_out, "--refutation-out": refutation_out}
+        with chatter_to_stderr():
+            chosen = single_method(entry)
+            with watched(settings.time_limit) as progress:
+                loaded, path = load_single(file, best_known, instances_dir, outputs)
+                how = chosen, settings, gap, compress, proof_time_limit
+                lines = round_lines(progress), _leaf_lines(progress)
+                run = SingleRun(
+                    prove_optimum(loaded, cbf_text(path), out, *how, *lines), loaded.problem, path
+                )
+    else:
+        run = run_once(
+            file, entry, settings, best_known, instances_dir, cuts_out, refutation_out, hidden_cuts=False
+        )
+        with chatter_to_stderr(), watched():
+            files = proved_files(run.result, run.problem, cbf_text(run.path), compress, proof_time_limit)
+        if CONVERTED in files and (out / CONVERTED).exists():
+            arguments.require_writable("--out", out / CONVERTED, run.path)
+        if files:
+            write_proof(out, files)
+    finish(run, _facts(run, out, compress, optimal), cuts_out, refutation_out, as_json)
+    _end_as_the_proof(run, out, optimal)
+
+
+def _leaf_lines(progress: Progress) -> Callable[[int, int], None]:
+    def show_leaves(closed: int, waiting: int) -> None:
+        if progress.is_due:
+            progress.show(f"searching: {closed} leaves are proved, and {waiting} wait")
+
+    return show_leaves
+
+
+def _facts(run: SingleRun, out: Path, compress: bool, optimal: bool) -> dict[str, Any]:
+    from harness.checker.proof import FILES, SOLUTION
+    from harness.proofs.files import CONVERTED
+
     proof = run.result.record.proof
     assert proof is not None
-    facts = {
-        "proof": str(out / next(iter(files))) if files else None,
-        "about": str(out / CONVERTED if CONVERTED in files else run.path) if files else None,
+    facts: dict[str, Any] = {
+        "proof": str(out / (FILES[0] + ".gz" * compress)) if proof.holds else None,
+        "about": str(out / CONVERTED if proof.converted else run.path) if proof.holds else None,
         "proved_infeasible": proof.infeasible,
         "proof_cuts": proof.cuts,
         "proof_bytes": proof.size,
         "prove_seconds": proof.seconds,
         "check_seconds": proof.check_seconds,
     }
-    finish(run, facts, cuts_out, refutation_out, as_json)
+    of_the_optimum = {
+        "solution": None if proof.objective is None else str(out / SOLUTION),
+        "proof_leaves": proof.leaves,
+        "proved_objective": proof.objective,
+        "proved_gap": proof.gap,
+        "proved_optimal": proof.optimal,
+    }
+    return facts | of_the_optimum if optimal else facts
+
+
+def _end_as_the_proof(run: SingleRun, out: Path, optimal: bool) -> None:
+    from harness.proofs.files import CONVERTED
+
+    record = run.result.record
+    proof = record.proof
+    assert proof is not None
     if not proof.holds:
         typer.echo(f"nothing was proved: {proof.message}", err=True)
         raise typer.Exit(1)
     if proof.converted:
-        kind = "reformulated" if run.result.record.formulation else "converted"
+        kind = "reformulated" if record.formulation else "converted"
         typer.echo(f"note: the proof is about the {kind} problem, which is in {out / CONVERTED}", err=True)
+    if optimal and not (proof.optimal or proof.infeasible):
+        typer.echo(f"the optimum is not proved, only what is in {out}: {proof.message}", err=True)
+        raise typer.Exit(1)
 
 
 def check(
@@ -96,17 +154,27 @@ def check(
 
     with chatter_to_stderr():
         checked = check_proof(arguments.problem_file(file, instances_dir), folder)
-    bound = checked.exact_bound
-    facts = {
+    bound, objective = checked.exact_bound, checked.exact_objective
+    facts: dict[str, Any] = {
         "holds": True,
         "proved_infeasible": bound is None,
-        "proved_bound": float(bound) if bound is not None and abs(bound) < 10**300 else None,
+        "proved_bound": _plain(bound),
         "exact_bound": None if bound is None else str(bound),
-        "premises": checked.premises,
-        "steps": checked.steps,
     }
-    show(
-        facts
-        | {"about": "the file's conic form, made in floating point" if checked.converted else "the file"},
-        as_json,
-    )
+    if bound is not None and objective is not None:
+        low, high = sorted((bound, objective))
+        facts |= {"proved_objective": _plain(objective), "exact_objective": str(objective)}
+        facts |= {"optimum_from": _plain(low, -math.inf), "optimum_to": _plain(high, math.inf)}
+    about = "the file's conic form, made in floating point" if checked.converted else "the file"
+    show(facts | {"premises": checked.premises, "steps": checked.steps, "about": about}, as_json)
+    if "optimum_from" in facts and not as_json:
+        typer.echo(f"The optimum lies in [{facts['optimum_from']}, {facts['optimum_to']}].")
+
+
+def _plain(exact: Any, towards: float | None = None) -> float | None:
+    """A rational as the nearest double, or as the next one in a direction."""
+    if exact is None or abs(exact) >= 10**300:
+        return None
+    near = float(exact)
+    is_inside = towards is not None and (near < exact if towards > 0 else near > exact)
+    return math.nextafter(near, towards) if towards is not None and is_inside else near

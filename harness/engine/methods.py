@@ -65,7 +65,12 @@ _TIGHT = _STRONG.model_copy(
         "reformulation": tuple(PluginSpec(use=use) for use in _TIGHT_STEPS),
         "tolerances": {**_STRONG.tolerances, "violation": 1e-6},
         "policy": Policy(
-            cones="kstar", solver_root="brief", after_iterations=100_000, root="own", min_gain=0.7
+            cones="kstar",
+            solver_root="brief",
+            after_iterations=100_000,
+            root="own",
+            min_gain=0.5,
+            without_steps=("conflicts",),
         ),
         "separators": (
             *_STRONG.separators,
@@ -114,5 +119,8 @@ def under_its_policy(method: Method) -> Method:
         )
     policy = method.policy
     separators = tuple(spec for spec in method.separators if spec.use not in policy.without)
-    reformulation = method.reformulation or (PluginSpec(use="perspective") if policy.perspective else None)
+    steps = [step for step in method.reformulations if step.use not in policy.without_steps]
+    if steps and steps[-1].use == "presolve" and steps[-1] in steps[:-1]:
+        steps.pop()  # The solver's own presolve comes next.
+    reformulation = tuple(steps) or (PluginSpec(use="perspective") if policy.perspective else None)
     return method.model_copy(update={"separators": separators, "reformulation": reformulation})

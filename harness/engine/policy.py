@@ -40,6 +40,8 @@ class Policy(Options):
     stall: Wait | None = None
     #: The separators of the method that are left out, by name.
     without: tuple[str, ...] = ()
+    #: The same for the steps of its reformulation.
+    without_steps: tuple[str, ...] = ()
 
     @property
     def waits(self) -> bool:

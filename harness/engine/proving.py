@@ -1,54 +1,21 @@
-"""`prove`: a run, and the exact proof of its bound in a folder."""
+"""The exact proof of a run's bound, as the files of a folder."""
 
 import os
 from pathlib import Path
-from typing import Any
 
 from harness.checker.folder import limited_text
 from harness.clock import OutOfTime, interruptible, stage, time_limit
-from harness.engine.arguments import as_method, as_settings, as_value
-from harness.engine.root.run import RootResult, run_method
-from harness.engine.settings import RunSettings
+from harness.engine.root.run import RootResult
 from harness.errors import InputError
 from harness.formats.cbf import format_cbf
 from harness.formats.reading import content_format, suffix_format
-from harness.instances.loading import load, one_instance
 from harness.model import Problem
-from harness.proofs.files import proof_files, write_proof
+from harness.proofs.files import proof_files
 from harness.proofs.proving import prove_run
 from harness.records import ProofRecord
 
 #: Exact arithmetic takes several times as long as the run, and more than that after a short run.
 _TIMES_THE_RUN, _LEAST_SECONDS = 5.0, 60.0
-
-
-def prove(
-    problem: Any,
-    folder: str | Path,
-    method: Any = "strong",
-    *,
-    compress: bool = False,
-    best_known: float | None = None,
-    proof_time_limit: float | None = None,
-    **settings: Any,
-) -> RootResult:
-    """Run a method on anything that `run_root` takes, and write a checked proof of its bound to the folder.
-
-    The outcome is `record.proof`. If that does not hold, it says why, and nothing is written.
-    The proof has a time limit of its own, which by default is five times the run's, and at least a minute.
-    """
-    chosen = as_method(method)
-    limits = as_settings(None, settings, RunSettings)
-    best = as_value(best_known)
-    require_folder(Path(folder))
-    require_seconds(proof_time_limit)
-    loaded = load(problem)
-    cbf = cbf_text(one_instance(os.fspath(problem))[0]) if isinstance(problem, str | os.PathLike) else None
-    best = loaded.best_known if best is None else best
-    result, cut_problem = run_method(loaded.problem, chosen, limits, best, loaded.solutions)
-    if files := proved_files(result, cut_problem, cbf, compress, proof_time_limit):
-        write_proof(Path(folder), files)
-    return result
 
 
 def require_folder(folder: Path) -> None:
@@ -65,6 +32,10 @@ def require_seconds(proof_time_limit: object) -> None:
         )
 
 
+def proof_seconds(given: float | None, run_limit: float) -> float:
+    return given or max(_TIMES_THE_RUN * run_limit, _LEAST_SECONDS)
+
+
 def cbf_text(path: Path) -> str | None:
     """The file's text, if it is CBF."""
     text = limited_text(path)
@@ -77,9 +48,8 @@ def proved_files(
     """Set the record's `proof`, and return its files, if any. `cbf` is the instance as it was written."""
     record = result.record
     converted = format_cbf(cut_problem) if cbf is None or record.formulation else None
-    seconds = seconds or max(_TIMES_THE_RUN * (record.time_limit or 0.0), _LEAST_SECONDS)
     try:
-        with time_limit(seconds), stage("proving the bound"):
+        with time_limit(proof_seconds(seconds, record.time_limit or 0.0)), stage("proving the bound"):
             record.proof, vipr, multipliers = interruptible(
                 lambda: prove_run(converted or cbf or "", cut_problem, *result)
             )

@@ -79,7 +79,7 @@ class TreeHost:
         bound = self._relaxation.bound if self._relaxation else None
         return -np.inf if bound is None else self._problem.sign * bound
 
-    def run_own_root(self) -> float:
+    def run_own_root(self, rival_bound: float = -np.inf) -> float:
         """Run the root loop on our own master, and choose the cuts that carry its bound.
 
         Returns that bound, or -inf if there is none.
@@ -98,6 +98,7 @@ class TreeHost:
                 self._recorder,
                 IntegerPoints(Chain(self._problem)),
                 self._run.settings.rounds,
+                rival_bound,
             )
             if last := host.run(rounds).point:
                 self._choose(context.pool.tight(last.x))

@@ -14,13 +14,13 @@ from harness.checker.instance import Instance
 from harness.checker.words import Vector, add_multiple
 from harness.model import Cut, Multipliers, Problem
 from harness.proofs.bounds import Bounds
+from harness.proofs.ledger import Ledger
 from harness.proofs.premises import Premises
 from harness.proofs.repair import Repair
 from harness.proofs.splits import Splits
 from harness.proofs.steps import (
     ONE,
     ZERO,
-    Ledger,
     Step,
     UnprovableError,
     Weights,
@@ -40,7 +40,7 @@ class Deriver:
     """Exact steps about an instance, whose problem has variables of these likely `sizes`."""
 
     def __init__(self, instance: Instance, problem: Problem, sizes: Floats, cuts: Sequence[Cut]) -> None:
-        self.ledger = ledger = Ledger()
+        self.ledger = ledger = Ledger(instance)
         self.premises = premises = Premises(instance, problem, ledger)
         self.bounds = Bounds(problem, premises, ledger)
         self.repair, self._splits = (

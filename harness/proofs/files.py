@@ -1,13 +1,16 @@
 """A proof as the files of a folder, and checking those against an instance in any format."""
 
 import gzip
+import shutil
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
 from gmpy2 import mpq
 
 from harness.checker.folder import check_folder, limited_text
-from harness.checker.proof import FILES
+from harness.checker.proof import FILES, SOLUTION
 from harness.checker.vipr import ProofError
 from harness.errors import InputError
 from harness.text import replacing
@@ -24,6 +27,8 @@ class Checked(NamedTuple):
     steps: int
     #: Whether it is about the conic form of a file in another format, which was made in floating point.
     converted: bool
+    #: That of the proof's solution, if it has one. The optimum lies between this and the bound.
+    exact_objective: mpq | None = None
 
 
 def proof_files(vipr: str, multipliers: str, converted: str | None, compress: bool) -> dict[str, bytes]:
@@ -36,15 +41,35 @@ def proof_files(vipr: str, multipliers: str, converted: str | None, compress: bo
     return files | ({} if converted is None else {CONVERTED: converted.encode()})
 
 
-def write_proof(folder: Path, files: dict[str, bytes]) -> None:
-    """The files take the place of an earlier proof's, compressed or not."""
-    try:
+def write_lines(folder: Path, name: str, lines: Iterable[str], compress: bool) -> int:
+    """Write a file of a proof that may be too large to hold, and return its bytes before any compression."""
+    size = 0
+    with (
+        gzip.GzipFile(folder / f"{name}.gz", "wb", 1, mtime=0) if compress else (folder / name).open("wb")
+    ) as file:
+        for line in lines:
+            size += file.write(f"{line}\n".encode())
+    return size
+
+
+def write_proof(folder: Path, files: Mapping[str, bytes | Path]) -> None:
+    """The files, given by their contents or by a path to move, take the place of an earlier proof's."""
+    with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
         for name, content in files.items():
+            if isinstance(content, Path):
+                shutil.move(content, folder / name)
+                continue
             with replacing(folder / name) as file:
                 file.write(content)
-        for name in {*FILES, *(f"{name}.gz" for name in FILES)} - files.keys():
+        for name in {*FILES, SOLUTION, *(f"{name}.gz" for name in (*FILES, SOLUTION))} - files.keys():
             (folder / name).unlink(missing_ok=True)
+
+
+@contextmanager
+def writing_to(folder: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise InputError(f"cannot write a proof to {folder}: {error.strerror}") from None
 
@@ -58,7 +83,8 @@ def check_proof(file: str | Path, folder: str | Path) -> Checked:
     converted = (content_format(text) or suffix_format(file) or "cbf") != "cbf"
     text = format_cbf(read_problem(file)) if converted else text
     try:
-        return Checked(*check_folder(str(file), text, folder), converted)
+        bound, premises, steps, objective = check_folder(str(file), text, folder)
+        return Checked(bound, premises, steps, converted, objective)
     except ProofError as error:
         beside = folder / CONVERTED
         if beside.is_file() and limited_text(beside) != text:

@@ -2,21 +2,23 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import closing, suppress
 from typing import NamedTuple
 
 from gmpy2 import mpq
 from threadpoolctl import threadpool_limits
 
-from harness.checker.instance import CONSTANT, Instance
-from harness.checker.proof import check_texts
+from harness.checker.instance import Instance
+from harness.checker.proof import Proved, check_texts
 from harness.checker.vipr import ProofError
 from harness.model import Cut, Problem
 from harness.proofs.cuts import Deriver
 from harness.proofs.final import FinalLp
-from harness.proofs.steps import Finished, UnprovableError, below
+from harness.proofs.ledger import Finished, Ledger
+from harness.proofs.steps import ONE, Step, UnprovableError, below
 from harness.records import ProofRecord, RunRecord, Status
-from harness.transforms.scaling import natural_scaling
+from harness.transforms.scaling import Scaling, natural_scaling
 
 #: By how much the scaled rows must be missed before an exact contradiction is worth trying.
 _CONTRADICTION = 1e-6
@@ -39,75 +41,88 @@ def prove_run(
     No more is claimed than the run's own bound, although the cones may give more.
     """
     start, record = time.perf_counter(), ProofRecord()
-    bounds = [entry.bound for entry in run.trace if entry.bound is not None]
-    if not (run.status.finished and run.counts_cuts and (bounds or run.status in _INFEASIBLE)):
+    if not (run.status.finished and run.counts_cuts and claims(run)):
         record.message = (
             f"the run ended as {run.status}" if run.counts_cuts else "a solver's own cuts cannot be seen"
         )
         return Proof(record)
     instance = Instance(run.instance, cbf)
-    goals = [None] * (run.status in _INFEASIBLE) + bounds[-1:]
+    scaling = natural_scaling(problem.read_only())
     with threadpool_limits(1):
-        texts = _texts(instance, problem.read_only(), cuts, active, goals, record)
-    record.seconds, start = time.perf_counter() - start, time.perf_counter()
-    if texts is None:
-        record.message = "no multipliers could be made exactly feasible"
+        deriver = Deriver(instance, scaling.original, scaling.sizes, cuts)
+        with closing(deriver.ledger):
+            last = root_step(deriver, scaling, run, cuts, active)
+            finished = finish(deriver, last, record)
+            texts = finished and ["\n".join([*own, ""]) for own in (finished.vipr(), finished.multipliers())]
+    record.seconds = time.perf_counter() - start
+    if not texts:
         return Proof(record)
-    try:
-        proved = check_texts(instance, *texts)
-    except ProofError as error:
-        record.message = f"the checker refused the proof: {error}"
-        return Proof(record)
-    record.check_seconds, record.size = time.perf_counter() - start, sum(map(len, texts))
-    record.premises, record.steps, record.infeasible = proved.premises, proved.steps, proved.bound is None
-    if proved.bound is not None:
-        record.bound = problem.sign * float(below(int(problem.sign) * proved.bound)) + 0.0
-        record.gap_closed = _gap_closed(run, record.bound)
-    return Proof(record, *texts)
+    record_check(record, run, sum(map(len, texts)), lambda: check_texts(instance, texts[0], texts[1]))
+    return Proof(record, *texts) if record.holds else Proof(record)
 
 
-def _texts(
-    instance: Instance,
-    problem: Problem,
-    cuts: Sequence[Cut],
-    active: Sequence[Cut],
-    goals: Sequence[float | None],
-    record: ProofRecord,
-) -> tuple[str, str] | None:
-    """The files for the first goal that has a proof: a bound, or None for infeasibility."""
-    scaling = natural_scaling(problem)
-    deriver = Deriver(instance, problem, scaling.sizes, cuts)
-    for goal in goals:
+def claims(run: RunRecord) -> list[float | None]:
+    """What a run has to be proved, the stronger first: None if there is no solution, and its last bound."""
+    bounds = [entry.bound for entry in run.trace if entry.bound is not None]
+    return [None] * (run.status in _INFEASIBLE) + bounds[-1:]
+
+
+def root_step(
+    deriver: Deriver, scaling: Scaling, run: RunRecord, cuts: Sequence[Cut], active: Sequence[Cut]
+) -> Step | None:
+    """The first of the run's claims that can be derived."""
+    for goal in claims(run):
         lp = FinalLp(deriver, scaling, cuts, infeasibility=goal is None)
         lp.start_with(cuts if goal is None else active)
-        try:
-            finished = (
-                _contradiction(instance, deriver, lp) if goal is None else _bound(instance, deriver, lp, goal)
-            )
-        except UnprovableError:
-            continue
-        finally:
-            record.unproved_cuts = len(deriver.left_out)
-        record.cuts = sum(finished.needed[step.number] for step in deriver.derived.values())
-        return "\n".join([*finished.vipr(), ""]), "\n".join([*finished.multipliers(), ""])
+        with suppress(UnprovableError):
+            if goal is None:
+                return _contradiction(deriver.ledger, lp)
+            return _bound(deriver.ledger, lp, mpq(scaling.original.sign * goal))
     return None
 
 
-def _bound(instance: Instance, deriver: Deriver, lp: FinalLp, goal: float) -> Finished:
-    sign = 1 if instance.sense == "min" else -1
-    objective = {j: sign * value for j, value in instance.objective.items()}
-    wanted = sign * mpq(goal) - objective.pop(CONSTANT, 0)
-    weights, reached = lp.proof(objective, float(wanted))
-    return deriver.ledger.concluded(instance, weights, min(wanted, below(reached)))
+def finish(deriver: Deriver, last: Step | None, record: ProofRecord) -> Finished | None:
+    """The proof of the last step, if there is one. The record gets the counts of its cuts."""
+    record.unproved_cuts = len(deriver.left_out)
+    if last is None:
+        record.message = "no multipliers could be made exactly feasible"
+        return None
+    finished = Finished(deriver.ledger, last)
+    record.cuts = sum(bool(finished.needed[step.number]) for step in deriver.derived.values())
+    return finished
 
 
-def _contradiction(instance: Instance, deriver: Deriver, lp: FinalLp) -> Finished:
+def record_check(
+    record: ProofRecord, run: RunRecord, size: int, check: Callable[[], Proved]
+) -> Proved | None:
+    """Run the checker, and keep what it accepts."""
+    start, sign = time.perf_counter(), 1 if run.sense == "min" else -1
+    try:
+        proved = check()
+    except ProofError as error:
+        record.message = f"the checker refused the proof: {error}"
+        return None
+    record.check_seconds, record.size = time.perf_counter() - start, size
+    record.premises, record.steps, record.infeasible = proved.premises, proved.steps, proved.bound is None
+    if proved.bound is not None:
+        record.bound = sign * float(below(sign * proved.bound)) + 0.0
+        record.gap_closed = _gap_closed(run, record.bound)
+    if proved.objective is not None:
+        record.objective = -sign * float(below(-sign * proved.objective)) + 0.0
+    return proved
+
+
+def _bound(ledger: Ledger, lp: FinalLp, goal: mpq) -> Step:
+    wanted = goal - ledger.constant
+    weights, reached = lp.proof(ledger.objective, float(wanted))
+    return ledger.derived(ledger.objective, min(wanted, below(reached)), weights)
+
+
+def _contradiction(ledger: Ledger, lp: FinalLp) -> Step:
     weights, reached = lp.proof({}, _CONTRADICTION)
     if reached <= 0:
         raise UnprovableError
-    return deriver.ledger.concluded(
-        instance, {step: weight / below(reached) for step, weight in weights.items()}, None
-    )
+    return ledger.derived({}, ONE, {step: weight / below(reached) for step, weight in weights.items()})
 
 
 def _gap_closed(run: RunRecord, bound: float) -> float | None:

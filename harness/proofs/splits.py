@@ -7,8 +7,9 @@ from gmpy2 import mpq
 
 from harness.checker.words import add_multiple
 from harness.model import Problem, Split
+from harness.proofs.ledger import Ledger
 from harness.proofs.premises import Premises
-from harness.proofs.steps import ONE, Ledger, Step, UnprovableError, Weights, add_weights
+from harness.proofs.steps import ONE, Step, UnprovableError, Weights, add_weights
 
 
 class Splits:

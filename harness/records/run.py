@@ -142,6 +142,12 @@ class ProofRecord:
     size: int = 0
     seconds: float = 0.0
     check_seconds: float = 0.0
+    #: In a proof of an optimum: the value of its solution, rounded outwards; the relative gap between that
+    #: and the bound; whether that is within the gap that was asked for; and the leaves of its tree.
+    objective: float | None = None
+    gap: float | None = None
+    optimal: bool = False
+    leaves: int = 0
 
     @property
     def holds(self) -> bool:

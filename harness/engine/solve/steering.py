@@ -95,7 +95,7 @@ class Steering:
         gap = self._incumbent - self._root_bound
         if policy.min_gain is not None and not 0 < gap < math.inf:
             return False
-        ours = self._host.run_own_root()
+        ours = self._host.run_own_root(self._root_bound if policy.min_gain else -math.inf)
         if policy.min_gain is None or not self._host.chosen:
             return bool(self._host.chosen)
         self._solve.gain = (ours - self._root_bound) / gap

@@ -6,8 +6,8 @@ from scipy import sparse
 from harness.arrays import Floats, Indices, Matrix, scaled_matrix, split_rows
 from harness.model import Certificate, Disjunction, Multipliers, Split
 from harness.model.bounds import Box
-from harness.separators.tree.search import Node
 from harness.solvers.highs.node_lp import NO_DUALS, NodeLp
+from harness.solvers.search.best_bound import Node
 from harness.transforms.scaling import Scaling
 
 #: An empty leaf is shown to be above the bound by this many times its need.

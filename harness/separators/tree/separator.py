@@ -11,18 +11,15 @@ import numpy as np
 from pydantic import Field
 
 from harness.arrays import Floats
-from harness.model import Cut, Problem
+from harness.model import Problem
 from harness.model.bounds import Box
-from harness.model.idle import idle_columns, idle_rows
 from harness.options import Options
 from harness.plugins.interfaces import Context, Separation, Separator
 from harness.separators.lift_and_project.implied import implied_cuts
 from harness.separators.lift_and_project.safe_cuts import payable_bounds
 from harness.separators.tree.certificate import tree_certificate
-from harness.separators.tree.search import BestBoundSearch, Gains
-from harness.solvers.highs.node_lp import NodeLp
-from harness.transforms.scaling import Scaling
-from harness.verdict import Verdict
+from harness.solvers.search.best_bound import BestBoundSearch, Gains
+from harness.solvers.search.root import is_usable, root_lp
 
 #: A tree stays small: its leaves, times the rows and variables of the problem, are at most this.
 _MOST_ENTRIES = 1_000_000
@@ -32,8 +29,8 @@ _FEWEST_LEAVES = 100
 _GROWTH = 8
 #: The share of the time left that a search may take. The rest is for its cut to reach the master.
 _TIME_SHARE = 0.75
-#: Long cuts slow every node. Cuts up to each length are tried, until those that bind have too many non-zeros.
-_LENGTHS, _MOST_NONZEROS = (6, 12, 25, 50, 100, math.inf), 800
+#: The most non-zeros of the cuts in a tree's LP.
+_MOST_NONZEROS = 800
 
 
 class BranchingBound(Separator):
@@ -67,10 +64,9 @@ class BranchingBound(Separator):
     def _next_tree(self, point: Floats, work: Separation) -> None:
         problem, context = self.problem, self.context
         end = time.perf_counter() * (1 - _TIME_SHARE) + context.deadline * _TIME_SHARE
-        idle = idle_columns(problem)
-        cuts = [cut for cut in context.pool.cuts if _is_usable(cut) and not idle[cut.index].any()]
+        cuts = [cut for cut in context.pool.cuts if is_usable(problem, cut)]
         units = self._units.with_cuts(cuts)
-        lp = self._root_lp(units, end)
+        lp = root_lp(problem, units.near_problem, self._box, _MOST_NONZEROS, end)
         search = BestBoundSearch(lp, self._box, np.flatnonzero(problem.integer), self._gains)
         bound = search.grow(self._leaves, lambda: time.perf_counter() >= end)
         if search.is_complete or time.perf_counter() >= end or self._leaves == self._most:
@@ -93,23 +89,3 @@ class BranchingBound(Separator):
         found = implied_cuts(problem, [proof], context.pool.cuts, costs)
         work.cuts = [cut for cut in found if cut.violation(point) > least_violation]
         work.outcomes["tree_cut" if work.cuts else "tree_residual"] += 1
-
-    def _root_lp(self, units: Scaling, end: float) -> NodeLp:
-        """The problem's rows, and as many of the cuts that are the last rows of `units` as are worth it."""
-        problem, own, lengths = self.problem, len(self.problem.h), np.diff(units.problem.G.indptr)
-        rows = np.flatnonzero(problem.cones.linear_rows & (lengths[:own] > 1) & ~idle_rows(problem))
-        chosen = None
-        for length in _LENGTHS:
-            lp = NodeLp(units.near_problem, self._box, rows, end)
-            nonzeros = lp.keep_binding(own + np.flatnonzero(lengths[own:] <= length))
-            if chosen and nonzeros > _MOST_NONZEROS:
-                break
-            chosen = lp
-            if length >= lengths[own:].max(initial=0) or time.perf_counter() >= end:
-                break
-        assert chosen is not None
-        return chosen
-
-
-def _is_usable(cut: Cut) -> bool:
-    return cut.verdict is Verdict.CERTIFIED and len(cut.index) > 0 and not cut.is_from_tree

@@ -1,12 +1,24 @@
 """The LP of a search tree's nodes: an outer approximation in HiGHS that grows where a node needs it."""
 
 import time
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
-from harness.arrays import Floats, Indices, Mask, Matrix, canonical, row_scales, stacked
+from harness.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    Matrix,
+    canonical,
+    row_scales,
+    split_rows,
+    stack_rows,
+    stacked,
+)
 from harness.model import Problem
 from harness.model.bounds import Box
 from harness.solvers.highs.model import HighsBasis, HighsLp
@@ -23,14 +35,23 @@ _VIOLATED, _MOST_AT_ONCE, _MOST_PASSES = 1e-5, 50, 30
 _MAX_AGE = 100
 
 
-class Duals(NamedTuple):
-    """Multipliers on the rows that the LP has ever had, by their numbers."""
+@dataclass(eq=False)
+class LpRow:
+    """These multiples of the problem's `rows`: an equation, a linear inequality, or a K* row."""
 
-    rows: Indices
+    index: Indices
+    values: Floats
+    is_equation: bool = False
+
+
+class Duals(NamedTuple):
+    """Multipliers on an array of `LpRow`s, which may have left the LP since."""
+
+    rows: NDArray[np.object_]
     values: Floats
 
 
-NO_DUALS = Duals(np.zeros(0, dtype=np.int64), np.zeros(0))
+NO_DUALS = Duals(np.zeros(0, dtype=object), np.zeros(0))
 
 
 class Basis(NamedTuple):
@@ -59,9 +80,10 @@ class NodeLp:
         self._lp = HighsLp(problem.c, *box, _OPTIONS)
         self._lp.add_rows(problem.E, problem.e, problem.e)
         self._rows_of_g = Matrix(sparse.eye_array(len(problem.h)))
-        #: Every inequality so far, as multipliers on G. The equations have the first numbers.
-        self._sources: list[Matrix] = []
+        #: The present rows, and their numbers among all that it has ever had. The equations come first.
         self._count = len(problem.e)
+        equations = (LpRow(np.array([row]), np.ones(1), True) for row in range(self._count))
+        self.rows = np.fromiter(equations, dtype=object)
         self._numbers = np.arange(self._count)
         self._last_used = np.zeros(self._count)
         self._solves = 0
@@ -126,23 +148,28 @@ class NodeLp:
 
     def weights(self, duals: list[Duals]) -> tuple[Matrix, Matrix]:
         """Each set of multipliers as a row of weights on E, and one on G."""
-        starts = np.cumsum([0, *(len(d.rows) for d in duals)])
-        equations = len(self._problem.e)
-        values = np.concatenate([d.values for d in duals])
-        rows = np.concatenate([d.rows for d in duals])
-        values = np.where(rows < equations, values, np.maximum(values, 0.0))
-        matrix = Matrix((values, rows, starts), shape=(len(duals), self._count))
-        return matrix[:, :equations], canonical(matrix[:, equations:] @ stacked(*self._sources))
+        places: dict[LpRow, int] = {}
+        columns = [
+            np.array([places.setdefault(row, len(places)) for row in d.rows], dtype=int) for d in duals
+        ]
+        matrix = stack_rows(columns, [d.values for d in duals], len(places))
+        is_equation = np.array([row.is_equation for row in places], dtype=bool)
+        matrix.data = np.where(is_equation[matrix.indices], matrix.data, np.maximum(matrix.data, 0.0))
+        problem = self._problem
+        sources = stack_rows([r.index for r in places], [r.values for r in places], len(problem.rows_rhs))
+        weights = canonical(matrix @ sources)
+        return weights[:, : len(problem.e)], weights[:, len(problem.e) :]
 
     def _duals(self, values: Floats) -> Duals:
         used = np.flatnonzero(values)
         self._last_used[used] = self._solves
-        return Duals(self._numbers[used], values[used])
+        return Duals(self.rows[used], values[used])
 
     def _add(self, multipliers: Matrix) -> None:
         count = multipliers.shape[0]
         self._lp.add_rows(Matrix(multipliers @ self._problem.G), -(multipliers @ self._problem.h))
-        self._sources.append(multipliers)
+        new = (LpRow(len(self._problem.e) + index, values) for index, values in split_rows(multipliers))
+        self.rows = np.append(self.rows, np.fromiter(new, dtype=object))
         self._numbers = np.append(self._numbers, self._count + np.arange(count))
         self._last_used = np.append(self._last_used, np.full(count, self._solves))
         self._count += count
@@ -150,5 +177,6 @@ class NodeLp:
     def _delete(self, unused: Mask) -> None:
         gone = unused & self._lp.basic_rows() & (self._numbers >= self._permanent)
         self._lp.delete_rows(np.flatnonzero(gone))
+        self.rows = self.rows[~gone]
         self._numbers = self._numbers[~gone]
         self._last_used = self._last_used[~gone]

@@ -58,9 +58,27 @@ def test_brackets_go_by_the_slower_side():
     assert sizes == {"All": 3, "up to 10 s": 1, "over 10 s": 2, "both solved": 1, "one solved": 1} | {
         "[0, limit]": 2,
         "[1, limit]": 2,
+        "[5, limit]": 1,
         "[10, limit]": 1,
+        "under 5 s": 1,
     }
     assert float(cells(RUNS)["over 10 s", "mine"]["speed_up"]) == approx(63 / 31)
+
+
+def test_each_part_is_set_against_the_method_without_it():
+    methods = {"all": ("formulation", "K* cuts", "cuts"), "none": (), "two": ("formulation", "K* cuts")}
+    methods |= {"one": ("formulation",), "other": ("cuts", "K* cuts")}
+    seconds = {"none": 47, "one": 23, "two": 7, "all": 7, "other": 1}
+    runs = [solved(f"hard{k}", method, seconds[method]) for k in range(8) for method in methods]
+    runs += [solved("easy", method, 1) for method in methods]
+    for record in runs:
+        record.solve.parts = list(methods[record.method])
+    text = render_tables(runs, format="markdown").split("## Where the gain comes from")[1].split("##")[0]
+    rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in text.splitlines() if "(adds" in line]
+    assert [(row[0].split()[0], row[1]) for row in rows] == [("one", "8"), ("two", "8"), ("all", "8")]
+    assert [float(row[5]) for row in rows] == approx([47 / 23, 23 / 7, 1], abs=0.005)
+    assert text.count("No gain is shown") == text.count("No gain is shown for the cuts") == 1
+    assert "Where the gain" not in render_tables(RUNS)
 
 
 def test_the_gap_left_and_the_dual_integral():

@@ -184,10 +184,10 @@ def test_a_paused_solver_goes_on_from_where_it_was(solver):
     class Pause:
         seen = 0
 
-        def on_progress(self, bound, incumbent, nodes):
-            assert nodes >= self.seen
-            is_first_time = self.seen < 5 <= nodes
-            self.seen = nodes
+        def on_progress(self, state):
+            assert state.nodes >= self.seen
+            is_first_time = self.seen < 5 <= state.nodes
+            self.seen = state.nodes
             return not is_first_time
 
     problem = bundled("gen-flay-4-s1").read_only()
@@ -206,9 +206,9 @@ def test_the_best_known_solution_is_the_first_incumbent(solver):
     name, incumbents = "gen-flay-4-s1", []
 
     class Callbacks:
-        def on_progress(self, bound, incumbent, nodes):
-            incumbents.append(incumbent)
-            return not np.isfinite(incumbent)
+        def on_progress(self, state):
+            incumbents.append(state.incumbent)
+            return not np.isfinite(state.incumbent)
 
     problem = bundled(name).read_only()
     settings = SolverSettings(start=known_solutions(problem)[0], compact=True)

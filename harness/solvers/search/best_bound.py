@@ -34,6 +34,7 @@ class Node:
     ray: Duals | None = None
     basis: Basis | None = None
     children: tuple["Node", ...] = ()
+    parent: "Node | None" = None
 
     def depth_first(self) -> Iterator["Node"]:
         waiting = [self]
@@ -43,7 +44,8 @@ class Node:
 
     def child(self, variable: int, floor: float, upper: bool) -> "Node":
         """Until it is solved, it has its parent's proof."""
-        return Node(self.bound, self.duals, (*self.branches, (variable, floor, upper)), basis=self.basis)
+        branches = (*self.branches, (variable, floor, upper))
+        return Node(self.bound, self.duals, branches, basis=self.basis, parent=self)
 
     def within(self, box: Box) -> Box:
         """The part of the box that its branches leave."""
@@ -94,6 +96,8 @@ class BestBoundSearch:
         self.root = Node(-np.inf, NO_DUALS)
         #: Whether more leaves would be of no use, since the least bound is that of an integer point.
         self.is_complete = False
+        #: A node with this bound needs no more work.
+        self.cutoff = np.inf
 
     def grow(self, leaves: int, must_stop: Callable[[], bool]) -> float:
         """Split until there are so many leaves, and return their least bound."""
@@ -121,7 +125,9 @@ class BestBoundSearch:
         x = self._solve(node)
         for done in range(_MOST_PASSES):
             # An integer point ends the search, so it should be inside the cones.
-            if x is None or (node.branches and done >= _PASSES and len(self._fractional(x))):
+            if x is None or node.bound >= self.cutoff:
+                break
+            if node.branches and done >= _PASSES and len(self._fractional(x)):
                 break
             if not self._lp.refine(x, _VIOLATED if len(self._fractional(x)) else _VIOLATED_BY_SOLUTION):
                 break
@@ -148,6 +154,8 @@ class BestBoundSearch:
             best, best_score, in_vain = (
                 (children, score, 0) if score > best_score else (best, best_score, in_vain + 1)
             )
+            if self.cutoff < np.inf and max(child.bound for child in children) >= self.cutoff:
+                return children
             if in_vain >= _LOOKAHEAD:
                 break
         return best

@@ -1,0 +1,256 @@
+"""Proofs of an optimum, against enumeration and closed forms, and what the checker makes of changed ones."""
+
+import json
+import math
+import random
+import re
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from gmpy2 import mpq
+
+import harness
+from harness import InputError, NonNegative, Problem, ProofError, SecondOrder
+from harness.checker import shelf
+from harness.checker.instance import Instance
+from harness.checker.solution import checked_objective
+from harness.instances.loading import one_instance
+from harness.proofs.elimination import satisfying
+from harness.solvers.search import exhaustive
+from tests.campaign.support import cutbench
+from tests.engine.solve.support import enumerated_optimum
+from tests.epigraphs import KINDS, epigraph_problem
+from tests.problems import feasible_points, knapsack, random_problem
+from tests.proofs.support import needs_viprchk, viprchk_accepts
+
+FLAY = "gen-flay-3-s1"
+TINY = mpq(1, 10**30)
+
+
+def interval(problem, folder, **settings):
+    """The record, and the ends of the interval as the checker reads them from the files."""
+    record = harness.prove(problem, folder, optimal=True, **settings).record.proof
+    assert record.optimal, record.message
+    about = folder / "converted.cbf" if record.converted else problem
+    checked = harness.check_proof(about, folder)
+    return record, *sorted((checked.exact_bound, checked.exact_objective))
+
+
+def assert_holds(optimum, low, high, gap=1e-4):
+    noise = 1e-12 * abs(optimum)
+    assert low - noise <= optimum <= high + noise and high - low <= gap * max(abs(low), abs(high))
+
+
+@pytest.fixture(scope="module")
+def flay(tmp_path_factory):
+    folder, file = tmp_path_factory.mktemp("flay"), one_instance(FLAY)[0]
+    interval(file, folder)
+    return file, folder
+
+
+def copy_with(folder, target, name, change):
+    for path in folder.iterdir():
+        (target / path.name).write_text(change(path.read_text()) if path.name == name else path.read_text())
+    return target
+
+
+@pytest.mark.parametrize(("seed", "sense"), [(0, "min"), (1, "max")])
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_interval_holds_the_optimum_over_every_cone(tmp_path, kind, seed, sense):
+    problem, optimum = epigraph_problem(kind, seed, sense)
+    assert_holds(optimum, *interval(problem, tmp_path, rounds=seed)[1:])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_search_finds_the_optimum_by_itself_also_depth_first(tmp_path, monkeypatch, seed):
+    monkeypatch.setattr("harness.engine.optimality._solved", lambda *_: [])
+    monkeypatch.setattr(exhaustive, "_MOST_WAITING", 2)
+    problem = random_problem(seed)
+    _, low, high = interval(problem, tmp_path, method="none", seed=seed)
+    optimum = enumerated_optimum(problem, feasible_points(problem))
+    assert low - 1e-6 <= optimum <= high + 1e-6
+
+
+@pytest.mark.parametrize("gap", [1e-2, 1e-6])
+def test_the_gap_is_the_one_that_was_asked_for(tmp_path, gap):
+    problem, optimum = epigraph_problem("second-order", 2)
+    record, low, high = interval(problem, tmp_path, gap=gap)
+    assert_holds(optimum, low, high, gap)
+    assert record.gap == pytest.approx(float((high - low) / abs(high)))
+
+
+def test_a_whole_objective_is_proved_with_no_gap(tmp_path):
+    weights, values = [12, 7, 11, 8, 9], [24, 13, 23, 15, 16]
+    rows = np.vstack([np.eye(5), -np.eye(5), -np.array([weights])])
+    sides = [0] * 5 + [1] * 5 + [26]
+    problem = Problem.from_arrays(
+        values, G=rows, h=sides, cones=[NonNegative(11)], integers=range(5), sense="max"
+    )
+    assert interval(problem, tmp_path, gap=0, method="none")[1:] == (51, 51)
+
+
+def test_an_optimum_of_zero_has_an_absolute_gap(tmp_path):
+    rows = [[1.0, 0, 0], [0, 1, -1], [0, 0, 1]]
+    problem = Problem.from_arrays([1, 0, 0], G=rows, h=[0, 0, -2], cones=[SecondOrder(3)], integers=[1])
+    _, low, high = interval(problem, tmp_path)
+    assert -1e-4 <= low <= 0 <= high <= 1e-4
+
+
+@pytest.mark.parametrize("method", ["strong", "none"])
+def test_no_solution_is_proved_too(tmp_path, method):
+    rows = np.vstack([np.zeros(3), np.eye(3)])
+    ball = Problem.from_arrays(
+        [1, 2, 3], G=rows, h=[0.7, -0.5, -0.5, 0], cones=[SecondOrder(4)], integers=[0, 1]
+    )
+    assert harness.prove(ball, tmp_path, method, optimal=True).record.proof.infeasible
+    assert harness.check_proof(tmp_path / "converted.cbf", tmp_path).exact_bound is None
+
+
+def test_a_problem_whose_only_point_is_irrational_says_so(tmp_path):
+    # x^2 <= 2 and 2 <= x^2, the second as the rotated cone x x >= 1 + 1.
+    rows = [[0, 0], [0, 0], [2.0, 0], [2, 0], [0, 0], [0, 0], [0, 0], [0, 1], [0, -1]]
+    cones = [SecondOrder(3), SecondOrder(4), NonNegative(2)]
+    problem = Problem.from_arrays([1, 1], G=rows, h=[3, 1, 0, 0, 0, 2, 2, 0, 1], cones=cones, integers=[1])
+    proof = harness.prove(problem, tmp_path, optimal=True).record.proof
+    assert not proof.optimal and "no rational solution" in proof.message
+    assert proof.bound == pytest.approx(math.sqrt(2), rel=2e-4) and not (tmp_path / "solution.txt").exists()
+
+
+@pytest.mark.parametrize("name", ["clay0203h", "syn05m", "expdesign_D_8_4", "tls2", "sssd-strong-15-4"])
+def test_published_optima_lie_in_their_intervals(tmp_path, shared, name):
+    file = shared / "cblib" / f"{name}.cbf.gz"
+    _, low, high = interval(file, tmp_path, gap=1e-2 if "sssd" in name else None, compress=True)
+    best = one_instance(str(file))[1]
+    assert low - 1e-5 * abs(best) <= best <= high + 1e-5 * abs(best)
+
+
+def test_the_time_limit_leaves_an_interval_and_the_exit_code_1(tmp_path, shared):
+    file = shared / "cblib" / "flay06m.cbf.gz"
+    ended = cutbench("prove", file, "-o", tmp_path, "--optimal", "--time-limit", 5, "--json")
+    facts = json.loads(ended.stdout)
+    assert ended.returncode == 1 and "time limit" in ended.stderr and not facts["proved_optimal"]
+    assert facts["relaxation_bound"] <= facts["proved_bound"] < facts["best_known"] * (1 - 1e-3)
+    assert float(harness.check_proof(file, tmp_path).exact_bound) == pytest.approx(facts["proved_bound"])
+
+
+def test_the_commands(tmp_path):
+    facts = json.loads(cutbench("prove", FLAY, "-o", tmp_path, "--optimal", "--json", check=True).stdout)
+    assert (
+        facts["proved_bound"] <= facts["best_known"] <= facts["proved_objective"]
+        and facts["proved_gap"] <= 1e-4
+    )
+    low, high = json.loads(
+        re.search(r"lies in (\[.*\])", cutbench("check", FLAY, tmp_path, check=True).stdout)[1]
+    )
+    assert (low, high) == (facts["proved_bound"], facts["proved_objective"])
+    cutbench("prove", FLAY, "-o", tmp_path, check=True)
+    assert not (tmp_path / "solution.txt").exists()
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"gap": 0.1}, "add --optimal"),
+        ({"optimal": True, "gap": 1}, "from 0 up to 1"),
+        ({"optimal": True, "gap": math.nan}, "from 0 up to 1"),
+        ({"optimal": True, "method": "tight"}, "as it is written"),
+        ({"optimal": True, "method": "scip"}, "cuts that can be seen"),
+    ],
+)
+def test_bad_arguments_are_one_message(tmp_path, settings, words):
+    with pytest.raises(InputError, match=words):
+        harness.prove("gen-portfolio-14-s1", tmp_path, **settings)
+    assert not list(tmp_path.iterdir())
+
+
+@needs_viprchk
+def test_viprchk_accepts_the_tree(flay):
+    assert viprchk_accepts(flay[1] / "proof.vipr")
+
+
+def test_a_checker_that_holds_almost_nothing_in_memory_agrees(flay, monkeypatch):
+    expected = harness.check_proof(*flay)
+    monkeypatch.setattr(shelf, "_MOST_SIZE", 40)
+    assert harness.check_proof(*flay) == expected
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_tree_with_a_leaf_missing_is_refused(flay, tmp_path, seed):
+    def without_a_leaf(text):
+        union = random.Random(seed).choice(
+            list(re.finditer(r"OBJ { uns (\d+) (\d+) (\d+) (\d+)", text))[-30:]
+        )
+        first, side, second, _ = union.groups()
+        # Either one side stands for both, or the split's other side is not mentioned.
+        cited = f"uns {first} {side} {first} {side}" if seed % 2 else f"lin 1 {second} 1"
+        return f"{text[: union.start()]}OBJ {{ {cited}{text[union.end() :]}"
+
+    with pytest.raises(ProofError, match=r"cover every solution|rests on an assumption|does not follow"):
+        harness.check_proof(flay[0], copy_with(flay[1], tmp_path, "proof.vipr", without_a_leaf))
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_changed_solution_gets_the_verdict_of_a_plain_evaluation(flay, tmp_path, seed):
+    problem, chance = harness.read_problem(flay[0]), random.Random(seed)
+    point = [Fraction(word) for word in (flay[1] / "solution.txt").read_text().split()]
+    point[chance.randrange(len(point))] += chance.choice([-1, 1]) * Fraction(chance.choice([1, 1, 1e-3, 50]))
+    folder = copy_with(flay[1], tmp_path, "solution.txt", lambda _: " ".join(map(str, point)))
+    if problem.infeasibility(x := np.array(point, dtype=float)) > 1e-9:
+        with pytest.raises(ProofError, match="the solution"):
+            harness.check_proof(flay[0], folder)
+    else:
+        assert float(harness.check_proof(flay[0], folder).exact_objective) == pytest.approx(
+            problem.objective(x)
+        )
+
+
+@pytest.mark.parametrize(
+    ("change", "words"), [(lambda t: t + "1\n", "goes on"), (lambda t: t.split("\n", 1)[1], "ends too early")]
+)
+def test_a_solution_of_another_length_is_damaged(flay, tmp_path, change, words):
+    with pytest.raises(InputError, match=rf"solution.txt.*{words}"):
+        harness.check_proof(flay[0], copy_with(flay[1], tmp_path, "solution.txt", change))
+
+
+@pytest.mark.parametrize(
+    ("declaration", "boundary"),
+    [
+        ("VAR 1 1 L+ 1", [0]),
+        ("VAR 1 1 L= 1", [0]),
+        ("VAR 3 1 Q 3", [5, 3, -4]),
+        ("VAR 3 1 QR 3", [9, 2, 6]),
+        ("VAR 3 1 EXP 3", [7, 7, 0]),
+        ("VAR 3 1 EXP 3", [0, 0, -1]),
+        ("VAR 3 1 EXP* 3", [2, -2, -2]),
+        ("POWCONES 1 2 2 1 2 VAR 3 1 @0:POW 3", [8, 27, 18]),
+        ("POW*CONES 1 2 2 1 1 VAR 3 1 @0:POW* 3", [2, 8, -8]),
+        ("PSDVAR 1 2", [4, 6, 9]),
+    ],
+)
+def test_a_point_that_misses_by_1e_minus_30_is_refused(declaration, boundary):
+    instance, point = Instance("a.cbf", f"VER 3 OBJSENSE MIN {declaration}"), list(map(mpq, boundary))
+    assert checked_objective(instance, point) == 0
+    with pytest.raises(ProofError, match="the solution"):
+        checked_objective(instance, [point[0] - TINY, *point[1:]])
+
+
+def test_a_nearly_whole_number_is_not_whole():
+    instance = Instance("a.cbf", harness.formats.cbf.format_cbf(knapsack()))
+    with pytest.raises(ProofError, match="not a whole number"):
+        checked_objective(instance, [TINY] * instance.variables)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_elimination_meets_dependent_equations_with_a_small_change(seed):
+    chance = np.random.default_rng(seed)
+    matrix = chance.integers(-3, 4, (8, 12)) * (chance.random((8, 12)) < 0.5)
+    matrix, exact = (
+        np.vstack([matrix, matrix[0] + matrix[1]]),
+        [mpq(int(k), 7) for k in chance.integers(0, 50, 12)],
+    )
+    rows = [{j: mpq(int(a)) for j, a in enumerate(row) if a} for row in matrix]
+    equations = [row | {-1: -sum(a * exact[j] for j, a in row.items())} for row in rows]
+    point = satisfying(equations, [exact[0], *(mpq(float(v)) for v in exact[1:])], {0}, [1.0] * 12)
+    assert all(sum(a * (point[j] - exact[j]) for j, a in row.items()) == 0 for row in rows)
+    assert point[0] == exact[0] and max(abs(a - b) for a, b in zip(point, exact, strict=True)) < 1e-12
