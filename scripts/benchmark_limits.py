@@ -11,23 +11,18 @@ A folder needs an index.csv with the columns file and best_known. Each run has a
 import argparse
 import csv
 import json
-import os
-import subprocess
-import sys
 import tempfile
-import threading
-import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from large_models import covering, one_cone, portfolio
+from processes import HERE, python
 
 import harness
 
-HERE = Path(__file__).resolve().parents[1]
 LARGE = {portfolio: (500, 5000), covering: (1000, 10_000, 100_000), one_cone: (10_000, 100_000, 1_000_000)}
 #: It runs in either checkout, so it uses only what both have. The first run pays for loading the solvers.
 RUNS = """
@@ -51,31 +46,6 @@ tracemalloc.start()
 set_up()
 print(json.dumps({"seconds": seconds, "megabytes": tracemalloc.get_traced_memory()[1] / 1e6}))
 """
-
-
-class Ended(NamedTuple):
-    results: list[dict[str, Any]]
-    last_message: str
-    seconds: float
-    gigabytes: float
-
-
-def python(checkout: Path, *arguments: object, patience: float = 3600.0) -> Ended:
-    """Run Python on a checkout, and kill it when the patience is gone."""
-    environment = os.environ | {"PYTHONPATH": str(checkout), "OPENBLAS_NUM_THREADS": "1"}
-    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as errors:
-        start = time.perf_counter()
-        command = [sys.executable, "-P", *map(str, arguments)]
-        process = subprocess.Popen(command, env=environment, stdout=out, stderr=errors)
-        (timer := threading.Timer(patience, process.kill)).start()
-        usage = os.wait4(process.pid, 0)[2]
-        seconds = time.perf_counter() - start
-        timer.cancel()
-        out.seek(0)
-        errors.seek(0)
-        results = [json.loads(line) for line in out if line.startswith("{")]
-        peak = usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
-        return Ended(results, "".join(errors.read().splitlines()[-1:]), seconds, peak)
 
 
 def indexed(folder: Path | None) -> Iterator[tuple[Path, float]]:

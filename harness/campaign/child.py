@@ -63,7 +63,12 @@ def stamped(job: Job, record: RunRecord) -> RunRecord:
     blank = job.blank
     provenance = record.provenance | blank.provenance | machine() | {"versions": versions()}
     return replace(
-        record, instance=blank.instance, group=blank.group, origin=blank.origin, provenance=provenance
+        record,
+        instance=blank.instance,
+        group=blank.group,
+        origin=blank.origin,
+        proved_interval=blank.proved_interval,
+        provenance=provenance,
     )
 
 

@@ -118,6 +118,7 @@ def _jobs_on(
             round_limit=settings.rounds,
             time_limit=settings.time_limit,
             best_known=instance.best_known,
+            proved_interval=list(instance.proved or ()),
             counts_cuts=not method.baseline,
             solve=WholeSolve(config.solver, from_best=config.from_best) if config.solver else None,
             provenance={

@@ -188,7 +188,8 @@ class _Proof:
             return
         if best.point is None and best.rough.x is not None:
             record.message = (
-                "no rational solution was found; there may be none, if the cones leave only irrational points"
+                f"no rational solution was found: once it is made exact, {best.obstacle}. The file's "
+                "decimals may contradict each other there, or leave only irrational points"
             )
         elif self._ran_out_of_time:
             record.message = "the time limit was reached" + " with no solution" * (best.point is None)

@@ -1,5 +1,6 @@
 """The instances that cutbench knows by name, from the TOML files in `instances/`."""
 
+import csv
 import tomllib
 from collections import defaultdict
 from dataclasses import dataclass
@@ -40,6 +41,8 @@ class Entry:
     copy: str = ""
     #: False if its library does not have it for download.
     served: bool = True
+    #: The interval in which an exact proof has shown the optimum of the catalogued copy to lie, if one has.
+    proved: tuple[float, float] | None = None
 
     @property
     def library(self) -> Library | None:
@@ -71,15 +74,23 @@ class Entry:
 @cache
 def catalogue() -> dict[str, Entry]:
     """Every entry by name. In the files, an instance inherits what its family states."""
-    entries = {}
+    entries, intervals = {}, _proved_intervals()
     for file in ("cblib.toml", "wide.toml", "miplib3.toml", "bundled.toml"):
         for family in tomllib.loads((data_folder() / file).read_text(encoding="utf-8"))["family"]:
             for name, own in family.pop("instances").items():
                 facts = family | own
                 parts = [f"wide-{facts.pop('part')}"] if "part" in facts else []
                 facts |= {"sets": (*facts["sets"], *parts), "size": tuple(facts["size"])}
-                entries[name] = Entry(name=name, **facts)
+                entries[name] = Entry(name=name, proved=intervals.get(name), **facts)
     return entries
+
+
+def _proved_intervals() -> dict[str, tuple[float, float]]:
+    """`scripts/prove_optima.py` writes this file."""
+    rows = csv.DictReader((data_folder() / "proofs.csv").read_text(encoding="utf-8").splitlines())
+    return {
+        row["name"]: (float(row["from"]), float(row["to"])) for row in rows if row["outcome"] == "optimal"
+    }
 
 
 def instance_sets() -> dict[str, list[str]]:

@@ -37,6 +37,8 @@ class Instance:
     origin: Origin
     path: Path | None
     best_known: float | None
+    #: The interval in which the optimum has been proved to lie, if this is the catalogued copy.
+    proved: tuple[float, float] | None = None
 
 
 def resolve_instances(
@@ -183,6 +185,7 @@ def _identify(name: str, path: Path | None) -> tuple[Instance, str | None]:
 def _identify_problem(name: str, path: Path, problem: Problem) -> tuple[Instance, str | None]:
     entry, doubt = entry_with(fingerprint(problem)), None
     origin: Origin = entry.origin if entry else "file"
+    proved = entry.proved if entry else None
     if entry is None and (namesake := catalogue().get(name)):
         if not namesake.resembles(problem):
             doubt = "not the size of the catalogue's instance of that name, so its value is not used"
@@ -199,4 +202,4 @@ def _identify_problem(name: str, path: Path, problem: Problem) -> tuple[Instance
     if entry:
         values = [entry.best] if entry.proven else [entry.best, *values]
     best = min(values, key=lambda value: problem.sign * value, default=None)
-    return Instance(name, entry.group if entry else OWN_GROUP, origin, path, best), doubt
+    return Instance(name, entry.group if entry else OWN_GROUP, origin, path, best, proved), doubt

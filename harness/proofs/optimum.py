@@ -12,6 +12,7 @@ from gmpy2 import mpq
 from harness.arrays import Floats
 from harness.checker.instance import Instance
 from harness.checker.solution import value_at
+from harness.checker.vipr import ProofError
 from harness.clock import OutOfTime, cut_off_at
 from harness.model import Cut, Problem
 from harness.model.bounds import Box
@@ -53,6 +54,8 @@ class BestSolution:
         #: The best in floating point, which stands in as long as no rational one is found.
         self.rough = Incumbent()
         self.value = math.inf
+        #: Why that one could not be made exact.
+        self.obstacle = ""
         self._tried: set[bytes] = set()
 
     @property
@@ -78,12 +81,15 @@ class BestSolution:
         if found.x is None or (self.point is not None and found.value >= self.rough.value):
             return
         loss = _FOR_THE_SOLUTION * self.gap * (abs(found.value) or objective_unit(problem))
-        if (point := exact_solution(self._instance, problem, found.x, loss)) is not None:
-            value = problem.sign * float(value_at(self._instance.objective, point))
-            if self.point is None or value < self.value:
-                self.point, self.rough, self.value = point, found, value
-        elif self.point is None and found.value < self.value:
-            self.rough, self.value = found, found.value
+        try:
+            point = exact_solution(self._instance, problem, found.x, loss)
+        except ProofError as error:
+            if self.point is None and found.value < self.value:
+                self.rough, self.value, self.obstacle = found, found.value, str(error)
+            return
+        value = problem.sign * float(value_at(self._instance.objective, point))
+        if self.point is None or value < self.value:
+            self.point, self.rough, self.value = point, found, value
 
 
 class TreeProof:

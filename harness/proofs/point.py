@@ -35,22 +35,31 @@ _RISES = (1e-1, 1e2, 1e-3)
 _SIMPLE = 10**4
 
 
-def exact_solution(instance: Instance, problem: Problem, x: Floats, loss: float) -> list[mpq] | None:
-    """A solution near `x`, with its integers, whose objective is worse by about `loss` at most."""
-    rows = _Rows(instance, problem, x)
+def exact_solution(instance: Instance, problem: Problem, x: Floats, loss: float) -> list[mpq]:
+    """A solution near `x`, with its integers, whose objective is worse by about `loss` at most if it can be.
+
+    Raises a ProofError that says what the most promising point violated.
+    """
+    rows, failures, found = _Rows(instance, problem, x), [], []
     for near, far, is_simple in _attempts(problem, x, loss):
         values = [_rational(value, is_simple) for value in near.tolist()]
         tried: list[list[Vector]] = []
         for zero in _ZEROS:
-            if (equations := rows.tight([near, far], zero)) not in tried:
-                tried.append(equations)
-                point = satisfying(equations, values, instance.integers, rows.sizes.tolist())
-                try:
-                    checked_objective(instance, point)
-                except ProofError:
-                    continue
+            if (equations := rows.tight([near, far], zero)) in tried:
+                continue
+            tried.append(equations)
+            point = satisfying(equations, values, instance.integers, rows.sizes.tolist())
+            try:
+                value = problem.sign * float(checked_objective(instance, point))
+            except ProofError as error:
+                failures.append((is_simple, error))
+                continue
+            if value <= problem.c @ x + problem.c0 + 2 * loss:
                 return point
-    return None
+            found.append((value, point))
+    if not found:
+        raise min(failures, key=lambda failure: failure[0])[1]
+    return min(found)[1]
 
 
 def _attempts(problem: Problem, x: Floats, loss: float) -> Iterator[tuple[Floats, Floats, bool]]:

@@ -178,6 +178,8 @@ class RunRecord(Traced):
     time_limit: float | None = None
     relaxation_bound: float | None = None
     best_known: float | None = None
+    #: In a campaign, the two ends of the interval in which the catalogue has the optimum proved, if it has.
+    proved_interval: list[float] = field(default_factory=list)
     #: False for the CPLEX baseline, which does not show its cuts: its counts are absent, not zero.
     counts_cuts: bool = True
     trace: list[RoundRecord] = field(default_factory=list)

@@ -1,7 +1,9 @@
-"""The table of what exact proofs show of each method's bounds."""
+"""The tables of what exact proofs show: of each method's bounds, and of the best known values."""
 
+from collections.abc import Iterable
 from statistics import fmean
 
+from harness.records.run import RunRecord
 from harness.report.layout import Cell, Column, Row, Table
 from harness.report.means import Mean
 from harness.report.samples import Results, Sample
@@ -39,6 +41,18 @@ def proof_table(results: Results) -> Table | None:
         if rows
         else None
     )
+
+
+def optima_table(runs: Iterable[RunRecord]) -> Table | None:
+    """A row for each instance whose optimum the catalogue has as proved, or None if there is none."""
+    known = {run.instance: (run.best_known, *run.proved_interval) for run in runs if run.proved_interval}
+    rows = [Row(name, 1, [Cell(value) for value in values]) for name, values in sorted(known.items())]
+    note = (
+        "The optimum of each of these instances lies between From and To, by an exact proof from "
+        "cutbench prove --optimal. Other best known values rest on solvers."
+    )
+    columns = [Column("best_known", "Best known", 6), Column("from", "From", 6), Column("to", "To", 6)]
+    return Table("optima", "Proved optima", columns, rows, [note], stub="Instance") if rows else None
 
 
 def _row(method: str, samples: list[Sample], mean: Mean) -> Row:

@@ -10,7 +10,7 @@ from harness.report.formats import FORMATS
 from harness.report.layout import Table
 from harness.report.means import mean_named
 from harness.report.paper import paper_applies, require_paper
-from harness.report.proofs import proof_table
+from harness.report.proofs import optima_table, proof_table
 from harness.report.samples import Results
 from harness.report.solves import solve_table
 from harness.report.standings import standings_table
@@ -74,5 +74,6 @@ def all_tables(final: Results) -> list[Table]:
         verdict_table(final.runs, final.labels),
         solve_table(final),
         proof_table(final),
+        optima_table(final.runs),
     ]
     return [table for table in tables if table]

@@ -117,12 +117,17 @@ def test_a_problem_whose_only_point_is_irrational_says_so(tmp_path):
     assert proof.bound == pytest.approx(math.sqrt(2), rel=2e-4) and not (tmp_path / "solution.txt").exists()
 
 
-@pytest.mark.parametrize("name", ["clay0203h", "syn05m", "expdesign_D_8_4", "tls2", "sssd-strong-15-4"])
+@pytest.mark.parametrize("name", ["clay0203h", "syn05m", "tls2", "sssd-strong-15-4"])
 def test_published_optima_lie_in_their_intervals(tmp_path, shared, name):
     file = shared / "cblib" / f"{name}.cbf.gz"
     _, low, high = interval(file, tmp_path, gap=1e-2 if "sssd" in name else None, compress=True)
     best = one_instance(str(file))[1]
     assert low - 1e-5 * abs(best) <= best <= high + 1e-5 * abs(best)
+
+
+def test_equations_that_differ_in_their_last_digit_are_named(tmp_path, shared):
+    proof = harness.prove(shared / "cblib" / "expdesign_D_8_4.cbf.gz", tmp_path, optimal=True).record.proof
+    assert "violates row" in proof.message and proof.bound == pytest.approx(0.843307, rel=2e-4)
 
 
 def test_the_time_limit_leaves_an_interval_and_the_exit_code_1(tmp_path, shared):
