@@ -142,7 +142,9 @@ def _reaches(cone: Cone, points: Floats, room: Floats) -> Mask:
         moved = points[outside] + step
         # A coordinate within its room of zero stops there, which is what reaches the apex.
         stopped = np.where(moved * points[outside] < 0, 0.0, moved)
-        inside[outside] = (cone.violation(moved) == 0) | (cone.violation(stopped) == 0)
+        # Where several faces meet, as at a matrix of low rank, the way in for one of them leaves another.
+        raised = points[outside] + room[outside] * np.sign(cone.interior_point())
+        inside[outside] = np.any([cone.violation(own) == 0 for own in (moved, stopped, raised)], axis=0)
     return inside
 
 

@@ -139,9 +139,8 @@ class _Check:
         if self._status is Status.OPTIMAL and best.x is None:
             return "the solver's optimum is not feasible"
         if self._status is Status.OPTIMAL and not (best.meets(self._bound) or self._is_within_the_gap):
-            claimed = sign * self._bound
-            value = sign * best.value
-            return f"the solver's optimum is {claimed:.10g}, but {value:.10g} once it is feasible"
+            claimed, loss = sign * self._bound, abs(best.value - self._bound)
+            return f"the solver's optimum is {claimed:.10g}, but {loss:.2g} worse once it is feasible"
         return ""
 
     def numerical_risk(self) -> str:

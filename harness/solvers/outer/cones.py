@@ -1,7 +1,6 @@
 """K* cuts over the columns of a linear model. A solver asks for them at every node, so they are made lean."""
 
 from collections.abc import Iterator
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +10,14 @@ from harness.cones import Cone, SecondOrder
 from harness.model import Problem
 from harness.model.heads import rotated_heads
 from harness.solvers.formulations import ConeRows, without_cones
+from harness.solvers.outer.heads import LEAST_COEFFICIENT, free_directions, with_visible_heads
 
 #: The first cuts of a three-dimensional second-order cone, evenly spaced. With four, trees were larger.
 _FIRST_CUTS = 8
-#: A solver takes a coefficient under 1e-9 for zero, which on a cone's head would make the cut invalid.
-_LEAST_ON_A_HEAD = 2e-9
 #: A cone's multipliers that are smaller than this are the noise of an interior-point method.
 _NO_MULTIPLIER = 1e-6
+#: Two rows that differ by less make an LP ill-conditioned. Only cones up to this dimension are compared.
+_ALMOST_EQUAL, _SMALL = 1e-4, 3
 
 
 class Rows(NamedTuple):
@@ -35,20 +35,10 @@ class _Copies:
         self.cone, self.rows, self._is_rotated = cone, rows, is_rotated
         self.columns, self.factors = entries.columns[rows], entries.factors[rows]
         self._constants = entries.constants[rows]
-
-    @cached_property
-    def directions(self) -> Floats:
-        """1 for a row that may always grow, -1 for one that may always fall, and otherwise 0."""
-        signs = np.sign(self.cone.interior_point())
-        for k in np.flatnonzero(signs).tolist():
-            signs[k] *= self.cone.violation(signs[k] * np.eye(1, self.cone.dim, k))[0] <= _LEAST_ON_A_HEAD
-        if self._is_rotated:
-            signs[:2] = 1.0
-        return signs
-
-    @cached_property
-    def _heads(self) -> Mask:
-        return self.directions > 0
+        self.directions = free_directions(cone).copy()
+        if is_rotated:
+            self.directions[:2] = 1.0
+        self._heads = self.directions > 0
 
     def slacks(self, x: Floats) -> Floats:
         slacks = self.factors * x[self.columns] + self._constants
@@ -60,11 +50,18 @@ class _Copies:
         """From points of K*, which are overwritten. They may be given at some `places` only, in order."""
         if self._is_rotated:
             _mix_heads(multipliers)
-        is_tiny = (multipliers > 0) & (multipliers < _LEAST_ON_A_HEAD)
-        multipliers[is_tiny & self._heads[places]] = _LEAST_ON_A_HEAD
-        values = multipliers * self.factors[:, places][copies]
+        factors = self.factors[:, places][copies]
+        multipliers = with_visible_heads(multipliers, self._heads[places], factors)
         sides = -np.einsum("ij,ij->i", multipliers, self._constants[:, places][copies])
-        return Rows(self.columns[:, places][copies], values, sides)
+        return Rows(self.columns[:, places][copies], multipliers * factors, sides)
+
+    def nearly_initial(self, multipliers: Floats) -> Mask:
+        """Which of these, with rho'l = 1, almost repeat an initial cut of a small cone."""
+        if self.cone.dim > _SMALL:
+            return np.zeros(len(multipliers), dtype=bool)
+        initial = np.array([np.bincount(*cut, self.cone.dim) for cut in _initial_cuts(self.cone)])
+        initial = initial / (initial @ self.cone.interior_point())[:, None]
+        return np.asarray((abs(multipliers[:, None] - initial).max(axis=2) < _ALMOST_EQUAL).any(axis=1))
 
     def initial_cuts(self) -> Iterator[Rows]:
         every = np.arange(len(self.rows))
@@ -104,8 +101,11 @@ class OuterCones:
         for group in self._groups:
             blocks = multipliers[group.rows]
             sizes = blocks @ group.cone.interior_point()
-            if len(copies := np.flatnonzero(sizes > _NO_MULTIPLIER)):
-                inside = group.cone.dual().repair(blocks[copies] / sizes[copies, None], _LEAST_ON_A_HEAD)
+            copies = np.flatnonzero(sizes > _NO_MULTIPLIER)
+            blocks = blocks[copies] / sizes[copies, None]
+            is_new = ~group.nearly_initial(blocks)
+            if len(copies := copies[is_new]):
+                inside = group.cone.dual().repair(blocks[is_new], LEAST_COEFFICIENT)
                 cuts.append(group.cuts(copies, inside))
         return cuts
 
@@ -138,4 +138,4 @@ def _initial_cuts(cone: Cone) -> list[tuple[Indices, Floats]]:
         return split_rows(cone.sparse_initial_cuts())
     angles = 2 * np.pi * np.arange(_FIRST_CUTS) / _FIRST_CUTS
     cuts = np.column_stack([np.ones(_FIRST_CUTS), np.cos(angles), np.sin(angles)])
-    return [(np.arange(3), cut * (abs(cut) > _LEAST_ON_A_HEAD)) for cut in cuts]
+    return [(np.arange(3), cut * (abs(cut) > LEAST_COEFFICIENT)) for cut in cuts]

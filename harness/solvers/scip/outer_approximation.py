@@ -81,6 +81,10 @@ class OuterApproximation:
         outer, results, model = self, self._results, self._model
 
         class Cones(Conshdlr):
+            def constrans(self, constraint: Any) -> dict[str, Any]:
+                # Otherwise PySCIPOpt frees the original's object with this one, while SCIP still uses it.
+                return {"targetcons": model.createCons(self, _NAME, propagate=False)}
+
             def consinitsol(self, constraints: Any) -> None:
                 outer._transformed = object_array([model.getTransformedVar(v) for v in outer._variables])
                 outer._in_cones = outer._transformed[outer._cones.used].tolist()

@@ -18,7 +18,7 @@ BEST, WORSE = np.array([1.0, 0.0, 0.0]), np.array([0.0, 1.0, 0.0])
         (SolverAnswer("optimal", -2.0, WORSE, 1, ""), [], "bound 2 passes a solution of value 3"),
         (SolverAnswer("time_limit", -2.5, WORSE, 1, ""), [BEST], "bound 2.5 passes a solution of value 3"),
         (SolverAnswer("optimal", -6.0, np.ones(3), 1, ""), [], "not feasible"),
-        (SolverAnswer("optimal", -3.5, BEST, 1, ""), [], "3.5, but 3 once it is feasible"),
+        (SolverAnswer("optimal", -3.5, BEST, 1, ""), [], "3.5, but 0.5 worse once it is feasible"),
         (SolverAnswer("infeasible", np.inf, None, 1, "infeasible"), [], "ended with 'infeasible'"),
         (SolverAnswer("unbounded", -np.inf, None, 1, "unbounded"), [], "ended with 'unbounded'"),
     ],

@@ -1,5 +1,6 @@
 """Cones as K* cuts in SCIP's tree, and the policy of `tight`, which is the default."""
 
+import gc
 import math
 import signal
 import time
@@ -116,6 +117,43 @@ def test_small_violations_of_many_cones_do_not_add_up_to_a_wrong_optimum(shared,
     assert not solve.solved_again and solve.bound == approx(optimum or solve.objective, rel=1e-5)
 
 
+@pytest.mark.parametrize("method", ["tight", "none"])
+@pytest.mark.parametrize("is_constant", [True, False])
+@pytest.mark.parametrize("most", [5e8, 1e9, 1e12])
+def test_a_tiny_coefficient_on_a_huge_head_is_not_lost(method, is_constant, most):
+    rows = [[0, 1 - is_constant], [0, 0], [1, 0], [0, -1], [0, 1]]
+    cones, sides = [harness.Exponential(), NonNegative(2)], [most * is_constant, 1, 0, most, 0]
+    problem = Problem.from_arrays([1, 0], G=rows, h=sides, cones=cones, integers=[0], sense="max")
+    record = harness.solve(problem, method, time_limit=60 if most <= 1e9 else 1).record
+    optimum = math.floor(math.log(most))
+    assert record.solve.bound is None or record.solve.bound >= optimum
+    assert record.solve.objective == optimum or (most > 1e9 and record.status is not Status.OPTIMAL)
+
+
+def test_a_relaxation_whose_cut_repeats_an_initial_one():
+    cp = pytest.importorskip("cvxpy")
+    x = cp.Variable(3, integer=True)
+    solve = harness.solve(cp.Problem(cp.Maximize(cp.geo_mean(x)), [cp.sum(x) <= 7])).record.solve
+    assert solve.objective == approx(12 ** (1 / 3)) and not solve.solved_again
+
+
+def test_a_matrix_of_rank_one_is_feasible_and_one_just_beyond_it_is_not():
+    cone = harness.Semidefinite(6)
+    problem = Problem.from_arrays(np.zeros(6), G=np.diag(cone.entries()[2]), h=np.zeros(6), cones=[cone])
+    assert is_feasible(problem, np.ones(6)) and not is_feasible(problem, 1 - 1e-7 * cone.interior_point())
+
+
+def test_the_original_constraints_object_outlives_the_transformed_one():
+    originals, deleted = [], []
+    with scip(epigraph_problem("rotated", 0)[0]) as tree:
+        handler = next(o for o in gc.get_objects() if type(o).__name__ == "Cones" and o.model == tree._model)
+        transform = handler.constrans
+        handler.constrans = lambda own: originals.append(id(own)) or transform(own)
+        handler.consdelete = lambda own: deleted.append(id(own))
+        tree.solve(math.inf)
+    assert originals and deleted and deleted[0] not in originals
+
+
 def test_a_slow_machine_takes_the_same_path():
     def path(delay):
         states = []
@@ -126,7 +164,7 @@ def test_a_slow_machine_takes_the_same_path():
                 states.append(state)
                 return True
 
-        with scip(bundled("gen-flay-4-s1"), Slow()) as tree:
+        with scip(bundled("gen-flay-3-s1"), Slow()) as tree:
             tree.solve(math.inf)
         return states
 
