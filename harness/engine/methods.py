@@ -70,6 +70,7 @@ _TIGHT = _STRONG.model_copy(
             after_iterations=100_000,
             root="own",
             min_gain=0.5,
+            beats_tree=True,
             without_steps=("conflicts",),
         ),
         "separators": (

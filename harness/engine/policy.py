@@ -27,6 +27,8 @@ class Policy(Options):
     root: Literal["solver", "own"] = "solver"
     #: After that wait, it goes on undisturbed unless our root closes this share of the gap that its own left.
     min_gain: NonNegativeFloat | None = Field(default=None, le=1)
+    #: It also goes on undisturbed if its tree already has a better bound than our root.
+    beats_tree: bool = False
     #: Separate below the root down to this depth, at each depth that is a multiple of `every` ...
     max_depth: NonNegativeInt = 0
     every: PositiveInt = 1

@@ -81,14 +81,14 @@ class Steering:
             self._pauses_after_the_wait = False
             if policy and answer.status == "stopped" and not (answer.interrupted or self._is_within_the_gap):
                 try:
-                    restarts = self._cuts_promise(policy)
+                    restarts = self._cuts_promise(policy, self._scaling.original_value(answer.bound))
                 except KeyboardInterrupt:
                     return self._finished(answer._replace(interrupted=True)), False
                 if not restarts and not self._findings.is_invalid:
                     answer = solver.solve(self._seconds_left())
         return self._finished(answer), restarts
 
-    def _cuts_promise(self, policy: Policy) -> bool:
+    def _cuts_promise(self, policy: Policy, tree_bound: float) -> bool:
         """Whether to give up the tree so far. Without a solution, there is no gap to tell a gain by."""
         if policy.root == "solver":
             return True
@@ -99,7 +99,7 @@ class Steering:
         if policy.min_gain is None or not self._host.chosen:
             return bool(self._host.chosen)
         self._solve.gain = (ours - self._root_bound) / gap
-        return self._solve.gain >= policy.min_gain
+        return self._solve.gain >= policy.min_gain and (ours >= tree_bound or not policy.beats_tree)
 
     def on_progress(self, state: TreeState) -> bool:
         bound = self._scaling.original_value(state.bound)

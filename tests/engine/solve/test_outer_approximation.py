@@ -207,7 +207,9 @@ def test_the_wait_is_in_iterations(solver):
     require(solver)
     name = "gen-flay-4-s1"
     early, late = (
-        harness.solve(name, tight_with(after_iterations=count, min_gain=0), solver=solver).record
+        harness.solve(
+            name, tight_with(after_iterations=count, min_gain=0, beats_tree=False), solver=solver
+        ).record
         for count in (1, 10**9)
     )
     assert (
@@ -216,6 +218,11 @@ def test_the_wait_is_in_iterations(solver):
         and not (late.solve.restarted or late.solve.cutting_seconds)
     )
     assert early.solve.objective == approx(early.best_known, rel=1e-5) == late.solve.objective
+
+
+def test_a_tree_that_is_ahead_of_our_root_goes_on():
+    solve = harness.solve("gen-flay-4-s1", tight_with(after_iterations=8000, min_gain=0)).record.solve
+    assert solve.gain is not None and not solve.restarted
 
 
 def test_a_wait_in_one_unit_replaces_that_in_the_other():
