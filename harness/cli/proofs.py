@@ -139,6 +139,10 @@ def _end_as_the_proof(run: SingleRun, out: Path, optimal: bool) -> None:
     if optimal and not (proof.optimal or proof.infeasible):
         typer.echo(f"the optimum is not proved, only what is in {out}: {proof.message}", err=True)
         raise typer.Exit(1)
+    if optimal:
+        ends = sorted(end for end in (proof.bound, proof.objective) if end is not None)
+        claim = "there is no solution" if proof.infeasible else f"the optimum lies in {ends}"
+        typer.echo(f"proved: {claim}", err=True)
 
 
 def check(

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -130,7 +130,7 @@ class _Proof:
         is_enough = claimed >= best.wanted_bound
         step = self._root_step() if is_enough else None
         if self._value(step) < best.wanted_bound:
-            with stage("searching"), suppress(OutOfTime):
+            with stage("searching"):
                 tree = TreeProof(self.deriver, self._scaling, best, deadline, on_leaves)
                 step = max(step, tree.run(self._root.cuts), key=self._value)
                 self._record.leaves = tree.leaves

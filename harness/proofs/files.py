@@ -19,15 +19,18 @@ from harness.text import replacing
 CONVERTED = "converted.cbf"
 
 
-class Checked(NamedTuple):
-    """A proof that holds: no solution is better than `exact_bound`, or if that is None, there is none."""
-
+class _CheckedBound(NamedTuple):
     exact_bound: mpq | None
     premises: int
     steps: int
     #: Whether it is about the conic form of a file in another format, which was made in floating point.
     converted: bool
-    #: That of the proof's solution, if it has one. The optimum lies between this and the bound.
+
+
+class Checked(_CheckedBound):
+    """A proof that holds: no solution is better than `exact_bound`, or if that is None, there is none."""
+
+    #: That of the proof's solution, if it has one. It is no part of the tuple, which programs may unpack.
     exact_objective: mpq | None = None
 
 
@@ -84,9 +87,11 @@ def check_proof(file: str | Path, folder: str | Path) -> Checked:
     text = format_cbf(read_problem(file)) if converted else text
     try:
         bound, premises, steps, objective = check_folder(str(file), text, folder)
-        return Checked(bound, premises, steps, converted, objective)
     except ProofError as error:
         beside = folder / CONVERTED
         if beside.is_file() and limited_text(beside) != text:
             raise ProofError(f"{error}; the proof may be about {beside}, which is not this problem") from None
         raise
+    checked = Checked(bound, premises, steps, converted)
+    checked.exact_objective = objective
+    return checked

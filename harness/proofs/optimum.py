@@ -166,15 +166,18 @@ class TreeProof:
         """The LP, its units, and the numbers of the cuts that are their last rows."""
         problem, deriver = self._scaling.original, self._deriver
         most_nonzeros = max(_CUT_NONZEROS, problem.rows.nnz)
+        # The margins may leave the LP unbounded. If it is so without them, there may still be no solution.
+        costs = self._scaling.problem.c
+        choices = [(costs, self._margins), (costs, 0 * costs), (0 * costs, self._margins)]
         while True:
             usable = [cut for cut in cuts if is_usable(problem, cut) and cut.number not in deriver.left_out]
             units, numbers = self._scaling.with_cuts(usable), [cut.number for cut in usable]
-            scaled = replace(units.problem, c=units.problem.c - self._margins, c0=0.0).read_only()
+            costs, self._margins = choices[0]
+            scaled = replace(units.problem, c=costs - self._margins, c0=0.0).read_only()
             lp = root_lp(problem, scaled, self._box, most_nonzeros, self._deadline)
-            is_in_time = time.perf_counter() < self._deadline
-            if is_in_time and self._margins.any() and lp.solve(self._box) is None:
-                # The margins may have made it unbounded.
-                self._margins = np.zeros(problem.n)
+            has_another = len(choices) > 1 + (self._best.value < math.inf)
+            if has_another and lp.solve(self._box) is None and time.perf_counter() < self._deadline:
+                del choices[0]
                 continue
             places = [int(row.index[0]) - len(problem.rows_rhs) for row in lp.rows if len(row.index)]
             if deriver.derive(numbers[place] for place in places if place >= 0):

@@ -178,8 +178,6 @@ class RunRecord(Traced):
     time_limit: float | None = None
     relaxation_bound: float | None = None
     best_known: float | None = None
-    #: In a campaign, the two ends of the interval in which the catalogue has the optimum proved, if it has.
-    proved_interval: list[float] = field(default_factory=list)
     #: False for the CPLEX baseline, which does not show its cuts: its counts are absent, not zero.
     counts_cuts: bool = True
     trace: list[RoundRecord] = field(default_factory=list)
@@ -214,6 +212,8 @@ class RunRecord(Traced):
     #: The bound of the reformulation's relaxation, before any cut, and the percent of the gap that it closes.
     formulation_bound: float | None = None
     formulation_gap_closed: float | None = None
+    #: In a campaign, the two ends of the interval in which the catalogue has the optimum proved, if it has.
+    proved_interval: list[float] = field(default_factory=list)
 
     def summary(self, rounds: int | None = None) -> dict[str, Any]:
         """The totals after `rounds` rounds, or at the end: the keys of `cutbench root --json`.

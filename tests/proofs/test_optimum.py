@@ -34,6 +34,7 @@ def interval(problem, folder, **settings):
     assert record.optimal, record.message
     about = folder / "converted.cbf" if record.converted else problem
     checked = harness.check_proof(about, folder)
+    assert len(checked) == 4
     return record, *sorted((checked.exact_bound, checked.exact_objective))
 
 
@@ -105,6 +106,20 @@ def test_no_solution_is_proved_too(tmp_path, method):
     )
     assert harness.prove(ball, tmp_path, method, optimal=True).record.proof.infeasible
     assert harness.check_proof(tmp_path / "converted.cbf", tmp_path).exact_bound is None
+
+
+def test_no_solution_is_proved_under_an_unbounded_relaxation(tmp_path):
+    rows = np.vstack([np.zeros(3), np.eye(2, 3)])
+    disc = Problem.from_arrays([0, 0, 1], G=rows, h=[0.6, -0.5, -0.5], cones=[SecondOrder(3)], integers=[0, 1])
+    assert harness.prove(disc, tmp_path, optimal=True).record.proof.infeasible
+
+
+def test_free_variables_in_perspective_cones(tmp_path):
+    cp = pytest.importorskip("cvxpy")
+    z, x, t = cp.Variable(3, boolean=True), cp.Variable(3), cp.Variable(3)
+    cones = [cp.quad_over_lin(x[i], z[i]) <= t[i] for i in range(3)]
+    model = cp.Problem(cp.Minimize(cp.sum(t + 3 * z) - np.array([2, 4, 6]) @ x), cones)
+    assert_holds(-7, *interval(model, tmp_path)[1:])
 
 
 def test_a_problem_whose_only_point_is_irrational_says_so(tmp_path):

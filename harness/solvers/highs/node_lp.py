@@ -31,6 +31,8 @@ _OPTIONS: dict[str, str | float] = {
 }
 #: In choosing among cuts: the violation at which one joins, the most at once, and the most passes.
 _VIOLATED, _MOST_AT_ONCE, _MOST_PASSES = 1e-5, 50, 30
+#: A ray of size one that leaves a cone by less is taken to stay in it.
+_RAY_VIOLATED = 1e-9
 #: A tangent leaves when it has had no multiplier in this many solves.
 _MAX_AGE = 100
 
@@ -122,8 +124,9 @@ class NodeLp:
             lp.set_basis(start.statuses)
         elif start is not None:
             lp.set_earlier_basis(start.statuses, np.isin(start.rows, self._numbers))
-        for _ in range(2):
-            if time.perf_counter() >= self._deadline:
+        failures = 0
+        for _ in range(_MOST_PASSES):
+            if failures == 2 or time.perf_counter() >= self._deadline:
                 break
             status = lp.run(self._deadline)
             if status == "kOptimal":
@@ -131,8 +134,18 @@ class NodeLp:
                 return NodeAnswer(lp.objective, x, self._duals(duals), Basis(lp.basis(), self._numbers))
             if status == "kInfeasible" and (ray := lp.dual_ray()) is not None:
                 return NodeAnswer(np.inf, None, self._duals(ray))
-            lp.forget_basis()
+            if not (status.startswith("kUnbounded") and self._cut_off_the_ray()):
+                failures += 1
+                lp.forget_basis()
         return None
+
+    def _cut_off_the_ray(self) -> bool:
+        """Add tangents for the cones that an unbounded direction leaves, and tell whether there was any."""
+        if (ray := self._lp.primal_ray()) is None or not ray.any():
+            return False
+        new = self._problem.cones.tangents(self._problem.G @ (ray / abs(ray).max()), _RAY_VIOLATED)
+        self._add(new)
+        return bool(new.shape[0])
 
     def refine(self, x: Floats, threshold: float) -> bool:
         """Add a tangent for each cone that the last optimum violates, and tell whether there was any."""
