@@ -13,7 +13,7 @@ PAGE = Path(__file__).resolve().parents[1] / "docs" / "python-reference.md"
 HEAD = """# Python reference
 
 Each of these names is in `harness`, and equally in `cutbench`. [From Python](python-api.md) shows them in use.
-`python scripts/python_reference.py` writes this page from the docstrings, so change those and not the page.
+`python scripts/python_reference.py` writes this page from the docstrings.
 """
 
 
@@ -65,7 +65,8 @@ def member_table(cls: type) -> Iterator[str]:
     owners = [
         owner
         for owner in reversed(cls.__mro__)
-        if owner.__module__.startswith("harness") and (owner is cls or owner.__name__ not in harness.__all__)
+        if owner.__module__.startswith("harness")
+        and (owner is cls or owner.__name__ not in harness.MODULE_OF_NAME)
     ]
     found = {name: (form, text) for owner in owners for name, form, text in members(owner)}
     public = [own for name, own in found.items() if not name.startswith(("_", "model_config"))]
@@ -86,7 +87,7 @@ def entry(name: str) -> Iterator[str]:
 
 
 def page() -> str:
-    names = sorted(harness.__all__, key=lambda name: (name.lower(), name))
+    names = sorted(harness.MODULE_OF_NAME, key=lambda name: (name.lower(), name))
     index = " ".join(f"[`{name}`](#{name.lower()})" for name in names)
     return "\n".join([HEAD, index, "", "\n\n".join(part for name in names for part in entry(name)), ""])
 

@@ -83,7 +83,9 @@ def test_every_public_name_is_documented_and_known_to_type_checkers():
 
 def test_the_python_reference_is_current_and_has_every_name():
     page = (ROOT / "docs" / "python-reference.md").read_text(encoding="utf-8")
-    assert re.findall(r"^## (\w+)$", page, re.MULTILINE) == sorted(harness.__all__, key=lambda n: (n.lower(), n))
+    assert re.findall(r"^## (\w+)$", page, re.MULTILINE) == sorted(
+        harness.__all__, key=lambda n: (n.lower(), n)
+    )
     written = runpy.run_path(str(ROOT / "scripts" / "python_reference.py"))["page"]()
     assert page == written, "run python scripts/python_reference.py"
 
@@ -95,7 +97,9 @@ def test_every_link_in_the_manual_leads_somewhere():
 
     broken = []
     for page in (ROOT / "README.md", ROOT / "CONTRIBUTING.md", *(ROOT / "docs").glob("*.md")):
-        for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        for file, anchor in re.findall(
+            r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
+        ):
             target = page.parent / file if file else page
             if not target.exists() or (anchor and anchor not in anchors(target)):
                 broken.append(f"{page.name}: {file}#{anchor}")
@@ -153,5 +157,10 @@ def test_the_commands_on_a_model_of_ones_own(tmp_path):
         for chosen in itertools.combinations(plants, count)
     )
     assert facts["solve"]["objective"] == pytest.approx(optimum, rel=1e-6)
-    assert (1 - 1e-4) * optimum <= facts["prove"]["proved_bound"] <= optimum <= facts["prove"]["proved_objective"]
+    assert (
+        (1 - 1e-4) * optimum
+        <= facts["prove"]["proved_bound"]
+        <= optimum
+        <= facts["prove"]["proved_objective"]
+    )
     assert (tmp_path / "strengthened.lp").is_file()

@@ -110,7 +110,9 @@ def test_no_solution_is_proved_too(tmp_path, method):
 
 def test_no_solution_is_proved_under_an_unbounded_relaxation(tmp_path):
     rows = np.vstack([np.zeros(3), np.eye(2, 3)])
-    disc = Problem.from_arrays([0, 0, 1], G=rows, h=[0.6, -0.5, -0.5], cones=[SecondOrder(3)], integers=[0, 1])
+    disc = Problem.from_arrays(
+        [0, 0, 1], G=rows, h=[0.6, -0.5, -0.5], cones=[SecondOrder(3)], integers=[0, 1]
+    )
     assert harness.prove(disc, tmp_path, optimal=True).record.proof.infeasible
 
 

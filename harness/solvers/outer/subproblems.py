@@ -5,6 +5,7 @@ the same path on a slower machine.
 """
 
 import heapq
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,8 @@ _SET_UP_SECONDS, _NONZERO_SECONDS = 2e-3, 3e-7
 _PRESOLVE_SECONDS, _NODE_SECONDS, _ITERATION_SECONDS, _ROW_SECONDS = 0.3, 3e-4, 1e-5, 2e-8
 #: A solve that needs more iterations seldom ends well.
 _MOST_ITERATIONS = 60
+#: A hundred times the accuracy of an interior-point method, for a scaled objective.
+_ERROR = 1e-6
 #: So many assignments wait for their turn.
 _MOST_WAITING = 20
 
@@ -35,6 +38,8 @@ class Outcome(NamedTuple):
     x: Floats | None
     #: Of the rows of G: the optimal ones, or a ray that shows infeasibility.
     multipliers: Floats
+    #: The value of those multipliers, if the solver reached its full accuracy.
+    bound: float = -math.inf
 
 
 class Subproblems:
@@ -106,4 +111,8 @@ class Subproblems:
         multipliers[rest.rows] = solution.y[len(rest.problem.e) :]
         if solution.status is SolveStatus.INFEASIBLE and multipliers.any():
             multipliers /= abs(multipliers).max()
-        return Outcome(rest.completed(solution.w) if solution.status.solved else None, multipliers), work
+        if not solution.status.solved:
+            return Outcome(None, multipliers), work
+        value = float(min(solution.y @ rest.problem.rows_rhs, rest.problem.c @ solution.w)) + rest.problem.c0
+        bound = value - _ERROR * (1 + abs(value)) if solution.status is SolveStatus.OPTIMAL else -math.inf
+        return Outcome(rest.completed(solution.w), multipliers, bound), work

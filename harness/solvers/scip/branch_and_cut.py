@@ -67,8 +67,11 @@ class ScipBranchAndCut(BranchAndCut):
         self._x = built.variables[: self.problem.n]
         self._has_cone_handler = built.has_cone_handler or outer is not None
         self._guard = CallbackGuard()
+        self._first_bound = -math.inf
         if outer:
-            OuterApproximation(model, built.variables, outer, self._guarded)
+            self._first_bound = OuterApproximation(
+                model, built.variables, outer, self._guarded
+            ).relaxation_bound
         self._is_lost = False
         self._reported = SolverAnswer("time_limit", message="it was left in a long step")
         model.setParams({"limits/gap": settings.gap, "limits/absgap": Tolerances.SOLVER_GAP_AT_ZERO})
@@ -157,8 +160,11 @@ class ScipBranchAndCut(BranchAndCut):
             self._model.interruptSolve()
 
     def _answer(self) -> SolverAnswer:
-        if self._is_lost:
-            return self._reported
+        answer = self._reported if self._is_lost else self._scips_answer()
+        is_cut_short = answer.status in ("time_limit", "stopped")
+        return answer._replace(bound=max(answer.bound, self._first_bound)) if is_cut_short else answer
+
+    def _scips_answer(self) -> SolverAnswer:
         model = self._model
         message = model.getStatus()
         nodes = model.getNTotalNodes()

@@ -64,8 +64,11 @@ class OuterApproximation:
         self._separated_node = 0
         self._enforced_point = b""
         self._add_constraints(cones.initial_cuts())
+        #: It stands until SCIP has solved its first LP.
+        self.relaxation_bound = -np.inf
         with within_share(_RELAXATION_SHARE):
-            self._add_constraints(cones.from_multipliers(self._subproblems.relaxation().multipliers))
+            _, multipliers, self.relaxation_bound = self._subproblems.relaxation()
+            self._add_constraints(cones.from_multipliers(multipliers))
         self._include_plugins(guarded)
 
     def _add_constraints(self, cuts: Iterable[Rows]) -> None:
@@ -203,7 +206,7 @@ class OuterApproximation:
 
     def _solve_subproblem(self, x: Floats) -> Floats:
         """Keep its optimum for SCIP, and return its multipliers."""
-        optimum, multipliers = self._subproblems.solve(x)
+        optimum, multipliers, _ = self._subproblems.solve(x)
         if optimum is not None:
             self._found.append(optimum)
         return multipliers

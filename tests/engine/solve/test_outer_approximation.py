@@ -92,6 +92,14 @@ def test_a_variable_is_locked_only_in_the_directions_that_can_leave_the_cone():
         assert OuterCones(problem).locks().tolist() == [down, up]
 
 
+def test_a_solve_that_ends_before_its_first_lp_has_the_relaxations_bound():
+    problem, _ = epigraph_problem("rotated", 0)
+    with scip(problem) as tree:
+        tree._model.setParams({"limits/time": 0})
+        tree._model.optimize()
+        assert tree._answer().bound == approx(harness.solve_relaxation(problem).bound, rel=1e-5)
+
+
 def test_a_ball_without_a_whole_point_is_infeasible():
     rows = np.vstack([np.zeros(3), np.eye(3)])
     ball = Problem.from_arrays(
