@@ -12,7 +12,8 @@ from harness.cones import Cone
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "python-reference.md"
 HEAD = """# Python reference
 
-Each of these names is in `harness`, and equally in `cutbench`. [From Python](python-api.md) shows them in use.
+Each of these names is in `harness`, and equally in `cutbench`.
+[From Python](python-api.md) shows them in use.
 `python scripts/python_reference.py` writes this page from the docstrings.
 """
 
