@@ -10,6 +10,7 @@ import numpy as np
 from harness.arrays import Floats, Mask, read_only
 from harness.cones import Cone
 
+#: SCIP takes a coefficient of 1e-9 or less for zero.
 LEAST_COEFFICIENT = 2e-9
 
 
