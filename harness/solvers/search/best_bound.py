@@ -13,12 +13,10 @@ from harness.solvers.highs.node_lp import NO_DUALS, Basis, Duals, NodeAnswer, No
 
 #: The integrality tolerance that solvers have by default.
 _FRACTIONAL = 1e-5
-#: Passes of further rows at the root or at an integer point, and at any other node.
-_MOST_PASSES, _PASSES = 30, 3
+#: Passes of further rows at the root or at an integer point.
+_MOST_PASSES = 30
 #: The violation, in scaled units, for which a row is added.
 _VIOLATED, _VIOLATED_BY_SOLUTION = 1e-4, 1e-6
-#: A variable's gains are trusted once it has been tried so often. Trying ends after so many in vain.
-_RELIABLE, _LOOKAHEAD = 2, 4
 #: The least gain that a score counts, in the scaled objective.
 _LEAST_GAIN = 1e-6
 
@@ -68,8 +66,8 @@ class Gains:
     def __init__(self, variables: int) -> None:
         self._sums, self._counts = np.zeros((2, 2, variables))
 
-    def is_reliable(self, variable: int) -> bool:
-        return bool(self._counts[0, variable] >= _RELIABLE)
+    def tries(self, variable: int) -> int:
+        return int(self._counts[0, variable])
 
     def expected(self, variables: Indices, fractions: Floats) -> Floats:
         """The score of each variable's split."""
@@ -90,6 +88,11 @@ class Gains:
 
 class BestBoundSearch:
     """Grows one tree over the LP."""
+
+    #: Passes of further rows at a fractional point below the root.
+    _passes = 3
+    #: A variable's gains are trusted once it has been tried so often. Trying ends after so many in vain.
+    _reliable, _lookahead = 2, 4
 
     def __init__(self, lp: NodeLp, box: Box, integers: Indices, gains: Gains) -> None:
         self._lp, self._box, self._integers, self._gains = lp, box, integers, gains
@@ -127,7 +130,7 @@ class BestBoundSearch:
             # An integer point ends the search, so it should be inside the cones.
             if x is None or node.bound >= self.cutoff:
                 break
-            if node.branches and done >= _PASSES and len(self._fractional(x)):
+            if node.branches and done >= self._passes and len(self._fractional(x)):
                 break
             if not self._lp.refine(x, _VIOLATED if len(self._fractional(x)) else _VIOLATED_BY_SOLUTION):
                 break
@@ -145,7 +148,7 @@ class BestBoundSearch:
         best_score, in_vain = -1.0, 0
         for k in np.argsort(-self._gains.expected(variables, fractions), kind="stable").tolist():
             j = int(variables[k])
-            if best and self._gains.is_reliable(j):
+            if best and self._gains.tries(j) >= self._reliable:
                 continue
             children = tuple(node.child(j, float(np.floor(x[j])), upper) for upper in (False, True))
             for child in children:
@@ -156,6 +159,6 @@ class BestBoundSearch:
             )
             if self.cutoff < np.inf and max(child.bound for child in children) >= self.cutoff:
                 return children
-            if in_vain >= _LOOKAHEAD:
+            if in_vain >= self._lookahead:
                 break
         return best

@@ -31,6 +31,9 @@ class Leaves(Protocol):
 class ExhaustiveSearch(BestBoundSearch):
     """Splits until every leaf has reached the `cutoff`, which its owner may lower at any time."""
 
+    # In a large tree, rows gain less at each node, and a careful choice of the first splits gains more.
+    _passes, _reliable, _lookahead = 1, 8, 8
+
     def run(self, leaves: Leaves) -> None:
         order = itertools.count(0, -1)
         waiting, diving = [(self.root.bound, next(order), self.root)], list[Node]()
