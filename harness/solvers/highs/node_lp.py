@@ -1,6 +1,7 @@
 """The LP of a search tree's nodes: an outer approximation in HiGHS that grows where a node needs it."""
 
 import time
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -33,6 +34,8 @@ _OPTIONS: dict[str, str | float] = {
 _VIOLATED, _MOST_AT_ONCE, _MOST_PASSES = 1e-5, 50, 30
 #: A ray of size one that leaves a cone by less is taken to stay in it.
 _RAY_VIOLATED = 1e-9
+#: HiGHS's own feasibility tolerance.
+_INFEASIBLE = 1e-7
 #: A tangent leaves when it has had no multiplier in this many solves.
 _MAX_AGE = 100
 
@@ -137,7 +140,21 @@ class NodeLp:
             if not (status.startswith("kUnbounded") and self._cut_off_the_ray()):
                 failures += 1
                 lp.forget_basis()
-        return None
+        return self._contradiction() if failures == 2 else None
+
+    def _contradiction(self) -> NodeAnswer | None:
+        """HiGHS may give up on an infeasible LP. The least violation of its rows has the same proof."""
+        problem, sources = self._problem, self._sources(self.rows)
+        is_equation = np.arange(len(self.rows)) < len(problem.e)
+        lower, upper = self._box
+        costs = np.append(np.zeros(problem.n), 1.0)
+        lp = HighsLp(costs, np.append(lower, 0.0), np.append(upper, np.inf), _OPTIONS)
+        rows = sparse.hstack([sources @ problem.rows, Matrix(1.0 * ~is_equation[:, None])], format="csr")
+        sides = sources @ problem.rows_rhs
+        lp.add_rows(Matrix(rows), sides, np.where(is_equation, sides, np.inf))
+        if lp.run(self._deadline) != "kOptimal" or lp.objective <= _INFEASIBLE:
+            return None
+        return NodeAnswer(np.inf, None, self._duals(lp.point_and_duals()[1]))
 
     def _cut_off_the_ray(self) -> bool:
         """Add tangents for the cones that an unbounded direction leaves, and tell whether there was any."""
@@ -169,9 +186,12 @@ class NodeLp:
         is_equation = np.array([row.is_equation for row in places], dtype=bool)
         matrix.data = np.where(is_equation[matrix.indices], matrix.data, np.maximum(matrix.data, 0.0))
         problem = self._problem
-        sources = stack_rows([r.index for r in places], [r.values for r in places], len(problem.rows_rhs))
-        weights = canonical(matrix @ sources)
+        weights = canonical(matrix @ self._sources(places))
         return weights[:, : len(problem.e)], weights[:, len(problem.e) :]
+
+    def _sources(self, rows: Collection[LpRow]) -> Matrix:
+        """Each of the LP's rows as multiples of the problem's."""
+        return stack_rows([r.index for r in rows], [r.values for r in rows], len(self._problem.rows_rhs))
 
     def _duals(self, values: Floats) -> Duals:
         used = np.flatnonzero(values)
