@@ -1,4 +1,4 @@
-# The campaign behind docs/results.md: the paper's experiment and `strong`, at two minutes a run.
+# The campaign behind docs/results/paper.md: the paper's experiment and `strong`, at two minutes a run.
 name: paper-rerun
 instances: paper
 methods: [cplex, alpha, polar, standard, uniform, strong]

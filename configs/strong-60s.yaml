@@ -1,4 +1,4 @@
-# What `strong` closes in a minute, without and with its tree, as in docs/strong.md.
+# What `strong` closes in a minute, without and with its tree.
 instances: paper
 methods: [strong, strong-tree]
 rounds: 10000

@@ -1,4 +1,4 @@
-# Ten rounds of `tight` with each of its steps left out, as in docs/tight.md.
+# Ten rounds of `tight` with each of its steps left out, as in docs/results/gap-closed.md.
 instances: [wide-tune, clay0203h, clay0205m, clay0303m, clay0305h, uflquad-nopsc-10-150]
 rounds: 10
 time_limit: 10

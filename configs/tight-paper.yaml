@@ -1,4 +1,4 @@
-# What `tight` and `strong` close in half a minute on the paper's instances, as in docs/tight.md.
+# What `tight` and `strong` close in half a minute on the paper's instances, as in docs/results/gap-closed.md.
 instances: paper
 methods: [tight, strong]
 rounds: 10000

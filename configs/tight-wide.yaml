@@ -1,4 +1,4 @@
-# `tight` beside `strong` and SCIP's root, on the wide instances that were not used in tuning. See docs/tight.md.
+# `tight` beside `strong` and SCIP's root, on the wide instances that were not used in tuning.
 instances: wide-test
 methods: [tight, strong, scip]
 rounds: 10000

@@ -1,4 +1,4 @@
-# Whole solves beside the solver alone, on instances that were not used to tune them. See docs/solving.md.
+# Whole solves beside the solver alone, on instances that were not used to tune them. See docs/results/solves.md.
 instances: [
   # Every third of each group of the paper's set, in the order of their names.
   clay0203h, clay0204m, clay0303h, clay0304m, flay02h, flay03m, flay05h, flay06m, fo7, fo7_ar2_1, fo7_ar5_1,

@@ -1,4 +1,4 @@
-"""Write docs/python-reference.md from the docstrings and comments of every name that cutbench exports."""
+"""Write docs/reference/python.md from the docstrings and comments of every name that cutbench exports."""
 
 import ast
 import inspect
@@ -9,11 +9,11 @@ from typing import Any
 import harness
 from harness.cones import Cone
 
-PAGE = Path(__file__).resolve().parents[1] / "docs" / "python-reference.md"
+PAGE = Path(__file__).resolve().parents[1] / "docs" / "reference" / "python.md"
 HEAD = """# Python reference
 
 Each of these names is in `harness`, and equally in `cutbench`.
-[From Python](python-api.md) shows them in use.
+[From Python](../guides/python.md) shows them in use.
 `python scripts/python_reference.py` writes this page from the docstrings.
 """
 

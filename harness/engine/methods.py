@@ -28,7 +28,7 @@ _HIGHER_RANK: dict[str, Any] = {
     "outer_approximation": True,
     "round_seconds": 0.5,
 }
-#: From cheap to dear. docs/strong.md has what each part is worth.
+#: From cheap to dear. docs/results/gap-closed.md has what each part is worth.
 _STRONG = Method(
     name="strong",
     separators=(
@@ -58,7 +58,7 @@ _STRONG_TREE = _STRONG.model_copy(
     }
 )
 _TIGHT_STEPS = ("presolve", "conflicts", "diagonal", "separable", "perspective", "presolve")
-#: docs/tight.md has what each step is worth.
+#: docs/results/gap-closed.md has what each step is worth.
 _TIGHT = _STRONG.model_copy(
     update={
         "name": "tight",

@@ -27,12 +27,12 @@ def blocks(page, language):
 
 
 def test_the_tutorial(tmp_path):
-    separators, (config,) = (blocks("writing-a-separator.md", kind) for kind in ("python", "yaml"))
+    separators, (config,) = (blocks("guides/separator.md", kind) for kind in ("python", "yaml"))
     for name, text in zip(("branching", "certified", "gomory"), separators, strict=True):
         assert text == EXAMPLE.with_name(f"{name}_cuts.py").read_text()
         (tmp_path / f"{name}_cuts.py").write_text(text)
     (tmp_path / "mine.yaml").write_text(config)
-    for command in blocks("writing-a-separator.md", "sh"):
+    for command in blocks("guides/separator.md", "sh"):
         process = cutbench(*shlex.split(command)[1:], cwd=tmp_path)
         assert process.returncode == 0 and "unconfirmed" not in process.stderr, process.stderr
     runs = harness.runs_frame(harness.load_runs(tmp_path / "results" / "mine"))
@@ -62,15 +62,17 @@ def test_the_example_separator_keeps_every_integer_point(sense):
 
 def test_the_python_page(tmp_path):
     check = "assert root.record.summary()['gap_closed'] > 0 and len(runs) == 2 and not campaign.failed"
-    (tmp_path / "page.py").write_text("\n".join([*blocks("python-api.md", "python"), check]))
+    (tmp_path / "page.py").write_text("\n".join([*blocks("guides/python.md", "python"), check]))
     process = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True)
     assert process.returncode == 0, process.stderr
 
 
 def test_the_configs_page():
-    configs = [harness.load_config(parse_yaml(text, "page").data) for text in blocks("configs.md", "yaml")]
-    assert [len(expand_methods(config.methods)) for config in configs] == [3, 3, 4]
-    page = (ROOT / "docs" / "configs.md").read_text()
+    configs = [
+        harness.load_config(parse_yaml(text, "page").data) for text in blocks("reference/configs.md", "yaml")
+    ]
+    assert [len(expand_methods(config.methods)) for config in configs] == [3, 3, 1, 4]
+    page = (ROOT / "docs" / "reference" / "configs.md").read_text()
     assert [key for key in harness.Config.model_fields if f"| `{key}` |" not in page] == []
 
 
@@ -82,7 +84,7 @@ def test_every_public_name_is_documented_and_known_to_type_checkers():
 
 
 def test_the_python_reference_is_current_and_has_every_name():
-    page = (ROOT / "docs" / "python-reference.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "reference" / "python.md").read_text(encoding="utf-8")
     assert re.findall(r"^## (\w+)$", page, re.MULTILINE) == sorted(
         harness.__all__, key=lambda n: (n.lower(), n)
     )
@@ -96,7 +98,7 @@ def test_every_link_in_the_manual_leads_somewhere():
         return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
     broken = []
-    for page in (ROOT / "README.md", ROOT / "CONTRIBUTING.md", *(ROOT / "docs").glob("*.md")):
+    for page in (ROOT / "README.md", ROOT / "CONTRIBUTING.md", *(ROOT / "docs").rglob("*.md")):
         for file, anchor in re.findall(
             r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
         ):
@@ -125,19 +127,28 @@ def test_the_documented_lines_load_a_refutation(tmp_path):
         and "invalid cut in round" in process.stderr
         and "refutation.json" in process.stderr
     )
-    (lines,) = blocks("verdicts.md", "python")
+    (lines,) = blocks("reference/checks.md", "python")
     *_, left, _, right = subprocess.check_output(
         [sys.executable, "-c", lines], cwd=tmp_path, text=True
     ).split()
     assert float(left) < float(right)
 
 
-def test_the_page_on_formats(tmp_path):
+def test_the_guide_to_ones_own_model_from_python(tmp_path):
     pytest.importorskip("cvxpy")
     check = "assert abs(problem.objective.value - 0.8) < 1e-4"
-    (tmp_path / "page.py").write_text("\n".join([*blocks("formats.md", "python"), check]))
+    (tmp_path / "page.py").write_text("\n".join([*blocks("guides/your-model.md", "python"), check]))
     process = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True)
     assert process.returncode == 0, process.stderr
+
+
+@pytest.mark.parametrize(("page", "count"), [("your-model", 1), ("proofs", 2), ("campaigns", 1)])
+def test_a_guides_commands(tmp_path, page, count):
+    """The campaign's later blocks need a download or a cluster."""
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    for command in "".join(blocks(f"guides/{page}.md", "sh")[:count]).splitlines():
+        process = cutbench(*shlex.split(command)[1:], cwd=tmp_path)
+        assert process.returncode == 0, process.stderr
 
 
 def test_the_commands_on_a_model_of_ones_own(tmp_path):

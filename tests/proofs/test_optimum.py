@@ -15,8 +15,10 @@ from harness import InputError, NonNegative, Problem, ProofError, SecondOrder
 from harness.checker import shelf
 from harness.checker.instance import Instance
 from harness.checker.solution import checked_objective
+from harness.instances.catalogue import catalogue, instance_sets
 from harness.instances.loading import one_instance
 from harness.proofs.elimination import satisfying
+from harness.report.proofs import optima_table
 from harness.solvers.search import exhaustive
 from tests.campaign.support import cutbench
 from tests.engine.solve.support import enumerated_optimum
@@ -276,3 +278,24 @@ def test_elimination_meets_dependent_equations_with_a_small_change(seed):
     point = satisfying(equations, [exact[0], *(mpq(float(v)) for v in exact[1:])], {0}, [1.0] * 12)
     assert all(sum(a * (point[j] - exact[j]) for j, a in row.items()) == 0 for row in rows)
     assert point[0] == exact[0] and max(abs(a - b) for a, b in zip(point, exact, strict=True)) < 1e-12
+
+
+def test_the_catalogues_intervals_agree_with_its_best_known_values():
+    proved = [entry for entry in catalogue().values() if entry.proved]
+    assert {entry.name for entry in proved} >= set(instance_sets()["bundled"])
+    for entry in proved:
+        (low, high), size = entry.proved, abs(entry.best)
+        assert low - 1e-6 * size <= entry.best <= high + 1e-6 * size and high - low <= 1.001e-4 * size, (
+            entry.name
+        )
+
+
+def test_a_report_marks_the_proved_value_but_not_that_of_a_changed_file(tmp_path):
+    problem = harness.read_problem(one_instance(FLAY)[0])
+    problem.c *= 2
+    harness.write_problem(problem, tmp_path / "doubled.cbf")
+    config = {"instances": [FLAY, str(tmp_path / "doubled.cbf")], "methods": ["gmi"], "rounds": 1}
+    folder = harness.run_campaign(config, out=tmp_path / "out", workers=1).folder
+    (row,) = optima_table(harness.load_runs(folder)).rows
+    best, low, high = (cell.value for cell in row.cells)
+    assert row.label == FLAY and low <= best <= high

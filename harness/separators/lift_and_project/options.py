@@ -45,7 +45,7 @@ class TermOption(Options):
 
 
 class LiftAndProjectOptions(ScalableOptions):
-    """See docs/method.md."""
+    """See docs/reference/method.md."""
 
     normalization: Name = "standard"
     #: The norm of alpha, under `alpha` and `alpha-full`.

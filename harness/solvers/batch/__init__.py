@@ -1,1 +1,1 @@
-"""`batch`: an interior-point method that solves a round's CGCPs together. See docs/performance.md."""
+"""`batch`: an interior-point method that solves a round's CGCPs together."""
