@@ -29,7 +29,9 @@ Rounds = Annotated[int | None, typer.Option(metavar="N", help="The most rounds o
 TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="The time limit of a run.")]
 Master = Annotated[
     str | None,
-    typer.Option(metavar="NAME", help="As cutbench solvers lists; several, with commas, are tried in order."),
+    typer.Option(
+        metavar="NAME", help="A master from cutbench solvers, or several with commas to try in order."
+    ),
 ]
 CgcpSolver = Annotated[
     str | None,
@@ -38,13 +40,14 @@ CgcpSolver = Annotated[
 Solve = Annotated[
     float | None,
     typer.Option(
-        metavar="SECONDS", help="Then solve to optimality without and with the cuts, this long each."
+        metavar="SECONDS", help="Afterwards, solve without and with the cuts, for up to this long each."
     ),
 ]
 Audit = Annotated[
     float | None,
     typer.Option(
-        metavar="SECONDS", help="A run's budget for settling cuts without a certificate; 30, or 0 for none."
+        metavar="SECONDS",
+        help="The time for checking cuts that have no certificate. Default: 30; 0 skips it.",
     ),
 ]
 MethodName = Annotated[str, typer.Option(metavar="M", help="A method's name, or file.py:Class.")]

@@ -24,9 +24,7 @@ def run(
     instances_dir: arguments.InstancesDir = None,
     methods: Annotated[
         list[str] | None,
-        typer.Option(
-            "--method", metavar="M", help="In place of the config's; may be one of them. Repeatable."
-        ),
+        typer.Option("--method", metavar="M", help="Run this method in place of the config's. Repeatable."),
     ] = None,
     rounds: arguments.Rounds = None,
     time_limit: arguments.TimeLimit = None,

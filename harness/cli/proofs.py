@@ -137,7 +137,7 @@ def _end_as_the_proof(run: SingleRun, out: Path, optimal: bool) -> None:
         kind = "reformulated" if record.formulation else "converted"
         typer.echo(f"note: the proof is about the {kind} problem, which is in {out / CONVERTED}", err=True)
     if optimal and not (proof.optimal or proof.infeasible):
-        typer.echo(f"the optimum is not proved, only what is in {out}: {proof.message}", err=True)
+        typer.echo(f"the optimum is not proved, and a partial proof is in {out}: {proof.message}", err=True)
         raise typer.Exit(1)
     if optimal:
         ends = sorted(end for end in (proof.bound, proof.objective) if end is not None)

@@ -15,7 +15,7 @@ from harness.transforms.scaling import natural_scaling
 
 #: Our own outer approximation, which takes any problem and may run inside any solver's callback.
 OWN_MASTER = "highs"
-EXACT_BY_CLARABEL = "takes some of the cones only as K* rows, so Clarabel solves the exact CGCPs"
+EXACT_BY_CLARABEL = "does not take every cone, so Clarabel solves any CGCP that keeps those cones"
 
 
 class Backends(NamedTuple):

@@ -146,5 +146,5 @@ class MasterHost:
             and last
             and not self._points.is_optimal(last.x, last.objective)
         ):
-            ending = Ending(Status.MASTER_ENDED, "the master ended at a point that it takes for a solution")
+            ending = Ending(Status.MASTER_ENDED, "the master ended at a point that it considers a solution")
         return ending._replace(point=last)

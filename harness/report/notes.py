@@ -85,7 +85,7 @@ def rebuilt_notes(results: Results) -> list[str]:
 def _count_notes(results: Results, used: list[RunRecord]) -> list[str]:
     note = f"Instances: {len(results.compared)} of {len(results.instances)} compared"
     if dropped := [instance for instance in results.instances if instance not in results.compared]:
-        note += f"; not finished by every method, so left out for all: {listed(dropped)}"
+        note += f". These are left out, since not every method finished them: {listed(dropped)}"
     if (seeds := len({run.seed for run in used})) > 1:
         note += f". Each instance is the mean of its seeds ({seeds})"
     notes = [f"{note}."]
@@ -102,7 +102,7 @@ def _backend_notes(used: list[RunRecord]) -> list[str]:
         if counts:
             uses = (f"{name} on {counted(count, 'instance')}" for name, count in sorted(counts.items()))
             parts.append(f"{role} {', '.join(uses)}")
-    notes = [f"Back ends: {'; '.join(parts)}."] if parts else []
+    notes = [f"Solvers: {'; '.join(parts)}."] if parts else []
     replaced: dict[tuple[str, str], dict[str, str]] = defaultdict(dict)
     for run in used:
         for note in (note for note in run.backend_notes if RETRIED not in note):
@@ -110,10 +110,10 @@ def _backend_notes(used: list[RunRecord]) -> list[str]:
             replaced[name, _pattern(reason)].setdefault(run.instance, reason)
     for (name, _), reasons in replaced.items():
         where = counted(len(reasons), "instance")
-        notes.append(f"Another back end stood in for {name} on {where}{_example(reasons)}")
+        notes.append(f"Another solver was used in place of {name} on {where}{_example(reasons)}")
     if retried := [run.instance for run in used if any(RETRIED in note for note in run.backend_notes)]:
         notes.append(
-            f"The master failed at first and ran again with care, both tries timed, on {listed(retried)}."
+            f"The master failed and was run again on {listed(retried)}. The times include both attempts."
         )
     return notes
 

@@ -55,7 +55,9 @@ def _marked(results: Results, figure: Figure) -> Figure:
     if results.refuted:
         caption.append(f"Refuted, and so not drawn: {listed(results.refuted)}.")
     if any(marks.differs for marks in results.marks.values()):
-        caption.append("* marks a method with tolerances, a formulation or a notion of validity of its own.")
+        caption.append(
+            "* marks a method that has its own tolerances or formulation, or keeps only an optimum."
+        )
     return replace(figure, caption=" ".join(caption), labels=results.labels)
 
 
@@ -121,7 +123,7 @@ def _over(results: Results, instances: list[str]) -> str:
 def _overview(results: Results, cohort: Cohort) -> Figure:
     caption = f"{results.mean.plural} over {_over(results, results.with_gap(cohort))}. {_ENDS}"
     if absent := [method for method in results.methods if method not in cohort.methods]:
-        caption += f" Not drawn, for running too few of the instances: {listed(absent)}."
+        caption += f" These methods are not drawn, since they ran too few of the instances: {listed(absent)}."
     panels = _mean_convergence(results, cohort)
     return Figure("overview", "Gap closed against rounds and time", results.mixing.added_to(caption), panels)
 
@@ -143,9 +145,8 @@ def _scatter(results: Results, cohort: Cohort) -> Figure:
     if instances and len(gaps) > 1:
         first, second, *_ = sorted(gaps, key=lambda method: -results.mean.along(gaps[method]))
         panels.append(Scatter(_GAP, instances, gaps, second, first))
-    caption = (
-        f"A point for each of {_over(results, instances)}. Above the line, the vertical one closed more."
-    )
+    caption = f"There is a point for each of {_over(results, instances)}. "
+    caption += "Above the line, the method on the vertical axis closed more."
     return Figure("scatter", "Two methods, instance by instance", caption, panels)
 
 
@@ -218,7 +219,7 @@ def _density(results: Results, cohort: Cohort) -> Figure:
         series.append(Series(method, np.arange(rounds + 1.0)[np.isfinite(means)], means[np.isfinite(means)]))
     counts = ", ".join(f"{method} {len(members)}" for method, members in samples.items())
     caption = (
-        f"The cuts made up to each round, {'over the variables' if over_x else 'K* cuts aside'}. "
+        f"The cuts made up to each round, {'over the variables' if over_x else 'without K* cuts'}. "
         f"{results.mean.plural} over those of "
         f"{counted(len(cohort.instances), 'instance')} where the method has made one (in the end: {counts})."
     )

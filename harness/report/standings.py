@@ -124,9 +124,14 @@ def standings_table(results: Results) -> Table | None:
     columns.append(Column("mean_cpu_seconds", "CPU", 2))
     if first and first.over:
         columns.append(Column("p", "p"))
-        notes.append(f"{first.sentence} p: of the lead over this method, allowing for families of instances.")
+        notes.append(
+            f"{first.sentence} p is from a paired test of this method against the best, which allows for "
+            "families of instances."
+        )
     if absent := [method for method in results.methods if method not in cohort.methods]:
-        notes.append(f"Not ranked, for running too few of the instances: {listed(absent)}.")
+        notes.append(
+            f"These methods are not ranked, since they ran too few of the instances: {listed(absent)}."
+        )
     rows = []
     for standing in ranked:
         wins = bool(first and first.wins and first.method == standing.method)

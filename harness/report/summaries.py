@@ -61,7 +61,7 @@ def gap_table(results: Results, paper: bool = False) -> Table:
     if gapless := {instance for instance, _ in results.gapless} & results.compared:
         notes.append(
             f"No gap closed is defined (no best known value, no root gap or no bound) on "
-            f"{listed(sorted(gapless))}; (k) marks a mean over the other k, the same for each method."
+            f"{listed(sorted(gapless))}. Each method's mean is over the other k instances, and is marked (k)."
         )
     notes += [*part_notes(results, methods), *campaign_notes(results), *_paper_notes(rows)]
     return Table(
@@ -97,8 +97,8 @@ def cut_table(results: Results, paper: bool = False) -> Table | None:
     rows = _rows(results, columns, paper)
     notes = [
         "K*: K* cuts from separation, without those of refinement. L&P: lift-and-project cuts. "
-        "%nz: percent of non-zero coefficients in a cut, in the paper's standard form, K* cuts aside. "
-        + "%x: percent of the variables in a cut, over all of a method's cuts and alike for any. "
+        "%nz: percent of non-zero coefficients in a cut, in the paper's standard form, without the K* cuts. "
+        + "%x: percent of the variables in a cut, over all of a method's cuts. "
         * any(column.key == "x_density" for column in columns)
         + _means_note(results)
     ]
@@ -182,7 +182,7 @@ def part_notes(results: Results, methods: list[str]) -> list[str]:
     if not parts:
         return []
     return [
-        f'A row such as "{parts[-1].label}" compares like for like on the instances that '
+        f'A row such as "{parts[-1].label}" has only the instances that '
         f"{listed(parts[-1].admits)} can run. Compare figures only within a row."
     ]
 

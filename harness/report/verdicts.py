@@ -6,9 +6,9 @@ from harness.verdict import Verdict
 
 _COLUMNS = [Column(f"{verdict}_cuts", verdict.capitalize()) for verdict in Verdict]
 _NOTE = (
-    "The cuts of all runs on the row's n instances. Certified: by a checked certificate. Confirmed: by a "
-    "solver. Refuted: by a feasible point, or by its own wrong certificate. "
-    "A solver's own cuts cannot be seen."
+    "The cuts of all runs on the row's n instances. A certified cut has a checked certificate, and a "
+    "confirmed one was minimised by enumeration or a solver. A refuted cut removes a feasible point, or has "
+    "a wrong certificate. A solver's own cuts cannot be seen."
 )
 
 

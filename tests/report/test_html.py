@@ -32,7 +32,7 @@ def test_figure_files_are_what_they_claim_and_show_names_as_text(report, odd_nam
 
 
 def test_a_note_stands_once(report):
-    assert report.read_text().count("Back ends: master highs") == 1
+    assert report.read_text().count("Solvers: master highs") == 1
 
 
 def test_the_headline_names_a_winner_only_with_a_test_behind_it(tmp_path, page_only):

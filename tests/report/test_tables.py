@@ -130,7 +130,7 @@ def test_notes_give_back_ends_time_limits_and_origins():
     ]
     notes = Sheet(records).notes()
     assert "master cplex on 1 instance, highs on 1 instance; CGCP solver clarabel on 2 instances" in notes
-    assert "Another back end stood in for gurobi on 1 instance: not installed" in notes
+    assert "Another solver was used in place of gurobi on 1 instance: not installed" in notes
     assert "time limit (120 s)" in notes
     assert "not CBLIB's own files: 1 instance (1 of g)" in notes
     assert "time limit" not in Sheet(records, rounds=2).notes()

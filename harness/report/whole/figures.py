@@ -44,9 +44,8 @@ def scatter_figure(solves: Solves) -> Figure | None:
     }
     names = [f"{instance}, seed {seed}" for instance, seed in cases]
     panel = Scatter("Seconds", names, seconds, solves.methods[0], solves.methods[1], log=True)
-    caption = (
-        "Below the line, the vertical one was faster. A solve that reached the limit stands at the limit."
-    )
+    caption = "Below the line, the method on the vertical axis was faster. "
+    caption += "A solve that reached the limit is drawn at the limit."
     caption = solves.mixing.added_to(caption)
     return Figure("scatter", "Two methods, case by case", caption, [panel], solves.labels)
 

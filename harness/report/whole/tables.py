@@ -80,15 +80,15 @@ def _pair_table(solves: Solves, first: str, other: str, position: int) -> Table:
         for label, cases in _subsets(solves, (first, other)).items()
     ]
     notes = [
-        "A row's n cases are instances with a seed. Time: wall seconds with the cutting, and the limit for a "
-        f"solve that reached it. {solves.mean.plural}"
+        "A case is an instance with a seed. Time: wall seconds, including the cutting. A solve that reached "
+        f"the limit counts at the limit. {solves.mean.plural}"
         + f", with a shift of {_NODE_SHIFT:g} for nodes" * (solves.mean is SHIFTED)
         + ".",
-        f"Speed-up: the time of {first} over the other's, with a 95% interval that allows for families of "
-        "instances.",
+        f"Speed-up: the time of {first} divided by that of {other}, with a 95% interval that allows for "
+        "families of instances.",
         *solves.mixing.notes,
-        f"Rows go by the slower side's time. [t, limit] has the cases of at least t s that one side solved; "
-        f"over {_HARD:g} s also has those that neither did.",
+        "Cases are grouped by the slower side's time. [t, limit] has those that took at least t seconds and "
+        f"that at least one side solved. Over {_HARD:g} s also has those that neither side solved.",
     ]
     return Table(
         f"against-{position}",
