@@ -5,7 +5,7 @@ from difflib import get_close_matches
 
 
 class CutbenchError(Exception):
-    """The root of every error that cutbench raises."""
+    """The base class of every error that cutbench raises."""
 
 
 class InputError(CutbenchError):

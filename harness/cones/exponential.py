@@ -34,7 +34,7 @@ def _check_dimension(dim: int) -> None:
 
 @dataclass(frozen=True)
 class Exponential(BisectedCone):
-    """x1 >= x2 exp(x3 / x2), with rho = (1, 1, -1)."""
+    """The exponential cone x1 >= x2 exp(x3 / x2). Its interior point is (1, 1, -1)."""
 
     dim: int = 3
 
@@ -66,7 +66,7 @@ class Exponential(BisectedCone):
 
 @dataclass(frozen=True)
 class DualExponential(TransformedCone):
-    """u is in K* iff (u1, -u3, u3 - u2) is in K."""
+    """The dual exponential cone: u is in it iff (u1, -u3, u3 - u2) is in `Exponential`."""
 
     dim: int = 3
 

@@ -65,7 +65,7 @@ class _Weighted(Cone):
 
 @dataclass(frozen=True)
 class Power(_Weighted, BisectedCone):
-    """prod x_i^w_i >= ||z||, with rho = (1, ..., 1, 0, ..., 0)."""
+    """The power cone prod x_i^w_i >= ||z||. Its interior point is (1, ..., 1, 0, ..., 0)."""
 
     label: ClassVar[str] = "power"
     cbf_names: ClassVar[tuple[str, ...]] = ("@POW", "GMEANABS")
@@ -106,7 +106,7 @@ class Power(_Weighted, BisectedCone):
 
 @dataclass(frozen=True)
 class DualPower(_Weighted, TransformedCone):
-    """(u, v) is in K* iff (u / w, v) is in K."""
+    """The dual power cone: (u, v) is in it iff (u / w, v) is in `Power` with the weights w."""
 
     label: ClassVar[str] = "dual power"
     cbf_names: ClassVar[tuple[str, ...]] = ("@POW*", "GMEANABS*")

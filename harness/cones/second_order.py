@@ -17,7 +17,7 @@ def _tail_norms(points: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class SecondOrder(Cone):
-    """t >= ||x||, with rho = (1, 0, ..., 0) as in the paper."""
+    """The second-order cone t >= ||x||. Its interior point is (1, 0, ..., 0), as in the paper."""
 
     label: ClassVar[str] = "second-order"
     cbf_names: ClassVar[tuple[str, ...]] = ("Q",)

@@ -24,7 +24,7 @@ def svec_position(side: Indices, row: Indices, column: Indices) -> Indices:
 
 @dataclass(frozen=True)
 class Semidefinite(Cone):
-    """X >= 0, with the identity as rho. `dim` is side (side + 1) / 2. CBF has sections of its own for it."""
+    """The cone of positive semidefinite matrices. For n by n matrices, `dim` is n (n + 1) / 2."""
 
     label: ClassVar[str] = "semidefinite"
 

@@ -9,7 +9,7 @@ from harness.plugins.pacing import Wait
 
 
 class Policy(Options):
-    """By default the separators see the solver's points at the root, from the start."""
+    """When and where a method cuts in a whole solve. By default it cuts at the root, from the start."""
 
     #: Give the solver the perspective of each cone that a binary switches off.
     perspective: bool = False
@@ -25,14 +25,14 @@ class Policy(Options):
     after_nodes: NonNegativeInt = 0
     #: Whose points the root's rounds separate. Of our `own` loop, only the cuts that carry its bound go on.
     root: Literal["solver", "own"] = "solver"
-    #: After that wait, it goes on undisturbed unless our root closes this share of the gap that its own left.
+    #: After that wait, the solver restarts only if our cuts close this share of the remaining root gap.
     min_gain: NonNegativeFloat | None = Field(default=None, le=1)
-    #: It also goes on undisturbed if its tree already has a better bound than our root.
+    #: With `min_gain`, it restarts only if our root bound is also as good as that of its tree so far.
     beats_tree: bool = False
-    #: Separate below the root down to this depth, at each depth that is a multiple of `every` ...
+    #: Separate below the root down to this depth, at each depth that is a multiple of `every`.
     max_depth: NonNegativeInt = 0
     every: PositiveInt = 1
-    #: ... for so many rounds a node.
+    #: The rounds of separation at each such node.
     node_rounds: PositiveInt = 1
     #: Cutting takes at most this share of the time limit, and below the root, of the time so far.
     time_share: float = Field(default=0.25, gt=0, le=1)

@@ -24,7 +24,7 @@ else:
 
 
 class Method(Options):
-    """A way of cutting. `harness.resolve_method` gives the built-in ones."""
+    """A list of separators with their settings. `harness.resolve_method` gives the built-in ones."""
 
     name: str
     #: Called in order each round, all on the same point.
@@ -68,7 +68,7 @@ class Method(Options):
 
 
 class RunSettings(Options):
-    """The limits and back ends of a run."""
+    """The limits and solvers of a run."""
 
     rounds: NonNegativeInt = 10
     time_limit: PositiveFloat = 3600.0
@@ -89,7 +89,7 @@ class RunSettings(Options):
 
 
 class SolveSettings(RunSettings):
-    """`rounds` are those at the root. `master` and `solve_time_limit` have no meaning here."""
+    """The settings of a whole solve. `master` and `solve_time_limit` have no meaning here."""
 
     solver: SolverName = "scip"
     #: Begin with the best known solution, which takes the luck of the solver's heuristics out.

@@ -26,7 +26,7 @@ def idle_variables(rows: Matrix, costs: Floats, may_rise: Mask, may_fall: Mask) 
 
 @per_problem
 def idle_columns(problem: Problem) -> Mask:
-    """The idle variables, among those that are in no equation and no non-linear cone."""
+    """The unbounded variables with no cost that can always satisfy their rows. All those rows are linear."""
     G, linear = problem.G, problem.cones.linear_rows
     loose = np.ones(problem.n, dtype=bool)
     loose[problem.E.indices] = loose[G[np.flatnonzero(~linear)].indices] = False

@@ -25,12 +25,12 @@ from harness.transforms.substitution import Substitution
 
 @dataclass
 class Context:
-    """What the run shares with its plugins. The loop keeps the fields from `round` on up to date."""
+    """What a plugin can see of its run: the round, the earlier cuts, the LP and the settings."""
 
     tolerances: Tolerances = field(default_factory=Tolerances)
     cgcp_solver: str = "clarabel"
     seed: int = 0
-    #: On the `time.perf_counter` clock.
+    #: When the run's time ends, on the `time.perf_counter` clock.
     deadline: float = math.inf
     #: How a seed has shuffled the problem, for options that refer to the file's own order.
     permutation: Permutation | None = None
@@ -65,7 +65,7 @@ class Context:
         return self._lp_source()
 
     def offer_lp(self, source: Callable[[], LpView] | None) -> None:
-        """For the host: say how to get the LP at the present point, or that there is none."""
+        """Used by the run itself, to say how to get the LP at the present point, or that there is none."""
         self._lp_source = source and cache(source)
 
     def units(self, problem: Problem, scale: bool) -> Scaling:
@@ -151,7 +151,7 @@ class SubstitutingReformulation(Reformulation, ABC):
 
 
 class Separator(Plugin, ABC):
-    """Finds cuts."""
+    """The base class of a plugin that finds cuts. A subclass defines `separate`."""
 
     plugin_kind = "separator"
     #: Declare this if the cuts may remove solutions as long as an optimal one stays, as with symmetry.

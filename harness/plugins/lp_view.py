@@ -35,7 +35,7 @@ _TABLEAU_ZERO = 1e-12
 
 
 class LpView:
-    """Read-only, and in the problem's own units.
+    """The LP whose optimum is being separated. It is read-only, and in the problem's own units.
 
     The rows are the problem's linear ones, then K* rows that approximate its cones, then cuts.
     """
