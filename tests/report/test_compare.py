@@ -89,8 +89,8 @@ def test_bad_requests_are_refused(tmp_path):
 
 
 def test_whole_solves_are_compared_by_time_nodes_and_gap_left(call):
-    folder = ROOT / "results" / "published" / "solves-scip-others"
-    (comparison,) = compare(f"{folder}:uniform", f"{folder}:none", mean="arithmetic")
+    folder = ROOT / "results" / "published" / "solves-scip-parts"
+    (comparison,) = compare(f"{folder}:tight", f"{folder}:none", mean="arithmetic")
     alone = {run.instance: run for run in load_runs(folder) if run.method == "none"}
     seconds = [
         run.time_limit if run.status == "time_limit" else min(run.solve.seconds, run.time_limit)
@@ -98,6 +98,6 @@ def test_whole_solves_are_compared_by_time_nodes_and_gap_left(call):
         if name not in comparison.left_out
     ]
     assert comparison.metrics["seconds"].mean_b == pytest.approx(sum(seconds) / len(seconds))
-    code, out, _ = call("compare", f"{folder}:uniform", f"{folder}:none")
+    code, out, _ = call("compare", f"{folder}:tight", f"{folder}:none")
     assert code == 0 and "Whole solves" in out and "Gap left (%)" in out
     assert "no figures by round" in call("compare", folder, folder, "--rounds", "3")[2]
