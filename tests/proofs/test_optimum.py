@@ -292,7 +292,7 @@ def test_the_catalogues_intervals_agree_with_its_best_known_values():
 
 def test_a_report_marks_the_proved_value_but_not_that_of_a_changed_file(tmp_path):
     problem = harness.read_problem(one_instance(FLAY)[0])
-    problem.c *= 2
+    problem.c[:] *= 2
     harness.write_problem(problem, tmp_path / "doubled.cbf")
     config = {"instances": [FLAY, str(tmp_path / "doubled.cbf")], "methods": ["gmi"], "rounds": 1}
     folder = harness.run_campaign(config, out=tmp_path / "out", workers=1).folder
