@@ -72,7 +72,7 @@ def test_the_optimum_is_cvxpys_and_goes_back_to_its_variables(name):
     for variable, value in adapted.values(result.x):
         variable.value = variable.project(value)
     assert model.objective.value == expected
-    assert all(constraint.violation().max() < 1e-6 for constraint in model.constraints)
+    assert all(np.max(constraint.violation()) < 1e-6 for constraint in model.constraints)
 
 
 def continuous(model):
@@ -120,8 +120,16 @@ def test_what_cvxpy_cannot_make_conic_is_one_message():
     x = cp.Variable(name="x")
     with pytest.raises(cutbench.InputError, match=r"constraint .*x.* is not convex"):
         cutbench.adapt(cp.Problem(cp.Minimize(x), [cp.square(x) >= 1]))
-    with pytest.raises(cutbench.InputError, match="unspecified parameters"):
-        cutbench.adapt(cp.Problem(cp.Minimize(x), [x >= cp.Parameter()]))
+    p, s = cp.Parameter(name="p", nonneg=True), cp.Variable(nonneg=True)
+    for cost, row in (
+        (x, x >= p),
+        (x, p * x >= 1),
+        (p * x, x >= 1),
+        (x + p, x >= 1),
+        (cp.perspective(p * cp.square(x), s), s <= x),
+    ):
+        with pytest.raises(cutbench.InputError, match="parameter p has no value"):
+            cutbench.adapt(cp.Problem(cp.Minimize(cost), [row]))
 
 
 def test_an_infinite_side_is_no_constraint_unless_nothing_can_meet_it():

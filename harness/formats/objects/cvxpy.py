@@ -35,6 +35,8 @@ def extract(model: Any) -> tuple[Problem, Indices]:
         raise InputError("the CVXPY problem has no variable")
     if any(variable.is_complex() for variable in model.variables()):
         raise InputError("the CVXPY problem has a complex variable; state its real and imaginary parts")
+    if unset := [parameter.name() for parameter in model.parameters() if parameter.value is None]:
+        raise InputError(f"the CVXPY parameter {unset[0]} has no value")
     variables, model = model.variables(), with_semidefinite_forms(model)
     if not model.is_dcp():
         wrong = next((c for c in model.constraints if not c.is_dcp()), None)

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,8 @@ def with_semidefinite_forms(model: Any) -> Any:
     def repaired(node: Any) -> Any:
         if not isinstance(node, QuadForm) or not node.args[1].is_constant():
             return node
-        x, matrix = node.args[0], node.args[1].value
+        x = node.args[0]
+        matrix: Any = node.args[1].value
         if np.ndim(matrix) != 2 or np.iscomplexobj(matrix) or np.shape(matrix)[0] > _LARGEST_SIDE:
             return node
         matrix = np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix, dtype=float)
@@ -51,7 +53,7 @@ def with_perspectives_as_formulas(model: Any) -> Any:
     import cvxpy as cp
 
     def formula(node: Any) -> Any:
-        if not isinstance(node, cp.perspective):
+        if not isinstance(node, _perspective_class()):
             return node
         unit = cp.maximum(cp.sum(node.args[0]), _ALMOST_ZERO)
         inner = _rewritten(node.f, formula, {})
@@ -70,7 +72,7 @@ def with_perspectives_as_cones(model: Any, convert: Callable[[Any], tuple[Proble
     rows: list[Any] = []
 
     def cones(node: Any) -> Any:
-        if not isinstance(node, cp.perspective):
+        if not isinstance(node, _perspective_class()):
             return node
         originals: dict[int, Any] = {}
 
@@ -108,6 +110,14 @@ def with_perspectives_as_cones(model: Any, convert: Callable[[Any], tuple[Proble
     return cp.Problem(rewritten.objective, [*rewritten.constraints, *rows]) if rows else model
 
 
+@cache
+def _perspective_class() -> Any:
+    """`cp.perspective` is the class before CVXPY 1.10, and since then a function that makes one."""
+    import cvxpy as cp
+
+    return type(cp.perspective(cp.Variable(), cp.Variable(nonneg=True)))
+
+
 def _substituted(expression: Any, replace: Callable[[Any], Any]) -> Any:
     """The expression with something else for each variable."""
     import cvxpy as cp
@@ -115,7 +125,7 @@ def _substituted(expression: Any, replace: Callable[[Any], Any]) -> Any:
     done: dict[int, Any] = {}
 
     def step(node: Any) -> Any:
-        if isinstance(node, cp.perspective):
+        if isinstance(node, _perspective_class()):
             return cp.perspective(_rewritten(node.f, step, done), _rewritten(node.args[0], step, done))
         return replace(node) if isinstance(node, cp.Variable) else node
 
@@ -135,11 +145,9 @@ def _rewritten_problem(model: Any, replace: Callable[[Any], Any]) -> Any:
 
 def _rewritten(node: Any, replace: Callable[[Any], Any], done: dict[int, Any]) -> Any:
     """From the leaves up. A node that is shared is replaced once."""
-    import cvxpy as cp
-
     if id(node) not in done:
         # A perspective's arguments only repeat the variables of its function.
-        arguments = [] if isinstance(node, cp.perspective) else getattr(node, "args", [])
+        arguments = [] if isinstance(node, _perspective_class()) else getattr(node, "args", [])
         new = [_rewritten(argument, replace, done) for argument in arguments]
         is_same = all(a is b for a, b in zip(new, arguments, strict=True))
         done[id(node)] = replace(node if is_same else node.copy(new))
