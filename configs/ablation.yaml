@@ -1,7 +1,5 @@
 # Ten rounds of `strong` with each of its parts switched off, as in docs/results/gap-closed.md.
-instances: [clay0203h, clay0205m, clay0303m, clay0305h, flay02h, flay04h, flay05m, flay06m, fo7_2, fo7_ar5_1, fo8,
-            fo9_ar3_1, m7, m7_ar3_1, no7_ar2_1, o7, o8_ar4_1, slay04m, slay06h, slay07m, slay09m, sssd-strong-20-4,
-            sssd-strong-25-8, sssd-weak-15-4, sssd-weak-30-4, tls2, uflquad-nopsc-10-150]
+instances: paper-tune
 methods:
   - strong
   - name: no-perspective

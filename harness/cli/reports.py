@@ -17,8 +17,27 @@ Methods = Annotated[
 ]
 Only = Annotated[
     list[str] | None,
-    typer.Option(metavar="PATTERN", help="Show only this group, or these instances. Repeatable."),
+    typer.Option(metavar="PATTERN", help="Show only this group or set, or these instances. Repeatable."),
 ]
+
+
+def _with_sets_listed(directory: Path, only: list[str] | None) -> list[str]:
+    """Records know only groups, so a set of the catalogue becomes the names that the campaign has of it."""
+    if not only:
+        return []
+    from harness.instances.catalogue import instance_sets
+    from harness.records.files import load_runs
+
+    sets = instance_sets()
+    if sets.keys().isdisjoint(only):
+        return only
+    groups = {run.instance: run.group for run in load_runs(directory)}
+    patterns = []
+    for pattern in only:
+        is_own = pattern in groups or pattern in groups.values()
+        members = [] if is_own else [name for name in sets.get(pattern, ()) if name in groups]
+        patterns += members or [pattern]
+    return patterns
 
 
 def tables(
@@ -45,7 +64,7 @@ def tables(
     from harness.report.tables import render_tables
 
     with collector_paused():
-        runs = select_runs(load_runs(directory), methods or (), only or ())
+        runs = select_runs(load_runs(directory), methods or (), _with_sets_listed(directory, only))
         typer.echo(render_tables(runs, rounds, format, paper, mean, within or ()), nl=False)
 
 
@@ -62,7 +81,8 @@ def report(
     """Write report.html, with its figures and LaTeX tables beside it."""
     from harness.report.html import write_report
 
-    typer.echo(write_report(directory, out, instance or (), mean, methods or (), only or ()))
+    only = _with_sets_listed(directory, only)
+    typer.echo(write_report(directory, out, instance or (), mean, methods or (), only))
 
 
 def compare(

@@ -79,7 +79,7 @@ def catalogue() -> dict[str, Entry]:
         for family in tomllib.loads((data_folder() / file).read_text(encoding="utf-8"))["family"]:
             for name, own in family.pop("instances").items():
                 facts = family | own
-                parts = [f"wide-{facts.pop('part')}"] if "part" in facts else []
+                parts = [f"{facts['sets'][0]}-{facts.pop('part')}"] if "part" in facts else []
                 facts |= {"sets": (*facts["sets"], *parts), "size": tuple(facts["size"])}
                 entries[name] = Entry(name=name, proved=intervals.get(name), **facts)
     return entries

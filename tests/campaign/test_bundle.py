@@ -1,5 +1,6 @@
 """The example folder from its instances to a reproduced bundle, and what a researcher's tables need."""
 
+import csv
 import json
 import re
 import shlex
@@ -12,6 +13,7 @@ import pytest
 import harness
 from harness import InputError
 from harness.campaign.sweeps import expand_methods
+from harness.instances.generators import generate
 from tests.campaign.support import ROOT, cutbench, small_campaign
 from tests.campaign.test_plugin_data import campaign, seen, work  # noqa: F401
 from tests.mean_risk import FOLDER, mean_risk
@@ -102,6 +104,20 @@ def test_tables_select_and_relabel_without_a_run(call, tmp_path, page_only):
     ):
         code, _, errors = call("tables", tmp_path / "out", *wrong)
         assert code == 2 and cause in errors
+
+
+def test_tables_select_a_set_of_the_catalogue_unless_a_group_has_its_name(call, tmp_path):
+    own = tmp_path / "own.cbf"
+    harness.write_cbf(generate("flay", 2, 7), own)
+    instances = ["gen-flay-2-s1", "gen-slay-3-s1", str(own)]
+    groups = {"gen-flay": ["own"], "a": ["gen-flay-*"]}
+    harness.run_campaign(small_campaign(tmp_path / "out", instances=instances, groups=groups, rounds=1))
+
+    def shown(only):
+        out = call("tables", tmp_path / "out", "--format", "csv", "--only", only)[1]
+        return {row["group"] for row in csv.DictReader(out.splitlines())} & {"a", "gen-flay", "gen-slay"}
+
+    assert shown("bundled") == {"a", "gen-slay"} and shown("gen-flay") == {"gen-flay"}
 
 
 def test_a_selection_does_not_hide_a_refutation():

@@ -127,7 +127,13 @@ def test_the_wide_set_agrees_with_its_source(shared):
         assert instance.group == row["family"] and instance.origin != "file"
         assert instance.name in sets[f"wide-{row['role']}"] and instance.name in sets[row["family"]]
         assert instance.best_known == pytest.approx(float(row["best_known"]), rel=5e-4)
-    assert len(sets["wide-tune"]) + len(sets["wide-test"]) == len(rows)
+
+
+@pytest.mark.parametrize(("name", "tuned"), [("paper", 27), ("wide", 42)])
+def test_each_instance_is_either_for_tuning_or_for_testing(name, tuned):
+    sets = instance_sets()
+    assert sorted(sets[f"{name}-tune"] + sets[f"{name}-test"]) == sorted(sets[name])
+    assert len(sets[f"{name}-tune"]) == tuned
 
 
 def test_a_local_copy_prefers_minlplibs_model_to_a_conic_file_of_its_name(shared, tmp_path):
