@@ -8,6 +8,7 @@ from harness.engine.settings import Method, RunSettings, SolveSettings
 from harness.errors import UnsupportedError
 from harness.model import Problem
 from harness.plugins.built_in import import_built_ins
+from harness.records.run import EXACT_BY_CLARABEL
 from harness.separators.lift_and_project.cgcp import cgcp_variables
 from harness.solvers.clarabel import Clarabel
 from harness.solvers.registry import Role, backend_class
@@ -15,7 +16,6 @@ from harness.transforms.scaling import natural_scaling
 
 #: Our own outer approximation, which takes any problem and may run inside any solver's callback.
 OWN_MASTER = "highs"
-EXACT_BY_CLARABEL = "does not take every cone, so Clarabel solves any CGCP that keeps those cones"
 
 
 class Backends(NamedTuple):

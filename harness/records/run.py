@@ -14,6 +14,8 @@ from harness.verdict import Verdict
 FORMAT_VERSION = 2
 #: In a back end's note, the words that tell a second try from a back end that was passed over.
 RETRIED = "run again with care"
+#: The note of a CGCP solver that was chosen, and leaves some CGCPs to Clarabel.
+EXACT_BY_CLARABEL = "does not take every cone, so Clarabel solves any CGCP that keeps those cones"
 
 
 class Status(StrEnum):

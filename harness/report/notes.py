@@ -4,7 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
-from harness.records.run import RETRIED, RunRecord, Status
+from harness.records.run import EXACT_BY_CLARABEL, RETRIED, RunRecord, Status
 from harness.report.samples import Results
 from harness.report.wording import counted, listed
 
@@ -110,7 +110,10 @@ def _backend_notes(used: list[RunRecord]) -> list[str]:
             replaced[name, _pattern(reason)].setdefault(run.instance, reason)
     for (name, _), reasons in replaced.items():
         where = counted(len(reasons), "instance")
-        notes.append(f"Another solver was used in place of {name} on {where}{_example(reasons)}")
+        if all(reason.startswith(EXACT_BY_CLARABEL) for reason in reasons.values()):
+            notes.append(f"On {where}, {name} {EXACT_BY_CLARABEL}.")
+        else:
+            notes.append(f"Another solver was used in place of {name} on {where}{_example(reasons)}")
     if retried := [run.instance for run in used if any(RETRIED in note for note in run.backend_notes)]:
         notes.append(
             f"The master failed and was run again on {listed(retried)}. The times include both attempts."

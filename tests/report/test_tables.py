@@ -8,6 +8,7 @@ from pytest import approx
 from harness.errors import InputError
 from harness.records import SolveRecord, Status
 from harness.records.files import load_runs
+from harness.records.run import EXACT_BY_CLARABEL
 from harness.report.tables import render_tables
 from tests.records.builders import run, store, unfinished
 from tests.report.sheet import Sheet
@@ -126,11 +127,12 @@ def test_notes_give_back_ends_time_limits_and_origins():
     slow = {"status": Status.TIME_LIMIT, "time_limit": 120, "round_limit": 9, "origin": "rebuilt"}
     records = [
         run("a", "m", (0, 1, 2, 3), backend_notes=["gurobi: not installed"], **slow),
-        run("b", "m", master="cplex", round_limit=9),
+        run("b", "m", master="cplex", round_limit=9, backend_notes=[f"batch: {EXACT_BY_CLARABEL}"]),
     ]
     notes = Sheet(records).notes()
     assert "master cplex on 1 instance, highs on 1 instance; CGCP solver clarabel on 2 instances" in notes
     assert "Another solver was used in place of gurobi on 1 instance: not installed" in notes
+    assert "On 1 instance, batch does not take every cone" in notes and "in place of batch" not in notes
     assert "time limit (120 s)" in notes
     assert "not CBLIB's own files: 1 instance (1 of g)" in notes
     assert "time limit" not in Sheet(records, rounds=2).notes()
