@@ -17,6 +17,8 @@ from harness.report.wording import counted, listed
 
 _GAP, _ROUNDS, _TIME = "Gap closed (%)", "Rounds", "CPU seconds"
 _TIME_POINTS = 240
+#: Beyond the paper's number of rounds, a linear axis hides the early ones, in which most happens.
+_MOST_LINEAR_ROUNDS = 200
 #: The profile of times leaves out instances where no method closed this percentage, as there is no race.
 _LEAST_GAP = 0.01
 _ENDS = "A tick on a curve of time marks the end of a run, which then keeps its last gap."
@@ -73,13 +75,24 @@ def instance_figure(results: Results, instance: str) -> Figure:
         rounds, times = curves.last_round(sample), curves.round_ends(sample)
         by_round.append(Series(method, np.arange(rounds + 1.0), curves.gap_by_round(sample, rounds)))
         by_time.append(Series(method, times, curves.gap_by_time(sample, times)))
-    panels = [Lines("", _ROUNDS, _GAP, by_round), Lines("", _TIME, _GAP, by_time, log_x=True, steps=True)]
+    panels = [_against_rounds("", _GAP, by_round), Lines("", _TIME, _GAP, by_time, log_x=True, steps=True)]
     caption = "A curve ends where its run did."
     if instance in results.rebuilt:
         caption += " The instance is rebuilt from the original model, not CBLIB's own file."
     caption = mixed_times(run for sample in samples.values() for run in sample.runs).added_to(caption)
     figure = Figure(f"instance-{_file_name(instance)}", instance, caption, panels if samples else [])
     return _marked(results, _with_tree_note(results, figure, [instance]))
+
+
+def _against_rounds(title: str, quantity: str, series: list[Series]) -> Lines:
+    if all(own.x[-1] <= _MOST_LINEAR_ROUNDS for own in series):
+        return Lines(title, _ROUNDS, quantity, series)
+    # Round 0 has no place on a logarithmic axis. A run that ended in it is drawn at round 1.
+    later = []
+    for own in series:
+        first = int(own.x[0] == 0 and len(own.x) > 1)
+        later.append(replace(own, x=np.maximum(own.x[first:], 1), y=own.y[first:]))
+    return Lines(title, _ROUNDS, quantity, later, log_x=True)
 
 
 def _file_name(name: str) -> str:
@@ -107,7 +120,7 @@ def _mean_convergence(results: Results, cohort: Cohort, title: str = "") -> list
         own = np.append(times[times < run_ends[-1]], run_ends[-1])
         gaps = results.mean.along([curves.gap_by_time(sample, own) for sample in members])
         by_time.append(Series(method, own, gaps, run_ends))
-    return [Lines(title, _ROUNDS, _GAP, by_round), Lines(title, _TIME, _GAP, by_time, log_x=True)]
+    return [_against_rounds(title, _GAP, by_round), Lines(title, _TIME, _GAP, by_time, log_x=True)]
 
 
 def _rebuilt(results: Results, instances: list[str]) -> str:
@@ -223,7 +236,7 @@ def _density(results: Results, cohort: Cohort) -> Figure:
         f"{results.mean.plural} over those of "
         f"{counted(len(cohort.instances), 'instance')} where the method has made one (in the end: {counts})."
     )
-    panels = [Lines("", _ROUNDS, "Non-zero coefficients (%)", series)] if series else []
+    panels = [_against_rounds("", "Non-zero coefficients (%)", series)] if series else []
     return Figure("density", "Density by round", caption, panels)
 
 

@@ -130,8 +130,18 @@ class Results:
         return self.rounds
 
     @property
+    def shown_seconds(self) -> float | None:
+        """The time limit, if that stopped some runs and the limit on rounds stopped none."""
+        statuses = {run.status for run in self.compared_runs}
+        limits = {run.time_limit for run in self.compared_runs}
+        by_time = self.rounds is None and Status.TIME_LIMIT in statuses and Status.ROUND_LIMIT not in statuses
+        return limits.pop() if by_time and len(limits) == 1 else None
+
+    @property
     def when(self) -> str:
         """As a table's title ends."""
+        if seconds := self.shown_seconds:
+            return f"with a time limit of {seconds:g} s"
         rounds = self.shown_rounds
         return "at the end of each run" if rounds is None else f"after {counted(rounds, 'round')}"
 

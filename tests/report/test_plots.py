@@ -28,6 +28,18 @@ def test_mean_curves_hold_an_ended_run_and_use_the_common_instances():
     assert np.interp([0.5, 1.5, 3, 4], by_time.x, by_time.y) == approx([0, 1, 4, 19])
 
 
+def test_long_runs_are_drawn_against_a_logarithmic_axis_of_rounds():
+    for rounds, first in ((200, 0), (201, 1)):
+        gaps = [number / 10 for number in range(rounds + 1)]
+        results = Results([run("a", "long", gaps, round_limit=999), run("a", "none", (7,), round_limit=999)])
+        for figure in (campaign_figures(results)["overview"], instance_figure(results, "a")):
+            panel = figure.panels[0]
+            long, none = panel.series
+            assert panel.log_x == bool(first) and panel.x_axis.low == first
+            assert long.x.tolist() == list(range(first, rounds + 1)) and long.y == approx(gaps[first:])
+            assert (none.x[0], none.y[0]) == approx((first, 7))
+
+
 def test_profiles():
     gaps, times = FIGURES["profiles"].panels
     assert gaps.series[0].x.tolist() == [0, 2, 15, 20, 24]

@@ -123,6 +123,16 @@ def test_a_method_has_the_papers_density_on_all_its_cuts_or_no_such_column():
     assert "no density" not in render_tables(records)
 
 
+def test_a_title_names_the_limit_that_stopped_the_runs():
+    limits = {"time_limit": 20, "round_limit": 9}
+    timed = run("a", "m", (0, 1, 2), status=Status.TIME_LIMIT, **limits)
+    ended, counted = (run("b", "m", (0, 1), status=s, **limits) for s in (Status.NO_CUTS, Status.ROUND_LIMIT))
+    assert "Standings with a time limit of 20 s" in render_tables([timed, ended])
+    assert "Standings after 2 rounds" in render_tables([timed, ended], rounds=2)
+    assert "Standings after 9 rounds" in render_tables([timed, counted])
+    assert "Standings after 9 rounds" in render_tables([ended])
+
+
 def test_notes_give_back_ends_time_limits_and_origins():
     slow = {"status": Status.TIME_LIMIT, "time_limit": 120, "round_limit": 9, "origin": "rebuilt"}
     records = [
