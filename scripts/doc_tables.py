@@ -10,13 +10,13 @@ from functools import cache, partial
 from pathlib import Path
 from statistics import median
 
-from harness import load_runs, select_runs
-from harness.instances.catalogue import catalogue
+from harness import RunRecord, load_runs, select_runs
+from harness.instances.catalogue import catalogue, instance_sets
 from harness.records.runs import Runs
 from harness.report.equal_time import budget_table
 from harness.report.layout import Row, Table
-from harness.report.means import SHIFTED
-from harness.report.samples import Results
+from harness.report.means import ARITHMETIC, SHIFTED, Mean
+from harness.report.samples import Cohort, Results
 from harness.report.standings import standings_table
 from harness.report.summaries import gap_table
 from harness.report.whole.samples import Solves
@@ -25,6 +25,30 @@ from harness.report.whole.tables import solve_tables
 ROOT = Path(__file__).resolve().parents[1]
 MARKED = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end of table -->)", re.DOTALL)
 PAPERS_METHODS = ("cplex", "alpha", "polar", "standard", "uniform")
+#: The methods of the comparison that can run every instance.
+OPEN_METHODS = ("tight", "strong", "uniform", "gmi", "scip")
+HELD_OUT, TUNING = ("paper-test", "wide-test"), ("paper-tune", "wide-tune")
+#: What each method of an ablation is, where its name does not say.
+ABLATED = {
+    "ablation": {
+        "no-perspective": "without perspective cuts",
+        "no-conic-point": "without the conic point",
+        "no-master-point": "without the master's point",
+        "no-waiting-for-it": "with the master's point from the first round",
+        "rank-1": "with cuts of rank 1 only",
+        "no-selection": "without the selector",
+        "loose-cones": "with the paper's refinement tolerance",
+        "no-mir": "without rounding cuts",
+    },
+    "tight-ablation": {
+        **{
+            f"no-{step}": f"without `{step}`" for step in ("presolve", "conflicts", "diagonal", "perspective")
+        },
+        "no-separable": "without `separable` and `diagonal`",
+    },
+}
+#: A bound that rose by less than this share of itself has no rise to keep: solvers are no more exact.
+NOISE = 1e-6
 
 #: The headings, and then the rows.
 Lines = Iterator[Sequence[object]]
@@ -39,23 +63,59 @@ def texts(table: Table, row: Row) -> list[str]:
     return [cell.text(column) for cell, column in zip(row.cells, table.columns, strict=True)]
 
 
-def standings(name: str, rounds: int, methods: Sequence[str] = ()) -> Lines:
-    table = standings_table(Results(select_runs(published(name), methods), rounds))
+def of_sets(sets: Sequence[str], methods: Sequence[str] = ()) -> Results:
+    """A part of the comparison."""
+    names = [name for own in sets for name in instance_sets()[own]]
+    return Results(select_runs(published("comparison"), methods, names), mean=ARITHMETIC)
+
+
+def by_method(table: Table | None) -> Lines:
     assert table
     yield "method", *(column.title for column in table.columns)
     for row in table.rows:
         yield f"`{row.label}`", *texts(table, row)
 
 
-def equal_time(methods: Sequence[str] = (), budgets: Sequence[str] = ()) -> Lines:
-    """In these records `strong` ends with a search tree, as `strong-tree` does now."""
-    table = budget_table(Results(published("comparison-200")))
-    assert table
-    shown = [k for k, column in enumerate(table.columns) if not budgets or column.title in budgets]
-    rows = {"strong-tree" if row.label == "strong" and not row.part else row.label: row for row in table.rows}
-    yield "method", *(table.columns[k].title for k in shown)
-    for method in methods or rows:
-        yield f"`{method}`", *(texts(table, rows[method])[k] for k in shown)
+def standings(name: str, rounds: int, methods: Sequence[str] = ()) -> Lines:
+    return by_method(standings_table(Results(select_runs(published(name), methods), rounds)))
+
+
+def mean_text(results: Results, cohort: Cohort, method: str, metric: str, digits: int = 1) -> str:
+    """Empty if the method cannot run every instance of the cohort."""
+    value = results.mean.of(results.values(cohort, method, metric)) if method in cohort.methods else None
+    return "" if value is None else f"{value:z.{digits}f}"
+
+
+def gaps_by_set(sets: Sequence[str]) -> Lines:
+    methods = published("comparison").methods
+    yield "instances", "n", *(f"`{method}`" for method in methods)
+    for name in sets:
+        results = of_sets([name])
+        for cohort in results.cohorts(methods)[-1]:
+            label = f"those that `{'`, `'.join(cohort.admits)}` takes" if cohort.admits else f"**{name}**"
+            gaps = (mean_text(results, cohort, method, "gap_closed") for method in methods)
+            yield label, len(results.with_gap(cohort)), *gaps
+
+
+def gaps_by_family() -> Lines:
+    methods = published("comparison").methods
+    yield "family", "n", "uncut", *(f"`{method}`" for method in methods)
+    for name in HELD_OUT:
+        results = of_sets([name])
+        for cohort, *_ in results.cohorts(methods)[:-1]:
+            uncut = mean_text(results, cohort, "tight", "formulation_gap_closed", 0)
+            gaps = (mean_text(results, cohort, method, "gap_closed", 0) for method in methods)
+            yield cohort.group, len(results.with_gap(cohort)), uncut, *gaps
+
+
+def ablation(name: str, mean: Mean) -> Lines:
+    results = Results(published(name), mean=mean)
+    cohort = results.like_for_like()[-1]
+    yield "method", "gap closed, %", "CPU seconds", "density, %"
+    for method in results.methods:
+        cell = partial(mean_text, results, cohort, method)
+        label = ABLATED[name].get(method, f"`{method}`")
+        yield label, cell("gap_closed"), cell("cpu_seconds", 2), cell("x_density")
 
 
 def exact_protocol(rounds: int) -> Lines:
@@ -114,15 +174,51 @@ def proved_optima(name: str) -> Lines:
         yield group, len(names), len(tried), len(proved), *figures
 
 
+def kept_share(run: RunRecord) -> float:
+    """The share of the bound's rise that the run's proof keeps."""
+    bound, start = run.summary()["bound"], run.relaxation_bound
+    if run.proof is None or not run.proof.holds or run.proof.bound is None or start is None:
+        return 0.0
+    short, rise = abs(bound - run.proof.bound), abs(bound - start)
+    noise = NOISE * max(abs(bound), abs(run.best_known or 0.0))
+    return 1 - short / rise if rise > noise else float(short <= noise)
+
+
+def proved_bounds() -> Lines:
+    runs, papers = published("proofs"), instance_sets()["paper"]
+    yield "method", "instances", "n", "keep 99.9%", "median MB", "most MB", "run", "proving", "checking"
+    for label in ("the paper's", "other cones"):
+        for method in runs.methods:
+            own = [
+                r for r in runs if r.method == method and (r.instance in papers) == (label == "the paper's")
+            ]
+            proofs = [run.proof for run in own if run.proof]
+            sizes = [proof.size / 1e6 for proof in proofs]
+            times = (
+                [run.summary()["seconds"] for run in own],
+                [proof.seconds for proof in proofs],
+                [proof.check_seconds for proof in proofs],
+            )
+            counts = len(own), sum(kept_share(run) >= 0.999 for run in own)
+            figures = median(sizes), max(sizes), *map(SHIFTED.of, times)
+            yield f"`{method}`", label, *counts, *(f"{figure:.2f}" for figure in figures)
+
+
 TABLES: dict[str, Callable[[], Lines]] = {
-    "headline": partial(equal_time, ("strong", "uniform", "cplex", "scip"), ("1 s", "10 s", "120 s")),
-    "equal-time": equal_time,
-    "standings": partial(standings, "comparison-10", 10),
+    "headline": partial(gaps_by_set, HELD_OUT),
+    "by-set": partial(gaps_by_set, HELD_OUT + TUNING),
+    "standings": lambda: by_method(standings_table(of_sets(HELD_OUT, OPEN_METHODS))),
+    "equal-time": lambda: by_method(budget_table(of_sets(HELD_OUT, OPEN_METHODS))),
+    "by-family": gaps_by_family,
+    "closures": lambda: by_method(standings_table(Results(published("closures"), mean=ARITHMETIC))),
+    "ablation": partial(ablation, "ablation", SHIFTED),
+    "tight-ablation": partial(ablation, "tight-ablation", ARITHMETIC),
     **{f"paper-{rounds}": partial(standings, "paper", rounds, PAPERS_METHODS) for rounds in (10, 200)},
     **{f"protocol-{rounds}": partial(exact_protocol, rounds) for rounds in (10, 200)},
     **{name: partial(speed_ups, name) for name in ("solves-scip", "solves-cplex")},
     "solves-parts": parts_of_the_gain,
     **{f"optima-{name}": partial(proved_optima, name) for name in ("bundled", "paper", "wide")},
+    "proved-bounds": proved_bounds,
 }
 
 

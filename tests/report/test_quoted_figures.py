@@ -1,10 +1,12 @@
 """The manual's tables are written from the published records, and must keep up with them."""
 
-import re
 import runpy
+from itertools import product
 
 import pytest
 
+from harness import runs_frame
+from harness.instances import instance_sets
 from tests.campaign.support import ROOT
 
 
@@ -25,10 +27,24 @@ def test_every_table_is_current_and_stands_once(script):
     assert sorted(names) == sorted(script["TABLES"])
 
 
-def test_the_readmes_table_has_the_gap_before_any_tree(script):
-    row = re.search(r"before any tree.*", read("results/published/comparison-200/tables.md"))[0]
-    _, strong, *_ = script["TABLES"]["headline"]()
-    assert strong[0] == "`strong`" and row.endswith(f"| {strong[-1]} |")
+def test_the_comparison_is_whole_certified_and_without_branching(script):
+    runs, sets = script["published"]("comparison"), instance_sets()
+    pairs = product(sets["paper"] + sets["wide"], runs.methods)
+    assert sorted((run.instance, run.method) for run in runs) == sorted(pairs)
+    assert {run.method for run in runs if not run.status.finished} == {"cplex"}
+    assert {run.verdict for run in runs if run.method not in ("cplex", "scip")} == {"certified"}
+    assert not any("tree_cut" in outcomes for run in runs for outcomes in run.column("outcomes"))
+
+
+def test_the_readmes_table_has_the_plain_means_of_the_runs(script):
+    headings, _, _, (_, count, *gaps), _ = script["TABLES"]["headline"]()
+    frame = runs_frame(script["published"]("comparison"))
+    frame = frame[frame["instance"].isin(instance_sets()["wide-test"])]
+    table = (
+        frame.pivot(index="instance", columns="method", values="gap_closed").drop(columns="cplex").dropna()
+    )
+    expected = {f"`{method}`": f"{gap:.1f}" for method, gap in table.mean().items()} | {"`cplex`": ""}
+    assert (count, dict(zip(headings[2:], gaps, strict=True))) == (len(table), expected)
 
 
 def test_the_readmes_sentences_have_the_figures_of_the_tables(script):
