@@ -17,7 +17,9 @@ PACKAGED = (
     "cutbench",
     "harness",
     "configs",
+    "examples",
     "instances",
+    "results/published",
     "pyproject.toml",
     "README.md",
     "LICENSE",
@@ -67,6 +69,13 @@ def test_an_install_runs_the_shipped_config_on_the_bundled_instances(tmp_path, s
         str(packages)
     )
     assert (packages / "harness" / "py.typed").is_file()
+    own = tmp_path / "examples" / "gomory_cuts.py"
+    own.parent.mkdir()
+    own.write_text("# Mine.")
+    assert "kept 1 already there" in run(python.with_name("cutbench"), "init", cwd=tmp_path)
+    assert own.read_text() == "# Mine."
+    for name in run("git", "ls-files", "examples", "results", cwd=source).splitlines():
+        assert tmp_path / name == own or (tmp_path / name).read_bytes() == (source / name).read_bytes()
     quick = ("--instances", "gen-flay-2-s1", "--cgcp-solver", "clarabel", "--workers", 1)
     printed = run(python.with_name("cutbench"), "run", "standard.yaml", *quick, cwd=tmp_path)
     assert "uniform" in printed

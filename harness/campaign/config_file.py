@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import harness
 from harness.campaign.config import Config, MethodEntry, PluginEntry
 from harness.campaign.sweeps import expand_methods
 from harness.campaign.validation import SettingError, validated
@@ -14,15 +13,13 @@ from harness.engine.methods import under_its_policy
 from harness.errors import InputError, suggest
 from harness.formats.reading import SUFFIXES, suffix_format
 from harness.instances.catalogue import catalogue, instance_sets
+from harness.instances.folders import data_folder
 from harness.plugins.sources import plugin_file
 
 
 def shipped_configs() -> dict[str, Path]:
     """The configs that come with cutbench, by file name."""
-    package = Path(harness.__file__).parent
-    installed = package / "_data" / "configs"
-    folder = installed if installed.is_dir() else package.parent / "configs"
-    return {path.name: path for path in sorted(folder.glob("*.yaml"))}
+    return {path.name: path for path in sorted(data_folder("configs").glob("*.yaml"))}
 
 
 def find_config(name: str | Path) -> Path:

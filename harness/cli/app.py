@@ -17,6 +17,7 @@ from harness.cli import (
     campaigns,
     convert,
     example,
+    init,
     instances,
     problems,
     proofs,
@@ -56,6 +57,7 @@ app.command()(proofs.check)
 app.command()(problems.separate)
 app.command()(strengthen.strengthen)
 app.command()(convert.convert)
+app.command()(init.init)
 app.command()(example.example)
 app.command()(instances.fetch)
 app.command()(instances.reference)

@@ -8,11 +8,11 @@ import platformdirs
 from harness.errors import InputError
 
 
-def data_folder() -> Path:
-    """`instances/`: inside the package in a wheel, beside it in a checkout."""
+def data_folder(name: str = "instances") -> Path:
+    """A folder that ships with cutbench: inside the package in a wheel, beside it in a checkout."""
     package = Path(__file__).resolve().parents[1]
-    installed = package / "_data" / "instances"
-    return installed if installed.is_dir() else package.parent / "instances"
+    installed = package / "_data"
+    return (installed if installed.is_dir() else package.parent) / name
 
 
 def cache_folder(part: str, create: bool = False) -> Path:

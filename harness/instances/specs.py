@@ -78,8 +78,10 @@ class Finder:
             yield name
         elif bare and name in self.local_files:
             yield self.local_files[name]
+        elif not bare:
+            raise InputError(f"{where}{spec[:300]!r}: no such file or folder")
         else:
-            close = difflib.get_close_matches(name[:80].lower(), [*sets, *catalogue()], n=1) if bare else []
+            close = difflib.get_close_matches(name[:80].lower(), [*sets, *catalogue()], n=1)
             advice = f"did you mean {close[0]!r}?" if close else f"the sets are {', '.join(sets)}"
             raise InputError(f"{where}{spec[:300]!r}: no such file, folder, instance or set; {advice}")
 

@@ -41,6 +41,7 @@ _BUILT_IN = {
     "standard": Style("#0072B2"),
     "uniform": Style("#009E73", (2, 3)),
     "strong": Style("#D55E00"),
+    "tight": Style("#56B4E9"),
     "alpha": Style("#E69F00"),
     "polar": Style("#CC79A7"),
     "gmi": Style("#882255", _DASHES[3]),

@@ -99,6 +99,7 @@ def test_a_cbf_file_is_recognised_under_any_suffix(tmp_path):
     ("text", "message"),
     [
         ("tls2\nbundeld", "line 2: .*did you mean 'bundled'"),
+        ("models/plant.lp", "no such file or folder$"),
         ("list.txt", "includes itself"),
         ("#", "no instance"),
     ],
