@@ -63,8 +63,8 @@ def texts(table: Table, row: Row) -> list[str]:
     return [cell.text(column) for cell, column in zip(row.cells, table.columns, strict=True)]
 
 
-def of_sets(sets: Sequence[str], methods: Sequence[str] = ()) -> Results:
-    """A part of the comparison."""
+def comparison_on(sets: Sequence[str], methods: Sequence[str] = ()) -> Results:
+    """The published comparison on these sets of instances, in arithmetic means."""
     names = [name for own in sets for name in instance_sets()[own]]
     return Results(select_runs(published("comparison"), methods, names), mean=ARITHMETIC)
 
@@ -90,7 +90,7 @@ def gaps_by_set(sets: Sequence[str]) -> Lines:
     methods = published("comparison").methods
     yield "instances", "n", *(f"`{method}`" for method in methods)
     for name in sets:
-        results = of_sets([name])
+        results = comparison_on([name])
         for cohort in results.cohorts(methods)[-1]:
             label = f"those that `{'`, `'.join(cohort.admits)}` takes" if cohort.admits else f"**{name}**"
             gaps = (mean_text(results, cohort, method, "gap_closed") for method in methods)
@@ -101,7 +101,7 @@ def gaps_by_family() -> Lines:
     methods = published("comparison").methods
     yield "family", "n", "uncut", *(f"`{method}`" for method in methods)
     for name in HELD_OUT:
-        results = of_sets([name])
+        results = comparison_on([name])
         for cohort, *_ in results.cohorts(methods)[:-1]:
             uncut = mean_text(results, cohort, "tight", "formulation_gap_closed", 0)
             gaps = (mean_text(results, cohort, method, "gap_closed", 0) for method in methods)
@@ -187,11 +187,9 @@ def kept_share(run: RunRecord) -> float:
 def proved_bounds() -> Lines:
     runs, papers = published("proofs"), instance_sets()["paper"]
     yield "method", "instances", "n", "keep 99.9%", "median MB", "most MB", "run", "proving", "checking"
-    for label in ("the paper's", "other cones"):
+    for label, in_paper in (("the paper's", True), ("other cones", False)):
         for method in runs.methods:
-            own = [
-                r for r in runs if r.method == method and (r.instance in papers) == (label == "the paper's")
-            ]
+            own = [run for run in runs if run.method == method and (run.instance in papers) == in_paper]
             proofs = [run.proof for run in own if run.proof]
             sizes = [proof.size / 1e6 for proof in proofs]
             times = (
@@ -207,8 +205,8 @@ def proved_bounds() -> Lines:
 TABLES: dict[str, Callable[[], Lines]] = {
     "headline": partial(gaps_by_set, HELD_OUT),
     "by-set": partial(gaps_by_set, HELD_OUT + TUNING),
-    "standings": lambda: by_method(standings_table(of_sets(HELD_OUT, OPEN_METHODS))),
-    "equal-time": lambda: by_method(budget_table(of_sets(HELD_OUT, OPEN_METHODS))),
+    "standings": lambda: by_method(standings_table(comparison_on(HELD_OUT, OPEN_METHODS))),
+    "equal-time": lambda: by_method(budget_table(comparison_on(HELD_OUT, OPEN_METHODS))),
     "by-family": gaps_by_family,
     "closures": lambda: by_method(standings_table(Results(published("closures"), mean=ARITHMETIC))),
     "ablation": partial(ablation, "ablation", SHIFTED),

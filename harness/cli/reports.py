@@ -1,13 +1,17 @@
 """The commands that read a campaign's records. Each imports what it needs, so that `--help` stays fast."""
 
 import json
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from harness.collector import collector_paused
+
+if TYPE_CHECKING:
+    from harness.records.runs import Runs
 
 Campaign = Annotated[Path, typer.Argument(metavar="DIR", help="A campaign's folder, or a published one.")]
 Mean = Annotated[str, typer.Option(metavar="NAME", help="shifted, as in the paper; arithmetic; or median.")]
@@ -21,17 +25,16 @@ Only = Annotated[
 ]
 
 
-def _with_sets_listed(directory: Path, only: list[str] | None) -> list[str]:
-    """Records know only groups, so a set of the catalogue becomes the names that the campaign has of it."""
+def _with_sets_listed(only: list[str] | None, load: Callable[[], "Runs"]) -> list[str]:
+    """Records do not know the catalogue's sets, so each set is replaced by its instances in the campaign."""
     if not only:
         return []
     from harness.instances.catalogue import instance_sets
-    from harness.records.files import load_runs
 
     sets = instance_sets()
     if sets.keys().isdisjoint(only):
         return only
-    groups = {run.instance: run.group for run in load_runs(directory)}
+    groups = {run.instance: run.group for run in load()}
     patterns = []
     for pattern in only:
         is_own = pattern in groups or pattern in groups.values()
@@ -64,7 +67,8 @@ def tables(
     from harness.report.tables import render_tables
 
     with collector_paused():
-        runs = select_runs(load_runs(directory), methods or (), _with_sets_listed(directory, only))
+        stored = load_runs(directory)
+        runs = select_runs(stored, methods or (), _with_sets_listed(only, lambda: stored))
         typer.echo(render_tables(runs, rounds, format, paper, mean, within or ()), nl=False)
 
 
@@ -79,9 +83,10 @@ def report(
     only: Only = None,
 ) -> None:
     """Write report.html, with its figures and LaTeX tables beside it."""
+    from harness.records.files import load_runs
     from harness.report.html import write_report
 
-    only = _with_sets_listed(directory, only)
+    only = _with_sets_listed(only, lambda: load_runs(directory))
     typer.echo(write_report(directory, out, instance or (), mean, methods or (), only))
 
 
