@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from harness.clock import QUICK_SIZE, interruptible
@@ -91,6 +91,11 @@ def take_rows(matrix: Matrix, rows: Indices) -> Matrix:
     return from_rows(matrix.data[entries], matrix.indices[entries], starts, (len(rows), matrix.shape[1]))
 
 
+def unit_rows(columns: Indices, width: int) -> Matrix:
+    """The matrix with a single 1 in each row, in these columns."""
+    return from_rows(np.ones(len(columns)), columns, np.arange(len(columns) + 1), (len(columns), width))
+
+
 def no_entries(rows: int, columns: int) -> Matrix:
     """The zero matrix."""
     return from_rows(np.zeros(0), np.zeros(0, np.int32), np.zeros(rows + 1, np.int32), (rows, columns))
@@ -110,6 +115,11 @@ def split_rows(matrix: Matrix) -> list[tuple[Indices, Floats]]:
 def entry_rows(matrix: Matrix) -> Indices:
     """The row of each stored entry."""
     return np.arange(matrix.shape[0]).repeat(matrix.indptr[1:] - matrix.indptr[:-1])
+
+
+def group_sums(groups: Indices, values: ArrayLike, count: int = 0) -> Floats:
+    """The sum of the values in each of at least `count` groups. Unlike `np.bincount`, never as integers."""
+    return np.bincount(groups, values, count).astype(float, copy=False)
 
 
 def row_maxima(rows: Indices, values: Floats, count: int) -> Floats:

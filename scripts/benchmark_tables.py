@@ -16,7 +16,8 @@ import numpy as np
 import typer
 
 from harness.records import FORMAT_VERSION, RoundRecord, RunRecord, Status
-from harness.records.files import MANIFEST_FILE, record_to_json
+from harness.records.codec import record_to_json
+from harness.records.files import MANIFEST_FILE
 
 METHODS = ["first", "second", "third", "fourth", "fifth"]
 GROUPS = 10

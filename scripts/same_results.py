@@ -52,11 +52,7 @@ def root_results(problem: harness.Problem) -> Iterator[tuple[str, dict[str, Any]
 
 
 def solve_results(problem: harness.Problem) -> Iterator[tuple[str, dict[str, Any]]]:
-    # These policies do not look at the clock, so a solve repeats itself.
-    strong = harness.resolve_method("strong")
-    at_once = strong.model_copy(update={"policy": strong.policy.model_copy(update={"after": 0.0})})
-    methods = (harness.resolve_method("none"), at_once, harness.resolve_method("uniform"))
-    for method, solver in itertools.product(methods, SOLVERS):
+    for method, solver in itertools.product(("none", "strong", "uniform"), SOLVERS):
         record, _, cuts = harness.solve(problem, method, solver=solver, rounds=ROUNDS)
         summary = record.summary()
         facts = {key: summary[key] for key in ("status", "bound", "nodes", "seconds")}

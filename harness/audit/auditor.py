@@ -20,8 +20,7 @@ from harness.model.cut import later_tangent
 from harness.model.tolerances import Tolerances
 from harness.solvers.continuous.polish import polish
 from harness.solvers.integer.choice import able_solvers
-from harness.solvers.integer.optimum import solve_to_optimality
-from harness.solvers.integer.second_opinion import search_below
+from harness.solvers.integer.optimum import search_below, solve_to_optimality
 from harness.transforms.scaling import natural_scaling
 from harness.verdict import Verdict
 
@@ -193,7 +192,7 @@ class Auditor:
         known = [*self._solutions, *pool.points]
         start = known[0].copy() if known else np.clip(np.zeros(problem.n), *self._box)
         start[list(space.integers)] = values
-        x = polish(self._scaling.with_objective(alpha).original, start).x
+        x = polish(problem.with_costs(alpha), start).x
         self._refute_by_found(cut, x, pool)
 
     def _minimise_nearby(self, cut: Cut, seconds: float, pool: PointPool) -> None:
@@ -205,7 +204,7 @@ class Auditor:
         small, columns = self._small.problem_on(rows, cut.index)
         alpha = self._left_side(cut)[columns]
         wanted = confirming_bound(self._problem, cut, [*self._solutions, *pool.points])
-        if search_below(natural_scaling(small).with_objective(alpha), wanted, seconds).excluded_by:
+        if search_below(small.with_costs(alpha), wanted, seconds).excluded:
             cut.verdict = Verdict.CONFIRMED
 
     def _search(self, cut: Cut, pool: PointPool) -> None:
@@ -222,8 +221,8 @@ class Auditor:
         known = [*self._solutions, *pool.points]
         wanted = confirming_bound(self._problem, cut, known)
         nearest = [min(known, key=lambda x: float(alpha @ x))] if known else []
-        found, excluded_by = search_below(self._scaling.with_objective(alpha), wanted, seconds, nearest)
-        if found.x is None and excluded_by:
+        found, excluded = search_below(self._problem.with_costs(alpha), wanted, seconds, nearest)
+        if excluded:
             cut.verdict = Verdict.CONFIRMED
         self._refute_by_found(cut, found.x, pool)
 
@@ -250,8 +249,8 @@ class Auditor:
         if kept.x is not None and optimum.x is None:
             return
         known = [] if kept.x is None else [kept.x]
-        better = search_below(self._scaling, optimum.cutoff, seconds / 2, known)
-        if better.excluded_by:
+        better = search_below(problem, optimum.cutoff, seconds / 2, known)
+        if better.excluded:
             for cut in cuts:
                 cut.verdict = Verdict.CONFIRMED if cut.verdict is Verdict.UNCONFIRMED else cut.verdict
         elif better.found.x is not None and kept.status in ("optimal", "infeasible"):

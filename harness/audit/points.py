@@ -13,10 +13,8 @@ from harness.model import Problem
 from harness.model.claims import is_feasible
 from harness.model.fingerprint import fingerprint
 from harness.solvers.continuous.repair import as_solution
-from harness.solvers.integer.attempt import Attempt
 from harness.solvers.integer.choice import able_solvers
-from harness.solvers.integer.conditioning import run_attempt
-from harness.solvers.integer.solutions import Solutions
+from harness.solvers.integer.optimum import solve_to_optimality
 from harness.text import replacing
 from harness.transforms.scaling import natural_scaling
 
@@ -59,10 +57,7 @@ class PointPool:
             if (seconds := min(deadline - time.perf_counter(), _SECONDS_A_POINT)) <= 0:
                 break
             noise = attempt * 2.0**attempt / _WANTED * scaling.objective * random.normal(size=problem.n)
-            found = Solutions(scaling.with_objective(problem.c + noise * problem.integer))
-            run_attempt(Attempt(solvers[0], seed=attempt), found, seconds)
-            if found.best.x is not None and found.has_harmful_big_m():
-                # Only once a solution is known can the big-Ms shrink, and a good one be found.
-                run_attempt(Attempt(solvers[0], attempt + 1, careful=True), found, seconds, found.best.cutoff)
-            if found.best.x is not None and is_feasible(problem, found.best.x):
-                self.add(found.best.x)
+            costs = problem.c + noise * problem.integer
+            x = solve_to_optimality(problem.with_costs(costs), seconds, seed=attempt, confirm=False).x
+            if x is not None and is_feasible(problem, x):
+                self.add(x)

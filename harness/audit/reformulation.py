@@ -14,9 +14,7 @@ from harness.model import Cut, Problem
 from harness.model.claims import as_incumbent
 from harness.records import RunRecord, Status
 from harness.solvers.integer.choice import able_solvers
-from harness.solvers.integer.optimum import solve_to_optimality
-from harness.solvers.integer.second_opinion import search_below
-from harness.transforms.scaling import natural_scaling
+from harness.solvers.integer.optimum import search_below, solve_to_optimality
 from harness.verdict import Verdict
 
 #: The share of an audit's budget, on top of it, for each of the solves that test a reformulation.
@@ -68,15 +66,15 @@ def _verdict(
         return Verdict.UNCONFIRMED
 
     # By its own rows alone, since the user's model would reject the very points that are looked for.
-    alone = natural_scaling(replace(reformulated, source=None))
-    better, excluded_by = search_below(alone, best.cutoff - best.margin, seconds, extended)
+    alone = replace(reformulated, source=None)
+    better, excluded = search_below(alone, best.cutoff - best.margin, seconds, extended)
     if better.x is not None:
         known = "is infeasible" if best.x is None else f"has the optimum {value:.10g}"
         found = original.sign * better.value
         raise WrongReformulation(
             f"the reformulation has a solution of value {found:.10g}, but the problem {known}"
         )
-    return Verdict.CONFIRMED if excluded_by else Verdict.UNCONFIRMED
+    return Verdict.CONFIRMED if excluded else Verdict.UNCONFIRMED
 
 
 def extension_by_solver(original: Problem, reformulated: Problem, seconds: float) -> Extend:

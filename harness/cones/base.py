@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from scipy import sparse
 
 from harness.arrays import Floats, Indices, Matrix
 
@@ -80,6 +81,13 @@ class Cone(ABC):
         # A little further, or rounding could leave the sum outside again.
         steps = violations + (violations > 0) * _HAIR * abs(cleaned).max(axis=1)
         return cleaned + steps[:, None] * self.interior_point()
+
+    def balancing(self, sizes: Floats) -> Matrix:
+        """A map of each copy onto itself that makes rows of these positive sizes about equally large.
+
+        It is block diagonal. A cone that has no such map returns the identity.
+        """
+        return Matrix(sparse.eye_array(sizes.size))
 
     def primitive(self) -> tuple["Cone", Floats | None]:
         """A cone P that solvers know and an invertible T with: s in K iff T s in P. None is T = I."""

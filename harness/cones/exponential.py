@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from scipy import sparse
 
-from harness.arrays import Floats, Mask
+from harness.arrays import Floats, Mask, Matrix
 from harness.cones.base import Cone
 from harness.cones.bisected import BisectedCone
 from harness.cones.transformed import TransformedCone
@@ -62,6 +63,12 @@ class Exponential(BisectedCone):
     def initial_cuts(self) -> Floats:
         """x1 >= 0, x2 >= 0 and five tangents."""
         return np.vstack([np.eye(2, 3), _tangents(np.array([-3.0, -1.0, 0.0, 1.0, 3.0]))])
+
+    def balancing(self, sizes: Floats) -> Matrix:
+        """(x1 / a, x2 / b, (x3 - log(a / b) x2) / b)."""
+        a, b = sizes[:, 0], sizes[:, 1]
+        below = np.column_stack([0 * a, -np.log(a / b) / b, 0 * a]).ravel()[:-1]
+        return Matrix(sparse.diags_array([1 / sizes[:, [0, 1, 1]].ravel(), below], offsets=[0, -1]))
 
 
 @dataclass(frozen=True)

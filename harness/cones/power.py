@@ -99,6 +99,12 @@ class Power(_Weighted, BisectedCone):
         means = Matrix(np.tile(self.weights, (tails.shape[0], 1)))
         return Matrix(sparse.block_array([[heads, None], [means, tails], [means, -tails]], format="csr"))
 
+    def balancing(self, sizes: Floats) -> Matrix:
+        """Each head over its size, and the tail over the weighted geometric mean of those."""
+        heads = sizes[:, : len(self.weights)]
+        means = np.exp(np.log(heads) @ self.weights)[:, None].repeat(self.dim - len(self.weights), axis=1)
+        return Matrix(sparse.diags_array(1 / np.hstack([heads, means]).ravel()))
+
     def _parts(self, points: Floats) -> tuple[Floats, Floats, Floats]:
         head, tail = points[:, : len(self.weights)], points[:, len(self.weights) :]
         return head, tail, np.hypot.reduce(abs(tail), axis=1)

@@ -91,6 +91,12 @@ class Semidefinite(Cone):
         both = diagonal[i] + diagonal[j]
         return Matrix(sparse.vstack([diagonal, both + across, both - across], format="csr"))
 
+    def balancing(self, sizes: Floats) -> Matrix:
+        """D X D, for the diagonal D that takes the sizes on the diagonal to one."""
+        rows, columns, _ = self.entries()
+        roots = np.sqrt(sizes[:, rows == columns])
+        return Matrix(sparse.diags_array(1 / (roots[:, rows] * roots[:, columns]).ravel()))
+
     def _outer_products(self, vectors: Floats) -> Floats:
         rows, columns, scales = self.entries()
         return vectors[:, rows] * vectors[:, columns] * scales

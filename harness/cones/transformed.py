@@ -4,8 +4,9 @@ from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
-from harness.arrays import Floats
+from harness.arrays import Floats, Matrix
 from harness.cones.base import Cone
 
 
@@ -32,3 +33,9 @@ class TransformedCone(Cone):
     def initial_cuts(self) -> Floats:
         cone, transform = self.primitive()
         return cone.initial_cuts() @ transform
+
+    def balancing(self, sizes: Floats) -> Matrix:
+        cone, transform = self.primitive()
+        copies = sparse.eye_array(len(sizes))
+        there, back = (sparse.kron(copies, own) for own in (transform, np.linalg.inv(transform)))
+        return Matrix(back @ cone.balancing(sizes @ abs(transform.T)) @ there)

@@ -4,7 +4,6 @@ A master owns its solve and calls back with each point. So the loop is a generat
 and the master's next point comes back as the value of that `yield`.
 """
 
-import math
 import time
 from collections.abc import Generator, Sequence
 
@@ -26,12 +25,10 @@ _GRACE_SECONDS = 0.5
 #: The shares of the time that is left for a round's refinement, and for the first round's separators. The
 #: rest lets the master use their cuts.
 _REFINEMENT_SHARE, _FIRST_ROUND_SHARE = 0.25, 0.6
-#: Rounds that have not reached a rival's bound by now seldom end far above it.
-_ROUNDS_TO_CATCH_UP = 3
 
 
 class MasterHost:
-    """One run of a master, for at most `limit` rounds. It ends early if it falls behind a `rival_bound`."""
+    """One run of a master, for at most `limit` rounds."""
 
     def __init__(
         self,
@@ -40,14 +37,12 @@ class MasterHost:
         recorder: Recorder,
         points: IntegerPoints,
         limit: int,
-        rival_bound: float = -math.inf,
     ) -> None:
         self._master = master
         self._context = context
         self._recorder = recorder
         self._points = points
         self._limit = limit
-        self._rival_bound = rival_bound
 
     def run(self, rounds: Rounds | None) -> Ending:
         """How it ended, with its last point. Without `rounds`, it records a solver that cuts by itself."""
@@ -89,8 +84,6 @@ class MasterHost:
             recorder.close_round(point.objective, point.iterations)
             if ending := self._limit_reached():
                 return ending
-            if context.round >= _ROUNDS_TO_CATCH_UP and point.objective < self._rival_bound:
-                return Ending(Status.STALLED)
             x = rounds.cleaned(point.x)
             if is_integer(rounds.problem, x, context.tolerances) and self._points.is_optimal(
                 x, point.objective

@@ -47,7 +47,7 @@ _STRONG = Method(
         options={"scale": True, "max_parallelism": 0.999, "stall_rounds": 13, "stall_share": 5e-3},
     ),
     tolerances={"refinement": 1e-2},
-    policy=Policy(perspective=True, after=2.0, after_nodes=500, root="own", min_gain=0.7),
+    policy=Policy(perspective=True, root="own"),
 )
 #: Its last cut is the bound of a search tree, which is branching.
 _STRONG_TREE = _STRONG.model_copy(
@@ -67,10 +67,8 @@ _TIGHT = _STRONG.model_copy(
         "policy": Policy(
             cones="kstar",
             solver_root="brief",
-            after_iterations=100_000,
             root="own",
-            min_gain=0.5,
-            beats_tree=True,
+            without=("tight",),
             without_steps=("conflicts",),
         ),
         "separators": (
@@ -119,9 +117,18 @@ def under_its_policy(method: Method) -> Method:
             f"{method.name} is a solver's root alone; a solve without our cuts is the method none"
         )
     policy = method.policy
-    separators = tuple(spec for spec in method.separators if spec.use not in policy.without)
+    theirs = [
+        spec
+        for name in policy.without
+        if name in BUILTIN_METHODS
+        for spec in BUILTIN_METHODS[name].separators
+    ]
+    separators = tuple(s for s in method.separators if s.use not in policy.without and s not in theirs)
     steps = [step for step in method.reformulations if step.use not in policy.without_steps]
     if steps and steps[-1].use == "presolve" and steps[-1] in steps[:-1]:
         steps.pop()  # The solver's own presolve comes next.
     reformulation = tuple(steps) or (PluginSpec(use="perspective") if policy.perspective else None)
-    return method.model_copy(update={"separators": separators, "reformulation": reformulation})
+    selector = method.selector if separators else None
+    return method.model_copy(
+        update={"separators": separators, "selector": selector, "reformulation": reformulation}
+    )

@@ -1,8 +1,8 @@
-"""When and where a method cuts in a whole solve. Every choice rests on what the solve has shown so far."""
+"""When and where a method cuts in a whole solve."""
 
 from typing import Literal
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveInt
+from pydantic import Field, NonNegativeInt, PositiveInt
 
 from harness.options import Options
 from harness.plugins.pacing import Wait
@@ -17,18 +17,8 @@ class Policy(Options):
     cones: Literal["solver", "kstar"] = "solver"
     #: With `brief`, SCIP's aggregation separator gets five rounds at the root, and SCIP never restarts.
     solver_root: Literal["full", "brief"] = "full"
-    #: Unless 0, the solver first runs alone for so many seconds, and only then starts again with cuts.
-    after: NonNegativeFloat = 0.0
-    #: The same in simplex iterations, so that the solve takes the same path on any machine.
-    after_iterations: NonNegativeInt = 0
-    #: That wait also lasts for so many nodes, by which a solver tends to have a good solution.
-    after_nodes: NonNegativeInt = 0
     #: Whose points the root's rounds separate. Of our `own` loop, only the cuts that carry its bound go on.
     root: Literal["solver", "own"] = "solver"
-    #: After that wait, the solver restarts only if our cuts close this share of the remaining root gap.
-    min_gain: NonNegativeFloat | None = Field(default=None, le=1)
-    #: With `min_gain`, it restarts only if our root bound is also as good as that of its tree so far.
-    beats_tree: bool = False
     #: Separate below the root down to this depth, at each depth that is a multiple of `every`.
     max_depth: NonNegativeInt = 0
     every: PositiveInt = 1
@@ -40,17 +30,11 @@ class Policy(Options):
     max_nonzeros: PositiveInt | None = None
     #: End the root's rounds once the bound has slowed.
     stall: Wait | None = None
-    #: The separators of the method that are left out, by name.
+    #: The separators of the method that are left out, by name. A built-in method's name stands for its own.
     without: tuple[str, ...] = ()
     #: The same for the steps of its reformulation.
     without_steps: tuple[str, ...] = ()
 
-    @property
-    def waits(self) -> bool:
-        return self.after > 0 or self.after_iterations > 0
-
     def changed(self, changes: "Policy") -> "Policy":
-        """With the keys that were given for `changes`. A wait in either unit replaces one in the other."""
-        given = {key: getattr(changes, key) for key in changes.model_fields_set}
-        waits = {"after": 0.0, "after_iterations": 0}
-        return self.model_copy(update=waits | given if waits.keys() & given.keys() else given)
+        """With the keys that were given for `changes`."""
+        return self.model_copy(update={key: getattr(changes, key) for key in changes.model_fields_set})

@@ -101,11 +101,11 @@ class Run:
         self.record.master, self.record.cgcp_solver, self.record.backend_notes = backends
         self.context.cgcp_solver = backends.cgcp_solver or self.context.cgcp_solver
 
-    def reformulate(self, backends_for: Callable[[Problem], Backends]) -> None:
-        """Apply the method's reformulations, and use the back ends that can take the result."""
+    def reformulate(self, backends_for: Callable[[Problem], Backends], start: Problem | None = None) -> None:
+        """Reformulate the problem or an equivalent `start`, and use back ends that take the result."""
         record = self.record
         with stage("reformulating"), self.reformulating:
-            self.formulation = formulation = formulate(self.problem, self.method)
+            self.formulation = formulation = formulate(start or self.problem, self.method)
         record.formulation = formulation.name
         record.keeps_variables = formulation.keeps_variables
         try:

@@ -73,22 +73,13 @@ class TreeHost:
         """How many cuts the solver has been given."""
         return int((self._offers > 0).sum())
 
-    @property
-    def relaxation_bound(self) -> float:
-        """That of the minimisation, or -inf if no round has needed the relaxation."""
-        bound = self._relaxation.bound if self._relaxation else None
-        return -np.inf if bound is None else self._problem.sign * bound
-
-    def run_own_root(self, rival_bound: float = -np.inf) -> float:
-        """Run the root loop on our own master, and choose the cuts that carry its bound.
-
-        Returns that bound, or -inf if there is none.
-        """
+    def run_own_root(self) -> None:
+        """Run the root loop on our own master, and choose the cuts that carry its bound."""
         self._root_is_over = True
         context = self._context
         with suppress(OutOfTime), self._working() as rounds:
             if self._relaxation is None or not self._relaxation.status.solved:
-                return -np.inf
+                return
             master = ScaledMaster(
                 backend_class("master", OWN_MASTER), self.scaling, self._relaxation, context
             )
@@ -98,12 +89,9 @@ class TreeHost:
                 self._recorder,
                 IntegerPoints(Chain(self._problem)),
                 self._run.settings.rounds,
-                rival_bound,
             )
             if last := host.run(rounds).point:
                 self._choose(context.pool.tight(last.x))
-                return last.objective
-        return -np.inf
 
     def wants_point(self, node: int, depth: int) -> bool:
         """Whether the node gets a round, or there are cuts left to offer."""

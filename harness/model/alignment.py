@@ -10,6 +10,7 @@ from scipy import sparse
 
 from harness.arrays import Floats, Indices, Mask, Matrix, lu_factors, row_norms
 from harness.clock import check_time
+from harness.cones import Cone, DualExponential
 from harness.model.bounds import Box
 from harness.model.implication import EPSILON
 from harness.model.problem import Problem
@@ -22,6 +23,8 @@ ROUNDING = 8 * EPSILON
 _TURN = 0.03
 #: The margin, in multiples of a block's violation.
 _MARGIN = 3.0
+#: An entry that does less than this to bring its block inside is not moved in proportion.
+_LEAST_SLOPE = 1e-6
 #: A multiplier that a step shrinks to this share was meant to vanish.
 _VANISHED = 1e-5
 #: A multiplier under this share of its cut's largest is the rounding of a step.
@@ -127,5 +130,19 @@ def _back_in_cones(problem: Problem, weights: Floats, moves: Floats) -> Floats:
     moved[abs(moved) <= _NOISE * abs(moved).max(axis=(1, 2), keepdims=True)] = 0.0
     flat = moved.reshape(-1, moved.shape[2])[:, len(problem.e) :]
     repaired = problem.cones.dual.repair(flat)
+    for cone, rows in problem.cones.dual.nonlinear_groups:
+        if isinstance(cone, DualExponential):
+            repaired[:, rows[:, 1]] += _middle_step(cone, flat[:, rows].reshape(-1, 3)).reshape(len(flat), -1)
     flat[:] = np.where(problem.cones.linear_rows, repaired, repaired + _MARGIN * (repaired - flat))
     return moved
+
+
+def _middle_step(cone: Cone, blocks: Floats) -> Floats:
+    """How far a dual exponential cone's middle entry must rise to bring each block inside.
+
+    The cone's repair leaves that entry alone, but under `log x` and `exp x` it is the only one that is free.
+    """
+    steps = cone.violation(blocks)
+    outside = steps > 0
+    steps[outside] /= np.maximum(cone.separate(blocks[outside])[:, 1], _LEAST_SLOPE)
+    return steps

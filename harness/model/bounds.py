@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from harness.arrays import Floats, Indices, Matrix, canonical, entry_rows
+from harness.arrays import Floats, Indices, Mask, Matrix, canonical, entry_rows, group_sums
 from harness.clock import check_time, interruptible, stage
+from harness.model.cut import Cut
 from harness.model.problem import Problem, per_problem
 
 #: Propagation can creep on for ever, and its first passes give most of the gain.
@@ -90,6 +91,20 @@ def _stated(problem: Problem) -> Box:
     return box
 
 
+def bound_cuts(problem: Problem, box: Box, among: Mask) -> list[Cut]:
+    """Each bound of these variables that is tighter in the box than the problem states."""
+    cuts = []
+    for sign, new, old in zip((1.0, -1.0), box, _stated(problem), strict=True):
+        tighter = np.flatnonzero(among & (sign * new > sign * old))
+        cuts += [Cut(np.array([j]), np.array([sign]), sign * new[j]) for j in tighter]
+    return cuts
+
+
+def with_bounds(problem: Problem, box: Box, among: Mask) -> Problem:
+    """The problem with the `bound_cuts` as rows."""
+    return problem.with_cuts(bound_cuts(problem, box, among)).read_only()
+
+
 def bound_rows(problem: Problem) -> tuple[Indices, Indices]:
     """The number of the row that states each variable's lower bound, and its upper bound; -1 for none."""
     rows, equation = problem.rows, np.arange(len(problem.rows_rhs)) < len(problem.e)
@@ -111,7 +126,7 @@ def bound_multipliers(problem: Problem, reduced_costs: Floats) -> Floats:
     rows = np.where(reduced_costs > 0, lower_rows, upper_rows)
     used = np.flatnonzero((reduced_costs != 0) & (rows >= 0))
     coefficients = problem.rows.data[problem.rows.indptr[rows[used]]]
-    return np.bincount(rows[used], reduced_costs[used] / coefficients, len(problem.rows_rhs)).astype(float)
+    return group_sums(rows[used], reduced_costs[used] / coefficients, len(problem.rows_rhs)).astype(float)
 
 
 def propagated_bounds(problem: Problem) -> Box:
@@ -150,7 +165,7 @@ def propagation_passes(problem: Problem, matrix: Matrix, sides: Floats) -> Itera
     yield Pass(box, np.where(np.diff(matrix.indptr)[rows] == 1, sides[rows] / values, np.nan), False)
 
     def row_sums(entries: Floats) -> Floats:
-        return np.bincount(rows, entries, minlength=len(sides))[rows].astype(float)
+        return group_sums(rows, entries, len(sides))[rows].astype(float)
 
     for _ in range(_MAX_PASSES):
         check_time()

@@ -16,6 +16,7 @@ from harness.arrays import (
     Matrix,
     entry_rows,
     from_rows,
+    group_sums,
     no_entries,
     row_maxima,
     row_scales,
@@ -217,7 +218,7 @@ class CertificateChecker:
         weights, inequality = terms.weights, np.zeros(terms.weights.shape[1], dtype=bool)
         inequality[: self._own_rows + terms.cited] = np.append(self._inequality, np.ones(terms.cited, bool))
         wrong = inequality[weights.indices] & (weights.data < 0)
-        return np.bincount(entry_rows(weights), wrong, weights.shape[0]) > 0
+        return group_sums(entry_rows(weights), wrong, weights.shape[0]) > 0
 
     def _into_dual_cones(self, weights: Matrix) -> tuple[Matrix, Mask]:
         """What must be added to put every non-linear block in its dual cone, and which terms are far out."""
@@ -250,7 +251,7 @@ class CertificateChecker:
         rows, sizes = entry_rows(residuals), np.nan_to_num(abs(residuals.data), nan=np.inf)
         least = self._box.least_products(residuals.data, residuals.indices)
         bounded = abs(least) < _DISTANT_BOUND * sizes
-        side = terms.weights @ terms.sides + np.bincount(rows[bounded], least[bounded], count)
+        side = terms.weights @ terms.sides + group_sums(rows[bounded], least[bounded], count)
         # Terms that cancel, as those of a big-M do, leave their rounding in the residuals that are paid for.
         rounding = combine(self._problem, terms.weights, terms.rows, terms.sides).a_error
         reach = np.maximum(abs(self._box.lower), abs(self._box.upper))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.arrays import Floats, Indices, entry_rows
+from harness.arrays import Floats, Indices, entry_rows, group_sums
 from harness.model.cut import Cut, cut_rows
 from harness.model.magnitudes import magnitudes
 from harness.model.problem import Problem
@@ -51,23 +51,11 @@ class Incumbent(NamedTuple):
     x: Floats | None = None
     value: float = math.inf
     margin: float = 0.0
-    #: The sum of the objective's continuous terms, which may cancel to far less.
-    terms: float = 0.0
 
     @property
     def cutoff(self) -> float:
         """A solution counts as better only if its value is under this."""
         return self.value - self.margin
-
-    @property
-    def cancels(self) -> bool:
-        """Whether the objective's terms are too large beside their sum for a solver to get it right."""
-        return self.solver_error(0.0) > 0
-
-    def solver_error(self, scale: float) -> float:
-        """What must be taken off the bound of a solver that was given the objective divided by `scale`."""
-        error = Tolerances.SOLVER_ERROR * (self.terms + scale)
-        return error if error > self.margin / 10 else 0.0
 
     def refutes(self, bound: float) -> bool:
         """Whether it shows the bound to be wrong. An infinite bound is the claim of infeasibility."""
@@ -82,9 +70,13 @@ def as_incumbent(problem: Problem, x: Floats | None) -> Incumbent:
     """`x` with the value that the user's own objective gives it; or no solution, if it is not feasible."""
     if x is None or not is_feasible(problem, x):
         return Incumbent()
-    terms = float(abs(problem.c * x)[~problem.integer].sum())
+    return valued(problem, x)
+
+
+def valued(problem: Problem, x: Floats) -> Incumbent:
+    """As `as_incumbent`, for a point that is known to be a solution."""
     return Incumbent(
-        x, problem.sign * objective_value(problem, x), Tolerances.MARGIN * objective_size(problem, x), terms
+        x, problem.sign * objective_value(problem, x), Tolerances.MARGIN * objective_size(problem, x)
     )
 
 
@@ -110,6 +102,11 @@ def objective_size(problem: Problem, x: Floats) -> float:
     )
 
 
+def is_nearly_zero(problem: Problem, x: Floats) -> bool:
+    """Whether the objective at `x`, without its constant, may be only a solver's noise."""
+    return bool(abs(problem.c @ x) < Tolerances.MARGIN * objective_unit(problem))
+
+
 def objective_unit(problem: Problem) -> float:
     """What stands in for the size of an objective whose value is zero."""
     return _unit(problem, np.arange(problem.n), problem.c)
@@ -128,7 +125,7 @@ def removed_by(problem: Problem, cuts: Sequence[Cut], solution: Floats, toleranc
     matrix, rhs = cut_rows(cuts, problem.n)
     size = abs(matrix) @ _counted_values(problem, solution)
     at_least_a_step = np.maximum(abs(solution), _steps(problem))
-    gross = np.bincount(entry_rows(matrix), abs(matrix.data) * at_least_a_step[matrix.indices], len(rhs))
+    gross = group_sums(entry_rows(matrix), abs(matrix.data) * at_least_a_step[matrix.indices], len(rhs))
     return np.flatnonzero(
         rhs - matrix @ solution > tolerance * size + Tolerances.COEFFICIENT_ERROR * gross
     ).tolist()

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.arrays import Floats, Matrix, entry_rows, entry_sizes, from_rows, row_maxima
+from harness.arrays import Floats, Matrix, entry_rows, entry_sizes, from_rows, group_sums, row_maxima
 from harness.model.bounds import Box, propagated_bounds
 from harness.model.magnitudes import magnitudes as likely_magnitudes
 from harness.model.problem import Problem, per_problem
@@ -39,7 +39,7 @@ class Combination(NamedTuple):
 
 def combine(problem: Problem, weights: Matrix, rows: Matrix, sides: Floats) -> Combination:
     """Each row of `weights` applied to `rows x >= sides`, which begin with the problem's own."""
-    further = np.bincount(entry_rows(weights), weights.indices >= len(problem.rows_rhs), weights.shape[0])
+    further = group_sums(entry_rows(weights), weights.indices >= len(problem.rows_rhs), weights.shape[0])
     sizes = entry_sizes(weights)
     error = sizes @ entry_sizes(rows)
     error.data *= column_roundoff(problem)[error.indices] + EPSILON * further[entry_rows(error)]
@@ -82,13 +82,13 @@ def implied_sides(
     least[only_rounding] = 0.0
     unpaid = ~np.isfinite(least)
     least[unpaid] = 0.0
-    paid, costs = np.bincount(rows, least, len(sizes)), np.bincount(rows, abs(least), len(sizes))
+    paid, costs = group_sums(rows, least, len(sizes)), group_sums(rows, abs(least), len(sizes))
     error = combination.b_error + EPSILON * (_OPERATIONS + np.diff(entries.indptr)) * costs
     sides = np.nan_to_num(combination.b + paid - error, nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
     sides[rows[unpaid]] = -np.inf
     paid_at = abs(least) / np.maximum(abs(residuals) + errors, np.finfo(float).tiny)
-    rounding = 2 * error + np.bincount(rows, errors * paid_at, len(sizes))
-    caution = 2 * error + np.bincount(rows, errors * np.maximum(magnitudes[columns], paid_at), len(sizes))
+    rounding = 2 * error + group_sums(rows, errors * paid_at, len(sizes))
+    caution = 2 * error + group_sums(rows, errors * np.maximum(magnitudes[columns], paid_at), len(sizes))
     return Implied(sides, rounding, sides - caution)
 
 
@@ -102,7 +102,7 @@ def implied_rows(problem: Problem, weights: Matrix) -> tuple[Matrix, Floats]:
     sizes, rows = cut_sizes(alphas, sides, magnitudes), entry_rows(errors)
     terms = errors.data * magnitudes[errors.indices]
     doubtful = (
-        4 * (np.bincount(rows, terms, len(sides)) + 2 * combination.b_error)
+        4 * (group_sums(rows, terms, len(sides)) + 2 * combination.b_error)
         > Tolerances.NEGLIGIBLE_RESIDUAL * sizes
     )
     if not doubtful.any():

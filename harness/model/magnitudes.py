@@ -11,7 +11,7 @@ A big-M is as large as its author cared to make it, so it says nothing of the va
 import numpy as np
 from scipy import sparse
 
-from harness.arrays import Floats, Indices, Matrix, canonical, entry_rows, row_maxima
+from harness.arrays import Floats, Matrix, canonical, entry_rows, group_sums, row_maxima, unit_rows
 from harness.clock import check_time, stage
 from harness.model.bounds import bounds_settle, explicit_bounds, propagated_bounds
 from harness.model.heads import rotated_heads
@@ -69,8 +69,8 @@ def big_m_ratios(problem: Problem, sizes: Floats) -> Floats:
     G, _, is_switch, tight_h = switches(problem)
     starts, rows, heads = problem.cones.block_start, entry_rows(G), rotated_heads(problem)
     terms = np.where(is_switch, 0.0, abs(G.data) * sizes[G.indices])
-    others = np.bincount(rows, terms, len(starts)) + abs(tight_h)
-    squares = np.bincount(starts, np.where(switch_rows(problem), 0.0, others**2), len(starts))
+    others = group_sums(rows, terms, len(starts)) + abs(tight_h)
+    squares = group_sums(starts, np.where(switch_rows(problem), 0.0, others**2), len(starts))
     limited = np.maximum(others, np.sqrt(squares))
     # In u w >= ||s||^2, u limits the squares over w.
     for own, other in ((heads.first, heads.second), (heads.second, heads.first)):
@@ -137,7 +137,9 @@ def _observations(problem: Problem, trust_switches: bool) -> tuple[Matrix, Float
         ),
         shape=(count, len(heads.first)),
     )
-    design = sparse.hstack([_pick(data.indices, n + 1)[:, :n], _pick(starts[rows], count), balance[rows]])
+    design = sparse.hstack(
+        [unit_rows(data.indices, n + 1)[:, :n], unit_rows(starts[rows], count), balance[rows]]
+    )
     loose = np.concatenate([np.zeros(equations, bool), problem.cones.linear_rows & (h > 0), [False]])
     loose[equations + np.append(heads.first, heads.second)] = True
     loose &= np.diff(data.indptr) > 1
@@ -154,8 +156,3 @@ def _observations(problem: Problem, trust_switches: bool) -> tuple[Matrix, Float
 
 def _column(vector: Floats) -> Matrix:
     return Matrix(vector[:, None])
-
-
-def _pick(columns: Indices, width: int) -> Matrix:
-    """The matrix with a single 1 in each row."""
-    return Matrix((np.ones(len(columns)), columns, np.arange(len(columns) + 1)), shape=(len(columns), width))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.arrays import Floats, Indices, Mask, Matrix, entry_rows, take_rows
+from harness.arrays import Floats, Indices, Mask, Matrix, entry_rows, group_sums, take_rows
 from harness.clock import check_time
 from harness.model.bounds import Box, propagated_bounds, propagation_rows
 from harness.model.problem import Problem, per_problem
@@ -107,7 +107,7 @@ class Probing:
         largest = -box.least_products(-values)
         # The binary's own term goes to the right-hand side first, so that M - M z is exactly zero.
         is_own = columns == literals // 2
-        sides = self._sides[rows] - np.bincount(pair, np.where(is_own, largest, 0.0), len(rows))
+        sides = self._sides[rows] - group_sums(pair, np.where(is_own, largest, 0.0), len(rows))
         limits = (sides[pair] - _sums_of_the_others(np.where(is_own, 0.0, largest), pair)) / values
         limits[is_own | ~(abs(limits) < _HUGE)] = np.nan
         whole = self._problem.integer[columns]
@@ -147,6 +147,6 @@ def _sums_of_the_others(terms: Floats, groups: Indices) -> Floats:
     """For each term, an upper bound on the sum of the others in its group. It is exact if they are all 0."""
     infinite = np.isinf(terms)
     finite = np.where(infinite, 0.0, terms)
-    sums = np.bincount(groups, finite)[groups] - finite + _SAFETY * np.bincount(groups, abs(finite))[groups]
-    sums = np.where(np.bincount(groups, finite != 0)[groups] > (finite != 0), sums, 0.0)
-    return np.where(np.bincount(groups, infinite)[groups] > infinite, np.inf, sums)
+    sums = group_sums(groups, finite)[groups] - finite + _SAFETY * group_sums(groups, abs(finite))[groups]
+    sums = np.where(group_sums(groups, finite != 0)[groups] > (finite != 0), sums, 0.0)
+    return np.where(group_sums(groups, infinite)[groups] > infinite, np.inf, sums)

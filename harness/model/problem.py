@@ -159,6 +159,14 @@ class Problem:
         errors = np.concatenate([self.E @ x - self.e, (x - np.round(x))[self.integer]])
         return max(float(abs(errors).max(initial=0.0)), self.cones.violation(self.slacks(x)))
 
+    def objective_cuts(self, cutoff: float) -> list[Cut]:
+        """The row that keeps the minimisation at most the cutoff, unless that is infinite."""
+        return [Cut.from_dense(-self.c, self.c0 - cutoff)] if cutoff < np.inf else []
+
+    def with_costs(self, costs: Floats) -> "Problem":
+        """The problem of minimising these costs over the same solutions."""
+        return replace(self, c=costs, c0=0.0, sense="min").read_only()
+
     def with_cuts(self, cuts: Sequence[Cut]) -> "Problem":
         """The same problem with the cuts as further non-negative rows, after the existing ones."""
         if not cuts:

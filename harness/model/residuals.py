@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.arrays import Floats, Indices, Mask, Matrix, entry_rows
+from harness.arrays import Floats, Indices, Mask, Matrix, entry_rows, group_sums
 from harness.cones import Cone
 from harness.model.heads import rotated_heads
 from harness.model.problem import Problem
@@ -31,16 +31,23 @@ class Residuals(NamedTuple):
     label: Callable[[int], str]
 
 
+class Rounding(NamedTuple):
+    """The most by which a derived problem's constants are off: those of its rows, and of its objective."""
+
+    rows: Floats
+    objective: float = 0.0
+
+
 class RowSums:
     """Rows that are sums of terms. `errors` says by how much the point's inaccuracy can change each term."""
 
     def __init__(self, rows: Indices, terms: Floats, errors: Floats, count: int) -> None:
         # Exact whole numbers are added apart from the rest, so that M - M cancels without rounding.
         whole = (errors == 0) & (terms == np.rint(terms))
-        self._whole = np.bincount(rows, np.where(whole, terms, 0.0), count)
-        self._rest = np.bincount(rows, np.where(whole, 0.0, terms), count)
-        room = np.bincount(rows, errors, count)
-        rounding = np.bincount(rows, np.where(whole, 0.0, ROUNDING * abs(terms)), count)
+        self._whole = group_sums(rows, np.where(whole, terms, 0.0), count)
+        self._rest = group_sums(rows, np.where(whole, 0.0, terms), count)
+        room = group_sums(rows, errors, count)
+        rounding = group_sums(rows, np.where(whole, 0.0, ROUNDING * abs(terms)), count)
         self._room: Floats = (
             np.minimum(
                 room, np.maximum(Tolerances.PLAIN_ALLOWANCE, Tolerances.SHARE_OF_LARGE_ALLOWANCE * room)

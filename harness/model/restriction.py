@@ -1,5 +1,6 @@
 """The continuous problem that is left once some variables are fixed."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ from harness.arrays import Floats, Indices, Mask, Matrix
 from harness.cones import ConeProduct
 from harness.model.bounds import explicit_bounds
 from harness.model.problem import Problem
-from harness.model.residuals import linear_residuals
+from harness.model.residuals import Rounding, conic_residuals, linear_residuals
 from harness.model.tolerances import Tolerances
 
 
@@ -22,6 +23,8 @@ class Restriction(NamedTuple):
     point: Floats
     #: The whole problem's row of G for each of its own.
     rows: Indices
+    #: That of its constants.
+    rounding: Rounding
 
     def completed(self, rest: Floats) -> Floats:
         """A point of `problem` as one of the whole problem."""
@@ -30,30 +33,35 @@ class Restriction(NamedTuple):
         return whole
 
 
-def restriction(problem: Problem, fixed: Mask, point: Floats) -> Restriction:
+def restriction(problem: Problem, fixed: Mask, point: Floats, exact: bool = False) -> Restriction:
     """Fix these variables at the point's values, and then whatever they pin down.
 
     Binaries that switch variables off leave no interior, which costs an interior-point method its accuracy.
+    An `exact` restriction serves for a bound. It pins only zeros, and keeps constant rows that are broken.
     """
     fixed, point = fixed.copy(), point.copy()
     while True:
-        result = _restricted(problem, fixed, point)
+        result = _restricted(problem, fixed, point, exact)
         free = np.flatnonzero(~fixed)
         lower, upper = explicit_bounds(result.problem)
         pinned = np.isfinite(lower) & (upper - lower <= Tolerances.FEASIBILITY * abs(lower))
+        if exact:
+            pinned &= (lower == 0) & (upper == 0)
         if not pinned.any():
             return result
         point[free[pinned]] = lower[pinned] + 0.0
         fixed[free[pinned]] = True
 
 
-def _restricted(problem: Problem, fixed: Mask, x: Floats) -> Restriction:
+def _restricted(problem: Problem, fixed: Mask, x: Floats, keep_broken: bool) -> Restriction:
     free = np.flatnonzero(~fixed)
     known = np.where(fixed, x, 0.0)
     E = Matrix(problem.E[:, free])
     G = Matrix(problem.G[:, free])
-    equations = np.diff(E.indptr) > 0
-    rows = np.diff(G.indptr) > 0
+    kept = np.append(np.diff(E.indptr), np.diff(G.indptr)) > 0
+    if keep_broken:
+        kept |= ~conic_residuals(problem, known, Tolerances.FEASIBILITY).holds
+    equations, rows = np.split(kept, [len(problem.e)])
     cones = []
     for cone, span in problem.cones.spans():
         if cone.linear:
@@ -61,11 +69,12 @@ def _restricted(problem: Problem, fixed: Mask, x: Floats) -> Restriction:
         elif rows[span].any():
             rows[span] = True
             cones.append(cone)
-    minus_e, h = np.split(linear_residuals(problem, known, 0.0)[0], [len(problem.e)])
+    constants, errors = linear_residuals(problem, known, 0.0)
+    minus_e, h = np.split(constants, [len(problem.e)])
     rest = replace(
         problem,
         c=problem.c[free],
-        c0=float(problem.c @ known + problem.c0),
+        c0=math.fsum([*(problem.c * known), problem.c0]),
         E=E[equations],
         e=-minus_e[equations],
         G=G[rows],
@@ -73,4 +82,5 @@ def _restricted(problem: Problem, fixed: Mask, x: Floats) -> Restriction:
         cones=ConeProduct(cones),
         integer=problem.integer[free],
     )
-    return Restriction(rest.read_only(), fixed, x, np.flatnonzero(rows))
+    rounding = Rounding(errors[np.append(equations, rows)])
+    return Restriction(rest.read_only(), fixed, x, np.flatnonzero(rows), rounding)

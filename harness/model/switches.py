@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.arrays import Floats, Mask, Matrix, canonical, entry_rows
+from harness.arrays import Floats, Mask, Matrix, canonical, entry_rows, group_sums
 from harness.cones import SecondOrder
 from harness.model.bounds import explicit_bounds
 from harness.model.heads import rotated_heads
@@ -31,7 +31,7 @@ def switches(problem: Problem) -> Switches:
     rows, on_binary = entry_rows(G), (problem.integer & (lower > -1) & (upper < 2))[G.indices]
     limits_others = np.bincount(starts[rows[~on_binary]], minlength=len(h))[starts] > 0
     entries = on_binary & (switch_rows(problem) & limits_others)[rows]
-    return Switches(G, h, entries, h + np.bincount(rows[entries], np.minimum(G.data[entries], 0.0), len(h)))
+    return Switches(G, h, entries, h + group_sums(rows[entries], np.minimum(G.data[entries], 0.0), len(h)))
 
 
 @per_problem

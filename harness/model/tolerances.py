@@ -92,8 +92,18 @@ class Tolerances(Options):
     HARMFUL_BIG_M: ClassVar[float] = 2.0**14
     #: ... and from here on it counts for nothing, since even two solvers that agree are often wrong.
     RUINOUS_BIG_M: ClassVar[float] = 2.0**20
-    #: Nor does it count beside a scaled value of this size. CPLEX has no integer beyond 2.1e9.
+    #: Nor does it count beside a scaled value of this size.
     LARGEST_VALUE: ClassVar[float] = 1e9
+    #: Nor beside an integer of this size once the problem is centred, or a cone whose rows differ so widely.
+    LARGEST_INTEGER: ClassVar[float] = 2.0**15
+    MOST_LOPSIDED: ClassVar[float] = 2.0**20
+    #: Nor if a variable with this scaled range has a coefficient, or a difference of two, under the second.
+    WIDE_RANGE: ClassVar[float] = 1e6
+    FINE_DIGITS: ClassVar[float] = 1e-6
+    #: Nor does CPLEX's, if the relaxation takes a cone's tail under this share of its expected size.
+    NEAR_APEX: ClassVar[float] = 2.0**-6
+    #: Nor if the objective is under this share of its expected size, as at a close fit, near a cone's apex.
+    SMALLEST_OBJECTIVE: ClassVar[float] = 2.0**-10
 
     #: A converted row and its expression, and a factorization and its matrix, must agree to these shares.
     CONVERSION: ClassVar[float] = 1e-7

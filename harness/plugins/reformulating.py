@@ -8,7 +8,7 @@ from harness.arrays import Floats
 from harness.audit.reformulation import WrongReformulation
 from harness.errors import PluginError
 from harness.model import Problem
-from harness.model.claims import Incumbent, as_incumbent, is_feasible
+from harness.model.claims import Incumbent, is_feasible, rounded, valued
 from harness.model.source import user_model, with_source
 from harness.model.tolerances import Tolerances
 from harness.plugins.built_in import is_built_in
@@ -18,6 +18,7 @@ from harness.plugins.interfaces import Reformulation, SubstitutingReformulation
 from harness.plugins.options import plugin_options
 from harness.plugins.spec import PluginSpec
 from harness.solvers.continuous.repair import repaired
+from harness.transforms.scaling import natural_scaling
 from harness.transforms.substitution import Substitution
 
 
@@ -47,8 +48,8 @@ class ReformulationStep:
 
     def apply(self, x: Floats) -> Floats:
         """A solution of the original as one of `problem`. Raises WrongReformulation if it is not one."""
-        original = replace(self.original, source=None)
-        solution = as_incumbent(original, x)
+        original = replace(self.original, source=None).read_only()
+        solution = valued(original, x)
         with blaming(self.spec):
             extended = np.array(self._plugin.extend(x.copy()), dtype=float)
             duty = "extend a known solution to a feasible point"
@@ -72,11 +73,15 @@ class ReformulationStep:
         point = x if is_feasible(problem, x) else None
         if point is None and (self.is_built_in or is_feasible(problem, x, Tolerances.NEAR_FEASIBILITY)):
             point = repaired(problem, x)
-        if point is None:
+        candidates = [
+            own for own in (point, x if _holds_up_to_rounding(problem, x) else None) if own is not None
+        ]
+        if not candidates:
             raise WrongReformulation(f"it does not {duty}")
-        if not solution.meets(problem.sign * problem.objective(point)):
-            raise WrongReformulation("it changes the objective value of a known solution")
-        return point
+        for own in candidates:
+            if solution.meets(problem.sign * problem.objective(own)):
+                return own
+        raise WrongReformulation("it changes the objective value of a known solution")
 
     def _checked(self, result: object) -> Problem:
         original = self.original
@@ -93,3 +98,11 @@ class ReformulationStep:
         if result.names is original.names and not self.keeps_variables:
             result = replace(result, names=())
         return own_problem(result)
+
+
+def _holds_up_to_rounding(problem: Problem, x: Floats) -> bool:
+    """At a close fit, a cone's rows are as small as the rounding of the coefficients that a step computed."""
+    if x.shape != (problem.n,) or not np.isfinite(x).all() or (x != rounded(problem, x)).any():
+        return False
+    scaling = natural_scaling(problem)
+    return scaling.problem.infeasibility(scaling.apply(x)) <= Tolerances.FEASIBILITY

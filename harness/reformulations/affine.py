@@ -6,7 +6,17 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from harness.arrays import Floats, Indices, Mask, Matrix, canonical, entry_rows, stacked, take_rows
+from harness.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    Matrix,
+    canonical,
+    entry_rows,
+    group_sums,
+    stacked,
+    take_rows,
+)
 from harness.cones import Cone, ConeProduct
 from harness.model import Problem
 from harness.model.bounds import explicit_bounds
@@ -31,7 +41,7 @@ def rows_on_binaries(problem: Problem, binary: Mask) -> Matrix:
     inequalities = take_rows(affine_rows(problem), np.flatnonzero(problem.cones.linear_rows))
     rows = stacked(equations, Matrix(-equations), inequalities)
     kinds = np.append(False, binary), np.append(False, ~binary)
-    binaries, others = (np.bincount(entry_rows(rows), kind[rows.indices], rows.shape[0]) for kind in kinds)
+    binaries, others = (group_sums(entry_rows(rows), kind[rows.indices], rows.shape[0]) for kind in kinds)
     return take_rows(rows, np.flatnonzero((binaries > 1) & (others == 0)))
 
 

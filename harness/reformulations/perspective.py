@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness.arrays import Floats, Indices, Mask, Matrix, canonical, entry_rows
+from harness.arrays import Floats, Indices, Mask, Matrix, canonical, entry_rows, group_sums
 from harness.cones import Cone
 from harness.model import Problem
 from harness.model.bounds import Box, propagated_bounds
@@ -79,7 +79,7 @@ class PerspectiveCones(Reformulation):
         )
         slacks = problem.h[rows].copy()
         np.add.at(slacks, copies, moves * np.where(np.isfinite(at), at, 0.0)[:, None])
-        usable = (switch >= 0) & (np.bincount(copies, ~np.isfinite(at), len(rows)) == 0)
+        usable = (switch >= 0) & (group_sums(copies, ~np.isfinite(at), len(rows)) == 0)
         return slacks * (usable & _is_inside(cone, slacks))[:, None], np.maximum(switch, 0)[:, None]
 
 

@@ -16,7 +16,7 @@ from harness.model.pool import SLACK
 from harness.plugins.interfaces import Context
 from harness.solvers.clarabel import Clarabel
 from harness.solvers.conic import ConicProgram, SolveStatus
-from harness.solvers.continuous.relaxation import fills_in, relaxation_program
+from harness.solvers.continuous.attempts import fills_in, relaxation_program
 from harness.solvers.kstar_cuts import disaggregate
 
 #: Cuts with less slack than this at an optimum stay in the next solves, for so many rounds.

@@ -34,9 +34,6 @@ class TreeState(NamedTuple):
     bound: float
     incumbent: float
     nodes: int
-    #: Of the simplex method. Where this number changes does not depend on the machine's speed.
-    iterations: int
-    in_root: bool
 
 
 class TreeCallbacks(Protocol):
@@ -54,14 +51,15 @@ class TreeCallbacks(Protocol):
 
 @dataclass(frozen=True)
 class SolverSettings:
-    """How to solve. Presolve and the solver's own cuts are on by default."""
+    """How to solve. Presolve and the solver's own cuts are always on."""
 
     seed: int = 0
     #: Only points whose objective is under this count, so `infeasible` means that there is none.
     cutoff: float = math.inf
+    #: Stop once the bound is this close to the best solution.
+    absolute_gap: float = Tolerances.SOLVER_GAP_AT_ZERO
     #: Use the tightest tolerances.
     careful: bool = False
-    presolve: bool = True
     #: Use the compact formulation, if the solver is faster on it. Solves that check an answer do not.
     compact: bool = False
     #: Give the solver a linear model and K* cuts, if it can take the cones in that way.
@@ -104,6 +102,8 @@ class BranchAndCut(ProblemBackend, ABC):
 
     #: Whether it holds on to a cut that it does not use at once.
     has_pool: ClassVar[bool] = False
+    #: Whether its bound is often wrong where a large second-order cone comes close to its apex.
+    errs_near_an_apex: ClassVar[bool] = False
     #: Whether the settings `outer_approximation` and `brief_root` mean anything to it.
     takes_outer_approximation: ClassVar[bool] = False
 
@@ -124,10 +124,7 @@ class BranchAndCut(ProblemBackend, ABC):
         self._free()
 
     def solve(self, seconds: float) -> SolverAnswer:
-        """Solve for at most so long. After a callback has stopped it, another call goes on from there.
-
-        It raises what a callback raised. A numerical failure is a status.
-        """
+        """Solve for at most so long. It raises what a callback raised. A numerical failure is a status."""
         start = time.perf_counter()
         interrupted = False
         try:

@@ -2,10 +2,21 @@
 
 import numpy as np
 
-from harness.arrays import Floats, entry_rows, row_maxima
+from harness.arrays import (
+    Floats,
+    Matrix,
+    entry_rows,
+    group_sums,
+    row_maxima,
+    row_scales,
+    scaled_matrix,
+    stacked,
+)
+from harness.model.bounds import propagated_bounds
 from harness.model.heads import rotated_heads
-from harness.model.magnitudes import big_m_ratios
+from harness.model.magnitudes import big_m_ratios, magnitudes
 from harness.model.problem import Problem
+from harness.model.switches import switch_rows
 from harness.model.tolerances import Tolerances
 from harness.transforms.scaling import natural_scaling
 
@@ -15,6 +26,8 @@ _SMALLEST, _LARGEST = 2.0**-9, 2.0**17
 _WIDEST_HEADS = 2.0**17
 #: A larger variable turns a solver's tolerance on its reduced cost into a wrong bound.
 _LARGEST_VARIABLE = 2.0**15
+#: Coefficients that differ by less than this share are one number, rounded in two ways.
+_ROUNDED = 2e-15
 
 
 def coefficient_ranges(problem: Problem) -> dict[str, list[float] | None]:
@@ -52,6 +65,40 @@ def scaling_warnings(problem: Problem) -> list[str]:
     if scaling.far.any():
         warnings.append(f"{scaling.far.sum()} of the inequalities have constants far beyond their terms")
     return warnings
+
+
+def has_fine_digits(problem: Problem, x: Floats | None) -> bool:
+    """Whether a variable that can change a great deal has a coefficient that a solver may take for zero.
+
+    That is a tiny one, or the difference of two that almost cancel. Without bounds, its value at `x` counts.
+    """
+    scaling = natural_scaling(problem)
+    lower, upper = propagated_bounds(problem)
+    values = np.zeros(problem.n) if x is None else abs(x)
+    ranges = np.where(np.isfinite(upper - lower), upper - lower, values) / scaling.columns
+    if (np.minimum(ranges, values / scaling.columns) > Tolerances.LARGEST_VALUE).any():
+        return True
+    is_wide = ranges > Tolerances.WIDE_RANGE
+    near = scaling.near_problem
+    scaled = stacked(near.rows, Matrix(near.c[None]))
+    if (is_wide[scaled.indices] & (scaled.data != 0) & (abs(scaled.data) < Tolerances.FINE_DIGITS)).any():
+        return True
+    rows = scaled_matrix(problem.rows, 1 / row_scales(problem.rows))
+    columns, sizes = rows.indices[is_wide[rows.indices]], abs(rows.data[is_wide[rows.indices]])
+    order = np.lexsort((sizes, columns))
+    differences = (np.diff(sizes[order]) / sizes[order][1:])[np.diff(columns[order]) == 0]
+    return bool(((differences > _ROUNDED) & (differences < Tolerances.FINE_DIGITS)).any())
+
+
+def is_near_an_apex(problem: Problem, x: Floats) -> bool:
+    """Whether the several squares of a second-order cone are all but zero at `x`, as in a close fit."""
+    starts, heads = problem.cones.block_start, rotated_heads(problem)
+    in_tail = ~switch_rows(problem) & switch_rows(problem)[starts] & (heads.partner == np.arange(len(starts)))
+    sizes = abs(problem.G) @ magnitudes(problem)
+    counts, values, expected = (
+        group_sums(starts, in_tail * own) for own in (1, problem.slacks(x) ** 2, sizes**2)
+    )
+    return bool(((counts > 2) & (values < Tolerances.NEAR_APEX**2 * expected)).any())
 
 
 def _outside(what: str, sizes: Floats, largest: float = _LARGEST) -> list[str]:

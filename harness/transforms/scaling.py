@@ -194,7 +194,7 @@ class Scaling:
 
     def with_objective(self, costs: Floats) -> "Scaling":
         """The same units for the problem of minimising other costs."""
-        original = replace(self.original, c=costs, c0=0.0, sense="min").read_only()
+        original = self.original.with_costs(costs)
         return replace(self, original=original, objective=_objective_size(costs * self.columns))
 
     def refitted(self, x: Floats) -> "Scaling":

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness.arrays import Floats, Matrix, canonical, entry_rows
+from harness.arrays import Floats, Matrix, canonical, entry_rows, group_sums
 from harness.model.bounds import Box
 from harness.model.heads import rotated_heads
 from harness.model.problem import Problem
@@ -28,18 +28,18 @@ def tightened(problem: Problem, box: Box) -> Problem:
     G, h, is_switch, tight_h = switches(problem)
     rows = entry_rows(G)
     others = np.where(is_switch, 0.0, box.least_products(G.data, G.indices))
-    gaps = _needs(problem, box) - (np.bincount(rows, others, len(h)) + tight_h)
+    gaps = _needs(problem, box) - (group_sums(rows, others, len(h)) + tight_h)
     limits = _SAFETY * np.maximum(gaps, 0.0)[rows]
     shrunk = is_switch & (abs(G.data) > limits)
     if not shrunk.any():
         return problem
     values = np.where(shrunk, np.copysign(limits, G.data), G.data)
-    loosest_h = tight_h - np.bincount(rows, np.where(is_switch, np.minimum(values, 0.0), 0.0), len(h))
+    loosest_h = tight_h - group_sums(rows, np.where(is_switch, np.minimum(values, 0.0), 0.0), len(h))
     join = rotated_heads(problem).join
     return replace(
         problem,
         G=canonical(join @ Matrix((values, G.indices, G.indptr), shape=G.shape)),
-        h=join @ np.where(np.bincount(rows, shrunk, len(h)) > 0, loosest_h, h),
+        h=join @ np.where(group_sums(rows, shrunk, len(h)) > 0, loosest_h, h),
     ).read_only()
 
 
@@ -49,10 +49,10 @@ def _needs(problem: Problem, box: Box) -> Floats:
     rows = entry_rows(G)
     starts = problem.cones.block_start
     heads = rotated_heads(problem)
-    least = h + np.bincount(rows, box.least_products(G.data, G.indices), len(h))
-    most = h - np.bincount(rows, box.least_products(-G.data, G.indices), len(h))
+    least = h + group_sums(rows, box.least_products(G.data, G.indices), len(h))
+    most = h - group_sums(rows, box.least_products(-G.data, G.indices), len(h))
     in_tail = np.where(switch_rows(problem), 0.0, np.maximum(abs(least), abs(most)))
-    squares = np.bincount(starts, in_tail**2, len(h))
+    squares = group_sums(starts, in_tail**2, len(h))
     needs = np.sqrt(squares)
     for own, other in ((heads.first, heads.second), (heads.second, heads.first)):
         # A head that has switches of its own may shrink too, so the other cannot count on it.
@@ -71,9 +71,9 @@ def _largest_useful_values(problem: Problem, box: Box) -> Floats:
     unbounded = np.isinf(terms)
     finite = np.where(unbounded, 0.0, terms)
     # The sum of a row's other terms loses digits to the term that is taken out again.
-    others = (h + np.bincount(rows, finite, len(h)))[rows] - finite
-    others -= 1e-12 * (abs(h) + np.bincount(rows, abs(finite), len(h)))[rows]
-    others[np.bincount(rows, unbounded, len(h))[rows] > unbounded] = -np.inf
+    others = (h + group_sums(rows, finite, len(h)))[rows] - finite
+    others -= 1e-12 * (abs(h) + group_sums(rows, abs(finite), len(h)))[rows]
+    others[group_sums(rows, unbounded, len(h))[rows] > unbounded] = -np.inf
     enough = np.where(G.data > 0, (_needs(problem, box)[rows] - others) / abs(G.data), -np.inf)
     largest = box.lower.copy()
     np.maximum.at(largest, G.indices, np.where(switch_rows(problem)[rows], enough, np.inf))

@@ -6,7 +6,8 @@ import pytest
 
 from harness import InputError
 from harness.instances import InstanceWarning, resolve_instances
-from harness.instances.download import DownloadError, cached_path, download
+from harness.instances.catalogue import cached_path
+from harness.instances.download import DownloadError, download
 
 GOOD = gzip.compress(b"VER\n1\nOBJSENSE\nMIN\nVAR\n1 1\nL+ 1\n")
 #: Status, body, and how many more bytes are announced than sent.

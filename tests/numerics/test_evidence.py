@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import pytest
 
-from harness.engine.root.evidence import bound_evidence
+from harness.engine.root.evidence import bound_support
 from harness.engine.root.run import run_root
 from harness.engine.settings import RunSettings
 from harness.records import Status
-from harness.records.files import record_from_json, record_to_json
+from harness.records.codec import record_from_json, record_to_json
 from harness.report.tables import render_tables
 from harness.solvers.continuous.relaxation import solve_relaxation
 from harness.solvers.cplex.branch_and_cut import CplexBranchAndCut
@@ -32,7 +32,7 @@ def test_a_bound_needs_multipliers_or_a_solve():
     relaxation, bound = solve_relaxation(problem), record.summary()["bound"]
 
     def evidence(value):
-        return bound_evidence(natural_scaling(problem), relaxation.bound, value, relaxation.x, [cuts])
+        return bound_support(natural_scaling(problem), relaxation.bound, value, relaxation.x, [cuts])
 
     assert relaxation.bound < bound < 0.99 * optimum
     assert evidence(bound) == ("multipliers", None)

@@ -10,7 +10,8 @@ import pytest
 
 from harness.errors import InputError
 from harness.records import RoundRecord, SolveRecord, Status
-from harness.records.files import load_runs, read_record, record_from_json, record_to_json, write_record
+from harness.records.codec import record_from_json, record_to_json
+from harness.records.files import load_runs, read_record, write_record
 from tests.records.builders import run, store
 
 VERSION_1 = Path(__file__).parent / "version-1"

@@ -8,7 +8,7 @@ from harness.engine.integer_points import IntegerPoints
 from harness.engine.master_host import MasterHost
 from harness.engine.outcome import Findings
 from harness.engine.recorder import Recorder
-from harness.engine.root.evidence import MULTIPLIERS, find_evidence
+from harness.engine.root.evidence import find_evidence
 from harness.engine.rounds import Rounds
 from harness.engine.run import Run
 from harness.engine.scaled_master import ScaledMaster
@@ -18,6 +18,7 @@ from harness.model.pool import CutPool
 from harness.records import RoundRecord, RunRecord, Status
 from harness.records.run import RETRIED
 from harness.solvers.conic import SolveStatus
+from harness.solvers.continuous.bound import Evidence
 from harness.solvers.continuous.relaxation import NO_ANSWER, Relaxation, solve_relaxation
 from harness.solvers.master import Ending
 from harness.timing import Stopwatch
@@ -95,7 +96,7 @@ class RootNode:
         """A relaxation took all of the time, but the multipliers of the original's prove a bound."""
         record, spent = self._run.record, start.time
         record.trace.append(RoundRecord(0, bound=start.bound, seconds=spent.wall, cpu_seconds=spent.cpu))
-        record.evidence = MULTIPLIERS
+        record.evidence = str(Evidence.MULTIPLIERS)
         message = "the time limit was reached while solving the conic relaxation, so the bound is weaker"
         self._run.findings.ending = Ending(Status.TIME_LIMIT, message)
 
@@ -128,7 +129,7 @@ class RootNode:
             recorder.note_formulation(relaxation.bound, run.reformulating)
         if not problem.integer.any():
             recorder.close_round(problem.sign * relaxation.bound)
-            record.evidence = MULTIPLIERS
+            record.evidence = str(Evidence.MULTIPLIERS)
             findings.ending = Ending(Status.NO_INTEGERS)
             return findings.outcome()
 

@@ -14,14 +14,10 @@ class ProgressLines:
     def __init__(self, show: Callable[[str], object]) -> None:
         self._show = show
         self._last = 0.0
-        self._restarted = False
 
     def __call__(self, record: RunRecord) -> None:
         solve = record.solve
         assert solve is not None
-        if solve.restarted and not self._restarted:
-            self._restarted = True
-            self._show("starting again, with cuts")
         if solve.seconds < (1 + _PROGRESS_SHARE) * self._last:
             return
         self._last = solve.seconds

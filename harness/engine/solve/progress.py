@@ -1,4 +1,4 @@
-"""Keeping a whole solve's record current while it runs, with the solver's unchecked values."""
+"""Keeping a whole solve's record current while it runs."""
 
 import math
 import time
@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from harness.engine.tree_host import TreeHost
 from harness.records import RunRecord
+from harness.solvers.continuous.bound import Bound
 
 OnProgress = Callable[[RunRecord], None]
 
@@ -27,23 +28,24 @@ class Progress:
         self._host = host
         self._started = started
         self._on_progress = on_progress
-        self._bound = -math.inf
+        self._bound = self._noted = -math.inf
         self._shown = 0.0
 
     @property
     def elapsed(self) -> float:
         return time.perf_counter() - self._started
 
-    def note(self, bound: float, incumbent: float, nodes: int) -> None:
-        """The values are those of the minimisation, and `nodes` are those of every tree so far."""
+    def note(self, bound: Callable[[], Bound], incumbent: float, nodes: int) -> None:
+        """The values are those of the minimisation. The incumbent is the solver's, and is not checked yet."""
         solve = self._solve
         elapsed = self.elapsed
         sign = self._host.scaling.original.sign
-        last = solve.times[-1] if solve.times else -math.inf
-        if self._bound < bound < math.inf and elapsed - last >= max(_TRACE_SECONDS, _TRACE_SHARE * elapsed):
-            self._bound = bound
-            solve.times.append(elapsed)
-            solve.bounds.append(sign * bound)
+        if elapsed - self._noted >= max(_TRACE_SECONDS, _TRACE_SHARE * elapsed):
+            self._noted = elapsed
+            if self._bound < (value := bound().value) < math.inf:
+                self._bound = value
+                solve.times.append(elapsed)
+                solve.bounds.append(sign * value)
         if self._on_progress and elapsed - self._shown >= _PROGRESS_SECONDS:
             self._shown = solve.seconds = elapsed
             solve.nodes = nodes

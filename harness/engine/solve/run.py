@@ -16,25 +16,36 @@ from harness.engine.methods import under_its_policy
 from harness.engine.recorder import Recorder
 from harness.engine.run import Run
 from harness.engine.settings import Method, SolveSettings
-from harness.engine.solve.answer import CheckedAnswer, checked_answer
 from harness.engine.solve.progress import OnProgress, Progress
 from harness.engine.solve.steering import Steering
 from harness.engine.tree_host import TreeHost
 from harness.errors import UnsupportedError
 from harness.model import Cut, Problem
+from harness.plugins.built_in import BUILT_IN
 from harness.plugins.interfaces import Separator
 from harness.plugins.loading import load_plugin
-from harness.records import RunRecord, Status, WholeSolve
+from harness.records import RoundRecord, RunRecord, Status, WholeSolve
 from harness.records.whole_solve import BRIEF_ROOT, FORMULATION, KSTAR_CUTS, SEPARATORS
-from harness.solvers.branch_and_cut import SolverAnswer, SolverSettings
-from harness.solvers.integer.attempt import first_try_seconds
-from harness.solvers.integer.solutions import Solutions
+from harness.solvers.branch_and_cut import SolverSettings
+from harness.solvers.continuous.estimates import relaxed_optimum
+from harness.solvers.integer.frame import Frame
+from harness.solvers.integer.optimum import CheckedSolve, settle
+from harness.solvers.integer.standing import Report, Standing
+from harness.solvers.integer.vendor import first_deadline
 from harness.solvers.master import Ending
 from harness.solvers.registry import backend_class, licences_held
-from harness.transforms.scaling import natural_scaling
+from harness.transforms.centring import Centring
+from harness.transforms.chain import Chain
 
 #: In a record's note, the words that tell of a claim that did not hold.
 SOLVED_AGAIN = "solved again without cuts"
+_STATUSES = {
+    "optimal": Status.OPTIMAL,
+    "time_limit": Status.TIME_LIMIT,
+    "infeasible": Status.INFEASIBLE,
+    "unbounded": Status.UNBOUNDED,
+    "failed": Status.NUMERICAL_FAILURE,
+}
 
 
 class SolveResult(NamedTuple):
@@ -100,7 +111,7 @@ def solve_method(
             whole.solve()
         answer = whole.answer
         cuts = run.end_rounds()
-        run.audit(cuts, whole.chosen, answer.witnesses if answer else [])
+        run.audit(cuts, whole.chosen, answer.found if answer and whole.shows_the_problem else [])
         run.conclude()
     result = SolveResult(run.record, answer.best.x if answer else None, cuts)
     if run.findings.interrupted:
@@ -125,33 +136,28 @@ class _WholeSolve:
         self._solve = run.record.solve = WholeSolve(settings.solver, from_best=settings.from_best)
         #: The cuts that were meant for the solver.
         self.chosen: list[Cut] = []
-        self.answer: CheckedAnswer | None = None
+        self.answer: CheckedSolve | None = None
+
+    @property
+    def shows_the_problem(self) -> bool:
+        """Whether a separator or a user's code sees the problem, whose variables must then not move."""
+        method = self._run.method
+        return bool(method.separators) or any(
+            s.use not in BUILT_IN["reformulation"] for s in method.reformulations
+        )
 
     def solve(self) -> None:
-        """The timed part, and then the check of the solver's answers."""
-        run = self._run
-        settings = self._settings
-        solve = self._solve
+        run, settings = self._run, self._settings
         run.use(self._backends_for(run.problem))
-        solve.parts = _parts(run.method, settings.solver)
-        best = best_solution(run.problem, run.solutions) if settings.from_best else None
-        started = time.perf_counter()
+        self._solve.parts = _parts(run.method, settings.solver)
+        self._start = best_solution(run.problem, run.solutions) if settings.from_best else None
         run.context.deadline = current().limit
-        try:
-            with stage("branching"):
-                answers = self._solver_answers(started, best)
-        finally:
-            solve.seconds = time.perf_counter() - started
-            solve.objective = solve.bound = None  # So far they are the solver's word.
+        standing = Standing(run.problem, settings.gap, known=run.solutions)
+        answer = settle(standing, current().limit, settings.solver, settings.seed, self._with_the_method)
         if not run.findings.is_invalid:
-            run.findings.interrupted = answers[-1].interrupted
-            left = 0.0 if run.findings.interrupted else current().limit - time.perf_counter()
-            with stage("checking the answer"):
-                self.answer = checked_answer(
-                    run.problem, answers, run.solutions, settings.solver, left, settings.gap
-                )
-            self._record(self.answer)
-            self._compare_with_best_known(self.answer)
+            self.answer = answer
+            self._record(answer)
+            self._compare_with_best_known(answer)
 
     def _backends_for(self, problem: Problem) -> Backends:
         method = self._run.method
@@ -159,102 +165,119 @@ class _WholeSolve:
         warm_up_solve(method, self._settings.solver, backends.cgcp_solver)
         return once_warm(backends) if method.separators else backends
 
-    def _reformulate(self) -> None:
+    def _reformulate(self, start: Problem) -> None:
         """A solver whose licence does not cover our own reformulation gets the problem as it was given."""
         run = self._run
         try:
-            run.reformulate(self._backends_for)
+            run.reformulate(self._backends_for, start)
         except UnsupportedError as error:
             if not (run.method.reformulations and run.formulation.is_built_in):
                 raise
             run.method = run.method.model_copy(update={"reformulation": None})
-            run.reformulate(self._backends_for)
+            run.reformulate(self._backends_for, start)
             run.use(self._backends_for(run.formulation.problem))
             run.record.backend_notes.append(f"{error}, so it was solved without the reformulation")
 
-    def _solver_answers(self, started: float, best: Floats | None) -> list[SolverAnswer]:
-        """Their points are those of the problem as it was given."""
-        run = self._run
-        settings = self._settings
-        method = self._run.method
-        self._reformulate()
-        transformations = run.transformations()
-        problem = transformations.problem
+    def _with_the_method(self, standing: Standing, deadline: float) -> Report:
+        """The first solve, which is the one that is timed."""
+        started = time.perf_counter()
+        try:
+            with stage("branching"):
+                return self._in_the_tree(self._frame(standing), standing, started, deadline)
+        finally:
+            self._solve.seconds = time.perf_counter() - started
+            self._solve.objective = self._solve.bound = None  # They are not checked yet.
+
+    def _frame(self, standing: Standing) -> Frame:
+        """Reformulations lose digits too, so centring comes before them unless somebody would see it."""
+        run, centre = self._run, standing.centre
+        steps = Chain(run.problem)
+        if centre is not None and not self.shows_the_problem:
+            steps = steps.then(Centring(run.problem, centre))
+        self._reformulate(steps.problem)
+        self._transformations = run.transformations()
+        steps = steps.then(self._transformations)
+        x = None
+        if centre is not None:
+            x = steps.apply(centre) if centre is standing.best.x else relaxed_optimum(steps.problem)
+        return Frame.natural(steps) if x is None else Frame.at(steps, x)
+
+    def _in_the_tree(self, frame: Frame, standing: Standing, started: float, deadline: float) -> Report:
+        run, settings, method = self._run, self._settings, self._run.method
+        problem = self._transformations.problem
         solver = backend_class("branch and cut", settings.solver)
         recorder = Recorder(problem, run.record, run.findings, noise=math.inf)
-        host = TreeHost(
-            run, problem, [transformations.apply(x) for x in run.solutions], recorder, solver.has_pool
-        )
+        known = [self._transformations.apply(x) for x in run.solutions if self.shows_the_problem]
+        host = TreeHost(run, problem, known, recorder, solver.has_pool)
         self.chosen = host.chosen
-        policy = method.policy if method.separators and problem.integer.any() else None
-        deadline = run.context.deadline
-        if Solutions(natural_scaling(run.problem)).has_harmful_big_m():
-            deadline = min(deadline, started + first_try_seconds(settings.time_limit))
-        steering = Steering(
-            run,
-            solver,
-            host,
-            policy,
-            Progress(run.record, host, started, self._on_progress),
-            deadline,
-            settings.gap,
-        )
-        start = None if best is None else transformations.apply(best)
+        cuts = bool(method.separators) and problem.integer.any()
         parts = self._solve.parts if problem.integer.any() and problem.cones.nonlinear_groups else []
         how = SolverSettings(
             settings.seed,
+            absolute_gap=frame.absolute_gap,
             compact=True,
             outer_approximation=KSTAR_CUTS in parts,
             brief_root=BRIEF_ROOT in parts,
-            start=start,
+            start=None if self._start is None else frame.apply(self._start),
+            cut_depth=method.policy.max_depth if cuts else None,
             dual_reductions=_keeps_every_solution(method),
         )
+        progress = Progress(run.record, host, started, self._on_progress)
+        steering = Steering(
+            run.findings, standing.running_bound(settings.solver, frame), frame, host, progress, settings.gap
+        )
+        deadline = first_deadline(frame, deadline)
         try:
-            answers = steering.run(how)
+            if cuts and method.policy.root == "own":
+                host.run_own_root()
+            answer = steering.run(solver, how, deadline)
         finally:
             recorder.close_round(None)
             self._solve.cuts = host.offered
             self._solve.node_rounds = host.node_rounds
             self._solve.cutting_seconds = host.time.wall
-        return [a if a.x is None else a._replace(x=transformations.invert(a.x)) for a in answers]
+        return Report(settings.solver, frame, answer, is_void=run.findings.is_invalid)
 
-    def _record(self, answer: CheckedAnswer) -> None:
-        record = self._run.record
-        solve = self._solve
-        problem = self._run.problem
-        message = f"{SOLVED_AGAIN}, since {answer.doubt}" if answer.doubt else answer.unfinished
-        if (
-            answer.status is Status.TIME_LIMIT
-            and answer.bound == -math.inf
-            and not (message or self._run.findings.notes)
-        ):
+    def _record(self, answer: CheckedSolve) -> None:
+        record, solve, findings = self._run.record, self._solve, self._run.findings
+        message = "; ".join(
+            filter(None, (answer.doubt and f"{SOLVED_AGAIN}, since {answer.doubt}", answer.message))
+        )
+        if answer.status == "time_limit" and answer.bound is None and not message:
             message = f"the time limit was reached before {solve.solver} had a bound"
-        self._run.findings.ending = Ending(answer.status, message)
+        findings.ending = Ending(_STATUSES[answer.status], message)
+        findings.interrupted = answer.interrupted
         record.evidence = answer.evidence
+        solve.nodes = answer.nodes
+        sign = self._run.problem.sign
         if answer.doubt:
             solve.solved_again = True
+            solve.seconds = answer.seconds
+        if answer.doubt or any(
+            sign * bound > answer.least.value + answer.best.margin for bound in solve.bounds
+        ):
             solve.times.clear()
             solve.bounds.clear()
-            solve.nodes += answer.nodes
-            solve.seconds += answer.seconds
-        if math.isfinite(answer.bound):
-            solve.bound = record.trace[-1].bound = problem.sign * answer.bound + 0.0
+        if not record.trace:
+            record.trace.append(RoundRecord(0))
+        if answer.bound is not None:
+            solve.bound = record.trace[-1].bound = answer.bound
             solve.times.append(solve.seconds)
             solve.bounds.append(solve.bound)
-        if (x := answer.best.x) is not None:
-            solve.objective = problem.sign * answer.best.value + 0.0
-            solve.solution = x.tolist()
+        if answer.x is not None:
+            solve.objective = answer.objective
+            solve.solution = answer.x.tolist()
             solve.tolerance = answer.best.margin
-            record_violation(record, problem, x)
+            record_violation(record, self._run.problem, answer.x)
 
-    def _compare_with_best_known(self, answer: CheckedAnswer) -> None:
+    def _compare_with_best_known(self, answer: CheckedSolve) -> None:
         run = self._run
         solve = self._solve
         best_known = self._run.record.best_known
         if best_known is None:
             return
         noise = max(run.context.tolerances.objective * abs(best_known), 2 * solve.tolerance)
-        if answer.status is Status.INFEASIBLE or answer.bound > run.problem.sign * best_known + noise:
+        if answer.least.value > run.problem.sign * best_known + noise:
             claim = "infeasibility" if solve.bound is None else f"the bound {solve.bound:.10g}"
             run.findings.contradictions.append(f"{claim} contradicts the best known value {best_known:.10g}")
 

@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import NonNegativeInt
 from scipy import sparse
 
-from harness.arrays import Floats, Mask, Matrix, canonical, entry_rows, stacked, take_rows
+from harness.arrays import Floats, Mask, Matrix, canonical, entry_rows, group_sums, stacked, take_rows
 from harness.clock import check_time, within_share
 from harness.cones import SecondOrder
 from harness.model import Problem
@@ -121,9 +121,9 @@ class Diagonal(Reformulation):
 def _coupled_rows(tail: Matrix) -> Mask:
     """The rows that have several variables, and those that share a variable with such a row."""
     rows, is_variable = entry_rows(tail), tail.indices > 0
-    has_several = np.bincount(rows, is_variable, tail.shape[0]) > 1
+    has_several = group_sums(rows, is_variable, tail.shape[0]) > 1
     is_shared = np.isin(tail.indices, tail.indices[has_several[rows] & is_variable])
-    return np.bincount(rows, is_shared, tail.shape[0]) > 0
+    return group_sums(rows, is_shared, tail.shape[0]) > 0
 
 
 def _is_affordable(rows: Matrix, variables: int) -> bool:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness.arrays import Floats, Mask, Matrix, entry_rows, split_rows, take_rows
+from harness.arrays import Floats, Mask, Matrix, entry_rows, group_sums, split_rows, take_rows
 from harness.cones import Cone, ConeProduct, SecondOrder
 from harness.model import Problem
 from harness.model.bounds import explicit_bounds
@@ -14,12 +14,12 @@ def without_needless_rows(problem: Problem) -> Problem | None:
     """The problem itself if it has none, and None if its bounds or a constant row cannot hold."""
     G, cones, box = problem.G, problem.cones, explicit_bounds(problem)
     lengths, is_equation = np.diff(G.indptr), np.diff(problem.E.indptr) > 0
-    is_constant = np.bincount(cones.block_start, lengths, len(lengths))[cones.block_start] == 0
+    is_constant = group_sums(cones.block_start, lengths, len(lengths))[cones.block_start] == 0
     violation = cones.violation(np.where(is_constant, problem.h, 0.0))
     if violation > 0 or problem.e[~is_equation].any() or (box.lower > box.upper).any():
         return None
 
-    least = problem.h + np.bincount(entry_rows(G), box.least_products(G.data, G.indices), len(lengths))
+    least = problem.h + group_sums(entry_rows(G), box.least_products(G.data, G.indices), len(lengths))
     rows = ~is_constant & ~(cones.linear_rows & (lengths > 1) & (least >= 0))
     rows &= ~_zero_squares(problem)
     rows &= ~_repeats(G, problem.h, rows & cones.linear_rows, are_equations=False)

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness.arrays import Matrix, canonical, entry_rows, take_rows
-from harness.model import Cut, Problem
-from harness.model.bounds import explicit_bounds
+from harness.arrays import Matrix, canonical, entry_rows, group_sums, take_rows
+from harness.model import Problem
+from harness.model.bounds import Box, with_bounds
 from harness.model.probing import probing
 
 #: A row's least slack is taken smaller by this share of its terms, which outweighs any rounding.
@@ -23,14 +23,10 @@ _LARGEST_BOUND = 1e6
 
 def with_integer_bounds(problem: Problem, probed: Problem) -> Problem:
     """With a row for each bound of an integer variable that probing on an equivalent problem tightens."""
-    found, stated = probing(probed), explicit_bounds(problem)
+    found = probing(probed)
     lower = np.where(found.impossible[0::2], 1.0, found.box.lower)
     upper = np.where(found.impossible[1::2], 0.0, found.box.upper)
-    bounds = []
-    for sign, new, old in ((1.0, lower, stated.lower), (-1.0, upper, stated.upper)):
-        tighter = problem.integer & (sign * new > sign * old) & (abs(new) <= _LARGEST_BOUND)
-        bounds += [Cut(np.array([j]), np.array([sign]), sign * new[j]) for j in np.flatnonzero(tighter)]
-    return problem.with_cuts(bounds).read_only()
+    return with_bounds(problem, Box(lower, upper).within(_LARGEST_BOUND), problem.integer)
 
 
 def with_tight_coefficients(problem: Problem) -> Problem:
@@ -45,20 +41,20 @@ def with_tight_coefficients(problem: Problem) -> Problem:
     literals = 2 * G.indices[entries].astype(np.int64) + (values > 0)
 
     common = found.box.least_products(G.data, G.indices)
-    least = np.bincount(entry_rows(G), common, len(lengths))[rows] + abs(values)
-    sizes = np.bincount(entry_rows(G), abs(common), len(lengths))[rows]
+    least = group_sums(entry_rows(G), common, len(lengths))[rows] + abs(values)
+    sizes = group_sums(entry_rows(G), abs(common), len(lengths))[rows]
     short = np.flatnonzero(lengths[rows] <= _LONGEST_PROBED_ROW)
     probed = take_rows(G, rows[short])
     terms = found.bounds(literals[short][entry_rows(probed)], probed.indices).least_products(probed.data)
-    least[short] = np.bincount(entry_rows(probed), terms, len(short))
-    sizes[short] = np.bincount(entry_rows(probed), abs(terms), len(short))
+    least[short] = group_sums(entry_rows(probed), terms, len(short))
+    sizes[short] = group_sums(entry_rows(probed), abs(terms), len(short))
     sizes += abs(problem.h[rows]) + abs(values)
 
     usable = np.flatnonzero(np.isfinite(least) & ~found.impossible[literals])
     shrinking = np.zeros(len(entries))
     shrinking[usable] = least[usable] + problem.h[rows[usable]] - _SAFETY * sizes[usable]
     # Whole numbers add up exactly, and a row of them stays one.
-    inexact = np.bincount(entry_rows(G), ~problem.integer[G.indices] | (G.data % 1 != 0), len(lengths))
+    inexact = group_sums(entry_rows(G), ~problem.integer[G.indices] | (G.data % 1 != 0), len(lengths))
     is_whole = ((inexact == 0) & (problem.h % 1 == 0))[rows] & (sizes < 1 / _SAFETY)
     shrinking = np.where(is_whole, np.ceil(shrinking), shrinking)
     worthwhile = (shrinking > _WORTHWHILE * abs(values)) & (abs(values) - shrinking > _NEGLIGIBLE * sizes)

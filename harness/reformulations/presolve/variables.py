@@ -3,7 +3,16 @@
 import numpy as np
 from scipy import sparse
 
-from harness.arrays import Indices, Matrix, canonical, entry_rows, entry_sizes, row_scales, stacked
+from harness.arrays import (
+    Indices,
+    Matrix,
+    canonical,
+    entry_rows,
+    entry_sizes,
+    group_sums,
+    row_scales,
+    stacked,
+)
 from harness.model import Problem
 from harness.model.bounds import explicit_bounds
 from harness.transforms.substitution import Substitution
@@ -51,10 +60,10 @@ def _possible_pivots(problem: Problem) -> Indices:
     others = np.diff(E.indptr)[rows] - 1
     uses = np.bincount(problem.rows.indices, minlength=problem.n)[columns] - 1
     fill = uses * others - (uses + others + 1)
-    in_cones = np.bincount(G.indices, ~problem.cones.linear_rows[entry_rows(G)], problem.n)[columns] > 0
+    in_cones = group_sums(G.indices, ~problem.cones.linear_rows[entry_rows(G)], problem.n)[columns] > 0
     is_stable = (others == 1) | (abs(E.data) >= _SMALLEST_PIVOT * row_scales(E)[rows])
     # An integer variable goes only if it is another one, or its complement, plus a whole number.
-    all_whole = np.bincount(rows, problem.integer[columns] & (abs(E.data) == 1), len(problem.e))[rows] == 2
+    all_whole = group_sums(rows, problem.integer[columns] & (abs(E.data) == 1), len(problem.e))[rows] == 2
     stays_whole = ~problem.integer[columns] | ((others == 1) & all_whole & (problem.e[rows] % 1 == 0))
     fits = (others > 0) & (fill <= 0) & ~(in_cones & (others > _LONGEST_IN_A_CONE))
     possible = np.flatnonzero(fits & is_stable & stays_whole)

@@ -10,7 +10,7 @@ times each row that limits how many of the literals can be 1.
 
 import numpy as np
 
-from harness.arrays import Floats, entry_rows
+from harness.arrays import Floats, entry_rows, group_sums
 from harness.clock import check_time
 from harness.model import Problem
 from harness.model.probing import Probing, Switched, probing
@@ -63,14 +63,14 @@ def _switches(squares: SumOfSquares, switched: Switched) -> Switches:
     np.minimum.at(lowest, rows[on_variables], literals)
     np.maximum.at(highest, rows[on_variables], literals)
     literal = np.where(lowest == highest, highest, -1)
-    others = np.bincount(rows, on_variables & (tail.indices - 1 != literal[rows] // 2), count)
+    others = group_sums(rows, on_variables & (tail.indices - 1 != literal[rows] // 2), count)
     return Switches(literal, values_at(tail, switched.value), others == 0)
 
 
 def _is_worth_it(squares: SumOfSquares, switches: Switches) -> bool:
     tail = squares.tail
     beside_the_head = (
-        np.bincount(entry_rows(tail), ~np.isin(tail.indices, squares.w.indices), tail.shape[0]) > 0
+        group_sums(entry_rows(tail), ~np.isin(tail.indices, squares.w.indices), tail.shape[0]) > 0
     )
     if squares.constant_w is None and switches.is_binary[beside_the_head].all():
         return False  # Split cuts do better on a norm of binaries when it is whole.

@@ -12,9 +12,11 @@ from harness.arrays import (
     Matrix,
     canonical,
     entry_rows,
+    group_sums,
     scaled_matrix,
     stacked,
     take_rows,
+    unit_rows,
 )
 from harness.cones import Cone, NonNegative, SecondOrder
 from harness.model import Problem
@@ -133,7 +135,7 @@ class Builder:
             self._inequalities += [most * z - products, most * (ones - z) - each_w + products]
         limits = self._limits
         is_own = np.isin(limits.indices, np.append(0, binaries + 1))
-        own = np.flatnonzero(np.bincount(entry_rows(limits), ~is_own, limits.shape[0]) == 0)
+        own = np.flatnonzero(group_sums(entry_rows(limits), ~is_own, limits.shape[0]) == 0)
         self._inequalities.append(limits[own][:, np.append(0, binaries + 1)] @ stacked(w, products))
         signs = 2.0 * (literals % 2) - 1
         return Matrix(
@@ -172,8 +174,7 @@ class Builder:
         return self._unit_rows(np.zeros(count, dtype=np.int64))
 
     def _unit_rows(self, columns: Indices) -> Matrix:
-        count = len(columns)
-        return Matrix((np.ones(count), columns, np.arange(count + 1)), shape=(count, self._width))
+        return unit_rows(columns, self._width)
 
     def _widened(self, rows: Matrix) -> Matrix:
         return Matrix((rows.data, rows.indices, rows.indptr), shape=(rows.shape[0], self._width))

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from harness.arrays import Floats, Matrix, canonical
+from harness.arrays import Floats, Matrix, canonical, group_sums
 from harness.cones import Cone, ConeProduct, Free, SecondOrder, Semidefinite
 from harness.model import Disjunction, Problem
 from harness.plugins.interfaces import Context, Separation
@@ -67,7 +67,7 @@ class Support:
         self._full, self._point = problem, point
         slacks, lengths = problem.slacks(point), np.diff(problem.G.indptr)
         starts = problem.cones.block_start
-        self._vanishing = np.bincount(starts, abs(slacks) > zero, minlength=len(slacks))[starts] == 0
+        self._vanishing = group_sums(starts, abs(slacks) > zero, len(slacks))[starts] == 0
 
         single = np.flatnonzero(self._vanishing & (lengths == 1))
         columns, first = np.unique(problem.G.indices[problem.G.indptr[single]], return_index=True)

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_validator
 
-from harness.arrays import Floats, row_norms
+from harness.arrays import Floats, group_sums, row_norms
 from harness.errors import InputError
 from harness.model import Problem
 from harness.options import Options
@@ -108,7 +108,7 @@ def make_normalization(
     rho, centre = problem.cones.interior_point(), None
     if options.rho == "row-norms":
         starts = problem.cones.block_start
-        norms = np.sqrt(np.bincount(starts, row_norms(problem.G) ** 2, minlength=len(rho)))[starts]
+        norms = np.sqrt(group_sums(starts, row_norms(problem.G) ** 2, len(rho)))[starts]
         rho = rho * np.where(norms > 0, norms, 1.0)
     elif options.rho != "unit":
         rho = np.array(options.rho)

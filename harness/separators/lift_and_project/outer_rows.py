@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from harness.arrays import Floats, Mask, Matrix, canonical, entry_rows, scaled_matrix, stacked
+from harness.arrays import Floats, Mask, Matrix, canonical, entry_rows, group_sums, scaled_matrix, stacked
 from harness.cones import Cone, ConeProduct, NonNegative, Semidefinite
 from harness.model import Problem
 
@@ -24,7 +24,7 @@ _NOISE = 1e-7
 def replaced_rows(problem: Problem, kept: tuple[type[Cone], ...]) -> Mask:
     """The rows of G whose cones are not of the `kept` kinds, or have too many variables."""
     G, starts = problem.G, problem.cones.block_start
-    variables = np.bincount(starts, np.diff(G.indptr), len(starts))
+    variables = group_sums(starts, np.diff(G.indptr), len(starts))
     if variables[~problem.cones.linear_rows].max(initial=0) > _MOST_VARIABLES:  # Some may be repeats.
         variables = np.diff(
             Matrix((np.ones(G.nnz), (starts[entry_rows(G)], G.indices)), shape=G.shape).indptr

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from harness.arrays import Floats, Mask, Matrix, row_scales, scaled_matrix, stacked
+from harness.arrays import Floats, Mask, Matrix, group_sums, row_scales, scaled_matrix, stacked
 from harness.clock import check_time
 from harness.model import Problem
 from harness.model.bounds import explicit_bounds
@@ -145,7 +145,7 @@ class _OuterRows:
         starts = self._problem.cones.block_start
         count = len(slacks)
         tails = np.where(heads.partner == np.arange(count), slacks, 0.0)
-        squares = np.bincount(starts, tails**2, count)[heads.first]
+        squares = group_sums(starts, tails**2, count)[heads.first]
         is_broken = slacks[heads.first] * slacks[heads.second] < squares
         found = []
         for own, other in ((heads.first, heads.second), (heads.second, heads.first)):

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from harness.model.tolerances import Tolerances
 from harness.solvers.branch_and_cut import (
     WITH_A_BOUND,
     AnswerStatus,
@@ -47,8 +46,6 @@ _STATUSES: dict[str, AnswerStatus] = {
 }
 #: The least time between two reports of progress. One at every node would slow CPLEX by half.
 _REPORT_SECONDS = 0.01
-#: Iterations are read, and reported, after so many callbacks, which does not depend on the machine's speed.
-_CALLS_BETWEEN_COUNTS = 256
 #: Of presolve's reformulations, only those that let it translate a cut; and only its primal reductions.
 _ALLOWING_CUTS, _PRIMAL_ONLY = 2, 1
 
@@ -60,6 +57,8 @@ class CplexBranchAndCut(CplexBackend, BranchAndCut):
     callback do not count against the licence's limit.
     """
 
+    errs_near_an_apex = True
+
     def _build(self) -> None:
         from cplex.callbacks import Context
 
@@ -67,7 +66,6 @@ class CplexBranchAndCut(CplexBackend, BranchAndCut):
         self._guard = new_guard()
         self._next_report = 0.0
         self._in_root = True
-        self._calls = self._iterations = 0
         self._configure(model.parameters)
         if not self.problem.integer.any():
             return
@@ -82,15 +80,13 @@ class CplexBranchAndCut(CplexBackend, BranchAndCut):
         settings = self.settings
         parameters.randomseed.set(settings.solver_seed)
         parameters.mip.tolerances.mipgap.set(settings.gap)
-        parameters.mip.tolerances.absmipgap.set(Tolerances.SOLVER_GAP_AT_ZERO)
+        parameters.mip.tolerances.absmipgap.set(settings.absolute_gap)
         parameters.mip.tolerances.uppercutoff.set(min(settings.cutoff, 1e75))
         # At the default of 1e-5, big-M rows let through points that are infeasible once rounded.
         parameters.mip.tolerances.integrality.set(0.0 if settings.careful else 1e-7)
         if settings.careful:
             tighten_simplex(parameters)
             parameters.barrier.qcpconvergetol.set(1e-10)
-        if not settings.presolve:
-            parameters.preprocessing.presolve.set(0)
         if not settings.dual_reductions:
             parameters.preprocessing.reduce.set(_PRIMAL_ONLY)
             parameters.preprocessing.symmetry.set(0)
@@ -138,10 +134,6 @@ class CplexBranchAndCut(CplexBackend, BranchAndCut):
     def invoke(self, context: Any) -> None:
         """CPLEX's call at each LP optimum."""
         callbacks = self.callbacks
-        self._calls += 1
-        if self._calls % _CALLS_BETWEEN_COUNTS == 0:
-            self._iterations = context.get_long_info(context.info.iteration_count)
-            self._next_report = 0.0
         if callbacks and (self._is_report_due() or self.settings.cut_depth):
             self._guard.call(
                 lambda: self._report(callbacks, context) and self._separate(callbacks, context), context.abort
@@ -159,7 +151,7 @@ class CplexBranchAndCut(CplexBackend, BranchAndCut):
             for value in map(context.get_double_info, (context.info.best_bound, context.info.best_solution))
         )
         nodes = context.get_long_info(context.info.node_count)
-        return callbacks.on_progress(TreeState(bound, incumbent, nodes, self._iterations, nodes <= 1))
+        return callbacks.on_progress(TreeState(bound, incumbent, nodes))
 
     def _separate(self, callbacks: TreeCallbacks, context: Any) -> bool:
         from cplex.callbacks import UserCutCallback

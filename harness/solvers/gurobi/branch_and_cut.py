@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from harness.model import Problem
-from harness.model.tolerances import Tolerances
 from harness.solvers.branch_and_cut import (
     WITH_A_BOUND,
     AnswerStatus,
@@ -56,7 +55,7 @@ class GurobiBranchAndCut(GurobiBackend, BranchAndCut):
         settings = self.settings
         parameters = {
             "MIPGap": settings.gap,
-            "MIPGapAbs": Tolerances.SOLVER_GAP_AT_ZERO,
+            "MIPGapAbs": settings.absolute_gap,
             "Cutoff": min(settings.cutoff - self.problem.c0, _INFINITY),
             # At the default of 1e-5, big-M rows let through points that are infeasible once rounded.
             "IntFeasTol": 1e-9 if settings.careful else 1e-7,
@@ -64,8 +63,6 @@ class GurobiBranchAndCut(GurobiBackend, BranchAndCut):
         }
         if settings.careful:
             parameters |= CAREFUL
-        if not settings.presolve:
-            parameters["Presolve"] = 0
         if not settings.dual_reductions:
             parameters |= {"DualReductions": 0, "Symmetry": 0}
         return parameters
@@ -118,10 +115,10 @@ class GurobiBranchAndCut(GurobiBackend, BranchAndCut):
 
         names = GRB.Callback
         constant = self.problem.c0
-        wanted = names.MIP_OBJBND, names.MIP_OBJBST, names.MIP_NODCNT, names.MIP_ITRCNT
-        bound, incumbent, nodes, iterations = map(self._model.cbGet, wanted)
+        wanted = names.MIP_OBJBND, names.MIP_OBJBST, names.MIP_NODCNT
+        bound, incumbent, nodes = map(self._model.cbGet, wanted)
         values = _number(bound) + constant, _number(incumbent) + constant
-        return callbacks.on_progress(TreeState(*values, int(nodes), int(iterations), nodes <= 1))
+        return callbacks.on_progress(TreeState(*values, int(nodes)))
 
     def _separate(self, callbacks: TreeCallbacks) -> bool:
         from gurobipy import GRB

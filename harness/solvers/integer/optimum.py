@@ -1,42 +1,85 @@
-"""Solving a problem to optimality, with evidence for the answer."""
+"""Solving a problem to optimality, with evidence for the answer. Every whole solve goes through `settle`."""
 
 import math
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Literal
-
-import numpy as np
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Literal, NamedTuple
 
 from harness.arrays import Floats
+from harness.clock import OutOfTime, cut_off_at, off_the_clock, stage
 from harness.errors import InputError
 from harness.model import Problem
-from harness.solvers.conic import SolveStatus
-from harness.solvers.continuous.relaxation import Relaxation, solve_relaxation
-from harness.solvers.integer.attempt import SECOND_OPINION_SECONDS, AttemptResult, attempts, believed_bound
+from harness.model.claims import Incumbent, is_feasible
+from harness.model.tolerances import Tolerances
+from harness.solvers.branch_and_cut import WITH_A_BOUND, SolverAnswer, SolverSettings
+from harness.solvers.continuous.bound import NO_BOUND, Bound, Evidence
+from harness.solvers.continuous.estimates import ACCURACY, Estimate, estimates
+from harness.solvers.integer.admission import refuted
 from harness.solvers.integer.choice import able_solvers, choose_solver
-from harness.solvers.integer.conditioning import run_attempt
-from harness.solvers.integer.solutions import Solutions
-from harness.transforms.scaling import natural_scaling
+from harness.solvers.integer.frame import largest_big_m
+from harness.solvers.integer.growth import appears_unbounded
+from harness.solvers.integer.search import Search
+from harness.solvers.integer.standing import Report, Standing
+from harness.solvers.integer.vendor import later_solve, plain_solve
 
 CheckedStatus = Literal["optimal", "time_limit", "infeasible", "unbounded", "failed"]
+#: Runs a solver until a deadline on the `time.perf_counter` clock.
+Solve = Callable[[Standing, float], Report]
+
+APPEARS_UNBOUNDED = "the problem appears to be unbounded, although no ray shows it"
+#: The time for the second solve that tests an answer, and the least for the relaxation.
+_BRIEF_SECONDS = 1.0
+#: The relaxation gets at most this share of the time.
+_RELAXATION_SHARE = 0.25
+#: A relaxation that has no answer after so many solves counts as ill-posed, unless a later one has.
+_SOLVES_FOR_AN_ANSWER = 4
+_CAREFUL_SOLVES = 2
+#: Our own search tests a solver's claim for so many nodes, or for so long.
+_TEST_NODES, _TEST_SECONDS = 24, 0.4
+#: Under a short time limit, each test gets this share of it, but at least so many seconds.
+_TEST_SHARE, _LEAST_TEST_SECONDS = 0.25, 0.25
 
 
-@dataclass(frozen=True)
+@dataclass
 class CheckedSolve:
-    """`objective` and `bound` are in the file's sense, and `x` is a checked solution."""
+    """`best` and `least` are of the minimisation, and `objective` and `bound` in the file's sense."""
 
     solver: str
-    status: CheckedStatus
-    objective: float | None
-    bound: float | None
-    x: Floats | None
-    nodes: int
-    seconds: float
-    #: Why it has no answer, in words.
+    sign: float
+    status: CheckedStatus = "time_limit"
+    best: Incumbent = field(default_factory=Incumbent)
+    least: Bound = NO_BOUND
+    #: Why the first solve did not settle the problem, although it ended. Other solves then took over.
+    doubt: str = ""
+    #: Of the solves that reached the answer, and not of those that only tested it.
+    nodes: int = 0
+    seconds: float = 0.0
+    #: Why it has no answer, or what the time limit cut short.
     message: str = ""
-    #: What backs the bound or the status, besides the solver's word.
-    evidence: str | None = None
+    interrupted: bool = False
+    #: Every checked solution that was the best in its time.
+    found: list[Floats] = field(default_factory=list)
+
+    @property
+    def x(self) -> Floats | None:
+        return self.best.x
+
+    @property
+    def objective(self) -> float | None:
+        return None if self.x is None else self.sign * self.best.value + 0.0
+
+    @property
+    def bound(self) -> float | None:
+        return self.sign * self.least.value + 0.0 if math.isfinite(self.least.value) else None
+
+    @property
+    def evidence(self) -> str | None:
+        if self.status == "unbounded":
+            return "a solution and a ray"
+        return self.least.evidence and str(self.least.evidence)
 
 
 def solve_to_optimality(
@@ -46,115 +89,246 @@ def solve_to_optimality(
     seed: int = 0,
     confirm: bool = True,
     known: Sequence[Floats] = (),
+    target: float | None = None,
 ) -> CheckedSolve:
-    """Solve the problem. Its `x` is a checked solution, and a failure of the solvers is a status.
+    """`settle` with a solver alone. It starts from the best of the `known` solutions.
 
-    `optimal` needs a bound that meets that solution, and `infeasible` one that is infinite. The bound comes
-    from multipliers, or from two independent solves. Without `confirm`, one solve will do if a brief second
-    one does not contradict it. `nodes` and `seconds` are those of the solves that reached the answer.
-    It starts from the best of the `known` solutions.
+    With a `target`, it ends as soon as it has a solution under that value, or a bound that reaches it.
     """
     if not time_limit > 0:
         raise InputError(f"the time limit must be positive, not {time_limit}")
-    problem = problem.read_only()
-    name = choose_solver(problem, [solver] if solver else ())
-    relaxation = solve_relaxation(problem)
-    if relaxation.status is SolveStatus.INFEASIBLE:
-        return CheckedSolve(name, "infeasible", None, None, None, 0, relaxation.time.wall, evidence="a ray")
-    if relaxation.status is SolveStatus.UNBOUNDED:
-        found = solve_to_optimality(replace(problem, c=np.zeros(problem.n)), time_limit, name, seed, confirm)
-        answer = replace(found, objective=None, bound=None, x=None)
-        return (
-            replace(answer, status="unbounded", evidence="a solution and a ray")
-            if found.x is not None
-            else answer
-        )
-    solvers = able_solvers(problem, first=name)
-    solutions = Solutions(relaxation.scaling or natural_scaling(problem))
+    standing = Standing(problem, target=target)
     for x in known:
-        solutions.keep(x)
-    solutions.offer_rounding(relaxation.x)
-    return _Attempts(solutions, relaxation, confirm).run(solvers, seed, time_limit)
+        standing.solutions.keep(x)
+    name = choose_solver(problem, [solver] if solver else ())
+    result = settle(standing, time.perf_counter() + time_limit, name, seed, confirm=confirm)
+    if result.interrupted:
+        raise KeyboardInterrupt
+    return result
 
 
-class _Attempts:
-    """Tries one solver and setting after another, until their bounds and the best solution agree."""
+class Below(NamedTuple):
+    """A checked solution under the value asked for, or the evidence that there is none, or neither."""
 
-    def __init__(self, solutions: Solutions, relaxation: Relaxation, confirm: bool) -> None:
-        self._solutions = solutions
+    found: Incumbent = Incumbent()
+    excluded: Evidence | None = None
+
+
+def search_below(problem: Problem, value: float, seconds: float, known: Sequence[Floats] = ()) -> Below:
+    """Look for a solution whose minimisation is under `value`, which may be inf."""
+    if seconds <= 0:
+        return Below()
+    result = solve_to_optimality(problem, seconds, confirm=False, known=known, target=value)
+    if result.best.value < value:
+        return Below(result.best)
+    return Below(excluded=result.least.evidence if result.least.value >= value else None)
+
+
+def settle(
+    standing: Standing,
+    deadline: float,
+    solver: str,
+    seed: int = 0,
+    method: Solve | None = None,
+    confirm: bool = True,
+) -> CheckedSolve:
+    """Solve until the problem is settled, first by the `method`. With `confirm`, a solver's word is tested.
+
+    A failure of the solvers is a status, and so are the end of the time and a Ctrl-C.
+    """
+    driver = _Driver(standing, deadline, solver, seed, confirm)
+    result = driver.result
+    try:
+        driver.run(method)
+    except OutOfTime as error:
+        result.message = str(error)
+    except KeyboardInterrupt:
+        result.interrupted = True
+    if result.status != "unbounded":
+        with off_the_clock():
+            result.best, result.least, result.found = standing.best, standing.bound, standing.solutions.found
+            if standing.is_settled:
+                result.status, result.message = "infeasible" if result.x is None else "optimal", ""
+    return result
+
+
+class _Driver:
+    def __init__(self, standing: Standing, deadline: float, solver: str, seed: int, confirm: bool) -> None:
+        self._standing = standing
+        self._deadline = deadline
+        self._seed = seed
         self._confirm = confirm
-        self._relaxed = -math.inf if relaxation.bound is None else solutions.problem.sign * relaxation.bound
-        self._results: list[AttemptResult] = []
+        self._search: Search | None = None
+        self._is_void = False
+        self._test_seconds = max(_TEST_SHARE * (deadline - time.perf_counter()), _LEAST_TEST_SECONDS)
+        self.result = CheckedSolve(solver, standing.problem.sign)
 
-    def run(self, solvers: list[str], seed: int, time_limit: float) -> CheckedSolve:
-        deadline = time.perf_counter() + time_limit
-        results = self._results
-        for attempt in attempts(solvers, seed):
-            seconds = deadline - time.perf_counter() if results else time_limit
-            # The other solver may be far slower, so it must leave time for the first to try again.
-            is_brief = attempt.solver != solvers[0] and attempt.is_plain and bool(self._meeting())
-            if is_brief:
-                as_long_as_the_first = results[0].answer.seconds if self._confirm else 0.0
-                seconds = min(seconds, max(SECOND_OPINION_SECONDS, as_long_as_the_first))
-            if seconds <= 0:
+    def run(self, method: Solve | None) -> None:
+        standing, result = self._standing, self.result
+        if self._relax().is_unbounded:
+            self._look_for_any_solution()
+            return
+        if standing.is_ill_posed and standing.target is None and appears_unbounded(standing.solutions):
+            result.status, result.message = "failed", APPEARS_UNBOUNDED
+            return
+
+        is_off_centre = standing.centre is not None
+        if is_off_centre:
+            # A solver can stall on such a problem, even where a few nodes are enough.
+            self._search_briefly()
+        if not standing.is_settled or standing.best.x is None or (method and not is_off_centre):
+            answer = self._solve(method or partial(plain_solve, result.solver, self._seed))
+            self._test()
+            if not self._is_over or not standing.trusts_solvers:
+                result.doubt = doubt_about(standing, answer)
+
+        # A better solution gives a better frame and smaller big-Ms, so it is worth one more solve.
+        for _ in range(_CAREFUL_SOLVES):
+            before = standing.best.cutoff
+            if standing.trusts_solvers and not self._is_over:
+                self._solve_with_care()
+                self._test()
+            if standing.best.value >= before:
                 break
-            # Until a bound meets the best solution, the cutoff lets a solver find that solution again.
-            best = self._solutions.best
-            cutoff = best.cutoff if self._meeting() else best.value + 2 * best.margin
-            results.append(result := run_attempt(attempt, self._solutions, seconds, cutoff))
-            is_brief = is_brief or (result.had_big_m and not attempt.careful)
-            if self._evidence() or (result.answer.status == "time_limit" and not is_brief):
-                break
-            if not self._confirm and self._is_met() and (len(results) > 1 or len(solvers) == 1):
-                break
-        out_of_time = time.perf_counter() >= deadline or results[-1].answer.status == "time_limit"
-        return self._result(out_of_time)
+        if not self._is_over:
+            self._search_to_the_end()
 
-    def _standing(self) -> list[AttemptResult]:
-        """Those whose bounds the best solution does not refute."""
-        return [result for result in self._results if not self._solutions.best.refutes(result.bound)]
-
-    def _meeting(self) -> list[AttemptResult]:
-        return [result for result in self._results if self._solutions.best.meets(result.bound)]
-
-    def _is_met(self) -> bool:
-        return self._solutions.best.meets(believed_bound(self._standing()))
-
-    def _evidence(self) -> str | None:
-        if self._solutions.best.meets(self._relaxed):
-            return "multipliers"
-        meeting = self._meeting()
-        return f"an independent solve by {meeting[1].attempt.solver}" if len(meeting) > 1 else None
-
-    def _result(self, out_of_time: bool) -> CheckedSolve:
-        best = self._solutions.best
-        results = self._results
-        meeting = self._meeting()
-        evidence = self._evidence()
-        status: CheckedStatus
-        message = ""
-        if evidence or (self._is_met() and not self._confirm):
-            status = "infeasible" if best.x is None else "optimal"
-        elif out_of_time:
-            status = "time_limit"
-            message = "a solve ended, but no second one confirmed it in time" if meeting else "out of time"
-        else:
-            endings = dict.fromkeys(f"{result.attempt.solver}: {result.answer.message}" for result in results)
-            status = "failed"
-            message = f"the numerics failed: no answer held up against the data ({'; '.join(endings)})"
-        needed = next((k + 1 for k, result in enumerate(results) if best.meets(result.bound)), len(results))
-        believed = -math.inf if status == "failed" else believed_bound(self._standing())
-        proved = -math.inf if best.refutes(self._relaxed) else self._relaxed
-        bound = min(max(proved, believed), best.value)
-        sign = self._solutions.problem.sign
-        return CheckedSolve(
-            (meeting or results)[0].attempt.solver,
-            status,
-            None if best.x is None else sign * best.value + 0.0,
-            sign * bound + 0.0 if math.isfinite(bound) else None,
-            best.x,
-            sum(result.answer.nodes for result in results[:needed]),
-            sum(result.answer.seconds for result in results[:needed]),
-            message,
-            evidence,
+    @property
+    def _is_over(self) -> bool:
+        return (
+            self.result.interrupted
+            or self._is_void
+            or self._standing.is_settled
+            or time.perf_counter() >= self._deadline
         )
+
+    def _relax(self) -> Estimate:
+        """The first bound, the point to centre at, and a first solution by rounding."""
+        standing, estimate, now = self._standing, Estimate(), time.perf_counter()
+        problem = standing.problem
+        enough = now + max(_RELAXATION_SHARE * (self._deadline - now), _BRIEF_SECONDS)
+        with suppress(OutOfTime), cut_off_at(enough), stage("solving the conic relaxation"):
+            # A harmful big-M explains a failure, and has conditions of its own.
+            is_excused = largest_big_m(problem, None) > Tolerances.HARMFUL_BIG_M
+            for count, estimate in enumerate(estimates(problem), 1):
+                standing.proved, standing.relaxed_point = estimate.bound, estimate.x
+                is_done = estimate.is_accurate(problem, ACCURACY) or estimate.is_cut_short
+                standing.is_ill_posed = not (is_done or is_excused) and count >= _SOLVES_FOR_AN_ANSWER
+                if is_done or is_excused:
+                    break
+            if estimate.x is not None:
+                standing.solutions.offer_rounding(estimate.x)
+        return estimate
+
+    def _look_for_any_solution(self) -> None:
+        """With an improving ray, a problem that has a solution under the target is unbounded."""
+        standing, result = self._standing, self.result
+        problem, target = standing.problem, standing.cutoff
+        level = Standing(problem.with_cuts(problem.objective_cuts(target)).with_costs(0 * problem.c))
+        found = settle(level, self._deadline, result.solver, self._seed, confirm=self._confirm)
+        result.nodes, result.seconds, result.interrupted = found.nodes, found.seconds, found.interrupted
+        result.status, result.message = "failed" if found.x is not None else found.status, found.message
+        if found.status == "infeasible":
+            standing.proved = found.least.at_most(target)
+        elif found.x is not None and standing.target is not None:
+            standing.solutions.keep(found.x)
+        elif found.x is not None and is_feasible(problem, found.x):
+            result.status = "unbounded"
+
+    def _solve(self, solve: Solve, deadline: float | None = None) -> SolverAnswer:
+        """A solve with a `deadline` of its own only tests the answer, and is not counted."""
+        standing, result, start = self._standing, self.result, time.perf_counter()
+        # Where no solver's bound could count, a solver only looks for a solution.
+        is_brief = standing.proved.value == math.inf or standing.is_ill_posed
+        end = min(self._deadline, start + _BRIEF_SECONDS) if is_brief else self._deadline
+        report = solve(standing, deadline or end)
+        result.interrupted |= report.answer.interrupted
+        self._is_void = report.is_void
+        if deadline is None:
+            result.nodes += report.answer.nodes
+            result.seconds += time.perf_counter() - start
+        with stage("checking the answer"):
+            standing.hear(report)
+        return report.answer
+
+    def _solve_with_care(self) -> None:
+        """If no claim meets the best solution, the cutoff lets the solver find that solution again."""
+        standing, best = self._standing, self._standing.best
+        cutoff = standing.wanted if self._is_claimed else min(best.value + 2 * best.margin, standing.cutoff)
+        solver = self._fit_solvers()[0]
+        settings = SolverSettings(self._seed + len(standing.claims), careful=True)
+        self._solve(partial(later_solve, solver, settings, cutoff))
+
+    def _fit_solvers(self) -> list[str]:
+        standing = self._standing
+        return [
+            name for name in able_solvers(standing.problem, self.result.solver) if not standing.unfit(name)
+        ]
+
+    @property
+    def _is_claimed(self) -> bool:
+        standing = self._standing
+        return any(
+            not claim.risk and claim.less_its_error(standing.best) >= standing.wanted
+            for claim in standing.claims
+        )
+
+    def _test(self) -> None:
+        """Try to refute the solver, finished or not: by a few nodes of our own, and a brief second solve."""
+        standing = self._standing
+        if self._is_void or (standing.is_settled and not self._confirm):
+            return
+        with suppress(OutOfTime), stage("checking the answer"):
+            self._search_briefly()
+            bound = standing.bound
+            if self._confirm and bound.evidence is Evidence.ONE_SOLVE and self._is_over:
+                first, solvers = self.result.solver, self._fit_solvers()
+                solver = next((name for name in solvers if name != first), first)
+                settings = SolverSettings(self._seed + len(standing.claims), careful=solver == first)
+                solve = partial(later_solve, solver, settings, min(standing.wanted, bound.value))
+                self._solve(solve, time.perf_counter() + min(_BRIEF_SECONDS, self._test_seconds))
+
+    def _search_briefly(self) -> None:
+        with suppress(OutOfTime), cut_off_at(time.perf_counter() + min(_TEST_SECONDS, self._test_seconds)):
+            self._search_for(_TEST_NODES)
+
+    def _search_for(self, nodes: float) -> None:
+        standing = self._standing
+        search = self._search = self._search or Search(standing)
+        last = search.nodes + nodes
+        while search.nodes < last and not (search.is_over or standing.beats_the_target):
+            search.step()
+
+    def _search_to_the_end(self) -> None:
+        result, start = self.result, time.perf_counter()
+        try:
+            with suppress(OutOfTime), stage("searching"), cut_off_at(self._deadline):
+                self._search_for(math.inf)
+                result.status = "failed"
+                result.message = (
+                    "the numerics failed: no bound that meets a solution held up against the data"
+                )
+        finally:
+            result.nodes += self._search.nodes if self._search else 0
+            result.seconds += time.perf_counter() - start
+
+
+def doubt_about(standing: Standing, answer: SolverAnswer) -> str:
+    """Why the first solve, which gave this answer, has not settled the problem."""
+    best, sign, first = standing.best, standing.problem.sign, standing.claims[0]
+    if wrong := refuted(standing.claims, standing.judge):
+        claim = "claim of infeasibility" if wrong.value == math.inf else f"bound {sign * wrong.value:.10g}"
+        return f"the solver's {claim} passes a solution of value {sign * standing.judge.value:.10g}"
+    if standing.is_ill_posed:
+        return "a conic relaxation had no answer that held up, so a solver's bound does not count"
+    if answer.status not in (*WITH_A_BOUND, "infeasible"):
+        return f"the solver ended with '{answer.message}'"
+    if first.risk or first.numbers.needs_a_second:
+        return first.risk or "the model has a big-M on which one solve is not enough"
+    if answer.status in ("time_limit", "stopped"):
+        return "the model's numbers left the first solve only a part of the time"
+    if best.x is None:
+        return "the solver's optimum is not feasible"
+    claimed = first.less_its_error(best)
+    loss = best.value - claimed
+    return f"the solver's optimum is {sign * claimed:.10g}, but {loss:.2g} worse once it is feasible"

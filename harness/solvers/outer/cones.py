@@ -1,6 +1,6 @@
 """K* cuts over the columns of a linear model. A solver asks for them at every node, so they are made lean."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from harness.arrays import Floats, Indices, Mask, split_rows
 from harness.cones import Cone, SecondOrder
 from harness.model import Problem
 from harness.model.heads import rotated_heads
-from harness.solvers.formulations import ConeRows, without_cones
+from harness.solvers.formulations import ConeRows, OtherCone, SolverModel, without_cones
 from harness.solvers.outer.heads import LEAST_COEFFICIENT, free_directions, with_visible_heads
 
 #: The first cuts of a three-dimensional second-order cone, evenly spaced. With four, trees were larger.
@@ -78,12 +78,27 @@ def _mix_heads(blocks: Floats) -> None:
 
 
 class OuterCones:
-    """A problem as a linear `model` and its cones. A point `x` needs values only in the `used` columns."""
+    """The cones that a `model` leaves to K* cuts. A point `x` needs values only in the `used` columns."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.model, entries = without_cones(problem)
-        self._groups = list(_grouped(problem, entries))
-        self.used = np.unique(entries.columns[~problem.cones.linear_rows & (entries.factors != 0)])
+    def __init__(self, model: SolverModel, entries: ConeRows, rows: Mask) -> None:
+        self.model = model
+        self._groups = list(_grouped(model.problem, entries, rows))
+        self.used = np.unique(entries.columns[rows & (entries.factors != 0)])
+
+    @classmethod
+    def of_all(cls, problem: Problem) -> "OuterCones":
+        """Every non-linear cone, beside a linear model."""
+        return cls(*without_cones(problem), ~problem.cones.linear_rows)
+
+    @classmethod
+    def of_some(cls, model: SolverModel, cones: Sequence[OtherCone]) -> "OuterCones":
+        """These cones of a model that has a column for each of their rows."""
+        problem = model.problem
+        columns, rows = np.zeros(len(problem.h), dtype=np.int64), np.zeros(len(problem.h), dtype=bool)
+        for cone in cones:
+            columns[cone.rows], rows[cone.rows] = cone.columns, True
+        varies = np.diff(problem.G.indptr) > 0
+        return cls(model, ConeRows(columns, 1.0 * varies, problem.h * ~varies), rows)
 
     def initial_cuts(self) -> Iterator[Rows]:
         """The first outer approximation."""
@@ -119,9 +134,10 @@ class OuterCones:
         return locks
 
 
-def _grouped(problem: Problem, entries: ConeRows) -> Iterator[_Copies]:
+def _grouped(problem: Problem, entries: ConeRows, chosen: Mask) -> Iterator[_Copies]:
     partner = rotated_heads(problem).partner
-    for cone, rows in problem.cones.nonlinear_groups:
+    for cone, copies in problem.cones.nonlinear_groups:
+        rows = copies[chosen[copies[:, 0]]]
         is_rotated = partner[rows[:, 0]] != rows[:, 0]
         if not is_rotated.all():
             yield _Copies(cone, rows[~is_rotated], False, entries)

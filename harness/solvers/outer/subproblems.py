@@ -5,7 +5,6 @@ the same path on a slower machine.
 """
 
 import heapq
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from harness.model.claims import rounded
 from harness.model.restriction import restriction
 from harness.solvers.clarabel import Clarabel
 from harness.solvers.conic import SolveStatus
-from harness.solvers.continuous.relaxation import relaxation_program
+from harness.solvers.continuous.attempts import relaxation_program
 
 #: Subproblems that only look for solutions may take this share of the tree's work.
 _SHARE = 0.1
@@ -27,8 +26,6 @@ _SET_UP_SECONDS, _NONZERO_SECONDS = 2e-3, 3e-7
 _PRESOLVE_SECONDS, _NODE_SECONDS, _ITERATION_SECONDS, _ROW_SECONDS = 0.3, 3e-4, 1e-5, 2e-8
 #: A solve that needs more iterations seldom ends well.
 _MOST_ITERATIONS = 60
-#: A hundred times the accuracy of an interior-point method, for a scaled objective.
-_ERROR = 1e-6
 #: So many assignments wait for their turn.
 _MOST_WAITING = 20
 
@@ -38,8 +35,6 @@ class Outcome(NamedTuple):
     x: Floats | None
     #: Of the rows of G: the optimal ones, or a ray that shows infeasibility.
     multipliers: Floats
-    #: The value of those multipliers, if the solver reached its full accuracy.
-    bound: float = -math.inf
 
 
 class Subproblems:
@@ -113,6 +108,4 @@ class Subproblems:
             multipliers /= abs(multipliers).max()
         if not solution.status.solved:
             return Outcome(None, multipliers), work
-        value = float(min(solution.y @ rest.problem.rows_rhs, rest.problem.c @ solution.w)) + rest.problem.c0
-        bound = value - _ERROR * (1 + abs(value)) if solution.status is SolveStatus.OPTIMAL else -math.inf
-        return Outcome(rest.completed(solution.w), multipliers, bound), work
+        return Outcome(rest.completed(solution.w), multipliers), work

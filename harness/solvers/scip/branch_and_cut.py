@@ -1,11 +1,9 @@
 """SCIP's branch and cut. The callbacks run in an event handler and a separator plugin."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 from harness.arrays import split_rows
-from harness.model.tolerances import Tolerances
 from harness.solvers.branch_and_cut import (
     WITH_A_BOUND,
     AnswerStatus,
@@ -14,12 +12,11 @@ from harness.solvers.branch_and_cut import (
     TreeCallbacks,
     TreeState,
 )
-from harness.solvers.callbacks import CallbackGuard
 from harness.solvers.formulations import as_written, compact
 from harness.solvers.outer.cones import OuterCones
 from harness.solvers.scip.expressions import object_array, solution_values, solution_with
-from harness.solvers.scip.model import StillRunning, build_model, optimize
-from harness.solvers.scip.outer_approximation import OuterApproximation
+from harness.solvers.scip.guard import StillRunning
+from harness.solvers.scip.model import build_model
 from harness.solvers.scip.rows import add_rows
 
 _STATUSES: dict[str, AnswerStatus] = {
@@ -51,36 +48,26 @@ class ScipBranchAndCut(BranchAndCut):
     takes_outer_approximation = True
 
     def _build(self) -> None:
-        from pyscipopt import SCIP_PARAMSETTING
-
         settings = self.settings
-        outer = None
-        if settings.outer_approximation:
-            outer = OuterCones(self.problem)
+        outer = OuterCones.of_all(self.problem) if settings.outer_approximation else None
+        if outer:
             stated = outer.model
         else:
             stated = (
                 compact(self.problem, homogeneous=False) if settings.compact else as_written(self.problem)
             )
-        built = build_model(stated, settings.seed, settings.careful, native_exponentials=settings.compact)
+        built = build_model(stated, settings.seed, settings.careful, settings.compact, outer)
         self._model = model = built.model
         self._x = built.variables[: self.problem.n]
-        self._has_cone_handler = built.has_cone_handler or outer is not None
-        self._guard = CallbackGuard()
-        self._first_bound = -math.inf
-        if outer:
-            self._first_bound = OuterApproximation(
-                model, built.variables, outer, self._guarded
-            ).relaxation_bound
+        self._guard, self._handler = built.guard, built.handler
+        self._failure: str | None = None
         self._is_lost = False
         self._reported = SolverAnswer("time_limit", message="it was left in a long step")
-        model.setParams({"limits/gap": settings.gap, "limits/absgap": Tolerances.SOLVER_GAP_AT_ZERO})
+        model.setParams({"limits/gap": settings.gap, "limits/absgap": settings.absolute_gap})
         if settings.cutoff < math.inf:
             model.setObjlimit(settings.cutoff)
         if settings.brief_root:
             model.setParams(_BRIEF_ROOT)
-        if not settings.presolve:
-            model.setPresolve(SCIP_PARAMSETTING.OFF)
         if not settings.dual_reductions:
             model.setParams(
                 {"misc/usesymmetry": 0, "misc/allowstrongdualreds": 0, "misc/allowweakdualreds": 0}
@@ -90,17 +77,6 @@ class ScipBranchAndCut(BranchAndCut):
         if self.callbacks:
             self._include_plugins(self.callbacks)
 
-    def _guarded(self, work: Callable[[], Any], default: Any) -> Any:
-        """A callback's result, or the default if it raised, which also stops the solve."""
-        results = [default]
-
-        def keep_result() -> bool:
-            results[0] = work()
-            return True
-
-        self._guard.call(keep_result, self._stop, also_when_stopped=True)
-        return results[0]
-
     def _include_plugins(self, callbacks: TreeCallbacks) -> None:
         from pyscipopt import SCIP_EVENTTYPE, SCIP_RESULT, Eventhdlr, Sepa
 
@@ -109,15 +85,10 @@ class ScipBranchAndCut(BranchAndCut):
         solver = self
 
         def report() -> bool:
-            bound = solver._number(model.getDualbound())
+            bound, nodes = solver._bound(), model.getNTotalNodes()
             incumbent = solver._number(model.getPrimalbound())
-            nodes = model.getNTotalNodes()
             solver._reported = SolverAnswer("time_limit", min(bound, incumbent), None, nodes)
-            # SCIP may start again, and then its root is not its first node.
-            in_root = model.getNNodes() <= 1
-            return callbacks.on_progress(
-                TreeState(bound, incumbent, nodes, model.getNLPIterations(), in_root)
-            )
+            return callbacks.on_progress(TreeState(bound, incumbent, nodes))
 
         class Progress(Eventhdlr):
             def eventinit(self) -> None:
@@ -125,12 +96,12 @@ class ScipBranchAndCut(BranchAndCut):
                     self.model.catchEvent(event, self)
 
             def eventexec(self, _: Any) -> None:
-                guard.call(report, solver._stop)
+                guard.call(report)
 
         class Cuts(Sepa):
             def sepaexeclp(self) -> dict[str, Any]:
                 solver._result = SCIP_RESULT.DIDNOTRUN
-                guard.call(lambda: report() and solver._separate(callbacks, self), solver._stop)
+                guard.call(lambda: report() and solver._separate(callbacks, self))
                 return {"result": solver._result}
 
         model.includeEventhdlr(Progress(), _NAME, "reports progress")
@@ -140,44 +111,39 @@ class ScipBranchAndCut(BranchAndCut):
         # By default SCIP would call it at depths 1, 4, 16 and so on.
         model.setParam(f"separating/{_NAME}/expbackoff", 1)
 
-    def _optimize(self, seconds: float) -> str | None:
-        limit = min(self._model.getSolvingTime() + seconds, 1e20)
-        self._model.setParams({"limits/time": limit, "limits/totalnodes": -1})
+    def _optimize(self, seconds: float) -> None:
+        self._model.setParam("limits/time", seconds)
         try:
-            return optimize(self._model, self._guard, self.problem)
+            self._failure = self._guard.optimize(self.problem)
         except StillRunning as left:
             self._is_lost = True
             if isinstance(left.cause, KeyboardInterrupt):
                 raise left.cause from None
-            return None
-
-    def _stop(self) -> None:
-        """Below the root, stop between two nodes. The search then goes on as if it had not been stopped."""
-        nodes = self._model.getNTotalNodes()
-        if nodes > 1:
-            self._model.setParam("limits/totalnodes", nodes)
-        else:
-            self._model.interruptSolve()
 
     def _answer(self) -> SolverAnswer:
-        answer = self._reported if self._is_lost else self._scips_answer()
-        is_cut_short = answer.status in ("time_limit", "stopped")
-        return answer._replace(bound=max(answer.bound, self._first_bound)) if is_cut_short else answer
-
-    def _scips_answer(self) -> SolverAnswer:
+        if self._is_lost:
+            return self._reported
         model = self._model
-        message = model.getStatus()
-        nodes = model.getNTotalNodes()
+        message, nodes = model.getStatus(), model.getNTotalNodes()
         status = _STATUSES.get(message, "stopped" if self._guard.stopped else "failed")
-        if self._has_cone_handler and status in ("unbounded", "infeasible_or_unbounded"):
+        x = solution_values(model, model.getBestSol(), self._x) if model.getNSols() else None
+        if self._failure:
+            return SolverAnswer("failed", x=x, nodes=nodes, message=self._failure)
+        if self._handler and status in ("unbounded", "infeasible_or_unbounded"):
             return SolverAnswer(
                 "failed", nodes=nodes, message="the outer approximation is unbounded or infeasible"
             )
+        if self._handler and status == "infeasible" and self._handler.left_at < self.settings.cutoff:
+            return SolverAnswer("failed", nodes=nodes, message="some nodes could not be solved")
         if status not in WITH_A_BOUND:
             return SolverAnswer(status, nodes=nodes, message=message)
-        x = solution_values(model, model.getBestSol(), self._x) if model.getNSols() else None
-        bound = -math.inf if model.isInfinity(abs(model.getDualbound())) else model.getDualbound()
-        return SolverAnswer(status, bound, x, nodes, message)
+        bound = self._bound()
+        return SolverAnswer(status, bound if bound < math.inf else -math.inf, x, nodes, message)
+
+    def _bound(self) -> float:
+        return min(
+            self._number(self._model.getDualbound()), self._handler.left_at if self._handler else math.inf
+        )
 
     def _free(self) -> None:
         if not self._is_lost:

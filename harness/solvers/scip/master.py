@@ -3,11 +3,11 @@
 from typing import Any
 
 from harness.records import Status
-from harness.solvers.callbacks import CallbackGuard
 from harness.solvers.formulations import as_written
 from harness.solvers.master import Ending, Master, MasterPoint, OnPoint
 from harness.solvers.scip.expressions import solution_values
-from harness.solvers.scip.model import StillRunning, build_model, optimize
+from harness.solvers.scip.guard import StillRunning
+from harness.solvers.scip.model import build_model
 
 #: Above the priority of all of SCIP's own plugins.
 _FIRST = 100_000_000
@@ -21,8 +21,7 @@ class ScipDefault(Master):
     def run(self, on_point: OnPoint) -> Ending | None:
         from pyscipopt import SCIP_LPSOLSTAT, SCIP_RESULT, Branchrule, Sepa
 
-        model, variables, _ = build_model(as_written(self.problem), self.seed, self.careful)
-        guard = CallbackGuard()
+        model, variables, guard, _ = build_model(as_written(self.problem), self.seed, self.careful)
         last_lp = -1
 
         def show_lp() -> bool:
@@ -36,7 +35,7 @@ class ScipDefault(Master):
             return on_point(MasterPoint(self.relaxation.x, bound, model.getNLPIterations())) is not None
 
         def report() -> None:
-            guard.call(show_lp, model.interruptSolve)
+            guard.call(show_lp)
 
         class Watcher(Sepa):
             def sepaexeclp(self) -> dict[str, Any]:
@@ -67,7 +66,7 @@ class ScipDefault(Master):
             {"limits/time": self.seconds_left, "limits/totalnodes": 1, "presolving/maxrestarts": 0}
         )
         try:
-            failure = optimize(model, guard, self.problem)
+            failure = guard.optimize(self.problem)
         except StillRunning as left:
             raise left.cause from None
         if failure:

@@ -1,41 +1,32 @@
 """A SCIP model. SCIP knows second-order cones, and any other cone is enforced by its K* cuts."""
 
 import math
-import threading
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from harness.arrays import split_rows
-from harness.clock import OutOfTime, check_time, interruptible
+from harness.clock import check_time
 from harness.cones import Exponential
 from harness.model import Problem
 from harness.solvers.backend import SEEDS
-from harness.solvers.callbacks import CallbackGuard
 from harness.solvers.formulations import ONE, OtherCone, QuadraticCone, SolverModel
-from harness.solvers.scip.cone_handler import enforce_by_cuts
+from harness.solvers.outer.cones import OuterCones
+from harness.solvers.scip.cone_handler import ConeHandler
 from harness.solvers.scip.expressions import dot, object_array
+from harness.solvers.scip.guard import ScipGuard, errors_unprinted
 
 #: By how much a row or a cone may be missed. SCIP's LP solver cannot follow a much smaller one.
 _TOLERANCE, _CAREFUL_TOLERANCE = 1e-7, 1e-8
-#: On a smaller problem, each of SCIP's steps takes well under a second.
-_MANY_NONZEROS = 10_000
-
-
-class StillRunning(BaseException):
-    """SCIP was left at work, so its model must be neither read nor freed. `cause` is why it was left."""
-
-    def __init__(self, cause: BaseException) -> None:
-        super().__init__()
-        self.cause = cause
 
 
 class ScipModel(NamedTuple):
     model: Any
     #: An array with a variable for each column.
     variables: Any
-    #: Whether some cone is enforced by cuts, so that an unbounded LP says nothing of the problem.
-    has_cone_handler: bool
+    guard: ScipGuard
+    #: If some cone is enforced by cuts. An unbounded LP then says nothing of the problem.
+    handler: ConeHandler | None
 
 
 def new_model() -> Any:
@@ -49,10 +40,18 @@ def new_model() -> Any:
     return model
 
 
+@errors_unprinted()
 def build_model(
-    stated: SolverModel, seed: int, careful: bool, native_exponentials: bool = False
+    stated: SolverModel,
+    seed: int,
+    careful: bool,
+    native_exponentials: bool = False,
+    outer: OuterCones | None = None,
 ) -> ScipModel:
-    """With `native_exponentials`, an exponential cone whose middle row is constant is SCIP's own `exp`."""
+    """With `native_exponentials`, an exponential cone whose middle row is constant is SCIP's own `exp`.
+
+    `outer` has the cones of a model that is linear.
+    """
     from pyscipopt import exp
 
     model = new_model()
@@ -78,50 +77,10 @@ def build_model(
             model.addCons(size * exp(variables[other.columns[2]] / size) <= variables[other.columns[0]])
         else:
             by_cuts.append(other)
-    if by_cuts:
-        enforce_by_cuts(model, problem, by_cuts, variables, tolerance)
-    return ScipModel(model, variables, bool(by_cuts))
-
-
-def optimize(model: Any, guard: CallbackGuard, problem: Problem) -> str | None:
-    """Solve, and raise what a callback raised. Returns SCIP's message if it failed.
-
-    Some of SCIP's steps look at neither the clock nor a Ctrl-C, so a large problem gets a thread that can be
-    abandoned. If SCIP is then still at work, this raises `StillRunning`.
-    """
-    failures: list[str] = []
-    is_over = threading.Event()
-
-    def run() -> None:
-        try:
-            model.optimizeNogil()
-        except MemoryError:
-            raise
-        except Exception as error:  # PySCIPOpt raises nothing more specific.
-            failures.append(str(error))
-        finally:
-            is_over.set()
-
-    def stop() -> None:
-        with suppress(Exception):  # SCIP refuses the request in some of its stages.
-            model.interruptSolve()
-
-    def run_interruptibly() -> None:
-        model.setParam("misc/catchctrlc", False)
-        check_time()
-        try:
-            interruptible(run, stop)
-        except (OutOfTime, KeyboardInterrupt) as error:
-            if is_over.is_set():
-                raise
-            raise StillRunning(error) from None
-        guard.stopped = guard.stopped or model.getStatus() == "userinterrupt"
-
-    is_large = problem.rows.nnz > _MANY_NONZEROS
-    guard.solve(
-        run_interruptibly if is_large else run, lambda: not failures and model.getStatus() == "userinterrupt"
-    )
-    return failures[0] if failures else None
+    guard = ScipGuard(model)
+    cones = OuterCones.of_some(stated, by_cuts) if by_cuts else outer
+    handler = ConeHandler(model, variables, cones, guard, full=cones is outer) if cones else None
+    return ScipModel(model, variables, guard, handler)
 
 
 def _add_variables(model: Any, stated: SolverModel) -> Any:

@@ -69,7 +69,7 @@ def test_bad_input_gets_one_message(call, arguments, cause):
 
 
 def test_a_campaign_resumes_and_reports_a_conflict(call, tmp_path, page_only):
-    deep = {"name": "deep", "base": "strong", "policy": {"after": 0, "max_depth": 3}}
+    deep = {"name": "deep", "base": "strong", "policy": {"max_depth": 3}}
     config = {"instances": [FLAY], "methods": ["none", deep], "seeds": [0, 1], "solver": "scip"}
     config |= {"time_limit": 30, "out": str(tmp_path / "out"), "store_cuts": True, "workers": 1}
     first = harness.run_campaign(config, progress=False)

@@ -66,7 +66,7 @@ def test_it_agrees_with_enumeration(seed):
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_cut_holds_in_the_cone_and_a_tangent_removes_its_point(kind):
     problem, _ = epigraph_problem(kind, 0)
-    cones, subproblems = OuterCones(problem.read_only()), Subproblems(problem.read_only())
+    cones, subproblems = OuterCones.of_all(problem.read_only()), Subproblems(problem.read_only())
     random = np.random.default_rng(0)
     outcomes = [subproblems.solve(np.append(random.integers(2, 4, 4), np.zeros(3))) for _ in range(5)]
     inside = np.array([cones.model.extended(outcome.x) for outcome in outcomes])
@@ -89,15 +89,16 @@ def test_a_variable_is_locked_only_in_the_directions_that_can_leave_the_cone():
         (harness.Power(3, (0.3, 0.7)), [1, 0, 1, 0], [0, 1, 1, 0]),
     ):
         problem = Problem.from_arrays(np.zeros(4), G=rows, h=np.zeros(3), cones=[cone]).read_only()
-        assert OuterCones(problem).locks().tolist() == [down, up]
+        assert OuterCones.of_all(problem).locks().tolist() == [down, up]
 
 
-def test_a_solve_that_ends_before_its_first_lp_has_the_relaxations_bound():
+def test_a_solve_that_ends_before_its_first_lp_has_the_relaxations_bound(monkeypatch):
     problem, _ = epigraph_problem("rotated", 0)
-    with scip(problem) as tree:
-        tree._model.setParams({"limits/time": 0})
-        tree._model.optimize()
-        assert tree._answer().bound == approx(harness.solve_relaxation(problem).bound, rel=1e-5)
+    monkeypatch.setattr("harness.solvers.integer.search.Search.is_over", True)
+    monkeypatch.setattr("harness.engine.solve.run.first_deadline", lambda *_: 0.0)
+    record = harness.solve(problem, time_limit=1e-3).record
+    assert (record.status, record.evidence) == (Status.TIME_LIMIT, "multipliers")
+    assert record.solve.bound == approx(harness.solve_relaxation(problem).bound, rel=1e-5)
 
 
 def test_a_ball_without_a_whole_point_is_infeasible():
@@ -132,10 +133,12 @@ def test_a_tiny_coefficient_on_a_huge_head_is_not_lost(method, is_constant, most
     rows = [[0, 1 - is_constant], [0, 0], [1, 0], [0, -1], [0, 1]]
     cones, sides = [harness.Exponential(), NonNegative(2)], [most * is_constant, 1, 0, most, 0]
     problem = Problem.from_arrays([1, 0], G=rows, h=sides, cones=cones, integers=[0], sense="max")
-    record = harness.solve(problem, method, time_limit=60 if most <= 1e9 else 1).record
+    record = harness.solve(problem, method).record
     optimum = math.floor(math.log(most))
-    assert record.solve.bound is None or record.solve.bound >= optimum
-    assert record.solve.objective == optimum or (most > 1e9 and record.status is not Status.OPTIMAL)
+    assert (record.status, record.solve.objective) == (
+        Status.OPTIMAL,
+        optimum,
+    ) and record.solve.bound >= optimum
 
 
 def test_a_relaxation_whose_cut_repeats_an_initial_one():
@@ -195,47 +198,37 @@ def test_a_ctrl_c_at_an_integer_point_loses_no_bound_and_takes_no_point(monkeypa
         assert answer.bound <= optimum + 1e-6 and (answer.x is None or problem.infeasibility(answer.x) < 1e-5)
 
 
-def test_a_restarted_root_is_still_the_root():
-    states = []
+def test_tight_adds_no_cuts_of_its_own_unless_asked_to():
+    plain, asked = (
+        harness.solve("gen-flay-3-s1", method).record for method in ("tight", tight_with(without=[]))
+    )
+    assert plain.solve.cutting_seconds == 0 < asked.solve.cuts
+    assert plain.solve.objective == approx(plain.best_known, rel=1e-5) == asked.solve.objective
 
-    class Restarts:
-        def on_progress(self, state):
-            if not state.in_root and not any(not own.in_root for own in states):
-                tree._model.restartSolve()
-            states.append(state)
-            return True
 
-    with scip(bundled("gen-flay-4-s1"), Restarts(), SolverSettings(compact=True)) as tree:
+def test_a_separator_that_is_added_to_tight_runs_from_the_start():
+    method = expand_methods([MethodEntry(base="tight", separators=[{"use": "mir"}])])[0]
+    assert [spec.use for spec in under_its_policy(method).separators] == ["mir"]
+    assert harness.solve("gen-flay-3-s1", method).record.solve.cutting_seconds > 0
+
+
+@pytest.mark.parametrize("method", ["tight", "none"])
+def test_after_an_lp_error_scip_branches_and_keeps_its_tree(method):
+    problem, optimum = epigraph_problem("semidefinite", 0)
+    with scip(problem, settings=SolverSettings(outer_approximation=method == "tight")) as tree:
+        # No LP gets to its end, as after a numerical error.
+        tree._model.setParams({"lp/iterlim": 0, "lp/rootiterlim": 0, "lp/solvefreq": -1})
+        answer = tree.solve(math.inf)
+    assert "error" not in answer.message and answer.nodes > 1 and answer.bound <= optimum + 1e-6
+
+
+def test_an_exception_in_the_handler_of_other_cones_is_not_lost(monkeypatch):
+    monkeypatch.setattr(OuterCones, "tangents", lambda *_: 1 / 0)
+    with (
+        scip(epigraph_problem("power", 0)[0], settings=SolverSettings()) as tree,
+        pytest.raises(ZeroDivisionError),
+    ):
         tree.solve(math.inf)
-    assert any(state.in_root and state.nodes > 1 for state in states) and not states[-1].in_root
-
-
-@pytest.mark.parametrize("solver", ["scip", "cplex", "gurobi"])
-def test_the_wait_is_in_iterations(solver):
-    require(solver)
-    name = "gen-flay-4-s1"
-    early, late = (
-        harness.solve(
-            name, tight_with(after_iterations=count, min_gain=0, beats_tree=False), solver=solver
-        ).record
-        for count in (1, 10**9)
-    )
-    assert (
-        early.solve.restarted
-        and early.solve.cuts
-        and not (late.solve.restarted or late.solve.cutting_seconds)
-    )
-    assert early.solve.objective == approx(early.best_known, rel=1e-5) == late.solve.objective
-
-
-def test_a_tree_that_is_ahead_of_our_root_goes_on():
-    solve = harness.solve("gen-flay-4-s1", tight_with(after_iterations=8000, min_gain=0)).record.solve
-    assert solve.gain is not None and not solve.restarted
-
-
-def test_a_wait_in_one_unit_replaces_that_in_the_other():
-    assert not tight_with(after=0).policy.waits
-    assert (tight_with(after=3).policy.after_iterations, tight_with(max_depth=2).policy.waits) == (0, True)
 
 
 def test_a_solve_leaves_out_the_steps_that_do_not_pay():

@@ -162,39 +162,13 @@ def test_ctrl_c_keeps_the_best_solution(solver):
     assert record.solve.bound < record.solve.objective == approx(optimum("gen-flay-4-s1"), rel=1e-6)
 
 
-def test_an_easy_instance_finishes_before_any_cutting(solver):
-    patient = with_policy("strong", after=1e9)
-    waiting, alone = (harness.solve(FLAY, m, solver=solver).record.solve for m in (patient, "none"))
-    assert waiting.nodes == alone.nodes and waiting.cutting_seconds == 0 and not waiting.restarted
-
-
-@pytest.mark.parametrize("min_gain, restarts", [(0.0, True), (1.0, False)])
-def test_the_solver_starts_again_only_if_our_root_gains_enough(solver, min_gain, restarts):
-    method = with_policy("strong", after=1e-9, after_nodes=2, root="own", min_gain=min_gain, without=["tree"])
-    record, _, _ = harness.solve(FLAY, method, solver=solver, from_best=True, seed=2)
-    assert 0 < record.solve.gain < 1 and record.solve.restarted is restarts
-    assert bool(record.solve.cuts) is restarts
-    assert record.status is Status.OPTIMAL and record.solve.objective == approx(optimum(FLAY), rel=1e-6)
+def test_our_own_root_passes_its_cuts_on(solver):
+    record, _, _ = harness.solve(FLAY, "strong", solver=solver, from_best=True, seed=2)
+    solve = record.solve
     assert (
-        record.solve.times == sorted(record.solve.times) and max(record.solve.bounds) <= optimum(FLAY) + 1e-3
+        record.status is Status.OPTIMAL and solve.cuts and solve.objective == approx(optimum(FLAY), rel=1e-6)
     )
-
-
-def test_a_paused_solver_goes_on_from_where_it_was(solver):
-    class Pause:
-        seen = 0
-
-        def on_progress(self, state):
-            assert state.nodes >= self.seen
-            is_first_time = self.seen < 5 <= state.nodes
-            self.seen = state.nodes
-            return not is_first_time
-
-    problem = bundled("gen-flay-4-s1").read_only()
-    with backend_class("branch and cut", solver)(problem, SolverSettings(compact=True), Pause()) as tree:
-        paused, ended = tree.solve(math.inf), tree.solve(math.inf)
-    assert (paused.status, ended.status) == ("stopped", "optimal") and paused.nodes < ended.nodes
-    assert paused.bound < ended.bound == approx(optimum("gen-flay-4-s1"), rel=1e-5)
+    assert solve.times == sorted(solve.times) and max(solve.bounds) <= optimum(FLAY) + 1e-3
 
 
 def test_long_cuts_stay_out():
@@ -222,7 +196,7 @@ def test_the_best_known_solution_is_the_first_incumbent(solver):
 def test_a_time_limit_leaves_a_bound_below_the_optimum(solver):
     record, _, _ = harness.solve("gen-flay-4-s1", OutlastsTheLimit, solver=solver, time_limit=0.5)
     assert record.status is Status.TIME_LIMIT
-    assert record.solve.bound is None or record.solve.bound < optimum("gen-flay-4-s1")
+    assert record.solve.bound < optimum("gen-flay-4-s1")
 
 
 def test_infeasible_unbounded_and_continuous_problems(solver):
