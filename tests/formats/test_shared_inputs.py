@@ -11,7 +11,7 @@ from harness.formats.algebraic import FormatWarning
 from tests.formats.support import optimum
 
 #: The inputs whose trouble lay in reading them. The others are about numerics.
-READING = ("csection", "cvxpy", "hull", "linear", "log", "lp", "mps", "osil", "pulp", "upper")
+READING = ("csection", "cvxpy", "hull", "linear", "log", "lp", "mps", "osil", "pulp", "quadobj", "upper")
 
 
 def rows_of(folder):
@@ -30,6 +30,7 @@ def test_each_input_gives_what_its_index_calls_right(shared):
             except InputError:
                 assert "a refusal" in row["right"], row["file"]
                 continue
+        assert not (doubts and "no warning" in row["right"]), row["file"]
         if not (doubts and "a warning" in row["right"]):
             assert optimum(problem) == pytest.approx(float(row["optimum"]), rel=1e-5), row["file"]
 

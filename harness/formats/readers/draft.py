@@ -13,14 +13,14 @@ from harness.arrays import Floats, Indices
 from harness.formats.algebraic import OBJECTIVE, AlgebraicModel, FormatWarning
 from harness.formats.cbf import Limits
 from harness.formats.constraints import Indicator, OrderedSet
-from harness.formats.expressions import Expression
+from harness.formats.expressions import Expression, variables_in
 from harness.formats.readers.words import quoted, require_within
 
 #: HiGHS and SCIP read a coefficient up to this size as 0.
 TINY = 1e-9
 TINY_DOUBT = "the coefficient {} is kept, though some solvers read one so small as 0"
 USER_CUTS_DOUBT = "user cuts are left out as no part of the model, though Gurobi and SCIP list them as rows"
-UNUSED_DOUBT = (
+_UNUSED_DOUBT = (
     "{} is in no row and not in the objective; it is kept as a variable, though some solvers drop it"
 )
 #: How the names begin that SCIP gives to variables of its own while it reads.
@@ -50,6 +50,8 @@ class Draft:
         self.ordered_sets: list[OrderedSet] = []
         self.constant = 0.0
         self.sense: Literal["min", "max"] = "min"
+        #: The place of each variable that first appears outside the rows and the objective.
+        self.declared_apart: dict[int, int] = {}
         self._first_doubts: dict[str, tuple[int, Sequence[str]]] = {}
         self._doubt_counts: Counter[str] = Counter()
 
@@ -94,8 +96,18 @@ class Draft:
         self._first_doubts.setdefault(message, (place, words))
         self._doubt_counts[message] += 1
 
+    def _doubt_unused(self) -> None:
+        """Only the whole file tells, since any later section may use a variable."""
+        used = {*self.entry_columns, *(indicator.variable for indicator in self.indicators.values())}
+        used.update(*map(variables_in, self.nonlinear.values()))
+        for j, place in self.declared_apart.items():
+            if j not in used:
+                self.doubt(place, _UNUSED_DOUBT, self.names[j])
+
     def finished(self, line_of: Callable[[int], int] = int) -> AlgebraicModel:
         """The model. The doubts become warnings, each with the line of its place."""
+        if self.declared_apart:
+            self._doubt_unused()
         if not self.indicators and OBJECTIVE not in self.nonlinear:
             self._first_doubts.pop(SCIP_NAME_DOUBT, None)  # Then SCIP makes no variable.
         for message, (place, words) in self._first_doubts.items():

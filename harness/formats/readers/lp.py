@@ -16,7 +16,6 @@ from harness.formats.readers.draft import (
     SCIP_NAMES,
     TINY,
     TINY_DOUBT,
-    UNUSED_DOUBT,
     USER_CUTS_DOUBT,
     Draft,
 )
@@ -166,7 +165,7 @@ class _Reader:
             if name.startswith(SCIP_NAMES):
                 self._doubt(SCIP_NAME_DOUBT, name)
             if self._section not in ("objective", "rows", "lazy", "general_constraints"):
-                self._doubt(UNUSED_DOUBT, name)
+                self._draft.declared_apart[j] = self._cursor.position
         return j
 
     def _terms(self) -> _Terms:

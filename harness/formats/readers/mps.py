@@ -14,7 +14,6 @@ from harness.formats.readers.draft import (
     SCIP_NAMES,
     TINY,
     TINY_DOUBT,
-    UNUSED_DOUBT,
     USER_CUTS_DOUBT,
     Draft,
 )
@@ -256,7 +255,7 @@ class _Reader:
             self._require_one_set("BOUNDS", set_name)
             if name not in self._columns:
                 self._columns[name] = self._draft.add_variable(name)
-                self._doubt(UNUSED_DOUBT, name)
+                self._draft.declared_apart[self._columns[name]] = self._line
             self._bounds.add(self._line, kind, self._columns[name], value)
 
     def _matrix(self, section: Section) -> None:
