@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable
 
 from harness.formats.algebraic import FormatWarning
+from harness.formats.readers.lp_syntax import KEYWORD
 from harness.formats.readers.mps_sections import MISTAKEN_FOR_HEADINGS
 from harness.formats.writers.flat import FlatModel
 from harness.model.names import distinct
@@ -13,22 +14,22 @@ Speller = Callable[[str], str]
 
 _LONGEST = 200
 _BRACKETS = str.maketrans("[]", "()")
-_NOT_IN_LP = re.compile(r"""[^A-Za-z0-9!"#$%&(),.;?@_`'{}|~]""")
+_NOT_IN_LP = re.compile(r"""[^A-Za-z0-9!"#$%&(),.;?@_`'{}~]""")
+#: Besides our own headings: a start that no name may have, and a solver's further headings and numbers.
 _NO_LP_NAME = re.compile(
-    r"[\d.,(]|(?:m(?:in|ax)(?:imi[sz]e|imum)?|subject|such|s\.?t\.?|bounds?|gen(?:erals?)?|int(?:egers?)?"
-    r"|bin(?:ary|aries)?|semis?|sos|end|free|lazy|user|pwl(?:obj)?|scenario)$|inf(?:inity)?$|nan$",
+    r"[\d.,;(]|(?:subject|such|s\.t|g\.c\.|bins|gens|ints|free|lazy|user|pwl|inf(?:inity)?|nan(?:\(.*)?)$",
     re.IGNORECASE,
 )
 
 
 def lp_name(name: str) -> str:
     name = _NOT_IN_LP.sub("_", name.translate(_BRACKETS))[:_LONGEST]
-    return f"_{name}" if not name or _NO_LP_NAME.match(name) else name
+    return f"_{name}" if not name or KEYWORD.fullmatch(name) or _NO_LP_NAME.match(name) else name
 
 
 def lp_variable_name(name: str) -> str:
     """CPLEX reads `3 e + 7` as 3e+7."""
-    return f"_{name}" if re.match(r"[eE](?:$|[eE\d])", name := lp_name(name)) else name
+    return f"_{name}" if re.match(r"[eE](?:$|[eE\d.])", name := lp_name(name)) else name
 
 
 def mps_name(name: str) -> str:
