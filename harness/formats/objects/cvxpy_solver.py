@@ -61,7 +61,8 @@ def solver_for(solve: Callable[[Problem, bool, Mapping[str, Any]], Answer]) -> A
             }
             if answer.x is None:
                 return failure_solution(answer.status, stats)
-            return Solution(answer.status, answer.value, {inverse_data[self.VAR_ID]: answer.x}, {}, stats)
+            # No duals is None. Up to 1.9.0, CVXPY looks for every constraint in any mapping.
+            return Solution(answer.status, answer.value, {inverse_data[self.VAR_ID]: answer.x}, None, stats)
 
         def cite(self, data: Any) -> str:
             return "% CITATION.cff in cutbench's repository says how to cite it."

@@ -47,6 +47,18 @@ def test_it_finds_the_enumerated_optimum(name, sense, capsys):
     assert not capsys.readouterr().out
 
 
+def test_it_reports_no_duals_as_cvxpys_own_integer_solver_does():
+    """Recent versions of CVXPY forgive an empty mapping, and older ones crash on it."""
+    x = cp.Variable(integer=True)
+
+    def handed_back(solver):
+        problem = cp.Problem(cp.Minimize(x), [x >= 0.5])
+        data, chain, inverse = problem.get_problem_data(solver)
+        return chain.solver.invert(chain.solve_via_data(problem, data), inverse[-1])
+
+    assert handed_back(harness.CvxpySolver()).dual_vars is handed_back(cp.SCIPY).dual_vars is None
+
+
 def test_a_parameter_takes_its_new_value():
     x, target, solver = cp.Variable(integer=True), cp.Parameter(), harness.CvxpySolver("none")
     problem = cp.Problem(cp.Minimize(cp.square(x - target)), [cp.abs(x) <= 9])
