@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from harness.arrays import Floats, Indices, Mask, Matrix
-from harness.clock import check_time, interruptible, seconds_left
+from harness.clock import check_time, interruptible, is_abandoned, seconds_left
 from harness.errors import SolverError
 
 HighsOptions = Mapping[str, str | float]
@@ -20,6 +20,10 @@ HighsBasis = Any
 _ALWAYS: HighsOptions = {"output_flag": False, "threads": 1, "solver": "simplex", "small_matrix_value": 1e-12}
 #: An LP of this size, in rows and columns or in non-zeros, is solved before a Ctrl-C would be missed.
 _QUICK_SIZE, _QUICK_NONZEROS = 10_000, 100_000
+
+
+def _stop_if_abandoned(event: Any) -> None:
+    event.data_in.user_interrupt = is_abandoned()
 
 
 class HighsLp:
@@ -86,9 +90,11 @@ class HighsLp:
         self._highs.resetGlobalScheduler(True)
 
     def _run_interruptibly(self) -> None:
-        if not self._highs.HandleUserInterrupt:
-            self._highs.HandleUserInterrupt = True
-        interruptible(self._run_alone, self._highs.cancelSolve)
+        """HiGHS never clears the flag of its own `cancelSolve`, which would stop every later solve too."""
+        for callback in (self._highs.cbSimplexInterrupt, self._highs.cbIpmInterrupt):
+            if _stop_if_abandoned not in callback.callbacks:
+                callback.subscribe(_stop_if_abandoned)
+        interruptible(self._run_alone, stop=lambda: None)  # Being abandoned is its request to stop.
 
     @property
     def nonzeros(self) -> int:
