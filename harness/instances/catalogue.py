@@ -17,7 +17,7 @@ Library = Literal["cblib", "minlplib"]
 
 #: A rebuilt copy's size is known to be within 0.2% of that of CBLIB's own file.
 _REBUILT_SIZE_TOLERANCE = 0.01
-#: The conic form of a model of MINLPLib depends on how the file's format states its expressions.
+#: For a copy of a model of MINLPLib that has further variables, such as one for the objective.
 _CONVERTED_SIZE_TOLERANCE = 0.5
 _LIBRARIES: dict[Origin, Library] = {"cblib": "cblib", "rebuilt": "cblib", "minlplib": "minlplib"}
 
@@ -41,6 +41,8 @@ class Entry:
     copy: str = ""
     #: False if its library does not have it for download.
     served: bool = True
+    #: For a model of MINLPLib, the number of its own variables, which is the same in every format.
+    variables: int | None = None
     #: The interval in which an exact proof has shown the optimum of the catalogued copy to lie, if one has.
     proved: tuple[float, float] | None = None
 
@@ -64,6 +66,9 @@ class Entry:
             return found == expected
         if self.origin == "minlplib" and found["integers"] != expected["integers"]:
             return False
+        # Its conic form may have any size: a sum of squares has many cones, and only one once it is expanded.
+        if len(problem.names) == self.variables:
+            return True
         tolerance = _REBUILT_SIZE_TOLERANCE if self.origin == "rebuilt" else _CONVERTED_SIZE_TOLERANCE
         return all(
             abs(found[key] - expected[key]) <= tolerance * expected[key]

@@ -1,12 +1,13 @@
 import gzip
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from itertools import combinations_with_replacement
 
 import pytest
 
-from harness import InputError
+from harness import InputError, read_problem
 from harness.instances import InstanceWarning, resolve_instances
-from harness.instances.catalogue import cached_path
+from harness.instances.catalogue import cached_path, catalogue
 from harness.instances.download import DownloadError, download
 
 GOOD = gzip.compress(b"VER\n1\nOBJSENSE\nMIN\nVAR\n1 1\nL+ 1\n")
@@ -99,6 +100,37 @@ def test_a_model_of_minlplib_comes_from_there_and_keeps_its_value(server, shared
     (empty := tmp_path / "empty").mkdir()
     # A local copy that lacks it does not hide the download.
     assert resolve_instances(["fac1"], empty) == [instance]
+
+
+def expanded_squares(variables, integers):
+    """OSiL of a convex objective with every product written out, as MINLPLib's files have it."""
+    kinds = "".join(f'<var name="x{j}" type="{"CI"[j < integers]}" ub="9"/>' for j in range(variables))
+    pairs = combinations_with_replacement(range(variables), 2)
+    terms = [f'<qTerm idx="-1" idxOne="{i}" idxTwo="{j}" coef="2"/>' for i, j in pairs]
+    return (
+        f'<osil><instanceData><variables numberOfVariables="{variables}">{kinds}</variables>'
+        '<objectives numberOfObjectives="1"><obj maxOrMin="min" numberOfObjCoef="0"/></objectives>'
+        f'<quadraticCoefficients numberOfQuadraticTerms="{len(terms)}">{"".join(terms)}'
+        "</quadraticCoefficients></instanceData></osil>"
+    ).encode()
+
+
+@pytest.mark.parametrize(("name", "best"), [("du-opt", 3.556340052), ("du-opt5", 8.07365758)])
+def test_a_download_keeps_its_value_however_it_states_its_quadratics(server, monkeypatch, name, best):
+    monkeypatch.setitem(ANSWERS, "model", (200, expanded_squares(20, 13), 0))
+    server.script = ["model"]
+    (instance,) = resolve_instances([name])
+    assert (instance.origin, instance.best_known) == ("minlplib", best)
+    for other in (expanded_squares(22, 13), expanded_squares(20, 12)):
+        instance.path.write_bytes(other)
+        with pytest.warns(InstanceWarning, match="not the size"):
+            assert resolve_instances([name])[0].best_known is None
+
+
+def test_every_model_of_minlplib_is_catalogued_with_its_own_variables(shared):
+    for instance in resolve_instances(["wide"], shared / "wide"):
+        if instance.origin == "minlplib":
+            assert len(read_problem(instance.path).names) == catalogue()[instance.name].variables
 
 
 def test_what_no_library_serves_is_named_with_its_home_after_the_rest_is_fetched(server):
