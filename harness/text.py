@@ -5,7 +5,6 @@ import gzip
 import io
 import os
 import re
-import uuid
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -124,13 +123,12 @@ def write_text(path: Path, text: str) -> None:
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` when the block ends well, so nobody sees half of it."""
-    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part")
-    try:
+    from harness.temporary import removing, unused_path  # The checker of proofs must not load it.
+
+    with removing(unused_path(path.parent)) as partial:
         with partial.open("wb") as file:
             yield file
         partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def _read_bytes(file: BinaryIO, max_bytes: int, max_expansion: float, hint: str) -> bytearray:

@@ -8,7 +8,6 @@ import shutil
 import warnings
 from contextlib import chdir
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import yaml
@@ -30,6 +29,7 @@ from harness.records.files import MANIFEST_FILE, load_runs
 from harness.records.run import FORMAT_VERSION
 from harness.records.storage import read_bytes, write_atomically
 from harness.report.publish import publish
+from harness.temporary import scratch_folder, unused_path
 
 BUNDLE_FILE = "bundle.json"
 #: The runs' working directory, which has the config and everything that it names.
@@ -63,7 +63,7 @@ def bundle(directory: str | Path, out: str | Path) -> Path:
             )
         files = _Contents(plan, stored["given"]).files
     target.parent.mkdir(parents=True, exist_ok=True)
-    with TemporaryDirectory(dir=target.parent) as scratch:
+    with scratch_folder(unused_path(target.parent)) as scratch:
         for name, content in files.items():
             write_atomically(Path(scratch, "bundle", name), content)
         publish(source, Path(scratch, "bundle", RECORDS))

@@ -19,6 +19,7 @@ import psutil
 from harness.campaign.child import carry_out, ended
 from harness.campaign.job import Job, Outcome
 from harness.records import Status
+from harness.temporary import scratch_folder
 
 LOG_BYTES = 256_000
 #: A run's memory is looked at this often, before it can grow by much.
@@ -28,17 +29,17 @@ _CENSUS_SECONDS = 1.0
 _PR_SET_PDEATHSIG = 1
 
 
-def run_isolated(job: Job, memory_limit: int, lifeline: Connection) -> Outcome:
+def run_isolated(job: Job, memory_limit: int, lifeline: Connection, scratch: Path) -> Outcome:
     """Run the job in a child of this process. If `lifeline` closes, kill the child and raise EOFError."""
     results, sender = Pipe(duplex=False)
     log_reader, log_writer = os.pipe()
-    with tempfile.TemporaryDirectory(prefix="cutbench-", ignore_cleanup_errors=True) as scratch:
+    with scratch_folder(scratch):
         pid = os.fork()
         if pid == 0:
             lifeline.close()
             results.close()
             os.close(log_reader)
-            _be_the_child(job, Path(scratch), sender, log_writer)
+            _be_the_child(job, scratch, sender, log_writer)
         with suppress(OSError):  # Both sides set the group, so that it exists whichever runs first.
             os.setpgid(pid, pid)
         sender.close()
@@ -62,6 +63,8 @@ def _be_the_child(job: Job, scratch: Path, sender: Connection, log: int) -> NoRe
         os.dup2(log, 1)
         os.dup2(log, 2)
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        # The run may be killed, so what a plugin or a solver keeps there must go with the folder.
+        tempfile.tempdir = os.environ["TMPDIR"] = str(scratch)
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         faulthandler.enable()
         faulthandler.register(signal.SIGUSR1)

@@ -10,6 +10,7 @@ import warnings
 from contextlib import suppress
 from importlib import import_module
 from multiprocessing.connection import Connection
+from pathlib import Path
 
 import psutil
 
@@ -21,6 +22,7 @@ from harness.campaign.run_source import source_digest
 from harness.engine.backends import warm_up, warm_up_solve
 from harness.formats.cbf import CbfWarning
 from harness.records import Status
+from harness.temporary import removing
 
 #: Unless the config sets a limit, the runs on a machine share this much of its memory equally.
 MEMORY_SHARE = 0.8
@@ -28,7 +30,7 @@ MEMORY_SHARE = 0.8
 LEAST_MEMORY = 10**9
 
 
-def serve(connection: Connection, workers_here: int) -> None:
+def serve(connection: Connection, workers_here: int, scratch: Path) -> None:
     """Answer each job with its outcome, until the other end closes or dies."""
     software = {"source": source_digest(), **versions()}
     machine()
@@ -47,7 +49,7 @@ def serve(connection: Connection, workers_here: int) -> None:
                     prepare(job.method, str(job.blank.master), job.blank.cgcp_solver)
                 warmed.add(backends)
                 gc.freeze()  # Or each child's first collection would copy every page that it shares.
-            connection.send(run_isolated(job, job.memory_limit or default_memory, connection))
+            connection.send(run_isolated(job, job.memory_limit or default_memory, connection, scratch))
 
 
 def _refusal(job: Job, software: dict[str, str]) -> Outcome | None:
@@ -65,4 +67,5 @@ if __name__ == "__main__":
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     # The campaign has read each instance already, and shown what its reader had to say.
     warnings.simplefilter("ignore", CbfWarning)
-    serve(Connection(int(sys.argv[1])), int(sys.argv[2]))
+    with removing(Path(sys.argv[3])) as folder:  # A SIGTERM may come while a run's own removal is under way.
+        serve(Connection(int(sys.argv[1])), int(sys.argv[2]), folder)

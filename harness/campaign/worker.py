@@ -16,6 +16,7 @@ from harness.campaign.job import Job, Outcome
 from harness.errors import UnsupportedError
 from harness.plugins.files import added_folders
 from harness.records import Status
+from harness.temporary import remove, unused_path
 
 #: Read by each library as it loads, so they are set before the worker starts.
 THREAD_VARIABLES = (
@@ -48,9 +49,12 @@ class Worker:
             ),
             "PYTHONHASHSEED": "0",  # So that a plugin that loops over a set repeats itself.
         }
+        #: The folder of its present run.
+        self._scratch = unused_path()
+        arguments = map(str, (theirs.fileno(), workers_here, self._scratch))
         with theirs:
             self.process = subprocess.Popen(
-                [sys.executable, "-uPm", "harness.campaign.server", str(theirs.fileno()), str(workers_here)],
+                [sys.executable, "-uPm", "harness.campaign.server", *arguments],
                 env={name: value for name, value in (os.environ | environment).items() if name != _TRIM},
                 pass_fds=[theirs.fileno()],
                 stdin=subprocess.DEVNULL,
@@ -88,6 +92,7 @@ class Worker:
                     child.kill()
             self.process.kill()
             self.process.wait()
+        remove(self._scratch)  # A worker that was killed could not.
 
 
 def lost(job: Job, message: str) -> Outcome:

@@ -7,7 +7,6 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, Pos
 from harness.engine.policy import Policy
 from harness.model.tolerances import Tolerances
 from harness.options import Options
-from harness.plugins.built_in import BUILT_IN
 from harness.plugins.spec import PluginSpec
 from harness.solvers.registry import REGISTRY
 
@@ -52,9 +51,7 @@ class Method(Options):
     @property
     def has_users_plugins(self) -> bool:
         """Whether a separator or the selector is not named as one of cutbench's own."""
-        return any(spec.use not in BUILT_IN["separator"] for spec in self.separators) or (
-            self.selector is not None and self.selector.use not in BUILT_IN["selector"]
-        )
+        return any(spec and not spec.is_built_in for spec in (*self.separators, self.selector))
 
     @property
     def rival(self) -> str | None:

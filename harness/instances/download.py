@@ -2,7 +2,6 @@
 
 import http.client
 import os
-import tempfile
 import time
 import urllib.error
 import urllib.request
@@ -18,6 +17,7 @@ from harness.formats.cbf import Limits
 from harness.formats.reading import read_problem
 from harness.instances.catalogue import cached_path
 from harness.instances.folders import cache_folder
+from harness.temporary import scratch_folder, unused_path
 
 #: Where each library serves its files. MINLPLib has every model as OSiL.
 _URLS = {"cblib": "https://cblib.zib.de/download/all", "minlplib": "https://www.minlplib.org/osil"}
@@ -74,8 +74,8 @@ def _retry(url: str, target: Path, attempts: int, pause: float, timeout: float) 
 def _download_once(url: str, target: Path, timeout: float) -> None:
     limit = Limits.from_environment().max_bytes
     request = urllib.request.Request(url, headers={"User-Agent": "cutbench"})
-    with tempfile.TemporaryDirectory(dir=target.parent, prefix=".") as folder:
-        partial = Path(folder) / target.name
+    with scratch_folder(unused_path(target.parent)) as folder:
+        partial = folder / target.name
         with urllib.request.urlopen(request, timeout=timeout) as response, partial.open("wb") as file:
             announced = response.length
             while chunk := response.read(2**16):

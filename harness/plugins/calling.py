@@ -4,7 +4,7 @@ import time
 import traceback
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -23,6 +23,7 @@ from harness.plugins.options import plugin_options
 from harness.plugins.pacing import Wait
 from harness.plugins.spec import PluginSpec
 from harness.solvers.highs.reconstruction import NoLp
+from harness.temporary import unwinding_at_sigterm
 
 _COPY_FIRST = "; what a plugin is given is read-only, so change a .copy() of it"
 
@@ -31,7 +32,8 @@ _COPY_FIRST = "; what a plugin is given is read-only, so change a .copy() of it"
 def blaming(spec: PluginSpec) -> Iterator[None]:
     """Turn an exception into a message that names the plugin."""
     try:
-        yield
+        with nullcontext() if spec.is_built_in else unwinding_at_sigterm():
+            yield
     except (MemoryError, UnsupportedError, NoLp):
         raise
     except (InputError, PluginError) as error:

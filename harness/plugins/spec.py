@@ -5,6 +5,7 @@ from typing import Any
 from pydantic import Field, field_validator
 
 from harness.options import Options
+from harness.plugins.built_in import BUILT_IN
 from harness.plugins.loading import reference_to
 from harness.plugins.pacing import Wait
 from harness.plugins.sources import plugin_file
@@ -24,6 +25,11 @@ class PluginSpec(Options):
         """Its name in records and messages, which leaves out a file's folder."""
         file, name = plugin_file(self.use) or (None, "")
         return self.use if file is None else f"{file.name}:{name}".removesuffix(":")
+
+    @property
+    def is_built_in(self) -> bool:
+        """Whether it is named as one of cutbench's own."""
+        return any(self.use in plugins for plugins in BUILT_IN.values())
 
     @field_validator("use", mode="before")
     @classmethod

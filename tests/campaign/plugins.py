@@ -4,6 +4,7 @@ import ctypes
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -67,6 +68,12 @@ class Gate(Separator):
         while not (self.options.folder / "open").exists():
             time.sleep(0.02)
         return []
+
+
+class GateWithFolder(Gate):
+    def separate(self, point):
+        with tempfile.TemporaryDirectory():
+            return super().separate(point)
 
 
 class Chatty(Separator):

@@ -4,9 +4,7 @@ The file is in SCIP's own format, CIP, whose numbers have 15 digits.
 """
 
 import re
-import tempfile
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from harness.errors import InputError
@@ -14,6 +12,7 @@ from harness.formats.constraints import Indicator
 from harness.formats.expressions import Expression, NotConicError, variable
 from harness.formats.operations import ARITY, Node, added_up, constant, no_cone_for, operation
 from harness.formats.readers.words import NUMBER
+from harness.temporary import scratch_folder
 
 NEGATED = "has a negated variable; write it as 1 - x"
 _UNREADABLE = "is written by SCIP in a form that cutbench does not know"
@@ -30,15 +29,15 @@ class Listing:
 
     def __init__(self, model: Any, columns: list[int]) -> None:
         """`columns` has the number of each of `model.getVars()`."""
-        with tempfile.TemporaryDirectory(prefix="cutbench-") as folder:
-            path = Path(folder) / "model.cip"
+        with scratch_folder() as folder:
+            path = folder / "model.cip"
             model.writeProblem(str(path), genericnames=True, verbose=False)
             text = path.read_text(errors="replace")
         variables, _, constraints = text.partition("\nCONSTRAINTS\n")
         names = _VARIABLE_LINE.findall(variables.partition("\nFIXED\n")[0])
         self._constraints = _CONSTRAINT_LINE.findall(constraints)
         if (len(names), len(self._constraints)) != (len(columns), model.getNConss(transformed=False)):
-            raise InputError(f"SCIP wrote only a part of its model to {tempfile.gettempdir()}; is that full?")
+            raise InputError(f"SCIP wrote only a part of its model to {folder.parent}; is that full?")
         self._columns = dict(zip(names, columns, strict=True))
 
     def expression(self, position: int) -> Expression:
