@@ -46,7 +46,7 @@ def ctrl_c_interrupts():
 @pytest.fixture
 def page_only(monkeypatch):
     """For tests of a report's text. Drawing its figures as files takes most of a report's time."""
-    monkeypatch.setattr("harness.report.html.write_figure", lambda *_: None)
+    monkeypatch.setattr("harness.report.html.figure_files", lambda *_: {})
 
 
 @pytest.fixture

@@ -15,7 +15,6 @@ from harness.errors import InputError
 from harness.model.cut_json import packed_cuts
 from harness.records import RunRecord
 from harness.records.files import MANIFEST_FILE, load_runs
-from harness.records.frames import write_runs_csv
 from harness.records.run import run_label
 from harness.solvers.master import Ending
 from harness.verdict import Verdict
@@ -58,8 +57,8 @@ def audit_campaign(
                         on_run(record)
         finally:
             if result.audited:
-                (store.folder / "report.html").unlink(missing_ok=True)
-                write_runs_csv(load_runs(directory), store.folder / "runs.csv")
+                store.withdraw_summaries()
+                store.write_table(load_runs(directory))
     summaries = [record.summary() for record in records]
     for verdict in map(str, Verdict):
         result.runs[verdict] = sum(summary["verdict"] == verdict for summary in summaries)

@@ -89,10 +89,8 @@ def run_campaign(
                     say(f"{job.label}: {record.status}: {record.message}{where}")
                 elif bar.disable:
                     say(f"[{count}/{len(jobs)}] {job.label}: {record.status}{_doubt(record)}")
-        from harness.records.frames import write_runs_csv  # Imported late: pandas is slow to load.
-
         records = load_runs(store.folder)
-        write_runs_csv(records, store.folder / "runs.csv")
+        store.write_table(records)
     return CampaignResult(store.folder, records, len(jobs))
 
 

@@ -2,7 +2,7 @@
 
 import itertools
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
@@ -12,13 +12,17 @@ from filelock import FileLock, Timeout
 from harness.campaign.job import Job, Outcome
 from harness.campaign.plan import Plan
 from harness.errors import InputError
+from harness.ownership import is_own, require_own
 from harness.plugins.sources import digest
 from harness.records import FORMAT_VERSION, RunRecord
 from harness.records.codec import parse_json
 from harness.records.files import MANIFEST_FILE, read_record, write_record
 from harness.records.refutations import write_refutation
 from harness.records.storage import write_atomically
+from harness.report.files import PAGE
 from harness.verdict import Verdict
+
+TABLE_FILE, _LOCK_FILE = "runs.csv", ".lock"
 
 
 class State(StrEnum):
@@ -70,7 +74,8 @@ class Store:
     @contextmanager
     def locked(self) -> Iterator[None]:
         """Be the folder's only writer. The system frees the lock however its holder ends."""
-        lock = FileLock(self.folder / ".lock", timeout=0)
+        require_own(self.folder / name for name in (_LOCK_FILE, MANIFEST_FILE, TABLE_FILE))
+        lock = FileLock(self.folder / _LOCK_FILE, timeout=0)
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
             lock.acquire()
@@ -131,9 +136,18 @@ class Store:
         if earlier != content:
             write_atomically(path, content)
         if earlier is not None and (has_work or earlier != content):
-            # They are about to be out of date, and this campaign may stop before it writes its own.
-            for summary in ("runs.csv", "report.html"):
-                (self.folder / summary).unlink(missing_ok=True)
+            self.withdraw_summaries()  # This campaign may stop before it writes its own.
+
+    def withdraw_summaries(self) -> None:
+        """Remove the table of runs and the report, which are out of date."""
+        for path in filter(is_own, (self.folder / TABLE_FILE, self.folder / PAGE)):
+            path.unlink()
+
+    def write_table(self, records: Iterable[RunRecord]) -> None:
+        from harness.records.frames import write_runs_csv  # Imported late: pandas is slow to load.
+
+        require_own([self.folder / TABLE_FILE])
+        write_runs_csv(records, self.folder / TABLE_FILE)
 
     def save(self, job: Job, outcome: Outcome) -> None:
         """Store an outcome. The record goes last, so a run that has one has everything."""

@@ -61,10 +61,13 @@ def _audit_file(file: Path, cuts: Path, time_limit: float, best_known: float | N
 
 def _audit_campaign(directory: Path, time_limit: float, as_json: bool) -> None:
     from harness.campaign.audit import audit_campaign
+    from harness.ownership import is_own, require_own
     from harness.records.run import run_label
+    from harness.report.files import PAGE, report_files
     from harness.report.html import write_report
 
-    had_report = (directory / "report.html").is_file()
+    if had_report := is_own(directory / PAGE):
+        require_own(report_files(directory))
     with chatter_to_stderr():
         result = audit_campaign(
             directory, time_limit, lambda run: typer.echo(f"{run_label(run)}: {run.verdict}", err=True)

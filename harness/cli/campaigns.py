@@ -59,6 +59,9 @@ def run(
     """Run or resume a campaign, and print its tables."""
     from harness.campaign.config_file import load_config
     from harness.campaign.runner import run_campaign
+    from harness.campaign.store import TABLE_FILE
+    from harness.ownership import require_own
+    from harness.report.files import report_files
 
     with chatter_to_stderr():
         loaded = load_config(
@@ -83,6 +86,8 @@ def run(
         )
     if dry_run:
         return _list_work(loaded, scheduler)
+    if not no_report:
+        require_own(report_files(loaded.folder))
     # A batch system's SIGTERM is a Ctrl-C too, so that a started cluster is taken down.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
@@ -97,7 +102,7 @@ def run(
     from harness.report.tables import render_tables
 
     typer.echo(render_tables(result.records))
-    typer.echo(f"Runs:   {result.folder / 'runs.csv'}")
+    typer.echo(f"Runs:   {result.folder / TABLE_FILE}")
     if not no_report:
         from harness.report.html import write_report
 

@@ -15,13 +15,13 @@ def example(
     """Write the tables of multipliers and the figures of the paper's running example."""
     from harness.example.cases import NORMALIZATIONS, example_tables, solve_example
     from harness.example.figures import example_figure
+    from harness.ownership import SIGNATURE, write_own
+    from harness.report.drawing import picture
 
     results = solve_example(cgcp_solver)
-    tables = example_tables(results)
-    out.mkdir(parents=True, exist_ok=True)
-    (out / "tables.md").write_text(tables, encoding="utf-8")
+    tables, files = example_tables(results), dict[str, bytes]()
     for name, shown in {"all": NORMALIZATIONS, **{name: (name,) for name in NORMALIZATIONS}}.items():
         figure = example_figure(results, shown)
-        for suffix in ("png", "pdf"):
-            figure.savefig(out / f"{name}.{suffix}", dpi=100)
+        files |= {f"{name}.{suffix}": picture(figure, suffix, dpi=100) for suffix in ("png", "pdf")}
+    write_own(out, files | {"tables.md": f"{tables}\n<!-- {SIGNATURE} -->\n".encode()})
     typer.echo(f"{tables}\nTables and figures are in {out}")

@@ -19,6 +19,7 @@ from harness.cli.root import (
     run_once,
     single_method,
 )
+from harness.errors import InputError
 
 
 def prove(
@@ -57,36 +58,35 @@ def prove(
     ] = None,
 ) -> None:
     """Write an exact proof of the root's bound, or with --optimal of the optimum, and check it."""
+    from harness.engine.formulation import may_reformulate
     from harness.engine.optimality import checked_gap, prove_optimum
     from harness.engine.proving import cbf_text, proved_files, require_folder, require_seconds
     from harness.proofs.files import CONVERTED, write_proof
 
-    require_folder(out)
     require_seconds(proof_time_limit)
     gap = checked_gap(gap, optimal)
     settings = arguments.run_settings(rounds, master, cgcp_solver, time_limit, seed, solve, audit, threads)
-    entry = method_entry(method, options, selector, reformulations)
-    if optimal:
-        outputs = {"--cuts-out": cuts_out, "--refutation-out": refutation_out}
-        with chatter_to_stderr():
-            chosen = single_method(entry)
-            with watched(settings.time_limit) as progress:
-                loaded, path = load_single(file, best_known, instances_dir, outputs)
+    outputs = {"--cuts-out": cuts_out, "--refutation-out": refutation_out}
+    with chatter_to_stderr():
+        chosen = single_method(method_entry(method, options, selector, reformulations))
+        if chosen.baseline and not optimal:
+            raise InputError(f"{chosen.name} does not show its cuts; choose another method")
+        with watched(settings.time_limit) as progress:
+            loaded, path = load_single(file, best_known, instances_dir, outputs)
+            require_folder(out, cbf := cbf_text(path), chosen)
+            if may_reformulate(chosen) and (out / CONVERTED).exists():
+                arguments.require_writable("--out", out / CONVERTED, path)
+            if optimal:
                 how = chosen, settings, gap, compress, proof_time_limit
                 lines = round_lines(progress), _leaf_lines(progress)
-                run = SingleRun(
-                    prove_optimum(loaded, cbf_text(path), out, *how, *lines), loaded.problem, path
-                )
-    else:
-        run = run_once(
-            file, entry, settings, best_known, instances_dir, cuts_out, refutation_out, hidden_cuts=False
-        )
-        with chatter_to_stderr(), watched():
-            files = proved_files(run.result, run.problem, cbf_text(run.path), compress, proof_time_limit)
-        if CONVERTED in files and (out / CONVERTED).exists():
-            arguments.require_writable("--out", out / CONVERTED, run.path)
-        if files:
-            write_proof(out, files)
+                run = SingleRun(prove_optimum(loaded, cbf, out, *how, *lines), loaded.problem, path)
+            else:
+                run = run_once(loaded, path, chosen, settings, progress)
+        if not optimal:
+            with watched():
+                files = proved_files(run.result, run.problem, cbf, compress, proof_time_limit)
+            if files:
+                write_proof(out, files)
     finish(run, _facts(run, out, compress, optimal), cuts_out, refutation_out, as_json)
     _end_as_the_proof(run, out, optimal)
 

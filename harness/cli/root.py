@@ -59,8 +59,11 @@ def root(
 ) -> None:
     """Run rounds of cuts at the root node of one instance."""
     settings = arguments.run_settings(rounds, master, cgcp_solver, time_limit, seed, solve, audit, threads)
-    entry = method_entry(method, options, selector, reformulations)
-    run = run_once(file, entry, settings, best_known, instances_dir, cuts_out, refutation_out)
+    outputs = {"--cuts-out": cuts_out, "--refutation-out": refutation_out}
+    with chatter_to_stderr():
+        chosen = single_method(method_entry(method, options, selector, reformulations))
+        with watched(settings.time_limit) as progress:
+            run = run_once(*load_single(file, best_known, instances_dir, outputs), chosen, settings, progress)
     finish(run, {}, cuts_out, refutation_out, as_json)
 
 
@@ -73,28 +76,12 @@ def method_entry(
 
 
 def run_once(
-    file: str,
-    entry: Mapping[str, Any],
-    settings: "RunSettings",
-    best_known: float | None,
-    instances_dir: Path | None,
-    cuts_out: Path | None,
-    refutation_out: Path | None,
-    hidden_cuts: bool = True,
+    loaded: "Loaded", path: Path, method: "Method", settings: "RunSettings", progress: Progress
 ) -> SingleRun:
-    """Check the arguments, and run. Without `hidden_cuts`, a solver's own cuts are refused."""
     from harness.engine.root.run import run_method
 
-    outputs = {"--cuts-out": cuts_out, "--refutation-out": refutation_out}
-    with chatter_to_stderr():
-        chosen = single_method(entry)
-        if chosen.baseline and not hidden_cuts:
-            raise InputError(f"{chosen.name} does not show its cuts; choose another method")
-        with watched(settings.time_limit) as progress:
-            (problem, best, solutions), path = load_single(file, best_known, instances_dir, outputs)
-            return SingleRun(
-                *run_method(problem, chosen, settings, best, solutions, round_lines(progress)), path
-            )
+    problem, best, solutions = loaded
+    return SingleRun(*run_method(problem, method, settings, best, solutions, round_lines(progress)), path)
 
 
 def single_method(entry: Mapping[str, Any]) -> "Method":

@@ -54,6 +54,10 @@ def formulate(original: Problem, method: Method) -> Formulation:
     return Formulation(original, steps)
 
 
+def may_reformulate(method: Method) -> bool:
+    return bool(_reformulations(method))
+
+
 def _reformulations(method: Method) -> list[tuple[type[Reformulation], PluginSpec]]:
     """The method's own, and then those that its separators need and that it does not have."""
     specs = list(method.reformulations)

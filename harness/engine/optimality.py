@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from gmpy2 import mpq
 from threadpoolctl import threadpool_limits
@@ -26,12 +25,13 @@ from harness.formats.cbf import format_cbf
 from harness.instances.loading import Loaded
 from harness.model import Problem
 from harness.proofs.cuts import Deriver
-from harness.proofs.files import CONVERTED, write_lines, write_proof, writing_to
+from harness.proofs.files import converted_file, write_lines, write_proof, writing_to
 from harness.proofs.ledger import Finished
 from harness.proofs.optimum import BestSolution, TreeProof
 from harness.proofs.proving import claims, finish, record_check, root_step
 from harness.proofs.steps import Step
 from harness.records import ProofRecord, RunRecord
+from harness.temporary import scratch_folder
 from harness.transforms.scaling import natural_scaling
 
 #: A conic optimum may be irrational, so it is proved up to this relative gap by default.
@@ -147,14 +147,12 @@ class _Proof:
     def write(self, finished: Finished, folder: Path, compress: bool, start: float) -> None:
         """The folder gets the files only once the checker has accepted them."""
         record, point = self._record, self._best.point
-        with writing_to(folder), TemporaryDirectory() as name:
-            scratch = Path(name)
+        solution = None if point is None else "".join(f"{value}\n" for value in point).encode()
+        with writing_to(folder), scratch_folder() as scratch:
             with stage("writing the proof"):
                 size = write_lines(scratch, FILES[0], finished.vipr(), compress)
-                size += write_lines(scratch, FILES[1], finished.multipliers(), compress)
-                size += (
-                    0 if point is None else write_lines(scratch, SOLUTION, map(str, point), compress=False)
-                )
+                size += write_lines(scratch, FILES[1], finished.multipliers(solution), compress)
+                size += 0 if solution is None else (scratch / SOLUTION).write_bytes(solution)
             record.seconds = time.perf_counter() - start
             with stage("checking the proof"):
                 instance = self._root.record.instance
@@ -163,7 +161,7 @@ class _Proof:
                 )
             if proved:
                 self._judge(proved)
-                converted = {CONVERTED: self._cbf.encode()} if record.converted else {}
+                converted = converted_file(self._cbf if record.converted else None)
                 write_proof(folder, {path.name: path for path in sorted(scratch.iterdir())} | converted)
 
     def _root_step(self) -> Step | None:

@@ -35,11 +35,11 @@ def prove(
     chosen = as_method(method)
     limits = as_settings(None, settings, RunSettings)
     best = as_value(best_known)
-    require_folder(Path(folder))
     require_seconds(proof_time_limit)
     gap = checked_gap(gap, optimal)
     loaded = load(problem)
     cbf = cbf_text(one_instance(os.fspath(problem))[0]) if isinstance(problem, str | os.PathLike) else None
+    require_folder(Path(folder), cbf, chosen)
     best = loaded.best_known if best is None else best
     if optimal:
         loaded = loaded._replace(best_known=best)

@@ -5,12 +5,14 @@ from pathlib import Path
 
 from harness.checker.folder import limited_text
 from harness.clock import OutOfTime, interruptible, stage, time_limit
+from harness.engine.formulation import may_reformulate
 from harness.engine.root.run import RootResult
+from harness.engine.settings import Method
 from harness.errors import InputError
 from harness.formats.cbf import format_cbf
 from harness.formats.reading import content_format, suffix_format
 from harness.model import Problem
-from harness.proofs.files import proof_files
+from harness.proofs.files import proof_files, require_room
 from harness.proofs.proving import prove_run
 from harness.records import ProofRecord
 
@@ -18,11 +20,12 @@ from harness.records import ProofRecord
 _TIMES_THE_RUN, _LEAST_SECONDS = 5.0, 60.0
 
 
-def require_folder(folder: Path) -> None:
-    """Checked before the run, which may take an hour."""
+def require_folder(folder: Path, cbf: str | None, method: Method) -> None:
+    """Checked before the run, which may take an hour. `cbf` is the instance as it was written."""
     nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(f"cannot write a proof to {folder}: {nearest} is not a folder that can be written")
+    require_room(folder, converted=cbf is None or may_reformulate(method))
 
 
 def require_seconds(proof_time_limit: object) -> None:

@@ -3,7 +3,8 @@
 import gzip
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from io import BytesIO
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,10 +14,12 @@ from harness.checker.folder import check_folder, limited_text
 from harness.checker.proof import FILES, SOLUTION
 from harness.checker.vipr import ProofError
 from harness.errors import InputError
+from harness.ownership import SIGNATURE, require_own
 from harness.text import replacing
 
 #: Beside a proof that is not about a CBF file as it was given: the problem that it is about.
 CONVERTED = "converted.cbf"
+_REPLACED = [name + end for name in (SOLUTION, *FILES) for end in ("", ".gz")]
 
 
 class _CheckedBound(NamedTuple):
@@ -34,6 +37,10 @@ class Checked(_CheckedBound):
     exact_objective: mpq | None = None
 
 
+def converted_file(cbf: str | None) -> dict[str, bytes]:
+    return {} if cbf is None else {CONVERTED: f"# {SIGNATURE}\n{cbf}".encode()}
+
+
 def proof_files(vipr: str, multipliers: str, converted: str | None, compress: bool) -> dict[str, bytes]:
     files = {
         f"{name}.gz" if compress else name: gzip.compress(text.encode(), 4, mtime=0)
@@ -41,7 +48,7 @@ def proof_files(vipr: str, multipliers: str, converted: str | None, compress: bo
         else text.encode()
         for name, text in zip(FILES, (vipr, multipliers), strict=True)
     }
-    return files | ({} if converted is None else {CONVERTED: converted.encode()})
+    return files | converted_file(converted)
 
 
 def write_lines(folder: Path, name: str, lines: Iterable[str], compress: bool) -> int:
@@ -55,17 +62,23 @@ def write_lines(folder: Path, name: str, lines: Iterable[str], compress: bool) -
     return size
 
 
+def require_room(folder: Path, converted: bool) -> None:
+    """Refuse a folder in which a proof would displace a user's file, or be checked together with one."""
+    require_own(folder / name for name in (*_REPLACED, *[CONVERTED] * converted))
+
+
 def write_proof(folder: Path, files: Mapping[str, bytes | Path]) -> None:
-    """The files, given by their contents or by a path to move, take the place of an earlier proof's."""
-    with writing_to(folder):
+    """The files, given by their contents or by a path to copy, take the place of an earlier proof's."""
+    require_room(folder, CONVERTED in files)
+    # Nothing changes until all are written. The multipliers then arrive first, as they vouch for the rest.
+    with writing_to(folder), ExitStack() as written:
         folder.mkdir(parents=True, exist_ok=True)
-        for name, content in files.items():
-            if isinstance(content, Path):
-                shutil.move(content, folder / name)
-                continue
-            with replacing(folder / name) as file:
-                file.write(content)
-        for name in {*FILES, SOLUTION, *(f"{name}.gz" for name in (*FILES, SOLUTION))} - files.keys():
+        for name in sorted(files, key=lambda name: name.startswith(FILES[1])):
+            content, file = files[name], written.enter_context(replacing(folder / name))
+            with content.open("rb") if isinstance(content, Path) else BytesIO(content) as source:
+                shutil.copyfileobj(source, file)
+            file.flush()
+        for name in _REPLACED:
             (folder / name).unlink(missing_ok=True)
 
 
@@ -89,7 +102,7 @@ def check_proof(file: str | Path, folder: str | Path) -> Checked:
         bound, premises, steps, objective = check_folder(str(file), text, folder)
     except ProofError as error:
         beside = folder / CONVERTED
-        if beside.is_file() and limited_text(beside) != text:
+        if beside.is_file() and not limited_text(beside).endswith(text):
             raise ProofError(f"{error}; the proof may be about {beside}, which is not this problem") from None
         raise
     checked = Checked(bound, premises, steps, converted)

@@ -14,6 +14,7 @@ from harness.arrays import Indices
 from harness.checker.instance import CONSTANT, Instance
 from harness.checker.words import Vector
 from harness.clock import check_time
+from harness.ownership import SIGNATURE, signature_of
 from harness.proofs.steps import ONE, Step, Weights
 
 #: A smaller proof stays in memory.
@@ -141,8 +142,11 @@ class Finished:
                 reason = [str(len(reason)), *map(" ".join, zip(reason, numbers.split(), strict=True))]
             yield f"s{self._places[number]} {claim} {{ {' '.join([rule, *reason])} }} -1"
 
-    def multipliers(self) -> Iterator[str]:
-        yield "% For each premise of the proof: its name, and its multiples of the instance's rows."
+    def multipliers(self, solution: bytes | None = None) -> Iterator[str]:
+        """Their comment vouches for the solution, whose own file has no place for one."""
+        signature = SIGNATURE if solution is None else signature_of(solution)
+        layout = "For each premise of the proof: its name, and its multiples of the instance's rows."
+        yield f"% {layout} {signature}."
         yield from (f"p{self._places[number]} {own}" for number, _, _, own in self._lines(self._premises))
 
     def _lines(self, wanted: np.ndarray) -> Iterator[tuple[int, str, str, str]]:

@@ -3,7 +3,7 @@
 import math
 import textwrap
 import warnings
-from pathlib import Path
+from io import BytesIO
 from typing import Any
 
 import matplotlib
@@ -12,12 +12,13 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
+from harness.ownership import SIGNATURE
 from harness.report.charts import Axis, Figure, Lines, Scatter, Shares
 from harness.report.colours import POINT_COLOUR, Style
 from harness.report.wording import printable
 
 #: Without a date, the same records give the same bytes.
-_METADATA: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}, "png": {}}
+_METADATA: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "png": {}, "svg": {"Date": None}}
 _LOOK: Any = {
     "text.parse_math": False,  # A name with dollars in it stays text.
     "text.usetex": False,
@@ -42,14 +43,19 @@ _PANEL_WIDTH, _PANEL_HEIGHT, _LEFT, _RIGHT, _BETWEEN, _LINE = 3.7, 2.5, 0.65, 0.
 _LETTER = 0.075
 
 
-def write_figure(figure: Figure, styles: dict[str, Style], folder: Path) -> None:
-    """Write `folder/NAME.pdf`, `.svg` and `.png`."""
-    folder.mkdir(parents=True, exist_ok=True)
+def figure_files(figure: Figure, styles: dict[str, Style]) -> dict[str, bytes]:
+    """`figures/NAME.pdf`, `.png` and `.svg`."""
     with matplotlib.rc_context(_LOOK), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         canvas = _draw(figure, styles)
-        for suffix, metadata in _METADATA.items():
-            canvas.savefig(folder / f"{figure.name}.{suffix}", dpi=160, metadata=metadata)
+        return {f"figures/{figure.name}.{suffix}": picture(canvas, suffix, dpi=160) for suffix in _METADATA}
+
+
+def picture(canvas: matplotlib.figure.Figure, suffix: str, dpi: int) -> bytes:
+    """The signed content of a file."""
+    file = BytesIO()
+    canvas.savefig(file, format=suffix, dpi=dpi, metadata=_METADATA[suffix] | {"Creator": SIGNATURE})
+    return file.getvalue()
 
 
 def _draw(figure: Figure, styles: dict[str, Style]) -> matplotlib.figure.Figure:

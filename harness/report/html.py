@@ -9,15 +9,16 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from harness.errors import InputError
+from harness.ownership import write_own
 from harness.records.files import load_runs
 from harness.records.run import Status
 from harness.records.runs import Runs
 from harness.records.selection import select_runs
-from harness.records.storage import write_atomically
 from harness.report import wording
 from harness.report.charts import Figure
 from harness.report.colours import method_styles
-from harness.report.drawing import write_figure
+from harness.report.drawing import figure_files
+from harness.report.files import PAGE
 from harness.report.formats.latex import latex_document, to_latex
 from harness.report.interactive import library_source, plot
 from harness.report.layout import Table, notes_once, paper_text
@@ -70,17 +71,17 @@ def write_report(
     content |= {"tables": dict(zip(tables, shown, strict=True)), "figures": figures}
     content["notes"] = [note for note in notes if note not in content.get("marks", ())]
     folder = Path(out or directory)
-    files = {f"tables/{stem}.tex": to_latex([table]) for stem, table in tables.items()}
-    files["tables/all.tex"] = latex_document(list(tables.values()))
-    files["report.html"] = _page(template, runs, labels, content)
+    texts = {f"tables/{stem}.tex": to_latex([table]) for stem, table in tables.items()}
+    texts["tables/all.tex"] = latex_document(list(tables.values()))
+    texts[PAGE] = _page(template, runs, labels, content)
+    files = {name: text.encode() for name, text in texts.items()}
+    for figure in [*figures.values(), *requested]:
+        files |= figure_files(figure, method_styles(runs.methods))
     try:
-        for name, text in files.items():
-            write_atomically(folder / name, text.encode())
-        for figure in [*figures.values(), *requested]:
-            write_figure(figure, method_styles(runs.methods), folder / "figures")
+        write_own(folder, files)
     except OSError as error:
         raise InputError(f"cannot write the report to {folder}: {error.strerror}") from error
-    return folder / "report.html"
+    return folder / PAGE
 
 
 def _file_stem(table: Table) -> str:

@@ -3,8 +3,9 @@
 from pathlib import Path
 
 from harness.errors import InputError
+from harness.ownership import require_own
 from harness.records.files import MANIFEST_FILE, load_runs
-from harness.records.published import write_published
+from harness.records.published import PUBLISHED_FILE, write_published
 from harness.records.runs import Runs
 from harness.records.storage import write_atomically
 from harness.report.formats.markdown import escape, to_markdown
@@ -22,6 +23,7 @@ def publish(directory: str | Path, out: str | Path) -> list[Path]:
     if (folder / MANIFEST_FILE).exists():
         raise InputError(f"{folder} holds a campaign: publish to another folder")
     runs = load_runs(directory)
+    require_own([folder / PUBLISHED_FILE, folder / TABLES_FILE])
     _samples(runs)  # What has no tables is refused before anything is written.
     try:
         records = write_published(runs, folder)
