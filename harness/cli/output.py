@@ -11,6 +11,9 @@ import typer
 
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object, and nothing else.")]
 
+#: What `--gap` limits is shown both ways, since that is a fraction. In JSON, the first of these is a percent.
+_PERCENT_A_UNIT = {"gap": 1.0, "proved_gap": 100.0}
+
 
 def chatter_to_stderr() -> AbstractContextManager[Any]:
     """Within it, whatever a plugin or a solver's Python side prints stays out of the result."""
@@ -25,7 +28,14 @@ def show(result: Mapping[str, Any], as_json: bool) -> None:
     width = max(map(len, result))
     for key, value in result.items():
         if value not in ("", []):
-            typer.echo(f"{key:<{width}}  {_text(value)}")
+            typer.echo(f"{key:<{width}}  {_with_unit(key, value)}")
+
+
+def _with_unit(key: str, value: Any) -> str:
+    if value is not None and key in _PERCENT_A_UNIT:
+        percent = value * _PERCENT_A_UNIT[key]
+        return f"{_text(percent)}% (as a fraction, {_text(percent / 100)})"
+    return _text(value) + "%" * (value is not None and key.endswith(("gap_closed", "density")))
 
 
 def _finite(value: Any) -> Any:

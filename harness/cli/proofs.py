@@ -54,7 +54,10 @@ def prove(
         bool, typer.Option("--optimal", help="Go on to prove the optimum, with a solution in rationals.")
     ] = False,
     gap: Annotated[
-        float | None, typer.Option(metavar="G", help="The relative gap for --optimal. Default: 1e-4.")
+        float | None,
+        typer.Option(
+            metavar="FRACTION", help="The relative gap for --optimal: 0.01 means 1%. Default: 1e-4."
+        ),
     ] = None,
 ) -> None:
     """Write an exact proof of the root's bound, or with --optimal of the optimum, and check it."""

@@ -41,7 +41,9 @@ def solve(
     refutation_out: arguments.RefutationOut = None,
     instances_dir: arguments.InstancesDir = None,
     as_json: AsJson = False,
-    gap: Annotated[float, typer.Option(metavar="G", help="Stop at this relative gap, such as 0.01.")] = 0.0,
+    gap: Annotated[
+        float, typer.Option(metavar="FRACTION", help="Stop at this relative gap: 0.01 means 1%.")
+    ] = 0.0,
 ) -> None:
     """Solve an instance to optimality, with a method's cuts inside the solver's branch and cut."""
     from harness.campaign.validation import validated

@@ -51,7 +51,7 @@ def checked_gap(gap: object, optimal: bool) -> float:
     if not optimal:
         raise InputError("a gap is only for the proof of an optimum; add --optimal, or optimal=True")
     if isinstance(gap, bool) or not (isinstance(gap, int | float) and 0 <= gap < 1):
-        raise InputError(f"the gap must be a number from 0 up to 1, such as 1e-4, not {gap!r:.40}")
+        raise InputError(f"the gap must be a fraction from 0 up to 1, such as 0.01 for 1%, not {gap!r:.40}")
     return gap
 
 
