@@ -1,6 +1,6 @@
 """The verdict on a cut. `harness.audit` gives it, and cuts and records carry it."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from enum import StrEnum
 
 
@@ -21,3 +21,9 @@ class Verdict(StrEnum):
         return next(
             (v for v in (cls.REFUTED, cls.UNCONFIRMED, cls.CONFIRMED) if v in verdicts), cls.CERTIFIED
         )
+
+    @classmethod
+    def overall(cls, verdicts: Iterable["Verdict | None"]) -> "Verdict | None":
+        """The worst of those that are not None; None if there is nothing to judge."""
+        given = set(filter(None, verdicts))
+        return cls.worst(given) if given else None

@@ -31,8 +31,7 @@ def tally(record: RunRecord, cuts: Sequence[Cut], faults: Sequence[Fault] = ()) 
         entry.uncertified_cuts = entry.confirmed_cuts + counts[number, Verdict.UNCONFIRMED]
     for fault in faults:
         record.trace[min(fault.cut.round, last)].invalid_cuts += 1
-    verdicts = {verdict for _, verdict in counts if verdict}
-    record.verdict = Verdict.worst({*verdicts, record.formulation_verdict or Verdict.CERTIFIED})
+    record.verdict = Verdict.overall([*(verdict for _, verdict in counts), record.formulation_verdict])
     record.keeps_only_an_optimum = any(cut.optimal_only for cut in cuts)
 
 

@@ -21,9 +21,10 @@ from harness.instances.solutions import store_solution
 from harness.records import RunRecord, Status
 from harness.records.codec import parse_json
 from harness.records.files import load_runs
-from harness.records.run import run_label
+from harness.records.run import run_label, verdicts_in_words
 from harness.records.runs import Runs
 from harness.records.storage import read_bytes
+from harness.verdict import Verdict
 
 #: Bounds agree within this share of the largest of them and the relaxation's. Solvers differ by far less.
 DEFAULT_TOLERANCE = 1e-4
@@ -107,8 +108,8 @@ def _changes(old: RunRecord, new: RunRecord, tolerance: float) -> list[str]:
     changes = []
     if old.status is not new.status and not (old.status.finished and new.status.finished):
         changes.append(f"the status was {old.status}, and is {new.status}")
-    if old.verdict is not new.verdict:
-        changes.append(f"the verdict was {old.verdict or 'none'}, and is {new.verdict or 'none'}")
+    if Verdict.overall(old.verdicts().values()) is not Verdict.overall(new.verdicts().values()):
+        changes.append(f"it had {verdicts_in_words(old)}, and has {verdicts_in_words(new)}")
     before, after = old.summary()["bound"], new.summary()["bound"]
     if before is None or after is None:
         agree = before is after and old.status.is_infeasible == new.status.is_infeasible

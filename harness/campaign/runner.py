@@ -22,6 +22,7 @@ from harness.records import RunRecord, Status
 from harness.records.conflicts import conflicts
 from harness.records.display import html_table
 from harness.records.files import load_runs
+from harness.records.run import verdicts_in_words
 from harness.verdict import Verdict
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -48,7 +49,7 @@ class CampaignResult:
         return list(conflicts(self.records).values())
 
     def _repr_html_(self) -> str:
-        return html_table([record.headline() | {"seed": record.seed or None} for record in self.records])
+        return html_table([record.labelled() | {"seed": record.seed or None} for record in self.records])
 
 
 def run_campaign(
@@ -95,7 +96,9 @@ def run_campaign(
 
 
 def _doubt(record: RunRecord) -> str:
-    return f", {record.verdict}" if record.verdict in (Verdict.CONFIRMED, Verdict.UNCONFIRMED) else ""
+    return (
+        f", {verdicts_in_words(record)}" if record.verdict in (Verdict.CONFIRMED, Verdict.UNCONFIRMED) else ""
+    )
 
 
 def describe_work(plan: Plan, states: Mapping[str, State], superseded: int) -> str:

@@ -25,7 +25,8 @@ class CampaignVerification:
     failures: list[str] = field(default_factory=list)
     #: Those of the uncertified cuts that an audit confirmed. That took a solver, so it is not rechecked.
     confirmed: int = 0
-    verdict: Verdict = Verdict.CERTIFIED
+    #: The worst of those on the cuts and on a user's reformulation. None if there is neither.
+    verdict: Verdict | None = None
 
 
 def verify_campaign(directory: str | Path) -> CampaignVerification:
@@ -51,6 +52,5 @@ def verify_campaign(directory: str | Path) -> CampaignVerification:
         raise InputError(f"{directory} holds no cuts: run the campaign with store_cuts: true or --store-cuts")
     total.verified, total.confirmed = counts[Verdict.CERTIFIED], counts[Verdict.CONFIRMED]
     total.uncertified = total.confirmed + counts[Verdict.UNCONFIRMED]
-    verdicts = {verdict for verdict in (*counts, *formulations) if verdict}
-    total.verdict = Verdict.REFUTED if total.failures else Verdict.worst(verdicts)
+    total.verdict = Verdict.REFUTED if total.failures else Verdict.overall([*counts, *formulations])
     return total

@@ -62,7 +62,7 @@ def _audit_file(file: Path, cuts: Path, time_limit: float, best_known: float | N
 def _audit_campaign(directory: Path, time_limit: float, as_json: bool) -> None:
     from harness.campaign.audit import audit_campaign
     from harness.ownership import is_own, require_own
-    from harness.records.run import run_label
+    from harness.records.run import run_label, verdicts_in_words
     from harness.report.files import PAGE, report_files
     from harness.report.html import write_report
 
@@ -70,7 +70,9 @@ def _audit_campaign(directory: Path, time_limit: float, as_json: bool) -> None:
         require_own(report_files(directory))
     with chatter_to_stderr():
         result = audit_campaign(
-            directory, time_limit, lambda run: typer.echo(f"{run_label(run)}: {run.verdict}", err=True)
+            directory,
+            time_limit,
+            lambda run: typer.echo(f"{run_label(run)}: {verdicts_in_words(run)}", err=True),
         )
     if had_report and result.audited:
         write_report(directory)

@@ -25,6 +25,7 @@ def show(result: Mapping[str, Any], as_json: bool) -> None:
     if as_json:
         typer.echo(json.dumps(_finite(result), allow_nan=False))
         return
+    result = {"cut_verdict" if key == "verdict" else key: value for key, value in result.items()}
     width = max(map(len, result))
     for key, value in result.items():
         if value not in ("", []):

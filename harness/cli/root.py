@@ -143,12 +143,13 @@ def finish(
         extras |= {"violation": record.violation, "violated_row": record.violated_row}
     extras |= {name: getattr(record, name) for name in _SET_UP if as_json or getattr(record, name)}
     solves = {"solve_without_cuts": record.solve_without_cuts, "solve_with_cuts": record.solve_with_cuts}
-    totals = {
-        key: value
-        for key, value in record.summary().items()
-        if as_json
-        or ((record.proof or "proved" not in key) and (record.formulation or "formulation" not in key))
-    }
+    totals = record.summary()
+    if not as_json:
+        totals = {
+            key: value
+            for key, value in record.labelled(totals).items()
+            if (record.proof or "proved" not in key) and (record.formulation or "formulation" not in key)
+        }
     show(totals | extras | {key: asdict(value) for key, value in solves.items() if value} | facts, as_json)
     if cuts_out and record.status is not Status.UNSUPPORTED:
         write_cuts(result.cuts, cut_problem, cuts_out)
@@ -173,9 +174,10 @@ def end_as_the_run(record: RunRecord, saved: str | None) -> None:
         )
         raise typer.Exit(1)
     if record.verdict is Verdict.UNCONFIRMED:
+        is_of_cuts = record.verdicts().get("cut") is Verdict.UNCONFIRMED
+        what = "some cuts are" if is_of_cuts else "the reformulation is"
         typer.echo(
-            "warning: some cuts are unconfirmed, so the bound may be wrong; --audit gives them more time",
-            err=True,
+            f"warning: {what} unconfirmed, so the bound may be wrong; --audit gives more time", err=True
         )
 
 

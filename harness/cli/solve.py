@@ -79,7 +79,8 @@ def solve(
             except Interrupted as stop:
                 (record, x, cuts), cut_problem = stop.result, stop.problem
     saved = saved_refutation(record, refutation_out)
-    facts = record.summary() | {"best_known": record.best_known, "formulation": record.formulation}
+    facts = record.summary() if as_json else record.labelled(record.summary())
+    facts |= {"best_known": record.best_known, "formulation": record.formulation}
     show(
         facts | ({"refutation": saved} if saved or as_json else {}) | _solution(problem, x, as_json), as_json
     )

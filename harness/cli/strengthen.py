@@ -76,4 +76,4 @@ def strengthen(
         "added_cuts": len(result.cuts),
         "added_variables": result.problem.n - (len(problem.names) or problem.n),
     }
-    show({"out": str(out), **added, **totals}, as_json)
+    show({"out": str(out), **added, **(totals if as_json else record.labelled(totals))}, as_json)

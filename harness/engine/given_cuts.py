@@ -38,8 +38,8 @@ class AuditedCuts:
     lines: list[int] | None = None
 
     @property
-    def verdict(self) -> Verdict:
-        return Verdict.worst({cut.verdict or Verdict.UNCONFIRMED for cut in self.cuts})
+    def verdict(self) -> Verdict | None:
+        return Verdict.overall(cut.verdict or Verdict.UNCONFIRMED for cut in self.cuts)
 
 
 def audit_cuts(

@@ -91,5 +91,5 @@ class SolveSettings(RunSettings):
     solver: SolverName = "scip"
     #: Begin with the best known solution, which takes the luck of the solver's heuristics out.
     from_best: bool = False
-    #: A solution counts as optimal once the bound is within this fraction of it: 0.01 is 1%, and 0 about 1e-6.
+    #: A solution is optimal once the bound is within this fraction of it: 0.01 is 1%, and 0 about 1e-6.
     gap: float = Field(default=0.0, ge=0, lt=1)

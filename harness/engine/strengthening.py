@@ -60,7 +60,7 @@ class Strengthened:
         return self.adapted
 
     def _repr_html_(self) -> str:
-        return html_table([self.record.headline() | {"added_cuts": len(self.cuts)}])
+        return html_table([self.record.labelled() | {"added_cuts": len(self.cuts)}])
 
 
 def strengthen(problem: Any, method: Any = "strong", **settings: Any) -> Strengthened:

@@ -1,5 +1,6 @@
 """What a run leaves behind. The trace is the record: every total is derived from it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import partial
@@ -188,7 +189,7 @@ class RunRecord(Traced):
     provenance: dict[str, Any] = field(default_factory=dict)
     #: What backs the bounds besides the master's word: `multipliers`, `independent solve`, or nothing.
     evidence: str | None = None
-    #: None for a solver's own cuts, which cannot be seen.
+    #: The worst of those on its cuts and on a user's reformulation. None if it shows neither.
     verdict: Verdict | None = None
     refutation: Refutation | None = None
     audit_seconds: float = 0.0
@@ -261,6 +262,7 @@ class RunRecord(Traced):
             "unproved_cuts": proof and proof.unproved_cuts,
             "formulation_bound": self.formulation_bound,
             "formulation_gap_closed": self.formulation_gap_closed,
+            "formulation_verdict": self.formulation_verdict and str(self.formulation_verdict),
         }
 
     def headline(self) -> dict[str, Any]:
@@ -279,18 +281,45 @@ class RunRecord(Traced):
             "verdict": self.verdict and str(self.verdict),
             **self.verdict_counts(),
             "audit_seconds": self.audit_seconds,
+            "formulation_verdict": self.formulation_verdict and str(self.formulation_verdict),
         }
+
+    def verdicts(self) -> dict[str, Verdict]:
+        """`verdict` by what it is about: `cut` if there are cuts, and `formulation` for a user's own."""
+        cuts = None if self._has_no_cuts else self.verdict
+        if self.formulation_verdict:
+            counts = self.verdict_counts()
+            cuts = Verdict.overall(verdict for verdict in Verdict if counts[f"{verdict}_cuts"])
+        return {about: v for about, v in (("cut", cuts), ("formulation", self.formulation_verdict)) if v}
+
+    def labelled(self, totals: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        """Keys of `summary`, by default the `headline`, for people: each verdict says what it is about."""
+        verdicts = {"cut_verdict": None} | {f"{key}_verdict": str(v) for key, v in self.verdicts().items()}
+        shown: dict[str, Any] = {}
+        for key, value in (totals or self.headline()).items():
+            if key != "formulation_verdict":
+                shown |= verdicts if key == "verdict" else {key: value}
+        return shown
+
+    @property
+    def _has_no_cuts(self) -> bool:
+        """Earlier releases call such a run certified."""
+        kinds = ("refinement", "kstar", "split", "other", "certified", "uncertified", "invalid")
+        is_known = (
+            self.counts_cuts and bool(self.column("round")) and self.verdict in (None, Verdict.CERTIFIED)
+        )
+        return is_known and not any(any(self.column(f"{kind}_cuts")) for kind in kinds)
 
     def _repr_html_(self) -> str:
         if self.solve:
-            return html_table([self.headline()])
+            return html_table([self.labelled()])
         rounds = [{key: getattr(entry, key) for key in _ROUND_HEADLINE} for entry in self.trace]
-        return html_table([self.headline()]) + html_table(rounds) * bool(rounds)
+        return html_table([self.labelled()]) + html_table(rounds) * bool(rounds)
 
     def verdict_counts(self, rounds: int | None = None) -> dict[str, int | None]:
         """The cuts with each verdict. None where that is not known."""
         if self.verdict is None:
-            return dict.fromkeys(_VERDICT_COUNTS)
+            return dict.fromkeys(_VERDICT_COUNTS, 0 if self._has_no_cuts else None)
         certified = self.column("certified_cuts", rounds)
         confirmed, uncertified, refuted = (
             self.total(name, rounds) for name in ("confirmed_cuts", "uncertified_cuts", "invalid_cuts")
@@ -303,6 +332,10 @@ class RunRecord(Traced):
             refuted,
         )
         return dict(zip(_VERDICT_COUNTS, counts, strict=True))
+
+
+def verdicts_in_words(record: RunRecord) -> str:
+    return ", ".join(f"{about} verdict {v}" for about, v in record.verdicts().items()) or "no cut verdict"
 
 
 def run_label(record: RunRecord) -> str:

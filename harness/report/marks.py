@@ -74,5 +74,5 @@ def method_marks(method: str, runs: Sequence[RunRecord]) -> Marks:
     if differences:
         notes.append(f"{method}* {' and '.join(differences)}.")
     label = method + "*" * bool(differences) + "".join(f" ({word})" for word in words)
-    verdicts = {run.verdict for run in runs if run.verdict}
-    return Marks(label, notes, Verdict.worst(verdicts) if verdicts else None, bool(differences))
+    verdict = Verdict.overall(verdict for run in runs for verdict in run.verdicts().values())
+    return Marks(label, notes, verdict, bool(differences))

@@ -23,5 +23,7 @@ def verdict_table(runs: Runs, labels: dict[str, str]) -> Table | None:
             cells = [Cell(sum(column) if column else None) for column in known]
             rows.append(Row(method, len({run.instance for run in judged}), cells))
     return (
-        Table("verdicts", "Verdicts", _COLUMNS, rows, [_NOTE], stub="Method", labels=labels) if rows else None
+        Table("verdicts", "Verdicts on cuts", _COLUMNS, rows, [_NOTE], stub="Method", labels=labels)
+        if rows
+        else None
     )

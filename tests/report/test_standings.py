@@ -87,7 +87,7 @@ def test_the_verdicts_are_counted_by_method():
     records = [run(i, "m", verdict=Verdict.UNCONFIRMED) for i in "ab"] + [run(i, "cplex") for i in "ab"]
     for entry in (record.trace[1] for record in records):
         entry.certified_cuts, entry.uncertified_cuts, entry.confirmed_cuts = 7, 3, 1
-    table = published_tables(Runs(records)).split("## Verdicts")[1].split("##")[0]
+    table = published_tables(Runs(records)).split("## Verdicts on cuts")[1].split("##")[0]
     assert "| 2 | 14 | 2 | 4 | 0 |" in table and "cplex" not in table
 
 

@@ -39,7 +39,7 @@ class RootResult(NamedTuple):
     active_cuts: list[Cut]
 
     def __repr__(self) -> str:
-        facts = self.record.headline() | {"cuts": len(self.cuts), "active_cuts": len(self.active_cuts)}
+        facts = self.record.labelled() | {"cuts": len(self.cuts), "active_cuts": len(self.active_cuts)}
         return f"RootResult({', '.join(f'{key}={value!r}' for key, value in facts.items())})"
 
     def _repr_html_(self) -> str:
