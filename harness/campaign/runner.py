@@ -96,9 +96,9 @@ def run_campaign(
 
 
 def _doubt(record: RunRecord) -> str:
-    return (
-        f", {verdicts_in_words(record)}" if record.verdict in (Verdict.CONFIRMED, Verdict.UNCONFIRMED) else ""
-    )
+    is_uncertified = record.verdict in (Verdict.CONFIRMED, Verdict.UNCONFIRMED)
+    idle = "".join(f", {name} never ran" for name in record.idle_plugins())
+    return f", {verdicts_in_words(record)}" * is_uncertified + idle
 
 
 def describe_work(plan: Plan, states: Mapping[str, State], superseded: int) -> str:

@@ -17,6 +17,7 @@ from harness.cli.progress import QUIET_SECONDS, Progress, watched
 from harness.clock import allowing_for_size, check_time, interruptible, off_the_clock, stage
 from harness.errors import InputError, UnsupportedError
 from harness.records import RunRecord, Status
+from harness.records.run import never_called
 from harness.verdict import Verdict
 
 if TYPE_CHECKING:
@@ -142,6 +143,7 @@ def finish(
     if as_json or record.violation is not None:
         extras |= {"violation": record.violation, "violated_row": record.violated_row}
     extras |= {name: getattr(record, name) for name in _SET_UP if as_json or getattr(record, name)}
+    extras |= {"plugin_calls": record.plugin_calls} if as_json else {}
     solves = {"solve_without_cuts": record.solve_without_cuts, "solve_with_cuts": record.solve_with_cuts}
     totals = record.summary()
     if not as_json:
@@ -173,6 +175,8 @@ def end_as_the_run(record: RunRecord, saved: str | None) -> None:
             f"{record.status}: {record.message}" + (f" (refutation: {saved})" if saved else ""), err=True
         )
         raise typer.Exit(1)
+    if idle := record.idle_plugins():
+        typer.echo(f"warning: {never_called(idle)}", err=True)
     if record.verdict is Verdict.UNCONFIRMED:
         is_of_cuts = record.verdicts().get("cut") is Verdict.UNCONFIRMED
         what = "some cuts are" if is_of_cuts else "the reformulation is"

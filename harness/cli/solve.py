@@ -81,6 +81,7 @@ def solve(
     saved = saved_refutation(record, refutation_out)
     facts = record.summary() if as_json else record.labelled(record.summary())
     facts |= {"best_known": record.best_known, "formulation": record.formulation}
+    facts |= {"plugin_calls": record.plugin_calls} if as_json else {}
     show(
         facts | ({"refutation": saved} if saved or as_json else {}) | _solution(problem, x, as_json), as_json
     )

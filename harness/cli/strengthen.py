@@ -17,6 +17,16 @@ from harness.records import Status
 _WRITING_SECONDS = 1.5e-6
 #: An instance to which nothing was added in time is written all the same, unless that takes longer than this.
 _QUICK_SECONDS = 5.0
+_SHOWN = (
+    "status",
+    "relaxation_bound",
+    "bound",
+    "gap_closed",
+    "rounds",
+    "verdict",
+    "message",
+    "uncalled_plugins",
+)
 
 
 def strengthen(
@@ -68,10 +78,7 @@ def strengthen(
             with stage(f"writing {out}"):
                 write_text(out, problem_text(result.problem, kind))
     record = result.record
-    totals = {
-        key: record.summary()[key]
-        for key in ("status", "relaxation_bound", "bound", "gap_closed", "rounds", "verdict", "message")
-    }
+    totals = {key: record.summary()[key] for key in _SHOWN}
     added = {
         "added_cuts": len(result.cuts),
         "added_variables": result.problem.n - (len(problem.names) or problem.n),

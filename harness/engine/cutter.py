@@ -46,6 +46,7 @@ class Cutter:
         problem: Problem,
         method: Method,
         context: Context,
+        calls: dict[str, int],
         solutions: Sequence[Floats] = (),
         stall: Wait | None = None,
     ) -> None:
@@ -53,7 +54,7 @@ class Cutter:
         self._context = context
         self._scaling = context.units(problem, scale=True)
         self._judge = Judge(problem, context.tolerances, solutions)
-        self._plugins = Plugins(method.separators, method.selector, problem, context)
+        self._plugins = Plugins(method.separators, method.selector, problem, context, calls)
         self._refinement = KStarRefinement(problem, ScalableOptions(scale=method.scaled), context)
         self.conic_cuts = ConicCuts(problem)
         self._ids = itertools.count()

@@ -30,7 +30,7 @@ class Rounds:
         self.recorder = recorder
         if method.has_users_plugins:
             recorder.count_child_processes()
-        self._cutter = Cutter(problem, method, context, solutions, stall)
+        self._cutter = Cutter(problem, method, context, recorder.record.plugin_calls, solutions, stall)
         entries = recorder.record.history
         self._history = None if entries is None else History(problem, context.pool, entries)
 

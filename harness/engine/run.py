@@ -21,8 +21,10 @@ from harness.model import Cut, Problem
 from harness.model.claims import as_incumbent
 from harness.model.standard_form import standard_size
 from harness.model.tolerances import CHECKS, Tolerances
+from harness.plugins.calling import plugin_labels
 from harness.plugins.interfaces import Context
 from harness.records import RunRecord, Status
+from harness.records.run import never_called
 from harness.solvers.continuous.repair import as_solution
 from harness.solvers.master import Ending
 from harness.timing import Stopwatch
@@ -59,6 +61,7 @@ class Run:
         #: Its cuts are reported for this formulation's problem.
         self.formulation = Formulation(problem)
         self.reformulating = Stopwatch()
+        plugins = {} if method.baseline else plugin_labels(method.separators, method.selector)
         self.record = RunRecord(
             problem.name,
             method.name,
@@ -71,6 +74,8 @@ class Run:
             counts_cuts=not method.baseline,
             own_tolerances=_own_tolerances(self.context.tolerances, settings.tolerances),
             history=[] if settings.history else None,
+            plugin_calls=dict.fromkeys(plugins, 0),
+            users_plugins=[name for name, spec in plugins.items() if not spec.is_built_in],
         )
 
     @contextmanager
@@ -165,6 +170,8 @@ class Run:
                 "the seed shuffles the variables, so a cut that has the file's indices must go through "
                 "context.cut_from_file_order"
             )
+        if self.findings.outcome().status.finished and (idle := self.record.idle_plugins()):
+            self.findings.notes.append(never_called(idle))
         conclude(self.record, self.findings, self.formulation.problem)
 
 

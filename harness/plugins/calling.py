@@ -12,7 +12,7 @@ from typing import Any
 
 from harness.arrays import Floats
 from harness.audit.certify import prepare_for_certificate
-from harness.errors import InputError, PluginError, UnsupportedError
+from harness.errors import CutbenchError, InputError, PluginError, UnsupportedError
 from harness.model import Certificate, ConicCut, Cut, Disjunction, Problem, Split
 from harness.model.cut import copy_cut, malformation
 from harness.plugins.built_in import is_built_in
@@ -22,6 +22,7 @@ from harness.plugins.loading import load_plugin
 from harness.plugins.options import plugin_options
 from harness.plugins.pacing import Wait
 from harness.plugins.spec import PluginSpec
+from harness.records.run import SELECTOR
 from harness.solvers.highs.reconstruction import NoLp
 from harness.temporary import unwinding_at_sigterm
 
@@ -78,24 +79,32 @@ def _own_copy(cut: Any, problem: Problem, separator: Separator, point: Floats) -
     return copy
 
 
-def _distinct_names(specs: Sequence[PluginSpec], separators: Sequence[Separator]) -> list[str]:
-    """Separators of one name are told apart by the first option that does so, or else by their places."""
-    names = [spec.label for spec in specs]
+def plugin_labels(separators: Sequence[PluginSpec], selector: PluginSpec | None) -> dict[str, PluginSpec]:
+    """Each under its name in the record, with the selector last."""
+    names = [spec.label for spec in separators]
     for label in {name for name in names if names.count(name) > 1}:
-        alike = [position for position, spec in enumerate(specs) if spec.label == label]
-        by_option = (
-            [f"{key}={getattr(separators[position].options, key, None)}" for position in alike]
-            for key in type(separators[alike[0]].options).model_fields
-        )
-        places = [str(position + 1) for position in alike]
-        marks = next((marks for marks in by_option if len(set(marks)) == len(alike)), places)
-        for position, mark in zip(alike, marks, strict=True):
+        alike = [position for position, spec in enumerate(separators) if spec.label == label]
+        marks = _differing_option([separators[position] for position in alike])
+        for position, mark in zip(alike, marks or [str(position + 1) for position in alike], strict=True):
             names[position] = f"{label}[{mark}]"
-    return names
+    labels = dict(zip(names, separators, strict=True))
+    return labels | ({SELECTOR + selector.label: selector} if selector else {})
+
+
+def _differing_option(specs: Sequence[PluginSpec]) -> list[str] | None:
+    """The first option that tells all of these separators apart, with each one's value."""
+    try:
+        options = [plugin_options(load_plugin(s.use, Separator), s.label, s.options) for s in specs]  # type: ignore[type-abstract]
+    except CutbenchError:  # It is reported when the plugin is started.
+        return None
+    by_key = (
+        [f"{key}={getattr(own, key, None)}" for own in options] for key in type(options[0]).model_fields
+    )
+    return next((marks for marks in by_key if len(set(marks)) == len(specs)), None)
 
 
 class Plugins:
-    """A method's separators and its selector, for one run."""
+    """A method's separators and its selector, for one run. It counts each one's `calls` by its label."""
 
     def __init__(
         self,
@@ -103,14 +112,16 @@ class Plugins:
         selector: PluginSpec | None,
         problem: Problem,
         context: Context,
+        calls: dict[str, int],
     ) -> None:
+        self._calls = calls
         self._problem = problem
         self._context = context
         self._separator_specs = separators
         self._selector_spec = selector
         self._separators: list[Separator] = [self._start(spec, Separator) for spec in separators]
         self._selector: Selector | None = self._start(selector, Selector) if selector else None
-        self._names = _distinct_names(separators, self._separators)
+        self._names = list(plugin_labels(separators, selector))
         self._waits = [spec.wait for spec in separators]
         self._half_time = (time.perf_counter() + context.deadline) / 2
 
@@ -146,6 +157,7 @@ class Plugins:
         ):
             if self._is_waiting(position, has_cut):
                 continue
+            self._count_call(position)
             try:
                 result = self._result(spec, separator, point)
             except NoLp:
@@ -159,6 +171,10 @@ class Plugins:
         """The K* cuts that the built-in separators offer to the refinement."""
         refining = (s for s in self._separators if isinstance(s, RefiningSeparator) and is_built_in(type(s)))
         return [cut for separator in refining for cut in separator.tangents(point)]
+
+    def _count_call(self, position: int) -> None:
+        name = self._names[position]
+        self._calls[name] = self._calls.get(name, 0) + 1
 
     def _result(self, spec: PluginSpec, separator: Separator, point: Floats) -> Separation:
         with self._calling(spec, separator):
@@ -183,6 +199,7 @@ class Plugins:
         """The selector's choice, in the order given."""
         if self._selector is None or self._selector_spec is None:
             return cuts
+        self._count_call(-1)
         shown = cuts if is_built_in(type(self._selector)) else [copy_cut(cut) for cut in cuts]
         with self._calling(self._selector_spec, self._selector):
             chosen = set(self._selector.select(tuple(shown), point.copy()))

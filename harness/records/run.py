@@ -1,6 +1,6 @@
 """What a run leaves behind. The trace is the record: every total is derived from it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import partial
@@ -17,6 +17,8 @@ FORMAT_VERSION = 2
 RETRIED = "run again with care"
 #: The note of a CGCP solver that was chosen, and leaves some CGCPs to Clarabel.
 EXACT_BY_CLARABEL = "does not take every cone, so Clarabel solves any CGCP that keeps those cones"
+#: How the name of a selector begins, among a run's plugins.
+SELECTOR = "selector "
 
 
 class Status(StrEnum):
@@ -217,6 +219,10 @@ class RunRecord(Traced):
     formulation_gap_closed: float | None = None
     #: In a campaign, the two ends of the interval in which the catalogue has the optimum proved, if it has.
     proved_interval: list[float] = field(default_factory=list)
+    #: How often each separator and the selector were called, by name. Earlier releases did not count.
+    plugin_calls: dict[str, int] = field(default_factory=dict)
+    #: Those of them that are not built in.
+    users_plugins: list[str] = field(default_factory=list)
 
     def summary(self, rounds: int | None = None) -> dict[str, Any]:
         """The totals after `rounds` rounds, or at the end: the keys of `cutbench root --json`.
@@ -263,12 +269,27 @@ class RunRecord(Traced):
             "formulation_bound": self.formulation_bound,
             "formulation_gap_closed": self.formulation_gap_closed,
             "formulation_verdict": self.formulation_verdict and str(self.formulation_verdict),
+            "uncalled_plugins": ", ".join(self.uncalled_plugins(rounds)),
         }
+
+    def uncalled_plugins(self, rounds: int | None = None) -> list[str]:
+        """The separators and the selector that had no call in the run, or in its first `rounds` rounds."""
+        if rounds is None or self.solve or len(self.column("round")) <= rounds + 1:
+            return [name for name, calls in self.plugin_calls.items() if not calls]
+        timed = set[str]().union(*self.column("separator_seconds", rounds))
+        return [
+            name for name in self.plugin_calls if not (rounds if name.startswith(SELECTOR) else name in timed)
+        ]
+
+    def idle_plugins(self, rounds: int | None = None) -> list[str]:
+        """Those of `uncalled_plugins` that are a user's. The run then earns its method no credit."""
+        return [name for name in self.uncalled_plugins(rounds) if name in self.users_plugins]
 
     def headline(self) -> dict[str, Any]:
         """The few keys of `summary` that fit in one line of a table."""
         totals, keys = self.summary(), _SOLVE_HEADLINE if self.solve else _HEADLINE
-        return {"instance": self.instance, "method": self.method} | {key: totals[key] for key in keys}
+        shown = [*keys, *["uncalled_plugins"] * bool(totals["uncalled_plugins"])]
+        return {"instance": self.instance, "method": self.method} | {key: totals[key] for key in shown}
 
     def _solve_summary(self, solve: WholeSolve) -> dict[str, Any]:
         return {
@@ -282,6 +303,7 @@ class RunRecord(Traced):
             **self.verdict_counts(),
             "audit_seconds": self.audit_seconds,
             "formulation_verdict": self.formulation_verdict and str(self.formulation_verdict),
+            "uncalled_plugins": ", ".join(self.uncalled_plugins()),
         }
 
     def verdicts(self) -> dict[str, Verdict]:
@@ -299,6 +321,8 @@ class RunRecord(Traced):
         for key, value in (totals or self.headline()).items():
             if key != "formulation_verdict":
                 shown |= verdicts if key == "verdict" else {key: value}
+        if "uncalled_plugins" in shown and len(self.uncalled_plugins()) == len(self.plugin_calls) > 1:
+            shown["uncalled_plugins"] = "all"
         return shown
 
     @property
@@ -332,6 +356,10 @@ class RunRecord(Traced):
             refuted,
         )
         return dict(zip(_VERDICT_COUNTS, counts, strict=True))
+
+
+def never_called(plugins: Sequence[str]) -> str:
+    return f"{' and '.join(plugins)} never ran, and so had no part in this result"
 
 
 def verdicts_in_words(record: RunRecord) -> str:

@@ -143,8 +143,8 @@ def _compare_pair(a: _Side, b: _Side, methods: tuple[str, str], rounds: int | No
     results = [SolveResults(runs) if of_solves else Results(runs, rounds) for runs in sides]
     marks = [result.marks[method] for result, method in zip(results, methods, strict=True)]
     labels = [f"{side.folder}:{method}" for side, method in zip((a, b), methods, strict=True)]
-    pairs, left_out = _pair_up(*results)
-    if not pairs and not any(mark.refuted for mark in marks):
+    pairs, left_out = _pair_up(results[0], results[1], rounds)
+    if not pairs and not any(mark.refuted or mark.has_idle_runs for mark in marks):
         raise InputError(f"there is no instance that both {labels[0]} and {labels[1]} finished")
     warnings = [*dict.fromkeys(note for mark in marks for note in mark.notes), *_set_up_warnings(pairs)]
     if len(limits) > 1 and not of_solves:
@@ -162,7 +162,9 @@ def _compare_pair(a: _Side, b: _Side, methods: tuple[str, str], rounds: int | No
     return Comparison(labels[0], labels[1], rounds, len(pairs), metrics, left_out, warnings, mean.name)
 
 
-def _pair_up(a: _Results, b: _Results) -> tuple[dict[str, tuple[Sample, Sample]], dict[str, str]]:
+def _pair_up(
+    a: _Results, b: _Results, rounds: int
+) -> tuple[dict[str, tuple[Sample, Sample]], dict[str, str]]:
     pairs, left_out = {}, {}
     for instance in sorted({*a.instances, *b.instances}):
         first, second = (side.samples.get((instance, side.runs.methods[0])) for side in (a, b))
@@ -173,6 +175,8 @@ def _pair_up(a: _Results, b: _Results) -> tuple[dict[str, tuple[Sample, Sample]]
             left_out[instance] = "the two files of this name differ"
         elif conflict := conflicts(first.runs + second.runs):
             left_out[instance] = conflict[instance]
+        elif idle := [*first.idle_plugins(rounds), *second.idle_plugins(rounds)]:
+            left_out[instance] = f"{listed(idle)} never ran"
         else:
             pairs[instance] = (first, second)
     return pairs, left_out

@@ -34,7 +34,7 @@ class Cell:
     value: float | None = None
     #: How many instances the value is over, where these are fewer than the row's.
     over: int | None = None
-    #: Stands in place of a value: "n/a", "failed", "refuted" or "no run".
+    #: Stands in place of a value: "n/a", "failed", "refuted", "no run" or "never ran".
     excuse: str = ""
     best: bool = False
     paper: float | None = None

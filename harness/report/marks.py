@@ -1,4 +1,4 @@
-"""What a reader must know of a method before comparing it: its verdict, and how its set-up differs."""
+"""What a reader must know of a method before comparing it: its verdict, its set-up, and what never ran."""
 
 import re
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ from harness.verdict import Verdict
 
 #: The commas between a formulation's steps, and not those among a step's options in brackets.
 _BETWEEN_STEPS = re.compile(r", (?![^[]*])")
+UNUSED = "‡"
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,8 @@ class Marks:
     verdict: Verdict | None
     #: Whether its set-up differs from the others', which a star shows.
     differs: bool = False
+    #: Whether a user's plugin had no call in some run.
+    has_idle_runs: bool = False
 
     @property
     def refuted(self) -> bool:
@@ -34,8 +37,8 @@ def is_refuted(run: RunRecord) -> bool:
     )
 
 
-def method_marks(method: str, runs: Sequence[RunRecord]) -> Marks:
-    """The marks that a method's runs earn it."""
+def method_marks(method: str, runs: Sequence[RunRecord], rounds: int | None = None) -> Marks:
+    """The marks that a method's runs earn it, in a table of their first `rounds` rounds."""
     if refuted := [run for run in runs if is_refuted(run)]:
         note = (
             f"REFUTED: {method} made an invalid cut or bound on {listed(run.instance for run in refuted)}, "
@@ -73,6 +76,27 @@ def method_marks(method: str, runs: Sequence[RunRecord]) -> Marks:
         differences.append("keeps only an optimal solution, not every one")
     if differences:
         notes.append(f"{method}* {' and '.join(differences)}.")
-    label = method + "*" * bool(differences) + "".join(f" ({word})" for word in words)
+    finished = [run for run in runs if run.status.finished]
+    if idle := [run for run in finished if run.idle_plugins(rounds)]:
+        share = f"{len(idle)} of {counted(len(finished), 'run')}"
+        words.append("plugin never ran" if len(idle) == len(finished) else f"plugin idle in {share}")
+        names = listed(name for run in idle for name in run.idle_plugins(rounds))
+        notes.append(
+            f"NEVER RAN: {method} did not call {names} in {share}, on {listed(r.instance for r in idle)}. "
+            "Its figures there are those of the rest of the method, and earn it no speed-up and no win."
+        )
+    if unused := _unused_built_ins(finished, rounds):
+        is_all = not any(any(run.plugin_calls.values()) for run in finished)
+        notes.append(f"No run of {method}{UNUSED} called {'any separator' if is_all else listed(unused)}.")
+    label = method + "*" * bool(differences) + UNUSED * bool(unused) + "".join(f" ({word})" for word in words)
     verdict = Verdict.overall(verdict for run in runs for verdict in run.verdicts().values())
-    return Marks(label, notes, verdict, bool(differences))
+    return Marks(label, notes, verdict, bool(differences), bool(idle))
+
+
+def _unused_built_ins(runs: Sequence[RunRecord], rounds: int | None) -> list[str]:
+    """They are meant to wait until they are needed, so only one that no run called is worth a mark."""
+    built_in = dict.fromkeys(
+        name for run in runs for name in run.plugin_calls if name not in run.users_plugins
+    )
+    called = {name for run in runs for name in run.plugin_calls.keys() - run.uncalled_plugins(rounds)}
+    return [name for name in built_in if name not in called]

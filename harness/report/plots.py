@@ -11,6 +11,7 @@ import numpy as np
 from harness.report import curves
 from harness.report.charts import Figure, Lines, Scatter, Series, Shares
 from harness.report.colours import OTHER_OUTCOMES_COLOUR, OUTCOME_COLOURS, TIME_COLOURS
+from harness.report.marks import UNUSED
 from harness.report.mixing import mixed_times
 from harness.report.samples import Cohort, Results, Sample
 from harness.report.wording import counted, listed
@@ -60,6 +61,8 @@ def _marked(results: Results, figure: Figure) -> Figure:
         caption.append(
             "* marks a method that has its own tolerances or formulation, or keeps only an optimum."
         )
+    if any(UNUSED in label for label in results.labels.values()):
+        caption.append(f"{UNUSED} marks a method with a built-in plugin that no run called.")
     return replace(figure, caption=" ".join(caption), labels=results.labels)
 
 

@@ -29,6 +29,10 @@ class Sample:
     #: The first round in which a search tree gave a cut, for each seed that has one.
     first_trees: dict[int, int]
 
+    def idle_plugins(self, rounds: int | None) -> list[str]:
+        """The user's plugins that some seed's run did not call."""
+        return list(dict.fromkeys(name for run in self.runs for name in run.idle_plugins(rounds)))
+
     @classmethod
     def of(cls, runs: list[RunRecord], rounds: int | None) -> "Sample":
         if any(run.solve for run in runs):
@@ -94,7 +98,7 @@ class Results:
         runs_of = defaultdict(list)
         for run in self.runs:
             runs_of[run.method].append(run)
-        self.marks = {method: method_marks(method, runs_of[method]) for method in self.runs.methods}
+        self.marks = {method: method_marks(method, runs_of[method], rounds) for method in self.runs.methods}
         #: The methods that are refuted anywhere. They have no samples, so they win nothing and cost nothing.
         self.refuted = [method for method, marks in self.marks.items() if marks.refuted]
         self.labels = {method: marks.label for method, marks in self.marks.items()}

@@ -1,6 +1,6 @@
 """The methods in order of gap closed, and whether a test supports a winner."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,6 +20,8 @@ class Lead:
 
     method: str
     over: dict[str, float | None]
+    #: Whether it would not win without the instances on which a user's plugin in it never ran.
+    is_unearned: bool = False
 
     @property
     def rivals(self) -> list[str]:
@@ -28,12 +30,16 @@ class Lead:
 
     @property
     def wins(self) -> bool:
-        return bool(self.over) and not self.rivals
+        return bool(self.over) and not (self.rivals or self.is_unearned)
 
     @property
     def sentence(self) -> str:
         if self.wins:
             return f"{self.method} wins: its lead over each method holds at the {1 - CONFIDENCE:.0%} level."
+        if self.is_unearned:
+            return (
+                f"No winner is named: the lead of {self.method} rests on runs in which its plugin never ran."
+            )
         if None in self.over.values():
             return (
                 f"No winner is named: a test needs {FEWEST_FAMILIES} families, or as many instances of one."
@@ -56,7 +62,12 @@ def lead(results: Results, cohort: Cohort) -> Lead | None:
         # Rounding noise may be the same on every instance, and is still no lead.
         ahead = shown[first] > shown[method] and mean.along(gaps[first]) > mean.along(gaps[method])
         over[method] = p if ahead or p is None else 1.0
-    return Lead(first, over)
+    result, instances = Lead(first, over), results.with_gap(cohort)
+    earned = [i for i in instances if not results.samples[i, first].idle_plugins(results.rounds)]
+    if earned == instances or (earned and not result.wins):
+        return result
+    without = lead(results, replace(cohort, instances=earned))
+    return replace(result, is_unearned=not (without and without.wins and without.method == first))
 
 
 @dataclass(frozen=True)

@@ -87,6 +87,7 @@ def _pair_table(solves: Solves, first: str, other: str, position: int) -> Table:
         f"Speed-up: the time of {first} divided by that of {other}, with a 95% interval that allows for "
         "families of instances.",
         *solves.mixing.notes,
+        *_idle_notes(solves, (first, other)),
         "Cases are grouped by the slower side's time. [t, limit] has those that took at least t seconds and "
         f"that at least one side solved. Over {_HARD:g} s also has those that neither side solved.",
     ]
@@ -101,13 +102,25 @@ def _pair_table(solves: Solves, first: str, other: str, position: int) -> Table:
     )
 
 
+def _idle_notes(solves: Solves, methods: Sequence[str]) -> list[str]:
+    note = (
+        "A speed-up leaves out the cases in which a user's plugin never ran, and (k) marks one over k cases."
+    )
+    return [note] * any(solves.marks[method].has_idle_runs for method in methods)
+
+
 def speed_up(solves: Solves, cases: list[Case], first: str, other: str) -> list[Cell]:
-    """The ratio of the two mean times, and its interval."""
+    """The ratio of the two mean times, and its interval, over the cases in which the user's plugins ran."""
+    given = cases
+    cases = [case for case in given if not any(solves.run_of[case, m].idle_plugins() for m in (first, other))]
+    if given and not cases:
+        return [Cell(excuse="never ran"), Cell(), Cell()]
     a, b = ([solves.solved[case, method].seconds for case in cases] for method in (first, other))
     ratio = (solves.mean.of(a) or 0.0) / theirs if (theirs := solves.mean.of(b)) else None
     family_of = families([instance for instance, _ in cases], solves.group_of)
     interval = ratio_interval(np.array(a), np.array(b), family_of, solves.mean)
-    return [Cell(value) for value in (ratio, *(interval or (None, None)))]
+    over = len(cases) if cases != given else None
+    return [Cell(ratio, over), *map(Cell, interval or (None, None))]
 
 
 def _parts_table(solves: Solves) -> Table | None:
@@ -138,6 +151,7 @@ def _parts_table(solves: Solves) -> Table | None:
             "Each method adds one part to the one above it, and its speed-up is over that one. The cases are "
             f"those that one of them solved and on which one needs {_EASY:g} s or more.",
             *notes,
+            *_idle_notes(solves, methods),
         ],
         stub="Method",
         labels=solves.labels,
