@@ -65,11 +65,11 @@ def test_each_step_keeps_the_value_of_every_integer_vector(make, kind, seed):
 def test_no_bound_passes_the_enumerated_optimum(make, kind, seed):
     problem, values = enumerated(make, kind, seed)
     _, optimum, point = min(values, key=lambda entry: entry[1])
-    record = harness.run_root(
+    record, cuts, _ = harness.run_root(
         problem, "tight", rounds=3, master=["highs"], seed=seed, solutions=[point]
-    ).record
+    )
     assert record.status.finished, record.message
-    assert record.verdict == "certified"
+    assert record.verdict == ("certified" if cuts else None)
     bounds = [problem.sign * entry.bound for entry in record.trace]
     assert bound(problem) - 1e-5 <= bounds[-1] <= optimum + 1e-5
 

@@ -92,7 +92,7 @@ def test_no_classical_cut_removes_an_enumerated_point(method, master):
         problem, columns, _ = rescale(drawn, seed, *[1e4 if seed % 2 else 1.0] * 3)
         formulation = formulate(problem, resolve_method(method))
         record, cuts, _ = run_root(problem, method, RunSettings(master=(master,), rounds=4, seed=seed % 3))
-        assert record.status.finished and record.verdict == "certified", record.message
+        assert record.status.finished and record.verdict == ("certified" if cuts else None), record.message
         assert verify_cuts(formulation.problem, cuts) == (len(cuts), 0, [])
         points = feasible_points(drawn) / columns
         if method == "conic-mir":
@@ -120,7 +120,7 @@ def test_nor_on_knapsacks_with_a_distance_to_pay_for(method):
         points = np.column_stack([whole, excess, np.linalg.norm(whole @ A.T + b, axis=1)])
         points = np.vstack([points, points + 100 * y, points + 100 * t])
         record, cuts, _ = run_root(problem, method, RunSettings(master=("highs",), rounds=3))
-        assert record.status.finished and record.verdict == "certified", record.message
+        assert record.status.finished and record.verdict == ("certified" if cuts else None), record.message
         step = AbsoluteValues(problem.read_only())
         assert_keeps(cuts, np.array([step.extend(x) for x in points[::3]]) if record.formulation else points)
         made += record.summary()["split_cuts"]
