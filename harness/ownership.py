@@ -83,7 +83,7 @@ def _belongs_to_proof(path: Path, name: str, multipliers: Path) -> bool:
     if _has(multipliers, SIGNATURE):
         return _has(multipliers, signature_of(_start(path) or b""))
     # Earlier releases signed no proof, so only the form of the file tells.
-    return _has(path, r"\A(?:-?\d+(?:/\d+)?\n)++\Z" if name == "solution.txt" else r"\AVER\n\d\n\n")
+    return _has(path, r"\A(?>-?\d+(?:/\d+)?\n)++\Z" if name == "solution.txt" else r"\AVER\n\d\n\n")
 
 
 def _has(path: Path, mark: str) -> bool:
