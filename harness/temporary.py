@@ -49,7 +49,7 @@ def remove(path: Path) -> None:
 def unwinding_at_sigterm() -> Iterator[None]:
     """For a user's code, whose temporary files only its own `with` and `finally` can remove."""
 
-    def unwind() -> None:
+    def unwind(*_: object) -> None:
         signal.signal(signal.SIGTERM, signal.SIG_IGN)  # A second one would cut their work short.
         last.callback(_end)
         raise KeyboardInterrupt
@@ -59,7 +59,7 @@ def unwinding_at_sigterm() -> Iterator[None]:
 
 
 @contextmanager
-def _at_sigterm(act: Callable[[], None]) -> Iterator[None]:
+def _at_sigterm(act: Callable[..., None]) -> Iterator[None]:
     """Only within the block, since a handler in Python has to wait for a solver to return.
 
     A program that has a handler of its own keeps it, and unwinds the block if it wants to end.
@@ -67,14 +67,25 @@ def _at_sigterm(act: Callable[[], None]) -> Iterator[None]:
     with ExitStack() as stack:
         is_main = threading.current_thread() is threading.main_thread()
         if is_main and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
-            stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, lambda *_: act()))
+            stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, act))
         yield
 
 
-def _end() -> None:
+def _end(*_: object) -> None:
     """As SIGTERM would have ended the process."""
     for path in _in_use.copy():
         remove(path)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     signal.raise_signal(signal.SIGTERM)
     os._exit(128 + signal.SIGTERM)  # The first process of a container outlives that.
+
+
+def _start_afresh() -> None:
+    """A plugin's pool of processes ends its workers by SIGTERM, which must just end them."""
+    _in_use.clear()
+    if getattr(signal.getsignal(signal.SIGTERM), "__module__", None) == __name__:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_start_afresh)

@@ -1,5 +1,6 @@
 """SIGTERM ends a command, and leaves no temporary folder and no partial file."""
 
+import multiprocessing
 import os
 import signal
 import socket
@@ -117,3 +118,17 @@ def test_a_campaign_and_its_workers_leave_nothing(tmp_path, temporary, stopped):
         wait_until(lambda: not any(map(is_running, processes)))
     assert list(temporary.iterdir()) == []
     assert {path.name for path in files_in(tmp_path / "out")} <= {"campaign.json", ".lock"}
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_process_that_a_plugin_forks_has_the_default_action():
+    actions = []
+
+    class Forks(harness.Separator):
+        def separate(self, point):
+            with multiprocessing.get_context("fork").Pool(1) as pool:
+                actions.append(pool.apply(signal.getsignal, [signal.SIGTERM]))
+            return []
+
+    harness.run_root("gen-flay-2-s1", Forks, master="highs")
+    assert actions == [signal.SIG_DFL] == [signal.getsignal(signal.SIGTERM)]
