@@ -154,10 +154,11 @@ PERSPECTIVES = {
 
 
 @pytest.mark.parametrize("name", PERSPECTIVES)
-def test_a_perspective_has_its_formulas_value_in_the_conic_form_and_in_the_model(name):
+@pytest.mark.parametrize("attribute", [{"integer": True}, {"bounds": [0, 3]}], ids=["whole", "bounded"])
+def test_a_perspective_has_its_formulas_value_in_the_conic_form_and_in_the_model(name, attribute):
     function, formula = PERSPECTIVES[name]
     # x / s is neither whole nor within the bounds of x.
-    x, s, point = cp.Variable(2, integer=True, bounds=[0, 3]), cp.Variable(nonneg=True), np.array([1.0, 3.0])
+    x, s, point = cp.Variable(2, **attribute), cp.Variable(nonneg=True), np.array([1.0, 3.0])
     term = cp.perspective(function(x), s)
     objective = cp.Minimize(term) if term.is_convex() else cp.Maximize(term)
     for unit in (0.7, 2.0):

@@ -69,7 +69,7 @@ class _Extraction:
         self._draft = Draft(Limits.from_environment())
         #: The row of each slack that SCIP made for an indicator. These are not the user's variables.
         self._slack_rows = self._own_slacks()
-        self._conditional_rows = {row.ptr() for row in self._slack_rows.values()}
+        self._conditional_rows = set(self._slack_rows.values())
         every = sorted(model.getVars(), key=lambda v: v.getIndex())
         self._variables = [v for v in every if v.ptr() not in self._slack_rows]
         self._columns = {v.ptr(): j for j, v in enumerate(self._variables)}
@@ -126,7 +126,7 @@ class _Extraction:
         if not constraint.isChecked():
             return  # A user cut: by declaration, no part of the model.
         if kind in _LINEAR:
-            if constraint.ptr() not in self._conditional_rows:
+            if constraint not in self._conditional_rows:
                 self._add_linear(constraint.name, constraint)
         elif kind == "nonlinear":
             self._draft.nonlinear[self._add_sides(constraint.name, constraint)] = self._expression(position)
