@@ -84,8 +84,8 @@ def conclude(record: RunRecord, findings: Findings, problem: Problem) -> None:
         record.evidence = record.formulation_bound = record.formulation_gap_closed = None
         for entry in record.trace:
             entry.bound = entry.gap_closed = None
-    if record.solve and outcome.status.failed and outcome.status is not Status.INTERRUPTED:
-        record.solve.bound = None
+    if record.solve and outcome.status in (Status.INVALID, Status.ERROR):
+        record.solve.bound = record.evidence = None
 
 
 def _joined(*parts: str) -> str:

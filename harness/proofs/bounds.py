@@ -14,7 +14,7 @@ from harness.proofs.premises import Premises
 from harness.proofs.steps import ONE, Step, UnprovableError, Weights, add_weights, below, combined
 
 
-class Bound(NamedTuple):
+class VariableBound(NamedTuple):
     """`weight * step` is `x >= value` for a lower bound, and `-x >= value` for an upper one."""
 
     step: Step
@@ -42,8 +42,8 @@ class Bounds:
         #: By side and variable, as plain lists: the first bound, and the last.
         self._loosest = np.take_along_axis(self._values, self._first[None], axis=0)[0].tolist()
         self._tightest = self._values[-1].tolist()
-        self._known: dict[tuple[int, int, int], Bound | None] = {}
-        self._cheap: list[dict[int, Bound | None]] = [{}, {}]
+        self._known: dict[tuple[int, int, int], VariableBound | None] = {}
+        self._cheap: list[dict[int, VariableBound | None]] = [{}, {}]
 
     def row(self, row: int) -> Weights:
         """One of the rows of `matrix`."""
@@ -52,7 +52,7 @@ class Bounds:
             self.multipliers.indices[span], self.multipliers.data[span], remember=True
         )
 
-    def cheap(self, j: int, upper: bool) -> Bound | None:
+    def cheap(self, j: int, upper: bool) -> VariableBound | None:
         """The bound with the shortest derivation, if the variable has any."""
         known = self._cheap[upper]
         if j not in known:
@@ -81,7 +81,7 @@ class Bounds:
             total += size * bound.value
         return total
 
-    def _bound(self, j: int, side: int, stage: int) -> Bound | None:
+    def _bound(self, j: int, side: int, stage: int) -> VariableBound | None:
         """The bound as it stood after a pass."""
         history = self._values[: stage + 1, side, j]
         if not np.isfinite(history[-1]):
@@ -94,7 +94,7 @@ class Bounds:
                 self._known[key] = None
         return self._known[key]
 
-    def _derived(self, j: int, side: int, stage: int) -> Bound:
+    def _derived(self, j: int, side: int, stage: int) -> VariableBound:
         weights, sign = self.row(int(self._reasons[stage, side, j])), -ONE if side else ONE
         left, right = combined(weights)
         if (own := sign * left.pop(j, 0)) <= 0:
@@ -108,9 +108,9 @@ class Bounds:
         if self._integer[j] and value.denominator != 1:
             step = self._ledger.derived({j: sign}, mpq(-(-value // 1)), weights, "rnd")
         elif len(weights) == 1:
-            return Bound(*next(iter(weights.items())), value)
+            return VariableBound(*next(iter(weights.items())), value)
         else:
             step = self._ledger.derived(
                 {j: sign}, value if value.denominator.bit_length() < 53 else below(value), weights
             )
-        return Bound(step, ONE, step.right)
+        return VariableBound(step, ONE, step.right)

@@ -15,6 +15,30 @@ _set_native_handler = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int, ctypes.c_
 )
 
 
+class _HandlerKeeper:
+    """Each solve puts back the handler that it found. Solves that overlap would leave a solver's in place."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._solves = 0
+        self._before = 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._solves:
+                self._before = _get_native_handler(signal.SIGINT)
+            self._solves += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._solves -= 1
+            if not self._solves and _get_native_handler(signal.SIGINT) != self._before:
+                _set_native_handler(signal.SIGINT, self._before)
+
+
+_keeping_the_handler = _HandlerKeeper()
+
+
 class CallbackGuard:
     """Guards a model's solves and their callbacks. A solver would only print a callback's exception.
 
@@ -36,7 +60,8 @@ class CallbackGuard:
         """Call the solver. Then raise what a callback raised, or KeyboardInterrupt after a Ctrl-C."""
         self.stopped = False
         try:
-            optimize()
+            with _keeping_the_handler:
+                optimize()
         except Exception as error:
             self._raised = self._raised or error
         finally:

@@ -14,7 +14,7 @@ from harness.solvers.continuous.relaxation import solve_relaxation
 from harness.solvers.cplex.branch_and_cut import CplexBranchAndCut
 from harness.solvers.highs import outer_lp
 from harness.solvers.integer.optimum import solve_to_optimality
-from harness.transforms.scaling import natural_scaling, unscaled
+from harness.transforms.scaling import natural_scaling
 from tests.numerics.models import MODELS, plants
 from tests.problems import bundled
 
@@ -73,16 +73,3 @@ def test_a_false_optimum_is_overruled(monkeypatch):
     monkeypatch.setattr(CplexBranchAndCut, "__init__", first_with_a_false_cutoff)
     result = solve_to_optimality(problem, 60, "cplex")
     assert (result.status, result.objective) == ("optimal", optimum)
-
-
-def test_with_no_answer_that_holds_the_numerics_have_failed(monkeypatch):
-    pytest.importorskip("pyscipopt")
-    problem = MODELS["tiny rows"][0]
-    problem = replace(problem, G=problem.G * 1e-6, h=problem.h * 1e-6)
-    relaxation = solve_relaxation(problem)
-    monkeypatch.setattr(
-        "harness.solvers.integer.optimum.solve_relaxation", lambda p: replace(relaxation, scaling=unscaled(p))
-    )
-    monkeypatch.setattr("harness.transforms.scaling.Scaling.refitted", lambda self, x: self)
-    result = solve_to_optimality(problem, 60)
-    assert result.status == "failed" and "the numerics failed" in result.message

@@ -113,8 +113,8 @@ def test_cvxpy_gets_a_checked_solution_even_without_an_optimum():
     u, gain, y, z = cp.Variable(), cp.Variable(), cp.Variable(integer=True), cp.Variable(boolean=True)
     rows = [u == (1 + 1e-12) * y, gain == u - y, gain + z <= 1.2, y >= 0, y <= 1e12]
     model = cp.Problem(cp.Maximize(gain + z / 2), rows)
-    with pytest.warns(UserWarning):
-        model.solve(solver=harness.CvxpySolver(), time_limit=20)
+    with pytest.warns(UserWarning, match="inaccurate|no optimum"):
+        model.solve(solver=harness.CvxpySolver(), time_limit=2)
     assert model.status == cp.USER_LIMIT and z.value in (0, 1)
 
 

@@ -11,7 +11,7 @@ AFTER_CVXPY = """
 import cvxpy as cp
 from harness.solvers.scip.guard import ScipGuard
 from harness.solvers.scip.model import new_model
-from pyscipopt import SCIP_RESULT, Heur
+from pyscipopt import SCIP_HEURTIMING, SCIP_RESULT, Heur
 from tests.problems import knapsack
 
 x = cp.Variable(integer=True)
@@ -22,9 +22,8 @@ class Wrong(Heur):
         return {"result": SCIP_RESULT.BRANCHED}
 
 model = new_model()
-model.addVar(vtype="I", ub=5, obj=-1)
-model.setPresolve(3)
-model.includeHeur(Wrong(), "wrong", "returns what no heuristic may", "W")
+model.addCons(2 * model.addVar(vtype="I", obj=-1) + 2 * model.addVar(vtype="I", obj=-1) <= 3)
+model.includeHeur(Wrong(), "wrong", "has an invalid result", "W", timingmask=SCIP_HEURTIMING.BEFOREPRESOL)
 print(ScipGuard(model).optimize(knapsack()))
 """
 IN_THREADS = """

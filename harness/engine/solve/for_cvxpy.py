@@ -1,5 +1,6 @@
 """`CvxpySolver`: whole solves for `cvxpy.Problem.solve`."""
 
+import warnings
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -11,6 +12,7 @@ from harness.engine.solve.run import solve_method
 from harness.formats.objects.cvxpy_solver import Answer, solver_for
 from harness.model import Problem
 from harness.records import Status
+from harness.solvers.integer.optimum import APPEARS_UNBOUNDED
 
 #: CVXPY's word for each status that is an answer.
 _STATUSES = {Status.OPTIMAL: "optimal", Status.INFEASIBLE: "infeasible", Status.UNBOUNDED: "unbounded"}
@@ -42,7 +44,12 @@ def _answer(
         print(
             ", ".join(f"{key} {value}" for key, value in record.headline().items() if value not in (None, ""))
         )
-    has_a_solution_in_time = record.status is Status.TIME_LIMIT and x is not None
-    status = "user_limit" if has_a_solution_in_time else _STATUSES.get(record.status)
     message = f"it ended as {record.status}" + f" ({record.message})" * bool(record.message)
+    status = _STATUSES.get(record.status)
+    if APPEARS_UNBOUNDED in record.message:
+        status, x = "unbounded_inaccurate", None
+    elif status is None and x is not None:
+        status = "user_limit"
+    if status and record.status.failed:
+        warnings.warn(f"cutbench has no optimum: {message}", stacklevel=2)
     return Answer(status, message, solve.objective, x, solve.seconds, solve.nodes, record)

@@ -22,7 +22,7 @@ def appears_unbounded(solutions: Solutions) -> bool:
     problem = solutions.problem
     values = []
     for reach in _REACHES:
-        limits = reach * magnitudes(problem)
+        limits = np.ceil(reach * magnitudes(problem))
         limited = with_bounds(problem, Box(-limits, limits), np.ones(problem.n, dtype=bool))
         found = Solutions(limited)
         for estimate in itertools.islice(estimates(limited), _MOST_SOLVES):

@@ -168,8 +168,7 @@ class _Driver:
         if self._relax().is_unbounded:
             self._look_for_any_solution()
             return
-        if standing.is_ill_posed and standing.target is None and appears_unbounded(standing.solutions):
-            result.status, result.message = "failed", APPEARS_UNBOUNDED
+        if result.message == APPEARS_UNBOUNDED:
             return
 
         is_off_centre = standing.centre is not None
@@ -214,6 +213,12 @@ class _Driver:
                 standing.proved, standing.relaxed_point = estimate.bound, estimate.x
                 is_done = estimate.is_accurate(problem, ACCURACY) or estimate.is_cut_short
                 standing.is_ill_posed = not (is_done or is_excused) and count >= _SOLVES_FOR_AN_ANSWER
+                may_grow = (
+                    count == _SOLVES_FOR_AN_ANSWER and not estimate.bound.evidence and standing.target is None
+                )
+                if may_grow and appears_unbounded(standing.solutions):
+                    self.result.status, self.result.message = "failed", APPEARS_UNBOUNDED
+                    return estimate
                 if is_done or is_excused:
                     break
             if estimate.x is not None:
