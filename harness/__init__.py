@@ -57,22 +57,22 @@ _NAMES_BY_MODULE = {
     "harness.records.selection": ["select_runs"],
     "harness.report.html": ["write_report"],
     "harness.report.tables": ["render_tables"],
-    "harness.engine.formulation": ["reformulated"],
-    "harness.engine.given_cuts": ["audit_cuts"],
+    "harness.engine.reformulated": ["reformulated"],
+    "harness.engine.root.given_cuts": ["audit_cuts"],
     "harness.engine.methods": ["resolve_method"],
     "harness.engine.policy": ["Policy"],
-    "harness.engine.prove": ["prove"],
-    "harness.engine.root.run": ["run_root"],
+    "harness.engine.prove.entry": ["prove"],
+    "harness.engine.root.run_root": ["run_root"],
     "harness.engine.settings": ["Method", "RunSettings", "SolveSettings"],
     "harness.plugins.spec": ["PluginSpec"],
-    "harness.engine.strengthening": ["Strengthened", "strengthen"],
+    "harness.engine.root.strengthen": ["Strengthened", "strengthen"],
     "harness.plugins.interfaces": ["Context", "Reformulation", "Selector", "Separation", "Separator"],
     "harness.separators.lift_and_project": ["membership", "separate_point"],
     "harness.separators.lift_and_project.implied": ["implied_cuts"],
     "harness.plugins.lp_view": ["LpView"],
-    "harness.solvers.continuous.relaxation": ["solve_relaxation"],
+    "harness.relaxation.checked": ["solve_relaxation"],
     "harness.engine.solve.for_cvxpy": ["CvxpySolver"],
-    "harness.engine.solve.run": ["solve"],
+    "harness.engine.solve.with_method": ["solve"],
     "harness.verdict": ["Verdict"],
 }
 MODULE_OF_NAME = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
@@ -96,20 +96,20 @@ if TYPE_CHECKING:
         SecondOrder as SecondOrder,
         Semidefinite as Semidefinite,
     )
-    from harness.engine.formulation import reformulated as reformulated
-    from harness.engine.given_cuts import audit_cuts as audit_cuts
     from harness.engine.methods import resolve_method as resolve_method
     from harness.engine.policy import Policy as Policy
-    from harness.engine.prove import prove as prove
-    from harness.engine.root.run import run_root as run_root
+    from harness.engine.prove.entry import prove as prove
+    from harness.engine.reformulated import reformulated as reformulated
+    from harness.engine.root.given_cuts import audit_cuts as audit_cuts
+    from harness.engine.root.run_root import run_root as run_root
+    from harness.engine.root.strengthen import Strengthened as Strengthened, strengthen as strengthen
     from harness.engine.settings import (
         Method as Method,
         RunSettings as RunSettings,
         SolveSettings as SolveSettings,
     )
     from harness.engine.solve.for_cvxpy import CvxpySolver as CvxpySolver
-    from harness.engine.solve.run import solve as solve
-    from harness.engine.strengthening import Strengthened as Strengthened, strengthen as strengthen
+    from harness.engine.solve.with_method import solve as solve
     from harness.errors import (
         CutbenchError as CutbenchError,
         InputError as InputError,
@@ -155,11 +155,11 @@ if TYPE_CHECKING:
         runs_frame as runs_frame,
     )
     from harness.records.selection import select_runs as select_runs
+    from harness.relaxation.checked import solve_relaxation as solve_relaxation
     from harness.report.html import write_report as write_report
     from harness.report.tables import render_tables as render_tables
     from harness.separators.lift_and_project import membership as membership, separate_point as separate_point
     from harness.separators.lift_and_project.implied import implied_cuts as implied_cuts
-    from harness.solvers.continuous.relaxation import solve_relaxation as solve_relaxation
     from harness.verdict import Verdict as Verdict
 else:
     __all__ = sorted(MODULE_OF_NAME)

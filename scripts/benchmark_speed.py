@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 
 from harness.arrays import Floats
 from harness.engine.backends import warm_up
-from harness.engine.root.run import run_root
+from harness.engine.root.run_root import run_root
 from harness.engine.settings import Method, RunSettings
 from harness.formats.cbf import read_cbf
 from harness.instances import Instance, resolve_instances

@@ -9,7 +9,7 @@ from harness.instances.generators import generate
 from harness.instances.solutions import write_solution
 from harness.model.fingerprint import fingerprint
 from harness.model.standard_form import standard_size
-from harness.solvers.integer.optimum import solve_to_optimality
+from harness.settling.driver import solve_to_optimality
 
 #: The size and seed of each instance.
 BUNDLED = {

@@ -10,7 +10,7 @@ from harness.arrays import Floats, Matrix
 from harness.cones import ConeProduct, Free, NonNegative, SecondOrder, Zero
 from harness.model import Problem
 from harness.solvers.conic import ConicProgram
-from harness.solvers.rows import row_form
+from harness.solvers.row_form import row_form
 
 
 def compact_cgcp(problem: Problem, point: Floats, variable: int, normalization: str) -> ConicProgram:

@@ -86,7 +86,7 @@ def test_a_round_that_runs_out_of_time_leaves_the_earlier_ones():
 
 def test_a_relaxation_that_is_cut_short_proves_a_weaker_bound(monkeypatch):
     value = harness.solve_relaxation(problem := portfolio(30)).bound
-    monkeypatch.setattr("harness.solvers.continuous.attempts._seconds_for_a_solve", lambda: 0.0)
+    monkeypatch.setattr("harness.relaxation.attempts._seconds_for_a_solve", lambda: 0.0)
     record = harness.run_root(problem, "strong").record
     assert record.status is Status.TIME_LIMIT and record.relaxation_bound is None
     assert value < record.summary()["bound"] < math.inf

@@ -18,9 +18,9 @@ from harness.model.certificates import CertificateChecker
 from harness.model.claims import as_incumbent, confirming_bound, is_feasible
 from harness.model.cut import later_tangent
 from harness.model.tolerances import Tolerances
-from harness.solvers.continuous.polish import polish
-from harness.solvers.integer.choice import able_solvers
-from harness.solvers.integer.optimum import search_below, solve_to_optimality
+from harness.relaxation.polish import polish
+from harness.settling.choice import able_solvers
+from harness.settling.driver import search_below, solve_to_optimality
 from harness.transforms.scaling import natural_scaling
 from harness.verdict import Verdict
 

@@ -12,9 +12,9 @@ from harness.instances.folders import cache_folder
 from harness.model import Problem
 from harness.model.claims import is_feasible
 from harness.model.fingerprint import fingerprint
-from harness.solvers.continuous.repair import as_solution
-from harness.solvers.integer.choice import able_solvers
-from harness.solvers.integer.optimum import solve_to_optimality
+from harness.relaxation.repair import as_solution
+from harness.settling.choice import able_solvers
+from harness.settling.driver import solve_to_optimality
 from harness.text import replacing
 from harness.transforms.scaling import natural_scaling
 

@@ -13,8 +13,8 @@ from harness.errors import PluginError
 from harness.model import Cut, Problem
 from harness.model.claims import as_incumbent
 from harness.records import RunRecord, Status
-from harness.solvers.integer.choice import able_solvers
-from harness.solvers.integer.optimum import search_below, solve_to_optimality
+from harness.settling.choice import able_solvers
+from harness.settling.driver import search_below, solve_to_optimality
 from harness.verdict import Verdict
 
 #: The share of an audit's budget, on top of it, for each of the solves that test a reformulation.

@@ -26,7 +26,7 @@ from harness.plugins.built_in import BUILT_IN
 from harness.plugins.sources import plugin_file
 from harness.records.codec import parse_json
 from harness.records.files import MANIFEST_FILE, load_runs
-from harness.records.run import FORMAT_VERSION
+from harness.records.record import FORMAT_VERSION
 from harness.records.storage import read_bytes, write_atomically
 from harness.report.publish import publish
 from harness.temporary import scratch_folder, unused_path

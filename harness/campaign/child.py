@@ -8,15 +8,15 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from harness.campaign.backends import backends_for
+from harness.campaign.instance_backends import backends_for
 from harness.campaign.job import Job, Outcome
 from harness.campaign.plugin_code import as_planned
 from harness.campaign.provenance import machine, versions
 from harness.campaign.sweeps import plugins_of, with_plugins
-from harness.engine.proving import cbf_text, proved_files
-from harness.engine.root.run import RootResult, run_method
+from harness.engine.prove.of_bound import cbf_text, proved_files
+from harness.engine.root.run_root import RootResult, run_method
 from harness.engine.settings import SolveSettings
-from harness.engine.solve.run import solve_method
+from harness.engine.solve.with_method import solve_method
 from harness.errors import CutbenchError, UnsupportedError
 from harness.formats.cbf import read_cbf
 from harness.model import Problem

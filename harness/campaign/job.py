@@ -7,7 +7,7 @@ from harness.campaign.plugin_code import PluginCode
 from harness.engine.settings import Method, RunSettings
 from harness.model.source import UserModel
 from harness.records import RunRecord
-from harness.records.run import run_label
+from harness.records.record import run_label
 
 
 @dataclass(frozen=True)

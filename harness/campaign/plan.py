@@ -9,8 +9,8 @@ from typing import Any
 
 from pydantic_core import to_jsonable_python
 
-from harness.campaign.backends import Choice, backends_for
 from harness.campaign.config import Config
+from harness.campaign.instance_backends import Choice, backends_for
 from harness.campaign.job import Job
 from harness.campaign.plugin_code import PluginCode, frozen_code
 from harness.campaign.provenance import NUMERICAL_LIBRARIES, git_commit, versions
@@ -23,7 +23,7 @@ from harness.instances import Instance, known_solutions
 from harness.model.source import user_model
 from harness.model.standard_form import standard_size
 from harness.plugins.loading import load_plugin
-from harness.plugins.options import plugin_options
+from harness.plugins.option_values import plugin_options
 from harness.records import RunRecord, Status, WholeSolve
 from harness.records.storage import read_bytes
 

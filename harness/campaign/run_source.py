@@ -7,7 +7,7 @@ from pathlib import Path
 import harness
 
 _PACKAGE = Path(harness.__file__).parent
-_ENTRIES = ("harness.engine.root.run", "harness.engine.solve.run", "harness.engine.prove")
+_ENTRIES = ("harness.engine.root.run_root", "harness.engine.solve.with_method", "harness.engine.prove.entry")
 # Patterns, since parsing every module would take most of a worker's start-up.
 _IMPORT = re.compile(r"^\s*from (harness[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _REGISTRY_ENTRY = re.compile(r'"(harness\.[\w.]+):\w+"')

@@ -19,10 +19,10 @@ from harness.campaign.plan import Plan, plan_campaign
 from harness.campaign.store import State, Store
 from harness.campaign.worker import Outcomes, available_cores, run_locally
 from harness.records import RunRecord, Status
-from harness.records.conflicts import conflicts
+from harness.records.contradictions import conflicts
 from harness.records.display import html_table
 from harness.records.files import load_runs
-from harness.records.run import verdicts_in_words
+from harness.records.record import verdicts_in_words
 from harness.verdict import Verdict
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from harness.arrays import Floats
-from harness.audit.verify import rejudged
+from harness.audit.recheck import rejudged
 from harness.campaign.store import Store
 from harness.errors import InputError
 from harness.formats.cbf import read_cbf
@@ -21,7 +21,7 @@ from harness.model.cut_json import cut_from_json, problem_from_json
 from harness.model.tolerances import Tolerances
 from harness.records import RunRecord
 from harness.records.storage import read_bytes
-from harness.solvers.continuous.repair import as_solution
+from harness.relaxation.repair import as_solution
 from harness.transforms.extended import extend
 from harness.verdict import Verdict
 

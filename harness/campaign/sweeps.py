@@ -19,7 +19,7 @@ from harness.model.tolerances import Tolerances
 from harness.options import Options
 from harness.plugins.interfaces import Plugin, Reformulation, Selector, Separator
 from harness.plugins.loading import load_plugin
-from harness.plugins.options import plugin_options
+from harness.plugins.option_values import plugin_options
 from harness.plugins.sources import plugin_file
 from harness.plugins.spec import PluginSpec
 

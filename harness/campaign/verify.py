@@ -8,7 +8,7 @@ from harness.campaign.store import Store
 from harness.campaign.stored_cuts import StoredCuts
 from harness.errors import InputError
 from harness.records.files import load_runs
-from harness.records.run import run_label
+from harness.records.record import run_label
 from harness.verdict import Verdict
 
 

@@ -14,7 +14,7 @@ import psutil
 
 from harness.campaign.job import Job, Outcome
 from harness.errors import UnsupportedError
-from harness.plugins.files import added_folders
+from harness.plugins.as_module import added_folders
 from harness.records import Status
 from harness.temporary import remove, unused_path
 

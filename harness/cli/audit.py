@@ -38,7 +38,7 @@ def audit(
 
 
 def _audit_file(file: Path, cuts: Path, time_limit: float, best_known: float | None, as_json: bool) -> None:
-    from harness.engine.given_cuts import audit_cuts
+    from harness.engine.root.given_cuts import audit_cuts
 
     with chatter_to_stderr():
         result = audit_cuts(file, cuts, time_limit, best_known)
@@ -62,7 +62,7 @@ def _audit_file(file: Path, cuts: Path, time_limit: float, best_known: float | N
 def _audit_campaign(directory: Path, time_limit: float, as_json: bool) -> None:
     from harness.campaign.audit import audit_campaign
     from harness.ownership import is_own, require_own
-    from harness.records.run import run_label, verdicts_in_words
+    from harness.records.record import run_label, verdicts_in_words
     from harness.report.files import PAGE, report_files
     from harness.report.html import write_report
 

@@ -61,9 +61,9 @@ def prove(
     ] = None,
 ) -> None:
     """Write an exact proof of the root's bound, or with --optimal of the optimum, and check it."""
-    from harness.engine.formulation import may_reformulate
-    from harness.engine.optimality import checked_gap, prove_optimum
-    from harness.engine.proving import cbf_text, proved_files, require_folder, require_seconds
+    from harness.engine.prove.of_bound import cbf_text, proved_files, require_folder, require_seconds
+    from harness.engine.prove.of_optimum import checked_gap, prove_optimum
+    from harness.engine.reformulated import may_reformulate
     from harness.proofs.files import CONVERTED, write_proof
 
     require_seconds(proof_time_limit)

@@ -17,11 +17,11 @@ from harness.cli.progress import QUIET_SECONDS, Progress, watched
 from harness.clock import allowing_for_size, check_time, interruptible, off_the_clock, stage
 from harness.errors import InputError, UnsupportedError
 from harness.records import RunRecord, Status
-from harness.records.run import never_called
+from harness.records.record import never_called
 from harness.verdict import Verdict
 
 if TYPE_CHECKING:
-    from harness.engine.root.run import RootResult
+    from harness.engine.root.run_root import RootResult
     from harness.engine.settings import Method, RunSettings
     from harness.instances.loading import Loaded
     from harness.model import Cut, Problem
@@ -79,7 +79,7 @@ def method_entry(
 def run_once(
     loaded: "Loaded", path: Path, method: "Method", settings: "RunSettings", progress: Progress
 ) -> SingleRun:
-    from harness.engine.root.run import run_method
+    from harness.engine.root.run_root import run_method
 
     problem, best, solutions = loaded
     return SingleRun(*run_method(problem, method, settings, best, solutions, round_lines(progress)), path)

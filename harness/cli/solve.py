@@ -50,7 +50,7 @@ def solve(
     from harness.engine.methods import under_its_policy
     from harness.engine.settings import SolveSettings
     from harness.engine.solve.lines import ProgressLines
-    from harness.engine.solve.run import Interrupted, solve_method
+    from harness.engine.solve.with_method import Interrupted, solve_method
     from harness.instances.solutions import write_solution
     from harness.transforms.ranges import scaling_warnings
 

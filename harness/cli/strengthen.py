@@ -48,8 +48,8 @@ def strengthen(
     """Write the instance with the cuts that are active after a run, as further rows."""
     from harness.campaign.validation import validated
     from harness.engine.methods import resolve_method
+    from harness.engine.root.strengthen import strengthen_loaded, strengthening_settings
     from harness.engine.settings import RunSettings
-    from harness.engine.strengthening import strengthen_loaded, strengthening_settings
     from harness.formats.writers.flat import require_writable_cones
     from harness.formats.writing import problem_text, written_format
     from harness.text import write_text

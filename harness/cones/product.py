@@ -114,17 +114,6 @@ class ConeProduct:
         """eta-bar: the least eta >= 0 that puts `point + eta rho` in K."""
         return max((float(cone.violation(point[rows]).max()) for cone, rows in self.groups), default=0.0)
 
-    def tangents(self, point: Floats, threshold: float) -> Matrix:
-        """The multipliers of the deepest K* cut of each non-linear cone that the point violates, as rows."""
-        parts = [Matrix((0, self.dim))]
-        for cone, rows in self.nonlinear_groups:
-            violated = rows[cone.violation(point[rows]) > threshold]
-            if len(violated):
-                starts = cone.dim * np.arange(len(violated) + 1)
-                entries = cone.separate(point[violated]).ravel(), violated.ravel(), starts
-                parts.append(Matrix(entries, shape=(len(violated), self.dim)))
-        return Matrix(sparse.vstack(parts))
-
     def repair(self, points: Floats, zero: float = 0.0) -> Floats:
         """`Cone.repair` on every block of each row of `points`."""
         # Most rows are non-negative ones, which are quicker done in place than picked out.

@@ -8,7 +8,7 @@ from harness.engine.settings import Method, RunSettings, SolveSettings
 from harness.errors import UnsupportedError
 from harness.model import Problem
 from harness.plugins.built_in import import_built_ins
-from harness.records.run import EXACT_BY_CLARABEL
+from harness.records.record import EXACT_BY_CLARABEL
 from harness.separators.lift_and_project.cgcp import cgcp_variables
 from harness.solvers.clarabel import Clarabel
 from harness.solvers.registry import Role, backend_class

@@ -13,8 +13,8 @@ from harness.audit.reformulation import audit_reformulation
 from harness.audit.tally import audit_run
 from harness.clock import OutOfTime, allowing_for_size, off_the_clock, stage, time_limit
 from harness.engine.backends import Backends
-from harness.engine.formulation import Formulation, formulate
 from harness.engine.outcome import Findings, conclude
+from harness.engine.reformulated import Formulation, formulate
 from harness.engine.settings import Method, RunSettings
 from harness.errors import InputError, PluginError, SolverError, UnsupportedError
 from harness.model import Cut, Problem
@@ -24,8 +24,8 @@ from harness.model.tolerances import CHECKS, Tolerances
 from harness.plugins.calling import plugin_labels
 from harness.plugins.interfaces import Context
 from harness.records import RunRecord, Status
-from harness.records.run import never_called
-from harness.solvers.continuous.repair import as_solution
+from harness.records.record import never_called
+from harness.relaxation.repair import as_solution
 from harness.solvers.master import Ending
 from harness.timing import Stopwatch
 from harness.transforms.chain import Chain

@@ -7,7 +7,7 @@ from pathlib import Path, PureWindowsPath
 
 from harness.errors import InputError
 from harness.formats.reading import instance_name
-from harness.instances.tables import NAME_HEADINGS, Row, read_rows, without_comment
+from harness.instances.sheets import NAME_HEADINGS, Row, read_rows, without_comment
 from harness.text import read_text
 
 _VALUE_TAGS = ("=opt=", "=best=")

@@ -13,7 +13,7 @@ from harness.model import Problem
 from harness.model.claims import is_feasible, objective_value
 from harness.model.fingerprint import fingerprint
 from harness.model.tolerances import Tolerances
-from harness.solvers.continuous.repair import as_solution
+from harness.relaxation.repair import as_solution
 from harness.text import replacing
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from harness.errors import InputError
 from harness.formats.reading import SUFFIXES, content_format, instance_name, suffix_format
 from harness.instances.catalogue import catalogue, instance_sets
-from harness.instances.tables import NAME_HEADINGS, read_rows
+from harness.instances.sheets import NAME_HEADINGS, read_rows
 from harness.text import read_text
 
 _CBF_CONTENT = re.compile(r"^[ \t]*(VER|OBJSENSE)[ \t]*(#.*)?$", re.MULTILINE)

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from harness.arrays import Floats, Mask, Matrix, canonical, read_only, stacked
 from harness.cones import Cone, ConeProduct, Free, Zero
+from harness.cones.tangents import initial_rows
 from harness.errors import InputError
 from harness.model.cut import Cut, cut_rows
 from harness.model.names import distinct
@@ -123,12 +123,7 @@ class Problem:
     @cached_property
     def cones_initial_cuts(self) -> Matrix:
         """The non-linear cones' first outer approximation: a row of multipliers on G for each K* cut."""
-        blocks = [Matrix((0, len(self.h)))]
-        for cone, rows in self.cones.nonlinear_groups:
-            copies = sparse.kron(sparse.eye_array(len(rows)), cone.sparse_initial_cuts(), format="csr")
-            shape = (copies.shape[0], len(self.h))
-            blocks.append(Matrix((copies.data, rows.ravel()[copies.indices], copies.indptr), shape=shape))
-        return canonical(sparse.vstack(blocks))
+        return initial_rows(self.cones)
 
     @cached_property
     def variable_names(self) -> list[str]:

@@ -19,10 +19,10 @@ from harness.plugins.built_in import is_built_in
 from harness.plugins.copies import RunCopy
 from harness.plugins.interfaces import Context, Plugin, RefiningSeparator, Selector, Separation, Separator
 from harness.plugins.loading import load_plugin
-from harness.plugins.options import plugin_options
+from harness.plugins.option_values import plugin_options
 from harness.plugins.pacing import Wait
 from harness.plugins.spec import PluginSpec
-from harness.records.run import SELECTOR
+from harness.records.record import SELECTOR
 from harness.solvers.highs.reconstruction import NoLp
 from harness.temporary import unwinding_at_sigterm
 

@@ -14,8 +14,8 @@ from typing import Any, TypeVar
 
 from harness.errors import PluginError, suggest
 from harness.options import Options
+from harness.plugins.as_module import existing_sources, has_run, run_file
 from harness.plugins.built_in import BUILT_IN, built_in_class, built_in_name
-from harness.plugins.files import existing_sources, has_run, run_file
 from harness.plugins.interfaces import Plugin
 from harness.plugins.sources import code_under, digest, plugin_file
 

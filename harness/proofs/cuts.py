@@ -13,10 +13,9 @@ from harness.arrays import Floats
 from harness.checker.instance import Instance
 from harness.checker.words import Vector, add_multiple
 from harness.model import Cut, Multipliers, Problem
-from harness.proofs.bounds import Bounds
+from harness.proofs.exact_duals import Repair
 from harness.proofs.ledger import Ledger
 from harness.proofs.premises import Premises
-from harness.proofs.repair import Repair
 from harness.proofs.splits import Splits
 from harness.proofs.steps import (
     ONE,
@@ -28,6 +27,7 @@ from harness.proofs.steps import (
     below,
     combined,
 )
+from harness.proofs.variable_bounds import Bounds
 from harness.verdict import Verdict
 
 #: Paying at a loose bound may cost a cut this share of its largest term.

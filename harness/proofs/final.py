@@ -9,12 +9,13 @@ from scipy import sparse
 
 from harness.arrays import Floats, Matrix, canonical, row_scales, scaled_matrix, split_rows
 from harness.checker.words import Vector, add_multiple
+from harness.cones.tangents import deepest_rows, rows_by_cone
 from harness.model import Cut
 from harness.model.cut import cut_rows
 from harness.model.idle import idle_variables
 from harness.proofs.cuts import Deriver
 from harness.proofs.steps import ONE, UnprovableError, Weights, add_weights, combined
-from harness.solvers.continuous.relaxation import rough_multipliers
+from harness.relaxation.checked import rough_multipliers
 from harness.solvers.highs.vertex import LinearProgram, Vertex
 from harness.transforms.scaling import Scaling, power_of_two
 
@@ -66,12 +67,8 @@ class FinalLp:
             return
         multipliers = rough_multipliers(self._scaling.with_cuts([cut for cut in usable if cut.rank]))
         if multipliers is not None and np.isfinite(multipliers).all():
-            rows = np.flatnonzero(~problem.cones.linear_rows)
-            values = problem.cones.dual.repair(multipliers[None, : len(problem.h)])[0][rows]
-            blocks = np.unique(problem.cones.block_start[rows], return_inverse=True)[1]
-            self._add_kstar(
-                canonical(Matrix((values, (blocks, rows)), shape=(blocks.max() + 1, len(problem.h))))
-            )
+            inside = problem.cones.dual.repair(multipliers[None, : len(problem.h)])
+            self._add_kstar(rows_by_cone(problem.cones, Matrix(inside)))
 
     def proof(self, objective: Vector, wanted: float) -> tuple[Weights, mpq]:
         """Weights that combine to the objective, and their right side: near `wanted` if it can be."""
@@ -107,7 +104,7 @@ class FinalLp:
             added = self._add_cuts(
                 np.flatnonzero(self._pool_sides - self._pool @ x > _VIOLATION * sizes).tolist()
             )
-            new = scaling.original.cones.tangents(scaling.scaled_slacks(x), _VIOLATION)
+            new = deepest_rows(scaling.original.cones, scaling.scaled_slacks(x), _VIOLATION)
             self._add_kstar(canonical(scaling.original_rows(new)))
             if not (added or new.shape[0]):
                 break

@@ -22,7 +22,7 @@ from harness.model.restriction import restriction
 from harness.proofs.elimination import satisfying
 from harness.proofs.faces import forced_rows
 from harness.solvers.clarabel import Clarabel
-from harness.solvers.continuous.attempts import relaxation_program
+from harness.solvers.conic import relaxation_program
 from harness.transforms.scaling import natural_scaling
 
 #: A row is taken to be zero if it is under this share of its continuous terms. These are tried in turn.

@@ -1,6 +1,6 @@
 """What a run writes, and how it is read back."""
 
-from harness.records.run import (
+from harness.records.record import (
     FORMAT_VERSION,
     ProofRecord,
     Refutation,

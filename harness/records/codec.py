@@ -9,7 +9,7 @@ from pydantic_core import from_json, to_json, to_jsonable_python
 
 from harness.errors import InputError
 from harness.records.migration import from_version_1
-from harness.records.run import FORMAT_VERSION, RoundRecord, RunRecord
+from harness.records.record import FORMAT_VERSION, RoundRecord, RunRecord
 from harness.records.trace import Columns
 
 _RECORD = TypeAdapter(RunRecord)

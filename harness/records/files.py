@@ -6,7 +6,7 @@ from harness.collector import collector_paused
 from harness.errors import InputError
 from harness.records.codec import parse_json, record_from_json, record_to_json
 from harness.records.published import PUBLISHED_FILE, read_published
-from harness.records.run import RunRecord
+from harness.records.record import RunRecord
 from harness.records.runs import Runs
 from harness.records.storage import read_bytes, write_atomically
 

@@ -10,7 +10,7 @@ import pandas as pd
 from harness.errors import InputError
 from harness.records.display import spreadsheet_text
 from harness.records.history import CutRecord
-from harness.records.run import RoundRecord, RunRecord
+from harness.records.record import RoundRecord, RunRecord
 from harness.records.storage import write_atomically
 from harness.verdict import Verdict
 

@@ -1,6 +1,6 @@
 """Bringing a record of an earlier format version up to date."""
 
-from harness.records.run import RunRecord, Status
+from harness.records.record import RunRecord, Status
 from harness.records.trace import Columns
 from harness.verdict import Verdict
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from harness.errors import InputError
 from harness.records.codec import dump_json, parse_json, record_from_dict, record_to_dict
-from harness.records.run import FORMAT_VERSION, RunRecord
+from harness.records.record import FORMAT_VERSION, RunRecord
 from harness.records.runs import Runs
 from harness.records.storage import read_bytes, write_atomically
 

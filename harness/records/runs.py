@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from harness.records.run import RunRecord
+from harness.records.record import RunRecord
 
 
 class Runs(list[RunRecord]):

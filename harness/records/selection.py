@@ -5,7 +5,7 @@ from dataclasses import replace
 from fnmatch import fnmatchcase
 
 from harness.errors import InputError, suggest
-from harness.records.run import RunRecord, Status
+from harness.records.record import RunRecord, Status
 from harness.records.runs import Runs
 
 

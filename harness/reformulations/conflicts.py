@@ -15,7 +15,7 @@ from harness.model import Cut, Problem
 from harness.model.probing import probing
 from harness.plugins.interfaces import Reformulation
 from harness.reformulations.affine import rows_on_binaries
-from harness.solvers.continuous.relaxation import shows_infeasible
+from harness.relaxation.checked import shows_infeasible
 from harness.transforms.scaling import natural_scaling
 
 #: A longer choice needs too many solves, and one of its members is nearly always possible.

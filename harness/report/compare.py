@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from harness.errors import InputError
-from harness.records.conflicts import conflicts
+from harness.records.contradictions import conflicts
 from harness.records.files import load_runs
-from harness.records.run import RunRecord
+from harness.records.record import RunRecord
 from harness.records.runs import Runs
 from harness.report.marks import is_refuted
 from harness.report.means import Mean, mean_named
 from harness.report.notes import reached_time_limit
-from harness.report.provenance import package_versions
+from harness.report.origins import package_versions
 from harness.report.samples import Results, Sample
 from harness.report.significance import CONFIDENCE, Metric, contrast, families, wilcoxon_p
 from harness.report.whole.samples import SolveResults, are_whole_solves

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from harness.records.run import RunRecord
+from harness.records.record import RunRecord
 from harness.report.means import Vector
 from harness.report.samples import Sample
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from harness.errors import InputError
-from harness.records.run import Status
+from harness.records.record import Status
 from harness.report import curves
 from harness.report.layout import Cell, Column, Row, Table
 from harness.report.means import Vector

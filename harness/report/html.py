@@ -11,7 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from harness.errors import InputError
 from harness.ownership import write_own
 from harness.records.files import load_runs
-from harness.records.run import Status
+from harness.records.record import Status
 from harness.records.runs import Runs
 from harness.records.selection import select_runs
 from harness.report import wording
@@ -24,12 +24,12 @@ from harness.report.interactive import library_source, plot
 from harness.report.layout import Table, notes_once, paper_text
 from harness.report.means import mean_named
 from harness.report.notes import mark_notes, tree_notes
+from harness.report.origins import configs, machine_facts
 from harness.report.plots import campaign_figures, instance_figure, outcome_counts
-from harness.report.provenance import configs, machine_facts
 from harness.report.samples import Results
 from harness.report.separators import carrying_cuts, separator_shares
 from harness.report.standings import lead, standings
-from harness.report.sweeps import root_sweep_figure, solve_sweep_figure
+from harness.report.sweep_results import root_sweep_figure, solve_sweep_figure
 from harness.report.tables import all_tables
 from harness.report.whole.figures import profile_figure, scatter_figure
 from harness.report.whole.samples import Solves, are_whole_solves

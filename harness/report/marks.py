@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from harness.records.run import RunRecord, Status
+from harness.records.record import RunRecord, Status
 from harness.report.wording import counted, listed
 from harness.verdict import Verdict
 

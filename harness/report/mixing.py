@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from harness.records.run import RunRecord
+from harness.records.record import RunRecord
 from harness.report.wording import counted, listed
 
 _MARK = "†"

@@ -4,7 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
-from harness.records.run import EXACT_BY_CLARABEL, RETRIED, RunRecord, Status
+from harness.records.record import EXACT_BY_CLARABEL, RETRIED, RunRecord, Status
 from harness.report.samples import Results
 from harness.report.wording import counted, listed
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from statistics import fmean
 
-from harness.records.run import RunRecord
+from harness.records.record import RunRecord
 from harness.report.layout import Cell, Column, Row, Table
 from harness.report.means import Mean
 from harness.report.samples import Results, Sample

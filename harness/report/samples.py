@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from harness.errors import InputError
-from harness.records.run import RunRecord, Status
+from harness.records.record import RunRecord, Status
 from harness.records.runs import Runs
 from harness.report.marks import method_marks
 from harness.report.means import SHIFTED, Mean

@@ -4,7 +4,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from harness.records.history import CutRecord
-from harness.records.run import RunRecord
+from harness.records.record import RunRecord
 
 _CUTS_SHOWN = 8
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from statistics import fmean
 
-from harness.records.run import SolveRecord
+from harness.records.record import SolveRecord
 from harness.report.layout import Cell, Column, Row, Table
 from harness.report.means import Mean
 from harness.report.notes import campaign_notes

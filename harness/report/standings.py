@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from harness.records.run import Status
+from harness.records.record import Status
 from harness.report.layout import Cell, Column, Row, Table
 from harness.report.means import MEANS, SHIFTED
 from harness.report.notes import campaign_notes, reached_time_limit

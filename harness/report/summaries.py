@@ -3,7 +3,7 @@
 from dataclasses import replace
 from statistics import fmean
 
-from harness.records.run import Status
+from harness.records.record import Status
 from harness.report.layout import Cell, Column, Row, Table
 from harness.report.notes import campaign_notes, mark_notes, missing_notes, rebuilt_notes
 from harness.report.paper import SOURCE, paper_row

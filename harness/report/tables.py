@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from harness.errors import InputError
-from harness.records.run import RunRecord
+from harness.records.record import RunRecord
 from harness.records.runs import Runs
 from harness.report.equal_time import budget_table, within_table
 from harness.report.formats import FORMATS

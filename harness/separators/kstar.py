@@ -6,7 +6,7 @@ from harness.arrays import Floats
 from harness.model import Cut, Problem
 from harness.model.tolerances import Tolerances
 from harness.plugins.interfaces import ScalableOptions, Separator
-from harness.solvers.kstar_cuts import deepest_cuts
+from harness.relaxation.kstar_cuts import deepest_cuts
 
 
 def is_integer(problem: Problem, point: Floats, tolerances: Tolerances) -> bool:

@@ -17,7 +17,7 @@ from harness.cones import Cone
 from harness.model import Certificate, Cut, Disjunction, Multipliers, Problem, Split
 from harness.model.bounds import propagated_bounds
 from harness.plugins.interfaces import Context, ScalableOptions, Separator
-from harness.solvers.kstar_cuts import kstar_cuts
+from harness.relaxation.kstar_cuts import kstar_cuts
 
 #: Bounds this close, for its size, fix a variable. Cuts use both bounds, so this decides only where to try.
 _FIXED = 1e-7

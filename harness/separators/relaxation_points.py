@@ -14,10 +14,10 @@ from harness.arrays import Floats, Indices, stacked
 from harness.model import Cut, Problem
 from harness.model.pool import SLACK
 from harness.plugins.interfaces import Context
+from harness.relaxation.attempts import fills_in
+from harness.relaxation.kstar_cuts import disaggregate
 from harness.solvers.clarabel import Clarabel
-from harness.solvers.conic import ConicProgram, SolveStatus
-from harness.solvers.continuous.attempts import fills_in, relaxation_program
-from harness.solvers.kstar_cuts import disaggregate
+from harness.solvers.conic import ConicProgram, SolveStatus, relaxation_program
 
 #: Cuts with less slack than this at an optimum stay in the next solves, for so many rounds.
 _NEARLY_TIGHT, _MEMORY = 1e-3, 3

@@ -22,7 +22,7 @@ from harness.cones import (
 )
 from harness.fill import factorization_cost
 from harness.solvers.conic import ConicProgram, ConicSolver, Solution, SolveStatus
-from harness.solvers.rows import row_form
+from harness.solvers.row_form import row_form
 
 _STATUSES = {
     "Solved": SolveStatus.OPTIMAL,

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from harness.arrays import Floats, Matrix
-from harness.cones import Cone, ConeProduct
+from harness.cones import Cone, ConeProduct, Free, Zero
 from harness.model import Problem
 from harness.solvers.backend import Backend
 from harness.timing import Stopwatch
@@ -127,3 +127,10 @@ class ConicSolver(CgcpSolver):
     @abstractmethod
     def solve(self, program: ConicProgram, time_limit: float = math.inf) -> Solution:
         """Never raises for a numerical failure: that is a status."""
+
+
+def relaxation_program(problem: Problem) -> ConicProgram:
+    """The problem without integrality and without its objective constant."""
+    row_cones = ConeProduct([Zero(len(problem.e)), *problem.cones])
+    free = ConeProduct([Free(problem.n)])
+    return ConicProgram(problem.c, sparse.csc_array(problem.rows), -problem.rows_rhs, free, row_cones)

@@ -10,9 +10,15 @@ from harness.model import Cut, Problem
 from harness.model.pool import CutRows
 from harness.records import Status
 from harness.solvers.backend import ProblemBackend
-from harness.solvers.continuous.relaxation import Relaxation
 from harness.solvers.highs.outer_lp import SolvedLp
 from harness.solvers.highs.reconstruction import reconstructed_lp
+
+
+class RelaxedOptimum(NamedTuple):
+    """The conic relaxation's point, and its multipliers of G's rows."""
+
+    x: Floats
+    multipliers: Floats
 
 
 class MasterDuals(NamedTuple):
@@ -55,7 +61,7 @@ class Master(ProblemBackend, ABC):
     uses_relaxation: ClassVar[bool] = False
 
     def __init__(
-        self, problem: Problem, relaxation: Relaxation, seed: int, deadline: float, careful: bool = False
+        self, problem: Problem, relaxation: RelaxedOptimum, seed: int, deadline: float, careful: bool = False
     ) -> None:
         self.problem = problem
         self.relaxation = relaxation

@@ -9,7 +9,7 @@ import numpy as np
 from harness.cones import Cone, Exponential, NonNegative, Power, SecondOrder, Semidefinite, Zero
 from harness.errors import SolverError
 from harness.solvers.conic import ConicProgram, ConicSolver, Solution, SolveStatus
-from harness.solvers.rows import row_form
+from harness.solvers.row_form import row_form
 
 
 def _domain(task: Any, cone: Cone) -> int:

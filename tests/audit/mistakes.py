@@ -175,7 +175,7 @@ class UndeclaredOptimalOnly(Mistake):
     """Keeps a binary on the side where the optimum is, which removes the other side's solutions."""
 
     def separate(self, point):
-        from harness.solvers.integer.optimum import solve_to_optimality
+        from harness.settling.driver import solve_to_optimality
 
         best, j = solve_to_optimality(self.problem, 60, confirm=False).x, self.fractional(point)[0]
         down = (best[j] <= point[j]) != (self.keeps_only_an_optimum and self.options.wrong)

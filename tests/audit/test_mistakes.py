@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from harness import Method, PluginSpec, RunSettings, Verdict, run_root
-from harness.audit.verify import verify_cuts
+from harness.audit.recheck import verify_cuts
 from harness.instances.generators import generate
-from harness.solvers.integer.choice import able_solvers
+from harness.settling.choice import able_solvers
 from tests.problems import assert_keeps, feasible_points, random_problem
 
 FILE = Path(__file__).with_name("mistakes.py")

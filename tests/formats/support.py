@@ -1,5 +1,5 @@
 from harness import read_problem
-from harness.solvers.integer.optimum import solve_to_optimality
+from harness.settling.driver import solve_to_optimality
 
 
 def optimum(problem):

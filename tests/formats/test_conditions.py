@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from harness import InputError, adapt, read_problem
-from harness.formats.conic import switches
-from harness.formats.conic.affine import ONE, plus, times
+from harness.formats.conic.affine_forms import ONE, plus, times
 from harness.model.bounds import Box
+from harness.model.switches import switches
 from tests.formats.random_models import BUILDERS, Spec, solved
 from tests.formats.samples import OSIL
 from tests.formats.support import optimum, read

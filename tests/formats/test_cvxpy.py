@@ -8,7 +8,7 @@ import pytest
 
 import cutbench
 from harness.formats.algebraic import FormatWarning
-from harness.solvers.integer.optimum import solve_to_optimality
+from harness.settling.driver import solve_to_optimality
 
 cp = pytest.importorskip("cvxpy")
 A = np.random.default_rng(2).normal(size=(4, 3))

@@ -13,7 +13,7 @@ import pytest
 
 from harness import InputError, read_problem
 from harness.formats.algebraic import FormatWarning
-from harness.solvers.integer.optimum import solve_to_optimality
+from harness.settling.driver import solve_to_optimality
 from tests.formats.four_solvers import INFEASIBLE, FourSolvers
 from tests.formats.random_texts import TEXTS
 

@@ -6,7 +6,7 @@ import gzip
 import pytest
 
 from harness import Method, read_problem, resolve_instances, resolve_method, run_root, solve_relaxation
-from harness.solvers.integer.optimum import solve_to_optimality
+from harness.settling.driver import solve_to_optimality
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*only defines")
 #: These solve within a second or two.

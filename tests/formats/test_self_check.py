@@ -10,7 +10,7 @@ from pyscipopt import Model, exp, log, quicksum, sqrt
 from harness import InputError, adapt
 from harness.cones import Exponential, Power
 from harness.formats.conic import builder, conversion, factoring, fractions, quadratics, terms
-from harness.formats.conic.affine import CONSTANT, ONE, plus, times
+from harness.formats.conic.affine_forms import CONSTANT, ONE, plus, times
 from harness.formats.conic.factoring import factored
 
 ROWS = {

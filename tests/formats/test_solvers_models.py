@@ -6,7 +6,7 @@ import pytest
 
 from harness import adapt, read_problem, strengthen, write_problem
 from harness.instances.generators import generate
-from harness.solvers.integer.optimum import solve_to_optimality
+from harness.settling.driver import solve_to_optimality
 from tests.formats.random_models import BUILDERS, in_gurobi, random_spec, read_by, solved
 from tests.formats.support import optimum
 from tests.sampling import EVERYTHING

@@ -8,8 +8,8 @@ from harness.formats.cbf import read_cbf
 from harness.instances import instance_sets, known_solutions, resolve_instances
 from harness.instances.generators import GENERATORS, generate
 from harness.model.fingerprint import fingerprint
-from harness.solvers.continuous.relaxation import solve_relaxation
-from harness.solvers.integer.optimum import solve_to_optimality
+from harness.relaxation.checked import solve_relaxation
+from harness.settling.driver import solve_to_optimality
 
 
 @pytest.mark.parametrize("name", instance_sets()["bundled"])

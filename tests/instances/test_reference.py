@@ -13,8 +13,8 @@ from harness.instances import known_solutions, resolve_instances
 from harness.instances.generators import generate
 from harness.instances.solutions import store_solution
 from harness.model import Problem
-from harness.solvers.continuous.polish import polish
-from harness.solvers.integer.optimum import solve_to_optimality
+from harness.relaxation.polish import polish
+from harness.settling.driver import solve_to_optimality
 
 
 def run(command, *arguments):

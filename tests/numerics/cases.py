@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from harness.audit.verify import verify_cuts
+from harness.audit.recheck import verify_cuts
 from harness.cones import (
     ConeProduct,
     DualExponential,
@@ -23,13 +23,13 @@ from harness.cones import (
     Semidefinite,
     Zero,
 )
-from harness.engine.root.run import run_root
+from harness.engine.root.run_root import run_root
 from harness.engine.settings import RunSettings
 from harness.model import Problem
+from harness.settling.choice import able_solvers
+from harness.settling.driver import solve_to_optimality
 from harness.solvers.clarabel import Clarabel
 from harness.solvers.conic import ConicProgram
-from harness.solvers.integer.choice import able_solvers
-from harness.solvers.integer.optimum import solve_to_optimality
 from harness.transforms.rescaling import rescale
 
 INTEGERS, N = 3, 7

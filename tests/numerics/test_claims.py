@@ -12,8 +12,8 @@ from harness.formats.conic import conversion
 from harness.model.bounds import Box
 from harness.model.claims import as_incumbent, confirming_bound, is_feasible, largest_violation, removed_by
 from harness.model.source import user_model
-from harness.solvers.continuous.repair import as_solution, repaired
-from harness.solvers.integer.optimum import solve_to_optimality
+from harness.relaxation.repair import as_solution, repaired
+from harness.settling.driver import solve_to_optimality
 from harness.transforms.tightening import tightened
 
 BIG_MS = [1e2, 1e5, 1e9, 1e12]

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import pytest
 
-from harness.engine.root.evidence import bound_support
-from harness.engine.root.run import run_root
+from harness.engine.root.run_root import run_root
+from harness.engine.root.support import bound_support
 from harness.engine.settings import RunSettings
 from harness.records import Status
 from harness.records.codec import record_from_json, record_to_json
+from harness.relaxation.checked import solve_relaxation
 from harness.report.tables import render_tables
-from harness.solvers.continuous.relaxation import solve_relaxation
+from harness.settling.driver import solve_to_optimality
 from harness.solvers.cplex.branch_and_cut import CplexBranchAndCut
 from harness.solvers.highs import outer_lp
-from harness.solvers.integer.optimum import solve_to_optimality
 from harness.transforms.scaling import natural_scaling
 from tests.numerics.models import MODELS, plants
 from tests.problems import bundled

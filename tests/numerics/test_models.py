@@ -6,17 +6,17 @@ import json
 import numpy as np
 import pytest
 
-from harness.audit.verify import verify_cuts
+from harness.audit.recheck import verify_cuts
 from harness.cli import main
 from harness.cones import NonNegative, SecondOrder
-from harness.engine.root.run import run_root
+from harness.engine.root.run_root import run_root
 from harness.engine.settings import Method, RunSettings
 from harness.formats.cbf import read_cbf, write_cbf
 from harness.model import Problem
 from harness.plugins.spec import PluginSpec
+from harness.relaxation.checked import solve_relaxation
+from harness.settling.driver import solve_to_optimality
 from harness.solvers.conic import SolveStatus
-from harness.solvers.continuous.relaxation import solve_relaxation
-from harness.solvers.integer.optimum import solve_to_optimality
 from tests.numerics.models import MODELS, disc, plants
 
 PACKAGES = {"cplex": "cplex", "highs": "highspy", "scip": "pyscipopt"}

@@ -5,9 +5,9 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from harness.audit.verify import verify_cuts
+from harness.audit.recheck import verify_cuts
 from harness.cones import NonNegative, SecondOrder
-from harness.engine.root.run import run_root
+from harness.engine.root.run_root import run_root
 from harness.engine.settings import RunSettings
 from harness.model import Certificate, Cut, Disjunction, Multipliers, Problem
 from harness.model.bounds import propagated_bounds

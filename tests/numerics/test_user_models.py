@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import harness
-from harness.solvers.integer.optimum import solve_to_optimality
+from harness.settling.driver import solve_to_optimality
 from tests.numerics.user_sweep import check, drawn
 from tests.sampling import EVERYTHING
 

@@ -15,8 +15,8 @@ import numpy as np
 import harness
 from harness import Cut, Verdict
 from harness.audit.auditor import Auditor
-from harness.solvers.integer.choice import able_solvers
-from harness.solvers.integer.optimum import solve_to_optimality
+from harness.settling.choice import able_solvers
+from harness.settling.driver import solve_to_optimality
 from tests.numerics.user_models import FAMILIES
 
 #: Twice the product's margin, for the closed forms' own rounding under a big-M of 1e9.

@@ -19,7 +19,7 @@ from harness.instances.catalogue import catalogue, instance_sets
 from harness.instances.loading import one_instance
 from harness.proofs.elimination import satisfying
 from harness.report.proofs import optima_table
-from harness.solvers.search import exhaustive
+from harness.tree.lp_search import exhaustive
 from tests.campaign.support import cutbench
 from tests.engine.solve.support import enumerated_optimum
 from tests.epigraphs import KINDS, epigraph_problem
@@ -67,7 +67,7 @@ def test_the_interval_holds_the_optimum_over_every_cone(tmp_path, kind, seed, se
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_search_finds_the_optimum_by_itself_also_depth_first(tmp_path, monkeypatch, seed):
-    monkeypatch.setattr("harness.engine.optimality._solved", lambda *_: [])
+    monkeypatch.setattr("harness.engine.prove.of_optimum._solved", lambda *_: [])
     monkeypatch.setattr(exhaustive, "_MOST_WAITING", 2)
     problem = random_problem(seed)
     _, low, high = interval(problem, tmp_path, method="none", seed=seed)

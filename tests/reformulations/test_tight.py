@@ -8,10 +8,10 @@ from pytest import approx
 
 import harness
 from harness import Status
-from harness.engine.formulation import formulate
 from harness.engine.methods import resolve_method
+from harness.engine.reformulated import formulate
 from harness.model.claims import is_feasible
-from harness.solvers.continuous.relaxation import solve_relaxation
+from harness.relaxation.checked import solve_relaxation
 from tests.reformulations.structures import (
     KINDS,
     Draft,

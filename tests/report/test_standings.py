@@ -5,7 +5,7 @@ from pytest import approx
 
 from harness.records import Status
 from harness.records.runs import Runs
-from harness.report.provenance import machine_facts
+from harness.report.origins import machine_facts
 from harness.report.publish import published_tables
 from harness.report.tables import render_tables
 from harness.verdict import Verdict

@@ -9,11 +9,11 @@ from harness.errors import InputError
 from harness.example.cases import example_point, example_problem
 from harness.model import Disjunction, Split
 from harness.plugins.interfaces import Context, Separation
+from harness.relaxation.checked import solve_relaxation
 from harness.separators.lift_and_project import separate_point
 from harness.separators.lift_and_project.cgcp import cgcp_variables
 from harness.separators.lift_and_project.options import LiftAndProjectOptions, make_normalization
 from harness.separators.lift_and_project.solving import cgcp_solves
-from harness.solvers.continuous.relaxation import solve_relaxation
 from harness.solvers.gurobi.cgcp import Gurobi
 from tests.problems import cblib, knapsack, random_problem
 

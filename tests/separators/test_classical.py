@@ -8,9 +8,9 @@ import pytest
 
 import harness
 from harness import Certificate, Disjunction, NonNegative, Problem, RunSettings, SecondOrder, run_root
-from harness.audit.verify import verify_cuts
-from harness.engine.formulation import formulate
+from harness.audit.recheck import verify_cuts
 from harness.engine.methods import resolve_method
+from harness.engine.reformulated import formulate
 from harness.instances import known_solutions
 from harness.separators.classical.conic_mir import AbsoluteValues
 from harness.separators.classical.gomory import Gomory

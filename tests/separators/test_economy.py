@@ -7,9 +7,9 @@ import pytest
 
 import harness
 from harness import DualExponential, Exponential, NonNegative, Power, Problem, SecondOrder, Semidefinite
+from harness.relaxation.checked import solve_relaxation
 from harness.separators.lift_and_project.candidates import Candidates
 from harness.separators.lift_and_project.options import LiftAndProjectOptions
-from harness.solvers.continuous.relaxation import solve_relaxation
 from tests.problems import assert_keeps, bundled, feasible_points, random_problem
 from tests.proofs.support import kept, proved
 

@@ -4,7 +4,7 @@ import pytest
 
 from harness import PluginError, Selector, Separator
 from harness.plugins.loading import load_plugin, plugin_source_digest
-from harness.plugins.options import plugin_options
+from harness.plugins.option_values import plugin_options
 
 SOURCE = """
 from harness import Options, Separator

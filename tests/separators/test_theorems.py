@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from harness.audit.verify import verify_cuts
+from harness.audit.recheck import verify_cuts
 from harness.cones import Exponential, NonNegative, Power, SecondOrder, Semidefinite
 from harness.example.cases import example_point, example_problem
 from harness.model import Disjunction, Problem, Split, Term
 from harness.model.tolerances import Tolerances
 from harness.plugins.interfaces import Context
+from harness.relaxation.checked import solve_relaxation
 from harness.separators.lift_and_project import (
     LiftAndProject,
     LiftAndProjectOptions,
@@ -19,7 +20,6 @@ from harness.separators.lift_and_project import (
     separate_point,
 )
 from harness.separators.lift_and_project.lifting import least_upper_bounds
-from harness.solvers.continuous.relaxation import solve_relaxation
 from tests.problems import assert_keeps, feasible_points, random_problem
 from tests.sampling import EVERYTHING, some_seeds
 

@@ -17,7 +17,7 @@ from harness import (
     Problem,
     Split,
 )
-from harness.audit.verify import verify_cuts
+from harness.audit.recheck import verify_cuts
 from harness.instances import known_solutions
 from harness.model.certificates import CertificateChecker
 from harness.model.cut_json import cut_from_json, cut_to_json

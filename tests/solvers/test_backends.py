@@ -15,13 +15,13 @@ from harness.cones import (
 )
 from harness.model import Cut, Disjunction, Problem
 from harness.plugins.interfaces import Context, Separation
+from harness.relaxation.checked import solve_relaxation
 from harness.separators.lift_and_project import LiftAndProjectOptions, membership
 from harness.separators.lift_and_project.cgcp import Cgcp
 from harness.separators.lift_and_project.options import make_normalization
 from harness.separators.lift_and_project.solving import cgcp_solves
 from harness.solvers.clarabel import Clarabel
 from harness.solvers.conic import ConicProgram
-from harness.solvers.continuous.relaxation import solve_relaxation
 from harness.solvers.mosek import Mosek, build_task
 
 

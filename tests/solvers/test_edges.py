@@ -11,7 +11,7 @@ import pytest
 
 from harness.campaign.worker import Worker
 from harness.cones import ConeProduct
-from harness.engine.root.run import run_root
+from harness.engine.root.run_root import run_root
 from harness.engine.settings import RunSettings
 from harness.errors import SolverError
 from harness.formats.cbf import write_cbf

@@ -18,7 +18,7 @@ def stalled_lp(upper):
     )
     box = Box(np.zeros(3), np.array([upper, 1.0, 1.0]))
     lp = NodeLp(problem.read_only(), box, np.arange(2), math.inf)
-    lp._lp.set_options({"simplex_iteration_limit": 0})
+    lp.lp.set_options({"simplex_iteration_limit": 0})
     return problem, box, lp
 
 
@@ -26,7 +26,7 @@ def test_an_infeasible_node_gets_its_proof_when_highs_gives_up():
     problem, box, lp = stalled_lp(upper=0.5)
     answer = lp.solve(box)
     assert answer.bound == math.inf and answer.x is None
-    (u,), (weights,) = (matrix.toarray() for matrix in lp.weights([answer.duals]))
+    u, weights = np.split(lp.lp.weights([answer.duals]).toarray()[0], [1])
     left, right = u @ problem.E + weights @ problem.G, u @ problem.e - weights @ problem.h
     assert weights.min() >= 0 and np.maximum(left * box.lower, left * box.upper).sum() < right - 1e-3
 

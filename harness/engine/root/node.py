@@ -4,22 +4,22 @@ from collections.abc import Callable
 
 from harness.clock import OutOfTime, current, stage
 from harness.engine.backends import OWN_MASTER, master_class
-from harness.engine.integer_points import IntegerPoints
-from harness.engine.master_host import MasterHost
+from harness.engine.cutting.integer_points import IntegerPoints
+from harness.engine.cutting.master_host import MasterHost
+from harness.engine.cutting.recorder import Recorder
+from harness.engine.cutting.rounds import Rounds
+from harness.engine.cutting.scaled_master import ScaledMaster
 from harness.engine.outcome import Findings
-from harness.engine.recorder import Recorder
-from harness.engine.root.evidence import find_evidence
-from harness.engine.rounds import Rounds
+from harness.engine.root.support import find_evidence
 from harness.engine.run import Run
-from harness.engine.scaled_master import ScaledMaster
 from harness.model import Cut
 from harness.model.claims import objective_size
 from harness.model.pool import CutPool
 from harness.records import RoundRecord, RunRecord, Status
-from harness.records.run import RETRIED
+from harness.records.record import RETRIED
+from harness.relaxation.checked import NO_ANSWER, Relaxation, solve_relaxation
+from harness.relaxation.evidence import Evidence
 from harness.solvers.conic import SolveStatus
-from harness.solvers.continuous.bound import Evidence
-from harness.solvers.continuous.relaxation import NO_ANSWER, Relaxation, solve_relaxation
 from harness.solvers.master import Ending
 from harness.timing import Stopwatch
 from harness.transforms.chain import Chain

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from harness.engine.arguments import as_method, as_settings
+from harness.engine.inputs import as_method, as_settings
 from harness.engine.settings import Method, SolveSettings
 from harness.engine.solve.lines import ProgressLines
-from harness.engine.solve.run import solve_method
+from harness.engine.solve.with_method import solve_method
 from harness.formats.objects.cvxpy_solver import Answer, solver_for
 from harness.model import Problem
 from harness.records import Status
-from harness.solvers.integer.optimum import APPEARS_UNBOUNDED
+from harness.settling.driver import APPEARS_UNBOUNDED
 
 #: CVXPY's word for each status that is an answer.
 _STATUSES = {Status.OPTIMAL: "optimal", Status.INFEASIBLE: "infeasible", Status.UNBOUNDED: "unbounded"}
@@ -42,7 +42,7 @@ def _answer(
     assert solve is not None
     if verbose:
         print(
-            ", ".join(f"{key} {value}" for key, value in record.headline().items() if value not in (None, ""))
+            ", ".join(f"{key} {value}" for key, value in record.labelled().items() if value not in (None, ""))
         )
     message = f"it ended as {record.status}" + f" ({record.message})" * bool(record.message)
     status = _STATUSES.get(record.status)

@@ -11,7 +11,16 @@ from scipy import sparse
 from harness.arrays import Floats, Indices, Matrix, canonical
 from harness.cones import Cone, ConeProduct, NonNegative, Power, SecondOrder
 from harness.formats.budget import spend
-from harness.formats.conic.affine import CONSTANT, EXCESS, ONE, Affine, is_constant, matrix_row, plus, times
+from harness.formats.conic.affine_forms import (
+    CONSTANT,
+    EXCESS,
+    ONE,
+    Affine,
+    is_constant,
+    matrix_row,
+    plus,
+    times,
+)
 from harness.formats.conic.orientation import excluding_rows
 from harness.formats.expressions import Expression
 from harness.model import Problem

@@ -18,7 +18,7 @@ from harness.arrays import Floats, Indices, Mask, Matrix, row_maxima
 from harness.cones import SecondOrder
 from harness.errors import InputError
 from harness.formats.algebraic import INFINITY, OBJECTIVE, AlgebraicModel
-from harness.formats.conic.affine import EXCESS
+from harness.formats.conic.affine_forms import EXCESS
 from harness.formats.conic.builder import Builder
 from harness.formats.evaluation import Evaluation, evaluate
 from harness.formats.expressions import is_affine

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from harness.formats.budget import spend
-from harness.formats.conic.affine import Affine
+from harness.formats.conic.affine_forms import Affine
 from harness.formats.expressions import NotConicError
 from harness.model.tolerances import Tolerances
 

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable
 
-from harness.formats.conic.affine import CONSTANT, as_affine, as_expression, times
+from harness.formats.conic.affine_forms import CONSTANT, as_affine, as_expression, times
 from harness.formats.conic.cancelling import cancelled
 from harness.formats.conic.quadratics import sum_of_squares
 from harness.formats.expressions import (

@@ -11,7 +11,7 @@ import numpy as np
 
 from harness.arrays import Floats
 from harness.formats.budget import spend
-from harness.formats.conic.affine import ONE, Affine
+from harness.formats.conic.affine_forms import ONE, Affine
 
 #: Beside |z|, the equation has this weight, and must then hold to within `_RESIDUAL` of the cone's forms.
 _WEIGHT = 1e7

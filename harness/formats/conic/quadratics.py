@@ -5,7 +5,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from harness.formats.budget import PRODUCT_COST, spend
-from harness.formats.conic.affine import (
+from harness.formats.conic.affine_forms import (
     CONSTANT,
     ONE,
     Affine,

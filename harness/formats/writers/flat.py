@@ -8,7 +8,7 @@ import numpy as np
 from harness.arrays import Matrix, split_rows
 from harness.cones import SecondOrder
 from harness.errors import InputError
-from harness.formats.conic.affine import CONSTANT, Affine, is_constant, plus, times
+from harness.formats.conic.affine_forms import CONSTANT, Affine, is_constant, plus, times
 from harness.model import Problem
 from harness.model.heads import rotated_heads
 

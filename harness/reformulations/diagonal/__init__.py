@@ -22,7 +22,7 @@ from harness.reformulations.affine import affine_equations, affine_rows, with_ot
 from harness.reformulations.diagonal.quadratic import Quadratic
 from harness.reformulations.separable import Separable
 from harness.reformulations.squares import SumOfSquares, sums_of_squares
-from harness.solvers.continuous.relaxation import rough_optimum
+from harness.relaxation.checked import rough_optimum
 
 #: The work grows with the cube of a quadratic's rows and variables, and takes about a second at this size.
 _LARGEST = 400

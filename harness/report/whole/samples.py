@@ -7,8 +7,8 @@ from statistics import fmean
 from typing import NamedTuple
 
 from harness.errors import InputError
-from harness.records.conflicts import conflicts
-from harness.records.run import RunRecord, Status, run_label
+from harness.records.contradictions import conflicts
+from harness.records.record import RunRecord, Status, run_label
 from harness.records.runs import Runs
 from harness.records.whole_solve import relative_gap
 from harness.report.marks import method_marks

@@ -6,7 +6,7 @@ from statistics import fmean
 
 import numpy as np
 
-from harness.records.run import Status
+from harness.records.record import Status
 from harness.report.layout import Cell, Column, Row, Table
 from harness.report.means import SHIFTED, Mean
 from harness.report.notes import reason_notes

@@ -14,7 +14,7 @@ from harness.separators.lift_and_project.neighbourhood import Neighbourhoods
 from harness.separators.lift_and_project.normalizations import Normalization
 from harness.separators.lift_and_project.options import LiftAndProjectOptions
 from harness.separators.lift_and_project.outer_rows import outer_rows, replaced_rows
-from harness.separators.lift_and_project.restriction import Restriction, over_columns, variables_of
+from harness.separators.lift_and_project.smaller_cgcp import Restriction, over_columns, variables_of
 from harness.separators.lift_and_project.solving import BatchedCgcpSolves, CgcpSolves, cgcp_solves
 from harness.solvers.batch.arguments import WIDTH
 from harness.solvers.registry import backend_class

@@ -13,6 +13,7 @@ from harness.model.disjunction import combine_terms
 from harness.model.idle import idle_rows
 from harness.model.standard_form import implied_integers, slack_steps
 from harness.plugins.interfaces import Context, Separation
+from harness.relaxation.kstar_cuts import deepest_cuts, disaggregate
 from harness.separators.lift_and_project.answers import Answers
 from harness.separators.lift_and_project.economy import EconomicalCgcpSolves
 from harness.separators.lift_and_project.lifting import LiftedCgcpSolves
@@ -22,7 +23,6 @@ from harness.separators.lift_and_project.safe_cuts import CutMaker
 from harness.separators.lift_and_project.solving import CgcpSolves, cgcp_solves
 from harness.separators.lift_and_project.strengthening import strengthen
 from harness.solvers.batch.arguments import WIDTH
-from harness.solvers.kstar_cuts import deepest_cuts, disaggregate
 from harness.transforms.scaling import Scaling, natural_scaling
 
 #: Disjunctions go in chunks of about this many multipliers a term, which bounds memory and the time

@@ -17,7 +17,7 @@ from harness.model import Disjunction, Problem
 from harness.plugins.interfaces import Context, Separation
 from harness.separators.lift_and_project.answers import Answers
 from harness.separators.lift_and_project.normalizations import Normalization
-from harness.separators.lift_and_project.restriction import over_columns, variables_of
+from harness.separators.lift_and_project.smaller_cgcp import over_columns, variables_of
 from harness.separators.lift_and_project.solving import cgcp_solves
 from harness.solvers.clarabel import Clarabel
 from harness.solvers.conic import ConicProgram

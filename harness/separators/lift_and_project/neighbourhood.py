@@ -5,7 +5,7 @@ import numpy as np
 from harness.arrays import Floats, Indices, Mask, Matrix, entry_rows, row_scales
 from harness.cones import Cone, ConeProduct, NonNegative
 from harness.model import Problem
-from harness.separators.lift_and_project.restriction import Restriction
+from harness.separators.lift_and_project.smaller_cgcp import Restriction
 
 #: A row with less slack than this, beside its largest coefficient, binds at the point.
 _BINDING = 1e-5

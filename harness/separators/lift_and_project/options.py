@@ -11,8 +11,8 @@ from harness.errors import InputError
 from harness.model import Problem
 from harness.options import Options
 from harness.plugins.interfaces import ScalableOptions
+from harness.relaxation.checked import analytic_centre
 from harness.separators.lift_and_project.normalizations import Name, Norm, Normalization, is_interior
-from harness.solvers.continuous.relaxation import analytic_centre
 from harness.transforms.permutation import Permutation
 
 

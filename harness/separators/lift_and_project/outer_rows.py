@@ -11,6 +11,7 @@ from scipy import sparse
 
 from harness.arrays import Floats, Mask, Matrix, canonical, entry_rows, group_sums, scaled_matrix, stacked
 from harness.cones import Cone, ConeProduct, NonNegative, Semidefinite
+from harness.cones.tangents import deepest_rows, rows_by_cone
 from harness.model import Problem
 
 #: A cone's variables form a dense block of the factor, which beyond this many is too costly.
@@ -52,7 +53,7 @@ def outer_rows(
     cones = problem.cones
     rho = cones.interior_point()
     tangents = [problem.cones_initial_cuts, _nearest_tangents(cones, replaced, problem.slacks(point))]
-    tangents += [_by_cone(cones, multipliers) for multipliers in known]
+    tangents += [rows_by_cone(cones, multipliers, _NOISE) for multipliers in known]
     kstar = canonical(scaled_matrix(stacked(*tangents), None, replaced.astype(float)))
     sizes = kstar @ rho
     kstar = scaled_matrix(kstar[np.flatnonzero(sizes > 0)], 1 / sizes[sizes > 0])
@@ -67,15 +68,4 @@ def _nearest_tangents(cones: ConeProduct, replaced: Mask, slacks: Floats) -> Mat
     np.maximum.at(sizes, cones.block_start, abs(slacks))
     rho = cones.interior_point()
     outside = np.where(replaced, slacks - 2 * sizes[cones.block_start] * rho, rho)
-    return cones.tangents(outside, 0.0)
-
-
-def _by_cone(cones: ConeProduct, multipliers: Matrix) -> Matrix:
-    """A row for each cone in each row of the multipliers, unless that is noise."""
-    entries = multipliers.tocoo()
-    pairs, rows = np.unique(
-        entries.row.astype(np.int64) * cones.dim + cones.block_start[entries.col], return_inverse=True
-    )
-    blocks = Matrix((entries.data, (rows, entries.col)), shape=(len(pairs), cones.dim))
-    sizes = np.where(cones.linear_rows[pairs % cones.dim], 0.0, blocks @ cones.interior_point())
-    return blocks[np.flatnonzero(sizes > _NOISE * sizes.max(initial=0.0))]
+    return deepest_rows(cones, outside, 0.0)

@@ -12,7 +12,7 @@ from harness.errors import InputError
 from harness.model import Cut, Disjunction, Problem
 from harness.model.standard_form import implied_integers
 from harness.plugins.interfaces import Context, RefiningSeparator, Separation
-from harness.plugins.options import plugin_options
+from harness.plugins.option_values import plugin_options
 from harness.separators.lift_and_project.candidates import Candidates
 from harness.separators.lift_and_project.generator import CutGenerator
 from harness.separators.lift_and_project.options import LiftAndProjectOptions, make_normalization

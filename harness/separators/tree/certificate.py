@@ -6,9 +6,10 @@ from scipy import sparse
 from harness.arrays import Floats, Indices, Matrix, scaled_matrix, split_rows
 from harness.model import Certificate, Disjunction, Multipliers, Split
 from harness.model.bounds import Box
-from harness.solvers.highs.node_lp import NO_DUALS, NodeLp
-from harness.solvers.search.best_bound import Node
+from harness.solvers.highs.node_lp import NodeLp
+from harness.solvers.highs.outer_lp import NO_DUALS
 from harness.transforms.scaling import Scaling
+from harness.tree.lp_search.best_bound import Node
 
 #: An empty leaf is shown to be above the bound by this many times its need.
 _MARGIN = 1.5
@@ -26,7 +27,8 @@ def tree_certificate(
     problem, nodes, finite = units.near_problem, list(root.depth_first()), bound < np.inf
     leaves = [node for node in nodes if not node.children]
     duals = [leaf.duals if finite else NO_DUALS for leaf in leaves]
-    on_e, on_g = lp.weights(duals + [leaf.ray or NO_DUALS for leaf in leaves])
+    weights = lp.lp.weights(duals + [leaf.ray or NO_DUALS for leaf in leaves])
+    on_e, on_g = weights[:, : len(units.equations)], weights[:, len(units.equations) :]
     weights = Matrix(sparse.hstack([on_e, on_g]))
     sums, sides, count = split_rows(Matrix(weights @ problem.rows)), weights @ problem.rows_rhs, len(leaves)
     steps, branch_weights = np.zeros(count), []

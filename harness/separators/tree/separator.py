@@ -18,8 +18,8 @@ from harness.plugins.interfaces import Context, Separation, Separator
 from harness.separators.lift_and_project.implied import implied_cuts
 from harness.separators.lift_and_project.safe_cuts import payable_bounds
 from harness.separators.tree.certificate import tree_certificate
-from harness.solvers.search.best_bound import BestBoundSearch, Gains
-from harness.solvers.search.root import is_usable, root_lp
+from harness.tree.lp_search.best_bound import BestBoundSearch, Gains
+from harness.tree.lp_search.first_lp import is_usable, root_lp
 
 #: A tree stays small: its leaves, times the rows and variables of the problem, are at most this.
 _MOST_ENTRIES = 1_000_000

@@ -154,7 +154,7 @@ class CplexMaster(CplexBackend, Master):
             return Ending(Status.INTEGER_INFEASIBLE)
         if status in (names.node_limit_feasible, names.node_limit_infeasible):
             message = f"CPLEX ended the root by itself ({solution.get_status_string()})"
-            if self._has_shown_its_bound or self.relaxation.x is None:
+            if self._has_shown_its_bound:
                 return Ending(Status.MASTER_ENDED, message)
             # While it only refines its cones, CPLEX calls nothing back. Its last bound is all that it shows.
             bound = solution.MIP.get_best_objective()

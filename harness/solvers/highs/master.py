@@ -4,15 +4,13 @@ import itertools
 from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
 
-from harness.arrays import Indices, Mask, Matrix, stack_rows, stacked
+from harness.arrays import Indices, Mask, Matrix, stacked
+from harness.cones.tangents import as_rows, by_cone, cleaned
 from harness.model.pool import SLACK, CutRows
 from harness.records import Status
 from harness.solvers.highs.outer_lp import OBJECTIVE_ROW, OuterLp, SolvedLp
-from harness.solvers.kstar_cuts import disaggregate
 from harness.solvers.master import Ending, Master, MasterDuals, MasterPoint, OnPoint
-from harness.transforms.scaling import unscaled
 
 #: A cut that was slack in this many solves in a row leaves the LP, and returns when it is violated again.
 #: So ageing saves time and does not change the LP's optimal value.
@@ -57,7 +55,7 @@ class HighsMaster(Master):
             self._activate(self._cuts.add_cuts(cuts))
 
     def solved_lp(self, point: MasterPoint, cuts: CutRows) -> SolvedLp:
-        return self._lp.solved(is_masters=True)
+        return self._lp.solved(self._kstar, is_masters=True)
 
     def _duals(self) -> Callable[[], MasterDuals]:
         of_the_lp = self._lp.duals()
@@ -71,15 +69,13 @@ class HighsMaster(Master):
     def _build(self) -> None:
         """A new LP, without cuts. Those that its optimum violates then return."""
         options = {"random_seed": self.seed % 2**31, **(_CAREFUL_OPTIONS if self.careful else {})}
-        self._lp = OuterLp(self.problem, self._kstar, options)
+        self._lp = OuterLp.of(self.problem, self._kstar, options)
         self._ages: Indices = np.zeros(0, dtype=np.int64)
-        self._new_rows = self._lp.rows
+        self._new_rows = self._lp.height
 
     def _cut_off_the_ray(self) -> bool:
         """Along the tangents of the relaxation's optimum the objective is level, and rounding can tilt it."""
-        if (ray := self._lp.primal_ray()) is None or not ray.any():
-            return False
-        new = self.problem.cones.tangents(self.problem.G @ ray / abs(ray).max(), _RAY_VIOLATION)
+        new = self._lp.tangents_against_the_ray(_RAY_VIOLATION)
         if not new.shape[0]:
             return False
         self._kstar, iterations = stacked(self._kstar, new), self._lp.iterations
@@ -88,14 +84,9 @@ class HighsMaster(Master):
         return True
 
     def _first_rows(self) -> Matrix:
-        problem = self.problem
-        assert self.relaxation.multipliers is not None
-        cuts = disaggregate(unscaled(problem), self.relaxation.multipliers[None], _MULTIPLIER_ZERO)
-        terms = [cut.certificate.terms[0] for cut in cuts if cut.certificate]
-        duals = stack_rows(
-            [t.rows - len(problem.e) for t in terms], [t.weights for t in terms], len(problem.h)
-        )
-        return Matrix(sparse.vstack([problem.cones_initial_cuts, duals]))
+        cones = self.problem.cones
+        duals = by_cone(cones.nonlinear_groups, self.relaxation.multipliers[None], _MULTIPLIER_ZERO)
+        return stacked(self.problem.cones_initial_cuts, as_rows(cleaned(duals, _MULTIPLIER_ZERO), cones.dim))
 
     def _activate(self, numbers: Indices) -> None:
         self._lp.add_cuts(self._cuts.matrix[numbers], self._cuts.rhs[numbers], numbers)
@@ -105,7 +96,7 @@ class HighsMaster(Master):
     def _age(self, slack: Mask) -> None:
         self._ages = np.where(slack[self._lp.cuts], self._ages + 1, 0)
         old = self._ages >= _MAX_AGE
-        if old.sum() > _WORTH_DELETING * self._lp.rows:
+        if old.sum() > _WORTH_DELETING * self._lp.height:
             self._lp.delete_cuts(np.flatnonzero(old))
             self._ages = self._ages[~old]
 
@@ -119,7 +110,6 @@ class HighsMaster(Master):
                 break
         if status in ("kUnbounded", "kUnboundedOrInfeasible"):
             # The relaxation's dual is inexact or not attained. Its value still bounds the objective.
-            assert self.relaxation.x is not None
             least = problem.c @ self.relaxation.x
             lp.add_cuts(
                 Matrix(problem.c[None]),

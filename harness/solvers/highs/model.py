@@ -18,6 +18,10 @@ HighsOptions = Mapping[str, str | float]
 HighsBasis = Any
 
 _ALWAYS: HighsOptions = {"output_flag": False, "threads": 1, "solver": "simplex", "small_matrix_value": 1e-12}
+#: Near the tightest tolerances that HiGHS accepts.
+TIGHT: dict[str, str | float] = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-10}
+#: Presolve and the dual tolerance, tried in turn until HiGHS finds an optimum.
+_SETTINGS = (("off", 1e-10), ("on", 1e-10), ("off", 1e-8))
 #: An LP of this size, in rows and columns or in non-zeros, is solved before a Ctrl-C would be missed.
 _QUICK_SIZE, _QUICK_NONZEROS = 10_000, 100_000
 
@@ -82,6 +86,15 @@ class HighsLp:
             self._run_alone()
         check_time()
         return str(highs.getModelStatus().name)
+
+    def solves_somehow(self, deadline: float | None = None) -> bool:
+        """Whether one of several settings finds an optimum."""
+        for presolve, dual_tolerance in _SETTINGS:
+            self.set_options({"presolve": presolve, "dual_feasibility_tolerance": dual_tolerance})
+            if self.run(deadline) == "kOptimal":
+                return True
+            self.forget_basis()
+        return False
 
     def _run_alone(self) -> None:
         # A thread has one pool of HiGHS threads, and a solve that wants another number fails.

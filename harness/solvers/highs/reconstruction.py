@@ -33,7 +33,7 @@ def reconstructed_lp(problem: Problem, x: Floats, cuts: CutRows, deadline: float
     kstar = Matrix(sparse.vstack([problem.cones_initial_cuts, _tangents_through(problem, slacks)]))
     kstar = kstar[np.flatnonzero(kstar @ slacks >= -SLACK / 10 * row_scales(kstar @ problem.G))]
     kept = np.flatnonzero(cuts.slacks(x) >= -SLACK)
-    lp = OuterLp(problem, kstar, {"primal_feasibility_tolerance": SLACK})
+    lp = OuterLp.of(problem, kstar, {"primal_feasibility_tolerance": SLACK})
     lp.add_cuts(cuts.matrix[kept], cuts.rhs[kept], kept)
 
     linear = np.flatnonzero(problem.cones.linear_rows)
@@ -48,12 +48,12 @@ def reconstructed_lp(problem: Problem, x: Floats, cuts: CutRows, deadline: float
         raise OutOfTime
     if status != "kOptimal":
         raise NoLp(f"HiGHS could not solve the reconstruction of the master's LP ({status[1:]})")
-    at_point = lp.solved(is_masters=False)
+    at_point = lp.solved(kstar, is_masters=False)
     # If `x` is optimal here too, these pivots only make the basis dual feasible.
     lp.set_options({"simplex_strategy": _PRIMAL_SIMPLEX})
     lp.set_objective(problem.c)
     if lp.optimize(deadline) == "kOptimal" and np.allclose(lp.point(), at_point.x, rtol=1e-6, atol=1e-6):
-        return lp.solved(is_masters=False)
+        return lp.solved(kstar, is_masters=False)
     return at_point
 
 

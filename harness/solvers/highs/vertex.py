@@ -4,12 +4,7 @@ from typing import NamedTuple
 
 from harness.arrays import Floats, Matrix
 from harness.errors import SolverError
-from harness.solvers.highs.model import HighsLp
-
-#: Near the tightest tolerances that HiGHS accepts.
-_TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-10}
-#: Presolve and the dual tolerance, tried in turn until HiGHS finds an optimum.
-_SETTINGS = (("off", 1e-10), ("on", 1e-10), ("off", 1e-8))
+from harness.solvers.highs.model import TIGHT, HighsLp
 
 
 class Vertex(NamedTuple):
@@ -24,7 +19,7 @@ class LinearProgram(HighsLp):
     _most_seconds = 300.0
 
     def __init__(self, costs: Floats, lower: Floats, upper: Floats) -> None:
-        super().__init__(costs, lower, upper, _TIGHT)
+        super().__init__(costs, lower, upper, TIGHT)
         self._lacks_rows = False
 
     def add_rows(self, matrix: Matrix, lower: Floats, upper: Floats | None = None) -> None:
@@ -35,11 +30,8 @@ class LinearProgram(HighsLp):
 
     def solve(self, deadline: float | None = None) -> Vertex | None:
         """An optimum, or None for any other ending."""
-        if self._lacks_rows:
-            return None
-        for presolve, dual_tolerance in _SETTINGS:
-            self.set_options({"presolve": presolve, "dual_feasibility_tolerance": dual_tolerance})
-            if self.run(deadline) == "kOptimal":
-                return Vertex(*self.point_and_duals())
-            self.forget_basis()
-        return None
+        return (
+            Vertex(*self.point_and_duals())
+            if not self._lacks_rows and self.solves_somehow(deadline)
+            else None
+        )

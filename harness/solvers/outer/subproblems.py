@@ -15,8 +15,7 @@ from harness.model import Problem
 from harness.model.claims import rounded
 from harness.model.restriction import restriction
 from harness.solvers.clarabel import Clarabel
-from harness.solvers.conic import SolveStatus
-from harness.solvers.continuous.attempts import relaxation_program
+from harness.solvers.conic import SolveStatus, relaxation_program
 
 #: Subproblems that only look for solutions may take this share of the tree's work.
 _SHARE = 0.1

@@ -14,11 +14,11 @@ import numpy as np
 from harness.arrays import Floats, Indices
 from harness.clock import check_time, within_share
 from harness.model.tolerances import Tolerances
-from harness.solvers.outer.cones import OuterCones, Rows
+from harness.solvers.outer.cone_cuts import OuterCones, Rows
 from harness.solvers.outer.subproblems import Subproblems
-from harness.solvers.scip.expressions import dot, object_array, solution_values, solution_with
 from harness.solvers.scip.guard import ScipGuard
-from harness.solvers.scip.rows import Row, add_rows
+from harness.solvers.scip.pool import Row, add_rows
+from harness.solvers.scip.variables import dot, object_array, solution_values, solution_with
 
 _NAME = "kstar"
 #: By how much a cone may be missed: by a subproblem's optimum, by SCIP's point, and by one that is too good.

@@ -5,9 +5,9 @@ from typing import Any
 from harness.records import Status
 from harness.solvers.formulations import as_written
 from harness.solvers.master import Ending, Master, MasterPoint, OnPoint
-from harness.solvers.scip.expressions import solution_values
 from harness.solvers.scip.guard import StillRunning
 from harness.solvers.scip.model import build_model
+from harness.solvers.scip.variables import solution_values
 
 #: Above the priority of all of SCIP's own plugins.
 _FIRST = 100_000_000
@@ -31,7 +31,6 @@ class ScipDefault(Master):
             last_lp = model.getNLPs()
             bound = min(model.getSolObjVal(None, True), model.getPrimalbound())
             # Reading all of a point each round would be timed as SCIP's work, and nothing needs it.
-            assert self.relaxation.x is not None
             return on_point(MasterPoint(self.relaxation.x, bound, model.getNLPIterations())) is not None
 
         def report() -> None:

@@ -11,10 +11,10 @@ from harness.cones import Exponential
 from harness.model import Problem
 from harness.solvers.backend import SEEDS
 from harness.solvers.formulations import ONE, OtherCone, QuadraticCone, SolverModel
-from harness.solvers.outer.cones import OuterCones
+from harness.solvers.outer.cone_cuts import OuterCones
 from harness.solvers.scip.cone_handler import ConeHandler
-from harness.solvers.scip.expressions import dot, object_array
 from harness.solvers.scip.guard import ScipGuard, errors_unprinted
+from harness.solvers.scip.variables import dot, object_array
 
 #: By how much a row or a cone may be missed. SCIP's LP solver cannot follow a much smaller one.
 _TOLERANCE, _CAREFUL_TOLERANCE = 1e-7, 1e-8

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from harness.cones import Exponential, NonNegative, SecondOrder
-from harness.engine.recorder import gap_closed
-from harness.engine.root.run import run_root
+from harness.engine.cutting.recorder import gap_closed
+from harness.engine.root.run_root import run_root
 from harness.engine.settings import Method, RunSettings
 from harness.errors import InputError
 from harness.formats.cbf import read_cbf
@@ -13,8 +13,8 @@ from harness.instances import known_solutions
 from harness.model import Cut, Problem
 from harness.plugins.interfaces import Separator
 from harness.plugins.spec import PluginSpec
+from harness.relaxation.checked import solve_relaxation
 from harness.separators.lift_and_project import LiftAndProject
-from harness.solvers.continuous.relaxation import solve_relaxation
 from harness.solvers.cplex.master import CplexBaseline
 from harness.solvers.cplex.model import build_model
 from harness.solvers.formulations import with_slacks
@@ -196,7 +196,7 @@ def test_the_baselines_trace_is_what_cplex_reaches_in_that_many_passes(name, pas
 
 
 def test_a_union_from_options_separates_but_is_not_called_proven():
-    from harness.audit.verify import verify_cuts
+    from harness.audit.recheck import verify_cuts
 
     union = [{"rows": [{"index": [1], "value": [-1]}]}, {"rows": [{"index": [1], "value": [1], "rhs": 1}]}]
     spec = PluginSpec(use="lift-and-project", options={"disjunctions": "listed", "unions": [union]})

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from harness import load_config
-from harness.audit.verify import verify_cuts
+from harness.audit.recheck import verify_cuts
 from harness.campaign.config import MethodEntry
 from harness.campaign.sweeps import expand_methods
 from harness.cli import main
 from harness.cones import NonNegative, SecondOrder
 from harness.engine.methods import resolve_method
-from harness.engine.root.run import run_root
+from harness.engine.root.run_root import run_root
 from harness.engine.settings import Method, RunSettings
 from harness.formats.cbf import read_cbf
 from harness.instances import known_solutions
@@ -19,9 +19,9 @@ from harness.model.cut_json import cut_to_json
 from harness.model.idle import idle_rows
 from harness.plugins.interfaces import Context, Separator
 from harness.plugins.spec import PluginSpec
+from harness.relaxation.checked import solve_relaxation
 from harness.separators.selection import QualityOptions, QualitySelector
 from harness.solvers.backend import installed_version
-from harness.solvers.continuous.relaxation import solve_relaxation
 from harness.transforms.extended import extend, extend_point
 from tests.problems import assert_keeps, bundled, feasible_points, knapsack, random_problem
 

@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 import pytest
 
-from harness.audit.verify import verify_cuts
+from harness.audit.recheck import verify_cuts
 from harness.cones import ConeProduct, NonNegative
 from harness.engine.methods import resolve_method
-from harness.engine.root.run import run_root
+from harness.engine.root.run_root import run_root
 from harness.engine.settings import Method, RunSettings
 from harness.model import Certificate, Cut, Disjunction, Multipliers
 from harness.model.cut_json import cut_from_json, cut_to_json

@@ -47,7 +47,7 @@ def test_a_models_names_and_sense_are_kept(call, tmp_path):
 
 
 def test_progress_comes_while_it_solves(call, monkeypatch):
-    monkeypatch.setattr("harness.engine.solve.progress._PROGRESS_SECONDS", 0.0)
+    monkeypatch.setattr("harness.engine.solve.live_record._PROGRESS_SECONDS", 0.0)
     _, _, err = call("solve", "gen-flay-3-s1", "--method", "none")
     assert " s: nodes " in err and ", gap " in err
 

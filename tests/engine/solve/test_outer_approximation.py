@@ -16,7 +16,7 @@ from harness.campaign.sweeps import expand_methods
 from harness.engine.methods import under_its_policy
 from harness.model.claims import is_feasible
 from harness.solvers.branch_and_cut import SolverSettings
-from harness.solvers.outer.cones import OuterCones
+from harness.solvers.outer.cone_cuts import OuterCones
 from harness.solvers.outer.subproblems import Subproblems
 from harness.solvers.registry import backend_class
 from tests.engine.solve.support import enumerated_optimum, require
@@ -94,8 +94,8 @@ def test_a_variable_is_locked_only_in_the_directions_that_can_leave_the_cone():
 
 def test_a_solve_that_ends_before_its_first_lp_has_the_relaxations_bound(monkeypatch):
     problem, _ = epigraph_problem("rotated", 0)
-    monkeypatch.setattr("harness.solvers.integer.search.Search.is_over", True)
-    monkeypatch.setattr("harness.engine.solve.run.first_deadline", lambda *_: 0.0)
+    monkeypatch.setattr("harness.settling.search.Search.is_over", True)
+    monkeypatch.setattr("harness.engine.solve.with_method.first_deadline", lambda *_: 0.0)
     record = harness.solve(problem, time_limit=1e-3).record
     assert (record.status, record.evidence) == (Status.TIME_LIMIT, "multipliers")
     assert record.solve.bound == approx(harness.solve_relaxation(problem).bound, rel=1e-5)

@@ -8,7 +8,7 @@ from pytest import approx
 
 from harness import InputError, RunRecord, Status, Verdict, load_runs, render_tables, write_report
 from harness.records import WholeSolve
-from harness.records.conflicts import conflicts
+from harness.records.contradictions import conflicts
 from harness.report.compare import compare
 from harness.report.publish import publish
 from harness.report.whole.figures import profile_figure, scatter_figure

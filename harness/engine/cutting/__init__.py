@@ -1,0 +1,1 @@
+"""A method at work: its rounds, their record, and the root loop on a master."""

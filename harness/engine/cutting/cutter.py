@@ -1,0 +1,136 @@
+"""Refining, separating, checking and selecting: a method as any host can drive it with its points."""
+
+import itertools
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from harness.arrays import Floats, split_rows
+from harness.audit.judge import Fault, Judge
+from harness.engine.cutting.conic_cuts import ConicCuts
+from harness.engine.settings import Method
+from harness.model import Cut, Problem
+from harness.model.cut import cut_rows
+from harness.model.pool import SLACK, normalised
+from harness.plugins.calling import Plugins
+from harness.plugins.interfaces import Context, ScalableOptions, Separation
+from harness.plugins.lp_view import LpView
+from harness.plugins.pacing import Wait
+from harness.separators.kstar import KStarRefinement
+from harness.verdict import Verdict
+
+#: Cuts that agree to this many decimals, once scaled, are one cut.
+_DUPLICATE_DECIMALS = 7
+
+
+@dataclass
+class Found:
+    """The cuts for the host to add, which are now in the pool, those that were refuted, and the work done."""
+
+    cuts: list[Cut] = field(default_factory=list)
+    faults: list[Fault] = field(default_factory=list)
+    work: list[Separation] = field(default_factory=list)
+    #: Every cut that was considered, and each separator's wall time.
+    candidates: list[Cut] = field(default_factory=list)
+    seconds: dict[str, float] = field(default_factory=dict)
+
+
+class Cutter:
+    """A method at work on one problem. `Rounds` keeps `round` and `bounds` of the context current."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        method: Method,
+        context: Context,
+        calls: dict[str, int],
+        solutions: Sequence[Floats] = (),
+        stall: Wait | None = None,
+    ) -> None:
+        self._stall = stall
+        self._context = context
+        self._scaling = context.units(problem, scale=True)
+        self._judge = Judge(problem, context.tolerances, solutions)
+        self._plugins = Plugins(method.separators, method.selector, problem, context, calls)
+        self._refinement = KStarRefinement(problem, ScalableOptions(scale=method.scaled), context)
+        self.conic_cuts = ConicCuts(problem)
+        self._ids = itertools.count()
+
+    def cleaned(self, point: Floats) -> Floats:
+        """A host's point without its noise, as the other methods take it."""
+        return self._scaling.cleaned(point, self._context.tolerances.point_zero)
+
+    def refine(self, point: Floats, own_cones: bool = True) -> Found:
+        """K* cuts for the conic cuts, and the problem's `own_cones`, that the point is too far outside of."""
+        found = Found()
+        cuts = self._refinement.separate(point) + self._plugins.tangents(point) if own_cones else []
+        for cut in cuts:
+            cut.source = "the refinement"
+        if cuts := self._new(cuts + self.conic_cuts.tangents(point), point):
+            self._accept(self._valid(cuts, True, found), found)
+        return found
+
+    def separate(self, point: Floats, lp: Callable[[], LpView] | None = None) -> Found:
+        """One round of the method's separators. `lp` is called if one of them asks for the LP."""
+        found = Found()
+        context = self._context
+        cuts: list[Cut] = []
+        context.found = 0
+        context.offer_lp(lp)
+        started = time.perf_counter()
+        for name, separator, work in self._plugins.separate(point, partial(self._moves, cuts, point)):
+            found.work.append(work)
+            for cut in work.cuts:
+                cut.source = name
+            new = self.conic_cuts.without_repeats(work.cuts)
+            cuts.extend(self._valid(new, separator.weakens_inexact_cuts, found))
+            context.found = len(cuts)
+            found.seconds[name] = time.perf_counter() - started
+            started += found.seconds[name]
+        self._accept(self._plugins.select(self._new(cuts, point), point), found)
+        context.offer_lp(None)
+        return found
+
+    def stalled(self) -> bool:
+        """Whether the method wants no more rounds."""
+        return self._plugins.stalled() or bool(self._stall and self._stall.is_over(self._context.bounds))
+
+    def _valid(self, cuts: list[Cut], weaken: bool, found: Found) -> list[Cut]:
+        for cut in cuts:
+            cut.round = self._context.round
+            cut.id = next(self._ids)
+        found.candidates += cuts
+        found.faults += self._judge.judge(cuts, self._context.pool.cuts, weaken) if cuts else []
+        return [cut for cut in cuts if cut.verdict is not Verdict.REFUTED and cut.rhs > -np.inf]
+
+    def _moves(self, cuts: list[Cut], point: Floats) -> bool:
+        """Whether one of the cuts is violated by enough to move the host."""
+        columns = self._context.pool.columns * np.ones(len(point))
+        return any(
+            cut.violation(point)
+            > SLACK * (abs(cut.value * columns[cut.index]).max(initial=0.0) or abs(cut.rhs))
+            for cut in cuts
+        )
+
+    def _new(self, cuts: list[Cut], point: Floats) -> list[Cut]:
+        """The cuts without duplicates; or none at all, if they would not move the host."""
+        if not self._moves(cuts, point):
+            return []
+        matrix, rhs = normalised(
+            *cut_rows(cuts, len(point)), self._context.pool.columns * np.ones(len(point))
+        )
+        matrix.data = np.round(matrix.data, _DUPLICATE_DECIMALS) + 0.0
+        matrix.sort_indices()
+        sides = np.round(rhs, _DUPLICATE_DECIMALS).tolist()
+        distinct: dict[tuple[bytes, bytes, float], Cut] = {}
+        for cut, (index, value), side in zip(cuts, split_rows(matrix), sides, strict=True):
+            distinct.setdefault((index.tobytes(), value.tobytes(), side), cut)
+        return list(distinct.values())
+
+    def _accept(self, cuts: list[Cut], found: Found) -> None:
+        self._context.pool.add(cuts)
+        self.conic_cuts.keep(cuts)
+        found.cuts = cuts

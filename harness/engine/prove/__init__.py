@@ -1,0 +1,1 @@
+"""A run and the exact proof of its bound, or of the optimum."""

@@ -1,0 +1,63 @@
+"""The exact proof of a run's bound, as the files of a folder."""
+
+import os
+from pathlib import Path
+
+from harness.checker.folder import limited_text
+from harness.clock import OutOfTime, interruptible, stage, time_limit
+from harness.engine.reformulated import may_reformulate
+from harness.engine.root.run_root import RootResult
+from harness.engine.settings import Method
+from harness.errors import InputError
+from harness.formats.cbf import format_cbf
+from harness.formats.reading import content_format, suffix_format
+from harness.model import Problem
+from harness.proofs.files import proof_files, require_room
+from harness.proofs.from_run import prove_run
+from harness.records import ProofRecord
+
+#: Exact arithmetic takes several times as long as the run, and more than that after a short run.
+_TIMES_THE_RUN, _LEAST_SECONDS = 5.0, 60.0
+
+
+def require_folder(folder: Path, cbf: str | None, method: Method) -> None:
+    """Checked before the run, which may take an hour. `cbf` is the instance as it was written."""
+    nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(f"cannot write a proof to {folder}: {nearest} is not a folder that can be written")
+    require_room(folder, converted=cbf is None or may_reformulate(method))
+
+
+def require_seconds(proof_time_limit: object) -> None:
+    if not (proof_time_limit is None or (isinstance(proof_time_limit, int | float) and proof_time_limit > 0)):
+        raise InputError(
+            f"the proof's time limit must be a positive number of seconds, not {proof_time_limit!r:.40}"
+        )
+
+
+def proof_seconds(given: float | None, run_limit: float) -> float:
+    return given or max(_TIMES_THE_RUN * run_limit, _LEAST_SECONDS)
+
+
+def cbf_text(path: Path) -> str | None:
+    """The file's text, if it is CBF."""
+    text = limited_text(path)
+    return text if (content_format(text) or suffix_format(path) or "cbf") == "cbf" else None
+
+
+def proved_files(
+    result: RootResult, cut_problem: Problem, cbf: str | None, compress: bool, seconds: float | None = None
+) -> dict[str, bytes]:
+    """Set the record's `proof`, and return its files, if any. `cbf` is the instance as it was written."""
+    record = result.record
+    converted = format_cbf(cut_problem) if cbf is None or record.formulation else None
+    try:
+        with time_limit(proof_seconds(seconds, record.time_limit or 0.0)), stage("proving the bound"):
+            record.proof, vipr, multipliers = interruptible(
+                lambda: prove_run(converted or cbf or "", cut_problem, *result)
+            )
+    except OutOfTime as error:
+        record.proof = ProofRecord(message=f"{error}; --proof-time-limit gives it more")
+        return {}
+    record.proof.converted = converted is not None
+    return proof_files(vipr, multipliers, converted, compress) if record.proof.holds else {}

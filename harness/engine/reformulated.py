@@ -1,0 +1,79 @@
+"""The problem that a method works on: the original, or what its reformulations make of it."""
+
+from harness.engine.settings import Method
+from harness.model import Problem
+from harness.plugins.built_in import built_in_name
+from harness.plugins.checked_step import ReformulationStep
+from harness.plugins.interfaces import Reformulation, Separator
+from harness.plugins.loading import load_plugin
+from harness.plugins.spec import PluginSpec
+from harness.transforms.chain import Chain
+from harness.transforms.substitution import Substitution
+
+
+class Formulation(Chain):
+    """The chain of those reformulations that changed the problem."""
+
+    steps: tuple[ReformulationStep, ...]
+
+    @property
+    def name(self) -> str:
+        """It is empty if `problem` is the original."""
+        return ", ".join(step.spec.label for step in self.steps)
+
+    @property
+    def keeps_variables(self) -> bool:
+        """Whether `problem` begins with the original's variables."""
+        return all(step.keeps_variables for step in self.steps)
+
+    @property
+    def substitution(self) -> Substitution | None:
+        """The original's variables as affine functions of those of `problem`, if every step knows them."""
+        result = Substitution.of_the_first(self.original.n, self.original.n)
+        for step in self.steps:
+            if (own := step.substitution) is None:
+                return None
+            result = result.then(own)
+        return result
+
+    @property
+    def is_built_in(self) -> bool:
+        """Otherwise only a plugin's author vouches for it."""
+        return all(step.is_built_in for step in self.steps)
+
+
+def formulate(original: Problem, method: Method) -> Formulation:
+    """Apply the method's reformulations in turn."""
+    problem = original = original.read_only()
+    steps = []
+    for plugin, spec in _reformulations(method):
+        step = ReformulationStep(problem, spec, plugin)
+        if step.problem is not problem:
+            steps.append(step)
+            problem = step.problem
+    return Formulation(original, steps)
+
+
+def may_reformulate(method: Method) -> bool:
+    return bool(_reformulations(method))
+
+
+def _reformulations(method: Method) -> list[tuple[type[Reformulation], PluginSpec]]:
+    """The method's own, and then those that its separators need and that it does not have."""
+    specs = list(method.reformulations)
+    if method.extended and not any(spec.use == "extended" for spec in specs):
+        specs.insert(0, PluginSpec(use="extended"))
+    found = [(load_plugin(spec.use, Reformulation), spec) for spec in specs]  # type: ignore[type-abstract]
+    for spec in method.separators:
+        needed = load_plugin(spec.use, Separator).reformulation  # type: ignore[type-abstract]
+        if needed and all(plugin is not needed for plugin, _ in found):
+            found.append((needed, PluginSpec(use=built_in_name(needed) or needed.__name__)))
+    return found
+
+
+def reformulated(problem: Problem, method: Method) -> Problem:
+    """The problem that the method's cuts are for.
+
+    Its first variables are the problem's own, unless a reformulation such as `presolve` removes some.
+    """
+    return formulate(problem, method).problem

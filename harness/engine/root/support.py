@@ -1,0 +1,132 @@
+"""Evidence for what a master says: its bound, or that no point is left."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from harness.arrays import Floats
+from harness.clock import OutOfTime, check_time, off_the_clock, stage
+from harness.engine.outcome import Findings
+from harness.model import Cut
+from harness.model.bounds import bound_cuts, propagated_bounds
+from harness.model.claims import Incumbent, supporting_bound
+from harness.records import RunRecord, Status
+from harness.relaxation.checked import Relaxation, bound_reaching
+from harness.relaxation.evidence import NO_BOUND, Bound, Evidence, proved_bound
+from harness.relaxation.polish import polish
+from harness.settling.admission import Claim, Numbers, admitted_bound
+from harness.settling.driver import search_below
+from harness.settling.frame import Frame
+from harness.solvers.master import Ending, MasterDuals, MasterPoint
+from harness.transforms.chain import Chain
+from harness.transforms.scaling import Scaling
+
+#: The time for an independent solve: where it is the last resort, and for a solver's own cuts.
+_SOLVE_SECONDS, _BASELINE_SECONDS = 30.0, 1.0
+#: Slightly smaller multipliers leave a part of each cost over, which absorbs the LP solver's residual.
+_SHARES_OF_DUALS = (1.0, 1 - 1e-7, 1 - 2e-6)
+
+
+class Support(NamedTuple):
+    """What backs a master's bound, if anything. `against` is the value of a solution that contradicts it."""
+
+    evidence: Evidence | None
+    against: float | None = None
+
+
+def bound_support(
+    scaling: Scaling,
+    relaxed: float,
+    bound: float,
+    x: Floats,
+    cut_sets: Sequence[Sequence[Cut]] | None,
+    duals: MasterDuals | None = None,
+) -> Support:
+    """Whether the minimisation with a run's cuts is at least `bound`, which is inf if it has no solution.
+
+    `relaxed` is the relaxation's proved bound and `x` the last point. The master's `duals` are tried first,
+    and then the `cut_sets` in turn, of which the last has every cut. They are None for a solver's own cuts,
+    which only a solve can check.
+    """
+    problem = scaling.original
+    wanted = supporting_bound(problem, bound, x, relaxed)
+    if relaxed >= wanted:
+        return Support(Evidence.MULTIPLIERS)
+    if duals and cut_sets and (proved := _by_duals(scaling, duals, cut_sets[-1], wanted)).evidence:
+        return Support(proved.evidence)
+    with_cuts = scaling
+    for cuts in cut_sets or ():
+        # A master may round the bounds of integer variables by itself.
+        with_cuts = scaling.with_cuts(
+            [*cuts, *bound_cuts(problem, propagated_bounds(problem), problem.integer)]
+        )
+        if (proved := bound_reaching(with_cuts, wanted)).evidence:
+            return Support(proved.evidence)
+    # A master may know more than the relaxation does, as when it probes on integers.
+    seconds = _BASELINE_SECONDS if cut_sets is None else _SOLVE_SECONDS
+    start = polish(with_cuts.original, x).x
+    found, excluded = search_below(with_cuts.original, wanted, seconds, [] if start is None else [start])
+    if found.x is not None:
+        return Support(None, problem.sign * found.value)
+    # That solve is independent of the master's.
+    return Support(Evidence.TWO_SOLVES if excluded is Evidence.ONE_SOLVE else excluded)
+
+
+def _by_duals(scaling: Scaling, duals: MasterDuals, cuts: Sequence[Cut], value: float) -> Bound:
+    """A bound that is at least `value`, or else none."""
+    with_cuts = scaling.with_cuts([cuts[number] for number in duals.cuts])
+    weights = with_cuts.scaled_weights(np.append(duals.on_rows, duals.on_cuts)) / scaling.objective
+    bounds = (proved_bound(with_cuts, share * weights, value) for share in _SHARES_OF_DUALS)
+    return next((bound for bound in bounds if bound.value >= value), NO_BOUND)
+
+
+def find_evidence(
+    record: RunRecord,
+    findings: Findings,
+    scaling: Scaling,
+    relaxation: Relaxation,
+    last: MasterPoint | None,
+    cut_sets: Sequence[Sequence[Cut]] | None,
+) -> None:
+    """Back the highest bound, or note what is missing. That of a solver's own cuts may rest on its word."""
+    assert relaxation.bound is not None and relaxation.x is not None
+    sign = scaling.original.sign
+    bound = max((sign * entry.bound for entry in record.trace if entry.bound is not None), default=-math.inf)
+    if findings.outcome().status is Status.INTEGER_INFEASIBLE:
+        bound = math.inf
+    if bound == -math.inf:
+        return
+    x = last.x if last else relaxation.x
+    duals = last.duals() if last and last.duals and bound < math.inf else None
+    evidence, against, cut_short = None, None, ""
+    try:
+        with stage("checking the bound"):
+            evidence, against = bound_support(scaling, sign * relaxation.bound, bound, x, cut_sets, duals)
+            if evidence is None and against is None:
+                check_time()
+    except OutOfTime as error:
+        cut_short = str(error)
+    if evidence is None and against is None and cut_sets is None and bound < math.inf:
+        with off_the_clock():
+            claim = Claim(bound, Numbers(Frame(Chain(scaling.original), scaling, x)))
+            evidence = admitted_bound([claim], Incumbent()).evidence
+    record.evidence = evidence and str(evidence)
+    if evidence is None and cut_short:
+        _keep_only_the_relaxation(record, findings, cut_short)
+    elif evidence is None:
+        claimed = "that no solution is left" if bound == math.inf else f"the bound {sign * bound:.10g}"
+        reason = (
+            "which could not be confirmed" if against is None else f"but there is one of value {against:.10g}"
+        )
+        findings.missing_evidence = f"the master claims {claimed}, {reason}"
+
+
+def _keep_only_the_relaxation(record: RunRecord, findings: Findings, reason: str) -> None:
+    """A bound that there was no time to check is no result, but the relaxation's is proved."""
+    findings.ending = Ending(Status.TIME_LIMIT, f"{reason}, so the bound is the relaxation's")
+    record.evidence = str(Evidence.MULTIPLIERS)
+    for entry in record.trace:
+        entry.bound = record.relaxation_bound
+        entry.gap_closed = entry.gap_closed and 0.0

@@ -1,0 +1,56 @@
+"""Keeping a whole solve's record current while it runs."""
+
+import math
+import time
+from collections.abc import Callable
+
+from harness.engine.solve.tree_host import TreeHost
+from harness.records import RunRecord
+from harness.relaxation.evidence import Bound
+
+OnProgress = Callable[[RunRecord], None]
+
+#: The trace has a bound at most so often, in seconds and as a share of the time so far, which keeps it short.
+_TRACE_SECONDS, _TRACE_SHARE = 0.01, 0.02
+#: The caller is shown the record this often.
+_PROGRESS_SECONDS = 1.0
+
+
+class Progress:
+    """`started` is on the `time.perf_counter` clock."""
+
+    def __init__(
+        self, record: RunRecord, host: TreeHost, started: float, on_progress: OnProgress | None
+    ) -> None:
+        assert record.solve is not None
+        self._record = record
+        self._solve = record.solve
+        self._host = host
+        self._started = started
+        self._on_progress = on_progress
+        self._bound = self._noted = -math.inf
+        self._shown = 0.0
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._started
+
+    def note(self, bound: Callable[[], Bound], incumbent: float, nodes: int) -> None:
+        """The values are those of the minimisation. The incumbent is the solver's, and is not checked yet."""
+        solve = self._solve
+        elapsed = self.elapsed
+        sign = self._host.scaling.original.sign
+        if elapsed - self._noted >= max(_TRACE_SECONDS, _TRACE_SHARE * elapsed):
+            self._noted = elapsed
+            if self._bound < (value := bound().value) < math.inf:
+                self._bound = value
+                solve.times.append(elapsed)
+                solve.bounds.append(sign * value)
+        if self._on_progress and elapsed - self._shown >= _PROGRESS_SECONDS:
+            self._shown = solve.seconds = elapsed
+            solve.nodes = nodes
+            solve.bound = solve.bounds[-1] if solve.bounds else None
+            solve.objective = sign * incumbent if math.isfinite(incumbent) else None
+            solve.cuts = self._host.offered
+            solve.cutting_seconds = self._host.time.wall
+            self._on_progress(self._record)

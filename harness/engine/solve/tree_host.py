@@ -1,0 +1,205 @@
+"""A solver's tree as the host of the rounds: when a node gets one, and which cuts the solver is offered."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+
+import numpy as np
+
+from harness.arrays import Floats, Indices, Mask, Matrix
+from harness.clock import OutOfTime, cut_off_at, stage
+from harness.engine.backends import OWN_MASTER
+from harness.engine.cutting.integer_points import IntegerPoints
+from harness.engine.cutting.master_host import MasterHost
+from harness.engine.cutting.recorder import Recorder
+from harness.engine.cutting.rounds import Rounds
+from harness.engine.cutting.scaled_master import ScaledMaster
+from harness.engine.run import Run
+from harness.model import Cut, Problem
+from harness.model.pool import SLACK, CutPool, CutRows
+from harness.plugins.lp_view import LpView
+from harness.relaxation.checked import Relaxation, solve_relaxation
+from harness.solvers.highs.reconstruction import NoLp, reconstructed_lp
+from harness.solvers.registry import backend_class
+from harness.timing import Stopwatch
+from harness.transforms.chain import Chain
+from harness.transforms.scaling import natural_scaling
+
+#: A solver without a pool is offered a violated cut at most this often, since it may refuse it each time.
+_MOST_OFFERS = 3
+#: A node gets at most so many passes of tangents for the conic cuts, since each costs an LP solve.
+_MOST_PASSES = 10
+#: Work for the rounds that runs on for so long after their share of the time is given up.
+_GRACE_SECONDS = 1.0
+
+
+class TreeHost:
+    """Points and rows are in the units of `scaling`, as the solver has them. Set-up waits until needed."""
+
+    def __init__(
+        self, run: Run, problem: Problem, solutions: Sequence[Floats], recorder: Recorder, has_pool: bool
+    ) -> None:
+        self._run = run
+        self._problem = problem
+        self._solutions = solutions
+        self._recorder = recorder
+        self._has_pool = has_pool
+        self._policy = run.method.policy
+        self._context = run.context
+        self.scaling = run.context.scaling = natural_scaling(problem)
+        run.context.pool = CutPool(self.scaling.columns)
+        self.time = Stopwatch()
+        self.node_rounds = 0
+        #: The cuts that are meant for the solver, and how often it has been offered each.
+        self.chosen: list[Cut] = []
+        self._offers: Indices = np.zeros(0, dtype=np.int64)
+        self._chosen_rows = CutRows(self.scaling.columns)
+        self._all_rows = CutRows(self.scaling.columns)
+        self._last_round: Indices = np.zeros(0, dtype=np.int64)
+        self._started = time.perf_counter()
+        self._end_of_solve = run.context.deadline
+        self._rounds: Rounds | None = None
+        self._relaxation: Relaxation | None = None
+        self._root_is_over = False
+        #: The solver's present node, its depth, the rounds that it has had, and whether it gets another.
+        self._node = -1
+        self._depth = 0
+        self._rounds_here = 0
+        self._is_due = False
+        self._passes_here = 0
+
+    @property
+    def offered(self) -> int:
+        """How many cuts the solver has been given."""
+        return int((self._offers > 0).sum())
+
+    def run_own_root(self) -> None:
+        """Run the root loop on our own master, and choose the cuts that carry its bound."""
+        self._root_is_over = True
+        context = self._context
+        with suppress(OutOfTime), self._working() as rounds:
+            if self._relaxation is None or not self._relaxation.status.solved:
+                return
+            master = ScaledMaster(
+                backend_class("master", OWN_MASTER), self.scaling, self._relaxation, context
+            )
+            host = MasterHost(
+                master,
+                context,
+                self._recorder,
+                IntegerPoints(Chain(self._problem)),
+                self._run.settings.rounds,
+            )
+            if last := host.run(rounds).point:
+                self._choose(context.pool.tight(last.x))
+
+    def wants_point(self, node: int, depth: int) -> bool:
+        """Whether the node gets a round, or there are cuts left to offer."""
+        if self._run.findings.is_invalid or (depth > self._policy.max_depth and not self._has_conic_cuts):
+            return False
+        if node != self._node:
+            self._node = node
+            self._rounds_here = self._passes_here = 0
+        self._depth = depth
+        is_shallow = depth <= self._policy.max_depth
+        self._is_due = is_shallow and self._gets_a_round()
+        has_offers = is_shallow and bool((self._offers < (1 if self._has_pool else _MOST_OFFERS)).any())
+        return self._is_due or has_offers or self._gets_a_pass()
+
+    @property
+    def _has_conic_cuts(self) -> bool:
+        return self._rounds is not None and self._rounds.has_conic_cuts
+
+    def _gets_a_pass(self) -> bool:
+        """Conic cuts are enforced at any depth, within the share of the time that cutting may take."""
+        if not self._has_conic_cuts or self._passes_here >= _MOST_PASSES or self._seconds_left() <= 0:
+            return False
+        share = self._policy.time_share
+        return self._depth == 0 or self.time.wall < share * (time.perf_counter() - self._started)
+
+    def cuts_at(self, x: Floats) -> tuple[Matrix, Floats]:
+        """A solver with a pool gets each cut once. Another gets those that its point violates."""
+        if self._gets_a_pass():
+            self._passes_here += 1
+            with suppress(OutOfTime), self._working() as rounds:
+                if tangents := rounds.refine(self.scaling.original_point(x), own_cones=False):
+                    self._choose(tangents)
+        # A solver with a pool may take several rounds of its own to select our last cuts.
+        if self._is_due and not (self._has_pool and self._depth == 0 and self._violates_last_round(x)):
+            self._rounds_here += 1
+            self._separate(x)
+        with self.time:
+            if self._has_pool:
+                due = self._offers == 0
+            else:
+                due = self._is_violated(x) & (self._offers < _MOST_OFFERS)
+            self._offers += due
+            return self._chosen_rows.matrix[np.flatnonzero(due)], self._chosen_rows.rhs[due]
+
+    def _gets_a_round(self) -> bool:
+        policy = self._policy
+        if self._seconds_left() <= 0:
+            return False
+        if self._depth == 0:
+            return not self._root_is_over and self._context.round < self._run.settings.rounds
+        has_time = self.time.wall < policy.time_share * (time.perf_counter() - self._started)
+        return has_time and self._depth % policy.every == 0 and self._rounds_here < policy.node_rounds
+
+    def _is_violated(self, x: Floats) -> Mask:
+        return self._chosen_rows.matrix @ x - self._chosen_rows.rhs < -SLACK
+
+    def _violates_last_round(self, x: Floats) -> bool:
+        """Whether the point violates most of the last round's cuts, so that another would repeat it."""
+        violated = self._is_violated(x)[self._last_round]
+        return bool(2 * violated.sum() > len(violated))
+
+    def _separate(self, scaled: Floats) -> None:
+        # The solver can go on without a round for which there was no LP.
+        with suppress(OutOfTime, NoLp), self._working() as rounds:
+            x = self.scaling.original_point(scaled)
+            bound = float(self._problem.c @ x + self._problem.c0)
+            if self._depth > 0:
+                self.node_rounds += 1
+            else:
+                rounds.observe(x, lambda: self._lp_at(scaled))
+            cuts = rounds.separate(x, bound, lambda: self._lp_at(scaled), self._depth)
+            if cuts is None:
+                self._root_is_over = True
+            else:
+                self._choose(cuts)
+
+    def _seconds_left(self) -> float:
+        return self._policy.time_share * self._run.settings.time_limit - self.time.wall
+
+    @contextmanager
+    def _working(self) -> Iterator[Rounds]:
+        """The rounds, with the deadline that their share of the time leaves them."""
+        context = self._context
+        method = self._run.method
+        context.deadline = min(self._end_of_solve, time.perf_counter() + self._seconds_left())
+        with self.time, stage("cutting"), cut_off_at(context.deadline + _GRACE_SECONDS):
+            if self._rounds is None:
+                self._relaxation = solve_relaxation(self._problem)
+                context.relaxation_point = self._relaxation.x
+                context.relaxation_multipliers = self._relaxation.multipliers
+                self._rounds = Rounds(
+                    self._problem, method, context, self._recorder, self._solutions, self._policy.stall
+                )
+            yield self._rounds
+
+    def _choose(self, cuts: Sequence[Cut]) -> None:
+        longest = self._policy.max_nonzeros or self._problem.n
+        kept = [cut for cut in cuts if len(cut.index) <= longest]
+        self.chosen += kept
+        self._last_round = self._chosen_rows.add_cuts(kept)
+        self._offers = np.pad(self._offers, (0, len(kept)))
+
+    def _lp_at(self, scaled: Floats) -> LpView:
+        pool = self._context.pool.cuts
+        rows = self._all_rows
+        rows.add_cuts(pool[len(rows.rhs) :])
+        problem = self.scaling.near_problem
+        deadline = self._context.deadline
+        return LpView(
+            self.scaling, pool, reconstructed_lp(problem, scaled, rows.over_scaled_variables(), deadline)
+        )

@@ -1,0 +1,345 @@
+"""Solving a problem to optimality, with evidence for the answer. Every whole solve goes through `settle`."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Literal, NamedTuple
+
+from harness.arrays import Floats
+from harness.clock import OutOfTime, cut_off_at, off_the_clock, stage
+from harness.errors import InputError
+from harness.model import Problem
+from harness.model.claims import Incumbent, is_feasible
+from harness.model.tolerances import Tolerances
+from harness.relaxation.estimates import ACCURACY, Estimate, estimates
+from harness.relaxation.evidence import NO_BOUND, Bound, Evidence
+from harness.settling.admission import refuted
+from harness.settling.choice import able_solvers, choose_solver
+from harness.settling.frame import largest_big_m
+from harness.settling.growth import appears_unbounded
+from harness.settling.knowledge import Knowledge, Report
+from harness.settling.search import Search
+from harness.settling.vendor import later_solve, plain_solve
+from harness.solvers.branch_and_cut import WITH_A_BOUND, SolverAnswer, SolverSettings
+
+CheckedStatus = Literal["optimal", "time_limit", "infeasible", "unbounded", "failed"]
+#: Runs a solver until a deadline on the `time.perf_counter` clock.
+Solve = Callable[[Knowledge, float], Report]
+
+APPEARS_UNBOUNDED = "the problem appears to be unbounded, although no ray shows it"
+#: The time for the second solve that tests an answer, and the least for the relaxation.
+_BRIEF_SECONDS = 1.0
+#: The relaxation gets at most this share of the time.
+_RELAXATION_SHARE = 0.25
+#: A relaxation that has no answer after so many solves counts as ill-posed, unless a later one has.
+_SOLVES_FOR_AN_ANSWER = 4
+_CAREFUL_SOLVES = 2
+#: Our own search tests a solver's claim for so many nodes, or for so long.
+_TEST_NODES, _TEST_SECONDS = 24, 0.4
+#: Under a short time limit, each test gets this share of it, but at least so many seconds.
+_TEST_SHARE, _LEAST_TEST_SECONDS = 0.25, 0.25
+
+
+@dataclass
+class CheckedSolve:
+    """`best` and `least` are of the minimisation, and `objective` and `bound` in the file's sense."""
+
+    solver: str
+    sign: float
+    status: CheckedStatus = "time_limit"
+    best: Incumbent = field(default_factory=Incumbent)
+    least: Bound = NO_BOUND
+    #: Why the first solve did not settle the problem, although it ended. Other solves then took over.
+    doubt: str = ""
+    #: Of the solves that reached the answer, and not of those that only tested it.
+    nodes: int = 0
+    seconds: float = 0.0
+    #: Why it has no answer, or what the time limit cut short.
+    message: str = ""
+    interrupted: bool = False
+    #: Every checked solution that was the best in its time.
+    found: list[Floats] = field(default_factory=list)
+
+    @property
+    def x(self) -> Floats | None:
+        return self.best.x
+
+    @property
+    def objective(self) -> float | None:
+        return None if self.x is None else self.sign * self.best.value + 0.0
+
+    @property
+    def bound(self) -> float | None:
+        return self.sign * self.least.value + 0.0 if math.isfinite(self.least.value) else None
+
+    @property
+    def evidence(self) -> str | None:
+        if self.status == "unbounded":
+            return "a solution and a ray"
+        return self.least.evidence and str(self.least.evidence)
+
+
+def solve_to_optimality(
+    problem: Problem,
+    time_limit: float,
+    solver: str | None = None,
+    seed: int = 0,
+    confirm: bool = True,
+    known: Sequence[Floats] = (),
+    target: float | None = None,
+) -> CheckedSolve:
+    """`settle` with a solver alone. It starts from the best of the `known` solutions.
+
+    With a `target`, it ends as soon as it has a solution under that value, or a bound that reaches it.
+    """
+    if not time_limit > 0:
+        raise InputError(f"the time limit must be positive, not {time_limit}")
+    knowledge = Knowledge(problem, target=target)
+    for x in known:
+        knowledge.solutions.keep(x)
+    name = choose_solver(problem, [solver] if solver else ())
+    result = settle(knowledge, time.perf_counter() + time_limit, name, seed, confirm=confirm)
+    if result.interrupted:
+        raise KeyboardInterrupt
+    return result
+
+
+class Below(NamedTuple):
+    """A checked solution under the value asked for, or the evidence that there is none, or neither."""
+
+    found: Incumbent = Incumbent()
+    excluded: Evidence | None = None
+
+
+def search_below(problem: Problem, value: float, seconds: float, known: Sequence[Floats] = ()) -> Below:
+    """Look for a solution whose minimisation is under `value`, which may be inf."""
+    if seconds <= 0:
+        return Below()
+    result = solve_to_optimality(problem, seconds, confirm=False, known=known, target=value)
+    if result.best.value < value:
+        return Below(result.best)
+    return Below(excluded=result.least.evidence if result.least.value >= value else None)
+
+
+def settle(
+    knowledge: Knowledge,
+    deadline: float,
+    solver: str,
+    seed: int = 0,
+    method: Solve | None = None,
+    confirm: bool = True,
+) -> CheckedSolve:
+    """Solve until the problem is settled, first by the `method`. With `confirm`, a solver's word is tested.
+
+    A failure of the solvers is a status, and so are the end of the time and a Ctrl-C.
+    """
+    driver = _Driver(knowledge, deadline, solver, seed, confirm)
+    result = driver.result
+    try:
+        driver.run(method)
+    except OutOfTime as error:
+        result.message = str(error)
+    except KeyboardInterrupt:
+        result.interrupted = True
+    if result.status != "unbounded":
+        with off_the_clock():
+            result.best, result.least, result.found = (
+                knowledge.best,
+                knowledge.bound,
+                knowledge.solutions.found,
+            )
+            if knowledge.is_settled:
+                result.status, result.message = "infeasible" if result.x is None else "optimal", ""
+    return result
+
+
+class _Driver:
+    def __init__(self, knowledge: Knowledge, deadline: float, solver: str, seed: int, confirm: bool) -> None:
+        self._knowledge = knowledge
+        self._deadline = deadline
+        self._seed = seed
+        self._confirm = confirm
+        self._search: Search | None = None
+        self._is_void = False
+        self._test_seconds = max(_TEST_SHARE * (deadline - time.perf_counter()), _LEAST_TEST_SECONDS)
+        self.result = CheckedSolve(solver, knowledge.problem.sign)
+
+    def run(self, method: Solve | None) -> None:
+        knowledge, result = self._knowledge, self.result
+        if self._relax().is_unbounded:
+            self._look_for_any_solution()
+            return
+        if result.message == APPEARS_UNBOUNDED:
+            return
+
+        is_off_centre = knowledge.centre is not None
+        if is_off_centre:
+            # A solver can stall on such a problem, even where a few nodes are enough.
+            self._search_briefly()
+        if not knowledge.is_settled or knowledge.best.x is None or (method and not is_off_centre):
+            answer = self._solve(method or partial(plain_solve, result.solver, self._seed))
+            self._test()
+            if not self._is_over or not knowledge.trusts_solvers:
+                result.doubt = doubt_about(knowledge, answer)
+
+        # A better solution gives a better frame and smaller big-Ms, so it is worth one more solve.
+        for _ in range(_CAREFUL_SOLVES):
+            before = knowledge.best.cutoff
+            if knowledge.trusts_solvers and not self._is_over:
+                self._solve_with_care()
+                self._test()
+            if knowledge.best.value >= before:
+                break
+        if not self._is_over:
+            self._search_to_the_end()
+
+    @property
+    def _is_over(self) -> bool:
+        return (
+            self.result.interrupted
+            or self._is_void
+            or self._knowledge.is_settled
+            or time.perf_counter() >= self._deadline
+        )
+
+    def _relax(self) -> Estimate:
+        """The first bound, the point to centre at, and a first solution by rounding."""
+        knowledge, estimate, now = self._knowledge, Estimate(), time.perf_counter()
+        problem = knowledge.problem
+        enough = now + max(_RELAXATION_SHARE * (self._deadline - now), _BRIEF_SECONDS)
+        with suppress(OutOfTime), cut_off_at(enough), stage("solving the conic relaxation"):
+            # A harmful big-M explains a failure, and has conditions of its own.
+            is_excused = largest_big_m(problem, None) > Tolerances.HARMFUL_BIG_M
+            for count, estimate in enumerate(estimates(problem), 1):
+                knowledge.proved, knowledge.relaxed_point = estimate.bound, estimate.x
+                is_done = estimate.is_accurate(problem, ACCURACY) or estimate.is_cut_short
+                knowledge.is_ill_posed = not (is_done or is_excused) and count >= _SOLVES_FOR_AN_ANSWER
+                may_grow = (
+                    count == _SOLVES_FOR_AN_ANSWER
+                    and not estimate.bound.evidence
+                    and knowledge.target is None
+                )
+                if may_grow and appears_unbounded(knowledge.solutions):
+                    self.result.status, self.result.message = "failed", APPEARS_UNBOUNDED
+                    return estimate
+                if is_done or is_excused:
+                    break
+            if estimate.x is not None:
+                knowledge.solutions.offer_rounding(estimate.x)
+        return estimate
+
+    def _look_for_any_solution(self) -> None:
+        """With an improving ray, a problem that has a solution under the target is unbounded."""
+        knowledge, result = self._knowledge, self.result
+        problem, target = knowledge.problem, knowledge.cutoff
+        level = Knowledge(problem.with_cuts(problem.objective_cuts(target)).with_costs(0 * problem.c))
+        found = settle(level, self._deadline, result.solver, self._seed, confirm=self._confirm)
+        result.nodes, result.seconds, result.interrupted = found.nodes, found.seconds, found.interrupted
+        result.status, result.message = "failed" if found.x is not None else found.status, found.message
+        if found.status == "infeasible":
+            knowledge.proved = found.least.at_most(target)
+        elif found.x is not None and knowledge.target is not None:
+            knowledge.solutions.keep(found.x)
+        elif found.x is not None and is_feasible(problem, found.x):
+            result.status = "unbounded"
+
+    def _solve(self, solve: Solve, deadline: float | None = None) -> SolverAnswer:
+        """A solve with a `deadline` of its own only tests the answer, and is not counted."""
+        knowledge, result, start = self._knowledge, self.result, time.perf_counter()
+        # Where no solver's bound could count, a solver only looks for a solution.
+        is_brief = knowledge.proved.value == math.inf or knowledge.is_ill_posed
+        end = min(self._deadline, start + _BRIEF_SECONDS) if is_brief else self._deadline
+        report = solve(knowledge, deadline or end)
+        result.interrupted |= report.answer.interrupted
+        self._is_void = report.is_void
+        if deadline is None:
+            result.nodes += report.answer.nodes
+            result.seconds += time.perf_counter() - start
+        with stage("checking the answer"):
+            knowledge.hear(report)
+        return report.answer
+
+    def _solve_with_care(self) -> None:
+        """If no claim meets the best solution, the cutoff lets the solver find that solution again."""
+        knowledge, best = self._knowledge, self._knowledge.best
+        cutoff = knowledge.wanted if self._is_claimed else min(best.value + 2 * best.margin, knowledge.cutoff)
+        solver = self._fit_solvers()[0]
+        settings = SolverSettings(self._seed + len(knowledge.claims), careful=True)
+        self._solve(partial(later_solve, solver, settings, cutoff))
+
+    def _fit_solvers(self) -> list[str]:
+        knowledge = self._knowledge
+        return [
+            name for name in able_solvers(knowledge.problem, self.result.solver) if not knowledge.unfit(name)
+        ]
+
+    @property
+    def _is_claimed(self) -> bool:
+        knowledge = self._knowledge
+        return any(
+            not claim.risk and claim.less_its_error(knowledge.best) >= knowledge.wanted
+            for claim in knowledge.claims
+        )
+
+    def _test(self) -> None:
+        """Try to refute the solver, finished or not: by a few nodes of our own, and a brief second solve."""
+        knowledge = self._knowledge
+        if self._is_void or (knowledge.is_settled and not self._confirm):
+            return
+        with suppress(OutOfTime), stage("checking the answer"):
+            self._search_briefly()
+            bound = knowledge.bound
+            if self._confirm and bound.evidence is Evidence.ONE_SOLVE and self._is_over:
+                first, solvers = self.result.solver, self._fit_solvers()
+                solver = next((name for name in solvers if name != first), first)
+                settings = SolverSettings(self._seed + len(knowledge.claims), careful=solver == first)
+                solve = partial(later_solve, solver, settings, min(knowledge.wanted, bound.value))
+                self._solve(solve, time.perf_counter() + min(_BRIEF_SECONDS, self._test_seconds))
+
+    def _search_briefly(self) -> None:
+        with suppress(OutOfTime), cut_off_at(time.perf_counter() + min(_TEST_SECONDS, self._test_seconds)):
+            self._search_for(_TEST_NODES)
+
+    def _search_for(self, nodes: float) -> None:
+        knowledge = self._knowledge
+        search = self._search = self._search or Search(knowledge)
+        last = search.nodes + nodes
+        while search.nodes < last and not (search.is_over or knowledge.beats_the_target):
+            search.step()
+
+    def _search_to_the_end(self) -> None:
+        result, start = self.result, time.perf_counter()
+        try:
+            with suppress(OutOfTime), stage("searching"), cut_off_at(self._deadline):
+                self._search_for(math.inf)
+                result.status = "failed"
+                result.message = (
+                    "the numerics failed: no bound that meets a solution held up against the data"
+                )
+        finally:
+            result.nodes += self._search.nodes if self._search else 0
+            result.seconds += time.perf_counter() - start
+
+
+def doubt_about(knowledge: Knowledge, answer: SolverAnswer) -> str:
+    """Why the first solve, which gave this answer, has not settled the problem."""
+    best, sign, first = knowledge.best, knowledge.problem.sign, knowledge.claims[0]
+    if wrong := refuted(knowledge.claims, knowledge.judge):
+        claim = "claim of infeasibility" if wrong.value == math.inf else f"bound {sign * wrong.value:.10g}"
+        return f"the solver's {claim} passes a solution of value {sign * knowledge.judge.value:.10g}"
+    if knowledge.is_ill_posed:
+        return "a conic relaxation had no answer that held up, so a solver's bound does not count"
+    if answer.status not in (*WITH_A_BOUND, "infeasible"):
+        return f"the solver ended with '{answer.message}'"
+    if first.risk or first.numbers.needs_a_second:
+        return first.risk or "the model has a big-M on which one solve is not enough"
+    if answer.status in ("time_limit", "stopped"):
+        return "the model's numbers left the first solve only a part of the time"
+    if best.x is None:
+        return "the solver's optimum is not feasible"
+    claimed = first.less_its_error(best)
+    loss = best.value - claimed
+    return f"the solver's optimum is {sign * claimed:.10g}, but {loss:.2g} worse once it is feasible"

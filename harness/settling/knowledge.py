@@ -1,0 +1,149 @@
+"""What is known of a problem while it is being solved."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from harness.arrays import Floats
+from harness.model import Problem
+from harness.model.claims import Incumbent, as_incumbent
+from harness.model.tolerances import Tolerances
+from harness.relaxation.evidence import NO_BOUND, Bound
+from harness.settling.admission import Claim, Numbers, admitted_bound, refuted
+from harness.settling.frame import Frame
+from harness.settling.incumbents import Solutions
+from harness.solvers.branch_and_cut import WITH_A_BOUND, SolverAnswer
+from harness.solvers.registry import backend_class
+from harness.transforms.centring import Centring, is_off_centre
+from harness.transforms.ranges import is_near_an_apex
+
+#: A solution is trivial if its objective is under this share of the relaxation's.
+_TRIVIAL = 1e-3
+
+
+class Report(NamedTuple):
+    """A solver's answer in a frame's units, from a search for points whose own value is under `cutoff`."""
+
+    solver: str
+    frame: Frame
+    answer: SolverAnswer
+    cutoff: float = math.inf
+    #: Whether the solve has shown its method to be invalid, so that nothing more is of use.
+    is_void: bool = False
+
+
+class Knowledge:
+    """The problem is settled once a bound meets the best solution, within a relative `gap`.
+
+    With a `target`, it is settled instead by a bound that reaches it, or by a solution that is under it.
+    """
+
+    def __init__(
+        self, problem: Problem, gap: float = 0.0, target: float | None = None, known: Sequence[Floats] = ()
+    ) -> None:
+        self.problem = problem.read_only()
+        self.solutions = Solutions(self.problem)
+        #: The best of some solutions that test every bound, but that no solve may take for its own.
+        self._witness = min(
+            (as_incumbent(self.problem, x) for x in known), key=lambda s: s.value, default=Incumbent()
+        )
+        self._gap = gap
+        self.target = target
+        #: The best bound from multipliers.
+        self.proved = NO_BOUND
+        self.claims: list[Claim] = []
+        #: Whether a conic relaxation had no answer that held up against the data.
+        self.is_ill_posed = False
+        #: A rough optimum of the relaxation.
+        self.relaxed_point: Floats | None = None
+
+    @property
+    def best(self) -> Incumbent:
+        return self.solutions.best
+
+    @property
+    def wanted(self) -> float:
+        """The least bound that settles the problem."""
+        best = self.best
+        if self.target is not None:
+            return self.target
+        within_gap = best.value * (1 - self._gap) if best.value > 0 else best.value / (1 - self._gap)
+        return min(best.cutoff, within_gap)
+
+    @property
+    def aim(self) -> float:
+        """Where a search stops. Like a solver's, its gap is smaller than an optimum's margin."""
+        if self.target is not None or self.wanted < self.best.cutoff:
+            return self.wanted
+        return self.best.value - self.best.margin * Tolerances.SOLVER_GAP / Tolerances.MARGIN
+
+    @property
+    def cutoff(self) -> float:
+        """A first solve need only look under this."""
+        return math.inf if self.target is None else self.target
+
+    @property
+    def judge(self) -> Incumbent:
+        """The solution that bounds are held against."""
+        return min(self.best, self._witness, key=lambda solution: solution.value)
+
+    @property
+    def bound(self) -> Bound:
+        return self._bound_with(self.claims)
+
+    def running_bound(self, solver: str, frame: Frame) -> Callable[[float], Bound]:
+        """From the bound of a solver that is still at work in this frame to the one that may be shown."""
+        numbers = Numbers(frame, unfit=self.unfit(solver))
+        return lambda value: self._bound_with([Claim(value, numbers)])
+
+    def _bound_with(self, claims: Sequence[Claim]) -> Bound:
+        # A point can be feasible within the tolerance where multipliers show that none is exactly so.
+        bound = NO_BOUND if self.judge.refutes(self.proved.value) else self.proved
+        if bound.value < self.wanted:
+            bound = max(bound, admitted_bound(claims, self.judge, self.is_ill_posed))
+        return bound.at_most(self.best.value)
+
+    @property
+    def is_settled(self) -> bool:
+        return self.beats_the_target or self.bound.value >= self.wanted
+
+    @property
+    def beats_the_target(self) -> bool:
+        return self.target is not None and self.best.value < self.target
+
+    @property
+    def point(self) -> Floats | None:
+        """The best guess at where the optimum lies. A trivial solution says less than the relaxation does."""
+        solution, relaxed, costs = self.best.x, self.relaxed_point, self.problem.c
+        if solution is None or relaxed is None:
+            return relaxed if solution is None else solution
+        return relaxed if abs(costs @ solution) < _TRIVIAL * abs(costs @ relaxed) else solution
+
+    @property
+    def centre(self) -> Floats | None:
+        """That point, if a solver needs the problem to be centred there."""
+        return self.point if self.point is not None and is_off_centre(self.problem, self.point) else None
+
+    @property
+    def trusts_solvers(self) -> bool:
+        return not (self.is_ill_posed or refuted(self.claims, self.judge))
+
+    def unfit(self, solver: str) -> str:
+        """Why this solver's word does not count on the problem, if others' may."""
+        x = self.relaxed_point
+        if x is None or not backend_class("branch and cut", solver).errs_near_an_apex:
+            return ""
+        problem = self.problem
+        if self.centre is not None:
+            centring = Centring(problem, self.centre)
+            problem, x = centring.problem, centring.apply(x)
+        return f"{solver} errs on a cone that comes close to its apex" * is_near_an_apex(problem, x)
+
+    def hear(self, report: Report) -> None:
+        """Take note of a solver's claim and of its point."""
+        solver, frame, answer, cutoff, _ = report
+        value = frame.scaling.original_value(answer.bound) if answer.status in WITH_A_BOUND else -math.inf
+        value = cutoff if answer.status == "infeasible" else min(value, cutoff)
+        self.claims.append(Claim(value, Numbers(frame, answer.x, self.unfit(solver))))
+        if answer.x is not None:
+            self.solutions.offer(frame.invert(answer.x))

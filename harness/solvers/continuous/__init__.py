@@ -1,1 +1,0 @@
-"""Continuous solves whose answers are checked: the conic relaxation, and the repair of a point."""

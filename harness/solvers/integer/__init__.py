@@ -1,1 +1,0 @@
-"""Mixed-integer solves in floating point, whose answers are checked against the data and each other."""
