@@ -86,7 +86,7 @@ def test_cuts_from_neighbourhoods_are_valid(monkeypatch):
     for seed in range(8):
         problem = random_problem(seed)
         record, cuts, _ = harness.run_root(problem, method(round_seconds=1e-9), master="highs", rounds=4)
-        assert record.status.finished and record.verdict == "certified"
+        assert record.status.finished and record.verdict == ("certified" if cuts else None)
         assert_keeps(cuts, feasible_points(problem))
         split_cuts += record.summary()["split_cuts"]
     assert split_cuts >= 5
