@@ -45,7 +45,7 @@ _NAMES_BY_MODULE = {
         "Split",
         "Term",
     ],
-    "harness.model.bounds": ["propagated_bounds"],
+    "harness.domain.bounds": ["propagated_bounds"],
     "harness.formats.cbf": ["read_cbf", "write_cbf"],
     "harness.model.tolerances": ["Tolerances"],
     "harness.model.idle": ["idle_columns"],
@@ -96,6 +96,7 @@ if TYPE_CHECKING:
         SecondOrder as SecondOrder,
         Semidefinite as Semidefinite,
     )
+    from harness.domain.bounds import propagated_bounds as propagated_bounds
     from harness.engine.methods import resolve_method as resolve_method
     from harness.engine.policy import Policy as Policy
     from harness.engine.prove.entry import prove as prove
@@ -133,7 +134,6 @@ if TYPE_CHECKING:
         Split as Split,
         Term as Term,
     )
-    from harness.model.bounds import propagated_bounds as propagated_bounds
     from harness.model.idle import idle_columns as idle_columns
     from harness.model.tolerances import Tolerances as Tolerances
     from harness.options import Options as Options

@@ -12,8 +12,8 @@ from pathlib import Path
 import pandas as pd
 
 from harness import read_cbf, resolve_instances, run_campaign, runs_frame, write_cbf
+from harness.reductions.rescaling import rescale
 from harness.report.means import shifted_means
-from harness.transforms.rescaling import rescale
 
 
 def main() -> None:

@@ -16,8 +16,8 @@ from scipy import sparse
 import harness
 from harness import Status, clock
 from harness.fill import factorization_cost
-from harness.model.magnitudes import magnitudes
 from harness.solvers.batch.solver import BatchSolver
+from harness.validity.magnitudes import magnitudes
 from tests.campaign.support import ROOT
 from tests.problems import bundled
 

@@ -12,16 +12,16 @@ from harness.audit.enumeration import Space, extreme_points, space_for, suspect_
 from harness.audit.judge import Fault, inherited, parents, refuted_by
 from harness.audit.points import PointPool
 from harness.audit.small_relaxation import SmallRelaxations
+from harness.domain.bounds import propagated_bounds
 from harness.model import Cut, Problem
-from harness.model.bounds import propagated_bounds
-from harness.model.certificates import CertificateChecker
-from harness.model.claims import as_incumbent, confirming_bound, is_feasible
 from harness.model.cut import later_tangent
 from harness.model.tolerances import Tolerances
+from harness.reductions.scaling import natural_scaling
 from harness.relaxation.polish import polish
 from harness.settling.choice import able_solvers
 from harness.settling.driver import search_below, solve_to_optimality
-from harness.transforms.scaling import natural_scaling
+from harness.validity.certificates import CertificateChecker
+from harness.validity.claims import as_incumbent, confirming_bound, is_feasible
 from harness.verdict import Verdict
 
 #: The most of the budget that enumerating, filling the pool and searching for certificates may take.

@@ -16,18 +16,18 @@ from scipy import sparse
 
 from harness.arrays import Floats, Mask, Matrix, canonical, scaled_matrix
 from harness.cones import ConeProduct, Free, NonNegative, Zero
+from harness.domain.bounds import Box, explicit_bounds, propagated_bounds
 from harness.errors import InputError
 from harness.model import Certificate, Cut, Disjunction, Multipliers, Problem, Split, Term
-from harness.model.alignment import align
-from harness.model.bounds import Box, explicit_bounds, propagated_bounds
-from harness.model.certificates import CertificateChecker
 from harness.model.cut import copy_cut, malformation
 from harness.model.problem import per_problem
 from harness.model.standard_form import implied_integers
 from harness.model.tolerances import Tolerances
+from harness.reductions.scaling import natural_scaling, power_of_two
 from harness.solvers.clarabel import Clarabel
 from harness.solvers.conic import ConicProgram
-from harness.transforms.scaling import natural_scaling, power_of_two
+from harness.validity.alignment import align
+from harness.validity.certificates import CertificateChecker
 
 #: A proof may fall short of a cut by this share of its largest term, which is a solver's noise.
 NOISE = 1e-6

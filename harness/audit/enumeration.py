@@ -13,10 +13,10 @@ import numpy as np
 
 from harness.arrays import Floats, Indices, Mask, Matrix, scaled_matrix, stacked
 from harness.cones import Cone
+from harness.domain.bounds import Box
 from harness.model import Cut, Problem
-from harness.model.bounds import Box
-from harness.model.claims import confirming_margins
 from harness.model.tolerances import Tolerances
+from harness.validity.claims import confirming_margins
 
 #: So many points take a few seconds.
 _MOST_POINTS = 2**22

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from harness.arrays import Floats
 from harness.model import Cut, Problem
-from harness.model.certificates import CertificateChecker
-from harness.model.claims import removed_by
 from harness.model.cut import later_tangent
 from harness.model.tolerances import Tolerances
+from harness.validity.certificates import CertificateChecker
+from harness.validity.claims import removed_by
 from harness.verdict import Verdict
 
 

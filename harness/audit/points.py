@@ -10,13 +10,13 @@ from harness.arrays import Floats
 from harness.errors import InputError
 from harness.instances.folders import cache_folder
 from harness.model import Problem
-from harness.model.claims import is_feasible
 from harness.model.fingerprint import fingerprint
+from harness.reductions.scaling import natural_scaling
 from harness.relaxation.repair import as_solution
 from harness.settling.choice import able_solvers
 from harness.settling.driver import solve_to_optimality
 from harness.text import replacing
-from harness.transforms.scaling import natural_scaling
+from harness.validity.claims import is_feasible
 
 #: A pool is filled to the first number, and keeps the newest up to the second.
 _WANTED, _KEPT = 8, 64

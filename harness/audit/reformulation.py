@@ -11,10 +11,10 @@ from harness.arrays import Floats
 from harness.audit.points import PointPool
 from harness.errors import PluginError
 from harness.model import Cut, Problem
-from harness.model.claims import as_incumbent
 from harness.records import RunRecord, Status
 from harness.settling.choice import able_solvers
 from harness.settling.driver import search_below, solve_to_optimality
+from harness.validity.claims import as_incumbent
 from harness.verdict import Verdict
 
 #: The share of an audit's budget, on top of it, for each of the solves that test a reformulation.

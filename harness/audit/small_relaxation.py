@@ -5,8 +5,8 @@ from scipy import sparse
 
 from harness.arrays import Indices, Mask, Matrix, canonical, stacked
 from harness.cones import ConeProduct, NonNegative
+from harness.domain.bounds import Box
 from harness.model import Cut, Problem
-from harness.model.bounds import Box
 
 
 class SmallRelaxations:

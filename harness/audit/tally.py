@@ -9,8 +9,8 @@ from harness.audit.auditor import Auditor
 from harness.audit.judge import Fault, refuted_by
 from harness.errors import InputError
 from harness.model import Cut, Problem
-from harness.model.claims import largest_violation
 from harness.records import RunRecord
+from harness.validity.claims import largest_violation
 from harness.verdict import Verdict
 
 

@@ -21,8 +21,8 @@ from harness.model.cut_json import cut_from_json, problem_from_json
 from harness.model.tolerances import Tolerances
 from harness.records import RunRecord
 from harness.records.storage import read_bytes
+from harness.reductions.extended import extend
 from harness.relaxation.repair import as_solution
-from harness.transforms.extended import extend
 from harness.verdict import Verdict
 
 

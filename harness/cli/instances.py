@@ -67,8 +67,8 @@ def reference(
 
 def _solved(path: Path, time_limit: float, solver: str | None, seed: int) -> dict[str, Any]:
     from harness.instances.solutions import store_solution
-    from harness.model.claims import largest_violation
     from harness.settling.driver import solve_to_optimality
+    from harness.validity.claims import largest_violation
 
     with chatter_to_stderr(), watched():
         problem = read_within_the_limit(path)

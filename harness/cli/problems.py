@@ -22,9 +22,9 @@ if TYPE_CHECKING:
 def info(file: File, instances_dir: InstancesDir = None, as_json: AsJson = False) -> None:
     """Show an instance's size in standard form, the ranges of its numbers, and its conic relaxation."""
     from harness.model.standard_form import standard_size
+    from harness.reductions.ranges import coefficient_ranges, scaling_warnings
     from harness.relaxation.checked import NO_ANSWER, solve_relaxation
     from harness.solvers.conic import SolveStatus
-    from harness.transforms.ranges import coefficient_ranges, scaling_warnings
 
     with chatter_to_stderr(), watched():
         problem = read_within_the_limit(problem_file(file, instances_dir)).read_only()

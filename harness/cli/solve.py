@@ -52,7 +52,7 @@ def solve(
     from harness.engine.solve.lines import ProgressLines
     from harness.engine.solve.with_method import Interrupted, solve_method
     from harness.instances.solutions import write_solution
-    from harness.transforms.ranges import scaling_warnings
+    from harness.reductions.ranges import scaling_warnings
 
     shared = arguments.run_settings(rounds, None, cgcp_solver, time_limit, seed, None, audit)
     settings = validated(

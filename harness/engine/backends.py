@@ -9,10 +9,10 @@ from harness.errors import UnsupportedError
 from harness.model import Problem
 from harness.plugins.built_in import import_built_ins
 from harness.records.record import EXACT_BY_CLARABEL
+from harness.reductions.scaling import natural_scaling
 from harness.separators.lift_and_project.cgcp import cgcp_variables
 from harness.solvers.clarabel import Clarabel
 from harness.solvers.registry import Role, backend_class
-from harness.transforms.scaling import natural_scaling
 
 #: Our own outer approximation, which takes any problem and may run inside any solver's callback.
 OWN_MASTER = "highs"

@@ -7,10 +7,10 @@ from harness.audit.judge import Fault
 from harness.audit.reformulation import WrongReformulation
 from harness.errors import CutbenchError, UnsupportedError
 from harness.model import Problem
-from harness.model.claims import largest_violation
 from harness.model.cut_json import cut_to_json, with_names
 from harness.records import Refutation, RunRecord, Status
 from harness.solvers.master import Ending
+from harness.validity.claims import largest_violation
 from harness.verdict import Verdict
 
 #: A message shows this many characters of a cut, which is about two lines.

@@ -7,8 +7,8 @@ from harness.plugins.checked_step import ReformulationStep
 from harness.plugins.interfaces import Reformulation, Separator
 from harness.plugins.loading import load_plugin
 from harness.plugins.spec import PluginSpec
-from harness.transforms.chain import Chain
-from harness.transforms.substitution import Substitution
+from harness.reductions.chain import Chain
+from harness.reductions.substitution import Substitution
 
 
 class Formulation(Chain):

@@ -18,18 +18,18 @@ from harness.engine.reformulated import Formulation, formulate
 from harness.engine.settings import Method, RunSettings
 from harness.errors import InputError, PluginError, SolverError, UnsupportedError
 from harness.model import Cut, Problem
-from harness.model.claims import as_incumbent
 from harness.model.standard_form import standard_size
 from harness.model.tolerances import CHECKS, Tolerances
 from harness.plugins.calling import plugin_labels
 from harness.plugins.interfaces import Context
 from harness.records import RunRecord, Status
 from harness.records.record import never_called
+from harness.reductions.chain import Chain
+from harness.reductions.permutation import Permutation
 from harness.relaxation.repair import as_solution
 from harness.solvers.master import Ending
 from harness.timing import Stopwatch
-from harness.transforms.chain import Chain
-from harness.transforms.permutation import Permutation
+from harness.validity.claims import as_incumbent
 from harness.verdict import Verdict
 
 

@@ -17,8 +17,8 @@ from harness.instances.catalogue import Origin, cached_path, catalogue, entry_wi
 from harness.instances.solutions import known_solutions
 from harness.instances.specs import Finder
 from harness.model import Problem
-from harness.model.claims import objective_value
 from harness.model.fingerprint import fingerprint
+from harness.validity.claims import objective_value
 
 #: The group of every file that is not in the catalogue, and that the user gives none.
 OWN_GROUP = "user"

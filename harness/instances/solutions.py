@@ -10,11 +10,11 @@ from harness.errors import InputError
 from harness.instances.catalogue import catalogue, entry_with
 from harness.instances.folders import cache_folder
 from harness.model import Problem
-from harness.model.claims import is_feasible, objective_value
 from harness.model.fingerprint import fingerprint
 from harness.model.tolerances import Tolerances
 from harness.relaxation.repair import as_solution
 from harness.text import replacing
+from harness.validity.claims import is_feasible, objective_value
 
 
 def known_solutions(problem: Problem) -> list[Floats]:

@@ -1,4 +1,4 @@
-"""Problems, cuts and disjunctions, and what decides whether a claim about them is true."""
+"""Problems, cuts and disjunctions."""
 
 from harness.model.conic_cut import ConicCut
 from harness.model.cut import Certificate, Cut, Multipliers

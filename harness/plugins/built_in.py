@@ -18,14 +18,14 @@ BUILT_IN: dict[str, dict[str, str]] = {
     },
     "selector": {"quality": "harness.separators.selection:QualitySelector"},
     "reformulation": {
-        "extended": "harness.reformulations.cone_forms:Extended",
-        "standard-form": "harness.reformulations.cone_forms:StandardForm",
+        "extended": "harness.reductions.steps.cone_forms:Extended",
+        "standard-form": "harness.reductions.steps.cone_forms:StandardForm",
         "absolute-values": "harness.separators.classical.conic_mir:AbsoluteValues",
-        "perspective": "harness.reformulations.perspective:PerspectiveCones",
-        "presolve": "harness.reformulations.presolve:Presolve",
-        "conflicts": "harness.reformulations.conflicts:Conflicts",
-        "diagonal": "harness.reformulations.diagonal:Diagonal",
-        "separable": "harness.reformulations.separable:Separable",
+        "perspective": "harness.reductions.steps.perspective:PerspectiveCones",
+        "presolve": "harness.reductions.steps.presolve:Presolve",
+        "conflicts": "harness.reductions.steps.conflicts:Conflicts",
+        "diagonal": "harness.reductions.steps.diagonal:Diagonal",
+        "separable": "harness.reductions.steps.separable:Separable",
     },
 }
 _NAMES = {reference: name for plugins in BUILT_IN.values() for name, reference in plugins.items()}

@@ -8,7 +8,6 @@ from harness.arrays import Floats
 from harness.audit.reformulation import WrongReformulation
 from harness.errors import PluginError
 from harness.model import Problem
-from harness.model.claims import Incumbent, is_feasible, rounded, valued
 from harness.model.source import user_model, with_source
 from harness.model.tolerances import Tolerances
 from harness.plugins.built_in import is_built_in
@@ -17,9 +16,10 @@ from harness.plugins.copies import own_problem
 from harness.plugins.interfaces import Reformulation, SubstitutingReformulation
 from harness.plugins.option_values import plugin_options
 from harness.plugins.spec import PluginSpec
+from harness.reductions.scaling import natural_scaling
+from harness.reductions.substitution import Substitution
 from harness.relaxation.repair import repaired
-from harness.transforms.scaling import natural_scaling
-from harness.transforms.substitution import Substitution
+from harness.validity.claims import Incumbent, is_feasible, rounded, valued
 
 
 class ReformulationStep:

@@ -17,10 +17,10 @@ from harness.model.pool import CutPool
 from harness.model.tolerances import Tolerances
 from harness.options import Options
 from harness.plugins.lp_view import LpView
+from harness.reductions.permutation import Permutation
+from harness.reductions.scaling import Scaling, natural_scaling
+from harness.reductions.substitution import Substitution
 from harness.timing import Stopwatch
-from harness.transforms.permutation import Permutation
-from harness.transforms.scaling import Scaling, natural_scaling
-from harness.transforms.substitution import Substitution
 
 
 @dataclass

@@ -23,12 +23,12 @@ from harness.arrays import (
     row_scales,
     scaled_matrix,
 )
+from harness.domain.bounds import bound_rows
 from harness.model import Cut, Multipliers
-from harness.model.bounds import bound_rows
 from harness.model.cut import cut_rows
 from harness.model.standard_form import slack_steps
+from harness.reductions.scaling import Scaling
 from harness.solvers.highs.outer_lp import SolvedLp
-from harness.transforms.scaling import Scaling
 
 #: Beside the largest entry of its tableau row, in scaled units, an entry this small is the solve's noise.
 _TABLEAU_ZERO = 1e-12

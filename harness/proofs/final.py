@@ -15,9 +15,9 @@ from harness.model.cut import cut_rows
 from harness.model.idle import idle_variables
 from harness.proofs.cuts import Deriver
 from harness.proofs.steps import ONE, UnprovableError, Weights, add_weights, combined
+from harness.reductions.scaling import Scaling, power_of_two
 from harness.relaxation.checked import rough_multipliers
 from harness.solvers.highs.vertex import LinearProgram, Vertex
-from harness.transforms.scaling import Scaling, power_of_two
 
 #: In scaled units: what counts as a violation, and the dual of a row that is not needed.
 _VIOLATION, _NO_DUAL = 1e-9, 1e-14

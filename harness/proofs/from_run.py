@@ -18,7 +18,7 @@ from harness.proofs.final import FinalLp
 from harness.proofs.ledger import Finished, Ledger
 from harness.proofs.steps import ONE, Step, UnprovableError, below
 from harness.records import ProofRecord, RunRecord, Status
-from harness.transforms.scaling import Scaling, natural_scaling
+from harness.reductions.scaling import Scaling, natural_scaling
 
 #: By how much the scaled rows must be missed before an exact contradiction is worth trying.
 _CONTRADICTION = 1e-6

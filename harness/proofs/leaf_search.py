@@ -14,21 +14,21 @@ from harness.checker.instance import Instance
 from harness.checker.solution import value_at
 from harness.checker.vipr import ProofError
 from harness.clock import OutOfTime, cut_off_at
+from harness.domain.bounds import Box
 from harness.model import Cut, Problem
-from harness.model.bounds import Box
-from harness.model.claims import Incumbent, objective_unit, rounded
 from harness.model.idle import idle_columns
 from harness.model.tolerances import Tolerances
 from harness.proofs.cuts import Deriver
 from harness.proofs.leaves import LeafProver
 from harness.proofs.point import exact_solution
 from harness.proofs.steps import Step, UnprovableError
+from harness.reductions.scaling import Scaling
 from harness.relaxation.polish import polish
 from harness.solvers.highs.node_lp import NodeLp
-from harness.transforms.scaling import Scaling
 from harness.tree.lp_search.best_bound import Gains, Node
 from harness.tree.lp_search.exhaustive import ExhaustiveSearch
 from harness.tree.lp_search.first_lp import is_usable, root_lp
+from harness.validity.claims import Incumbent, objective_unit, rounded
 
 #: Shares of the gap: what making the solution exact may cost, and what is kept for making the leaves exact.
 _FOR_THE_SOLUTION, _FOR_THE_LEAVES = 0.02, 0.03

@@ -11,8 +11,8 @@ from gmpy2 import mpq
 from harness.checker.words import Vector, add_multiple
 from harness.proofs.cuts import Deriver
 from harness.proofs.steps import ONE, ZERO, Step, UnprovableError, Weights, below
+from harness.reductions.scaling import Scaling
 from harness.solvers.highs.outer_lp import Duals, LpRow
-from harness.transforms.scaling import Scaling
 from harness.tree.lp_search.best_bound import Node
 
 #: Weights are rounded to whole multiples of this, in scaled units, which keeps a leaf's numbers short.

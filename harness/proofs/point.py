@@ -17,13 +17,13 @@ from harness.checker.solution import checked_objective
 from harness.checker.vipr import ProofError
 from harness.checker.words import Vector
 from harness.model import Cut, Problem
-from harness.model.claims import objective_size
-from harness.model.restriction import restriction
 from harness.proofs.elimination import satisfying
 from harness.proofs.faces import forced_rows
+from harness.reductions.restriction import restriction
+from harness.reductions.scaling import natural_scaling
 from harness.solvers.clarabel import Clarabel
 from harness.solvers.conic import relaxation_program
-from harness.transforms.scaling import natural_scaling
+from harness.validity.claims import objective_size
 
 #: A row is taken to be zero if it is under this share of its continuous terms. These are tried in turn.
 _ZEROS = (1e-8, 1e-6, 1e-10, 1e-4)

@@ -7,8 +7,8 @@ from gmpy2 import mpq
 
 from harness.arrays import entry_rows
 from harness.checker.words import Vector
+from harness.domain.bounds import propagation_passes, propagation_rows
 from harness.model import Problem
-from harness.model.bounds import propagation_passes, propagation_rows
 from harness.proofs.ledger import Ledger
 from harness.proofs.premises import Premises
 from harness.proofs.steps import ONE, Step, UnprovableError, Weights, add_weights, below, combined

@@ -11,11 +11,11 @@ from harness.clock import check_time, seconds_left
 from harness.fill import is_cheap_to_factor
 from harness.model import Problem
 from harness.model.problem import per_problem
+from harness.reductions.scaling import Scaling
 from harness.relaxation.cutting_planes import solve_by_cuts
 from harness.solvers.clarabel import Clarabel
 from harness.solvers.conic import Solution, SolveStatus, relaxation_program
 from harness.timing import Stopwatch
-from harness.transforms.scaling import Scaling
 
 #: Tried in turn on each scaling. Tight first, since every gap is measured from this value.
 SETTINGS: tuple[dict[str, float], ...] = (

@@ -10,15 +10,15 @@ from harness.arrays import Floats
 from harness.clock import OutOfTime, check_time, stage
 from harness.errors import SolverError
 from harness.model import Problem
-from harness.model.claims import is_nearly_zero, objective_size, objective_unit
 from harness.model.tolerances import Tolerances
+from harness.reductions.scaling import Scaling, fit_scaling, natural_scaling
 from harness.relaxation.attempts import attempts, one_solve
 from harness.relaxation.evidence import NO_BOUND, Bound, continuous, proved_bound
 from harness.relaxation.rays import shows_unbounded
 from harness.relaxation.repair import repaired
 from harness.solvers.conic import Solution, SolveStatus
 from harness.timing import Stopwatch
-from harness.transforms.scaling import Scaling, fit_scaling, natural_scaling
+from harness.validity.claims import is_nearly_zero, objective_size, objective_unit
 
 #: How far a feasible point may be from the proved bound, for their size, under the status `inaccurate`.
 _INACCURATE = 2 * Tolerances.MARGIN

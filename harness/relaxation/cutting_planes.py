@@ -10,9 +10,9 @@ import numpy as np
 
 from harness.arrays import Floats
 from harness.cones.tangents import as_rows, by_cone, cleaned, deepest_rows
+from harness.domain.bounds import bound_multipliers
 from harness.errors import SolverError
 from harness.model import Problem
-from harness.model.bounds import bound_multipliers
 from harness.solvers.conic import Solution, SolveStatus
 from harness.solvers.highs.outer_lp import OuterLp
 
@@ -20,6 +20,7 @@ from harness.solvers.highs.outer_lp import OuterLp
 _MAX_PASSES, _MAX_SECONDS = 100, 10.0
 #: A cone gets a tangent while it is violated by this share of the point's size: ten times the LP's tolerance.
 _VIOLATION = 1e-8
+#: Far finer than the accuracy that is asked of the bound.
 _OPTIONS = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 
 

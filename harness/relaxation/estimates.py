@@ -10,19 +10,19 @@ import numpy as np
 
 from harness.arrays import Floats, group_sums
 from harness.cones.tangents import deepest_rows
+from harness.domain.bounds import explicit_bounds
 from harness.model import Problem
-from harness.model.bounds import explicit_bounds
-from harness.model.magnitudes import magnitudes
 from harness.model.residuals import Rounding
 from harness.model.tolerances import Tolerances
+from harness.reductions.centring import Centring
+from harness.reductions.scaling import Scaling, fit_scaling, natural_scaling
 from harness.relaxation.attempts import attempts, one_solve, sizing_point
 from harness.relaxation.checked import accuracy_size
 from harness.relaxation.evidence import NO_BOUND, Bound, proved_bound
 from harness.relaxation.rays import shows_unbounded
 from harness.solvers.conic import Solution, SolveStatus
 from harness.timing import Stopwatch
-from harness.transforms.centring import Centring
-from harness.transforms.scaling import Scaling, fit_scaling, natural_scaling
+from harness.validity.magnitudes import magnitudes
 
 #: A relaxation has no answer unless a proved bound is this close to the solver's value.
 ACCURACY = 1e-4

@@ -10,14 +10,14 @@ from enum import StrEnum
 import numpy as np
 
 from harness.arrays import Floats, Matrix
+from harness.domain.bounds import Box, propagated_bounds
 from harness.model import Problem
-from harness.model.alignment import align
-from harness.model.bounds import Box, propagated_bounds
-from harness.model.implication import combine, cut_sizes, implied_sides
 from harness.model.problem import per_problem
 from harness.model.residuals import Rounding
 from harness.model.tolerances import Tolerances
-from harness.transforms.scaling import Scaling
+from harness.reductions.scaling import Scaling
+from harness.validity.alignment import align
+from harness.validity.implication import combine, cut_sizes, implied_sides
 
 #: An interior-point method leaves noise where there should be zeros. Each of these shares is tried as zero.
 NOISE_LEVELS = (0.0, 1e-9, 1e-6)

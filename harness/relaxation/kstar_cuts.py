@@ -10,8 +10,8 @@ from harness.cones import Cone
 from harness.cones.tangents import Tangents, by_cone, deepest
 from harness.model import Certificate, Cut, Disjunction, Multipliers
 from harness.model.cut import CutKind
-from harness.model.implication import implied_rows
-from harness.transforms.scaling import Scaling
+from harness.reductions.scaling import Scaling
+from harness.validity.implication import implied_rows
 
 _NO_DISJUNCTION = Disjunction()
 _NO_V = np.zeros(0)

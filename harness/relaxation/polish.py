@@ -5,14 +5,14 @@ import numpy as np
 from harness.arrays import Floats, Indices, Mask, entry_sizes
 from harness.clock import OutOfTime
 from harness.model import Problem
-from harness.model.claims import Incumbent, as_incumbent, rounded
 from harness.model.residuals import conic_residuals
-from harness.model.restriction import restriction
 from harness.model.tolerances import Tolerances
+from harness.reductions.centring import is_off_centre
+from harness.reductions.restriction import restriction
 from harness.relaxation.checked import good_point
 from harness.relaxation.estimates import refined
 from harness.relaxation.repair import repaired
-from harness.transforms.centring import is_off_centre
+from harness.validity.claims import Incumbent, as_incumbent, rounded
 
 #: The tolerance that is tried first, so that a solution passes its check with digits to spare.
 _AIM = 1e-3 * Tolerances.FEASIBILITY

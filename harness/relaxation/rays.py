@@ -9,11 +9,11 @@ from harness.arrays import Floats, canonical, row_maxima
 from harness.cones import ConeProduct, NonNegative
 from harness.model import Problem
 from harness.model.tolerances import Tolerances
+from harness.reductions.scaling import Scaling
 from harness.relaxation.attempts import SETTINGS
 from harness.relaxation.evidence import NOISE_LEVELS
 from harness.solvers.clarabel import Clarabel
 from harness.solvers.conic import relaxation_program
-from harness.transforms.scaling import Scaling
 
 
 def shows_unbounded(natural: Scaling, direction: Floats) -> bool:

@@ -6,14 +6,14 @@ from scipy import sparse
 from harness.arrays import Floats, Mask, Matrix, group_sums, row_scales, scaled_matrix, stacked
 from harness.clock import check_time
 from harness.cones.tangents import deepest_rows
+from harness.domain.bounds import explicit_bounds
 from harness.model import Problem
-from harness.model.bounds import explicit_bounds
-from harness.model.claims import is_feasible, rounded
 from harness.model.heads import rotated_heads
-from harness.model.magnitudes import magnitudes
 from harness.model.residuals import RowSums
 from harness.model.tolerances import Tolerances
 from harness.solvers.highs.vertex import LinearProgram
+from harness.validity.claims import is_feasible, rounded
+from harness.validity.magnitudes import magnitudes
 
 #: An interior-point method leaves noise where there should be zeros. These shares of a variable's size are
 #: taken for zero in turn.

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from harness.arrays import Floats, Indices, entry_rows, group_sums
+from harness.domain.bounds import propagated_bounds
 from harness.model import Certificate, Cut, Disjunction, Multipliers, Problem, Split
-from harness.model.bounds import propagated_bounds
-from harness.model.certificates import CertificateChecker
 from harness.model.pool import SLACK, CutRows
 from harness.plugins.interfaces import Context, Separator
+from harness.validity.certificates import CertificateChecker
 
 #: A coefficient is needlessly large from this many times its row's gap.
 _NEEDLESS = 1.1

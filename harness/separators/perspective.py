@@ -14,8 +14,8 @@ from pydantic import PositiveFloat
 
 from harness.arrays import Floats, Indices, entry_rows
 from harness.cones import Cone
+from harness.domain.bounds import propagated_bounds
 from harness.model import Certificate, Cut, Disjunction, Multipliers, Problem, Split
-from harness.model.bounds import propagated_bounds
 from harness.plugins.interfaces import Context, ScalableOptions, Separator
 from harness.relaxation.kstar_cuts import kstar_cuts
 

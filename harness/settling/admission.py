@@ -6,13 +6,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 from harness.arrays import Floats
-from harness.model.claims import Incumbent
 from harness.model.tolerances import Tolerances
+from harness.reductions.centring import lopsidedness
+from harness.reductions.ranges import has_fine_digits
+from harness.reductions.scaling import natural_scaling
 from harness.relaxation.evidence import NO_BOUND, Bound, Evidence
 from harness.settling.frame import Frame
-from harness.transforms.centring import lopsidedness
-from harness.transforms.ranges import has_fine_digits
-from harness.transforms.scaling import natural_scaling
+from harness.validity.claims import Incumbent
 
 
 class Numbers:

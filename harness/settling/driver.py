@@ -12,7 +12,6 @@ from harness.arrays import Floats
 from harness.clock import OutOfTime, cut_off_at, off_the_clock, stage
 from harness.errors import InputError
 from harness.model import Problem
-from harness.model.claims import Incumbent, is_feasible
 from harness.model.tolerances import Tolerances
 from harness.relaxation.estimates import ACCURACY, Estimate, estimates
 from harness.relaxation.evidence import NO_BOUND, Bound, Evidence
@@ -24,6 +23,7 @@ from harness.settling.knowledge import Knowledge, Report
 from harness.settling.search import Search
 from harness.settling.vendor import later_solve, plain_solve
 from harness.solvers.branch_and_cut import WITH_A_BOUND, SolverAnswer, SolverSettings
+from harness.validity.claims import Incumbent, is_feasible
 
 CheckedStatus = Literal["optimal", "time_limit", "infeasible", "unbounded", "failed"]
 #: Runs a solver until a deadline on the `time.perf_counter` clock.

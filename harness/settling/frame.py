@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from harness.arrays import Floats
+from harness.domain.switches import switches
 from harness.model import Problem
-from harness.model.claims import objective_size, rounded
-from harness.model.magnitudes import big_m_ratios, magnitudes, magnitudes_around
-from harness.model.switches import switches
 from harness.model.tolerances import Tolerances
-from harness.transforms.centring import Centring, is_off_centre, tells_sizes
-from harness.transforms.chain import Chain
-from harness.transforms.scaling import Scaling, natural_scaling
+from harness.reductions.centring import Centring, is_off_centre, tells_sizes
+from harness.reductions.chain import Chain
+from harness.reductions.scaling import Scaling, natural_scaling
+from harness.validity.claims import objective_size, rounded
+from harness.validity.magnitudes import big_m_ratios, magnitudes, magnitudes_around
 
 
 @dataclass(frozen=True, eq=False)

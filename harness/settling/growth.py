@@ -4,10 +4,10 @@ import itertools
 
 import numpy as np
 
-from harness.model.bounds import Box, with_bounds
-from harness.model.magnitudes import magnitudes
+from harness.domain.bounds import Box, with_bounds
 from harness.relaxation.estimates import estimates
 from harness.settling.incumbents import Solutions
+from harness.validity.magnitudes import magnitudes
 
 #: The variables are limited to these multiples of their expected sizes in turn.
 _REACHES = (1e3, 1e6, 1e9)

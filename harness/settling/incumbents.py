@@ -4,9 +4,9 @@ import numpy as np
 
 from harness.arrays import Floats
 from harness.model import Problem
-from harness.model.claims import Incumbent, as_incumbent, rounded
 from harness.relaxation.polish import polish
 from harness.settling.narrowing import switched_on
+from harness.validity.claims import Incumbent, as_incumbent, rounded
 
 
 class Solutions:

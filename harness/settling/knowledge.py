@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 from harness.arrays import Floats
 from harness.model import Problem
-from harness.model.claims import Incumbent, as_incumbent
 from harness.model.tolerances import Tolerances
+from harness.reductions.centring import Centring, is_off_centre
+from harness.reductions.ranges import is_near_an_apex
 from harness.relaxation.evidence import NO_BOUND, Bound
 from harness.settling.admission import Claim, Numbers, admitted_bound, refuted
 from harness.settling.frame import Frame
 from harness.settling.incumbents import Solutions
 from harness.solvers.branch_and_cut import WITH_A_BOUND, SolverAnswer
 from harness.solvers.registry import backend_class
-from harness.transforms.centring import Centring, is_off_centre
-from harness.transforms.ranges import is_near_an_apex
+from harness.validity.claims import Incumbent, as_incumbent
 
 #: A solution is trivial if its objective is under this share of the relaxation's.
 _TRIVIAL = 1e-3

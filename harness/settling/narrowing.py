@@ -8,18 +8,18 @@ from dataclasses import replace
 import numpy as np
 
 from harness.arrays import Floats, Indices, Mask, canonical, entry_rows, group_sums, scaled_matrix
+from harness.domain.bounds import Box, propagated_bounds, with_bounds
+from harness.domain.switches import switches
 from harness.model import Problem
-from harness.model.bounds import Box, propagated_bounds, with_bounds
-from harness.model.claims import rounded
-from harness.model.magnitudes import BIG_M, big_m_ratios, magnitudes
 from harness.model.residuals import conic_residuals
-from harness.model.switches import switches
 from harness.model.tolerances import Tolerances
+from harness.reductions.big_m import tightened
+from harness.reductions.scaling import Scaling, fit_scaling
 from harness.relaxation.evidence import proved_bound
 from harness.solvers.clarabel import Clarabel
 from harness.solvers.conic import relaxation_program
-from harness.transforms.scaling import Scaling, fit_scaling
-from harness.transforms.tightening import tightened
+from harness.validity.claims import rounded
+from harness.validity.magnitudes import BIG_M, big_m_ratios, magnitudes
 
 #: A bound within this many times its variable's size is not worth a solve.
 _NEAR = 2.0**5

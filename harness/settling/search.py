@@ -9,15 +9,15 @@ import numpy as np
 
 from harness.arrays import Floats, Matrix, row_scales
 from harness.clock import check_time
-from harness.model.bounds import Box, explicit_bounds, with_bounds
-from harness.model.magnitudes import magnitudes
-from harness.model.restriction import Restriction, restriction
+from harness.domain.bounds import Box, explicit_bounds, with_bounds
 from harness.model.tolerances import Tolerances
+from harness.reductions.restriction import Restriction, restriction
+from harness.reductions.scaling import natural_scaling
 from harness.relaxation.estimates import estimates
 from harness.relaxation.evidence import Bound
 from harness.settling.knowledge import Knowledge
 from harness.settling.narrowing import switch_needs, without_big_ms
-from harness.transforms.scaling import natural_scaling
+from harness.validity.magnitudes import magnitudes
 
 #: A value this close to a whole number is whole.
 _WHOLE = 1e-6

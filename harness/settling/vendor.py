@@ -5,14 +5,14 @@ import time
 from dataclasses import replace
 
 from harness.model import Problem
+from harness.reductions.chain import Chain
+from harness.reductions.permutation import Permutation
 from harness.settling.admission import Numbers
 from harness.settling.frame import Frame
 from harness.settling.knowledge import Knowledge, Report
 from harness.settling.narrowing import narrowed
 from harness.solvers.branch_and_cut import SolverAnswer, SolverSettings
 from harness.solvers.registry import backend_class
-from harness.transforms.chain import Chain
-from harness.transforms.permutation import Permutation
 
 #: A solve whose bound will not count gets this share of the time, but at least so many seconds.
 _RISKY_SHARE, _RISKY_SECONDS = 0.1, 1.0

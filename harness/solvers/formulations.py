@@ -17,8 +17,8 @@ from scipy import sparse
 
 from harness.arrays import Floats, Indices, Mask, Matrix, canonical
 from harness.cones import Cone, ConeProduct, SecondOrder
+from harness.domain.bounds import Box, explicit_bounds
 from harness.model import Problem
-from harness.model.bounds import Box, explicit_bounds
 from harness.model.heads import rotated_heads
 
 #: In place of a column: the number one.

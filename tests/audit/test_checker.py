@@ -18,7 +18,7 @@ from harness import (
     Term,
     certify,
 )
-from harness.model.certificates import CertificateChecker
+from harness.validity.certificates import CertificateChecker
 
 #: Row 0: y - w = 0. Rows 1 and 2: 0 <= z <= 3. Rows 3 and 4: t >= |y - 0.5|. Only z is integer.
 Z, Y, T, W = np.eye(4)

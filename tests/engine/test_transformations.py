@@ -6,11 +6,11 @@ from pytest import approx
 
 import harness
 from harness import NonNegative, Problem, SecondOrder, Status
-from harness.model.claims import is_feasible
-from harness.transforms.centring import Centring
-from harness.transforms.chain import Chain
-from harness.transforms.permutation import Permutation
-from harness.transforms.scaling import natural_scaling
+from harness.reductions.centring import Centring
+from harness.reductions.chain import Chain
+from harness.reductions.permutation import Permutation
+from harness.reductions.scaling import natural_scaling
+from harness.validity.claims import is_feasible
 from tests.problems import bundled
 
 # Minimise s = 2 t - a - b over whole a and b, with t >= ||(a - 0.3, b - 1.6, 1, 1)|| and t <= 9.

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from harness import InputError, adapt, read_problem
+from harness.domain.bounds import Box
+from harness.formats.conic import indicators
 from harness.formats.conic.affine_forms import ONE, plus, times
-from harness.model.bounds import Box
-from harness.model.switches import switches
 from tests.formats.random_models import BUILDERS, Spec, solved
 from tests.formats.samples import OSIL
 from tests.formats.support import optimum, read
@@ -152,8 +152,8 @@ BREAKS = {
 @pytest.mark.parametrize("fault", BREAKS)
 def test_a_broken_conversion_is_stopped(tmp_path, monkeypatch, fault):
     name, change = BREAKS[fault]
-    real = getattr(switches, name)
-    monkeypatch.setattr(switches, name, lambda *arguments: change(real, *arguments))
+    real = getattr(indicators, name)
+    monkeypatch.setattr(indicators, name, lambda *arguments: change(real, *arguments))
     with pytest.raises(InputError, match=r"the conic form of .*'(shut|pair)' differs from the model"):
         read(tmp_path, "a.lp", f"\\ {fault}\n{LP}")
 

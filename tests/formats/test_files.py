@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from harness import InputError, read_problem, solve_relaxation, write_problem
+from harness.domain.bounds import explicit_bounds
 from harness.formats.algebraic import FormatWarning
 from harness.formats.cbf import Limits
-from harness.model.bounds import explicit_bounds
 from harness.model.fingerprint import fingerprint
 from tests.formats.random_models import in_scip, random_spec, read_by, solved
 from tests.formats.samples import LP, MPS, NL, OPTIMUM, OSIL, QPLIB, SAMPLES

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from harness.cones import NonNegative, SecondOrder
+from harness.domain.bounds import explicit_bounds, propagated_bounds
 from harness.model import Problem
-from harness.model.bounds import explicit_bounds, propagated_bounds
 from tests.problems import feasible_points, random_problem
 
 

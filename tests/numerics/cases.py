@@ -26,11 +26,11 @@ from harness.cones import (
 from harness.engine.root.run_root import run_root
 from harness.engine.settings import RunSettings
 from harness.model import Problem
+from harness.reductions.rescaling import rescale
 from harness.settling.choice import able_solvers
 from harness.settling.driver import solve_to_optimality
 from harness.solvers.clarabel import Clarabel
 from harness.solvers.conic import ConicProgram
-from harness.transforms.rescaling import rescale
 
 INTEGERS, N = 3, 7
 FREE, ABOVE, BELOW, EPIGRAPH = range(INTEGERS, N)

@@ -7,7 +7,7 @@ import numpy as np
 
 from harness.cones import NonNegative, SecondOrder
 from harness.model import Problem
-from harness.transforms.rescaling import rescale
+from harness.reductions.rescaling import rescale
 
 FIXED, SQUARED, DEMAND = np.array([11.0, 17.0, 14.0]), np.array([1.5, 0.6, 1.1]), 6.0
 

@@ -8,13 +8,13 @@ import pytest
 import harness
 from harness import Cut, Exponential, NonNegative, Problem, SecondOrder
 from harness.audit.auditor import Auditor
+from harness.domain.bounds import Box
 from harness.formats.conic import conversion
-from harness.model.bounds import Box
-from harness.model.claims import as_incumbent, confirming_bound, is_feasible, largest_violation, removed_by
 from harness.model.source import user_model
+from harness.reductions.big_m import tightened
 from harness.relaxation.repair import as_solution, repaired
 from harness.settling.driver import solve_to_optimality
-from harness.transforms.tightening import tightened
+from harness.validity.claims import as_incumbent, confirming_bound, is_feasible, largest_violation, removed_by
 
 BIG_MS = [1e2, 1e5, 1e9, 1e12]
 

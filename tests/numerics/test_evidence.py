@@ -9,12 +9,12 @@ from harness.engine.root.support import bound_support
 from harness.engine.settings import RunSettings
 from harness.records import Status
 from harness.records.codec import record_from_json, record_to_json
+from harness.reductions.scaling import natural_scaling
 from harness.relaxation.checked import solve_relaxation
 from harness.report.tables import render_tables
 from harness.settling.driver import solve_to_optimality
 from harness.solvers.cplex.branch_and_cut import CplexBranchAndCut
 from harness.solvers.highs import outer_lp
-from harness.transforms.scaling import natural_scaling
 from tests.numerics.models import MODELS, plants
 from tests.problems import bundled
 

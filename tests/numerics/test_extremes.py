@@ -8,8 +8,8 @@ import pytest
 from pytest import approx
 
 import harness
-from harness.model.claims import is_feasible
-from harness.transforms.centring import Centring
+from harness.reductions.centring import Centring
+from harness.validity.claims import is_feasible
 from tests.epigraphs import KINDS, epigraph_problem
 from tests.numerics import extreme_models
 from tests.numerics.stop_sweep import check, faults_of

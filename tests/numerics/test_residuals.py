@@ -7,10 +7,10 @@ import pytest
 
 from harness.audit.recheck import verify_cuts
 from harness.cones import NonNegative, SecondOrder
+from harness.domain.bounds import propagated_bounds
 from harness.engine.root.run_root import run_root
 from harness.engine.settings import RunSettings
 from harness.model import Certificate, Cut, Disjunction, Multipliers, Problem
-from harness.model.bounds import propagated_bounds
 from tests.numerics.cases import CONES, draw
 
 

@@ -3,9 +3,9 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from harness.model.claims import is_feasible
-from harness.transforms.rescaling import rescale
-from harness.transforms.scaling import natural_scaling
+from harness.reductions.rescaling import rescale
+from harness.reductions.scaling import natural_scaling
+from harness.validity.claims import is_feasible
 from tests.numerics.cases import CONES, draw
 from tests.numerics.models import knapsack, plants
 

@@ -12,9 +12,9 @@ from harness.audit.recheck import verify_cuts
 from harness.engine.methods import resolve_method
 from harness.engine.reformulated import formulate
 from harness.instances import known_solutions
+from harness.reductions.rescaling import rescale
 from harness.separators.classical.conic_mir import AbsoluteValues
 from harness.separators.classical.gomory import Gomory
-from harness.transforms.rescaling import rescale
 from tests.problems import assert_keeps, bundled, feasible_points, random_problem
 from tests.sampling import some_seeds
 

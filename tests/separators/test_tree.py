@@ -19,8 +19,8 @@ from harness import (
 )
 from harness.audit.recheck import verify_cuts
 from harness.instances import known_solutions
-from harness.model.certificates import CertificateChecker
 from harness.model.cut_json import cut_from_json, cut_to_json
+from harness.validity.certificates import CertificateChecker
 from tests.problems import assert_keeps, bundled, feasible_points, random_problem
 from tests.proofs.support import kept, proved
 

@@ -11,15 +11,15 @@ from pytest import approx
 
 import harness
 from harness import NonNegative, Problem
-from harness.model.claims import as_incumbent
+from harness.reductions.chain import Chain
+from harness.reductions.scaling import natural_scaling, unscaled
 from harness.relaxation.evidence import proved_bound
 from harness.settling.admission import Claim, Numbers, admitted_bound
 from harness.settling.driver import settle
 from harness.settling.frame import Frame
 from harness.settling.knowledge import Knowledge, Report
 from harness.solvers.branch_and_cut import SolverAnswer
-from harness.transforms.chain import Chain
-from harness.transforms.scaling import natural_scaling, unscaled
+from harness.validity.claims import as_incumbent
 from tests.problems import feasible_points, knapsack, random_problem
 
 BEST, WORSE = np.array([1.0, 0.0, 0.0]), np.array([0.0, 1.0, 0.0])

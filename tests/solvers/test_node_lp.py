@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from harness import NonNegative, Problem
-from harness.model.bounds import Box
+from harness.domain.bounds import Box
 from harness.solvers.highs.node_lp import NodeLp
 
 

@@ -1,9 +1,9 @@
 """Whether a master's integer point is a solution that ends the run."""
 
 from harness.arrays import Floats
-from harness.model.claims import Incumbent
+from harness.reductions.chain import Chain
 from harness.relaxation.polish import polish
-from harness.transforms.chain import Chain
+from harness.validity.claims import Incumbent
 
 
 class IntegerPoints:

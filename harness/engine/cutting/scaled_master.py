@@ -6,9 +6,9 @@ from harness.model import Cut
 from harness.model.pool import CutRows
 from harness.plugins.interfaces import Context
 from harness.plugins.lp_view import LpView
+from harness.reductions.scaling import Scaling
 from harness.relaxation.checked import Relaxation
 from harness.solvers.master import Ending, Master, MasterDuals, MasterPoint, OnPoint, RelaxedOptimum
-from harness.transforms.scaling import Scaling
 
 
 class ScaledMaster:

@@ -31,8 +31,8 @@ from harness.proofs.leaf_search import BestSolution, TreeProof
 from harness.proofs.ledger import Finished
 from harness.proofs.steps import Step
 from harness.records import ProofRecord, RunRecord
+from harness.reductions.scaling import natural_scaling
 from harness.temporary import scratch_folder
-from harness.transforms.scaling import natural_scaling
 
 #: A conic optimum may be irrational, so it is proved up to this relative gap by default.
 _DEFAULT_GAP = 1e-4

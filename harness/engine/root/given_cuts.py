@@ -16,11 +16,11 @@ from harness.errors import InputError
 from harness.formats.cut_lines import read_cuts
 from harness.instances.loading import load
 from harness.model import Cut, Problem
-from harness.model.claims import objective_size
 from harness.model.cut import copy_cut, malformation
 from harness.model.tolerances import Tolerances
 from harness.records import RunRecord
 from harness.relaxation.checked import solve_relaxation
+from harness.validity.claims import objective_size
 from harness.verdict import Verdict
 
 

@@ -13,18 +13,18 @@ from harness.engine.outcome import Findings
 from harness.engine.root.support import find_evidence
 from harness.engine.run import Run
 from harness.model import Cut
-from harness.model.claims import objective_size
 from harness.model.pool import CutPool
 from harness.records import RoundRecord, RunRecord, Status
 from harness.records.record import RETRIED
+from harness.reductions.chain import Chain
+from harness.reductions.ranges import scaling_warnings
+from harness.reductions.scaling import Scaling
 from harness.relaxation.checked import NO_ANSWER, Relaxation, solve_relaxation
 from harness.relaxation.evidence import Evidence
 from harness.solvers.conic import SolveStatus
 from harness.solvers.master import Ending
 from harness.timing import Stopwatch
-from harness.transforms.chain import Chain
-from harness.transforms.ranges import scaling_warnings
-from harness.transforms.scaling import Scaling
+from harness.validity.claims import objective_size
 
 _WITHOUT_A_BOUND = {
     SolveStatus.INFEASIBLE: Ending(Status.RELAXATION_INFEASIBLE),

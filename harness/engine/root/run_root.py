@@ -17,12 +17,12 @@ from harness.engine.run import Run
 from harness.engine.settings import Method, RunSettings
 from harness.engine.solve.comparison import compare_solves
 from harness.model import Cut, Problem
-from harness.model.claims import Incumbent
 from harness.model.cut import with_conic_cuts
 from harness.plugins.interfaces import Separator
 from harness.records import RunRecord, Status
+from harness.reductions.ranges import scaling_warnings
 from harness.solvers.registry import licences_held
-from harness.transforms.ranges import scaling_warnings
+from harness.validity.claims import Incumbent
 
 #: A run has closed nothing if it closed under this percent, or without a gap, raised its bound by this share.
 _LITTLE_GAP, _LITTLE_RISE = 1.0, 1e-4

@@ -8,11 +8,12 @@ import numpy as np
 
 from harness.arrays import Floats
 from harness.clock import OutOfTime, check_time, off_the_clock, stage
+from harness.domain.bounds import bound_cuts, propagated_bounds
 from harness.engine.outcome import Findings
 from harness.model import Cut
-from harness.model.bounds import bound_cuts, propagated_bounds
-from harness.model.claims import Incumbent, supporting_bound
 from harness.records import RunRecord, Status
+from harness.reductions.chain import Chain
+from harness.reductions.scaling import Scaling
 from harness.relaxation.checked import Relaxation, bound_reaching
 from harness.relaxation.evidence import NO_BOUND, Bound, Evidence, proved_bound
 from harness.relaxation.polish import polish
@@ -20,8 +21,7 @@ from harness.settling.admission import Claim, Numbers, admitted_bound
 from harness.settling.driver import search_below
 from harness.settling.frame import Frame
 from harness.solvers.master import Ending, MasterDuals, MasterPoint
-from harness.transforms.chain import Chain
-from harness.transforms.scaling import Scaling
+from harness.validity.claims import Incumbent, supporting_bound
 
 #: The time for an independent solve: where it is the last resort, and for a solver's own cuts.
 _SOLVE_SECONDS, _BASELINE_SECONDS = 30.0, 1.0

@@ -11,9 +11,9 @@ from harness.engine.settings import Method, SolveSettings
 from harness.engine.solve.with_method import solve_method
 from harness.errors import UnsupportedError
 from harness.model import Cut, Problem
-from harness.model.claims import is_feasible
 from harness.records import SolveRecord, Status, WholeSolve
 from harness.settling.choice import choose_solver
+from harness.validity.claims import is_feasible
 
 #: The relative noise of a best known value that a solver found with its default gap of 1e-4.
 _NOISE = 2e-4

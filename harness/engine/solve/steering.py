@@ -9,10 +9,10 @@ from harness.engine.outcome import Findings
 from harness.engine.solve.live_record import Progress
 from harness.engine.solve.tree_host import TreeHost
 from harness.records.whole_solve import relative_gap
+from harness.reductions.centring import Centring
 from harness.relaxation.evidence import Bound
 from harness.settling.frame import Frame
 from harness.solvers.branch_and_cut import BranchAndCut, SolverAnswer, SolverSettings, TreeState
-from harness.transforms.centring import Centring
 
 #: The solver stops at this share of the wanted gap, since its solution may get worse when it is polished.
 _AIM = 0.98

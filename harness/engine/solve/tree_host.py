@@ -18,12 +18,12 @@ from harness.engine.run import Run
 from harness.model import Cut, Problem
 from harness.model.pool import SLACK, CutPool, CutRows
 from harness.plugins.lp_view import LpView
+from harness.reductions.chain import Chain
+from harness.reductions.scaling import natural_scaling
 from harness.relaxation.checked import Relaxation, solve_relaxation
 from harness.solvers.highs.reconstruction import NoLp, reconstructed_lp
 from harness.solvers.registry import backend_class
 from harness.timing import Stopwatch
-from harness.transforms.chain import Chain
-from harness.transforms.scaling import natural_scaling
 
 #: A solver without a pool is offered a violated cut at most this often, since it may refuse it each time.
 _MOST_OFFERS = 3

@@ -26,6 +26,8 @@ from harness.plugins.interfaces import Separator
 from harness.plugins.loading import load_plugin
 from harness.records import RoundRecord, RunRecord, Status, WholeSolve
 from harness.records.whole_solve import BRIEF_ROOT, FORMULATION, KSTAR_CUTS, SEPARATORS
+from harness.reductions.centring import Centring
+from harness.reductions.chain import Chain
 from harness.relaxation.estimates import relaxed_optimum
 from harness.settling.driver import CheckedSolve, settle
 from harness.settling.frame import Frame
@@ -34,8 +36,6 @@ from harness.settling.vendor import first_deadline
 from harness.solvers.branch_and_cut import SolverSettings
 from harness.solvers.master import Ending
 from harness.solvers.registry import backend_class, licences_held
-from harness.transforms.centring import Centring
-from harness.transforms.chain import Chain
 
 #: In a record's note, the words that tell of a claim that did not hold.
 SOLVED_AGAIN = "solved again without cuts"

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from harness.arrays import Floats, Indices, Matrix, canonical
 from harness.cones import Cone, ConeProduct, NonNegative, Power, SecondOrder
+from harness.domain.bounds import Box, explicit_bounds, propagated_bounds
 from harness.formats.budget import spend
 from harness.formats.conic.affine_forms import (
     CONSTANT,
@@ -24,7 +25,6 @@ from harness.formats.conic.affine_forms import (
 from harness.formats.conic.orientation import excluding_rows
 from harness.formats.expressions import Expression
 from harness.model import Problem
-from harness.model.bounds import Box, explicit_bounds, propagated_bounds
 
 #: Propagation loosens what it derives, so a least value this close to 0, for the bounds' size, is 0.
 _LOOSENED = 1e-10

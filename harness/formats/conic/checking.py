@@ -16,6 +16,7 @@ import numpy as np
 
 from harness.arrays import Floats, Indices, Mask, Matrix, row_maxima
 from harness.cones import SecondOrder
+from harness.domain.bounds import Box
 from harness.errors import InputError
 from harness.formats.algebraic import INFINITY, OBJECTIVE, AlgebraicModel
 from harness.formats.conic.affine_forms import EXCESS
@@ -23,7 +24,6 @@ from harness.formats.conic.builder import Builder
 from harness.formats.evaluation import Evaluation, evaluate
 from harness.formats.expressions import is_affine
 from harness.model import Problem
-from harness.model.bounds import Box
 from harness.model.tolerances import Tolerances
 
 #: The rounding in a sum, as a share of its terms before they cancel.

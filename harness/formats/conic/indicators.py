@@ -12,13 +12,13 @@ from functools import cached_property
 import numpy as np
 
 from harness.arrays import Matrix
+from harness.domain.bounds import Box, propagated_bounds
 from harness.errors import InputError
 from harness.formats.algebraic import INFINITY, AlgebraicModel
 from harness.formats.conic.affine_forms import CONSTANT, ONE, Affine, accumulate, matrix_row, plus, times
 from harness.formats.conic.builder import NO_OWNER, Builder
 from harness.formats.conic.checking import mismatch
 from harness.formats.constraints import Indicator, OrderedSet
-from harness.model.bounds import Box, propagated_bounds
 
 #: The rounding in a sum, as a share of its terms.
 _ROUNDING = 1e-12

@@ -7,12 +7,13 @@ from itertools import groupby
 import numpy as np
 
 from harness.arrays import Floats, Indices, Mask, Matrix, canonical, nonzero_rows, row_norms, scaled_matrix
+from harness.domain.bounds import propagated_bounds
 from harness.model import Certificate, Cut, Disjunction, Multipliers, Problem
-from harness.model.bounds import propagated_bounds
 from harness.model.disjunction import combine_terms
 from harness.model.idle import idle_rows
 from harness.model.standard_form import implied_integers, slack_steps
 from harness.plugins.interfaces import Context, Separation
+from harness.reductions.scaling import Scaling, natural_scaling
 from harness.relaxation.kstar_cuts import deepest_cuts, disaggregate
 from harness.separators.lift_and_project.answers import Answers
 from harness.separators.lift_and_project.economy import EconomicalCgcpSolves
@@ -23,7 +24,6 @@ from harness.separators.lift_and_project.safe_cuts import CutMaker
 from harness.separators.lift_and_project.solving import CgcpSolves, cgcp_solves
 from harness.separators.lift_and_project.strengthening import strengthen
 from harness.solvers.batch.arguments import WIDTH
-from harness.transforms.scaling import Scaling, natural_scaling
 
 #: Disjunctions go in chunks of about this many multipliers a term, which bounds memory and the time
 #: between two looks at the clock.

@@ -6,15 +6,15 @@ from itertools import groupby
 import numpy as np
 
 from harness.arrays import Floats, nonzero_rows
+from harness.domain.bounds import propagated_bounds
 from harness.errors import InputError
 from harness.model import Certificate, Cut, Multipliers, Problem
-from harness.model.bounds import propagated_bounds
 from harness.model.cut import CutKind
 from harness.model.standard_form import implied_integers
 from harness.model.tolerances import Tolerances
+from harness.reductions.scaling import natural_scaling
 from harness.separators.lift_and_project.answers import Answers
 from harness.separators.lift_and_project.safe_cuts import CutMaker
-from harness.transforms.scaling import natural_scaling
 
 #: Certificates go in chunks of about this many multipliers a term, which bounds the memory.
 _CHUNK_ENTRIES = 2_000_000

@@ -11,9 +11,9 @@ from harness.errors import InputError
 from harness.model import Problem
 from harness.options import Options
 from harness.plugins.interfaces import ScalableOptions
+from harness.reductions.permutation import Permutation
 from harness.relaxation.checked import analytic_centre
 from harness.separators.lift_and_project.normalizations import Name, Norm, Normalization, is_interior
-from harness.transforms.permutation import Permutation
 
 
 class SplitOption(Options):

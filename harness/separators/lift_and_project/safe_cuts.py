@@ -13,13 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from harness.arrays import Floats, Mask, entry_sizes, take_rows
-from harness.model.alignment import ROUNDING, align
-from harness.model.bounds import Box, propagated_bounds
+from harness.domain.bounds import Box, propagated_bounds
 from harness.model.disjunction import combine_terms
-from harness.model.implication import EPSILON, column_roundoff
 from harness.model.tolerances import Tolerances
+from harness.reductions.scaling import Scaling
 from harness.separators.lift_and_project.answers import Answers
-from harness.transforms.scaling import Scaling
+from harness.validity.alignment import ROUNDING, align
+from harness.validity.implication import EPSILON, column_roundoff
 
 #: Paying at a bound this many times a variable's magnitude would cost a cut its violation.
 _REACH = 2.0**14

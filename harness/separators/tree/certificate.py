@@ -4,11 +4,11 @@ import numpy as np
 from scipy import sparse
 
 from harness.arrays import Floats, Indices, Matrix, scaled_matrix, split_rows
+from harness.domain.bounds import Box
 from harness.model import Certificate, Disjunction, Multipliers, Split
-from harness.model.bounds import Box
+from harness.reductions.scaling import Scaling
 from harness.solvers.highs.node_lp import NodeLp
 from harness.solvers.highs.outer_lp import NO_DUALS
-from harness.transforms.scaling import Scaling
 from harness.tree.lp_search.best_bound import Node
 
 #: An empty leaf is shown to be above the bound by this many times its need.

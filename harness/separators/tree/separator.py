@@ -11,8 +11,8 @@ import numpy as np
 from pydantic import Field
 
 from harness.arrays import Floats
+from harness.domain.bounds import Box
 from harness.model import Problem
-from harness.model.bounds import Box
 from harness.options import Options
 from harness.plugins.interfaces import Context, Separation, Separator
 from harness.separators.lift_and_project.implied import implied_cuts

@@ -14,8 +14,8 @@ from harness.arrays import (
     unit_rows,
 )
 from harness.cones.tangents import deepest_rows
+from harness.domain.bounds import Box
 from harness.model import Problem
-from harness.model.bounds import Box
 from harness.solvers.highs.model import HighsBasis
 from harness.solvers.highs.outer_lp import NO_DUALS, Duals, OuterLp
 

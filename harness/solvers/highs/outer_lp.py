@@ -19,8 +19,8 @@ from harness.arrays import (
     unit_rows,
 )
 from harness.cones.tangents import deepest_rows
+from harness.domain.bounds import Box, bound_multipliers, bound_rows, explicit_bounds
 from harness.model import Problem
-from harness.model.bounds import Box, bound_multipliers, bound_rows, explicit_bounds
 from harness.solvers.highs.model import TIGHT, HighsLp, HighsOptions
 
 #: Devex: steepest-edge weights are costly to set up again after every new row.

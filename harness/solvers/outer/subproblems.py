@@ -12,10 +12,10 @@ import numpy as np
 from harness.arrays import Floats, Mask
 from harness.cones import Semidefinite
 from harness.model import Problem
-from harness.model.claims import rounded
-from harness.model.restriction import restriction
+from harness.reductions.restriction import restriction
 from harness.solvers.clarabel import Clarabel
 from harness.solvers.conic import SolveStatus, relaxation_program
+from harness.validity.claims import rounded
 
 #: Subproblems that only look for solutions may take this share of the tree's work.
 _SHARE = 0.1

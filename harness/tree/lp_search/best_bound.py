@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness.arrays import Floats, Indices
-from harness.model.bounds import Box
+from harness.domain.bounds import Box
 from harness.solvers.highs.node_lp import Basis, NodeAnswer, NodeLp
 from harness.solvers.highs.outer_lp import NO_DUALS, Duals
 

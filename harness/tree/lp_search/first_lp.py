@@ -5,8 +5,8 @@ import time
 
 import numpy as np
 
+from harness.domain.bounds import Box
 from harness.model import Cut, Problem
-from harness.model.bounds import Box
 from harness.model.idle import idle_columns, idle_rows
 from harness.solvers.highs.node_lp import NodeLp
 from harness.verdict import Verdict

@@ -19,10 +19,10 @@ from harness.model.cut_json import cut_to_json
 from harness.model.idle import idle_rows
 from harness.plugins.interfaces import Context, Separator
 from harness.plugins.spec import PluginSpec
+from harness.reductions.extended import extend, extend_point
 from harness.relaxation.checked import solve_relaxation
 from harness.separators.selection import QualityOptions, QualitySelector
 from harness.solvers.backend import installed_version
-from harness.transforms.extended import extend, extend_point
 from tests.problems import assert_keeps, bundled, feasible_points, knapsack, random_problem
 
 HIGHS = RunSettings(master=("highs",))

@@ -14,11 +14,11 @@ from harness import Method, NonNegative, Policy, Problem, SecondOrder, Status
 from harness.campaign.config import MethodEntry
 from harness.campaign.sweeps import expand_methods
 from harness.engine.methods import under_its_policy
-from harness.model.claims import is_feasible
 from harness.solvers.branch_and_cut import SolverSettings
 from harness.solvers.outer.cone_cuts import OuterCones
 from harness.solvers.outer.subproblems import Subproblems
 from harness.solvers.registry import backend_class
+from harness.validity.claims import is_feasible
 from tests.engine.solve.support import enumerated_optimum, require
 from tests.epigraphs import KINDS, epigraph_problem
 from tests.problems import bundled, feasible_points, random_problem

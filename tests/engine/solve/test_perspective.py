@@ -8,7 +8,7 @@ from pytest import approx
 
 import harness
 from harness import Cut, NonNegative, Problem, SecondOrder, solve_relaxation
-from harness.reformulations.perspective import PerspectiveCones
+from harness.reductions.steps.perspective import PerspectiveCones
 from tests.problems import bundled, random_problem
 
 

@@ -13,10 +13,10 @@ from pytest import approx
 import harness
 from harness import Cut, NonNegative, Problem, SecondOrder, Status, Verdict
 from harness.instances import known_solutions
-from harness.model.claims import is_feasible
 from harness.separators.lift_and_project import LiftAndProject
 from harness.solvers.branch_and_cut import SolverSettings
 from harness.solvers.registry import backend_class
+from harness.validity.claims import is_feasible
 from tests.campaign.support import ROOT
 from tests.engine.solve.support import SOLVERS, enumerated_optimum, require, with_policy
 from tests.problems import assert_keeps, bundled, feasible_points, knapsack, random_problem

@@ -1,0 +1,1 @@
+"""The built-in reformulations. Each reports its changes, and applies none itself."""

@@ -1,0 +1,88 @@
+"""The perspective reformulation, in the problem's own variables.
+
+Let a binary y = 0 fix some of a cone's variables, and let each of the others only move the slacks s deeper
+into the cone as it leaves one of its bounds. With o the slacks at those values and bounds, s - (1 - y) o is
+in the cone: for y = 1 that is s, and for y = 0 a sum of those moves. If o is in the cone, it implies s's.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from harness.arrays import Floats, Indices, Mask, Matrix, canonical, entry_rows, group_sums
+from harness.cones import Cone
+from harness.domain.bounds import Box, propagated_bounds
+from harness.model import Problem
+from harness.plugins.interfaces import Reformulation
+from harness.separators.perspective import find_links
+from harness.validity.magnitudes import magnitudes
+
+#: Propagation loosens a bound by less than this share of the variable's size.
+_SAFETY = 1e-10
+#: The rounding error of a point on a cone's boundary, relative to its largest entry.
+_ROUNDING = 1e-14
+
+
+class PerspectiveCones(Reformulation):
+    """Each cone that a binary switches off, replaced by its perspective."""
+
+    def reformulate(self) -> Problem:
+        problem = self.problem
+        if not problem.cones.nonlinear_groups or not (links := find_links(problem)):
+            return problem
+        noise = _SAFETY * magnitudes(problem)
+        self._box = box = Box(
+            *(np.where(abs(side) <= noise, 0.0, side) for side in propagated_bounds(problem))
+        )
+        self._switch = np.full(problem.n, -1)
+        self._off = np.zeros(problem.n)
+        for y, own in links.items():
+            for j, _ in own:
+                low, high = (own[j, up].bound if (j, up) in own else box[not up][j] for up in (True, False))
+                if low == high:
+                    self._switch[j] = y
+                    self._off[j] = low
+        offsets = np.zeros(len(problem.h))
+        switches = np.zeros(len(problem.h), dtype=np.int64)
+        for cone, rows in problem.cones.nonlinear_groups:
+            offsets[rows], switches[rows] = self._slacks_when_off(cone, rows)
+        if not offsets.any():
+            return problem
+        on_switches = Matrix((offsets, (np.arange(len(offsets)), switches)), shape=problem.G.shape)
+        return replace(problem, G=canonical(problem.G + on_switches), h=problem.h - offsets)
+
+    def extend(self, point: Floats) -> Floats:
+        return point
+
+    def _slacks_when_off(self, cone: Cone, rows: Indices) -> tuple[Floats, Indices]:
+        """Each copy's o, which is zero if it has no perspective, and its binary."""
+        problem = self.problem
+        (lower, upper) = self._box
+        G = problem.G[rows.ravel()]
+        copy, place = np.divmod(entry_rows(G), cone.dim)
+        pairs, pair = np.unique(copy * problem.n + G.indices, return_inverse=True)
+        (copies, columns) = np.divmod(pairs, problem.n)
+        moves = np.zeros((len(pairs), cone.dim))
+        moves[pair, place] = G.data
+        switch = np.full(len(rows), -1)
+        np.maximum.at(switch, copies, self._switch[columns])
+
+        at = np.select(
+            [
+                (self._switch[columns] == switch[copies]) & (switch[copies] >= 0),
+                columns == switch[copies],
+                _is_inside(cone, moves),
+                _is_inside(cone, -moves),
+            ],
+            [self._off[columns], 0.0, lower[columns], upper[columns]],
+            np.nan,
+        )
+        slacks = problem.h[rows].copy()
+        np.add.at(slacks, copies, moves * np.where(np.isfinite(at), at, 0.0)[:, None])
+        usable = (switch >= 0) & (group_sums(copies, ~np.isfinite(at), len(rows)) == 0)
+        return slacks * (usable & _is_inside(cone, slacks))[:, None], np.maximum(switch, 0)[:, None]
+
+
+def _is_inside(cone: Cone, points: Floats) -> Mask:
+    sizes = abs(points).max(axis=1, keepdims=True)
+    return np.asarray(cone.violation(points / np.where(sizes > 0, sizes, 1.0)) <= _ROUNDING)

@@ -1,0 +1,77 @@
+"""The extended formulation of a sum of squares, with the perspective of each square that a binary switches.
+
+The cone sum(r_i^2) <= u w becomes r_i^2 <= v_i w for each i, and sum(v) <= u. Suppose that r_i has the value
+b whenever a literal z is 0. Then r_i^2 = (r_i - b (1 - z))^2 + (b (1 - z))^2, and one of the two terms is
+zero. So the first needs only w z in the place of w, and the second only w (1 - z).
+
+If w is a constant, w z is linear. Otherwise it is a new variable, with McCormick's inequalities and with w
+times each row that limits how many of the literals can be 1.
+"""
+
+import numpy as np
+
+from harness.arrays import Floats, entry_rows, group_sums
+from harness.clock import check_time
+from harness.domain.probing import Probing, Switched, probing
+from harness.model import Problem
+from harness.options import Options
+from harness.plugins.interfaces import Reformulation
+from harness.reductions.affine import values_at
+from harness.reductions.squares import SumOfSquares, sums_of_squares
+from harness.reductions.steps.separable.builder import Builder, Switches
+
+#: A cone with fewer squares gains too little from being split, unless a square has a perspective.
+_MANY_SQUARES = 4
+
+
+class Separable(Reformulation):
+    """Each sum of squares as cones of three dimensions, where that gives stronger bounds or cuts."""
+
+    class Options(Options):
+        #: Whether a square that a binary switches off gets its perspective.
+        perspective: bool = True
+
+    def reformulate(self) -> Problem:
+        has_work = self.problem.integer.any() and any(sums_of_squares(self.problem, least_terms=2))
+        return self.reformulate_with(probing(self.problem)) if has_work else self.problem
+
+    def reformulate_with(self, probed: Probing) -> Problem:
+        """Given the probing of a problem that has the same variables and solutions."""
+        switched = probed.switched()
+        if not self.options.perspective:
+            switched.literal[:] = -1
+        self._builder = Builder(self.problem, probed)
+        removed = []
+        for squares in sums_of_squares(self.problem, least_terms=2):
+            check_time()
+            switches = _switches(squares, switched)
+            if _is_worth_it(squares, switches):
+                self._builder.add(squares, switches)
+                removed.append(squares.rows)
+        return self._builder.problem(removed) if removed else self.problem
+
+    def extend(self, point: Floats) -> Floats:
+        return self._builder.extended(point)
+
+
+def _switches(squares: SumOfSquares, switched: Switched) -> Switches:
+    tail = squares.tail
+    count, rows = tail.shape[0], entry_rows(tail)
+    on_variables = tail.indices > 0
+    literals = switched.literal[tail.indices[on_variables] - 1]
+    lowest, highest = np.full(count, 2 * len(switched.literal)), np.full(count, -1)
+    np.minimum.at(lowest, rows[on_variables], literals)
+    np.maximum.at(highest, rows[on_variables], literals)
+    literal = np.where(lowest == highest, highest, -1)
+    others = group_sums(rows, on_variables & (tail.indices - 1 != literal[rows] // 2), count)
+    return Switches(literal, values_at(tail, switched.value), others == 0)
+
+
+def _is_worth_it(squares: SumOfSquares, switches: Switches) -> bool:
+    tail = squares.tail
+    beside_the_head = (
+        group_sums(entry_rows(tail), ~np.isin(tail.indices, squares.w.indices), tail.shape[0]) > 0
+    )
+    if squares.constant_w is None and switches.is_binary[beside_the_head].all():
+        return False  # Split cuts do better on a norm of binaries when it is whole.
+    return len(switches.literal) >= _MANY_SQUARES or len(set(switches.literal.tolist())) > 1

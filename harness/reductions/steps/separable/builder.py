@@ -1,0 +1,184 @@
+"""The variables, rows and small cones that take the place of sums of squares."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from harness.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    Matrix,
+    canonical,
+    entry_rows,
+    group_sums,
+    scaled_matrix,
+    stacked,
+    take_rows,
+    unit_rows,
+)
+from harness.cones import Cone, NonNegative, SecondOrder
+from harness.domain.probing import Probing
+from harness.model import Problem
+from harness.reductions.affine import rows_on_binaries, with_other_cones
+from harness.reductions.squares import SumOfSquares
+
+#: A longer square gets a variable for its root, so that each cut of its cone stays short.
+_LONGEST_SQUARE = 3
+#: A larger bound on w would be a harmful big-M.
+_LARGEST_BOUND = 1e6
+
+
+class Switches(NamedTuple):
+    """For each square: the literal that fixes it, or -1, its value then, and whether it has nothing else."""
+
+    literal: Indices
+    value: Floats
+    is_binary: Mask
+
+
+class Builder:
+    """Collects the new variables and rows. A matrix here has affine rows, and room for all new variables."""
+
+    def __init__(self, problem: Problem, probed: Probing) -> None:
+        self._original = problem
+        self._box = probed.box
+        self._limits = rows_on_binaries(problem, probed.binary)
+        self._width = 1 + problem.n + 4 * len(problem.h)
+        self._used = 1 + problem.n
+        self._inequalities: list[Matrix] = []
+        self._equations: list[Matrix] = []
+        self._cones: list[Matrix] = []
+        #: The new variables in order, in groups of the form `first * second / third`.
+        self._definitions: list[tuple[Matrix, Matrix, Matrix]] = []
+
+    def add(self, squares: SumOfSquares, switches: Switches) -> None:
+        tail, u, w = (self._widened(rows) for rows in (squares.tail, squares.u, squares.w))
+        is_switched = switches.literal >= 0
+        plain = take_rows(tail, np.flatnonzero(~is_switched))
+        terms = [self._quotients(self._shortened(plain), _repeated(w, plain.shape[0]))]
+
+        literal, value = switches.literal[is_switched], switches.value[is_switched]
+        off = self._indicators(literal)
+        on = self._ones(len(literal)) - off
+        when_off = scaled_matrix(off, value)
+        when_on = canonical(take_rows(tail, np.flatnonzero(is_switched)) - when_off)
+        if (size := squares.constant_w) is not None:
+            is_binary = switches.is_binary[is_switched]
+            at_one = when_on @ self._all_on(literal)
+            terms.append(scaled_matrix(off, value**2 / size))
+            terms.append(scaled_matrix(on, np.where(is_binary, at_one**2 / size, 0.0)))
+            others = np.flatnonzero(~is_binary)
+            terms.append(self._quotients(when_on[others], size * on[others]))
+        elif len(literal):
+            w_when_off = self._times_indicators(w, literal)
+            others = np.flatnonzero(value)
+            terms.append(self._quotients(when_on, _repeated(w, len(literal)) - w_when_off))
+            terms.append(self._quotients(when_off[others], w_when_off[others]))
+        every = stacked(*terms)
+        self._inequalities.append(u - Matrix(np.ones((1, every.shape[0]))) @ every)
+
+    def problem(self, removed: list[Indices]) -> Problem:
+        inequalities, cones, equations = (
+            canonical(stacked(self._ones(0), *rows)[:, : self._used])
+            for rows in (self._inequalities, self._cones, self._equations)
+        )
+        kinds: list[Cone] = [NonNegative(inequalities.shape[0]), *[SecondOrder(3)] * (cones.shape[0] // 3)]
+        result = with_other_cones(self._original, removed, [inequalities, cones], kinds)
+        E, e = (
+            canonical(stacked(result.E, equations[:, 1:])),
+            np.append(result.e, -equations[:, [0]].toarray()),
+        )
+        return replace(result, E=E, e=e)
+
+    def extended(self, x: Floats) -> Floats:
+        point = np.zeros(self._width)
+        point[: 1 + len(x)] = 1.0, *x
+        start = 1 + len(x)
+        for first, second, third in self._definitions:
+            divisors = third @ point
+            values = (first @ point) * (second @ point) / np.where(divisors > 0, divisors, np.inf)
+            point[start : start + len(values)] = values
+            start += len(values)
+        return point[1:start]
+
+    def _quotients(self, roots: Matrix, divisors: Matrix) -> Matrix:
+        """New variables v with roots^2 <= v divisors."""
+        v = self._variables(roots, roots, divisors)
+        rows = stacked(Matrix(v + divisors), Matrix(v - divisors), 2 * roots)
+        self._cones.append(take_rows(rows, np.arange(rows.shape[0]).reshape(3, -1).T.ravel()))
+        return v
+
+    def _shortened(self, roots: Matrix) -> Matrix:
+        is_long = np.diff(roots.indptr) > _LONGEST_SQUARE
+        long = take_rows(roots, np.flatnonzero(is_long))
+        ones = self._ones(long.shape[0])
+        short = self._variables(long, ones, ones)
+        self._equations.append(Matrix(short - long))
+        return stacked(take_rows(roots, np.flatnonzero(~is_long)), short)
+
+    def _times_indicators(self, w: Matrix, literals: Indices) -> Matrix:
+        """For each literal, a row that equals w if it is true and 0 if not."""
+        binaries, place = np.unique(literals // 2, return_inverse=True)
+        z, ones, each_w = (
+            self._indicators(2 * binaries + 1),
+            self._ones(len(binaries)),
+            _repeated(w, len(binaries)),
+        )
+        products = self._variables(each_w, z, ones)
+        self._inequalities += [products, Matrix(each_w - products)]
+        least, most = self._range(w)
+        if least > 0:
+            self._inequalities += [products - least * z, each_w - products - least * (ones - z)]
+        if most < _LARGEST_BOUND:
+            self._inequalities += [most * z - products, most * (ones - z) - each_w + products]
+        limits = self._limits
+        is_own = np.isin(limits.indices, np.append(0, binaries + 1))
+        own = np.flatnonzero(group_sums(entry_rows(limits), ~is_own, limits.shape[0]) == 0)
+        self._inequalities.append(limits[own][:, np.append(0, binaries + 1)] @ stacked(w, products))
+        signs = 2.0 * (literals % 2) - 1
+        return Matrix(
+            scaled_matrix(products[place], signs) + scaled_matrix(each_w[place], (signs < 0).astype(float))
+        )
+
+    def _range(self, row: Matrix) -> tuple[float, float]:
+        """Bounds on an affine row of the problem's own variables."""
+        constant, is_variable = float(row.data[row.indices == 0].sum()), row.indices > 0
+        values, columns = row.data[is_variable], row.indices[is_variable] - 1
+        least, most = (
+            sign * self._box.least_products(sign * values, columns).sum() + constant for sign in (1, -1)
+        )
+        return (least if 1 / _LARGEST_BOUND < least < _LARGEST_BOUND else 0.0), most
+
+    def _variables(self, first: Matrix, second: Matrix, third: Matrix) -> Matrix:
+        """One for each row, whose value at a solution is `first * second / third`."""
+        count = first.shape[0]
+        self._definitions.append((first, second, third))
+        self._used += count
+        return self._unit_rows(np.arange(self._used - count, self._used))
+
+    def _indicators(self, literals: Indices) -> Matrix:
+        """Rows that are 1 where the literal is true: z for the value 1, and 1 - z for the value 0."""
+        values = (literals % 2).astype(float)
+        on_binaries = scaled_matrix(self._unit_rows(literals // 2 + 1), 2.0 * values - 1)
+        return canonical(on_binaries + scaled_matrix(self._ones(len(literals)), 1.0 - values))
+
+    def _all_on(self, literals: Indices) -> Floats:
+        """The affine point at which the binaries that are their own switches are 1."""
+        point = np.zeros(self._width)
+        point[np.append(0, literals // 2 + 1)] = 1.0
+        return point
+
+    def _ones(self, count: int) -> Matrix:
+        return self._unit_rows(np.zeros(count, dtype=np.int64))
+
+    def _unit_rows(self, columns: Indices) -> Matrix:
+        return unit_rows(columns, self._width)
+
+    def _widened(self, rows: Matrix) -> Matrix:
+        return Matrix((rows.data, rows.indices, rows.indptr), shape=(rows.shape[0], self._width))
+
+
+def _repeated(row: Matrix, count: int) -> Matrix:
+    return take_rows(row, np.zeros(count, dtype=np.int64))

@@ -1,1 +1,0 @@
-"""Steps from one problem to an equivalent one, each with its way back."""

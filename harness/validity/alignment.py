@@ -1,0 +1,148 @@
+"""Repairing a solver's multipliers, so that they leave no residual that a bound cannot pay for.
+
+Each step is the least change that removes those residuals, with each multiplier moving in proportion to the
+root of its size: zeros stay zero, and signs are likely to hold. A block that a step takes out of its cone
+goes back with a margin, so the steps end inside.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from harness.arrays import Floats, Indices, Mask, Matrix, lu_factors, row_norms
+from harness.clock import check_time
+from harness.cones import Cone, DualExponential
+from harness.domain.bounds import Box
+from harness.model.problem import Problem
+from harness.validity.implication import EPSILON
+
+#: Each step gains many digits, so one that needs more will not converge.
+_MAX_STEPS = 12
+#: A residual is rounding up to this share of the sum of its terms' sizes: half of what the checker allows.
+ROUNDING = 8 * EPSILON
+#: How freely a block may turn, beside growing or shrinking, which cannot take it out of its cone.
+_TURN = 0.03
+#: The margin, in multiples of a block's violation.
+_MARGIN = 3.0
+#: An entry that does less than this to bring its block inside is not moved in proportion.
+_LEAST_SLOPE = 1e-6
+#: A multiplier that a step shrinks to this share was meant to vanish.
+_VANISHED = 1e-5
+#: A multiplier under this share of its cut's largest is the rounding of a step.
+_NOISE = 1e-14
+#: Just enough to factor a step's system when its rows are dependent.
+_REGULARIZATION = 1e-13
+
+
+def align(problem: Problem, weights: Floats, own: Floats, alphas: Floats, box: Box, movable: Mask) -> None:
+    """Change the weights until `weights[k, h] @ rows + own[k, h]` is `alphas[k]` wherever `box` cannot pay.
+
+    `alphas` is changed too where it is `movable`. The problem should be scaled. This may fail, so check.
+    """
+    columns = np.flatnonzero(np.isinf(box.lower) | np.isinf(box.upper))
+    rows = Matrix(problem.rows[:, columns])
+    free = (np.isinf(box.lower) & np.isinf(box.upper))[columns]
+    pinned = np.broadcast_to(free, (*weights.shape[:2], len(columns))).copy()
+    cuts = np.arange(len(weights))
+    for _ in range(_MAX_STEPS):
+        check_time()
+        flat, fixed = weights[cuts].reshape(-1, weights.shape[2]), own[cuts][:, :, columns]
+        residuals = alphas[cuts][:, None, columns] - fixed - (flat @ rows).reshape(fixed.shape)
+        sizes = (abs(flat) @ abs(rows)).reshape(fixed.shape) + abs(fixed)
+        unpaid = np.isinf(box.least_products(residuals, columns)) & (abs(residuals) > ROUNDING * sizes / 2)
+        pinned[cuts] |= unpaid
+        left = unpaid.any(axis=(1, 2))
+        if not len(cuts := cuts[left]):
+            return
+        moves, shifts = _step(
+            problem, rows, weights[cuts], residuals[left], pinned[cuts], movable[cuts][:, columns]
+        )
+        weights[cuts] = _back_in_cones(problem, weights[cuts], moves)
+        alphas[np.ix_(cuts, columns)] += shifts
+
+
+def _step(
+    problem: Problem, rows: Matrix, weights: Floats, residuals: Floats, pinned: Mask, movable: Mask
+) -> tuple[Floats, Floats]:
+    """The least moves of the weights and of alpha that make the pinned residuals zero."""
+    count, terms, width = weights.shape
+    directions = _directions(problem, weights.reshape(count * terms, width))
+    on_weights = directions @ sparse.kron(sparse.eye_array(count * terms), rows, format="csr")
+    freedom = np.where(movable, np.sqrt(abs(weights).max(axis=(1, 2), initial=0.0))[:, None], 0.0)
+    cut, term, column = np.nonzero(np.broadcast_to(movable[:, None], pinned.shape))
+    places = (
+        np.ravel_multi_index((cut, column), movable.shape),
+        np.ravel_multi_index((cut, term, column), pinned.shape),
+    )
+    on_alphas = Matrix((-freedom[cut, column], places), shape=(movable.size, pinned.size))
+    effects = Matrix(sparse.vstack([on_weights, on_alphas], format="csr"))[:, np.flatnonzero(pinned)]
+    amounts = _least_norm(Matrix(effects), residuals[pinned])
+    moves = (amounts[: directions.shape[0]] @ directions).reshape(weights.shape)
+    return moves, amounts[directions.shape[0] :].reshape(movable.shape) * freedom
+
+
+def _directions(problem: Problem, weights: Floats) -> Matrix:
+    """The ways in which the weights may move, as rows over all of their entries."""
+    equations, numbers = len(problem.e), np.arange(weights.size).reshape(weights.shape)
+    single = np.sqrt(abs(weights))
+    single[:, :equations] = single.max(axis=1, keepdims=True, initial=0.0)
+    radial = []
+    for cone, rows in problem.cones.nonlinear_groups:
+        blocks = weights[:, equations + rows]
+        roots = np.sqrt(abs(blocks).max(axis=2))
+        single[:, equations + rows] = _TURN * roots[:, :, None]
+        used = roots > 0
+        entries = (blocks[used] / roots[used][:, None]).ravel(), numbers[:, equations + rows][used].ravel()
+        radial.append(
+            Matrix((*entries, cone.dim * np.arange(used.sum() + 1)), shape=(used.sum(), weights.size))
+        )
+    moving: Indices = np.flatnonzero(single)
+    alone = Matrix(
+        (single.ravel()[moving], moving, np.arange(len(moving) + 1)), shape=(len(moving), weights.size)
+    )
+    return Matrix(sparse.vstack([alone, *radial], format="csr"))
+
+
+def _least_norm(effects: Matrix, wanted: Floats) -> Floats:
+    """The shortest y with `y @ effects = wanted`, by the augmented system, which a dense row cannot fill."""
+    useful, amounts = np.flatnonzero(np.diff(effects.indptr)), np.zeros(effects.shape[0])
+    norms = row_norms(Matrix(effects.T))
+    norms[norms == 0] = 1.0
+    matrix = effects[useful] @ sparse.diags_array(1 / norms)
+    system = sparse.block_array(
+        [
+            [sparse.eye_array(len(useful)), matrix],
+            [matrix.T, -_REGULARIZATION * sparse.eye_array(len(wanted))],
+        ],
+        format="csc",
+    )
+    try:
+        amounts[useful] = lu_factors(system).solve(np.append(np.zeros(len(useful)), wanted / norms))[
+            : len(useful)
+        ]
+    except RuntimeError:  # Singular, so there is no step to take.
+        return amounts
+    return np.nan_to_num(amounts, posinf=0.0, neginf=0.0)
+
+
+def _back_in_cones(problem: Problem, weights: Floats, moves: Floats) -> Floats:
+    moved = weights + moves
+    moved[abs(moved) <= _VANISHED * abs(weights)] = 0.0
+    moved[abs(moved) <= _NOISE * abs(moved).max(axis=(1, 2), keepdims=True)] = 0.0
+    flat = moved.reshape(-1, moved.shape[2])[:, len(problem.e) :]
+    repaired = problem.cones.dual.repair(flat)
+    for cone, rows in problem.cones.dual.nonlinear_groups:
+        if isinstance(cone, DualExponential):
+            repaired[:, rows[:, 1]] += _middle_step(cone, flat[:, rows].reshape(-1, 3)).reshape(len(flat), -1)
+    flat[:] = np.where(problem.cones.linear_rows, repaired, repaired + _MARGIN * (repaired - flat))
+    return moved
+
+
+def _middle_step(cone: Cone, blocks: Floats) -> Floats:
+    """How far a dual exponential cone's middle entry must rise to bring each block inside.
+
+    The cone's repair leaves that entry alone, but under `log x` and `exp x` it is the only one that is free.
+    """
+    steps = cone.violation(blocks)
+    outside = steps > 0
+    steps[outside] /= np.maximum(cone.separate(blocks[outside])[:, 1], _LEAST_SLOPE)
+    return steps
