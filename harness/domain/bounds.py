@@ -1,27 +1,18 @@
 """Bounds on the variables, with which a cut pays for its residuals and its dropped coefficients."""
 
-from collections import deque
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from harness.arrays import Floats, Indices, Mask, Matrix, canonical, entry_rows, group_sums
-from harness.clock import check_time, interruptible, stage
+from harness.arrays import Floats, Indices, Mask, Matrix, canonical, group_sums
+from harness.clock import check_time, stage
+from harness.domain.propagation import Domain
 from harness.model.cut import Cut
 from harness.model.problem import Problem, per_problem
 
-#: Propagation can creep on for ever, and its first passes give most of the gain.
-_MAX_PASSES = 20
-#: Derived bounds are loosened by this much, relative to their row's terms, to outweigh rounding.
-_SAFETY = 1e-12
-#: Larger bounds could overflow in a product.
-_HUGE = 1e100
-#: An integer variable's bound this close to a whole number is that number.
-_WHOLE = 1e-6
-#: With more than these, one pass is too long a step between two looks at the clock.
-_MANY_NONZEROS = 500_000
+#: Propagation can creep on for ever, and its first sweeps give most of the gain.
+_MOST_SWEEPS = 20
 
 
 class Box(NamedTuple):
@@ -49,30 +40,23 @@ def _central_cuts(problem: Problem) -> Matrix:
     return Matrix((cones.dual.interior_point()[rows], (blocks, rows)), shape=shape)
 
 
-def _inequalities(problem: Problem, with_cones: bool) -> tuple[Matrix, Floats]:
+@per_problem
+def propagation_rows(problem: Problem) -> tuple[Matrix, Floats]:
     """Rows `A x >= b`: both sides of the equations, the linear rows, and the cones' initial cuts."""
     linear = np.flatnonzero(problem.cones.linear_rows)
     matrices, sides = [problem.E, -problem.E, problem.G[linear]], [problem.e, -problem.e, -problem.h[linear]]
-    for multipliers in (problem.cones_initial_cuts, _central_cuts(problem)) if with_cones else ():
+    for multipliers in (problem.cones_initial_cuts, _central_cuts(problem)):
         matrices.append(multipliers @ problem.G)
         sides.append(-(multipliers @ problem.h))
     return canonical(sparse.vstack(matrices, format="csr")), np.concatenate(sides)
 
 
-def propagation_rows(problem: Problem) -> tuple[Matrix, Floats, Matrix]:
-    """The rows `A x >= b` that propagation uses, and the multipliers of the problem's rows that give each."""
+def propagation_multipliers(problem: Problem) -> Matrix:
+    """The multipliers of the problem's rows that give each of the `propagation_rows`."""
     equations = sparse.eye_array(len(problem.e))
     linear = sparse.eye_array(len(problem.h), format="csr")[np.flatnonzero(problem.cones.linear_rows)]
     on_cones = sparse.vstack([linear, problem.cones_initial_cuts, _central_cuts(problem)])
-    multipliers = sparse.block_diag([sparse.vstack([equations, -equations]), on_cones], format="csr")
-    return *_inequalities(problem, with_cones=True), Matrix(multipliers)
-
-
-def _tighten(box: Box, columns: Indices, coefficients: Floats, sides: Floats) -> None:
-    """Apply `coefficient * x[column] >= side` for each entry."""
-    positive = coefficients > 0
-    np.maximum.at(box.lower, columns[positive], (sides / coefficients)[positive])
-    np.minimum.at(box.upper, columns[~positive], (sides / coefficients)[~positive])
+    return Matrix(sparse.block_diag([sparse.vstack([equations, -equations]), on_cones], format="csr"))
 
 
 def explicit_bounds(problem: Problem) -> Box:
@@ -83,11 +67,10 @@ def explicit_bounds(problem: Problem) -> Box:
 
 @per_problem
 def _stated(problem: Problem) -> Box:
-    matrix, sides = _inequalities(problem, with_cones=False)
-    single = np.diff(matrix.indptr) == 1
-    first = matrix.indptr[:-1][single]
     box = Box(np.full(problem.n, -np.inf), np.full(problem.n, np.inf))
-    _tighten(box, matrix.indices[first], matrix.data[first], sides[single])
+    for side, rows in zip(box, bound_rows(problem), strict=True):
+        stating = rows[rows >= 0]
+        side[rows >= 0] = problem.rows_rhs[stating] / problem.rows.data[problem.rows.indptr[stating]]
     return box
 
 
@@ -140,49 +123,25 @@ def bounds_settle(problem: Problem) -> bool:
     return _propagated(problem)[1]
 
 
-class Pass(NamedTuple):
-    """The box after a pass of propagation, and the bound that each entry of the rows gave, or NaN."""
-
-    box: Box
-    offers: Floats
-    settled: bool
-
-
 @per_problem
 def _propagated(problem: Problem) -> tuple[Box, bool]:
-    def last_pass() -> Pass:
-        return deque(propagation_passes(problem, *_inequalities(problem, with_cones=True)), maxlen=1)[0]
+    domain, settled = swept_domain(problem)
+    return Box(*domain.lower_and_upper()), settled
 
+
+def swept_domain(problem: Problem) -> tuple[Domain, bool]:
+    """The domain behind `propagated_bounds`, and whether it came to rest. Wave 0 has the stated bounds."""
+    domain = Domain(*propagation_rows(problem), problem.integer, _MOST_SWEEPS)
+    domain.take_stated_bounds(2 * len(problem.e) + int(problem.cones.linear_rows.sum()))
     with stage("propagating bounds"):
-        last = interruptible(last_pass) if problem.G.nnz > _MANY_NONZEROS else last_pass()
-    return last.box, last.settled
-
-
-def propagation_passes(problem: Problem, matrix: Matrix, sides: Floats) -> Iterator[Pass]:
-    """The stated bounds, and then each pass."""
-    rows, columns, values = entry_rows(matrix), matrix.indices, matrix.data
-    box = explicit_bounds(problem).within(_HUGE)
-    yield Pass(box, np.where(np.diff(matrix.indptr)[rows] == 1, sides[rows] / values, np.nan), False)
-
-    def row_sums(entries: Floats) -> Floats:
-        return group_sums(rows, entries, len(sides))[rows].astype(float)
-
-    for _ in range(_MAX_PASSES):
-        check_time()
-        largest = -box.least_products(-values, columns)
-        unbounded = np.isinf(largest)
-        largest[unbounded] = 0.0
-        implied = sides[rows] - (row_sums(largest) - largest)
-        implied -= _SAFETY * (row_sums(abs(largest)) + abs(sides[rows]))
-        usable = (row_sums(unbounded * 1.0) == unbounded) & (abs(implied) < _HUGE * abs(values))
-        new = Box(box.lower.copy(), box.upper.copy())
-        _tighten(new, columns[usable], values[usable], implied[usable])
-        new.lower[problem.integer] = np.ceil(new.lower[problem.integer] - _WHOLE)
-        new.upper[problem.integer] = np.floor(new.upper[problem.integer] + _WHOLE)
-        if (new.lower > new.upper).any():
-            return  # No integer point exists, so any box is valid: keep the last that is not empty.
-        settled = all(np.allclose(a, b, rtol=1e-3, atol=0.0) for a, b in zip(new, box, strict=True))
-        box = new
-        yield Pass(box, np.where(usable, implied, np.nan) / values, settled)
-        if settled:
-            return
+        for _ in range(_MOST_SWEEPS):
+            check_time()
+            size = domain.size
+            domain.sweep()
+            if (domain.bounds[0::2] + domain.bounds[1::2] > 0).any():
+                # No integer point exists, so any box is valid: keep the last that is not empty.
+                domain.backtrack(size)
+                break
+            if np.allclose(domain.bounds, domain.swept, rtol=1e-3, atol=0.0):
+                return domain, True
+    return domain, False

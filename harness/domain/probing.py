@@ -1,29 +1,86 @@
-"""Probing: the bounds that follow from fixing one binary, worked out for all binaries at once.
-
-A *literal* is a binary at one of its values. It is numbered 2 j + value, for the variable j.
-"""
+"""Probing: the bounds that follow from giving one binary a value, which is a literal of the domain."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from harness.arrays import Floats, Indices, Mask, Matrix, entry_rows, group_sums, take_rows
+from harness.arrays import Floats, Indices, Mask, Matrix
 from harness.clock import check_time
+from harness.compiled import entry
 from harness.domain.bounds import Box, propagated_bounds, propagation_rows
+from harness.domain.propagation import NONE, Domain
 from harness.model.problem import Problem, per_problem
 
-#: A pass follows the implications through one more row.
-_PASSES = 6
-#: A pass looks at no more entries than this, so it leaves out the longest rows of a large problem.
-_MOST_ENTRIES = 250_000
-#: A sum is loosened by this share of its terms, which outweighs its rounding.
-_SAFETY = 1e-12
-#: An integer variable's bound this close to a whole number is that number.
-_WHOLE = 1e-6
-#: Bounds contradict each other once they cross by this share of their size, or by this much near zero.
-_CROSSING = 1e-5
-#: Larger bounds are of no use, and could overflow in a product.
+#: A wave follows the implications through one more row.
+_WAVES = 6
+#: All probes together look at about so many entries, so they leave out the longest rows of a large problem.
+_MOST_WORK = 20_000_000
+#: And they keep about so many bounds.
+_MOST_BOUNDS = 1_000_000
+#: Bounds contradict each other only once they cross by this much, and a smaller gain is not followed up.
+_CROSSING, _LEAST_GAIN = 1e-5, 1e-6
+#: Larger bounds are of no use.
 _HUGE = 1e30
+
+
+class Prober(Domain):
+    """Tries literals in turn, and lists the changes that each leaves."""
+
+    probes: Indices
+    impossible: Mask
+    #: What one probe may take after its first wave.
+    most_work: int
+    most_bounds: int
+    found: int
+    found_probe: Indices
+    found_literal: Indices
+    found_bound: Floats
+    found_wave: Indices
+
+    @entry
+    def run(self, first: int) -> int:
+        """Go on from this probe until the list may overflow, and return the number of the next."""
+        self.found = 0
+        for number in range(first, len(self.probes)):
+            if self.found + len(self.bounds) > len(self.found_bound):
+                return number
+            probe, self.wave, self.work = self.probes[number], 0, 0
+            self.tighten(probe, 1.0 * (probe & 1), NONE)
+            while self.wave < _WAVES and self.unseen < self.size and not self.impossible[probe]:
+                self.impossible[probe] = self.propagate(1) != NONE
+                if self.work > self.most_work or self.size > self.most_bounds:
+                    break
+            for at in range(1 if self.impossible[probe] else self.size):
+                literal = self.literal[at]
+                if self.latest[literal] == at:
+                    k, self.found = self.found, self.found + 1
+                    self.found_probe[k], self.found_literal[k] = probe, literal
+                    self.found_bound[k], self.found_wave[k] = self.bounds[literal], self.wave_of[at]
+            self.backtrack(0)
+        return len(self.probes)
+
+    def changes(self, box: Box, probes: Indices) -> tuple[Indices, Indices, Floats, Indices]:
+        """For each bound that a probe changes: the probe, the literal, its bound, and the wave."""
+        self.bounds[1::2], self.bounds[0::2] = box.lower, -box.upper
+        self.crossing, self.least_gain = _CROSSING, _LEAST_GAIN
+        self.probes, self.impossible = probes, np.zeros(len(self.bounds), dtype=bool)
+        self.most_work, self.most_bounds = (
+            most // max(len(probes), 1) for most in (_MOST_WORK, _MOST_BOUNDS)
+        )
+        lengths = np.sort(np.diff(self.row_start))
+        affordable = (lengths.astype(float) ** 2).cumsum() <= _MOST_BOUNDS
+        self.longest_row = len(self.bounds) if affordable.all() else int(lengths[~affordable][0]) - 1
+        room = 2 * len(self.bounds) + _MOST_BOUNDS // 10
+        self.found_probe, self.found_literal, self.found_wave = np.zeros((3, room), dtype=np.int32)
+        self.found_bound = np.zeros(room)
+        lists, done = (self.found_probe, self.found_literal, self.found_bound, self.found_wave), 0
+        parts = [[own[:0] for own in lists]]
+        while done < len(probes):
+            check_time()
+            done = self.run(done)
+            parts.append([own[: self.found].copy() for own in lists])
+        probe, literal, bound, wave = map(np.concatenate, zip(*parts, strict=True))
+        return probe.astype(np.int64), literal, bound + 0.0, wave
 
 
 class Switched(NamedTuple):
@@ -40,20 +97,18 @@ class Probing:
         self._problem = problem
         self.box = box = propagated_bounds(problem).within(_HUGE)
         self.binary = problem.integer & (box.lower == 0) & (box.upper == 1)
-        literals = np.flatnonzero(self.binary.repeat(2))
-        #: Sorted numbers `literal * n + variable`, each with its bounds and the pass that last changed them.
-        self._keys = literals * problem.n + literals // 2
-        self._bounds = Box((literals % 2).astype(float), (literals % 2).astype(float))
-        self._passes = np.zeros(len(literals), dtype=np.int64)
+        prober = Prober(*propagation_rows(problem), problem.integer, _WAVES)
+        probes, literals, bounds, waves = prober.changes(box, np.flatnonzero(self.binary.repeat(2)))
         #: The literals that no solution has.
-        self.impossible: Mask = np.zeros(2 * problem.n, dtype=bool)
-        matrix, sides, _ = propagation_rows(problem)
-        several = np.flatnonzero(np.diff(matrix.indptr) > 1)
-        self._matrix, self._sides = take_rows(matrix, several), sides[several]
-        for number in range(1, _PASSES + 1):
-            check_time()
-            changed = self._keys[self._passes == number - 1]
-            self._propagate(*self._rows_with(changed[~self.impossible[changed // problem.n]]), number)
+        self.impossible = prober.impossible
+        #: Sorted numbers `literal * n + variable`, each with its bounds and the wave that last changed them.
+        self._keys, places = np.unique(probes * problem.n + literals // 2, return_inverse=True)
+        self._bounds = Box(*(side[self._keys % problem.n] for side in box))
+        is_lower = literals % 2 == 1
+        self._bounds.lower[places[is_lower]] = bounds[is_lower]
+        self._bounds.upper[places[~is_lower]] = 0.0 - bounds[~is_lower]
+        self._waves = np.zeros(len(self._keys), dtype=np.int64)
+        np.maximum.at(self._waves, places, waves)
 
     def bounds(self, literals: Indices, columns: Indices) -> Box:
         """The bounds of each of these variables under the literal beside it."""
@@ -71,7 +126,7 @@ class Probing:
         literals, columns = np.divmod(self._keys, n)
         lower, upper = self._bounds
         fixed = np.flatnonzero((lower == upper) & ~self.binary[columns] & ~self.impossible[literals])
-        fixed = fixed[np.argsort(-self._passes[fixed], kind="stable")]
+        fixed = fixed[np.argsort(-self._waves[fixed], kind="stable")]
         result = Switched(np.where(self.binary, 2 * np.arange(n), -1), np.zeros(n))
         result.literal[columns[fixed]] = literals[fixed]  # The most direct comes last, and stays.
         result.value[columns[fixed]] = lower[fixed]
@@ -84,69 +139,7 @@ class Probing:
         kept = ~self._problem.integer[columns] & ~self.impossible[literals]
         return Matrix((np.ones(kept.sum()), (literals[kept], columns[kept])), shape=(2 * n, n))
 
-    def _rows_with(self, keys: Indices) -> tuple[Indices, Indices]:
-        """Each pair of a literal and a row in which it has changed a bound."""
-        literals, columns = np.divmod(keys, self._problem.n)
-        lengths = np.diff(self._matrix.indptr)
-        by_column = Matrix(self._matrix.T)
-        degrees = np.diff(by_column.indptr)[columns]
-        affordable = degrees <= _largest_affordable(degrees)
-        rows_of_keys = take_rows(by_column, columns[affordable])
-        pairs = np.unique(
-            literals[affordable][entry_rows(rows_of_keys)] * len(lengths) + rows_of_keys.indices
-        )
-        literals, rows = np.divmod(pairs, max(len(lengths), 1))
-        affordable = lengths[rows] <= _largest_affordable(lengths[rows])
-        return literals[affordable], rows[affordable]
-
-    def _propagate(self, literals: Indices, rows: Indices, number: int) -> None:
-        matrix = take_rows(self._matrix, rows)
-        pair, columns, values = entry_rows(matrix), matrix.indices, matrix.data
-        literals = literals[pair]
-        box = self.bounds(literals, columns)
-        largest = -box.least_products(-values)
-        # The binary's own term goes to the right-hand side first, so that M - M z is exactly zero.
-        is_own = columns == literals // 2
-        sides = self._sides[rows] - group_sums(pair, np.where(is_own, largest, 0.0), len(rows))
-        limits = (sides[pair] - _sums_of_the_others(np.where(is_own, 0.0, largest), pair)) / values
-        limits[is_own | ~(abs(limits) < _HUGE)] = np.nan
-        whole = self._problem.integer[columns]
-        lower = np.where(values > 0, np.where(whole, np.ceil(limits - _WHOLE), limits), np.nan)
-        upper = np.where(values < 0, np.where(whole, np.floor(limits + _WHOLE), limits), np.nan)
-        tighter = (lower > box.lower) | (upper < box.upper)
-        found = Box(np.fmax(lower, box.lower)[tighter], np.fmin(upper, box.upper)[tighter])
-        self._merge((literals * self._problem.n + columns)[tighter], found, number)
-
-    def _merge(self, keys: Indices, found: Box, number: int) -> None:
-        passes = np.append(self._passes, np.full(len(keys), number))
-        self._keys, places = np.unique(np.append(self._keys, keys), return_inverse=True)
-        lower, upper = np.full(len(self._keys), -np.inf), np.full(len(self._keys), np.inf)
-        np.maximum.at(lower, places, np.append(self._bounds.lower, found.lower))
-        np.minimum.at(upper, places, np.append(self._bounds.upper, found.upper))
-        self._passes = np.zeros(len(self._keys), dtype=np.int64)
-        np.maximum.at(self._passes, places, passes)
-        crossed = lower - upper > _CROSSING * np.maximum(np.minimum(abs(lower), abs(upper)), 1.0)
-        self.impossible[self._keys[crossed] // self._problem.n] = True
-        # Bounds that cross only a little may be rounding, which further passes would blow up.
-        self._bounds = Box(np.minimum(lower, upper), np.maximum(lower, upper))
-
 
 @per_problem
 def probing(problem: Problem) -> Probing:
     return Probing(problem)
-
-
-def _largest_affordable(sizes: Indices) -> int:
-    """The size up to which all of these fit into one pass."""
-    ascending = np.sort(sizes)
-    beyond = ascending[ascending.cumsum() > _MOST_ENTRIES]
-    return int(beyond[0]) - 1 if len(beyond) else _MOST_ENTRIES
-
-
-def _sums_of_the_others(terms: Floats, groups: Indices) -> Floats:
-    """For each term, an upper bound on the sum of the others in its group. It is exact if they are all 0."""
-    infinite = np.isinf(terms)
-    finite = np.where(infinite, 0.0, terms)
-    sums = group_sums(groups, finite)[groups] - finite + _SAFETY * group_sums(groups, abs(finite))[groups]
-    sums = np.where(group_sums(groups, finite != 0)[groups] > (finite != 0), sums, 0.0)
-    return np.where(group_sums(groups, infinite)[groups] > infinite, np.inf, sums)

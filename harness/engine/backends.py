@@ -106,12 +106,11 @@ def warm_up(method: Method, master: str, cgcp_solver: str | None) -> None:
 
 
 def once_warm(backends: Backends) -> Backends:
-    """The choice with a note on the CGCP solver's set-up, if needed. Clarabel replaces one that failed."""
+    """The choice with Clarabel and a note in the place of a CGCP solver that could not be set up."""
     name = backends.cgcp_solver
-    if name is None or (problem := backend_class("CGCP solver", name).set_up_problem()) is None:
+    if name is None or not (failure := backend_class("CGCP solver", name).set_up_failure()):
         return backends
-    notes = [*backends.notes, f"{name}: {problem.message}"]
-    return Backends(backends.master, name if problem.is_usable else "clarabel", notes)
+    return Backends(backends.master, "clarabel", [*backends.notes, f"{name}: {failure}"])
 
 
 def warm_up_solve(method: Method, solver: str, cgcp_solver: str | None) -> None:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from gmpy2 import mpq
 
-from harness.arrays import entry_rows
 from harness.checker.words import Vector
-from harness.domain.bounds import propagation_passes, propagation_rows
+from harness.domain.bounds import Box, propagation_multipliers, propagation_rows, swept_domain
+from harness.domain.propagation import NONE
 from harness.model import Problem
 from harness.proofs.ledger import Ledger
 from harness.proofs.premises import Premises
@@ -27,23 +27,21 @@ class Bounds:
 
     def __init__(self, problem: Problem, premises: Premises, ledger: Ledger) -> None:
         self._premises, self._ledger, self._integer = premises, ledger, problem.integer
-        self.matrix, self.sides, self.multipliers = propagation_rows(problem)
-        matrix, rows = self.matrix, entry_rows(self.matrix)
-        is_upper, values, reasons = (matrix.data < 0).astype(int), [], []
-        for box, offers, _ in propagation_passes(problem, matrix, self.sides):
-            order = np.argsort(np.nan_to_num(offers * np.sign(matrix.data), nan=-np.inf), kind="stable")
-            best = np.zeros((2, problem.n), dtype=int)
-            best[is_upper[order], matrix.indices[order]] = rows[order]  # The tightest comes last, and stays.
-            values.append([box.lower, -box.upper])
-            reasons.append(best)
-        #: By pass, side and variable: the bound on x or on -x, and the row that offered the best.
-        self._values, self._reasons, self.box = np.array(values), np.array(reasons), box
-        self._first = np.argmax(np.isfinite(self._values), axis=0)
-        #: By side and variable, as plain lists: the first bound, and the last.
-        self._loosest = np.take_along_axis(self._values, self._first[None], axis=0)[0].tolist()
-        self._tightest = self._values[-1].tolist()
-        self._known: dict[tuple[int, int, int], VariableBound | None] = {}
-        self._cheap: list[dict[int, VariableBound | None]] = [{}, {}]
+        self.matrix, self.sides = propagation_rows(problem)
+        self.multipliers = propagation_multipliers(problem)
+        self._domain = domain = swept_domain(problem)[0]
+        self.box = Box(*domain.lower_and_upper())
+        #: By literal, as plain lists: where on the trail it has its first bound, and what its last one gains.
+        first, loosest = np.full(2 * problem.n, NONE), domain.bounds.copy()
+        literals, previous = domain.literal[: domain.size], domain.previous[: domain.size]
+        first[literals[previous == NONE]] = np.flatnonzero(previous == NONE)
+        seconds = np.flatnonzero((previous != NONE) & (previous == first[literals]))
+        loosest[literals[seconds]] = domain.bound_before[seconds]
+        self._first = first.tolist()
+        self._gains = np.subtract(
+            domain.bounds, loosest, out=np.zeros(len(first)), where=first != NONE
+        ).tolist()
+        self._known: dict[int, VariableBound | None] = {NONE: None}
 
     def row(self, row: int) -> Weights:
         """One of the rows of `matrix`."""
@@ -54,10 +52,7 @@ class Bounds:
 
     def cheap(self, j: int, upper: bool) -> VariableBound | None:
         """The bound with the shortest derivation, if the variable has any."""
-        known = self._cheap[upper]
-        if j not in known:
-            known[j] = self._bound(j, int(upper), int(self._first[int(upper), j]))
-        return known[j]
+        return self._bound(self._first[2 * j + (not upper)])
 
     def paid(self, residual: Vector, weights: Weights, negligible: float) -> mpq:
         """Add to the weights the bounds that make up the residual, and return what they add on the right.
@@ -68,10 +63,8 @@ class Bounds:
         for j, value in residual.items():
             upper, size = value < 0, abs(value)
             bound = self.cheap(j, upper)
-            if (gain := self._tightest[upper][j] - self._loosest[upper][j]) and gain * float(
-                size
-            ) > negligible:
-                bound = self._bound(j, int(upper), len(self._values) - 1) or bound
+            if (gain := self._gains[2 * j + (not upper)]) and gain * float(size) > negligible:
+                bound = self._bound(int(self._domain.latest[2 * j + (not upper)])) or bound
             if bound is None:
                 raise UnprovableError
             if weight := weights.get(bound.step, 0) + size * bound.weight:
@@ -81,26 +74,30 @@ class Bounds:
             total += size * bound.value
         return total
 
-    def _bound(self, j: int, side: int, stage: int) -> VariableBound | None:
-        """The bound as it stood after a pass."""
-        history = self._values[: stage + 1, side, j]
-        if not np.isfinite(history[-1]):
-            return None
-        key = j, side, int(np.argmax(history == history[-1]))
-        if key not in self._known:
+    def _bound(self, place: int) -> VariableBound | None:
+        """The bound at this place on the trail."""
+        if place not in self._known:
             try:
-                self._known[key] = self._derived(*key)
+                self._known[place] = self._derived(place)
             except UnprovableError:
-                self._known[key] = None
-        return self._known[key]
+                self._known[place] = None
+        return self._known[place]
 
-    def _derived(self, j: int, side: int, stage: int) -> VariableBound:
-        weights, sign = self.row(int(self._reasons[stage, side, j])), -ONE if side else ONE
+    def _before(self, literal: int, wave: int) -> VariableBound | None:
+        place = self._domain.latest[literal]
+        while place != NONE and self._domain.wave_of[place] >= wave:
+            place = self._domain.previous[place]
+        return self._bound(int(place))
+
+    def _derived(self, place: int) -> VariableBound:
+        domain = self._domain
+        j, is_lower = divmod(int(domain.literal[place]), 2)
+        weights, sign = self.row(int(domain.reason[place])), ONE if is_lower else -ONE
         left, right = combined(weights)
         if (own := sign * left.pop(j, 0)) <= 0:
             raise UnprovableError
         for k, value in left.items():
-            if (other := self._bound(k, int(value > 0), stage - 1) if stage else None) is None:
+            if (other := self._before(2 * k + (value < 0), domain.wave_of[place])) is None:
                 raise UnprovableError
             add_weights(weights, {other.step: other.weight}, abs(value))
             right += abs(value) * other.value

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
@@ -72,13 +72,6 @@ class TooCostly(Exception):
     """A back end will not set up for a problem, since its factor would be too large."""
 
 
-class SetUpProblem(NamedTuple):
-    """What went wrong as a back end was warmed up."""
-
-    message: str
-    is_usable: bool
-
-
 class CgcpSolver(Backend, ABC):
     """A back end for CGCPs."""
 
@@ -102,9 +95,9 @@ class CgcpSolver(Backend, ABC):
         return None
 
     @classmethod
-    def set_up_problem(cls) -> SetUpProblem | None:
-        """Asked after `warm_up`, since the answer may cost as much."""
-        return None
+    def set_up_failure(cls) -> str:
+        """What went wrong in `warm_up`, if anything."""
+        return ""
 
     @classmethod
     @abstractmethod

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from harness.arrays import Floats, Matrix
+from harness.compiled.lanes import WIDTH
 from harness.model import Disjunction, Problem
 from harness.plugins.interfaces import Context, Separation
 from harness.separators.lift_and_project.answers import Answers
@@ -16,7 +17,6 @@ from harness.separators.lift_and_project.options import LiftAndProjectOptions
 from harness.separators.lift_and_project.outer_rows import outer_rows, replaced_rows
 from harness.separators.lift_and_project.smaller_cgcp import Restriction, over_columns, variables_of
 from harness.separators.lift_and_project.solving import BatchedCgcpSolves, CgcpSolves, cgcp_solves
-from harness.solvers.batch.arguments import WIDTH
 from harness.solvers.registry import backend_class
 
 #: Making a cut from its multipliers and checking it, in seconds for each row and variable of the problem.

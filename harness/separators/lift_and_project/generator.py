@@ -7,6 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from harness.arrays import Floats, Indices, Mask, Matrix, canonical, nonzero_rows, row_norms, scaled_matrix
+from harness.compiled.lanes import WIDTH
 from harness.domain.bounds import propagated_bounds
 from harness.model import Certificate, Cut, Disjunction, Multipliers, Problem
 from harness.model.disjunction import combine_terms
@@ -23,7 +24,6 @@ from harness.separators.lift_and_project.options import LiftAndProjectOptions
 from harness.separators.lift_and_project.safe_cuts import CutMaker
 from harness.separators.lift_and_project.solving import CgcpSolves, cgcp_solves
 from harness.separators.lift_and_project.strengthening import strengthen
-from harness.solvers.batch.arguments import WIDTH
 
 #: Disjunctions go in chunks of about this many multipliers a term, which bounds memory and the time
 #: between two looks at the clock.

@@ -1,1 +1,1 @@
-"""`batch`: an interior-point method that solves a round's CGCPs together."""
+"""An interior-point method for eight conic programs at once that share their matrix: CGCPs, or nodes."""

@@ -7,7 +7,7 @@ from harness.arrays import Matrix
 from harness.cones import SecondOrder
 from harness.model import Problem
 from harness.solvers.clarabel import ClarabelOnMcp
-from harness.solvers.conic import CgcpSolver, ConicSolver, SetUpProblem
+from harness.solvers.conic import CgcpSolver, ConicSolver
 
 if TYPE_CHECKING:
     from harness.solvers.batch.solver import BatchSolver
@@ -22,16 +22,13 @@ class Batch(CgcpSolver):
 
     @classmethod
     def warm_up(cls) -> None:
-        from harness.solvers.batch.solver import compile_kernel
-
-        compile_kernel()
+        cls.set_up_failure()
 
     @classmethod
-    def set_up_problem(cls) -> SetUpProblem | None:
-        from harness.solvers.batch.solver import compile_kernel
+    def set_up_failure(cls) -> str:
+        from harness.solvers.batch.solver import kernel_failure
 
-        kernel, problem = compile_kernel()
-        return SetUpProblem(problem, is_usable=kernel is not None) if problem else None
+        return kernel_failure()
 
     @classmethod
     def one_by_one(cls) -> ConicSolver:

@@ -1,6 +1,7 @@
 """The sparse LDL' factorization of a quasi-definite matrix, and solves with it, in eight lanes at once."""
 
-from harness.solvers.batch.lanes import LaneArray, absolute, compiled, maximum
+from harness.compiled import compiled
+from harness.compiled.lanes import LaneArray, absolute, maximum
 from harness.solvers.batch.structure import Structure
 
 #: A pivot that cancellation has left below this share of its terms is noise, and is raised to that.
@@ -17,9 +18,9 @@ def factorize(shape: Structure, L: LaneArray, inverse_pivots: LaneArray, work: L
             work[nodes[p]] = L[p]
         pivot = L[diagonal + j]
         size = absolute(pivot)
-        t = int(shape.update_start[j])
+        t = shape.update_start[j]
         while t < shape.update_start[j + 1]:
-            a, k = int(shape.update_place[t]), int(shape.update_column[t])
+            a, k = shape.update_place[t], shape.update_column[t]
             fa, length = L[a] * L[diagonal + k], starts[k + 1] - a
             pivot -= fa * L[a]
             size += absolute(fa * L[a])

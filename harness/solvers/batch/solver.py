@@ -3,17 +3,19 @@
 import math
 import threading
 import time
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from harness.arrays import Floats, Indices, Mask, Matrix, stacked
 from harness.clock import interruptible
+from harness.compiled import load
+from harness.compiled.lanes import WIDTH
 from harness.cones import ConeProduct, SecondOrder
-from harness.solvers.batch.arguments import CONVERGED, FAILED, WIDTH, Arguments, Jobs, Round, Workspace
-from harness.solvers.batch.loading import Loaded, load_kernel
-from harness.solvers.batch.structure import MANY_ROWS, OWN_PAIRS, analyse, with_stand_ins
+from harness.solvers.batch.mcp import OWN_NODES, OWN_PAIRS, Round
+from harness.solvers.batch.splits import CONVERGED, FAILED, Splits
+from harness.solvers.batch.structure import MANY_ROWS, analyse, with_stand_ins
 from harness.threads import in_threads, shares
 
 #: How far inside the cones the first iterate lies, in units of rho.
@@ -60,10 +62,11 @@ class BatchSolver:
         if normals is not None:
             E = with_stand_ins(E, normals)
             G = stacked(G, Matrix((0, E.shape[1])))
-        self._analysis = analyse(E, G, cones, most_seconds / _SECONDS_AN_OPERATION)
+        self._analysis = analyse(E, G, cones, most_seconds / _SECONDS_AN_OPERATION, OWN_PAIRS, OWN_NODES)
         self._cones = cones
-        self._pair_of_row = OWN_PAIRS + np.argsort(self._analysis.pair_rows)
-        self._rooms: list[Workspace | None] = []
+        self._pair_of_row = OWN_PAIRS + np.argsort(self._analysis.row_order)
+        self._scale = np.concatenate([np.ones(OWN_PAIRS), self._analysis.row_scales])
+        self._rooms: list[Splits] = []
 
     def solve(
         self,
@@ -83,17 +86,28 @@ class BatchSolver:
         ||(l_1, norm v_1)|| <= 1, where `norm` is that of every split's normal.
         At the deadline, the splits that are not done have no answer.
         """
-        mcp, jobs = self._jobs(slacks, variables, fractions, rho, sigma, cutoff, norm)
-        count = len(variables)
+        analysis, count = self._analysis, len(variables)
         weights = np.zeros((count, 2, self._equations + len(slacks)))
         result = BatchResult(np.zeros(count, bool), np.zeros(count), weights, np.zeros((count, 2)), 0)
         # A split's answer does not depend on its neighbours, so nor does it on the number of threads.
         parts = shares(count, threads, WIDTH)
-        self._rooms += [None] * (len(parts) - len(self._rooms))
-        work = partial(in_threads, partial(self._solve_part, mcp, jobs, result), parts, range(len(parts)))
+        self._rooms += [Splits(analysis.structure) for _ in range(len(parts) - len(self._rooms))]
+        common, start = self._round(slacks, rho, norm), self._scaled_start(slacks, rho)
+        data = np.column_stack([analysis.variable_scales[variables], fractions, sigma])
+        stopping = np.zeros(1, dtype=np.int32)
+        for splits, part in zip(self._rooms, parts, strict=False):
+            splits.round, splits.steps_alike, splits.cutoff, splits.stop = (
+                common,
+                rho is None,
+                cutoff,
+                stopping,
+            )
+            splits.start_s, splits.start_dual, splits.start_eta = start
+            splits.nodes, splits.data = analysis.variable_nodes[variables[part]], data[part]
+        work = partial(in_threads, partial(self._solve_part, result), parts, self._rooms[: len(parts)])
         if count * self.seconds_a_split <= _QUICK_SECONDS:
             return result._replace(iterations=sum(work()))
-        stop = partial(jobs.stop.fill, 1)
+        stop = partial(stopping.fill, 1)
         timer = threading.Timer(min(deadline - time.perf_counter(), threading.TIMEOUT_MAX), stop)
         timer.start()
         try:
@@ -106,59 +120,37 @@ class BatchSolver:
         """An estimate from the size of the factor, which is the same on every machine."""
         return _SECONDS_AN_OPERATION * self._analysis.operations
 
-    def _jobs(
-        self,
-        slacks: Floats,
-        variables: Indices,
-        fractions: Floats,
-        rho: Floats | None,
-        sigma: Floats,
-        cutoff: float,
-        norm: float,
-    ) -> tuple[Round, Jobs]:
-        analysis, shape, count = self._analysis, self._analysis.structure, len(variables)
-        scale = np.concatenate([np.ones(OWN_PAIRS), analysis.pair_scales])
+    def _by_pair(self, own: list[float] | Floats, values: Floats) -> Floats:
+        return np.concatenate([own, values[self._analysis.row_order]]) * self._scale
 
-        def by_pair(own: list[float] | Floats, values: Floats) -> Floats:
-            return np.concatenate([own, values[analysis.pair_rows]]) * scale
-
+    def _round(self, slacks: Floats, rho: Floats | None, norm: float) -> Round:
         rho1, rho2 = np.zeros((2, len(slacks))) if rho is None else rho
-        curvature = by_pair([norm**2, 0, 0], np.ones(len(slacks))) * scale * (rho is None)
-        mcp = Round(
-            by_pair([0, 1, 0], slacks), by_pair([0, 0, 1], rho1), by_pair([0, 0, 1], rho2), curvature, scale
+        by_pair = self._by_pair
+        curvature = by_pair([norm**2, 0, 0], np.ones(len(slacks))) * self._scale * (rho is None)
+        return Round(
+            by_pair([0, 1, 0], slacks), by_pair([0, 0, 1], rho1), by_pair([0, 0, 1], rho2), curvature
         )
-        s, dual, eta = self._start(slacks, rho)
-        jobs = Jobs(
-            analysis.variable_nodes[variables].astype(np.int64),
-            np.ascontiguousarray(np.column_stack([analysis.variable_scales[variables], fractions, sigma])),
-            np.repeat(by_pair([eta, 0.5, eta], s), 2),
-            np.repeat(by_pair(dual[:OWN_PAIRS], dual[OWN_PAIRS:]) / scale**2, 2),
-            float(eta),
-            float(cutoff),
-            np.zeros(1, dtype=np.int64),
-            np.full(count, FAILED),
-            np.zeros(count),
-            np.zeros((count, len(shape.sign))),
-            np.zeros((count, 2 * len(scale))),
-        )
-        return mcp, jobs
 
-    def _solve_part(self, mcp: Round, every: Jobs, result: BatchResult, part: slice, thread: int) -> int:
+    def _scaled_start(self, slacks: Floats, rho: Floats | None) -> tuple[Floats, Floats, float]:
+        s, dual, eta = self._start(slacks, rho)
+        dual = self._by_pair(dual[:OWN_PAIRS], dual[OWN_PAIRS:]) / self._scale**2
+        return np.repeat(self._by_pair([eta, 0.5, eta], s), 2), np.repeat(dual, 2), eta
+
+    def _solve_part(self, result: BatchResult, part: slice, splits: Splits) -> int:
         """Fill in the result for some of the splits, and return their iterations."""
-        analysis, equations, jobs = self._analysis, self._equations, every.share(part)
-        room = self._rooms[thread] = self._rooms[thread] or Workspace.for_shape(analysis.structure)
-        iterations = compile_kernel().run((analysis.structure, mcp, jobs, room))
-        result.converged[part], result.values[part] = jobs.status != FAILED, -jobs.distance
-        lengths = jobs.distance if mcp.curvature[0] > 0 else 1.0
-        factors = np.divide(1.0, lengths, out=np.zeros(len(jobs.node)), where=jobs.status == CONVERGED)[
-            :, None
-        ]
-        on_equations = jobs.w[:, analysis.equation_nodes[:equations]] * analysis.equation_scales[:equations]
-        result.weights[part, 1, :equations] = -on_equations * factors
+        analysis, equations, count = self._analysis, self._equations, len(splits.nodes)
+        splits.status, splits.distance = np.full(count, FAILED), np.zeros(count)
+        splits.final_w, splits.final_dual = np.zeros((count, len(splits.w))), np.zeros((count, len(splits.s)))
+        iterations = splits.run()
+        result.converged[part], result.values[part] = splits.status != FAILED, -splits.distance
+        lengths = splits.distance if splits.steps_alike else 1.0
+        factors = np.divide(1.0, lengths, out=np.zeros(count), where=splits.status == CONVERGED)[:, None]
+        nodes, scales = analysis.equation_nodes[:equations], analysis.equation_scales[:equations]
+        result.weights[part, 1, :equations] = -(splits.final_w[:, nodes] * scales) * factors
         for term in range(2):
-            duals = jobs.dual.take(2 * self._pair_of_row + term, axis=1)
-            result.weights[part, term, equations:] = duals * (factors * mcp.scale[self._pair_of_row])
-        result.v[part] = jobs.dual[:, :2] * factors
+            duals = splits.final_dual.take(2 * self._pair_of_row + term, axis=1)
+            result.weights[part, term, equations:] = duals * (factors * self._scale[self._pair_of_row])
+        result.v[part] = splits.final_dual[:, :2] * factors
         return iterations
 
     def _start(self, slacks: Floats, rho: Floats | None) -> tuple[Floats, Floats, float]:
@@ -183,18 +175,13 @@ class BatchSolver:
         return s, dual / (2 * (dual[OWN_PAIRS:] @ shift + 2 / eta)), eta
 
 
-def compile_kernel() -> Loaded:
-    """Compile the kernel, or load it from disk, unless this process has it already."""
-    return load_kernel(_example)
-
-
-def _example() -> tuple[Arguments, float]:
-    """The split of y at (t, y) = (0.25, 0.5) in the cone t >= |y|, under the uniform normalization."""
-    cones = ConeProduct([SecondOrder(2)])
-    solver, rho = BatchSolver(Matrix((0, 2)), Matrix(np.eye(2)), cones), np.array([[1.0, 0.0], [1.0, 0.0]])
-    mcp, jobs = solver._jobs(
-        np.array([0.25, 0.5]), np.array([1]), np.array([0.5]), rho, np.zeros((1, 2)), 0.0, 1.0
-    )
-    shape = solver._analysis.structure
+@cache
+def kernel_failure() -> str:
+    """Load the kernel, and try it on the split of y at (t, y) = (0.25, 0.5) in the cone t >= |y|."""
+    if failure := load(Splits).failure:
+        return failure
+    solver = BatchSolver(Matrix((0, 2)), Matrix(np.eye(2)), ConeProduct([SecondOrder(2)]))
+    point, uniform = np.array([0.25, 0.5]), np.array([[1.0, 0.0], [1.0, 0.0]])
+    result = solver.solve(point, np.array([1]), point[1:], uniform, np.zeros((1, 2)), 0.0)
     # The two terms' values of t must add up to 0.5, so each is short by 0.125.
-    return (shape, mcp, jobs, Workspace.for_shape(shape)), 0.125
+    return "" if math.isclose(result.values[0], -0.125, rel_tol=1e-5) else "its kernel failed a test"

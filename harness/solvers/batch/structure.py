@@ -1,12 +1,11 @@
 """What the batch solver works out once per instance: scaling, ordering and the patterns of its factor.
 
-The linear system has a *node* for each variable and each equation, in elimination order, and then one for
-z and one for eta. The MCP has each row of G twice, once per term, which makes a *pair*. Pairs go: the
-split, (1 - z, z), eta >= 0, the linear rows, the second-order cones.
+The linear system has a *node* for each variable and each equation, in elimination order. A program's own
+nodes come last, and may touch all others. The rows go: a program's own, the linear ones, the cones.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -23,36 +22,36 @@ from harness.arrays import (
     stacked,
     take_rows,
 )
+from harness.compiled import Struct
 from harness.cones import ConeProduct
 from harness.fill import is_cheap_to_factor
 from harness.solvers.conic import TooCostly
 
-#: The pairs before those of G's rows.
-OWN_PAIRS = 3
 #: A longer row would fill the factor, so an extra variable and equation stand in for it.
 _LONG_ROW = 10
 #: Equilibration gains little after its first few passes.
 _SCALING_PASSES = 4
 #: Passes over the rows go tile by tile, so that a tile's vectors stay in cache from one pass to the next.
-_TILE_PAIRS = 32
+_TILE_ROWS = 32
 #: From this many rows on, the vectors come from memory, and a longer tile lets the processor fetch ahead.
-MANY_ROWS, _LONG_TILE_PAIRS = 4000, 512
-#: The other work of an iteration, in multiply-adds: for each pair, and for each entry of a matrix.
-_PAIR_WORK, _ENTRY_WORK = 150, 8
+MANY_ROWS, _LONG_TILE_ROWS = 4000, 512
+#: The other work of an iteration, in multiply-adds: for each row, and for each entry of a matrix.
+_ROW_WORK, _ENTRY_WORK = 150, 8
 #: Each entry of the factor takes 64 bytes in the kernel, and about as much in the analysis.
 _MOST_ENTRIES = 5e6
 #: Up to here, one factorization tells the cost sooner than an estimate does.
 _FEW_OPERATIONS = 3e9
 
 
-class Structure(NamedTuple):
+@dataclass
+class Structure(Struct):
     """The kernel's read-only data. Every `*_start` array delimits the runs of the arrays after it."""
 
-    linear_pairs: int
-    #: Where each tile starts, as a pair and as a cone.
+    linear_rows: int
+    #: Where each tile starts, as a row and as a cone.
     tile_start: Indices
     tile_cone: Indices
-    #: G, by pair. For a cone's entry, `row_support` is its node's position among those of the cone.
+    #: G, by row. For a cone's entry, `row_support` is its node's position among those of the cone.
     row_start: Indices
     row_node: Indices
     row_value: Floats
@@ -68,7 +67,7 @@ class Structure(NamedTuple):
     outer_start: Indices
     outer_place: Indices
     outer_value: Floats
-    #: Each cone's pairs; how many nodes it touches; the places of their pairwise products.
+    #: Each cone's rows; how many nodes it touches; the places of their pairwise products.
     cone_start: Indices
     support_size: Indices
     clique_start: Indices
@@ -88,9 +87,9 @@ class Analysis:
     """The structure, with the maps between the problem's rows and variables and the kernel's."""
 
     structure: Structure
-    #: For each pair from `OWN_PAIRS` on, its row of G, and the factor by which that row is scaled.
-    pair_rows: Indices
-    pair_scales: Floats
+    #: For each row after the program's own, its row of G, and the factor by which that is scaled.
+    row_order: Indices
+    row_scales: Floats
     variable_nodes: Indices
     variable_scales: Floats
     equation_nodes: Indices
@@ -113,8 +112,8 @@ def _equilibrate(rows: Matrix, blocks: Indices) -> tuple[Floats, Floats]:
     return row_scales, column_scales
 
 
-def _shorten_rows(E: Matrix, G: Matrix) -> tuple[Matrix, Matrix]:
-    long, n = np.flatnonzero(np.diff(G.indptr) > _LONG_ROW), G.shape[1]
+def _shorten_rows(E: Matrix, G: Matrix, longest: float) -> tuple[Matrix, Matrix]:
+    long, n = np.flatnonzero(np.diff(G.indptr) > longest), G.shape[1]
     stand_ins = from_rows(
         np.ones(len(long)), n + np.arange(len(long)), np.arange(len(long) + 1), (len(long), n + len(long))
     )
@@ -140,8 +139,10 @@ def _products(matrix: Matrix) -> tuple[Indices, Indices, Indices]:
     return a, b, np.concatenate([[0], np.cumsum(lengths * (lengths + 1) // 2)])
 
 
-def _symbolic_factor(E: Matrix, supports: Matrix, most_operations: float) -> tuple[Indices, sparse.csc_array]:
-    """QDLDL's minimum-degree order, as each node's position, and its factor's pattern with z and eta."""
+def _symbolic_factor(
+    E: Matrix, supports: Matrix, own_nodes: int, most_operations: float
+) -> tuple[Indices, sparse.csc_array]:
+    """QDLDL's minimum-degree order, as each node's position, and its factor's pattern with the own nodes."""
     import qdldl
 
     most_operations = min(most_operations, _MOST_ENTRIES**1.5)
@@ -159,10 +160,11 @@ def _symbolic_factor(E: Matrix, supports: Matrix, most_operations: float) -> tup
     if not is_cheap_to_factor(upper, max(most_operations, _FEW_OPERATIONS)):
         raise TooCostly
     lower, _, order = qdldl.Solver(upper, upper=True).factors()
-    ends = np.repeat(lower.indptr[1:], 2)
-    indices = np.append(np.insert(lower.indices, ends, np.tile([size, size + 1], size)), size + 1)
-    starts = np.append(lower.indptr + 2 * np.arange(size + 1), [len(indices)] * 2)
-    factor = sparse.csc_array((np.ones(len(indices)), indices, starts), shape=(size + 2, size + 2))
+    border = sparse.csc_array(np.tril(np.ones((own_nodes, size + own_nodes)), size - 1))
+    inner = sparse.csc_array((np.ones(lower.nnz), lower.indices, lower.indptr), shape=(size, size))
+    factor = sparse.vstack(
+        [sparse.hstack([inner, sparse.csc_array((size, own_nodes))]), border], format="csc"
+    )
     factor.sort_indices()
     return np.argsort(order), factor
 
@@ -180,8 +182,16 @@ def _updates(factor: sparse.csc_array) -> tuple[Indices, Indices, Indices, Indic
     return starts, places, columns[places], widths[places]
 
 
-def analyse(E: Matrix, G: Matrix, cones: ConeProduct, most_operations: float) -> Analysis:
-    """Prepare for the CGCPs of a problem with linear and second-order cones."""
+def analyse(
+    E: Matrix,
+    G: Matrix,
+    cones: ConeProduct,
+    most_operations: float,
+    own_rows: int = 0,
+    own_nodes: int = 0,
+    longest_row: float = _LONG_ROW,
+) -> Analysis:
+    """Prepare for programs over a problem with linear and second-order cones."""
     equations, n = E.shape
     blocks = np.concatenate([np.arange(equations), equations + cones.block_start])
     rows = stacked(E, G)
@@ -189,19 +199,20 @@ def analyse(E: Matrix, G: Matrix, cones: ConeProduct, most_operations: float) ->
     E, G = _shorten_rows(
         scaled_matrix(E, row_scales[:equations], column_scales),
         scaled_matrix(G, row_scales[equations:], column_scales),
+        longest_row,
     )
     count, starts = G.shape[0], cones.block_start
     supports = Matrix((np.ones(G.nnz), (starts[entry_rows(G)], G.indices)), shape=G.shape)
-    nodes, factor = _symbolic_factor(E, supports, most_operations)
-    size, variables, linear = factor.shape[0], G.shape[1], OWN_PAIRS + int(cones.linear_rows.sum())
+    nodes, factor = _symbolic_factor(E, supports, own_nodes, most_operations)
+    size, variables, linear = factor.shape[0], G.shape[1], own_rows + int(cones.linear_rows.sum())
 
     # Rows follow the order of their first node, so that a pass over them walks through memory in order.
     first_node = -row_maxima(entry_rows(supports), size - nodes[supports.indices] * 1.0, count)[starts]
-    pair_rows = np.lexsort((first_node, ~cones.linear_rows))
-    G = stacked(no_entries(OWN_PAIRS, variables), take_rows(G, pair_rows))
-    heads = np.flatnonzero(starts[pair_rows] == pair_rows)
-    block_start = np.concatenate([np.arange(OWN_PAIRS), OWN_PAIRS + heads, [G.shape[0]]])
-    supports = take_rows(supports, pair_rows[heads[linear - OWN_PAIRS :]])
+    row_order = np.lexsort((first_node, ~cones.linear_rows))
+    G = stacked(no_entries(own_rows, variables), take_rows(G, row_order))
+    heads = np.flatnonzero(starts[row_order] == row_order)
+    block_start = np.concatenate([np.arange(own_rows), own_rows + heads, [G.shape[0]]])
+    supports = take_rows(supports, row_order[heads[linear - own_rows :]])
     keys = np.repeat(np.arange(size), np.diff(factor.indptr)) * size + factor.indices
 
     def places(a: Indices, b: Indices) -> Indices:
@@ -215,11 +226,11 @@ def analyse(E: Matrix, G: Matrix, cones: ConeProduct, most_operations: float) ->
     support_keys = entry_rows(supports) * size + supports.indices
     row_support = np.searchsorted(support_keys, cone_of * size + G.indices) - supports.indptr[cone_of]
     clique_a, clique_b, clique_start = _products(supports)
-    tile = _TILE_PAIRS if count < MANY_ROWS else _LONG_TILE_PAIRS
+    tile = _TILE_ROWS if count < MANY_ROWS else _LONG_TILE_ROWS
     tile_start = np.unique(
         block_start[np.searchsorted(block_start, [*range(0, G.shape[0], tile), G.shape[0]])]
     )
-    arrays = (
+    arrays: tuple[Any, ...] = (
         tile_start, np.searchsorted(block_start[linear:], tile_start),
         G.indptr, nodes[G.indices], G.data, row_support,
         nodes[equation_of], nodes[E.indices], E.data, places(equation_of, E.indices),
@@ -230,19 +241,15 @@ def analyse(E: Matrix, G: Matrix, cones: ConeProduct, most_operations: float) ->
         factor.indptr, factor.indices,
         *_updates(factor),
     )  # fmt: skip
-    # Unsigned indices spare the kernel a test for negative ones.
-    structure = Structure(
-        linear, *(np.array(a, dtype=float if a.dtype.kind == "f" else np.uint32) for a in arrays)
-    )
     lengths = np.diff(factor.indptr).astype(float)
     entries = factor.nnz + G.nnz + E.nnz + (len(outer_a) + len(clique_a)) / 2
     return Analysis(
-        structure,
-        pair_rows,
-        row_scales[equations + pair_rows],
+        Structure(linear, *arrays),
+        row_order,
+        row_scales[equations + row_order],
         nodes[:n],
         column_scales,
         nodes[variables : variables + equations],
         row_scales[:equations],
-        lengths @ lengths / 2 + _ENTRY_WORK * entries + _PAIR_WORK * G.shape[0],
+        lengths @ lengths / 2 + _ENTRY_WORK * entries + _ROW_WORK * G.shape[0],
     )
