@@ -21,7 +21,8 @@ from harness.model.cut_json import cut_from_json, problem_from_json
 from harness.model.tolerances import Tolerances
 from harness.records import RunRecord
 from harness.records.storage import read_bytes
-from harness.reductions.extended import extend
+from harness.reductions.reduced import Reduced
+from harness.reductions.steps.cone_forms import extended
 from harness.relaxation.repair import as_solution
 from harness.verdict import Verdict
 
@@ -40,7 +41,7 @@ class StoredCuts:
         """The problem that the run's cuts are for."""
         path = self._store.problem_path(record.provenance["key"])
         if record.formulation == "extended" and not path.exists():  # As in format version 1.
-            return extend(self.original(record)).read_only()
+            return extended(Reduced.of(self.original(record))).problem
         return problem_from_json(_lines(path)[0]).read_only() if record.formulation else self.original(record)
 
     def judged(self, record: RunRecord, problem: Problem) -> tuple[list[Cut], list[str]]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from harness.arrays import Floats, Indices, Mask, Matrix, canonical, group_sums
+from harness.arrays import Floats, Indices, Mask, Matrix, canonical, entry_rows, group_sums
 from harness.clock import check_time, stage
 from harness.domain.propagation import Domain
 from harness.model.cut import Cut
@@ -25,6 +25,12 @@ class Box(NamedTuple):
         """The least value over the box of each coefficient times its variable; -inf if it has none."""
         bound = np.where(coefficients > 0, self.lower[columns], self.upper[columns])
         return coefficients * np.where(coefficients == 0, 0.0, bound)
+
+    def least_values(self, matrix: Matrix, constants: Floats) -> Floats:
+        """The least value over the box of each row of `matrix x + constants`."""
+        return constants + group_sums(
+            entry_rows(matrix), self.least_products(matrix.data, matrix.indices), len(constants)
+        )
 
     def within(self, reach: Floats | float) -> "Box":
         """The box without the bounds whose size passes `reach`."""

@@ -1,12 +1,13 @@
 """Binaries that switch a constraint off, as z does in `x <= M z` and in `||x|| <= r + M (1 - z)`."""
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
 from harness.arrays import Floats, Mask, Matrix, canonical, entry_rows, group_sums
 from harness.cones import SecondOrder
-from harness.domain.bounds import explicit_bounds
+from harness.domain.bounds import explicit_bounds, propagated_bounds
 from harness.model.heads import rotated_heads
 from harness.model.problem import Problem, per_problem
 
@@ -42,3 +43,35 @@ def switch_rows(problem: Problem) -> Mask:
     for cone, blocks in problem.cones.nonlinear_groups:
         rows[blocks[:, 0]] = isinstance(cone, SecondOrder)
     return rows
+
+
+class Link(NamedTuple):
+    """A row `on_x x + on_y y + h >= 0`, by its number in a certificate, and its bound on x when y = 0."""
+
+    row: int
+    on_x: float
+    on_y: float
+    bound: float
+
+
+#: By binary, then by variable and by whether the link bounds it from below.
+Links = dict[int, dict[tuple[int, bool], Link]]
+
+
+def find_links(problem: Problem) -> Links:
+    """The two-variable rows that tighten a continuous variable's bound when a binary is 0."""
+    G, (lower, upper) = problem.G, propagated_bounds(problem)
+    binary = problem.integer & (lower == 0) & (upper == 1)
+    links: Links = defaultdict(dict)
+    for row in np.flatnonzero(problem.cones.linear_rows & (np.diff(G.indptr) == 2)).tolist():
+        entries = [(int(G.indices[p]), float(G.data[p])) for p in (G.indptr[row], G.indptr[row] + 1)]
+        for (j, on_x), (y, on_y) in (entries, entries[::-1]):
+            bound = float(-problem.h[row] / on_x)
+            if (
+                binary[y]
+                and not binary[j]
+                and on_y > 0
+                and (bound > lower[j] if on_x > 0 else bound < upper[j])
+            ):
+                links[y][j, on_x > 0] = Link(len(problem.e) + row, on_x, on_y, bound)
+    return links

@@ -15,11 +15,11 @@ from harness.model import ConicCut, Cut, Problem
 from harness.model.cut import copy_cut
 from harness.model.pool import CutPool
 from harness.model.tolerances import Tolerances
-from harness.options import Options
+from harness.options import Configurable, Options
 from harness.plugins.lp_view import LpView
 from harness.reductions.permutation import Permutation
 from harness.reductions.scaling import Scaling, natural_scaling
-from harness.reductions.substitution import Substitution
+from harness.reductions.step import Step
 from harness.timing import Stopwatch
 
 
@@ -107,14 +107,8 @@ class ScalableOptions(Options):
     scale: bool = False
 
 
-class Plugin:
+class Plugin(Configurable):
     """The base of every kind of plugin. A nested `Options` class declares and validates options."""
-
-    Options: ClassVar[type[Options]] = Options
-    #: What messages and entry-point groups call this kind of plugin.
-    plugin_kind: ClassVar[str]
-    #: The files that it reads, by their paths from its own folder. A campaign treats them as its source.
-    data_files: ClassVar[Sequence[str]] = ()
 
     def __init__(self, problem: Problem, options: Any = None, context: Context | None = None) -> None:
         self.problem = problem
@@ -140,14 +134,8 @@ class Reformulation(Plugin, ABC):
         return point[: self.problem.n]
 
 
-class SubstitutingReformulation(Reformulation, ABC):
-    """A built-in reformulation that removes variables, which are affine functions of the others."""
-
-    #: `reformulate` sets it.
-    substitution: Substitution
-
-    def original_point(self, point: Floats) -> Floats:
-        return self.substitution.original_point(point)
+# A built-in step is named, loaded and given its options as a user's reformulation is.
+Reformulation.register(Step)  # type: ignore[type-abstract]
 
 
 class Separator(Plugin, ABC):

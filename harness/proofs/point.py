@@ -19,7 +19,7 @@ from harness.checker.words import Vector
 from harness.model import Cut, Problem
 from harness.proofs.elimination import satisfying
 from harness.proofs.faces import forced_rows
-from harness.reductions.restriction import restriction
+from harness.reductions.fixing import restriction
 from harness.reductions.scaling import natural_scaling
 from harness.solvers.clarabel import Clarabel
 from harness.solvers.conic import relaxation_program

@@ -1,14 +1,10 @@
 """Affine rows: a matrix in which column 0 has the constant, and column j + 1 the variable j."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-
 import numpy as np
 from scipy import sparse
 
 from harness.arrays import (
     Floats,
-    Indices,
     Mask,
     Matrix,
     canonical,
@@ -17,22 +13,28 @@ from harness.arrays import (
     stacked,
     take_rows,
 )
-from harness.cones import Cone, ConeProduct
-from harness.domain.bounds import explicit_bounds
 from harness.model import Problem
+from harness.reductions.fixing import fixed_values
+
+
+def with_constants(matrix: Matrix, constants: Floats) -> Matrix:
+    return canonical(sparse.hstack([Matrix(constants[:, None]), matrix]))
+
+
+def stated_rows(problem: Problem) -> Matrix:
+    """h and G side by side."""
+    return with_constants(problem.G, problem.h)
 
 
 def affine_rows(problem: Problem) -> Matrix:
-    """h and G side by side, with the value of each fixed variable in its place."""
-    lower, upper = explicit_bounds(problem)
-    is_fixed = lower == upper
-    constants = problem.h + problem.G @ np.where(is_fixed, lower, 0.0)
-    return canonical(sparse.hstack([Matrix(constants[:, None]), problem.G.multiply(~is_fixed)]))
+    """The same, with the value of each fixed variable in its place."""
+    is_fixed, values = fixed_values(problem)
+    return with_constants(Matrix(problem.G.multiply(~is_fixed)), problem.h + problem.G @ values)
 
 
 def affine_equations(problem: Problem) -> Matrix:
     """The equations as affine rows that are zero."""
-    return canonical(sparse.hstack([Matrix(-problem.e[:, None]), problem.E]))
+    return with_constants(problem.E, -problem.e)
 
 
 def rows_on_binaries(problem: Problem, binary: Mask) -> Matrix:
@@ -45,23 +47,14 @@ def rows_on_binaries(problem: Problem, binary: Mask) -> Matrix:
     return take_rows(rows, np.flatnonzero((binaries > 1) & (others == 0)))
 
 
-def with_other_cones(
-    problem: Problem, removed: Sequence[Indices], rows: Sequence[Matrix], cones: Sequence[Cone]
-) -> Problem:
-    """Without the cones that have the `removed` rows, and with new affine rows, which may add variables."""
-    stays = np.ones(len(problem.h), dtype=bool)
-    stays[np.concatenate(removed)] = False
-    kept, new = np.flatnonzero(stays), canonical(stacked(*rows))
-    added = new.shape[1] - 1 - problem.n
-    return replace(
-        problem,
-        c=np.pad(problem.c, (0, added)),
-        E=canonical(sparse.hstack([problem.E, Matrix((len(problem.e), added))])),
-        G=canonical(stacked(take_rows(problem.G, kept), new[:, 1:])),
-        h=np.append(problem.h[kept], new[:, [0]].toarray()),
-        cones=ConeProduct([*(cone for cone, span in problem.cones.spans() if stays[span.start]), *cones]),
-        integer=np.pad(problem.integer, (0, added)),
-    )
+def split_off_constants(rows: Matrix, variables: int) -> tuple[Matrix, Floats]:
+    """The coefficients of so many variables, and the constants."""
+    return canonical(widened(rows, 1 + variables)[:, 1:]), rows[:, [0]].toarray().ravel()
+
+
+def widened(rows: Matrix, width: int) -> Matrix:
+    """The same rows among more or fewer variables. None may be cut off that they have."""
+    return Matrix((rows.data, rows.indices, rows.indptr), shape=(rows.shape[0], width))
 
 
 def values_at(rows: Matrix, x: Floats) -> Floats:

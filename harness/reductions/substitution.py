@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from harness.arrays import Floats, Indices, Matrix, canonical, entry_sizes, stacked
+from harness.arrays import Floats, Indices, Mask, Matrix, canonical, entry_sizes, stacked, unit_rows
 from harness.model import ConicCut, Cut, Problem
 
 #: A sum under this share of its terms is their rounding, and is taken for zero.
@@ -24,6 +24,11 @@ class Substitution(NamedTuple):
     def of_the_first(cls, count: int, total: int) -> "Substitution":
         """x is the first `count` of the `total` variables of y."""
         return cls(Matrix(sparse.eye_array(count, total)), np.zeros(count), np.arange(count))
+
+    @classmethod
+    def fixing(cls, fixed: Mask, values: Floats) -> "Substitution":
+        kept = np.flatnonzero(~fixed)
+        return cls(Matrix(unit_rows(kept, len(fixed)).T), np.where(fixed, values, 0.0), kept)
 
     def then(self, later: "Substitution") -> "Substitution":
         """This one, and then a substitution for its y."""

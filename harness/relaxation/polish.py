@@ -8,7 +8,7 @@ from harness.model import Problem
 from harness.model.residuals import conic_residuals
 from harness.model.tolerances import Tolerances
 from harness.reductions.centring import is_off_centre
-from harness.reductions.restriction import restriction
+from harness.reductions.fixing import restriction
 from harness.relaxation.checked import good_point
 from harness.relaxation.estimates import refined
 from harness.relaxation.repair import repaired

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from harness.arrays import Floats, Indices, entry_rows, group_sums
+from harness.arrays import Floats, Indices, entry_rows
 from harness.domain.bounds import propagated_bounds
 from harness.model import Certificate, Cut, Disjunction, Multipliers, Problem, Split
 from harness.model.pool import SLACK, CutRows
@@ -31,7 +31,7 @@ class BigM(Separator):
         super().__init__(problem, options, context)
         G, box = problem.G, propagated_bounds(problem)
         rows, binary = entry_rows(G), problem.integer & (box.lower == 0) & (box.upper == 1)
-        gaps = -(problem.h + group_sums(rows, box.least_products(G.data, G.indices), len(problem.h)))
+        gaps = -box.least_values(G, problem.h)
         needless = binary[G.indices] & (gaps[rows] > 0) & (abs(G.data) > _NEEDLESS * gaps[rows])
         needless &= problem.cones.linear_rows[rows] & (np.diff(G.indptr) > 1)[rows]
         cuts = [

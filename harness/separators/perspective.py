@@ -6,8 +6,7 @@ outer-approximate the perspective reformulation, yet stay in the problem's own v
 split cut on y with a certificate.
 """
 
-from collections import defaultdict
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from pydantic import PositiveFloat
@@ -15,6 +14,7 @@ from pydantic import PositiveFloat
 from harness.arrays import Floats, Indices, entry_rows
 from harness.cones import Cone
 from harness.domain.bounds import propagated_bounds
+from harness.domain.switches import find_links
 from harness.model import Certificate, Cut, Disjunction, Multipliers, Problem, Split
 from harness.plugins.interfaces import Context, ScalableOptions, Separator
 from harness.relaxation.kstar_cuts import kstar_cuts
@@ -25,38 +25,6 @@ _FIXED = 1e-7
 _LEAST_ON = 1e-3
 #: A bound this many times a variable's size is no place to linearise from.
 _REACH = 1e4
-
-
-class Link(NamedTuple):
-    """A row `on_x x + on_y y + h >= 0`, by its number in a certificate, and its bound on x when y = 0."""
-
-    row: int
-    on_x: float
-    on_y: float
-    bound: float
-
-
-#: By binary, then by variable and by whether the link bounds it from below.
-Links = dict[int, dict[tuple[int, bool], Link]]
-
-
-def find_links(problem: Problem) -> Links:
-    """The two-variable rows that tighten a continuous variable's bound when a binary is 0."""
-    G, (lower, upper) = problem.G, propagated_bounds(problem)
-    binary = problem.integer & (lower == 0) & (upper == 1)
-    links: Links = defaultdict(dict)
-    for row in np.flatnonzero(problem.cones.linear_rows & (np.diff(G.indptr) == 2)).tolist():
-        entries = [(int(G.indices[p]), float(G.data[p])) for p in (G.indptr[row], G.indptr[row] + 1)]
-        for (j, on_x), (y, on_y) in (entries, entries[::-1]):
-            bound = float(-problem.h[row] / on_x)
-            if (
-                binary[y]
-                and not binary[j]
-                and on_y > 0
-                and (bound > lower[j] if on_x > 0 else bound < upper[j])
-            ):
-                links[y][j, on_x > 0] = Link(len(problem.e) + row, on_x, on_y, bound)
-    return links
 
 
 class Perspective(Separator):

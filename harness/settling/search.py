@@ -11,7 +11,7 @@ from harness.arrays import Floats, Matrix, row_scales
 from harness.clock import check_time
 from harness.domain.bounds import Box, explicit_bounds, with_bounds
 from harness.model.tolerances import Tolerances
-from harness.reductions.restriction import Restriction, restriction
+from harness.reductions.fixing import Restriction, restriction
 from harness.reductions.scaling import natural_scaling
 from harness.relaxation.estimates import estimates
 from harness.relaxation.evidence import Bound

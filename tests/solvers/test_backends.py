@@ -23,6 +23,7 @@ from harness.separators.lift_and_project.solving import cgcp_solves
 from harness.solvers.clarabel import Clarabel
 from harness.solvers.conic import ConicProgram
 from harness.solvers.mosek import Mosek, build_task
+from tests.problems import cblib
 
 
 def problem_in(cone, seed=0, n=3):
@@ -129,3 +130,16 @@ def test_a_wrong_answer_fails_the_check(damage):
         answers.weights[0, 1, 0] += 1e-3 if damage == "multiplier" else np.nan
     answers.check(problem, point, 1e-5)
     assert answers.outcomes[0] == "residual" and answers.solved[1:].all()
+
+
+def test_a_large_instance_agrees_with_clarabel(shared):
+    problem = cblib(shared, "uflquad-nopsc-10-100").read_only()
+    point, work = solve_relaxation(problem).x, Separation()
+    splits = [Disjunction.on_variables([j], point) for j in np.flatnonzero(problem.integer)[:3]]
+    normalization = make_normalization(problem, LiftAndProjectOptions(normalization="uniform"))
+    ours, theirs = (
+        cgcp_solves(problem, normalization, Context(cgcp_solver=solver)).solve(point, splits, work)
+        for solver in ("batch", "clarabel")
+    )
+    assert ours.values == pytest.approx(theirs.values, abs=1e-5) and ours.values.max() < -1e-3
+    assert work.fallbacks == 0

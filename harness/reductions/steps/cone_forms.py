@@ -1,41 +1,66 @@
-"""The built-in reformulations."""
-
-from dataclasses import replace
+"""The two formulations of the paper: the extended one, and the standard form."""
 
 import numpy as np
-from scipy import sparse
 
-from harness.arrays import Floats, Matrix, canonical
-from harness.model import Problem
-from harness.plugins.interfaces import Reformulation
-from harness.reductions.extended import extend, extend_point
+from harness.arrays import Floats, Matrix, take_rows, unit_rows
+from harness.cones import SecondOrder
+from harness.reductions.affine import stated_rows, widened
+from harness.reductions.changes import AddVariables, ReplaceCones, ReplaceRows
+from harness.reductions.reduced import Reduced
+from harness.reductions.squares import SumOfSquares
+from harness.reductions.step import Step
+from harness.reductions.steps.separable.builder import Builder
 
-
-class Extended(Reformulation):
-    """Large second-order cones as three-dimensional ones."""
-
-    def reformulate(self) -> Problem:
-        return extend(self.problem)
-
-    def extend(self, point: Floats) -> Floats:
-        return extend_point(self.problem, point)
+#: Smaller cones gain too little for their extra variables.
+_LARGE = 5
 
 
-class StandardForm(Reformulation):
-    """The paper's standard form: a variable for every slack, so each cone has variables of its own."""
+def extended(reduced: Reduced) -> Reduced:
+    """t >= ||x|| holds if and only if there are v_i with sum(v) <= t and x_i^2 <= t v_i.
 
-    def reformulate(self) -> Problem:
-        problem = self.problem
-        slacks = sparse.eye_array(len(self.problem.h))
-        return replace(
-            problem,
-            c=np.pad(problem.c, (0, len(problem.h))),
-            E=canonical(sparse.block_array([[problem.E, None], [problem.G, -slacks]])),
-            e=np.append(problem.e, -problem.h),
-            G=canonical(sparse.hstack([Matrix(problem.G.shape), slacks])),
-            h=0 * problem.h,
-            integer=np.pad(problem.integer, (0, len(problem.h))),
+    A few linear cuts over (x, v) can stand for exponentially many over x, so they cannot be mapped back.
+    """
+    problem = reduced.problem
+    builder, rows = Builder(problem), stated_rows(problem)
+    blocks = [
+        np.arange(span.start, span.stop)
+        for cone, span in problem.cones.spans()
+        if isinstance(cone, SecondOrder) and cone.dim >= _LARGE
+    ]
+    if not blocks:
+        return reduced
+    replacements = []
+    for block in blocks:
+        head = take_rows(rows, block[:1])
+        replacements.append(
+            builder.split(SumOfSquares(block, block[1:], take_rows(rows, block[1:]), head, head))
         )
 
-    def extend(self, point: Floats) -> Floats:
-        return np.append(point, self.problem.slacks(point))
+    def values(x: Floats) -> Floats:
+        """A head that is a little short is raised, since dividing by it could give any size."""
+        slacks = problem.slacks(x)
+        heads = (max(slacks[own[0]], np.linalg.norm(slacks[own[1:]]), np.finfo(float).tiny) for own in blocks)
+        return np.concatenate([slacks[own[1:]] ** 2 / head for own, head in zip(blocks, heads, strict=True)])
+
+    why = "a sum of squares is at most the sum of bounds on each"
+    return reduced.then(AddVariables(why, builder.added, values)).then(ReplaceCones(why, replacements))
+
+
+class Extended(Step):
+    """Large second-order cones as three-dimensional ones."""
+
+    def reduce(self, reduced: Reduced) -> Reduced:
+        return extended(reduced)
+
+
+class StandardForm(Step):
+    """The paper's standard form: a variable for every slack, so each cone has variables of its own."""
+
+    def reduce(self, reduced: Reduced) -> Reduced:
+        problem, why = reduced.problem, "an equation makes each new variable its row's slack"
+        count, width = len(problem.h), 1 + problem.n + len(problem.h)
+        slacks = unit_rows(np.arange(width - count, width), width)
+        equations = Matrix(widened(stated_rows(problem), width) - slacks)
+        return reduced.then(AddVariables(why, count, problem.slacks, equations)).then(
+            ReplaceRows(why, slacks)
+        )

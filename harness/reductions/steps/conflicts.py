@@ -9,14 +9,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from harness.arrays import Floats, Mask, Matrix, entry_sizes, split_rows, take_rows
+from harness.arrays import Mask, Matrix, entry_sizes, split_rows, take_rows
 from harness.clock import within_share
 from harness.domain.probing import probing
 from harness.model import Cut, Problem
-from harness.plugins.interfaces import Reformulation
 from harness.reductions.affine import rows_on_binaries
+from harness.reductions.changes import AddRows
+from harness.reductions.reduced import Reduced
 from harness.reductions.scaling import natural_scaling
-from harness.relaxation.checked import shows_infeasible
+from harness.reductions.step import Step
 
 #: A longer choice needs too many solves, and one of its members is nearly always possible.
 _LONGEST_CHOICE = 6
@@ -26,45 +27,46 @@ _MOST_WORK = 600_000
 _SHARE_OF_TIME = 0.15
 
 
-class Conflicts(Reformulation):
+class Conflicts(Step):
     """A row for each conflict between two literals that loosen or tighten a cone."""
 
-    def reformulate(self) -> Problem:
-        found: set[tuple[int, int]] = set()
-        if self.problem.integer.any() and self.problem.cones.nonlinear_groups:
+    def reduce(self, reduced: Reduced) -> Reduced:
+        problem, found = reduced.problem, set[tuple[int, int]]()
+
+        def cannot_all_hold(*literals: int) -> bool:
+            rows = [_one_of([own]) for own in literals]
+            return self.relaxations.shows_infeasible(natural_scaling(problem).with_cuts(rows))
+
+        if problem.integer.any() and problem.cones.nonlinear_groups:
             with within_share(_SHARE_OF_TIME):
-                most = _MOST_WORK // max(self.problem.rows.nnz, 1)
-                candidates = list(itertools.islice(self._candidates(), most + 1))
+                most = _MOST_WORK // max(problem.rows.nnz, 1)
+                candidates = list(itertools.islice(_candidates(problem), most + 1))
                 for pair, choice in candidates if len(candidates) <= most else ():
-                    if pair not in found and all(self._cannot_all_hold((*pair, own)) for own in choice):
+                    if pair not in found and all(cannot_all_hold(*pair, own) for own in choice):
                         found.add(pair)
         rows = [_one_of([a ^ 1, b ^ 1]) for a, b in sorted(found)]
-        return self.problem.with_cuts(rows) if rows else self.problem
+        why = "with both literals, the relaxation is infeasible for every member of a choice"
+        return reduced.then(AddRows(why, rows) if rows else None)
 
-    def extend(self, point: Floats) -> Floats:
-        return point
 
-    def _candidates(self) -> Iterator[tuple[tuple[int, int], list[int]]]:
-        """Pairs that probing does not show to be in conflict, each with a choice that both narrow."""
-        problem, probed = self.problem, probing(self.problem)
-        narrowed, rows = probed.narrowed(), entry_sizes(problem.rows)
-        literals = np.flatnonzero((probed.binary & _beside_heads(problem)).repeat(2))
-        by_variable, by_column = Matrix(narrowed[literals].T), Matrix(rows.T)
-        for choice in _choices(problem):
-            binaries = np.array(choice) // 2
-            variables = take_rows(rows, np.unique(take_rows(by_column, binaries).indices)).indices
-            equations = take_rows(by_column, np.unique(variables)).indices
-            variables = np.append(
-                variables, take_rows(rows, np.unique(equations[equations < len(problem.e)])).indices
-            )
-            near = literals[np.unique(take_rows(by_variable, np.unique(variables)).indices)]
-            for a, b in itertools.combinations(near[~np.isin(near // 2, binaries)].tolist(), 2):
-                lower, upper = probed.bounds(np.array([a, b]), np.array([b // 2, a // 2]))
-                if (lower < upper).all():
-                    yield (a, b), choice
-
-    def _cannot_all_hold(self, literals: Sequence[int]) -> bool:
-        return shows_infeasible(natural_scaling(self.problem).with_cuts([_one_of([own]) for own in literals]))
+def _candidates(problem: Problem) -> Iterator[tuple[tuple[int, int], list[int]]]:
+    """Pairs that probing does not show to be in conflict, each with a choice that both narrow."""
+    probed = probing(problem)
+    narrowed, rows = probed.narrowed(), entry_sizes(problem.rows)
+    literals = np.flatnonzero((probed.binary & _beside_heads(problem)).repeat(2))
+    by_variable, by_column = Matrix(narrowed[literals].T), Matrix(rows.T)
+    for choice in _choices(problem):
+        binaries = np.array(choice) // 2
+        variables = take_rows(rows, np.unique(take_rows(by_column, binaries).indices)).indices
+        equations = take_rows(by_column, np.unique(variables)).indices
+        variables = np.append(
+            variables, take_rows(rows, np.unique(equations[equations < len(problem.e)])).indices
+        )
+        near = literals[np.unique(take_rows(by_variable, np.unique(variables)).indices)]
+        for a, b in itertools.combinations(near[~np.isin(near // 2, binaries)].tolist(), 2):
+            lower, upper = probed.bounds(np.array([a, b]), np.array([b // 2, a // 2]))
+            if (lower < upper).all():
+                yield (a, b), choice
 
 
 def _beside_heads(problem: Problem) -> Mask:

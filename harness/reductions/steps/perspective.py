@@ -5,16 +5,16 @@ into the cone as it leaves one of its bounds. With o the slacks at those values 
 in the cone: for y = 1 that is s, and for y = 0 a sum of those moves. If o is in the cone, it implies s's.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
-from harness.arrays import Floats, Indices, Mask, Matrix, canonical, entry_rows, group_sums
+from harness.arrays import Floats, Indices, Mask, Matrix, entry_rows, group_sums
 from harness.cones import Cone
-from harness.domain.bounds import Box, propagated_bounds
+from harness.domain.probing import probing
 from harness.model import Problem
-from harness.plugins.interfaces import Reformulation
-from harness.separators.perspective import find_links
+from harness.reductions.affine import with_constants
+from harness.reductions.changes import ReplaceRows
+from harness.reductions.reduced import Reduced
+from harness.reductions.step import Step
 from harness.validity.magnitudes import magnitudes
 
 #: Propagation loosens a bound by less than this share of the variable's size.
@@ -23,64 +23,52 @@ _SAFETY = 1e-10
 _ROUNDING = 1e-14
 
 
-class PerspectiveCones(Reformulation):
+class PerspectiveCones(Step):
     """Each cone that a binary switches off, replaced by its perspective."""
 
-    def reformulate(self) -> Problem:
-        problem = self.problem
-        if not problem.cones.nonlinear_groups or not (links := find_links(problem)):
-            return problem
-        noise = _SAFETY * magnitudes(problem)
-        self._box = box = Box(
-            *(np.where(abs(side) <= noise, 0.0, side) for side in propagated_bounds(problem))
-        )
-        self._switch = np.full(problem.n, -1)
-        self._off = np.zeros(problem.n)
-        for y, own in links.items():
-            for j, _ in own:
-                low, high = (own[j, up].bound if (j, up) in own else box[not up][j] for up in (True, False))
-                if low == high:
-                    self._switch[j] = y
-                    self._off[j] = low
-        offsets = np.zeros(len(problem.h))
-        switches = np.zeros(len(problem.h), dtype=np.int64)
+    def reduce(self, reduced: Reduced) -> Reduced:
+        problem = reduced.problem
+        if not problem.cones.nonlinear_groups:
+            return reduced
+        offsets, switches = np.zeros(len(problem.h)), np.zeros(len(problem.h), dtype=np.int64)
         for cone, rows in problem.cones.nonlinear_groups:
-            offsets[rows], switches[rows] = self._slacks_when_off(cone, rows)
+            offsets[rows], switches[rows] = _slacks_when_off(problem, cone, rows)
         if not offsets.any():
-            return problem
+            return reduced
         on_switches = Matrix((offsets, (np.arange(len(offsets)), switches)), shape=problem.G.shape)
-        return replace(problem, G=canonical(problem.G + on_switches), h=problem.h - offsets)
+        rows = with_constants(Matrix(problem.G + on_switches), problem.h - offsets)
+        return reduced.then(ReplaceRows("each cone holds for both values of its binary", rows))
 
-    def extend(self, point: Floats) -> Floats:
-        return point
 
-    def _slacks_when_off(self, cone: Cone, rows: Indices) -> tuple[Floats, Indices]:
-        """Each copy's o, which is zero if it has no perspective, and its binary."""
-        problem = self.problem
-        (lower, upper) = self._box
-        G = problem.G[rows.ravel()]
-        copy, place = np.divmod(entry_rows(G), cone.dim)
-        pairs, pair = np.unique(copy * problem.n + G.indices, return_inverse=True)
-        (copies, columns) = np.divmod(pairs, problem.n)
-        moves = np.zeros((len(pairs), cone.dim))
-        moves[pair, place] = G.data
-        switch = np.full(len(rows), -1)
-        np.maximum.at(switch, copies, self._switch[columns])
+def _slacks_when_off(problem: Problem, cone: Cone, rows: Indices) -> tuple[Floats, Indices]:
+    """Each copy's o, which is zero if it has no perspective, and its binary."""
+    probed, noise = probing(problem), _SAFETY * magnitudes(problem)
+    lower, upper = (np.where(abs(side) <= noise, 0.0, side) for side in probed.box)
+    literal, off = probed.switched()
+    switch_of = np.where((literal % 2 == 0) & ~probed.binary, literal // 2, -1)
+    G = problem.G[rows.ravel()]
+    copy, place = np.divmod(entry_rows(G), cone.dim)
+    pairs, pair = np.unique(copy * problem.n + G.indices, return_inverse=True)
+    (copies, columns) = np.divmod(pairs, problem.n)
+    moves = np.zeros((len(pairs), cone.dim))
+    moves[pair, place] = G.data
+    switch = np.full(len(rows), -1)
+    np.maximum.at(switch, copies, switch_of[columns])
 
-        at = np.select(
-            [
-                (self._switch[columns] == switch[copies]) & (switch[copies] >= 0),
-                columns == switch[copies],
-                _is_inside(cone, moves),
-                _is_inside(cone, -moves),
-            ],
-            [self._off[columns], 0.0, lower[columns], upper[columns]],
-            np.nan,
-        )
-        slacks = problem.h[rows].copy()
-        np.add.at(slacks, copies, moves * np.where(np.isfinite(at), at, 0.0)[:, None])
-        usable = (switch >= 0) & (group_sums(copies, ~np.isfinite(at), len(rows)) == 0)
-        return slacks * (usable & _is_inside(cone, slacks))[:, None], np.maximum(switch, 0)[:, None]
+    at = np.select(
+        [
+            (switch_of[columns] == switch[copies]) & (switch[copies] >= 0),
+            columns == switch[copies],
+            _is_inside(cone, moves),
+            _is_inside(cone, -moves),
+        ],
+        [off[columns], 0.0, lower[columns], upper[columns]],
+        np.nan,
+    )
+    slacks = problem.h[rows].copy()
+    np.add.at(slacks, copies, moves * np.where(np.isfinite(at), at, 0.0)[:, None])
+    usable = (switch >= 0) & (group_sums(copies, ~np.isfinite(at), len(rows)) == 0)
+    return slacks * (usable & _is_inside(cone, slacks))[:, None], np.maximum(switch, 0)[:, None]
 
 
 def _is_inside(cone: Cone, points: Floats) -> Mask:

@@ -19,6 +19,7 @@ from harness.model import Problem
 from harness.solvers.highs.model import HighsBasis
 from harness.solvers.highs.outer_lp import NO_DUALS, Duals, OuterLp
 
+#: Reduced costs are paid for at the bounds, so they must be accurate; and no node may take for ever.
 _OPTIONS = {"dual_feasibility_tolerance": 1e-9, "simplex_iteration_limit": 20_000}
 #: In choosing among cuts: the violation at which one joins, the most at once, and the most passes.
 _VIOLATED, _MOST_AT_ONCE, _MOST_PASSES = 1e-5, 50, 30

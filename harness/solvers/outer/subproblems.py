@@ -12,7 +12,7 @@ import numpy as np
 from harness.arrays import Floats, Mask
 from harness.cones import Semidefinite
 from harness.model import Problem
-from harness.reductions.restriction import restriction
+from harness.reductions.fixing import restriction
 from harness.solvers.clarabel import Clarabel
 from harness.solvers.conic import SolveStatus, relaxation_program
 from harness.validity.claims import rounded

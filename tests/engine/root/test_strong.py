@@ -19,7 +19,8 @@ from harness.model.cut_json import cut_to_json
 from harness.model.idle import idle_rows
 from harness.plugins.interfaces import Context, Separator
 from harness.plugins.spec import PluginSpec
-from harness.reductions.extended import extend, extend_point
+from harness.reductions.reduced import Reduced
+from harness.reductions.steps.cone_forms import extended
 from harness.relaxation.checked import solve_relaxation
 from harness.separators.selection import QualityOptions, QualitySelector
 from harness.solvers.backend import installed_version
@@ -68,13 +69,15 @@ def test_perspective_cuts_reach_the_perspective_relaxation():
 
 
 def test_the_extended_formulation_is_equivalent_and_its_cuts_are_valid():
-    problems = [p for p in map(random_problem, range(12)) if extend(p) is not p]
+    problems = [p for p in map(random_problem, range(12)) if extended(Reduced.of(p)).changes]
     assert len(problems) >= 3
     for problem in problems:
-        extended = extend(problem)
-        assert solve_relaxation(extended).bound == pytest.approx(solve_relaxation(problem).bound, abs=1e-6)
-        points = np.array([extend_point(problem, x) for x in feasible_points(problem)])
-        assert max(map(extended.infeasibility, points)) < 1e-9
+        reduced = extended(Reduced.of(problem))
+        assert solve_relaxation(reduced.problem).bound == pytest.approx(
+            solve_relaxation(problem).bound, abs=1e-6
+        )
+        points = np.array([reduced.apply(x) for x in feasible_points(problem)])
+        assert max(map(reduced.problem.infeasibility, points)) < 1e-9
         method = resolve_method("strong").model_copy(update={"extended": True})
         record, cuts, _ = run_root(
             problem, method, HIGHS.model_copy(update={"seed": 1}), solutions=points[:1, :5]

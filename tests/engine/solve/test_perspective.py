@@ -8,8 +8,13 @@ from pytest import approx
 
 import harness
 from harness import Cut, NonNegative, Problem, SecondOrder, solve_relaxation
-from harness.reductions.steps.perspective import PerspectiveCones
 from tests.problems import bundled, random_problem
+
+
+def with_perspectives(problem):
+    return harness.reformulated(
+        problem, harness.Method(name="m", reformulation=harness.PluginSpec(use="perspective"))
+    )
 
 
 def switched(off=0.0, least=0.0, other=0.0):
@@ -37,18 +42,19 @@ def values_by_choice(problem):
     "problem", [switched(), switched(off=1, least=2), switched(least=0.5), bundled("gen-uflquad-3-s1")]
 )
 def test_it_keeps_every_choice_and_raises_the_bound(problem):
-    perspective = PerspectiveCones(problem.read_only()).reformulate()
+    perspective = with_perspectives(problem)
     assert values_by_choice(perspective) == approx(values_by_choice(problem), rel=1e-4, abs=1e-3)
     assert solve_relaxation(perspective).bound > solve_relaxation(problem).bound + 1e-2
 
 
 def test_it_gives_the_convex_hull_of_one_switch():
-    assert solve_relaxation(PerspectiveCones(switched()).reformulate()).bound == approx(1 - 9 / 4, abs=1e-5)
+    assert solve_relaxation(with_perspectives(switched())).bound == approx(1 - 9 / 4, abs=1e-5)
 
 
 @pytest.mark.parametrize("problem", [switched(other=1), switched(off=1), random_problem(0)])
 def test_a_cone_that_is_not_switched_off_stays(problem):
-    assert PerspectiveCones(problem).reformulate() is problem
+    problem = problem.read_only()
+    assert with_perspectives(problem) is problem
 
 
 def test_strong_gives_it_to_the_solver():

@@ -17,12 +17,13 @@ from harness.cones import SecondOrder
 from harness.domain.probing import probing
 from harness.model import Problem
 from harness.options import Options
-from harness.plugins.interfaces import Reformulation
-from harness.reductions.affine import affine_equations, affine_rows, with_other_cones
+from harness.reductions.affine import affine_equations, affine_rows
+from harness.reductions.changes import ReplaceCones, Replacement
+from harness.reductions.reduced import Reduced
 from harness.reductions.squares import SumOfSquares, sums_of_squares
+from harness.reductions.step import Step
 from harness.reductions.steps.diagonal.quadratic import Quadratic
-from harness.reductions.steps.separable import Separable
-from harness.relaxation.checked import rough_optimum
+from harness.reductions.steps.separable import separable
 
 #: The work grows with the cube of a quadratic's rows and variables, and takes about a second at this size.
 _LARGEST = 400
@@ -43,24 +44,22 @@ class _Cone(NamedTuple):
     quadratic: Quadratic
 
 
-class Diagonal(Reformulation):
+class Diagonal(Step):
     """The diagonal is weighted by what each perspective gains at the relaxation's optimum."""
 
     class Options(Options):
         #: How often the relaxation is solved to improve the weights. With 0 they are all equal.
         solves: NonNegativeInt = 4
 
-    def reformulate(self) -> Problem:
-        self._best = self.problem
-        if self.problem.integer.any() and any(sums_of_squares(self.problem, least_terms=2)):
+    def reduce(self, reduced: Reduced) -> Reduced:
+        self._given = self._best = reduced
+        self.problem = problem = reduced.problem
+        if problem.integer.any() and any(sums_of_squares(problem, least_terms=2)):
             with within_share(_SHARE_OF_TIME), suppress(np.linalg.LinAlgError):
-                self._switched = probing(self.problem).switched()
+                self._switched = probing(problem).switched()
                 if cones := self._cones():
                     self._search(cones)
         return self._best
-
-    def extend(self, point: Floats) -> Floats:
-        return point
 
     def _cones(self) -> list[_Cone]:
         problem = self.problem
@@ -84,28 +83,25 @@ class Diagonal(Reformulation):
     def _search(self, cones: list[_Cone]) -> None:
         """The bound is concave in the diagonal and the gains are its gradient, so they are summed up."""
         weights = [np.ones(len(cone.quadratic.variables)) for cone in cones]
-        problem = self._best = self._split(cones, weights)
+        split = self._best = self._split(cones, weights)
         best_value = -np.inf
         for number in range(self.options.solves):
-            separable = Separable(problem).reformulate_with(probing(self.problem)).read_only()
-            if (x := rough_optimum(separable)) is None:
+            trial = separable(split, probing(self.problem)).problem
+            if (x := self.relaxations.rough_optimum(trial)) is None:
                 break
-            if separable.c @ x > best_value:
-                self._best, best_value = problem, float(separable.c @ x)
+            if trial.c @ x > best_value:
+                self._best, best_value = split, float(trial.c @ x)
             if number + 1 < self.options.solves:
                 gains = [self._gains(cone.quadratic, x) for cone in cones]
                 weights = [gain + (old if number else 0.0) for old, gain in zip(weights, gains, strict=True)]
-                problem = self._split(cones, weights)
+                split = self._split(cones, weights)
 
-    def _split(self, cones: list[_Cone], weights: list[Floats]) -> Problem:
-        rows = [
-            stacked(cone.staying, cone.quadratic.split(cone.quadratic.best_shares(own)))
-            for cone, own in zip(cones, weights, strict=True)
-        ]
-        removed = [cone.squares.rows for cone in cones]
-        return with_other_cones(
-            self.problem, removed, rows, [SecondOrder(own.shape[0]) for own in rows]
-        ).read_only()
+    def _split(self, cones: list[_Cone], weights: list[Floats]) -> Reduced:
+        replacements = []
+        for cone, own in zip(cones, weights, strict=True):
+            rows = stacked(cone.staying, cone.quadratic.split(cone.quadratic.best_shares(own)))
+            replacements.append(Replacement(cone.squares.rows, rows, [SecondOrder(rows.shape[0])]))
+        return self._given.then(ReplaceCones("the new squares have the same sum", replacements))
 
     def _gains(self, quadratic: Quadratic, x: Floats) -> Floats:
         """By how much the convex hull of each variable's square is above that square at the point."""

@@ -1,43 +1,50 @@
 """Presolve: passes that each give a smaller or tighter problem with the same solutions."""
 
-from harness.arrays import Floats
+import numpy as np
+
 from harness.clock import check_time
+from harness.domain.bounds import Box, bound_cuts
+from harness.domain.probing import probing
 from harness.model import Problem
-from harness.plugins.interfaces import SubstitutingReformulation
-from harness.reductions.steps.presolve.rows import without_needless_rows
-from harness.reductions.steps.presolve.tightening import with_integer_bounds, with_tight_coefficients
+from harness.reductions.big_m import tight_coefficients
+from harness.reductions.changes import AddRows
+from harness.reductions.reduced import Reduced
+from harness.reductions.step import Step
+from harness.reductions.steps.presolve.rows import is_contradictory, needless_rows
 from harness.reductions.steps.presolve.variables import defined_variables, fixed_variables
-from harness.reductions.substitution import Substitution
 
 #: Each reduction can enable another, but the first few passes find nearly all.
 _PASSES = 6
+#: Larger bounds of integer variables would only harm the scaling.
+_LARGEST_BOUND = 1e6
 
 
-class Presolve(SubstitutingReformulation):
+class Presolve(Step):
     """Removes fixed and defined variables and needless rows, and tightens the coefficients of binaries.
 
     A pass that finds the problem infeasible, or leaves no integer variable, is dropped. Such a claim is left
     to the solvers, whose evidence is checked.
     """
 
-    def reformulate(self) -> Problem:
-        problem = self.problem
-        self.substitution = Substitution.of_the_first(problem.n, problem.n)
+    def reduce(self, reduced: Reduced) -> Reduced:
         for _ in range(_PASSES):
             check_time()
-            reduced, substitution = _one_pass(problem, self.substitution)
-            if reduced is None or reduced is problem or not reduced.integer.any():
+            further, probed = reduced.then(tight_coefficients(reduced.problem)), reduced.problem
+            further = further.then(_integer_bounds(further.problem, probed))
+            for find in (fixed_variables, defined_variables):
+                further = further.then(find(further.problem))
+            if is_contradictory(further.problem) or not further.problem.integer.any():
                 break
-            problem, self.substitution = reduced, substitution
-        return problem
+            before, reduced = reduced, further.then(needless_rows(further.problem))
+            if reduced is before:
+                break
+        return reduced
 
-    def extend(self, point: Floats) -> Floats:
-        return point[self.substitution.kept]
 
-
-def _one_pass(problem: Problem, substitution: Substitution) -> tuple[Problem | None, Substitution]:
-    problem = with_integer_bounds(with_tight_coefficients(problem), problem)
-    for find in (fixed_variables, defined_variables):
-        if found := find(problem):
-            problem, substitution = found.applied(problem).read_only(), substitution.then(found)
-    return without_needless_rows(problem), substitution
+def _integer_bounds(problem: Problem, probed: Problem) -> AddRows | None:
+    """Those that probing on an equivalent problem tightens."""
+    found = probing(probed)
+    lower = np.where(found.impossible[0::2], 1.0, found.box.lower)
+    upper = np.where(found.impossible[1::2], 0.0, found.box.upper)
+    cuts = bound_cuts(problem, Box(lower, upper).within(_LARGEST_BOUND), problem.integer)
+    return AddRows("propagation and probing imply these bounds", cuts) if cuts else None

@@ -1,43 +1,36 @@
 """The rows that presolve removes: those that the bounds imply, and repeated ones."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from harness.arrays import Floats, Mask, Matrix, entry_rows, group_sums, split_rows, take_rows
-from harness.cones import Cone, ConeProduct, SecondOrder
+from harness.cones import SecondOrder
 from harness.domain.bounds import explicit_bounds
 from harness.model import Problem
+from harness.reductions.changes import DropRows
 
 
-def without_needless_rows(problem: Problem) -> Problem | None:
-    """The problem itself if it has none, and None if its bounds or a constant row cannot hold."""
-    G, cones, box = problem.G, problem.cones, explicit_bounds(problem)
-    lengths, is_equation = np.diff(G.indptr), np.diff(problem.E.indptr) > 0
-    is_constant = group_sums(cones.block_start, lengths, len(lengths))[cones.block_start] == 0
-    violation = cones.violation(np.where(is_constant, problem.h, 0.0))
-    if violation > 0 or problem.e[~is_equation].any() or (box.lower > box.upper).any():
-        return None
+def is_contradictory(problem: Problem) -> bool:
+    """Whether its bounds or a constant row cannot hold."""
+    lower, upper = explicit_bounds(problem)
+    violation = problem.cones.violation(np.where(_is_constant(problem), problem.h, 0.0))
+    return bool(violation > 0 or problem.e[np.diff(problem.E.indptr) == 0].any() or (lower > upper).any())
 
-    least = problem.h + group_sums(entry_rows(G), box.least_products(G.data, G.indices), len(lengths))
-    rows = ~is_constant & ~(cones.linear_rows & (lengths > 1) & (least >= 0))
-    rows &= ~_zero_squares(problem)
-    rows &= ~_repeats(G, problem.h, rows & cones.linear_rows, are_equations=False)
-    equations = is_equation & ~_repeats(problem.E, problem.e, is_equation, are_equations=True)
-    if rows.all() and equations.all():
-        return problem
-    left: list[Cone] = []
-    for cone, span in cones.spans():
-        if count := int(rows[span].sum()):
-            left.append(cone if count == cone.dim else replace(cone, dim=count))
-    return replace(
-        problem,
-        E=take_rows(problem.E, np.flatnonzero(equations)),
-        e=problem.e[equations],
-        G=take_rows(G, np.flatnonzero(rows)),
-        h=problem.h[rows],
-        cones=ConeProduct(left),
-    ).read_only()
+
+def needless_rows(problem: Problem) -> DropRows | None:
+    """For a problem that is not contradictory."""
+    G, linear = problem.G, problem.cones.linear_rows
+    is_implied = linear & (np.diff(G.indptr) > 1) & (explicit_bounds(problem).least_values(G, problem.h) >= 0)
+    rows = ~_is_constant(problem) & ~is_implied & ~_zero_squares(problem)
+    rows &= ~_repeats(G, problem.h, rows & linear, are_equations=False)
+    equations = np.diff(problem.E.indptr) > 0
+    equations &= ~_repeats(problem.E, problem.e, equations, are_equations=True)
+    dropped = ~np.append(equations, rows)
+    return DropRows("the bounds or a parallel row imply them", dropped) if dropped.any() else None
+
+
+def _is_constant(problem: Problem) -> Mask:
+    starts = problem.cones.block_start
+    return group_sums(starts, np.diff(problem.G.indptr), len(starts))[starts] == 0
 
 
 def _zero_squares(problem: Problem) -> Mask:

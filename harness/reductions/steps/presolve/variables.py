@@ -13,8 +13,9 @@ from harness.arrays import (
     row_scales,
     stacked,
 )
-from harness.domain.bounds import explicit_bounds
 from harness.model import Problem
+from harness.reductions.changes import Fix, Substitute
+from harness.reductions.fixing import fixed_values
 from harness.reductions.substitution import Substitution
 
 #: A longer definition stays out of the cones, whose every cut would otherwise repeat it.
@@ -25,18 +26,13 @@ _SMALLEST_PIVOT = 1e-3
 _CANCELLED = 1e-6
 
 
-def fixed_variables(problem: Problem) -> Substitution | None:
-    """For the variables whose stated bounds are equal."""
-    lower, upper = explicit_bounds(problem)
-    fixed = (lower == upper) & (~problem.integer | (lower == np.rint(lower)))
-    if not fixed.any():
-        return None
-    kept = np.flatnonzero(~fixed)
-    return Substitution(_identity(problem)[:, kept], np.where(fixed, lower, 0.0), kept)
+def fixed_variables(problem: Problem) -> Fix | None:
+    fixed, values = fixed_values(problem)
+    return Fix("their stated bounds are equal", fixed, values) if fixed.any() else None
 
 
-def defined_variables(problem: Problem) -> Substitution | None:
-    """For variables that can be replaced by their equations without more non-zeros or a loss of accuracy."""
+def defined_variables(problem: Problem) -> Substitute | None:
+    """Those that can be replaced by their equations without more non-zeros or a loss of accuracy."""
     pivots = _independent(problem, _possible_pivots(problem))
     every_row = stacked(problem.rows, Matrix(problem.c[None]))
     while len(pivots):
@@ -48,7 +44,7 @@ def defined_variables(problem: Problem) -> Substitution | None:
         is_harmed[entry_rows(problem.E)[pivots]] = False
         harmful = (is_harmed @ terms > 0)[problem.E.indices[pivots]]
         if not harmful.any():
-            return found
+            return Substitute("an equation defines each of them", found)
         pivots = pivots[~harmful]
     return None
 
@@ -90,8 +86,8 @@ def _solved_for(problem: Problem, pivots: Indices) -> Substitution:
     rows, columns = entry_rows(E)[pivots], E.indices[pivots]
     dividing = Matrix((1 / E.data[pivots], (columns, rows)), shape=(problem.n, len(problem.e)))
     kept = np.setdiff1d(np.arange(problem.n), columns)
-    return Substitution(canonical((_identity(problem) - dividing @ E)[:, kept]), dividing @ problem.e, kept)
-
-
-def _identity(problem: Problem) -> Matrix:
-    return Matrix(sparse.eye_array(problem.n))
+    return Substitution(
+        canonical((sparse.eye_array(problem.n, format="csr") - dividing @ E)[:, kept]),
+        dividing @ problem.e,
+        kept,
+    )

@@ -10,48 +10,48 @@ times each row that limits how many of the literals can be 1.
 
 import numpy as np
 
-from harness.arrays import Floats, entry_rows, group_sums
+from harness.arrays import entry_rows, group_sums
 from harness.clock import check_time
 from harness.domain.probing import Probing, Switched, probing
-from harness.model import Problem
 from harness.options import Options
-from harness.plugins.interfaces import Reformulation
 from harness.reductions.affine import values_at
+from harness.reductions.changes import ReplaceCones
+from harness.reductions.reduced import Reduced
 from harness.reductions.squares import SumOfSquares, sums_of_squares
-from harness.reductions.steps.separable.builder import Builder, Switches
+from harness.reductions.step import Step
+from harness.reductions.steps.separable.builder import PerspectiveBuilder, Switches
 
 #: A cone with fewer squares gains too little from being split, unless a square has a perspective.
 _MANY_SQUARES = 4
 
 
-class Separable(Reformulation):
+class Separable(Step):
     """Each sum of squares as cones of three dimensions, where that gives stronger bounds or cuts."""
 
     class Options(Options):
         #: Whether a square that a binary switches off gets its perspective.
         perspective: bool = True
 
-    def reformulate(self) -> Problem:
-        has_work = self.problem.integer.any() and any(sums_of_squares(self.problem, least_terms=2))
-        return self.reformulate_with(probing(self.problem)) if has_work else self.problem
+    def reduce(self, reduced: Reduced) -> Reduced:
+        problem = reduced.problem
+        has_work = problem.integer.any() and any(sums_of_squares(problem, least_terms=2))
+        return separable(reduced, probing(problem), self.options.perspective) if has_work else reduced
 
-    def reformulate_with(self, probed: Probing) -> Problem:
-        """Given the probing of a problem that has the same variables and solutions."""
-        switched = probed.switched()
-        if not self.options.perspective:
-            switched.literal[:] = -1
-        self._builder = Builder(self.problem, probed)
-        removed = []
-        for squares in sums_of_squares(self.problem, least_terms=2):
-            check_time()
-            switches = _switches(squares, switched)
-            if _is_worth_it(squares, switches):
-                self._builder.add(squares, switches)
-                removed.append(squares.rows)
-        return self._builder.problem(removed) if removed else self.problem
 
-    def extend(self, point: Floats) -> Floats:
-        return self._builder.extended(point)
+def separable(reduced: Reduced, probed: Probing, with_perspectives: bool = True) -> Reduced:
+    """Given the probing of a problem that has the same variables and solutions."""
+    switched, builder, replacements = probed.switched(), PerspectiveBuilder(reduced.problem, probed), []
+    if not with_perspectives:
+        switched.literal[:] = -1
+    for squares in sums_of_squares(reduced.problem, least_terms=2):
+        check_time()
+        switches = _switches(squares, switched)
+        if _is_worth_it(squares, switches):
+            replacements.append(builder.split_with_perspectives(squares, switches))
+    if not replacements:
+        return reduced
+    why = "a sum of squares is at most the sum of bounds on each, which hold for both values of its binary"
+    return reduced.then(builder.variables(why)).then(ReplaceCones(why, replacements))
 
 
 def _switches(squares: SumOfSquares, switched: Switched) -> Switches:

@@ -1,6 +1,5 @@
 """The variables, rows and small cones that take the place of sums of squares."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +20,8 @@ from harness.arrays import (
 from harness.cones import Cone, NonNegative, SecondOrder
 from harness.domain.probing import Probing
 from harness.model import Problem
-from harness.reductions.affine import rows_on_binaries, with_other_cones
+from harness.reductions.affine import rows_on_binaries, widened
+from harness.reductions.changes import AddVariables, Replacement
 from harness.reductions.squares import SumOfSquares
 
 #: A longer square gets a variable for its root, so that each cut of its cone stays short.
@@ -41,20 +41,77 @@ class Switches(NamedTuple):
 class Builder:
     """Collects the new variables and rows. A matrix here has affine rows, and room for all new variables."""
 
-    def __init__(self, problem: Problem, probed: Probing) -> None:
-        self._original = problem
-        self._box = probed.box
-        self._limits = rows_on_binaries(problem, probed.binary)
+    def __init__(self, problem: Problem) -> None:
         self._width = 1 + problem.n + 4 * len(problem.h)
-        self._used = 1 + problem.n
-        self._inequalities: list[Matrix] = []
+        self._first = self._used = 1 + problem.n
         self._equations: list[Matrix] = []
-        self._cones: list[Matrix] = []
         #: The new variables in order, in groups of the form `first * second / third`.
         self._definitions: list[tuple[Matrix, Matrix, Matrix]] = []
+        #: Those of the cone that is being split.
+        self._inequalities: list[Matrix] = []
+        self._cones: list[Matrix] = []
 
-    def add(self, squares: SumOfSquares, switches: Switches) -> None:
-        tail, u, w = (self._widened(rows) for rows in (squares.tail, squares.u, squares.w))
+    @property
+    def added(self) -> int:
+        return self._used - self._first
+
+    def split(self, squares: SumOfSquares) -> Replacement:
+        """One new variable and one cone for each square."""
+        tail, w = (widened(rows, self._width) for rows in (squares.tail, squares.w))
+        return self._replacement(squares, [self._quotients(tail, _repeated(w, tail.shape[0]))])
+
+    def variables(self, why: str) -> AddVariables:
+        return AddVariables(why, self.added, self._values, stacked(self._ones(0), *self._equations))
+
+    def _replacement(self, squares: SumOfSquares, terms: list[Matrix]) -> Replacement:
+        """The rows so far, and the one that keeps the terms' sum within u."""
+        every = stacked(*terms)
+        total = widened(squares.u, self._width) - Matrix(np.ones((1, every.shape[0]))) @ every
+        inequalities, cones = stacked(*self._inequalities, total), stacked(*self._cones)
+        self._inequalities, self._cones = [], []
+        kinds: list[Cone] = [NonNegative(inequalities.shape[0]), *[SecondOrder(3)] * (cones.shape[0] // 3)]
+        return Replacement(squares.rows, stacked(inequalities, cones), kinds)
+
+    def _values(self, x: Floats) -> Floats:
+        point = np.zeros(self._width)
+        point[: 1 + len(x)] = 1.0, *x
+        start = 1 + len(x)
+        for first, second, third in self._definitions:
+            divisors = third @ point
+            values = (first @ point) * (second @ point) / np.where(divisors > 0, divisors, np.inf)
+            point[start : start + len(values)] = values
+            start += len(values)
+        return point[self._first : start]
+
+    def _quotients(self, roots: Matrix, divisors: Matrix) -> Matrix:
+        """New variables v with roots^2 <= v divisors."""
+        v = self._variables(roots, roots, divisors)
+        rows = stacked(Matrix(divisors + v), Matrix(divisors - v), 2 * roots)
+        self._cones.append(take_rows(rows, np.arange(rows.shape[0]).reshape(3, -1).T.ravel()))
+        return v
+
+    def _variables(self, first: Matrix, second: Matrix, third: Matrix) -> Matrix:
+        """One for each row, whose value at a solution is `first * second / third`."""
+        count = first.shape[0]
+        self._definitions.append((first, second, third))
+        self._used += count
+        return self._unit_rows(np.arange(self._used - count, self._used))
+
+    def _ones(self, count: int) -> Matrix:
+        return self._unit_rows(np.zeros(count, dtype=np.int64))
+
+    def _unit_rows(self, columns: Indices) -> Matrix:
+        return unit_rows(columns, self._width)
+
+
+class PerspectiveBuilder(Builder):
+    def __init__(self, problem: Problem, probed: Probing) -> None:
+        super().__init__(problem)
+        self._box = probed.box
+        self._limits = rows_on_binaries(problem, probed.binary)
+
+    def split_with_perspectives(self, squares: SumOfSquares, switches: Switches) -> Replacement:
+        tail, w = (widened(rows, self._width) for rows in (squares.tail, squares.w))
         is_switched = switches.literal >= 0
         plain = take_rows(tail, np.flatnonzero(~is_switched))
         terms = [self._quotients(self._shortened(plain), _repeated(w, plain.shape[0]))]
@@ -76,39 +133,7 @@ class Builder:
             others = np.flatnonzero(value)
             terms.append(self._quotients(when_on, _repeated(w, len(literal)) - w_when_off))
             terms.append(self._quotients(when_off[others], w_when_off[others]))
-        every = stacked(*terms)
-        self._inequalities.append(u - Matrix(np.ones((1, every.shape[0]))) @ every)
-
-    def problem(self, removed: list[Indices]) -> Problem:
-        inequalities, cones, equations = (
-            canonical(stacked(self._ones(0), *rows)[:, : self._used])
-            for rows in (self._inequalities, self._cones, self._equations)
-        )
-        kinds: list[Cone] = [NonNegative(inequalities.shape[0]), *[SecondOrder(3)] * (cones.shape[0] // 3)]
-        result = with_other_cones(self._original, removed, [inequalities, cones], kinds)
-        E, e = (
-            canonical(stacked(result.E, equations[:, 1:])),
-            np.append(result.e, -equations[:, [0]].toarray()),
-        )
-        return replace(result, E=E, e=e)
-
-    def extended(self, x: Floats) -> Floats:
-        point = np.zeros(self._width)
-        point[: 1 + len(x)] = 1.0, *x
-        start = 1 + len(x)
-        for first, second, third in self._definitions:
-            divisors = third @ point
-            values = (first @ point) * (second @ point) / np.where(divisors > 0, divisors, np.inf)
-            point[start : start + len(values)] = values
-            start += len(values)
-        return point[1:start]
-
-    def _quotients(self, roots: Matrix, divisors: Matrix) -> Matrix:
-        """New variables v with roots^2 <= v divisors."""
-        v = self._variables(roots, roots, divisors)
-        rows = stacked(Matrix(v + divisors), Matrix(v - divisors), 2 * roots)
-        self._cones.append(take_rows(rows, np.arange(rows.shape[0]).reshape(3, -1).T.ravel()))
-        return v
+        return self._replacement(squares, terms)
 
     def _shortened(self, roots: Matrix) -> Matrix:
         is_long = np.diff(roots.indptr) > _LONGEST_SQUARE
@@ -151,13 +176,6 @@ class Builder:
         )
         return (least if 1 / _LARGEST_BOUND < least < _LARGEST_BOUND else 0.0), most
 
-    def _variables(self, first: Matrix, second: Matrix, third: Matrix) -> Matrix:
-        """One for each row, whose value at a solution is `first * second / third`."""
-        count = first.shape[0]
-        self._definitions.append((first, second, third))
-        self._used += count
-        return self._unit_rows(np.arange(self._used - count, self._used))
-
     def _indicators(self, literals: Indices) -> Matrix:
         """Rows that are 1 where the literal is true: z for the value 1, and 1 - z for the value 0."""
         values = (literals % 2).astype(float)
@@ -169,15 +187,6 @@ class Builder:
         point = np.zeros(self._width)
         point[np.append(0, literals // 2 + 1)] = 1.0
         return point
-
-    def _ones(self, count: int) -> Matrix:
-        return self._unit_rows(np.zeros(count, dtype=np.int64))
-
-    def _unit_rows(self, columns: Indices) -> Matrix:
-        return unit_rows(columns, self._width)
-
-    def _widened(self, rows: Matrix) -> Matrix:
-        return Matrix((rows.data, rows.indices, rows.indptr), shape=(rows.shape[0], self._width))
 
 
 def _repeated(row: Matrix, count: int) -> Matrix:

@@ -1,4 +1,4 @@
-"""The continuous problem that is left once some variables are fixed."""
+"""Fixing variables: the problem that is left over the others."""
 
 import math
 from dataclasses import replace
@@ -21,7 +21,8 @@ class Restriction(NamedTuple):
     fixed: Mask
     #: A point of the whole problem that has the fixed values.
     point: Floats
-    #: The whole problem's row of G for each of its own.
+    #: The whole problem's row of E, and of G, for each of its own.
+    equations: Indices
     rows: Indices
     #: That of its constants.
     rounding: Rounding
@@ -31,6 +32,21 @@ class Restriction(NamedTuple):
         whole = self.point.copy()
         whole[~self.fixed] = rest
         return whole
+
+
+def fixed_values(problem: Problem) -> tuple[Mask, Floats]:
+    """The variables whose stated bounds are equal, and a point with their values that is zero elsewhere."""
+    lower, upper = explicit_bounds(problem)
+    fixed = (lower == upper) & (~problem.integer | (lower == np.rint(lower)))
+    return fixed, np.where(fixed, lower, 0.0)
+
+
+def without_variables(problem: Problem, fixed: Mask, values: Floats) -> tuple[Problem, Indices]:
+    """The rest, in which a constant that is only rounding is zero, and the numbers of the rows that stay."""
+    rest = _restricted(problem, fixed, values, keep_broken=True)
+    sides = np.where(abs(rest.problem.rows_rhs) > rest.rounding.rows, rest.problem.rows_rhs, 0.0)
+    e, minus_h = np.split(sides, [len(rest.equations)])
+    return replace(rest.problem, e=e, h=0.0 - minus_h), np.append(rest.equations, len(problem.e) + rest.rows)
 
 
 def restriction(problem: Problem, fixed: Mask, point: Floats, exact: bool = False) -> Restriction:
@@ -83,4 +99,4 @@ def _restricted(problem: Problem, fixed: Mask, x: Floats, keep_broken: bool) -> 
         integer=problem.integer[free],
     )
     rounding = Rounding(errors[np.append(equations, rows)])
-    return Restriction(rest.read_only(), fixed, x, np.flatnonzero(rows), rounding)
+    return Restriction(rest.read_only(), fixed, x, np.flatnonzero(equations), np.flatnonzero(rows), rounding)

@@ -1,0 +1,32 @@
+"""What a built-in reformulation is: a step that reports its changes."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Protocol
+
+from harness.arrays import Floats
+from harness.model import Problem
+from harness.options import Configurable
+from harness.reductions.reduced import Reduced
+from harness.reductions.scaling import Scaling
+
+
+class Relaxations(Protocol):
+    """The solves that a step may ask for."""
+
+    def rough_optimum(self, problem: Problem) -> Floats | None:
+        """A point near the relaxation's optimum, on which nothing may rest but a choice."""
+
+    def shows_infeasible(self, scaling: Scaling) -> bool:
+        """Whether a checked ray shows that the relaxation is infeasible."""
+
+
+class Step(Configurable, ABC):
+    plugin_kind: ClassVar[str] = "reformulation"
+
+    def __init__(self, relaxations: Relaxations, options: Any = None) -> None:
+        self.relaxations = relaxations
+        self.options: Any = self.Options() if options is None else options
+
+    @abstractmethod
+    def reduce(self, reduced: Reduced) -> Reduced:
+        """`reduced`, and then the changes that this step finds for its problem."""
