@@ -3,9 +3,10 @@
 import hashlib
 import json
 import math
-from contextlib import chdir
+from contextlib import chdir, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from harness.campaign.config_file import load_config
 from harness.campaign.plugin_code import named_file
 from harness.campaign.provenance import versions
 from harness.campaign.runner import run_campaign
+from harness.campaign.yaml_reader import read_yaml
 from harness.errors import InputError
 from harness.formats.reading import read_problem
 from harness.instances.solutions import store_solution
@@ -28,6 +30,8 @@ from harness.verdict import Verdict
 
 #: Bounds agree within this share of the largest of them and the relaxation's. Solvers differ by far less.
 DEFAULT_TOLERANCE = 1e-4
+#: A bundle of version 0.1 may have these.
+_FORMER_POLICY_KEYS = {"after", "after_iterations", "after_nodes", "min_gain", "beats_tree"}
 
 
 @dataclass
@@ -61,10 +65,13 @@ def reproduce(
         if hashlib.sha256(named_file(source / name) or b"").hexdigest() != known
     ]
     with chdir(source / WORK):
-        config = load_config(source / WORK / CONFIG_FILE, out=target, workers=workers)
+        given = read_yaml(file := source / WORK / CONFIG_FILE).data
+        dropped = _drop_former_keys(given)
+        config = load_config(given if dropped else file, out=target, workers=workers)
         _store_solutions(config, source / SOLUTIONS_FILE)
         again = Runs.of(run_campaign(config).records)
-    notes = [
+    notes = [f"the policies ran without {', '.join(dropped)}, which no longer exist"] if dropped else []
+    notes += [
         f"{name} is {versions().get(name, 'not installed')} here, and was {version}"
         for name, version in facts.get("versions", {}).items()
         if versions().get(name) != version
@@ -72,6 +79,18 @@ def reproduce(
     return Reproduction(
         target, len(recorded), tolerance, edited + _differences(recorded, again, tolerance), notes
     )
+
+
+def _drop_former_keys(config: Any) -> list[str]:
+    """Take them out of each method's policy, and return those that were there."""
+    dropped = set()
+    with suppress(TypeError, LookupError, AttributeError):  # `load_config` reports an edited file.
+        for method in config["methods"]:
+            for policy in filter(None, map(method.get, ("policy", "swept_policy"))):
+                for key in _FORMER_POLICY_KEYS & policy.keys():
+                    del policy[key]
+                    dropped.add(key)
+    return sorted(dropped)
 
 
 def _store_solutions(config: Config, file: Path) -> None:

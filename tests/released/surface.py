@@ -1,34 +1,25 @@
-"""What a program can rely on: names, parameters, flags and keys.
+"""The names, parameters, flags and keys that a program can use.
 
-`python -m tests.released.surface > tests/released/surface-N.json` pins today's, when main is released.
+When main is released, `python -m tests.released.surface > tests/released/documented.json` pins those that
+its manual shows.
 """
 
-import dataclasses
 import enum
-import importlib
 import inspect
 import json
+import re
+from pathlib import Path
 
 import pydantic
 import typer
 
 import harness
-from harness.campaign.config import Cluster, MethodEntry, PluginEntry
+from harness.campaign.config import Cluster, MethodEntry, PluginEntry, SeparatorEntry
 from harness.cli.app import app
 from harness.engine.methods import BUILTIN_METHODS
 from harness.plugins.loading import load_plugin, plugin_names
 
-#: What the docs and examples import from outside `harness` itself.
-DOCUMENTED = {
-    "harness.arrays": ["Floats"],
-    "harness.cones": ["SecondOrder"],
-    "harness.cones.transformed": ["TransformedCone"],
-    "harness.instances.generators": ["generate"],
-    "harness.model.cbf": ["read_cbf", "write_cbf"],
-    "harness.model.extended": ["extend"],
-    "harness.records.files": ["load_runs"],
-    "harness.records.frames": ["rounds_frame", "runs_frame"],
-}
+ROOT = Path(harness.__file__).parents[1]
 
 
 def parameters(function):
@@ -37,46 +28,74 @@ def parameters(function):
     return [
         "*" * (p.kind is p.KEYWORD_ONLY) + p.name + "=" * (p.default is not p.empty)
         for p in found
-        if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
+        if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD) and p.name != "self" and p.name[0] != "_"
     ]
+
+
+def members(cls):
+    if issubclass(cls, enum.Enum):
+        return [*(member.value for member in cls), *cls.__members__, *vars(cls)]
+    if issubclass(cls, pydantic.BaseModel):
+        return [*cls.model_fields, *(set(dir(cls)) - set(dir(pydantic.BaseModel)))]
+    return [*dir(cls), *getattr(cls, "__dataclass_fields__", ())]
 
 
 def surface():
     """`signatures` must keep their order. `sets` only their members."""
-    signatures, sets = {}, {"harness": harness.__all__, "methods": list(BUILTIN_METHODS)}
+    signatures, sets = {}, {"names": harness.__all__, "methods": list(BUILTIN_METHODS)}
     objects = {name: getattr(harness, name) for name in harness.__all__}
-    for module, names in DOCUMENTED.items():
-        sets[module] = [name for name in names if hasattr(importlib.import_module(module), name)]
+    objects |= {
+        f"keys of {model.__name__}": model for model in (Cluster, MethodEntry, PluginEntry, SeparatorEntry)
+    }
+    for base in (harness.Separator, harness.Selector, harness.Reformulation):
+        kind = base.plugin_kind
+        sets[f"{kind}s"] = list(plugin_names(base))
         objects |= {
-            f"{module}.{name}": getattr(importlib.import_module(module), name) for name in sets[module]
+            f"options of {kind} {name}": load_plugin(name, base).Options for name in plugin_names(base)
         }
-    objects |= {model.__name__: model for model in (Cluster, MethodEntry, PluginEntry)}
-    for base in (harness.Separator, harness.Selector):
-        objects |= {f"options of {name}": load_plugin(name, base).Options for name in plugin_names(base)}
     for name, value in objects.items():
-        if inspect.isfunction(value):
+        if not inspect.isclass(value):
             signatures[name] = parameters(value)
-        elif not inspect.isclass(value) or issubclass(value, Exception):
-            continue
-        elif issubclass(value, pydantic.BaseModel):
-            sets[name] = list(value.model_fields)
-        elif issubclass(value, enum.Enum):
-            sets[name] = [member.value for member in value]
-        else:
-            signatures[name] = parameters(value)
-            fields = (
-                [field.name for field in dataclasses.fields(value)] if dataclasses.is_dataclass(value) else []
-            )
-            sets[name] = sorted({*fields, *(member for member in dir(value) if not member.startswith("_"))})
-            for member, function in inspect.getmembers(value, inspect.isfunction):
-                if not member.startswith("_"):
-                    signatures[f"{name}.{member}"] = parameters(function)
+        elif not issubclass(value, Exception):
+            sets[name] = sorted({member for member in members(value) if member[0] != "_"})
+            if not issubclass(value, enum.Enum | pydantic.BaseModel):
+                signatures[name] = parameters(value)
+            for member in sets[name]:
+                if inspect.isfunction(method := getattr(value, member, None)) or inspect.ismethod(method):
+                    signatures[f"{name}.{member}"] = parameters(method)
     for name, command in typer.main.get_command(app).commands.items():
-        sets[f"cutbench {name}"] = [
-            flag for option in command.params for flag in option.opts if flag.startswith("-")
-        ]
+        flags = (flag for option in command.params for flag in (*option.opts, *option.secondary_opts))
+        sets[f"cutbench {name}"] = [name, *(flag for flag in flags if flag[0] == "-")]
     sets["summary"] = list(harness.RunRecord("", "").summary())
     return {"signatures": signatures, "sets": sets}
+
+
+def documented():
+    """A class's member must be in its section of the Python reference. Anything else may be on any page."""
+    patterns = "README.md", "docs/guides/*.md", "docs/reference/*.md", "examples/**/*.py"
+    manual = "\n".join(page.read_text() for pattern in patterns for page in ROOT.glob(pattern))
+    sections = dict(
+        re.findall(r"(?ms)^## (\w+)$(.*?)(?=^## |\Z)", (ROOT / "docs/reference/python.md").read_text())
+    )
+
+    def is_shown(owner, name, end=r"(?![\w-])"):
+        if owner in sections:
+            is_field = name in getattr(getattr(harness, owner), "model_fields", ())
+            return f"`{name}`" in (manual if is_field else sections[owner]) or f"`{name}(" in sections[owner]
+        return re.search(rf"(?<![\w-]){re.escape(name)}{end}", manual)
+
+    found = surface()
+    sets = {
+        owner: [name for name in names if is_shown(owner, name)] for owner, names in found["sets"].items()
+    }
+    return {
+        "signatures": {
+            name: listed
+            for name, listed in found["signatures"].items()
+            if is_shown(*name.rpartition(".")[::2], end=r"\(")
+        },
+        "sets": {owner: names for owner, names in sets.items() if names},
+    }
 
 
 if __name__ == "__main__":
@@ -84,6 +103,6 @@ if __name__ == "__main__":
         f' "{kind}": {{\n'
         + ",\n".join(f"  {json.dumps(key)}: {json.dumps(v)}" for key, v in entries.items())
         + "\n }"
-        for kind, entries in surface().items()
+        for kind, entries in documented().items()
     )
     print("{\n" + ",\n".join(parts) + "\n}")
