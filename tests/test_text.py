@@ -1,9 +1,10 @@
 import gzip
+import os
 
 import pytest
 
 from harness.errors import InputError
-from harness.text import read_text, replacing
+from harness.text import read_lines, read_text, replacing
 
 TEXT = "name: größe\nrounds: 10\n"
 
@@ -23,6 +24,15 @@ TEXT = "name: größe\nrounds: 10\n"
 def test_every_way_of_saving_gives_the_same_text(tmp_path, data):
     (tmp_path / "file").write_bytes(data)
     assert read_text(tmp_path / "file") == TEXT
+    assert "".join(read_lines(tmp_path / "file", 1000, 100)).split()[:4] == TEXT.split()
+
+
+def test_a_gzipped_pipe_is_read():
+    reading, writing = os.pipe()
+    with os.fdopen(writing, "wb") as pipe:
+        pipe.write(gzip.compress(TEXT.encode()))
+    with os.fdopen(reading, "rb"):
+        assert read_text(f"/dev/fd/{reading}") == TEXT
 
 
 def test_a_comment_may_be_in_any_encoding(tmp_path):

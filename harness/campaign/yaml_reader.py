@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -17,7 +18,7 @@ LIMITS = {"CUTBENCH_MAX_CONFIG_BYTES": 500_000, "CUTBENCH_MAX_CONFIG_VALUES": 5_
 MAX_DEPTH = 30
 #: What YAML refuses, or takes for the end of a line.
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029]")
-_TAB_WIDTHS = (2, 4, 8)
+_INDENTATION = re.compile(r"^[ \t]*+(?=[^#\n])", re.MULTILINE)
 _TAG = "tag:yaml.org,2002:"
 
 
@@ -52,29 +53,7 @@ def parse_yaml(text: str, source: str) -> Document:
     """Parse one YAML document. `source` names it in an error."""
     # Text pasted from a web page has no-break spaces.
     text = "\n".join(_printable(line) for line in text.replace("\xa0", " ").split("\n"))
-    try:
-        return _parse(text, source)
-    except _TabError as error:
-        refusal = error
-    # YAML has no tabs. They are accepted where every usual width that parses means the same.
-    readings, errors = [], []
-    for width in _TAB_WIDTHS:
-        try:
-            readings.append(_parse(text.expandtabs(width), source))
-        except InputError as error:
-            errors.append(error)
-    if not readings:
-        raise errors[0]
-    if any(reading.data != readings[0].data for reading in readings):
-        raise refusal
-    return readings[0]
-
-
-class _TabError(InputError):
-    """A tab stands where YAML wants spaces."""
-
-
-def _parse(text: str, source: str) -> Document:
+    _refuse_mixed_indentation(text, source)
     try:
         loader = _Loader(text)
         tree = loader.get_single_node()
@@ -82,8 +61,6 @@ def _parse(text: str, source: str) -> Document:
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         where = f"{source}, line {mark.line + 1}" if mark else source
-        if mark and text[mark.index : mark.index + 1] == "\t":
-            raise _TabError(f"{where}: the meaning depends on the width of a tab; use spaces") from None
         opened = error.context_mark
         context = f" ({error.context}, from line {opened.line + 1})" if opened and error.context else ""
         raise InputError(f"{where}: {error.problem}{context}") from None
@@ -92,6 +69,14 @@ def _parse(text: str, source: str) -> Document:
         raise InputError(f"{source}, line {line}: a character is not valid text; save it as UTF-8") from None
     except (ValueError, KeyError, AttributeError) as error:  # An explicit tag that does not fit its value.
         raise InputError(f"{source}: a value cannot be read: {error}") from None
+
+
+def _refuse_mixed_indentation(text: str, source: str) -> None:
+    """As in Python, of two lines in a row, the indentation of one must begin with that of the other."""
+    for above, below in pairwise(_INDENTATION.finditer(text)):
+        if not (below[0].startswith(above[0]) or above[0].startswith(below[0])):
+            line = text.count("\n", 0, below.start()) + 1
+            raise InputError(f"{source}, line {line}: the indentation mixes tabs and spaces; use spaces")
 
 
 def _printable(line: str) -> str:
@@ -120,6 +105,17 @@ class _Loader(yaml.SafeLoader):
         self.depth = 0
         #: Of each finished node, the number of values and the depth once its aliases are expanded.
         self.sizes: dict[yaml.Node, tuple[int, int]] = {}
+
+    def peek(self, index: int = 0) -> str:
+        """PyYAML refuses a tab between values, so it sees a space. A value is copied with its tabs."""
+        return str(super().peek(index)).replace("\t", " ")
+
+    def forward(self, length: int = 1) -> None:
+        """A tab goes to the next even column, so that it indents as far as an item's dash and space."""
+        for _ in range(length):
+            is_tab = super().peek() == "\t"
+            super().forward()
+            self.column += self.column % 2 * is_tab
 
     def compose_node(self, parent: Any, index: Any) -> Any:
         mark, before = self.peek_event().start_mark, self.values

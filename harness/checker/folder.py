@@ -6,16 +6,16 @@ from pathlib import Path
 from harness.checker.instance import Instance
 from harness.checker.proof import FILES, SOLUTION, Proved, check_texts
 from harness.errors import InputError
-from harness.text import read_lines, read_text
+from harness.text import read_lines, unpacked
 
 #: The limit on an instance and on a line of a proof. If the variable is set, it limits whole proofs too.
 _MAX_BYTES, _LIMIT = 2**30, "CUTBENCH_MAX_PROOF_BYTES"
 _HINT = f"; {_LIMIT} changes the limit on bytes"
 
 
-def limited_text(path: str | Path) -> str:
-    """The text of a plain or gzipped file that is within the limit."""
-    return read_text(path, _chosen_limit() or _MAX_BYTES, free_text=True, limit_hint=_HINT)
+def limited_bytes(path: str | Path) -> bytearray:
+    """The content of a plain or gzipped file that is within the limit."""
+    return unpacked(path, _chosen_limit() or _MAX_BYTES, limit_hint=_HINT)
 
 
 def check_folder(name: str, cbf: str, folder: Path) -> Proved:

@@ -1,11 +1,13 @@
 """`read_problem`: an instance from a file in any format."""
 
+import codecs
 import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 from harness.collector import collector_paused
 from harness.errors import InputError
@@ -16,7 +18,7 @@ from harness.formats.cbf.reader import LIMIT_HINT, parse_cbf
 from harness.formats.conic.conversion import to_conic
 from harness.formats.readers import lp, lp_syntax, mps, nl, osil, qplib
 from harness.model import Problem
-from harness.text import read_text
+from harness.text import decoded, read_text, unpacked
 
 FORMATS = ("cbf", "lp", "mps", "osil", "nl", "qplib")
 #: How the names of instances' files end.
@@ -34,6 +36,9 @@ _STARTS = {
     ),
     "lp": re.compile(lp_syntax.START.pattern + r"(?s:.*?)[:<>=+]", re.IGNORECASE),
 }
+_BINARY_NL = re.compile(rb"b\d[ \t\d]*(#.*)?\r?\n[ \t]*\d+[ \t]+\d+[ \t]+\d+")
+#: CPLEX and XML declare it on the first line, often of a file that is UTF-8 all the same.
+_DECLARES_LATIN_1 = re.compile(rb"[\\*<].{0,4000}encoding=\W?(iso-8859-1|latin-?1)\b", re.IGNORECASE)
 #: Only texts up to this size are remembered.
 _REMEMBERED_BYTES = 2**27
 
@@ -67,9 +72,7 @@ def read_with_format(path: str | Path, limits: Limits | None = None) -> tuple[Pr
     if not isinstance(path, str | Path):
         raise InputError(f"a file is named by a str or a Path, not by {type(path).__name__}")
     limits = limits or Limits.from_environment()
-    text = read_text(
-        path, limits.max_bytes, max_expansion=limits.max_expansion, free_text=True, limit_hint=LIMIT_HINT
-    )
+    text = model_text(path, unpacked(path, limits.max_bytes, limits.max_expansion, LIMIT_HINT))
     kind = content_format(text) or suffix_format(path) or "cbf"
     if kind == "cbf":
         return replace(parse_cbf(path, text, limits), name=instance_name(path)), kind
@@ -81,6 +84,20 @@ def read_with_format(path: str | Path, limits: Limits | None = None) -> tuple[Pr
     for note in notes:
         warnings.warn(_placed(path, note), FormatWarning, stacklevel=3)
     return replace(problem.writable(), name=instance_name(path)), kind
+
+
+def model_text(path: str | Path, data: bytearray) -> str:
+    """The text of a model in any format, whose first line may say that it is binary or Latin-1."""
+    if _BINARY_NL.match(data):
+        return data.decode("latin-1")  # A character for each byte, which its reader turns back.
+    return decoded(path, data, "cutbench.latin-1" if _DECLARES_LATIN_1.match(data) else "replace")
+
+
+def _as_latin_1(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("latin-1"), error.end
+
+
+codecs.register_error("cutbench.latin-1", _as_latin_1)
 
 
 def _placed(path: str | Path, message: str) -> str:

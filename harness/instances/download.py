@@ -2,7 +2,6 @@
 
 import http.client
 import os
-import time
 import urllib.error
 import urllib.request
 import warnings
@@ -10,6 +9,7 @@ from collections.abc import Sequence
 from http import HTTPStatus
 from pathlib import Path
 
+from tenacity import Retrying, retry_if_exception, stop_after_attempt, wait_exponential
 from tqdm import tqdm
 
 from harness.errors import InputError
@@ -23,6 +23,11 @@ from harness.temporary import scratch_folder, unused_path
 _URLS = {"cblib": "https://cblib.zib.de/download/all", "minlplib": "https://www.minlplib.org/osil"}
 
 _PASSING_REFUSALS = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
+_ADVICE = (
+    "If you have a local copy of the library, name its folder with --instances-dir or CUTBENCH_INSTANCES; "
+    "the set 'bundled' needs no download"
+)
+_FAILURES = (OSError, ValueError, http.client.HTTPException, InputError)
 
 
 class DownloadError(InputError):
@@ -35,13 +40,22 @@ def download(names: Sequence[str], attempts: int = 3, pause: float = 0.5, timeou
     `CUTBENCH_CBLIB_URL` and `CUTBENCH_MINLPLIB_URL` name mirrors.
     The pause between attempts doubles each time. `timeout` is the longest silence, in seconds.
     """
+    retrying = Retrying(
+        stop=stop_after_attempt(attempts),
+        wait=wait_exponential(pause),
+        retry=retry_if_exception(_may_pass),
+        reraise=True,
+    )
     missing = [path for path in map(cached_path, names) if not path.is_file()]
     with tqdm(missing, desc="download", unit="file", disable=None, leave=False) as progress:
         for path in progress:
             progress.set_postfix_str(path.name)
-            base = _base_url(path.parent.name)
+            url = f"{_base_url(path.parent.name)}/{path.name}"
             cache_folder(path.parent.name, create=True)
-            _retry(f"{base}/{path.name}", path, attempts, pause, timeout)
+            try:
+                retrying(_download_once, url, path, timeout)
+            except _FAILURES as error:
+                raise DownloadError(f"cannot download {url}: {_cause(error)}. {_ADVICE}") from None
 
 
 def _base_url(library: str) -> str:
@@ -52,23 +66,16 @@ def _base_url(library: str) -> str:
     return base
 
 
-def _retry(url: str, target: Path, attempts: int, pause: float, timeout: float) -> None:
-    cause = "no attempt was allowed"
-    for attempt in range(attempts):
-        time.sleep(pause * 2 ** (attempt - 1) if attempt else 0.0)
-        try:
-            return _download_once(url, target, timeout)
-        except urllib.error.HTTPError as error:
-            error.close()
-            cause = f"the server answered {error.code} {error.reason}"
-            if error.code < HTTPStatus.INTERNAL_SERVER_ERROR and error.code not in _PASSING_REFUSALS:
-                break
-        except (OSError, ValueError, http.client.HTTPException, InputError) as error:
-            cause = str(getattr(error, "reason", error))
-    raise DownloadError(
-        f"cannot download {url}: {cause}. If you have a local copy of the library, name its folder with "
-        "--instances-dir or CUTBENCH_INSTANCES; the set 'bundled' needs no download"
-    )
+def _may_pass(error: BaseException) -> bool:
+    if isinstance(error, urllib.error.HTTPError):
+        return error.code >= HTTPStatus.INTERNAL_SERVER_ERROR or error.code in _PASSING_REFUSALS
+    return isinstance(error, _FAILURES)
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, urllib.error.HTTPError):
+        return f"the server answered {error.code} {error.reason}"
+    return str(getattr(error, "reason", error))
 
 
 def _download_once(url: str, target: Path, timeout: float) -> None:

@@ -8,10 +8,10 @@ from functools import cached_property
 from pathlib import Path
 
 from harness.errors import InputError
-from harness.formats.reading import SUFFIXES, content_format, instance_name, suffix_format
+from harness.formats.reading import SUFFIXES, content_format, instance_name, model_text, suffix_format
 from harness.instances.catalogue import catalogue, instance_sets
 from harness.instances.sheets import NAME_HEADINGS, read_rows
-from harness.text import read_text
+from harness.text import read_text, unpacked
 
 _CBF_CONTENT = re.compile(r"^[ \t]*(VER|OBJSENSE)[ \t]*(#.*)?$", re.MULTILINE)
 
@@ -103,7 +103,7 @@ class Finder:
 
 
 def _is_instance(path: Path) -> bool:
-    text = read_text(path, free_text=True)
+    text = model_text(path, unpacked(path))
     return bool(content_format(text) or _CBF_CONTENT.search(text))
 
 

@@ -4,13 +4,13 @@ import gzip
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from io import BytesIO
 from pathlib import Path
-from typing import NamedTuple
 
 from gmpy2 import mpq
 
-from harness.checker.folder import check_folder, limited_text
+from harness.checker.folder import check_folder, limited_bytes
 from harness.checker.proof import FILES, SOLUTION
 from harness.checker.vipr import ProofError
 from harness.errors import InputError
@@ -22,19 +22,17 @@ CONVERTED = "converted.cbf"
 _REPLACED = [name + end for name in (SOLUTION, *FILES) for end in ("", ".gz")]
 
 
-class _CheckedBound(NamedTuple):
+@dataclass(frozen=True)
+class Checked:
+    """A proof that holds: no solution is better than `exact_bound`, or if that is None, there is none."""
+
     exact_bound: mpq | None
     premises: int
     steps: int
     #: Whether it is about the conic form of a file in another format, which was made in floating point.
     converted: bool
-
-
-class Checked(_CheckedBound):
-    """A proof that holds: no solution is better than `exact_bound`, or if that is None, there is none."""
-
-    #: That of the proof's solution, if it has one. It is no part of the tuple, which programs may unpack.
-    exact_objective: mpq | None = None
+    #: That of the proof's solution, if it has one.
+    exact_objective: mpq | None
 
 
 def converted_file(cbf: str | None) -> dict[str, bytes]:
@@ -93,18 +91,16 @@ def writing_to(folder: Path) -> Iterator[None]:
 def check_proof(file: str | Path, folder: str | Path) -> Checked:
     """Check a proof exactly. Raises a ProofError that names the first step that fails, or an InputError."""
     from harness.formats.cbf import format_cbf
-    from harness.formats.reading import content_format, read_problem, suffix_format
+    from harness.formats.reading import content_format, model_text, read_problem, suffix_format
 
-    text, folder = limited_text(file), Path(folder)
+    text, folder = model_text(file, limited_bytes(file)), Path(folder)
     converted = (content_format(text) or suffix_format(file) or "cbf") != "cbf"
     text = format_cbf(read_problem(file)) if converted else text
     try:
         bound, premises, steps, objective = check_folder(str(file), text, folder)
     except ProofError as error:
         beside = folder / CONVERTED
-        if beside.is_file() and not limited_text(beside).endswith(text):
+        if beside.is_file() and not model_text(beside, limited_bytes(beside)).endswith(text):
             raise ProofError(f"{error}; the proof may be about {beside}, which is not this problem") from None
         raise
-    checked = Checked(bound, premises, steps, converted)
-    checked.exact_objective = objective
-    return checked
+    return Checked(bound, premises, steps, converted, objective)

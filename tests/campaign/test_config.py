@@ -49,6 +49,8 @@ VARIANTS = {
     "no final newline": CLEAN.rstrip(),
     "tabs to indent": CLEAN.replace("  ", "\t"),
     "tabs after colons": CLEAN.replace(": ", ":\t"),
+    "tabs after dashes": CLEAN.replace("  ", "\t").replace("- ", "-\t"),
+    "a tab for the first level": CLEAN.replace("\n  ", "\n\t"),
     "no-break spaces": CLEAN.replace(" ", "\xa0"),
     "Latin-1 comment": CLEAN.replace("A comment", "Études").encode("latin-1"),
     "control character in a comment": CLEAN.replace("A comment", "a\x0cb\x85c: d"),
@@ -67,6 +69,10 @@ def test_a_config_means_the_same_however_it_was_saved(tmp_path, variant):
     config = load(tmp_path, VARIANTS[variant])
     assert config == load(tmp_path, CLEAN)
     assert (config.rounds, config.time_limit, config.tolerances.violation) == (10, 1e4, 1e-4)
+
+
+def test_a_tab_inside_a_value_stays(tmp_path):
+    assert load(tmp_path, VARIANTS["tabs to indent"].replace("trial", '"a\tb"')).name == "a\tb"
 
 
 def alias_bomb():
@@ -91,6 +97,7 @@ REFUSALS = {
     "did you mean 'standard'?": CLEAN.replace("- standard", "- standrad"),
     "did you mean 'normalization'?": CLEAN + "    options: {normalisation: polar}\n",
     "takes no options": CLEAN.replace("uniform", "cplex") + "    options: {a: 1}\n",
+    "line 11: the indentation mixes tabs and spaces": CLEAN.replace("    ", "\t"),
     "from line 3": CLEAN.replace("[bundled]", "[bundled"),
     "the key 'methods' is missing": "rounds: 3\n",
     "line 1: methods is empty": "methods: []\n",

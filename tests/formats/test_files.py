@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from harness import InputError, read_problem, solve_relaxation, write_problem
+from harness import InputError, check_proof, prove, read_problem, solve_relaxation, write_problem
 from harness.domain.bounds import explicit_bounds
 from harness.formats.algebraic import FormatWarning
 from harness.formats.cbf import Limits
@@ -285,6 +285,8 @@ def test_a_binary_nl_file_is_read_and_refused_when_cut_off(tmp_path):
     assert content.startswith(b"b") and optimum(read_problem(tmp_path / "a.nl")) == pytest.approx(
         solved(model), rel=1e-4
     )
+    prove(tmp_path / "a.nl", tmp_path / "proof", "gmi", rounds=1)
+    assert check_proof(tmp_path / "a.nl", tmp_path / "proof").converted
     for length in (content.rindex(b"G\0\0\0\0"), len(content) - 3):
         with pytest.raises(InputError, match=r"cut\.nl"):
             read(tmp_path, "cut.nl", content[:length])

@@ -36,7 +36,6 @@ def interval(problem, folder, **settings):
     assert record.optimal, record.message
     about = folder / "converted.cbf" if record.converted else problem
     checked = harness.check_proof(about, folder)
-    assert len(checked) == 4
     return record, *sorted((checked.exact_bound, checked.exact_objective))
 
 

@@ -3,14 +3,14 @@
 import os
 from pathlib import Path
 
-from harness.checker.folder import limited_text
+from harness.checker.folder import limited_bytes
 from harness.clock import OutOfTime, interruptible, stage, time_limit
 from harness.engine.reformulated import may_reformulate
 from harness.engine.root.run_root import RootResult
 from harness.engine.settings import Method
 from harness.errors import InputError
 from harness.formats.cbf import format_cbf
-from harness.formats.reading import content_format, suffix_format
+from harness.formats.reading import content_format, model_text, suffix_format
 from harness.model import Problem
 from harness.proofs.files import proof_files, require_room
 from harness.proofs.from_run import prove_run
@@ -41,7 +41,7 @@ def proof_seconds(given: float | None, run_limit: float) -> float:
 
 def cbf_text(path: Path) -> str | None:
     """The file's text, if it is CBF."""
-    text = limited_text(path)
+    text = model_text(path, limited_bytes(path))
     return text if (content_format(text) or suffix_format(path) or "cbf") == "cbf" else None
 
 

@@ -9,7 +9,7 @@ from harness.text import MAX_EXPANSION
 
 @dataclass(frozen=True)
 class Limits:
-    """Each limit has an environment variable: `max_rows` is `CUTBENCH_MAX_ROWS`."""
+    """How large an instance may be. Each has an environment variable: `max_rows` is `CUTBENCH_MAX_ROWS`."""
 
     #: The size of the text, after decompression.
     max_bytes: int = 8 * 2**30

@@ -20,7 +20,7 @@ from harness.formats.cbf.name_comments import read_names
 from harness.formats.cbf.sections import Section, quoted, split_sections
 from harness.formats.cbf.structure import Block, read_blocks, read_matrices, read_tables, table_keywords
 from harness.model.problem import Problem, Sense
-from harness.text import read_text, require_decoded
+from harness.text import decoded, require_decoded, unpacked
 
 LIMIT_HINT = "; CUTBENCH_MAX_BYTES and CUTBENCH_MAX_EXPANSION change the limits"
 
@@ -36,8 +36,8 @@ def instance_name(path: str | Path) -> str:
 def read_cbf(path: str | Path, limits: Limits | None = None) -> Problem:
     """Read a plain or gzipped CBF file. Without `limits`, the environment's apply."""
     limits = limits or Limits.from_environment()
-    text = read_text(path, limits.max_bytes, max_expansion=limits.max_expansion, limit_hint=LIMIT_HINT)
-    return parse_cbf(path, text, limits)
+    data = unpacked(path, limits.max_bytes, limits.max_expansion, LIMIT_HINT)
+    return parse_cbf(path, decoded(path, data), limits)
 
 
 def parse_cbf(path: str | Path, text: str, limits: Limits) -> Problem:
