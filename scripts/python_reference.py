@@ -6,13 +6,14 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import harness
+import cutbench
 from harness.cones import Cone
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "reference" / "python.md"
+NAMES: list[str] = vars(cutbench)["__all__"]
 HEAD = """# Python reference
 
-Each of these names is in `harness`, and equally in `cutbench`.
+Each of these names is in `cutbench`, and equally in `harness`.
 [From Python](../guides/python.md) shows them in use.
 `python scripts/python_reference.py` writes this page from the docstrings.
 """
@@ -66,8 +67,7 @@ def member_table(cls: type) -> Iterator[str]:
     owners = [
         owner
         for owner in reversed(cls.__mro__)
-        if owner.__module__.startswith("harness")
-        and (owner is cls or owner.__name__ not in harness.MODULE_OF_NAME)
+        if owner.__module__.startswith("harness") and (owner is cls or owner.__name__ not in NAMES)
     ]
     found = {name: (form, text) for owner in owners for name, form, text in members(owner)}
     public = [own for name, own in found.items() if not name.startswith(("_", "model_config"))]
@@ -78,7 +78,7 @@ def member_table(cls: type) -> Iterator[str]:
 
 
 def entry(name: str) -> Iterator[str]:
-    thing = getattr(harness, name)
+    thing = getattr(cutbench, name)
     yield f"## {name}"
     if not inspect.isclass(thing):
         yield f"`{call(name, definition(inspect.unwrap(thing))[0])}`"
@@ -88,7 +88,7 @@ def entry(name: str) -> Iterator[str]:
 
 
 def page() -> str:
-    names = sorted(harness.MODULE_OF_NAME, key=lambda name: (name.lower(), name))
+    names = sorted(NAMES, key=lambda name: (name.lower(), name))
     index = " ".join(f"[`{name}`](#{name.lower()})" for name in names)
     return "\n".join([HEAD, index, "", "\n\n".join(part for name in names for part in entry(name)), ""])
 

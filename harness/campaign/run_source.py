@@ -54,6 +54,4 @@ def _imported_names(source: str) -> set[str]:
     for module, members in _IMPORT.findall(source):
         for member in re.findall(r"\w+", members):
             names |= {module, f"{module}.{member}"}
-            if module == "harness":
-                names.add(harness.MODULE_OF_NAME.get(member, module))
     return names

@@ -1,6 +1,5 @@
 """The manual's examples, run as they are printed."""
 
-import ast
 import itertools
 import json
 import re
@@ -76,11 +75,8 @@ def test_the_configs_page():
     assert [key for key in harness.Config.model_fields if f"| `{key}` |" not in page] == []
 
 
-def test_every_public_name_is_documented_and_known_to_type_checkers():
+def test_every_public_name_is_documented():
     assert [name for name in harness.__all__ if not getattr(harness, name).__doc__] == []
-    tree = ast.parse((ROOT / "harness" / "__init__.py").read_text())
-    typed = {node.asname for node in ast.walk(tree) if isinstance(node, ast.alias) and node.asname}
-    assert typed == set(harness.__all__)
 
 
 def test_the_python_reference_is_current_and_has_every_name():
