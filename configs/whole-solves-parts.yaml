@@ -1,4 +1,5 @@
-# The parts of `tight`, added one at a time. See docs/results/solves.md.
+# The parts of `tight`, added one at a time, and then the separators that it leaves out.
+# See docs/results/solves.md.
 # The instances are the hard cases of whole-solves.yaml under seed 0.
 instances: [
   batchs121208m, batchs201210m, ck_n75_m10_o3_5, ck_n75_m20_o3_5, classical_50_0, estein5_C, estein5_nr21,
@@ -12,11 +13,11 @@ methods:
   - none
   - name: formulation
     base: tight
-    policy: {without: &separators [perspective, big-m, lift-and-project, mir], cones: solver, solver_root: full}
+    policy: {cones: solver, solver_root: full}
   - name: outer
     base: tight
-    policy: {without: *separators, solver_root: full}
-  - name: brief
-    base: tight
-    policy: {without: *separators}
+    policy: {solver_root: full}
   - tight
+  - name: separators
+    base: tight
+    policy: {without: []}

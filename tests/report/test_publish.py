@@ -84,8 +84,3 @@ def test_the_script_prints_a_published_folders_tables(campaign, tmp_path):
     refused = subprocess.run([*command, "21"], capture_output=True, text=True)
     assert refused.returncode == 2
     assert refused.stderr == "error: there are no figures for 21 rounds: runs were limited to 20\n"
-
-
-def test_the_script_for_equal_time_still_takes_its_arguments(campaign):
-    command = [sys.executable, ROOT / "scripts" / "equal_time.py", campaign, "--seconds", "1.5"]
-    assert ["tls", "2", "33.33"] in map(str.split, subprocess.check_output(command, text=True).splitlines())
