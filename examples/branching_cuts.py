@@ -3,17 +3,17 @@ c'x >= z0 + (z1 - z0) x_j at every solution."""
 
 import numpy as np
 
-import harness
-from harness.arrays import Floats
+import cutbench
+from cutbench.arrays import Floats
 
 
-class BranchingCuts(harness.Separator):
-    class Options(harness.Options):
+class BranchingCuts(cutbench.Separator):
+    class Options(cutbench.Options):
         candidates: int = 10
         margin: float = 1e-6
 
-    def separate(self, point: Floats) -> list[harness.Cut]:
-        lower, upper = harness.propagated_bounds(self.problem)
+    def separate(self, point: Floats) -> list[cutbench.Cut]:
+        lower, upper = cutbench.propagated_bounds(self.problem)
         binary = self.problem.integer & (lower >= 0) & (upper <= 1)
         fractional = np.flatnonzero(binary & (abs(point - 0.5) < 0.499)).tolist()
         cuts = []
@@ -24,12 +24,12 @@ class BranchingCuts(harness.Separator):
                 cuts.append(self.cut(j, z0, z1))
         return [cut for cut in cuts if cut.violation(point) > 1e-4]
 
-    def cut(self, j: int, z0: float, z1: float) -> harness.Cut:
-        return harness.Cut.from_dense(self.problem.c - (z1 - z0) * (np.arange(self.problem.n) == j), z0)
+    def cut(self, j: int, z0: float, z1: float) -> cutbench.Cut:
+        return cutbench.Cut.from_dense(self.problem.c - (z1 - z0) * (np.arange(self.problem.n) == j), z0)
 
     def least_cost(self, row: Floats, rhs: float) -> float | None:
         """A lower bound on c'x where row'x >= rhs, with a margin for the solver's tolerance."""
-        side = harness.solve_relaxation(self.problem.with_cuts([harness.Cut.from_dense(row, rhs)]))
+        side = cutbench.solve_relaxation(self.problem.with_cuts([cutbench.Cut.from_dense(row, rhs)]))
         if side.status != "optimal" or side.x is None:
             return None
         cost = float(self.problem.c @ side.x)

@@ -2,9 +2,9 @@
 
 from branching_cuts import BranchingCuts
 
-import harness
+import cutbench
 
 
 class CertifiedCuts(BranchingCuts):
-    def cut(self, j: int, z0: float, z1: float) -> harness.Cut:
-        return harness.certify(self.problem, super().cut(j, z0, z1), harness.Split.on_variable(j, 0))
+    def cut(self, j: int, z0: float, z1: float) -> cutbench.Cut:
+        return cutbench.certify(self.problem, super().cut(j, z0, z1), cutbench.Split.on_variable(j, 0))

@@ -5,18 +5,18 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-import harness
-from harness.arrays import Floats
+import cutbench
+from cutbench.arrays import Floats
 
 
-class ExternalCuts(harness.Separator):
-    class Options(harness.Options):
+class ExternalCuts(cutbench.Separator):
+    class Options(cutbench.Options):
         #: The program with its arguments. It also gets the path of the problem as a CBF file.
         command: list[str]
 
-    def separate(self, point: Floats) -> list[harness.Cut]:
+    def separate(self, point: Floats) -> list[cutbench.Cut]:
         with tempfile.TemporaryDirectory() as folder:
-            harness.write_cbf(self.problem, file := Path(folder, "problem.cbf"))
+            cutbench.write_cbf(self.problem, file := Path(folder, "problem.cbf"))
             answer = subprocess.run(
                 [*self.options.command, file],
                 input=json.dumps(point.tolist()),
@@ -25,4 +25,4 @@ class ExternalCuts(harness.Separator):
                 check=True,
             )
         cuts = map(json.loads, answer.stdout.splitlines())
-        return [harness.Cut(cut["index"], cut["value"], cut["rhs"]) for cut in cuts]
+        return [cutbench.Cut(cut["index"], cut["value"], cut["rhs"]) for cut in cuts]

@@ -8,29 +8,29 @@ See Atamtürk and Gómez, "Submodularity in conic quadratic mixed 0-1 optimizati
 import numpy as np
 from scipy import sparse
 
-import harness
-from harness.arrays import Floats, Indices
+import cutbench
+from cutbench.arrays import Floats, Indices
 
 
-class Polymatroid(harness.Separator):
-    class Options(harness.Options):
+class Polymatroid(cutbench.Separator):
+    class Options(cutbench.Options):
         #: How many orders to try in a round. The first is the best one at the point.
         orders: int = 1
 
-    def separate(self, point: Floats) -> list[harness.Cut | harness.ConicCut]:
+    def separate(self, point: Floats) -> list[cutbench.Cut | cutbench.ConicCut]:
         random = np.random.default_rng([self.context.seed, self.context.round])
         points = [point + 0.1 * (k > 0) * random.normal(size=len(point)) for k in range(self.options.orders)]
         cuts = [
             self.cut(np.arange(rows.start, rows.stop), near)
             for cone, rows in self.problem.cones.spans()
-            if isinstance(cone, harness.SecondOrder)
+            if isinstance(cone, cutbench.SecondOrder)
             for near in points
         ]
         return [cut for cut in cuts if cut.violation(point) > 1e-6]
 
-    def cut(self, rows: Indices, point: Floats) -> harness.Cut | harness.ConicCut:
+    def cut(self, rows: Indices, point: Floats) -> cutbench.Cut | cutbench.ConicCut:
         G, h = self.problem.G, self.problem.h
-        lower, upper = harness.propagated_bounds(self.problem)
+        lower, upper = cutbench.propagated_bounds(self.problem)
         binary = self.problem.integer & (lower >= 0) & (upper <= 1)
         head, tail = rows[:1], rows[1:]
         lengths = np.diff(G.indptr)[tail]
@@ -43,8 +43,8 @@ class Polymatroid(harness.Separator):
         roots = np.sqrt(np.cumsum([h[constant] @ h[constant], *order.data**2]))
         slopes = np.bincount(order.indices, np.diff(roots), self.problem.n)
         if not len(others):
-            return harness.Cut.from_dense(G[head].toarray()[0] - slopes, roots[0] - h[head][0])
+            return cutbench.Cut.from_dense(G[head].toarray()[0] - slopes, roots[0] - h[head][0])
         matrix = sparse.vstack([G[head], sparse.csr_array([slopes]), G[others]])
-        return harness.ConicCut(
-            matrix, [*h[head], roots[0], *h[others]], harness.SecondOrder(len(others) + 2)
+        return cutbench.ConicCut(
+            matrix, [*h[head], roots[0], *h[others]], cutbench.SecondOrder(len(others) + 2)
         )

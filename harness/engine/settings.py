@@ -23,7 +23,7 @@ else:
 
 
 class Method(Options):
-    """A list of separators with their settings. `harness.resolve_method` gives the built-in ones."""
+    """A list of separators with their settings. `cutbench.resolve_method` gives the built-in ones."""
 
     name: str
     #: Called in order each round, all on the same point.

@@ -44,13 +44,13 @@ def load_plugin(spec_use: str, base: type[P]) -> type[P]:
     except (Exception, SystemExit) as error:
         raise PluginError(f"{label} failed to load: {_describe(error)}") from error
     if not (isinstance(found, type) and issubclass(found, base)):
-        raise PluginError(f"{label} is not a subclass of harness.{base.__name__}")
+        raise PluginError(f"{label} is not a subclass of cutbench.{base.__name__}")
     if inspect.isabstract(found):
         raise PluginError(
             f"{label} does not define {', '.join(sorted(vars(found)['__abstractmethods__']))}()"
         )
     if not (isinstance(found.Options, type) and issubclass(found.Options, Options)):
-        raise PluginError(f"{label}: its Options must be a subclass of harness.Options")
+        raise PluginError(f"{label}: its Options must be a subclass of cutbench.Options")
     return found
 
 
@@ -126,7 +126,7 @@ def _class_in(module: ModuleType, name: str, base: type[Plugin], label: str) -> 
         if isinstance(value, type) and issubclass(value, base) and value.__module__ == module.__name__
     }
     if not own:
-        raise PluginError(f"{label} defines no subclass of harness.{base.__name__}")
+        raise PluginError(f"{label} defines no subclass of cutbench.{base.__name__}")
     if name:
         raise PluginError(f"{label}: there is no class {name!r}; {suggest(name, own)}")
     if len(own) > 1:

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 _CODE = (".py", ".so", ".pyd")
+_OWN_PACKAGES = ("cutbench", "harness")
 
 
 def plugin_file(use: str) -> tuple[Path, str] | None:
@@ -45,7 +46,7 @@ def _imports(source: Path, top: Path) -> Iterator[tuple[Path, str]]:
 
 def _files_of(folder: Path, dotted: str) -> list[Path]:
     """A package counts whole. A folder with no `__init__.py` may hold anything, so only the module counts."""
-    if dotted.partition(".")[0] == "harness":
+    if dotted.partition(".")[0] in _OWN_PACKAGES:
         return []
     for part in dotted.split("."):
         if (folder / part / "__init__.py").is_file():
@@ -69,7 +70,8 @@ def digest(files: Iterable[Path]) -> str:
 def imported_files(modules: Iterable[str]) -> list[Path]:
     """The files of those loaded modules that are neither Python's, cutbench's, nor an installed package's."""
     roots = [*sysconfig.get_paths().values(), *site.getsitepackages(), site.getusersitepackages()]
-    roots = [root for root in roots if root != sysconfig.get_path("data")] + [str(Path(__file__).parents[1])]
+    roots = [root for root in roots if root != sysconfig.get_path("data")]
+    roots += [str(Path(__file__).parents[2] / package) for package in _OWN_PACKAGES]
     installed = tuple(os.path.realpath(root) + os.sep for root in roots)
     files = {getattr(sys.modules.get(name), "__dict__", {}).get("__file__") for name in modules}
     resolved = {os.path.realpath(file) for file in files if isinstance(file, str) and file.endswith(_CODE)}

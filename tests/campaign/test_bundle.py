@@ -32,6 +32,7 @@ def test_the_example_is_reproduced_after_its_folder_is_deleted(tmp_path, monkeyp
 
     root, tree = (harness.load_runs(folder / "results" / name) for name in ("root", "tree"))
     assert {run.verdict for run in root if run.method != "uniform"} == {"confirmed"}
+    assert not any(run.provenance.get("imported_sha256") for run in root)  # cutbench is not the user's code.
     assert {run.group for run in root} == {"bold", "cautious"} and len(harness.cuts_frame(root)) > 0
     best = {run.instance: run.best_known for run in root}
     assert [run.solve.objective for run in tree] == pytest.approx(

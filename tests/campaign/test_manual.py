@@ -75,6 +75,12 @@ def test_the_configs_page():
     assert [key for key in harness.Config.model_fields if f"| `{key}` |" not in page] == []
 
 
+def test_the_generators_page(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec(*blocks("reference/instances.md", "python"))
+    assert harness.read_problem("gen-sssd-20-s3.cbf.gz", harness.Limits(max_rows=10**4)).integer.any()
+
+
 def test_every_public_name_is_documented():
     assert [name for name in harness.__all__ if not getattr(harness, name).__doc__] == []
 
@@ -94,7 +100,7 @@ def test_every_link_in_the_manual_leads_somewhere():
         return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
     broken = []
-    for page in (ROOT / "README.md", ROOT / "CONTRIBUTING.md", *(ROOT / "docs").rglob("*.md")):
+    for page in (*ROOT.glob("*.md"), *(ROOT / "docs").rglob("*.md")):
         for file, anchor in re.findall(
             r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
         ):

@@ -1,6 +1,6 @@
 """Programs that follow the manual of the last release keep working.
 
-`programs-3` has those of its guides and examples that today's manual no longer prints word for word.
+`programs-3` has those of its guides and examples that today's manual does not print word for word.
 """
 
 import json

@@ -65,7 +65,7 @@ def test_an_entry_point_and_a_module(tmp_path, monkeypatch):
         (SOURCE.replace("Mine", "Mina"), "did you mean 'Mina'?"),
         (SOURCE.replace("separate", "seperate"), "does not define separate()"),
         (SOURCE.replace("Options(Options)", "Options"), "its Options must be a subclass"),
-        ("class Mine: pass", "is not a subclass of harness.Separator"),
+        ("class Mine: pass", "is not a subclass of cutbench.Separator"),
         ("\nimport not_installed", "No module named 'not_installed' (mine.py, line 2)"),
         ("def broken(:", "SyntaxError"),
         ("raise SystemExit(0)", "SystemExit"),
