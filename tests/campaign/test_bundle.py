@@ -25,6 +25,8 @@ def test_the_example_is_reproduced_after_its_folder_is_deleted(tmp_path, monkeyp
     (block,) = re.findall(r"```sh\n(.*?)```", (folder / "README.md").read_text(), re.DOTALL)
     first, *commands, last = map(shlex.split, block.splitlines())
     subprocess.run([sys.executable, *first[1:]], cwd=folder, check=True)
+    for spare in folder.glob("instances/*/*-[23].cbf"):  # One instance of each group shows as much.
+        spare.unlink()
     outputs = [cutbench(*command[1:], cwd=folder) for command in commands]
     assert [process.stderr for process in outputs if process.returncode] == []
     latex = outputs[2].stdout

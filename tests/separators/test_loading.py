@@ -82,7 +82,7 @@ def test_a_wrong_name_file_or_kind(file):
         load_plugin("lift_and_project", Separator)
     with pytest.raises(PluginError, match="there is no file"):
         load_plugin("absent.py:Mine", Separator)
-    with pytest.raises(PluginError, match=r"not a subclass of harness\.Selector"):
+    with pytest.raises(PluginError, match=r"not a subclass of cutbench\.Selector"):
         load_plugin(f"{file}:Mine", Selector)
 
 
