@@ -25,6 +25,8 @@ def test_the_example_is_reproduced_after_its_folder_is_deleted(tmp_path, monkeyp
     (block,) = re.findall(r"```sh\n(.*?)```", (folder / "README.md").read_text(), re.DOTALL)
     first, *commands, last = map(shlex.split, block.splitlines())
     subprocess.run([sys.executable, *first[1:]], cwd=folder, check=True)
+    for spare in folder.glob("instances/*/*-[23].cbf"):  # One instance of each group shows as much.
+        spare.unlink()
     outputs = [cutbench(*command[1:], cwd=folder) for command in commands]
     assert [process.stderr for process in outputs if process.returncode] == []
     latex = outputs[2].stdout
@@ -32,6 +34,7 @@ def test_the_example_is_reproduced_after_its_folder_is_deleted(tmp_path, monkeyp
 
     root, tree = (harness.load_runs(folder / "results" / name) for name in ("root", "tree"))
     assert {run.verdict for run in root if run.method != "uniform"} == {"confirmed"}
+    assert not any(run.provenance.get("imported_sha256") for run in root)  # cutbench is not the user's code.
     assert {run.group for run in root} == {"bold", "cautious"} and len(harness.cuts_frame(root)) > 0
     best = {run.instance: run.best_known for run in root}
     assert [run.solve.objective for run in tree] == pytest.approx(

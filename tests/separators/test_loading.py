@@ -65,7 +65,7 @@ def test_an_entry_point_and_a_module(tmp_path, monkeypatch):
         (SOURCE.replace("Mine", "Mina"), "did you mean 'Mina'?"),
         (SOURCE.replace("separate", "seperate"), "does not define separate()"),
         (SOURCE.replace("Options(Options)", "Options"), "its Options must be a subclass"),
-        ("class Mine: pass", "is not a subclass of harness.Separator"),
+        ("class Mine: pass", "is not a subclass of cutbench.Separator"),
         ("\nimport not_installed", "No module named 'not_installed' (mine.py, line 2)"),
         ("def broken(:", "SyntaxError"),
         ("raise SystemExit(0)", "SystemExit"),
@@ -82,7 +82,7 @@ def test_a_wrong_name_file_or_kind(file):
         load_plugin("lift_and_project", Separator)
     with pytest.raises(PluginError, match="there is no file"):
         load_plugin("absent.py:Mine", Separator)
-    with pytest.raises(PluginError, match=r"not a subclass of harness\.Selector"):
+    with pytest.raises(PluginError, match=r"not a subclass of cutbench\.Selector"):
         load_plugin(f"{file}:Mine", Selector)
 
 
