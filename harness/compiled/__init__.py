@@ -6,6 +6,6 @@ Numba is imported only by the process that builds the code.
 """
 
 from harness.compiled.linking import entry, load
-from harness.compiled.structs import Longs, Singles, Struct, compiled, row
+from harness.compiled.structs import Longs, Singles, Struct, compiled, processor_ticks, row
 
-__all__ = ["Longs", "Singles", "Struct", "compiled", "entry", "load", "row"]
+__all__ = ["Longs", "Singles", "Struct", "compiled", "entry", "load", "processor_ticks", "row"]

@@ -3,7 +3,7 @@
 import operator
 import os
 from functools import cache, wraps
-from typing import Any
+from typing import Any, get_args, get_origin
 
 import numpy as np
 from llvmlite import ir
@@ -21,7 +21,7 @@ from numba.extending import (
 
 from harness.compiled.lanes import LaneArray
 from harness.compiled.numba_lanes import LANES, declare
-from harness.compiled.structs import ELEMENTS, FUNCTIONS, Struct
+from harness.compiled.structs import ELEMENTS, FUNCTIONS, Struct, processor_ticks
 
 #: Without Numba's runtime nothing can allocate, and in NumPy's error model nothing raises.
 OPTIONS: Any = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True}
@@ -111,7 +111,17 @@ def _slice(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     )
 
 
+declare(processor_ticks, types.int64)
+
+
+@lower_builtin(processor_ticks)
+def _ticks(_: Any, builder: Any, *__: Any) -> Any:
+    return builder.call(cgutils.get_or_insert_function(builder.module, ir.FunctionType(_WORD, []), "clock"), [])
+
+
 def numba_type(annotation: Any) -> Any:
+    if get_origin(annotation) is list:
+        return Span(_struct_type(*get_args(annotation)))
     if annotation in ELEMENTS:
         return Span(LANES if annotation is LaneArray else from_dtype(np.dtype(ELEMENTS[annotation])))
     return NUMBERS.get(annotation) or _struct_type(annotation)

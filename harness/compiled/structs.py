@@ -1,5 +1,6 @@
 """Objects whose fields machine code can read and write, through a table of words."""
 
+import time
 from collections.abc import Callable
 from typing import Annotated, Any, ClassVar, NamedTuple, TypeVar, get_origin, get_type_hints
 
@@ -41,7 +42,7 @@ class Field(NamedTuple):
 
 
 class Struct:
-    """The annotations of a subclass declare its fields: numbers, arrays and other structs.
+    """The annotations of a subclass declare its fields: numbers, arrays, other structs and lists of them.
 
     Until it is set, a number is zero and an array is empty. An array of the right type is not copied.
     Machine code takes a class variable for a constant.
@@ -59,6 +60,7 @@ class Struct:
     def __new__(cls, *_: Any, **__: Any) -> Any:
         self = super().__new__(cls)
         words = np.zeros(2 * len(cls.fields), dtype=np.int64)
+        vars(self).update({name: np.zeros(0, ELEMENTS[f.kind]) for name, f in cls.fields.items() if f.kind in ELEMENTS})
         vars(self).update(_words=words, _reals=words.view(np.float64), _address=_address(words))
         return self
 
@@ -74,6 +76,9 @@ class Struct:
                 _address(value),
                 value.size // (WIDTH if kind is LaneArray else 1),
             )
+        elif get_origin(kind) is list:
+            own[f"_{name}_addresses"] = table = np.array([address(item) for item in value], dtype=np.int64)
+            own["_words"][word : word + 2] = _address(table), len(table)
         elif kind is not None:
             if type(value) is not kind:
                 raise TypeError(f"{name} must be a {kind.__name__}")
@@ -87,6 +92,14 @@ class Struct:
 
     # Defined in this way, it does not make a type checker accept every attribute.
     vars()["__getattr__"] = _number
+
+    def grow(self, size: int, *names: str) -> None:
+        """Lengthen these arrays. The system gives the new part its memory only once that is written."""
+        for name in names:
+            old = getattr(self, name)
+            new = np.zeros(size, dtype=old.dtype)
+            new[: len(old)] = old
+            setattr(self, name, new)
 
     def __getstate__(self) -> None:
         raise TypeError(f"a {type(self).__name__} holds addresses, so it cannot be copied")
@@ -105,3 +118,8 @@ def _address(array: Any) -> int:
 def row(table: A, number: int, width: int) -> A:
     """One row of a flat table."""
     return table[number * width : (number + 1) * width]  # type: ignore[index]
+
+
+def processor_ticks() -> int:
+    """The processor time so far in microseconds, for a profile."""
+    return time.process_time_ns() // 1000

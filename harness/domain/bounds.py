@@ -7,7 +7,7 @@ from scipy import sparse
 
 from harness.arrays import Floats, Indices, Mask, Matrix, canonical, entry_rows, group_sums
 from harness.clock import check_time, stage
-from harness.domain.propagation import Domain
+from harness.domain.propagation import Domain, Rows
 from harness.model.cut import Cut
 from harness.model.problem import Problem, per_problem
 
@@ -137,7 +137,7 @@ def _propagated(problem: Problem) -> tuple[Box, bool]:
 
 def swept_domain(problem: Problem) -> tuple[Domain, bool]:
     """The domain behind `propagated_bounds`, and whether it came to rest. Wave 0 has the stated bounds."""
-    domain = Domain(*propagation_rows(problem), problem.integer, _MOST_SWEEPS)
+    domain = Domain(Rows(*propagation_rows(problem)), problem.integer, _MOST_SWEEPS)
     domain.take_stated_bounds(2 * len(problem.e) + int(problem.cones.linear_rows.sum()))
     with stage("propagating bounds"):
         for _ in range(_MOST_SWEEPS):

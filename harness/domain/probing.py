@@ -8,7 +8,7 @@ from harness.arrays import Floats, Indices, Mask, Matrix
 from harness.clock import check_time
 from harness.compiled import entry
 from harness.domain.bounds import Box, propagated_bounds, propagation_rows
-from harness.domain.propagation import NONE, Domain
+from harness.domain.propagation import NONE, Domain, Rows
 from harness.model.problem import Problem, per_problem
 
 #: A wave follows the implications through one more row.
@@ -67,7 +67,7 @@ class Prober(Domain):
         self.most_work, self.most_bounds = (
             most // max(len(probes), 1) for most in (_MOST_WORK, _MOST_BOUNDS)
         )
-        lengths = np.sort(np.diff(self.row_start))
+        lengths = np.sort(np.diff(self.rows.start))
         affordable = (lengths.astype(float) ** 2).cumsum() <= _MOST_BOUNDS
         self.longest_row = len(self.bounds) if affordable.all() else int(lengths[~affordable][0]) - 1
         room = 2 * len(self.bounds) + _MOST_BOUNDS // 10
@@ -97,7 +97,7 @@ class Probing:
         self._problem = problem
         self.box = box = propagated_bounds(problem).within(_HUGE)
         self.binary = problem.integer & (box.lower == 0) & (box.upper == 1)
-        prober = Prober(*propagation_rows(problem), problem.integer, _WAVES)
+        prober = Prober(Rows(*propagation_rows(problem)), problem.integer, _WAVES)
         probes, literals, bounds, waves = prober.changes(box, np.flatnonzero(self.binary.repeat(2)))
         #: The literals that no solution has.
         self.impossible = prober.impossible

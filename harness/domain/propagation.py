@@ -22,6 +22,8 @@ _HUGE = 1e100
 _WHOLE = 1e-6
 #: A row cannot hold once it is short by this share of those terms that the user may have rounded.
 _SHORT = 1e-7
+#: Derived bounds leave this much of the trail free, for each literal.
+_KEPT_FOR_DECISIONS = 4
 
 
 class Terms(NamedTuple):
@@ -34,18 +36,29 @@ class Terms(NamedTuple):
     last_but_one: int
 
 
-class Domain(Struct):
-    """For rows `A x >= b`. Every change of a bound goes on a trail, from which it can be taken back."""
+class Rows(Struct):
+    """Rows `A x >= b` as positive coefficients of literals, and for each literal the rows that it bears on."""
 
-    INTERPRETABLE: ClassVar[bool] = True
-
-    #: Each row as positive coefficients of literals, and for each literal the rows that its bound bears on.
-    row_start: Indices
-    row_literal: Indices
-    row_coefficient: Floats
+    start: Indices
+    literal: Indices
+    coefficient: Floats
     side: Floats
     watch_start: Indices
     watch_row: Indices
+
+    def __init__(self, matrix: Matrix, sides: Floats) -> None:
+        self.start, self.literal = matrix.indptr, 2 * matrix.indices + (matrix.data > 0)
+        self.coefficient, self.side = abs(matrix.data), sides.copy()
+        watched = Matrix((matrix.data, self.literal ^ 1, matrix.indptr), (len(sides), 2 * matrix.shape[1])).tocsc()
+        self.watch_start, self.watch_row = watched.indptr, watched.indices
+
+
+class Domain(Struct):
+    """Every change of a bound goes on a trail, from which it can be taken back."""
+
+    INTERPRETABLE: ClassVar[bool] = True
+
+    rows: Rows
     integer: Mask
 
     #: By literal: its bound, and the place on the trail where that was set.
@@ -75,15 +88,11 @@ class Domain(Struct):
     #: The bounds as a sweep began.
     swept: Floats
 
-    def __init__(self, matrix: Matrix, sides: Floats, integer: Mask, changes_a_literal: int) -> None:
+    def __init__(self, rows: Rows, integer: Mask, changes_a_literal: int) -> None:
         """It begins without bounds. The trail has room for so many changes, on average."""
-        literals = 2 * matrix.shape[1]
-        self.row_start, self.row_literal = matrix.indptr, 2 * matrix.indices + (matrix.data > 0)
-        self.row_coefficient, self.side, self.integer = abs(matrix.data), sides.copy(), integer
-        watched = Matrix((matrix.data, self.row_literal ^ 1, matrix.indptr), (len(sides), literals)).tocsc()
-        self.watch_start, self.watch_row = watched.indptr, watched.indices
+        self.rows, self.integer, literals, sides = rows, integer, 2 * len(integer), rows.side
         self.bounds, self.latest = np.full(literals, -np.inf), np.full(literals, NONE)
-        room = (changes_a_literal + 1) * literals
+        room = (changes_a_literal + _KEPT_FOR_DECISIONS) * literals
         self.literal, self.previous, self.reason, self.wave_of = np.zeros((4, room), dtype=np.int32)
         self.bound_before, self.swept = np.zeros(room), np.zeros(literals)
         self.due, self.is_due = np.zeros(len(sides), dtype=np.int32), np.zeros(len(sides), dtype=bool)
@@ -118,9 +127,9 @@ class Domain(Struct):
     def take_stated_bounds(self, rows: int) -> None:
         """From those of the first rows that have one variable."""
         for row in range(rows):
-            k = self.row_start[row]
-            if self.row_start[row + 1] == k + 1:
-                literal, stated = self.row_literal[k], self.side[row] / self.row_coefficient[k]
+            k = self.rows.start[row]
+            if self.rows.start[row + 1] == k + 1:
+                literal, stated = self.rows.literal[k], self.rows.side[row] / self.rows.coefficient[k]
                 self._offer_in_sweep(literal, min(stated, self._rounded(literal, stated)), row)
 
     @entry
@@ -129,7 +138,7 @@ class Domain(Struct):
         self.wave += 1
         for literal in range(len(self.bounds)):
             self.swept[literal] = self.bounds[literal]
-        for row in range(len(self.side)):
+        for row in range(len(self.rows.side)):
             self.propagate_row(row, True)
 
     @compiled
@@ -154,10 +163,10 @@ class Domain(Struct):
         count = 0
         for at in range(self.unseen, self.size):
             literal = self.literal[at]
-            self.work += self.watch_start[literal + 1] - self.watch_start[literal]
-            for k in range(self.watch_start[literal], self.watch_start[literal + 1]):
-                row = self.watch_row[k]
-                if not self.is_due[row] and self.row_start[row + 1] - self.row_start[row] <= self.longest_row:
+            self.work += self.rows.watch_start[literal + 1] - self.rows.watch_start[literal]
+            for k in range(self.rows.watch_start[literal], self.rows.watch_start[literal + 1]):
+                row = self.rows.watch_row[k]
+                if not self.is_due[row] and self.rows.start[row + 1] - self.rows.start[row] <= self.longest_row:
                     self.is_due[row], self.due[count] = True, row
                     count += 1
         self.unseen = self.size
@@ -166,13 +175,13 @@ class Domain(Struct):
     @compiled
     def propagate_row(self, row: int, in_sweep: bool) -> bool:
         """Tighten what the row implies. Outside a sweep, False says that it cannot hold."""
-        first, stop, side = self.row_start[row], self.row_start[row + 1], self.side[row]
+        first, stop, side = self.rows.start[row], self.rows.start[row + 1], self.rows.side[row]
         seen = self.swept if in_sweep else self.bounds
         self.work += stop - first
         largest = size = widest = 0.0
         unbounded = 0
         for k in range(first, stop):
-            literal, coefficient = self.row_literal[k], self.row_coefficient[k]
+            literal, coefficient = self.rows.literal[k], self.rows.coefficient[k]
             term = coefficient * -seen[literal ^ 1]
             widest = max(widest, term - coefficient * seen[literal])
             if term == math.inf:
@@ -187,45 +196,45 @@ class Domain(Struct):
         if not in_sweep and unbounded == 0 and side - largest > margin + terms.forgiven + terms.crossing:
             return False
         for k in range(first, stop):
-            literal, coefficient = self.row_literal[k], self.row_coefficient[k]
+            literal, coefficient = self.rows.literal[k], self.rows.coefficient[k]
             term = coefficient * -seen[literal ^ 1]
             if unbounded == 0 or term == math.inf:
                 needed = side - (largest - (0.0 if unbounded else term)) - margin
                 if in_sweep:
                     self._offer_in_sweep(literal, self._rounded(literal, needed / coefficient), row)
                 elif needed > coefficient * seen[literal]:
-                    self._offer(literal, self._needed_of(k, side, needed, terms) / coefficient, row)
+                    self.offer(literal, self._needed_of(k, side, needed, terms) / coefficient, row)
         return True
 
     @compiled
     def _terms(self, row: int) -> Terms:
-        side = self.side[row]
+        side = self.rows.side[row]
         forgiven, steepest = 0.0 if side == np.floor(side) else _SHORT * abs(side), 0.0
         count, last, last_but_one = 0, NONE, NONE
-        for k in range(self.row_start[row], self.row_start[row + 1]):
+        for k in range(self.rows.start[row], self.rows.start[row + 1]):
             forgiven += self._forgiven(k)
-            if not self.integer[self.row_literal[k] >> 1]:
-                steepest = max(steepest, self.row_coefficient[k])
-            if 0 < abs(self.bounds[self.row_literal[k] ^ 1]) < math.inf:
+            if not self.integer[self.rows.literal[k] >> 1]:
+                steepest = max(steepest, self.rows.coefficient[k])
+            if 0 < abs(self.bounds[self.rows.literal[k] ^ 1]) < math.inf:
                 count, last, last_but_one = count + 1, k, last
         return Terms(forgiven, self.crossing * steepest, count, last, last_but_one)
 
     @compiled
     def _forgiven(self, k: int) -> float:
         """For one term. A whole number of an integer variable is taken to be as the user meant it."""
-        term = abs(self.row_coefficient[k] * self.bounds[self.row_literal[k] ^ 1])
-        is_whole = self.integer[self.row_literal[k] >> 1] and term == np.floor(term)
+        term = abs(self.rows.coefficient[k] * self.bounds[self.rows.literal[k] ^ 1])
+        is_whole = self.integer[self.rows.literal[k] >> 1] and term == np.floor(term)
         return 0.0 if is_whole or term == math.inf else float(_SHORT * term)
 
     @compiled
     def _needed_of(self, own: int, side: float, needed: float, terms: Terms) -> float:
         """The least that one term must be. Beside one binary at most it is exact, so M - M z can be zero."""
-        others = terms.nonzeros - (0 < abs(self.bounds[self.row_literal[own] ^ 1]) < math.inf)
+        others = terms.nonzeros - (0 < abs(self.bounds[self.rows.literal[own] ^ 1]) < math.inf)
         other = terms.last_but_one if terms.last == own else terms.last
         if others == 0:
             return side
-        if others == 1 and abs(self.bounds[self.row_literal[other] ^ 1]) == 1:
-            return float(side + self.row_coefficient[other] * self.bounds[self.row_literal[other] ^ 1])
+        if others == 1 and abs(self.bounds[self.rows.literal[other] ^ 1]) == 1:
+            return float(side + self.rows.coefficient[other] * self.bounds[self.rows.literal[other] ^ 1])
         return needed - max(terms.forgiven - self._forgiven(own), 0.0)
 
     @compiled
@@ -244,11 +253,11 @@ class Domain(Struct):
                 self.tighten(literal, bound, row)
 
     @compiled
-    def _offer(self, literal: int, offer: float, row: int) -> None:
-        """Bounds that would cross by what is forgiven meet instead. The trail's end is kept for decisions."""
+    def offer(self, literal: int, offer: float, row: int) -> None:
+        """Bounds that would cross by what is forgiven meet instead."""
         old, opposite = self.bounds[literal], -self.bounds[literal ^ 1]
         bound = min(self._rounded(literal, offer), opposite)
-        if bound > old and self.size + len(self.bounds) < len(self.literal):
+        if bound > old and self.size + _KEPT_FOR_DECISIONS * len(self.bounds) < len(self.literal):
             scale = min(opposite - old, max(abs(old), abs(bound)))
             if self.integer[literal >> 1] or bound - old >= self.least_gain * scale or old == -math.inf:
                 self.tighten(literal, bound, row)

@@ -1,0 +1,98 @@
+"""The open nodes, the order in which they are taken, and the bound that they give."""
+
+import math
+
+import numpy as np
+
+from harness.arrays import Indices
+from harness.compiled import Struct, compiled
+from harness.compiled.lanes import WIDTH
+from harness.domain.propagation import NONE
+from harness.tree.heap import Heap
+from harness.tree.nodes import NEIGHBOUR, TREE, TRIAL, Nodes
+
+#: So many lanes may search a neighbourhood while the tree has nodes.
+_NEIGHBOUR_LANES = 3
+
+
+class Frontier(Struct):
+    nodes: Nodes
+    #: By lane: the node that it is solving, and the one that it takes next.
+    solving: Indices
+    following: Indices
+    #: By bound: those of the tree, and those of the neighbourhood that is being searched.
+    open: Heap
+    neighbours: Heap
+    #: These come first, and the latest of them first: trials, heuristics, and all nodes once memory is short.
+    urgent: Heap
+    is_depth_first: bool
+    #: Those that the lanes could not solve.
+    unsolved: Heap
+    #: No solution under the cutoff has been lost, except in nodes that were closed with the least bound.
+    cutoff: float
+    least_closed: float
+    #: Whether the root's own bounds have become contradictory.
+    is_exhausted: bool
+
+    def __init__(self) -> None:
+        self.nodes, self.cutoff, self.least_closed = Nodes(), math.inf, math.inf
+        self.solving, self.following = np.full((2, WIDTH), NONE)
+        self.open, self.neighbours, self.urgent, self.unsolved = (Heap(0) for _ in range(4))
+
+    def make_room(self, more: int) -> None:
+        self.nodes.make_room(more)
+        for heap in (self.open, self.neighbours, self.urgent, self.unsolved):
+            if heap.size + more > len(heap.keys):
+                heap.grow(2 * (heap.size + more), "keys", "items")
+
+    @compiled
+    def add(self, node: int) -> None:
+        kind = self.nodes.kind[node]
+        if kind == NEIGHBOUR:
+            self.neighbours.push(self.nodes.bound[node], node)
+        elif kind == TREE and not self.is_depth_first:
+            self.open.push(self.nodes.bound[node], node)
+        else:
+            self.urgent.push(min(self.urgent.least(), 0.0) - 1.0, node)
+
+    @compiled
+    def take(self, k: int) -> int:
+        """The next node for this lane, or NONE. It stays the lane's until `solving` is changed."""
+        node, self.following[k] = self.following[k], NONE
+        has_open = self.open.least() < self.cutoff
+        if node == NONE:
+            if self.urgent.size:
+                node = self.urgent.pop()
+            elif self.neighbours.size and (k < _NEIGHBOUR_LANES or not has_open):
+                node = self.neighbours.pop()
+            elif has_open:
+                node = self.open.pop()
+        self.solving[k] = node
+        return int(node)
+
+    @compiled
+    def is_searching_a_neighbourhood(self) -> bool:
+        for k in range(WIDTH):
+            if self._is_of(self.solving[k], NEIGHBOUR) or self._is_of(self.following[k], NEIGHBOUR):
+                return True
+        return self.neighbours.size > 0
+
+    @compiled
+    def _is_of(self, node: int, kind: int) -> bool:
+        return bool(node != NONE and self.nodes.kind[node] == kind)
+
+    @compiled
+    def _bound_of(self, node: int) -> float:
+        """A trial has the bound of the node that waits for it."""
+        return float(self.nodes.bound[node]) if self._is_of(node, TREE) or self._is_of(node, TRIAL) else math.inf
+
+    @compiled
+    def least_open(self) -> float:
+        if self.is_exhausted:
+            return math.inf
+        least = min(self.open.least(), self.unsolved.least())
+        for k in range(WIDTH):
+            least = min(least, self._bound_of(self.solving[k]), self._bound_of(self.following[k]))
+        for k in range(self.urgent.size):
+            least = min(least, self._bound_of(self.urgent.items[k]))
+        return least
