@@ -18,7 +18,7 @@ from harness.validity.implication import EPSILON, column_roundoff
 _NEGLIGIBLE, _LEAST_CONTRADICTION = Tolerances.NEGLIGIBLE_RESIDUAL, Tolerances.LEAST_CONTRADICTION
 #: A bound beyond so many times its variable's size is too dear to pay for mere rounding.
 _FAR = 1e3
-#: A ray gets so many tries to do without the rows of variables that no bound pays for.
+#: A proof gets so many tries to do without the rows of variables that no bound pays for.
 _CLEANINGS = 4
 
 
@@ -121,20 +121,27 @@ class DualProof(Struct):
         return total if is_sound else -math.inf
 
     @compiled
-    def contradicts(self, bounds: Floats) -> bool:
-        """Whether the inequality, without the objective, cannot hold."""
-        return self.least_value(bounds) > _LEAST_CONTRADICTION * self.constant_size
+    def without_unpaid_rows(self, bounds: Floats, with_objective: bool) -> float:
+        """After a least value of -inf: that value once the rows of the unpaid variables have no weight."""
+        least = -math.inf
+        for _ in range(_CLEANINGS):
+            if least == -math.inf and self._drop_unpaid_rows():
+                self.combine(with_objective)
+                least = self.least_value(bounds)
+        return least
 
     @compiled
     def shows_infeasible(self, bounds: Floats) -> bool:
-        """Take the weights for a ray. Beside it they still hold the objective up, by rows that may have to go."""
-        for _ in range(_CLEANINGS):
-            self.combine(False)
-            if self.contradicts(bounds):
-                return True
-            if not self._drop_unpaid_rows():
-                break
-        return False
+        """Take the weights for a ray. Beside that, they still hold the objective up by rows that may have to go."""
+        self.combine(False)
+        least = self.least_value(bounds)
+        if least == -math.inf:
+            least = self.without_unpaid_rows(bounds, False)
+        return least > self.least_contradiction()
+
+    @compiled
+    def least_contradiction(self) -> float:
+        return _LEAST_CONTRADICTION * self.constant_size
 
     @compiled
     def _drop_unpaid_rows(self) -> bool:

@@ -63,7 +63,12 @@ class NodeProgram(Program):
     stored: int
     #: The root's is kept for good, and so are multipliers from its central path.
     roots_start: Singles
-    central: Floats
+    central: Singles
+    pmix: float
+    dmix: float
+    xmix: float
+    floor: float
+    row_damping: float
     shift: float
     mix: float
     mode: int
@@ -102,7 +107,7 @@ class NodeProgram(Program):
 
     @compiled
     def damping(self, entry: int) -> float:
-        return self.ROW_DAMPING
+        return self.row_damping
 
     @compiled
     def add_to_matrix(self, tile: Tile, scratch: LaneArray) -> None:
@@ -120,7 +125,7 @@ class NodeProgram(Program):
         for i in range(len(s)):
             s[i] += primal_length * self.ds[i]
             dual[i] += dual_length * self.ddual[i]
-            own = left * self.row_residual[i] - primal_length * self.ROW_DAMPING * self.ddual[i]
+            own = left * self.row_residual[i] - primal_length * self.row_damping * self.ddual[i]
             gap, residual, error = gap + s[i] * dual[i], maximum(residual, absolute(own)), error + own * dual[i]
         for j in range(len(w)):
             if self.shape.sign[j] < 0:
@@ -217,7 +222,7 @@ class NodeProgram(Program):
         for cone in range(len(shape.cone_start) - 1):
             average += start[nodes + rows + shape.cone_start[cone]]
         average /= self.degree()
-        shift, added, kept = self.shift, self.mix * average, 1.0 - self.mix
+        shift, added, kept = self.shift, self.mix * average, 1.0 - self.mix - self.dmix
         if depth:
             shift, added = depth, depth
         for i in range(rows):
@@ -232,12 +237,22 @@ class NodeProgram(Program):
             i = shape.cone_start[cone]
             self.s[i, k] = self.s[i, k] * (1 + 1e-6) + shift
             self.dual[i, k] = self.dual[i, k] * (1 + 1e-6) + added
-        if self.mode == 1 and not depth:
+        if not depth:
             for i in range(rows):
-                self.dual[i, k] = kept * (1 + 1e-6) * start[nodes + rows + i] + self.mix * self.central[nodes + i]
+                self.dual[i, k] += self.dmix * self.central[nodes + rows + i]
+                self.s[i, k] += self.pmix * (self.central[nodes + i] - self.xmix * self.s[i, k])
             for j in range(nodes):
                 if shape.sign[j] < 0:
-                    self.w[j, k] = kept * start[j] + self.mix * self.central[j]
+                    self.w[j, k] = kept * start[j] + self.dmix * self.central[j]
+                else:
+                    self.w[j, k] += self.free[j, k] * self.xmix * self.pmix * (self.central[j] - self.w[j, k])
+        if not depth and self.floor > 0:
+            mu = 0.0
+            for i in range(rows):
+                mu += self.s[i, k] * self.dual[i, k]
+            mu *= self.floor / self.degree()
+            for i in range(shape.linear_rows):
+                self.dual[i, k] = max(self.dual[i, k], mu / self.s[i, k])
 
     @compiled
     def _load_bounds(self, k: int, variable: int, lower: float, upper: float) -> None:

@@ -1,5 +1,6 @@
 """From a scaled problem to the batch solver's program for its nodes, and to the proof of their bounds."""
 
+from harness.model.idle import idle_columns, idle_rows
 from harness.arrays import Mask, canonical, entry_rows, group_sums, row_scales
 from harness.compiled.lanes import WIDTH
 from harness.domain.bounds import propagated_bounds, propagation_rows
@@ -44,10 +45,10 @@ class Relaxation:
             raise TooCostly
         linear = problem.cones.linear_rows
         self._equations = np.flatnonzero(np.diff(problem.E.indptr) > 1)
-        self._inequalities = np.flatnonzero(linear & (np.diff(problem.G.indptr) > 1))
+        self._inequalities = np.flatnonzero(linear & (np.diff(problem.G.indptr) > 1) & ~idle_rows(problem))
         self._rows = np.append(self._inequalities, np.flatnonzero(~linear))
         self._box = explicit_bounds(problem)
-        self._bounded = [np.flatnonzero(np.isfinite(side) | problem.integer) for side in self._box]
+        self._bounded = [np.flatnonzero((np.isfinite(side) & ~idle_columns(problem)) | problem.integer) for side in self._box]
         lower, upper = (unit_rows(own, problem.n) for own in self._bounded)
         cones = [cone for cone in problem.cones if not cone.linear]
         self._cone_start = len(self._equations) + len(self._inequalities) + np.cumsum([0, *(c.dim for c in cones)])
@@ -86,7 +87,7 @@ class Relaxation:
         program.equations, program.source = len(self._equations), np.append(analysis.equation_nodes, place[:general])
         to_weights = np.append(-analysis.equation_scales, analysis.row_scales[place[:general]])
         program.source_scale = to_weights / program.objective_scale
-        program.roots_start, program.central = np.zeros(size + 2 * rows), np.zeros(size + rows)
+        program.roots_start, program.central = np.zeros((2, size + 2 * rows))
         return program
 
 
@@ -133,8 +134,10 @@ def new_tree(scaling: Scaling, relaxation: Relaxation | None, seed: int) -> Tree
         tree.roots_weights, tree.iteration_work = np.zeros(len(tree.proof.weights)), relaxation.analysis.operations
         size = len(tree.program.roots_start)
         tree.program.starts = np.zeros(size * max(64_000_000 // size, 4), dtype=np.float32)
+        for name, value in dict(pmix=0.0, dmix=0.0, xmix=0.0, floor=0.0, row_damping=1e-7).items():
+            setattr(tree.program, name, P(name, value))
         tree.program.shift, tree.program.mix, tree.program.mode = P("shift", 0.2), P("mix", 0.2), P("mode", 0)
-    for name, value in dict(reliable=2, most_trials=8, trial_age=12, rough_share=0.03, rough_residual=1e-4, plunge=0.3, heuristic_share=0.08, trial_share=0.5, learns=3, cold_depth=1.0, warm_age=25).items():
+    for name, value in dict(reliable=2, most_trials=8, trial_age=12, rough_share=0.03, rough_residual=1e-4, plunge=0.3, heuristic_share=0.08, trial_share=0.5, learns=3, cold_depth=1.0, warm_age=25, central_gap=0.3).items():
         setattr(tree, name, P(name, value))
     tree.branching.conflict_weight, tree.branching.inference_weight = P("cw", 1e-2), P("iw", 1e-4)
     return tree

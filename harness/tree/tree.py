@@ -83,7 +83,7 @@ class Tree(Struct):
     learns: int
     cold_depth: float
     warm_age: int
-    verbose: int
+    central_gap: float
 
     @compiled
     def _clock(self, part: int) -> None:
@@ -203,6 +203,8 @@ class Tree(Struct):
         if nodes.bound[node] >= frontier.cutoff:
             self._close(k, math.inf)
             return
+        if not self.has_root and (self.age[k] == 1 or error > self.central_gap * self._size(value)):
+            self.program.write_start(k, self.program.central)
         if self._is_cut_off(k, value, likely, residual):
             self.counts[1] += 1
             self.solved += kind == TREE
@@ -272,6 +274,8 @@ class Tree(Struct):
             program.write_weights(k, True, proof.weights)
             proof.combine(True)
             corrected = proof.least_value(bounds)
+            if corrected == -math.inf:
+                corrected = proof.without_unpaid_rows(bounds, True)
             self.counts[6] += corrected < wanted
             if corrected >= bound:
                 return corrected

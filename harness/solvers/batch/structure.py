@@ -196,6 +196,8 @@ def analyse(
     blocks = np.concatenate([np.arange(equations), equations + cones.block_start])
     rows = stacked(E, G)
     row_scales, column_scales = _equilibrate(rows, blocks)
+    import os
+    if os.environ.get('ruiz') == '0': row_scales[:], column_scales[:] = 1, 1
     E, G = _shorten_rows(
         scaled_matrix(E, row_scales[:equations], column_scales),
         scaled_matrix(G, row_scales[equations:], column_scales),
