@@ -1,14 +1,15 @@
 """A pool of varied feasible points of a problem, kept in the cache. None is believed without a check."""
 
-import json
 import time
 from contextlib import suppress
 
 import numpy as np
+from pydantic_core import from_json
 
 from harness.arrays import Floats
 from harness.errors import InputError
 from harness.instances.folders import cache_folder
+from harness.json_text import dump_json
 from harness.model import Problem
 from harness.model.fingerprint import fingerprint
 from harness.reductions.scaling import natural_scaling
@@ -32,7 +33,7 @@ class PointPool:
         try:
             stored = [
                 np.array(x, dtype=float)
-                for x in json.loads((cache_folder("points") / self._name).read_bytes())
+                for x in from_json((cache_folder("points") / self._name).read_bytes())
             ]
         except (OSError, ValueError, TypeError):
             stored = []  # A missing or damaged cache entry is no entry.
@@ -47,7 +48,7 @@ class PointPool:
                 suppress(OSError, InputError),
                 replacing(cache_folder("points", create=True) / self._name) as file,
             ):
-                file.write(json.dumps([point.tolist() for point in self.points]).encode())
+                file.write(dump_json(self.points))
 
     def fill(self, deadline: float) -> None:
         """Solve briefly for the objective itself, and then with ever more random costs on the integers."""

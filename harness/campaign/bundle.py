@@ -3,7 +3,6 @@
 import csv
 import hashlib
 import io
-import json
 import shutil
 import warnings
 from contextlib import chdir
@@ -22,6 +21,7 @@ from harness.campaign.sweeps import plugins_of
 from harness.campaign.validation import validated
 from harness.errors import InputError
 from harness.instances.catalogue import cached_path, catalogue
+from harness.json_text import dump_json
 from harness.plugins.built_in import BUILT_IN
 from harness.plugins.sources import plugin_file
 from harness.records.codec import parse_json
@@ -99,14 +99,14 @@ class _Contents:
             f"{WORK}/{CONFIG_FILE}", yaml.safe_dump(config, sort_keys=False, allow_unicode=True).encode()
         )
         solutions = {job.blank.instance: [x.tolist() for x in job.solutions] for job in plan.jobs}
-        self._add(SOLUTIONS_FILE, json.dumps(solutions).encode())
+        self._add(SOLUTIONS_FILE, dump_json(solutions))
         facts = {
             "format_version": FORMAT_VERSION,
             "versions": versions(),
             "installed_plugins": self._installed,
             "sha256": {name: hashlib.sha256(content).hexdigest() for name, content in self.files.items()},
         }
-        self._add(BUNDLE_FILE, json.dumps(facts, indent=1).encode())
+        self._add(BUNDLE_FILE, dump_json(facts, indent=1))
 
     def _add(self, name: str, content: bytes) -> None:
         if self.files.setdefault(name, content) != content:

@@ -20,7 +20,7 @@ from harness.engine.solve.with_method import solve_method
 from harness.errors import CutbenchError, UnsupportedError
 from harness.formats.cbf import read_cbf
 from harness.model import Problem
-from harness.model.cut_json import packed, packed_cuts, problem_to_json
+from harness.model.cut_json import packed_cuts, packed_problem
 from harness.model.source import with_source
 from harness.plugins.sources import digest, imported_files, plugin_file
 from harness.plugins.spec import PluginSpec
@@ -104,7 +104,7 @@ def _run(job: Job, scratch: Path, on_round: Callable[[RunRecord], None]) -> Outc
     provenance = outcome.record.provenance
     if job.store_cuts or result.record.verdict not in (None, Verdict.CERTIFIED):
         outcome.cuts, provenance["stored_cuts"] = packed_cuts(result.cuts), len(result.cuts)
-        outcome.problem = packed([problem_to_json(cut_problem)]) if result.record.formulation else None
+        outcome.problem = packed_problem(cut_problem) if result.record.formulation else None
     if result.record.verdict is Verdict.UNCONFIRMED:
         provenance["active_cuts"] = [cut.number for cut in result.active_cuts]
     if imports := _imports_beyond(job, plugins, set(sys.modules) - modules, scratch, started):

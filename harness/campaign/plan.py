@@ -167,4 +167,5 @@ def _plain(value: Any) -> Any:
 
 
 def _hash(value: Any) -> str:
+    """A key must not change with a library's way of writing, so this is the standard library's JSON."""
     return hashlib.sha256(json.dumps(_plain(value), sort_keys=True).encode()).hexdigest()[:24]

@@ -5,8 +5,9 @@ import subprocess
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import PackageNotFoundError, distribution, version
-from json import loads
 from pathlib import Path
+
+from pydantic_core import from_json
 
 import harness
 from harness.solvers.inventory import backend_versions
@@ -33,7 +34,7 @@ def git_commit() -> str | None:
             changed = _git("status", "--porcelain", "--", _PACKAGE.name)
             return _git("rev-parse", "HEAD") + ("-dirty" if changed else "")
     with suppress(PackageNotFoundError):
-        origin = loads(distribution("cutbench").read_text("direct_url.json") or "{}")
+        origin = from_json(distribution("cutbench").read_text("direct_url.json") or "{}")
         return origin.get("vcs_info", {}).get("commit_id")
     return None
 

@@ -1,13 +1,13 @@
 """Running a bundle again, and comparing the results with its records."""
 
 import hashlib
-import json
 import math
 from contextlib import chdir
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+from pydantic_core import from_json
 
 from harness.campaign.bundle import BUNDLE_FILE, CONFIG_FILE, RECORDS, SOLUTIONS_FILE, WORK
 from harness.campaign.config import Config
@@ -77,7 +77,7 @@ def reproduce(
 def _store_solutions(config: Config, file: Path) -> None:
     """They go into the cache, where each is checked, as if `cutbench reference` had found them."""
     try:
-        solutions = {name: np.array(points, float) for name, points in json.loads(read_bytes(file)).items()}
+        solutions = {name: np.array(points, float) for name, points in from_json(read_bytes(file)).items()}
     except (ValueError, TypeError, AttributeError) as error:
         raise InputError(f"{file} is damaged: {error}") from None
     for instance in config.resolved_instances():

@@ -1,7 +1,6 @@
 """A campaign's folder. A run is stored under its key, so no result ever replaces a different one."""
 
 import itertools
-import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from enum import StrEnum
@@ -12,6 +11,7 @@ from filelock import FileLock, Timeout
 from harness.campaign.job import Job, Outcome
 from harness.campaign.plan import Plan
 from harness.errors import InputError
+from harness.json_text import dump_json
 from harness.ownership import is_own, require_own
 from harness.plugins.sources import digest
 from harness.records import FORMAT_VERSION, RunRecord
@@ -126,7 +126,7 @@ class Store:
             "given": plan.config.model_dump(mode="json", exclude_unset=True, fallback=repr),
             "directory": str(Path.cwd()),
         }
-        content, path = json.dumps(manifest, indent=1).encode(), self.folder / MANIFEST_FILE
+        content, path = dump_json(manifest, indent=1), self.folder / MANIFEST_FILE
         earlier = path.read_bytes() if path.exists() else None
         if earlier is not None:
             try:

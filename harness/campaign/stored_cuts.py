@@ -2,7 +2,6 @@
 
 import gzip
 import hashlib
-import json
 import zlib
 from collections.abc import Sequence
 from functools import lru_cache
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic_core import from_json
 
 from harness.arrays import Floats
 from harness.audit.recheck import rejudged
@@ -67,7 +67,7 @@ def _instance(path: Path) -> Problem:
 def _lines(path: Path) -> list[Any]:
     try:
         with gzip.open(path) as lines:
-            return [json.loads(line) for line in lines]
+            return [from_json(line) for line in lines]
     except (OSError, EOFError, zlib.error, ValueError) as error:
         raise InputError(f"cannot read {path}: {error}") from error
 

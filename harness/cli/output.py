@@ -1,7 +1,5 @@
 """Printing a command's result, as text or as one JSON object."""
 
-import json
-import math
 import sys
 from collections.abc import Mapping
 from contextlib import AbstractContextManager, redirect_stdout
@@ -23,7 +21,9 @@ def chatter_to_stderr() -> AbstractContextManager[Any]:
 def show(result: Mapping[str, Any], as_json: bool) -> None:
     """Print a result. JSON has no infinity or NaN, so there they are null."""
     if as_json:
-        typer.echo(json.dumps(_finite(result), allow_nan=False))
+        from harness.json_text import dump_json
+
+        typer.echo(dump_json(result, infinity="null").decode())
         return
     result = {"cut_verdict" if key == "verdict" else key: value for key, value in result.items()}
     width = max(map(len, result))
@@ -37,14 +37,6 @@ def _with_unit(key: str, value: Any) -> str:
         percent = value * _PERCENT_A_UNIT[key]
         return f"{_text(percent)}% (as a fraction, {_text(percent / 100)})"
     return _text(value) + "%" * (value is not None and key.endswith(("gap_closed", "density")))
-
-
-def _finite(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _text(value: Any) -> str:

@@ -1,8 +1,7 @@
 """The commands that look at one problem without a root loop: `info` and `separate`."""
 
-import json
-import math
 import re
+import sys
 from difflib import get_close_matches
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -68,7 +67,7 @@ def separate(
     from harness.campaign.validation import validated
     from harness.engine.settings import RunSettings
     from harness.formats.reading import read_problem
-    from harness.model.cut_json import cut_to_json, with_names
+    from harness.model.inequality import inequality
     from harness.separators.lift_and_project import separate_point
 
     validated(RunSettings, {"cgcp_solver": [cgcp_solver]})
@@ -78,11 +77,11 @@ def separate(
     with chatter_to_stderr():
         problem = read_problem(problem_file(file, instances_dir))
         index = _integer_variable(problem, variable)
-        x = np.array(_read_point(point, problem.variable_names))
+        x = np.array(_read_point(point, problem.variable_names), dtype=float)
         result = separate_point(problem, x, index, normalization, cgcp_solver, **settings)
     cut: object = result.cut and problem.describe(result.cut)
     if result.cut and as_json:
-        cut = with_names({key: cut_to_json(result.cut)[key] for key in ("index", "value", "rhs")}, problem)
+        cut = inequality(result.cut, problem)
     show({"status": str(result.status), "value": result.value, "cut": cut}, as_json)
 
 
@@ -102,14 +101,14 @@ def _integer_variable(problem: "Problem", given: str) -> int:
 
 
 def _read_point(path: Path, names: list[str]) -> list[float]:
+    from pydantic_core import from_json, to_json
+
     from harness.text import read_text
 
     try:
-        values = json.loads(read_text(path), parse_int=float)
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: not a JSON list of numbers: {error.msg}") from None
-    except RecursionError:
-        values = None
+        values = from_json(read_text(path))
+    except ValueError as error:
+        raise InputError(f"{path}: not a JSON list of numbers: {error}") from None
     if isinstance(values, dict) and not values.keys().isdisjoint(names):
         if missing := [name for name in names if name not in values]:
             raise InputError(f"{path} has no value for {missing[0]!r}")
@@ -117,8 +116,8 @@ def _read_point(path: Path, names: list[str]) -> list[float]:
     if not isinstance(values, list):
         raise InputError(f"{path}: a point is a JSON list of numbers, such as [0.5, 1]")
     for index, value in enumerate(values):
-        if not isinstance(value, float) or not math.isfinite(value):
-            raise InputError(f"{path}: entry {index} is {json.dumps(value):.40}, not a finite number")
+        if not (type(value) in (int, float) and abs(value) <= sys.float_info.max):
+            raise InputError(f"{path}: entry {index} is {to_json(value).decode():.40}, not a finite number")
     if len(values) != len(names):
         raise InputError(f"{path} has {len(values)} numbers, but the problem has {len(names)} variables")
     return values

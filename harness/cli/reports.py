@@ -1,6 +1,5 @@
 """The commands that read a campaign's records. Each imports what it needs, so that `--help` stays fast."""
 
-import json
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from harness.cli.output import AsJson, show
 from harness.collector import collector_paused
 
 if TYPE_CHECKING:
@@ -94,7 +94,7 @@ def compare(
     a: Annotated[str, typer.Argument(metavar="A", help="DIR or DIR:METHOD.")],
     b: Annotated[str, typer.Argument(metavar="B", help="DIR or DIR:METHOD.")],
     rounds: Annotated[int | None, typer.Option(help="Compare after this many rounds.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    as_json: AsJson = False,
     mean: Mean = "shifted",
 ) -> None:
     """Compare two campaigns or two methods, instance by instance."""
@@ -103,7 +103,7 @@ def compare(
 
     comparisons = compare_sides(a, b, rounds, mean)
     if as_json:
-        typer.echo(json.dumps({"comparisons": list(map(asdict, comparisons))}, allow_nan=False))
+        show({"comparisons": list(map(asdict, comparisons))}, as_json)
     else:
         typer.echo("\n".join(map(render_comparison, comparisons)), nl=False)
 

@@ -1,6 +1,5 @@
 """`cutbench root`: one method on one instance, in this process."""
 
-import json
 import math
 import os
 import re
@@ -159,10 +158,11 @@ def finish(
 
 
 def write_cuts(cuts: "list[Cut]", problem: "Problem", path: Path) -> None:
-    from harness.model.cut_json import cut_to_json, with_names
+    from harness.model.cut_json import cut_to_json, json_lines
+    from harness.model.inequality import inequality
     from harness.text import write_text
 
-    write_text(path, "".join(json.dumps(with_names(cut_to_json(cut), problem)) + "\n" for cut in cuts))
+    write_text(path, json_lines(cut_to_json(cut) | inequality(cut, problem) for cut in cuts).decode())
 
 
 def end_as_the_run(record: RunRecord, saved: str | None) -> None:

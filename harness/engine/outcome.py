@@ -7,7 +7,7 @@ from harness.audit.judge import Fault
 from harness.audit.reformulation import WrongReformulation
 from harness.errors import CutbenchError, UnsupportedError
 from harness.model import Problem
-from harness.model.cut_json import cut_to_json, with_names
+from harness.model.inequality import inequality
 from harness.records import Refutation, RunRecord, Status
 from harness.solvers.master import Ending
 from harness.validity.claims import largest_violation
@@ -94,13 +94,12 @@ def _joined(*parts: str) -> str:
 
 def _refutation(fault: Fault) -> Refutation:
     cut, reason, point = fault
-    stored = cut_to_json(cut)
     return Refutation(
         separator=cut.source,
         round=cut.round,
         number=cut.number if cut.number >= 0 else None,
         reason=reason,
-        cut={key: stored[key] for key in ("index", "value", "rhs")},
+        cut=inequality(cut),
         violation=None if point is None else cut.violation(point),
         point=None if point is None else point.tolist(),
     )
@@ -112,7 +111,7 @@ def _show_refutation(record: RunRecord, fault: Fault, problem: Problem) -> None:
     if fault.point is not None:
         refutation.point_violation, refutation.point_violated_row = largest_violation(problem, fault.point)
     if problem.names:
-        refutation.cut = with_names(refutation.cut, problem)
+        refutation.cut = inequality(fault.cut, problem)
         words = problem.describe(fault.cut)
         shown = words if len(words) <= _LONGEST_CUT else f"{words[:_LONGEST_CUT]} ..."
         record.message = _joined(record.message, f"the cut is {shown}")

@@ -1,8 +1,9 @@
 """Cuts from any program, as JSON lines: by the variables' indices or by their names."""
 
-import json
 from pathlib import Path
 from typing import Any
+
+from pydantic_core import from_json
 
 from harness.errors import InputError, suggest
 from harness.model import Cut, Problem
@@ -21,11 +22,10 @@ def read_cuts(path: Path, problem: Problem) -> list[tuple[int, Cut]]:
     for number, line in enumerate(read_text(path).split("\n"), 1):
         try:
             if line.strip():
-                cuts.append((number, _cut(json.loads(line), problem, positions)))
-        except json.JSONDecodeError as error:
-            raise InputError(
-                f"{path}, line {number}: a cut is one JSON object a line ({error.msg})"
-            ) from None
+                cuts.append((number, _cut(from_json(line), problem, positions)))
+        except ValueError as error:
+            cause = str(error).replace("line 1 ", "")
+            raise InputError(f"{path}, line {number}: a cut is one JSON object a line ({cause})") from None
         except InputError as error:
             raise InputError(f"{path}, line {number}: {error}") from None
     if not cuts:
@@ -38,7 +38,7 @@ def _cut(data: Any, problem: Problem, positions: dict[str, int]) -> Cut:
         raise InputError('a cut needs the keys "value" and "rhs", and either "index" or "names"')
     if (sense := data.get("sense", ">=")) not in (">=", "<="):
         raise InputError(f'the sense is ">=" or "<=", not {sense!r:.40}')
-    taken = {key: data[key] for key in _TAKEN if key in data}
+    taken = {key: data[key] for key in _TAKEN if data.get(key) is not None}
     if "names" in data:
         names = [str(name) for name in data["names"]] if isinstance(data["names"], list) else [""]
         if unknown := [name for name in names if name not in positions]:

@@ -1,14 +1,15 @@
 """Feasible solutions, bundled or stored by `cutbench reference`. None is believed without a check."""
 
-import json
 from pathlib import Path
 
 import numpy as np
+from pydantic_core import from_json
 
 from harness.arrays import Floats
 from harness.errors import InputError
 from harness.instances.catalogue import catalogue, entry_with
 from harness.instances.folders import cache_folder
+from harness.json_text import dump_json
 from harness.model import Problem
 from harness.model.fingerprint import fingerprint
 from harness.model.tolerances import Tolerances
@@ -55,7 +56,7 @@ def write_solution(problem: Problem, x: Floats, solver: str, path: Path) -> None
     record = {"instance": problem.name, "solver": solver, "objective": objective, "x": x.tolist()}
     record |= {"by_name": problem.named(x)} if problem.names else {}
     with replacing(path) as file:
-        file.write(f"{json.dumps(record)}\n".encode())
+        file.write(dump_json(record) + b"\n")
 
 
 def _minimised(problem: Problem, x: Floats) -> float:
@@ -64,7 +65,7 @@ def _minimised(problem: Problem, x: Floats) -> float:
 
 def _load(problem: Problem, path: Path) -> Floats | None:
     try:
-        x = np.array(json.loads(path.read_bytes())["x"], dtype=float)
+        x = np.array(from_json(path.read_bytes())["x"], dtype=float)
     except (OSError, ValueError, KeyError, TypeError):
         return None  # A missing or damaged cache entry is no entry.
     return as_solution(problem, x)

@@ -1,16 +1,22 @@
-"""Cuts as JSON: `{"index": [...], "value": [...], "rhs": r}` means `sum(value * x[index]) >= r`."""
+"""Cuts as JSON: `{"index": [...], "value": [...], "rhs": r}` means `sum(value * x[index]) >= r`.
+
+Each layout below is declared once, and pydantic both reads and writes it.
+"""
 
 import gzip
-import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict
-from typing import Any
+from operator import attrgetter
+from typing import Annotated, Any, NotRequired
 
 import numpy as np
+from pydantic import AfterValidator, TypeAdapter, ValidationError, WrapSerializer
+from typing_extensions import TypedDict
 
 from harness.arrays import Floats, Indices, split_rows, stack_rows
 from harness.cones import Cone
 from harness.errors import InputError
+from harness.json_text import dump_json
 from harness.model.conic_cut import ConicCut
 from harness.model.cut import Certificate, Cut, Multipliers
 from harness.model.disjunction import Disjunction, Split, Term
@@ -18,137 +24,111 @@ from harness.model.problem import Problem
 from harness.verdict import Verdict
 
 
-def _sparse(index: Indices, value: Floats) -> dict[str, Any]:
-    return {"index": index.tolist(), "value": value.tolist()}
+def _stored_as(layout: Any, build: Callable[[Any], Any], take_apart: Callable[[Any], Any]) -> Any:
+    return Annotated[layout, AfterValidator(build), WrapSerializer(lambda x, write: write(take_apart(x)))]
 
 
-def _term_to_json(term: Term) -> dict[str, Any]:
-    return {
-        "variables": term.D.shape[1],
-        "D": [_sparse(*row) for row in split_rows(term.D)],
-        "d": term.d.tolist(),
-        "cones": [{"type": type(cone).__name__, **asdict(cone)} for cone in term.cones],
-    }
+def _object(build: Callable[..., Any], parts: Callable[[Any], Any], **keys: Any) -> Any:
+    """A JSON object, whose `keys` are in the order of `build`'s arguments and of the `parts`."""
+
+    def built(stored: dict[str, Any]) -> Any:
+        if len(stored.get("index", ())) != len(stored.get("value", ())):
+            raise ValueError("index and value differ in length")
+        return build(*stored.values())
+
+    return _stored_as(TypedDict("Stored", keys), built, lambda x: dict(zip(keys, parts(x), strict=True)))  # type: ignore[operator]
 
 
-def _disjunction_to_json(disjunction: Disjunction) -> dict[str, Any]:
-    return {
-        "splits": [{**_sparse(s.index, s.value), "floor": float(s.floor)} for s in disjunction.splits],
-        "general": [_term_to_json(term) for term in disjunction.general],
-    } | ({"tree": disjunction.tree} if disjunction.tree else {})
+def _subclasses(base: type[Any]) -> dict[str, type]:
+    return {base.__name__: base} | {k: v for s in base.__subclasses__() for k, v in _subclasses(s).items()}
+
+
+def _cone(stored: dict[str, Any]) -> Cone:
+    return _subclasses(Cone)[stored.pop("type")](**stored)
+
+
+def _term(variables: int, rows: list[tuple[Indices, Floats]], d: Floats, cones: list[Cone]) -> Term:
+    matrix = stack_rows([row[0] for row in rows], [row[1] for row in rows], variables)
+    matrix.check_format()
+    return Term(matrix, d, cones)
+
+
+def _problem(c: Floats, c0: float, sense: Any, integers: Indices, E: Term, G: Term) -> Problem:
+    rows: dict[str, Any] = {"E": E.D, "e": E.d, "G": G.D, "h": -G.d, "cones": G.cones}
+    return Problem.from_arrays(c, constant=c0, sense=sense, integers=integers, **rows)
+
+
+def _problem_parts(p: Problem) -> tuple[Any, ...]:
+    terms = Term(p.E, p.e), Term(p.G, -p.h, p.cones.cones)
+    return p.sign * p.c, p.sign * p.c0, p.sense, np.flatnonzero(p.integer), *terms
+
+
+_INTS = _stored_as(list[int], lambda values: np.array(values, np.int64), np.ndarray.tolist)
+_FLOATS = _stored_as(list[float], np.array, np.ndarray.tolist)
+_SPARSE = {"index": _INTS, "value": _FLOATS}
+_ROW: Any = _object(lambda *row: row, tuple, **_SPARSE)
+_SPLIT: Any = _object(Split, tuple, **_SPARSE, floor=float)
+_MULTIPLIERS: Any = _object(Multipliers, tuple, **_SPARSE, v=_FLOATS)
+_CONE: Any = _stored_as(dict[str, Any], _cone, lambda cone: {"type": type(cone).__name__, **asdict(cone)})
+_TERM: Any = _object(
+    _term,
+    lambda term: (term.D.shape[1], list(split_rows(term.D)), term.d, list(term.cones)),
+    **{"variables": int, "D": list[_ROW], "d": _FLOATS, "cones": list[_CONE]},
+)
+_CONIC = _stored_as(
+    _TERM, lambda t: ConicCut(t.D, -t.d, *t.cones), lambda cut: Term(cut.matrix, -cut.offset, [cut.cone])
+)
+_UNION = {"splits": tuple[_SPLIT, ...], "general": tuple[_TERM, ...], "tree": NotRequired[str]}
+_DISJUNCTION = _object(Disjunction, attrgetter(*_UNION), **_UNION)
+_CERTIFICATE = _object(
+    lambda terms, *union: Certificate(Disjunction(*union), terms),
+    attrgetter("terms", *(f"disjunction.{key}" for key in _UNION)),
+    **{"terms": tuple[_MULTIPLIERS, ...], **_UNION},
+)
+#: The fields of a `Cut` that are always written, those that are if they are set, and those of its proof.
+_ALWAYS = _SPARSE | {"rhs": float, "kind": str, "round": int, "rank": int, "verdict": Verdict | None}
+_IF_SET = {"optimal_only": bool, "conic": _CONIC, "assumed": bool, "rows": _INTS, "tangent_of": int}
+_PROOF = {"source": str, "certificate": _CERTIFICATE, "disjunction": _DISJUNCTION}
+_CUT: TypeAdapter[Any] = TypeAdapter(TypedDict("Cut", _ALWAYS | _IF_SET | _PROOF, total=False))  # type: ignore[operator]
+#: A reformulated problem, row for row, so that certificates can cite it. CBF would reorder them.
+_PROBLEM_KEYS = {"objective": _FLOATS, "constant": float, "sense": str, "integers": _INTS}
+_PROBLEM = TypeAdapter(_object(_problem, _problem_parts, **_PROBLEM_KEYS, equations=_TERM, cones=_TERM))
 
 
 def cut_to_json(cut: Cut, certificate: bool = False) -> dict[str, Any]:
     """The cut with its kind, round, rank and verdict, and if asked its certificate and its separator."""
-    result = _sparse(cut.index, cut.value)
-    result |= {"rhs": float(cut.rhs), "kind": cut.kind, "round": cut.round, "rank": cut.rank}
-    result |= {"verdict": cut.verdict} | ({"optimal_only": True} if cut.optimal_only else {})
-    if cut.conic is not None:
-        result["conic"] = _term_to_json(Term(cut.conic.matrix, -cut.conic.offset, [cut.conic.cone]))
-    result |= {"assumed": True} if cut.assumed else {}
-    result |= {} if cut.rows is None else {"rows": cut.rows.tolist()}
-    result |= {} if cut.tangent_of is None else {"tangent_of": cut.tangent_of}
-    if certificate:
-        result["source"] = cut.source
-    if certificate and cut.certificate is not None:
-        terms = [{**_sparse(t.rows, t.weights), "v": t.v.tolist()} for t in cut.certificate.terms]
-        result["certificate"] = _disjunction_to_json(cut.certificate.disjunction) | {"terms": terms}
-    elif certificate and (claimed := cut.claimed_disjunction) is not None:
-        result["disjunction"] = _disjunction_to_json(claimed)
-    return result
+    fields = {key: getattr(cut, key) for key in _ALWAYS | _IF_SET | (_PROOF if certificate else {})}
+    fields["disjunction"] = cut.claimed_disjunction if certificate and not cut.certificate else None
+    stored = {key: x for key, x in fields.items() if key in _ALWAYS or not (x is None or x is False)}
+    return _CUT.dump_python(stored, warnings=False)
 
 
-def with_names(stored: dict[str, Any], problem: Problem) -> dict[str, Any]:
-    """A cut's JSON with the `names` of its variables, if the problem has any."""
-    return stored | ({"names": [problem.variable_names[j] for j in stored["index"]]} if problem.names else {})
+def cut_from_json(data: Any) -> Cut:
+    return _read("cut", lambda: Cut(**_CUT.validate_python(data)))
 
 
-def _arrays(data: dict[str, Any]) -> tuple[Indices, Floats]:
-    if not all(isinstance(i, int) for i in data["index"]) or len(data["index"]) != len(data["value"]):
-        raise ValueError("index and value must be lists of equal length, of whole numbers and numbers")
-    return np.array(data["index"], dtype=np.int64), np.array(data["value"], dtype=float)
+def problem_from_json(data: Any) -> Problem:
+    return _read("problem", lambda: _PROBLEM.validate_python(data))
 
 
-def _cone_types(base: type[Cone]) -> dict[str, type[Cone]]:
-    return {base.__name__: base} | {
-        k: v for sub in base.__subclasses__() for k, v in _cone_types(sub).items()
-    }
-
-
-def _term_from_json(data: dict[str, Any]) -> Term:
-    rows, types = [_arrays(row) for row in data["D"]], _cone_types(Cone)  # type: ignore[type-abstract]
-    cones = []
-    for cone in data["cones"]:
-        fields: dict[str, Any] = {k: tuple(v) if isinstance(v, list) else v for k, v in cone.items()}
-        cones.append(types[fields.pop("type")](**fields))
-    matrix = stack_rows([row[0] for row in rows], [row[1] for row in rows], data["variables"])
-    matrix.check_format()
-    return Term(matrix, data["d"], cones)
-
-
-def _disjunction_from_json(data: dict[str, Any]) -> Disjunction:
-    return Disjunction(
-        tuple(Split(*_arrays(split), float(split["floor"])) for split in data["splits"]),
-        tuple(_term_from_json(term) for term in data["general"]),
-        str(data.get("tree", "")),
-    )
-
-
-def cut_from_json(data: dict[str, Any]) -> Cut:
-    """The inverse of `cut_to_json`."""
+def _read(kind: str, read: Callable[[], Any]) -> Any:
     try:
-        cut = Cut(*_arrays(data), float(data["rhs"]), data.get("kind", "other"))
-        cut.round, cut.rank = data.get("round", 0), data.get("rank", 0)
-        cut.verdict = Verdict(data["verdict"]) if data.get("verdict") else None
-        cut.source, cut.optimal_only = str(data.get("source", "")), bool(data.get("optimal_only"))
-        if proof := data.get("certificate"):
-            terms = tuple(Multipliers(*_arrays(t), np.array(t["v"], dtype=float)) for t in proof["terms"])
-            cut.certificate = Certificate(_disjunction_from_json(proof), terms)
-        if claimed := data.get("disjunction"):
-            cut.disjunction = _disjunction_from_json(claimed)
-        if conic := data.get("conic"):
-            term = _term_from_json(conic)
-            (cone,) = term.cones
-            cut.conic = ConicCut(term.D, -term.d, cone)
-        cut.assumed = bool(data.get("assumed"))
-        cut.rows = None if data.get("rows") is None else np.array(data["rows"], dtype=np.int64)
-        cut.tangent_of = None if data.get("tangent_of") is None else int(data["tangent_of"])
-    except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
-        raise InputError(f"not a stored cut ({type(error).__name__}: {error})") from None
-    return cut
+        return read()
+    except ValidationError as error:
+        cause = "{}: {}".format(".".join(map(str, error.errors()[0]["loc"])), error.errors()[0]["msg"])
+    except (KeyError, TypeError, OverflowError) as error:
+        cause = f"{type(error).__name__}: {error}"
+    raise InputError(f"not a stored {kind} ({cause})")
 
 
-def problem_to_json(problem: Problem) -> dict[str, Any]:
-    """A reformulated problem, row for row, so that certificates can cite it. CBF would reorder them."""
-    return {
-        "objective": (problem.sign * problem.c).tolist(),
-        "constant": problem.sign * problem.c0,
-        "sense": problem.sense,
-        "integers": np.flatnonzero(problem.integer).tolist(),
-        "equations": _term_to_json(Term(problem.E, problem.e)),
-        "cones": _term_to_json(Term(problem.G, -problem.h, problem.cones.cones)),
-    }
-
-
-def problem_from_json(data: dict[str, Any]) -> Problem:
-    """The inverse of `problem_to_json`."""
-    try:
-        equations, conic = _term_from_json(data["equations"]), _term_from_json(data["cones"])
-        rest = {key: data[key] for key in ("constant", "sense", "integers")}
-        return Problem.from_arrays(
-            data["objective"], E=equations.D, e=equations.d, G=conic.D, h=-conic.d, cones=conic.cones, **rest
-        )
-    except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
-        raise InputError(f"not a stored problem ({type(error).__name__}: {error})") from None
-
-
-def packed(documents: Iterable[dict[str, Any]]) -> bytes:
-    """Gzipped JSON lines."""
-    return gzip.compress(
-        "".join(json.dumps(document) + "\n" for document in documents).encode(), compresslevel=1
-    )
+def json_lines(documents: Iterable[Any]) -> bytes:
+    return b"".join(dump_json(document) + b"\n" for document in documents)
 
 
 def packed_cuts(cuts: Iterable[Cut]) -> bytes:
     """The cuts with their certificates, as a campaign stores them."""
-    return packed(cut_to_json(cut, certificate=True) for cut in cuts)
+    return gzip.compress(json_lines(cut_to_json(cut, certificate=True) for cut in cuts), compresslevel=1)
+
+
+def packed_problem(problem: Problem) -> bytes:
+    return gzip.compress(json_lines([_PROBLEM.dump_python(problem, warnings=False)]), compresslevel=1)

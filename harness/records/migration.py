@@ -1,11 +1,16 @@
-"""Bringing a record of an earlier format version up to date."""
+"""Bringing a record of an earlier release up to date."""
 
 from harness.records.record import RunRecord, Status
 from harness.records.trace import Columns
 from harness.verdict import Verdict
 
 
-def from_version_1(record: RunRecord, trace: Columns) -> None:
+def bring_up_to_date(record: RunRecord, trace: Columns, version: int) -> None:
+    if version == 1:
+        _from_version_1(record, trace)
+
+
+def _from_version_1(record: RunRecord, trace: Columns) -> None:
     """Version 1 had no verdicts. What it does tell of them, and of a method's set-up, is filled in."""
     # A master that failed had the status of one that ended the root by itself.
     if record.status is Status.MASTER_ENDED and (

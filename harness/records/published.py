@@ -5,8 +5,12 @@ import re
 from pathlib import Path
 from typing import Any
 
+from pydantic import TypeAdapter
+from typing_extensions import TypedDict
+
 from harness.errors import InputError
-from harness.records.codec import dump_json, parse_json, record_from_dict, record_to_dict
+from harness.json_text import dump_json
+from harness.records.codec import StoredRun, parse_as, record_from_dict, record_to_dict
 from harness.records.record import FORMAT_VERSION, RunRecord
 from harness.records.runs import Runs
 from harness.records.storage import read_bytes, write_atomically
@@ -31,6 +35,15 @@ _ADDRESS = re.compile(r"\b[a-z][a-z0-9+]*://[^\s'\"]+")
 #: The folders of an absolute path. One that is a whole value or is quoted may have spaces in it.
 _ROOT = r"(?:~?/|[A-Za-z]:[\\/]|\\\\)"
 _FOLDERS = re.compile(rf"(?:^|(?<=['\"])){_ROOT}[^'\":\n]*[\\/]|(?<![\w.*)\]]){_ROOT}[^\s'\":]*[\\/]")
+
+
+class _Published(TypedDict):
+    format_version: Any
+    name: str
+    methods: list[str]
+    missing: int
+    provenance_values: list[Any]
+    runs: list[StoredRun]
 
 
 def write_published(runs: Runs, folder: Path) -> Path:
@@ -67,16 +80,13 @@ def write_published(runs: Runs, folder: Path) -> Path:
 def read_published(folder: Path) -> Runs:
     path = folder / PUBLISHED_FILE
     try:
-        content = parse_json(lzma.decompress(read_bytes(path)), str(path))
-        values = content["provenance_values"]
-        records = []
-        for document in content["runs"]:
-            provenance = {key: values[index] for key, index in document["provenance"].items()}
-            records.append(
-                record_from_dict({**document, "provenance": provenance}, str(path), content["format_version"])
-            )
+        content = parse_as(TypeAdapter(_Published), lzma.decompress(read_bytes(path)), str(path))
+        values, version = content["provenance_values"], content["format_version"]
+        for run in content["runs"]:
+            run["provenance"] = {key: values[index] for key, index in run["provenance"].items()}
+        records = [record_from_dict(run, str(path), version) for run in content["runs"]]
         return Runs(records, content["name"], content["methods"], content["missing"])
-    except (lzma.LZMAError, LookupError, TypeError, AttributeError) as error:
+    except (lzma.LZMAError, LookupError, TypeError) as error:
         raise InputError(f"{path} is damaged: {error}") from error
 
 

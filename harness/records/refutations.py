@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from pathlib import Path
 
-from harness.records.codec import dump_json
+from harness.json_text import dump_json
 from harness.records.record import RunRecord
 from harness.records.storage import write_atomically
 

@@ -59,11 +59,12 @@ class RoundRecord:
     cuts_by_separator: dict[str, int] = field(default_factory=dict)
 
 
+BLANK_ROUND = RoundRecord(0)
 _REAL = {column.name for column in fields(RoundRecord) if column.type is float}
 
 
 def default_column(name: str, length: int) -> list[Any]:
-    default = getattr(RoundRecord(0), name)
+    default = getattr(BLANK_ROUND, name)
     return [{} for _ in range(length)] if isinstance(default, dict) else [default] * length
 
 

@@ -1,9 +1,9 @@
 """Where and how a campaign ran, gathered over its runs."""
 
-import json
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 
+from harness.json_text import dump_json
 from harness.records.record import RunRecord
 
 _FACTS = {"cpu": "CPU", "workers": "Workers", "git_commit": "Git commit", "source_sha256": "Source SHA-256"}
@@ -31,5 +31,5 @@ def configs(runs: Iterable[RunRecord]) -> dict[str, list[str]]:
     users: dict[str, list[str]] = defaultdict(list)
     for run in runs:
         if config := run.provenance.get("config"):
-            users[json.dumps(config, indent=2, sort_keys=True, default=str)].append(run.method)
+            users[dump_json(config, indent=2).decode()].append(run.method)
     return dict(users)

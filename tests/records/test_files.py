@@ -122,3 +122,15 @@ def test_a_stored_trace_behaves_as_the_list_that_it_was():
     replaced.trace = record.trace[:1]
     assert (changed.summary()["gap_closed"], replaced.summary()["gap_closed"]) == (3, 0)
     assert not hasattr(stored(), "traces")
+
+
+@pytest.mark.parametrize("spelling", ['"Infinity", "-Infinity", "NaN"', "Infinity, -Infinity, NaN"])
+def test_numbers_that_are_not_finite_open_in_either_spelling(spelling):
+    trace = f'{{"round": [0, 1, 2], "bound": [{spelling}], "seconds": [{spelling}]}}'
+    record = record_from_json(f'{{"format_version": 2, "instance": "i", "method": "m", "trace": {trace}}}')
+    again = record_from_json(record_to_json(record))
+    assert str(again.column("bound")) == str(again.column("seconds")) == "[inf, -inf, nan]"
+
+
+def test_a_name_that_is_not_unicode_is_stored_with_a_mark_for_each_such_byte():
+    assert record_from_json(record_to_json(run("caf\udce9", "m"))).instance == "caf?"
