@@ -1,6 +1,9 @@
 """The base of every validated group of settings."""
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict
+
+#: A single item stands for a list of one.
+Listed = BeforeValidator(lambda value: value if isinstance(value, list | tuple | set) else [value])
 
 
 class Options(BaseModel):

@@ -4,12 +4,10 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import (
-    BeforeValidator,
     ByteSize,
     ConfigDict,
     Discriminator,
     Field,
-    NonNegativeFloat,
     NonNegativeInt,
     PositiveFloat,
     PositiveInt,
@@ -21,18 +19,13 @@ from pydantic import (
 
 from harness.campaign.validation import ONE_ENTRY, SEVERAL_ENTRIES
 from harness.engine.policy import Policy
-from harness.engine.settings import CgcpSolverName, MasterName, RunSettings, SolverName, SolveSettings
+from harness.engine.settings import RunSettings, SharedSettings, SolverName, SolveSettings
 from harness.errors import InputError
 from harness.instances import Instance, resolve_instances
-from harness.model.tolerances import Tolerances
-from harness.options import Options
+from harness.options import Listed, Options
 from harness.plugins.pacing import Wait
 
-_DEFAULTS = RunSettings()
 _SMALLEST_MEMORY_LIMIT = 50 * 10**6
-
-#: A single item stands for a list of one.
-Listed = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
 
 
 class Section(Options):
@@ -156,7 +149,7 @@ class Cluster(Section):
         return self
 
 
-class Config(Section):
+class Config(Section, SharedSettings):
     """A campaign: every method on every instance with every seed."""
 
     name: str = Field(default="campaign", min_length=1)
@@ -168,16 +161,6 @@ class Config(Section):
     methods: Annotated[tuple[MethodEntry, ...], Listed] = Field(min_length=1)
     seeds: Annotated[tuple[NonNegativeInt, ...], Listed] = Field(default=(0,), min_length=1)
 
-    rounds: NonNegativeInt = _DEFAULTS.rounds
-    time_limit: PositiveFloat = _DEFAULTS.time_limit
-    master: Annotated[tuple[MasterName, ...], Listed] = Field(default=_DEFAULTS.master, min_length=1)
-    cgcp_solver: Annotated[tuple[CgcpSolverName, ...], Listed] = Field(
-        default=_DEFAULTS.cgcp_solver, min_length=1
-    )
-    tolerances: Tolerances = _DEFAULTS.tolerances
-    solve_time_limit: PositiveFloat | None = None
-    audit_time_limit: NonNegativeFloat = _DEFAULTS.audit_time_limit
-
     prove: bool = False
     #: With a solver, each run is a whole solve in its tree.
     solver: SolverName | None = None
@@ -185,7 +168,6 @@ class Config(Section):
 
     out: Path | None = None
     store_cuts: bool = False
-    history: bool = False
     workers: PositiveInt | None = None
     hard_time_limit: PositiveFloat | None = None
     memory_limit: ByteSize | None = None
@@ -207,12 +189,10 @@ class Config(Section):
 
     def settings(self, seed: int = 0) -> RunSettings:
         """The settings of the runs with this seed."""
-        shared = {
-            name: getattr(self, name) for name in RunSettings.model_fields if name not in ("seed", "threads")
-        }
+        shared = {name: getattr(self, name) for name in SharedSettings.model_fields} | {"seed": seed}
         if self.solver:
-            return SolveSettings(seed=seed, solver=self.solver, from_best=self.from_best, **shared)
-        return RunSettings(seed=seed, **shared)
+            return SolveSettings.model_construct(solver=self.solver, from_best=self.from_best, **shared)
+        return RunSettings.model_construct(**shared)
 
     def resolved_instances(self, download: bool = True) -> list[Instance]:
         """Its instances, with their groups and best known values."""

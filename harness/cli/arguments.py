@@ -96,23 +96,20 @@ def run_settings(
     seed: int,
     solve: float | None,
     audit: float | None,
-    threads: int | None = None,
+    threads: int | None,
 ) -> "RunSettings":
-    """The settings of a single run. An option that was not given has its default."""
+    """The settings of a single run."""
     from harness.campaign.validation import validated
     from harness.engine.settings import RunSettings
 
-    given = {
-        "rounds": rounds,
-        "master": names(master),
-        "cgcp_solver": names(cgcp_solver),
-        "time_limit": time_limit,
-        "seed": seed,
-        "solve_time_limit": solve,
-        "audit_time_limit": audit,
-        "threads": threads,
-    }
-    return validated(RunSettings, {key: value for key, value in given.items() if value is not None})
+    limits = given(rounds=rounds, time_limit=time_limit, solve_time_limit=solve, audit_time_limit=audit)
+    others = given(master=names(master), cgcp_solver=names(cgcp_solver), seed=seed, threads=threads)
+    return validated(RunSettings, limits | others)
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """Without those that were left out, which then have their defaults."""
+    return {key: value for key, value in options.items() if value is not None}
 
 
 def names(listed: str | None) -> list[str] | None:

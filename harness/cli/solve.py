@@ -54,10 +54,9 @@ def solve(
     from harness.instances.solutions import write_solution
     from harness.reductions.ranges import scaling_warnings
 
-    shared = arguments.run_settings(rounds, None, cgcp_solver, time_limit, seed, None, audit)
-    settings = validated(
-        SolveSettings, dict(shared) | {"solver": solver.lower(), "from_best": from_best, "gap": gap}
-    )
+    limits = arguments.given(rounds=rounds, time_limit=time_limit, audit_time_limit=audit, gap=gap)
+    solvers = arguments.given(solver=solver.lower(), cgcp_solver=arguments.names(cgcp_solver))
+    settings = validated(SolveSettings, limits | solvers | {"seed": seed, "from_best": from_best})
     entry = {"base": method, "options": arguments.key_values(options)}
     entry["policy"] = arguments.key_values(policy, "--policy")
     outputs = {"--solution-out": solution_out, "--cuts-out": cuts_out, "--refutation-out": refutation_out}

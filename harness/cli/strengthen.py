@@ -48,27 +48,25 @@ def strengthen(
     """Write the instance with the cuts that are active after a run, as further rows."""
     from harness.campaign.validation import validated
     from harness.engine.methods import resolve_method
-    from harness.engine.root.strengthen import strengthen_loaded, strengthening_settings
+    from harness.engine.root.strengthen import STRENGTHENING, strengthen_loaded
     from harness.engine.settings import RunSettings
     from harness.formats.writers.flat import require_writable_cones
     from harness.formats.writing import problem_text, written_format
     from harness.text import write_text
 
-    limits = {"rounds": rounds, "time_limit": time_limit, "threads": 1 if threads is None else threads}
-    seconds = validated(RunSettings, limits).time_limit
+    limits = arguments.given(rounds=rounds, time_limit=time_limit, threads=threads)
+    settings = validated(RunSettings, STRENGTHENING | limits)
     kind = written_format(out, default="cbf")
     with chatter_to_stderr():
         chosen = resolve_method(method).model_copy(update={"extended": extended})
-        with watched(seconds) as progress:
+        with watched(settings.time_limit) as progress:
             loaded, _ = load_single(file, None, instances_dir, {"--out": out})
             problem = loaded.problem
             if kind != "cbf":
                 require_writable_cones(problem)
             writing_seconds = _WRITING_SECONDS * (problem.rows.nnz + problem.n)
             with keeping_back(writing_seconds):
-                result = strengthen_loaded(
-                    loaded, chosen, strengthening_settings(limits), None, round_lines(progress)
-                )
+                result = strengthen_loaded(loaded, chosen, settings, None, round_lines(progress))
             if (
                 not result.record.trace
                 and result.record.status is Status.TIME_LIMIT

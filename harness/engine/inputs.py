@@ -41,12 +41,8 @@ def as_settings(settings: Any, changes: Mapping[str, Any], kind: type[S]) -> S:
         raise InputError(
             f"settings are a RunSettings or a mapping of its fields, not a {type(settings).__name__}"
         )
-    given = dict(settings or {}) | dict(changes)
-    for key in ("master", "cgcp_solver"):
-        if isinstance(given.get(key), str):
-            given[key] = [given[key]]
     try:
-        return kind.model_validate(given)
+        return kind.model_validate({**dict(settings or {}), **changes})
     except ValidationError as error:
         first = error.errors()[0]
         raise InputError(f"setting {first['loc'][0]!r}: {first['msg']}") from None

@@ -1,12 +1,12 @@
 """What decides a run: the method, and the settings that the methods of a campaign share."""
 
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
 from harness.engine.policy import Policy
 from harness.model.tolerances import Tolerances
-from harness.options import Options
+from harness.options import Listed, Options
 from harness.plugins.spec import PluginSpec
 from harness.solvers.registry import REGISTRY
 
@@ -64,25 +64,32 @@ class Method(Options):
         return any(spec.options.get("scale") is True for spec in self.separators)
 
 
-class RunSettings(Options):
-    """The limits and solvers of a run."""
+class SharedSettings(Options):
+    """The settings that a campaign's config gives to each of its runs."""
 
     rounds: NonNegativeInt = 10
     time_limit: PositiveFloat = 3600.0
     #: In order of preference: the first that is installed, licensed and fits the instance is used.
-    master: tuple[MasterName, ...] = Field(default=("cplex", "highs"), min_length=1)
-    cgcp_solver: tuple[CgcpSolverName, ...] = Field(default=("batch", "clarabel"), min_length=1)
-    #: 0 keeps the file's order. Any other permutes rows and columns and seeds the master.
-    seed: NonNegativeInt = 0
+    master: Annotated[tuple[MasterName, ...], Listed] = Field(default=("cplex", "highs"), min_length=1)
+    cgcp_solver: Annotated[tuple[CgcpSolverName, ...], Listed] = Field(
+        default=("batch", "clarabel"), min_length=1
+    )
     tolerances: Tolerances = Tolerances()
     #: Seconds for each of two solves to optimality, without and with the run's active cuts.
     solve_time_limit: PositiveFloat | None = None
     #: Seconds for the audit of cuts that are not certified, after the timed part. 0 switches it off.
     audit_time_limit: NonNegativeFloat = 30.0
-    #: For the CGCPs of `batch`. The cuts are the same at any number, and a campaign's runs have one.
-    threads: PositiveInt = 1
     #: Keep every candidate cut's history in the record, for `cuts_frame`.
     history: bool = False
+
+
+class RunSettings(SharedSettings):
+    """The limits and solvers of a run."""
+
+    #: 0 keeps the file's order. Any other permutes rows and columns and seeds the master.
+    seed: NonNegativeInt = 0
+    #: For the CGCPs of `batch`. The cuts are the same at any number, and a campaign's runs have one.
+    threads: PositiveInt = 1
 
 
 class SolveSettings(RunSettings):

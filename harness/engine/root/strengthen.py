@@ -23,7 +23,7 @@ from harness.records import RunRecord, Status
 from harness.records.display import html_table
 
 # HiGHS, since CPLEX may end the root early and its licence may not cover an extension.
-_SETTINGS = {"rounds": 10, "time_limit": 60.0, "master": ["highs"]}
+STRENGTHENING: dict[str, Any] = {"rounds": 10, "time_limit": 60.0, "master": ["highs"]}
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,8 @@ def strengthen(problem: Any, method: Any = "strong", **settings: Any) -> Strengt
     """
     adapted = adapt(problem) if kind_of(problem) else None
     loaded = load(adapted.problem if adapted else problem)
-    return strengthen_loaded(loaded, as_method(method), strengthening_settings(settings), adapted)
+    chosen, limits = as_method(method), as_settings(STRENGTHENING, settings, RunSettings)
+    return strengthen_loaded(loaded, chosen, limits, adapted)
 
 
 def strengthened(problem: Problem, active_cuts: Sequence[Cut]) -> Problem:
@@ -87,10 +88,6 @@ def strengthened(problem: Problem, active_cuts: Sequence[Cut]) -> Problem:
         cones=ConeProduct([*result.cones, *(cut.cone for cut in conic)]),
         row_names=(*result.row_names, *[""] * sum(cut.cone.dim for cut in conic)),
     )
-
-
-def strengthening_settings(changes: dict[str, Any]) -> RunSettings:
-    return as_settings(_SETTINGS, changes, RunSettings)
 
 
 def strengthen_loaded(
