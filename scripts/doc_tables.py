@@ -17,10 +17,10 @@ from harness.report.equal_time import budget_table
 from harness.report.layout import Row, Table
 from harness.report.means import ARITHMETIC, SHIFTED, Mean
 from harness.report.samples import Cohort, Results
+from harness.report.solves.cases import Solves
+from harness.report.solves.solve_tables import solve_tables
 from harness.report.standings import standings_table
 from harness.report.summaries import gap_table
-from harness.report.whole.samples import Solves
-from harness.report.whole.tables import solve_tables
 
 ROOT = Path(__file__).resolve().parents[1]
 MARKED = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end of table -->)", re.DOTALL)

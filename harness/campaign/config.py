@@ -189,7 +189,8 @@ class Config(Section, SharedSettings):
 
     def settings(self, seed: int = 0) -> RunSettings:
         """The settings of the runs with this seed."""
-        shared = {name: getattr(self, name) for name in SharedSettings.model_fields} | {"seed": seed}
+        shared: dict[str, Any] = {name: getattr(self, name) for name in SharedSettings.model_fields}
+        shared["seed"] = seed
         if self.solver:
             return SolveSettings.model_construct(solver=self.solver, from_best=self.from_best, **shared)
         return RunSettings.model_construct(**shared)

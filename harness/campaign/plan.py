@@ -129,6 +129,8 @@ def _jobs_on(
                 "config": _plain({"name": config.name, "method": _as_shown(method), "settings": settings}),
             },
         )
+        if blank.solve:  # It stays so if the run dies.
+            blank.solve.status = blank.status.of_a_solve
         yield Job(
             key=key,
             blank=blank,

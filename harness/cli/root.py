@@ -4,7 +4,6 @@ import math
 import os
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -27,6 +26,7 @@ if TYPE_CHECKING:
 
 #: The fields of a record that say how its method differs from others.
 _SET_UP = ("own_tolerances", "formulation", "keeps_only_an_optimum")
+_OF_A_SOLVE = ("solver", "cuts", "status", "objective", "nodes", "seconds")
 
 
 class SingleRun(NamedTuple):
@@ -143,7 +143,9 @@ def finish(
         extras |= {"violation": record.violation, "violated_row": record.violated_row}
     extras |= {name: getattr(record, name) for name in _SET_UP if as_json or getattr(record, name)}
     extras |= {"plugin_calls": record.plugin_calls} if as_json else {}
-    solves = {"solve_without_cuts": record.solve_without_cuts, "solve_with_cuts": record.solve_with_cuts}
+    for key in ("solve_without_cuts", "solve_with_cuts"):
+        if solve := getattr(record, key):
+            extras[key] = solve.summary(_OF_A_SOLVE)
     totals = record.summary()
     if not as_json:
         totals = {
@@ -151,7 +153,7 @@ def finish(
             for key, value in record.labelled(totals).items()
             if (record.proof or "proved" not in key) and (record.formulation or "formulation" not in key)
         }
-    show(totals | extras | {key: asdict(value) for key, value in solves.items() if value} | facts, as_json)
+    show(totals | extras | facts, as_json)
     if cuts_out and record.status is not Status.UNSUPPORTED:
         write_cuts(result.cuts, cut_problem, cuts_out)
     end_as_the_run(record, saved)

@@ -44,6 +44,10 @@ class Findings:
         else:
             self.error = error
 
+    def forget(self) -> None:
+        """For a second attempt, on which the first has no bearing."""
+        vars(self).update(vars(Findings()))
+
     @property
     def is_invalid(self) -> bool:
         return self.outcome().status is Status.INVALID
@@ -84,8 +88,10 @@ def conclude(record: RunRecord, findings: Findings, problem: Problem) -> None:
         record.evidence = record.formulation_bound = record.formulation_gap_closed = None
         for entry in record.trace:
             entry.bound = entry.gap_closed = None
-    if record.solve and outcome.status in (Status.INVALID, Status.ERROR):
-        record.solve.bound = record.evidence = None
+    if record.solve:
+        record.solve.status = outcome.status.of_a_solve
+        if outcome.status in (Status.INVALID, Status.ERROR):
+            record.solve.bound = record.evidence = None
 
 
 def _joined(*parts: str) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from pydantic import ValidationError
@@ -14,7 +14,7 @@ from harness.audit.tally import audit_run
 from harness.clock import OutOfTime, allowing_for_size, off_the_clock, stage, time_limit
 from harness.engine.backends import Backends
 from harness.engine.outcome import Findings, conclude
-from harness.engine.reformulated import Formulation, formulate
+from harness.engine.reformulated import Formulation
 from harness.engine.settings import Method, RunSettings
 from harness.errors import InputError, PluginError, SolverError, UnsupportedError
 from harness.model import Cut, Problem
@@ -28,41 +28,49 @@ from harness.reductions.chain import Chain
 from harness.reductions.permutation import Permutation
 from harness.relaxation.repair import as_solution
 from harness.solvers.master import Ending
-from harness.timing import Stopwatch
 from harness.validity.claims import as_incumbent
 from harness.verdict import Verdict
 
 
+@dataclass(frozen=True)
 class Run:
-    """One method on one problem. `solutions` are known to be feasible, and no cut may remove them."""
+    """One method on one problem. The first four fields never change, and the others fill up as it goes.
 
-    def __init__(
-        self,
+    The plugins and their host write `context`. Every part adds to `findings`, and `conclude` alone turns
+    those into the status. The rounds write the trace of the `record`, and the audit its verdicts.
+    """
+
+    problem: Problem
+    method: Method
+    settings: RunSettings
+    #: They are known to be feasible, and no cut may remove them.
+    solutions: tuple[Floats, ...]
+    context: Context
+    record: RunRecord
+    findings: Findings = field(default_factory=Findings)
+
+    @classmethod
+    def begin(
+        cls,
         problem: Problem,
         method: Method,
         settings: RunSettings,
         best_known: float | None = None,
         solutions: Sequence[Floats] = (),
-    ) -> None:
-        self.problem = problem = problem.read_only()
-        self.method = method
-        self.settings = settings
+    ) -> "Run":
+        problem = problem.read_only()
         with off_the_clock():
             checked = [
                 as_incumbent(problem, as_solution(problem, np.array(x, dtype=float))) for x in solutions
             ]
-        self.solutions = [solution.x for solution in checked if solution.x is not None]
-        if len(self.solutions) < len(checked):
+        points = tuple(solution.x for solution in checked if solution.x is not None)
+        if len(points) < len(checked):
             raise InputError(f"a known solution of {problem.name} is not feasible")
         if best_known is None and checked:
             best_known = problem.sign * min(solution.value for solution in checked) + 0.0
-        self.context = Context(_tolerances(method, settings), seed=settings.seed, threads=settings.threads)
-        self.findings = Findings()
-        #: Its cuts are reported for this formulation's problem.
-        self.formulation = Formulation(problem)
-        self.reformulating = Stopwatch()
+        context = Context(_tolerances(method, settings), seed=settings.seed, threads=settings.threads)
         plugins = {} if method.baseline else plugin_labels(method.separators, method.selector)
-        self.record = RunRecord(
+        record = RunRecord(
             problem.name,
             method.name,
             seed=settings.seed,
@@ -72,11 +80,12 @@ class Run:
             time_limit=settings.time_limit,
             best_known=best_known,
             counts_cuts=not method.baseline,
-            own_tolerances=_own_tolerances(self.context.tolerances, settings.tolerances),
+            own_tolerances=_own_tolerances(context.tolerances, settings.tolerances),
             history=[] if settings.history else None,
             plugin_calls=dict.fromkeys(plugins, 0),
             users_plugins=[name for name, spec in plugins.items() if not spec.is_built_in],
         )
+        return cls(problem, method, settings, points, context, record)
 
     @contextmanager
     def catching_errors(self) -> Iterator[None]:
@@ -106,11 +115,9 @@ class Run:
         self.record.master, self.record.cgcp_solver, self.record.backend_notes = backends
         self.context.cgcp_solver = backends.cgcp_solver or self.context.cgcp_solver
 
-    def reformulate(self, backends_for: Callable[[Problem], Backends], start: Problem | None = None) -> None:
-        """Reformulate the problem or an equivalent `start`, and use back ends that take the result."""
+    def work_on(self, formulation: Formulation, backends_for: Callable[[Problem], Backends]) -> None:
+        """Record the formulation, and use back ends that take it."""
         record = self.record
-        with stage("reformulating"), self.reformulating:
-            self.formulation = formulation = formulate(start or self.problem, self.method)
         record.formulation = formulation.name
         record.keeps_variables = formulation.keeps_variables
         try:
@@ -120,9 +127,8 @@ class Run:
             record.master = None
             raise UnsupportedError(f"{error}, once reformulated") from None
 
-    def transformations(self) -> Chain:
+    def transformations(self, formulation: Formulation) -> Chain:
         """The steps to the problem that the rounds see: reformulated, and shuffled by the seed."""
-        formulation = self.formulation
         if not self.settings.seed:
             return formulation
         self.context.permutation = Permutation(formulation.problem, self.settings.seed)
@@ -143,10 +149,11 @@ class Run:
         ]
         return [shuffle.invert_cut(cut) for cut in self.context.pool.cuts]
 
-    def audit(self, cuts: Sequence[Cut], active: Sequence[Cut], found: Sequence[Floats]) -> None:
+    def audit(
+        self, formulation: Formulation, cuts: Sequence[Cut], active: Sequence[Cut], found: Sequence[Floats]
+    ) -> None:
         """After the timed part: test the reformulation and the cuts, also at the solutions `found`."""
         record = self.record
-        formulation = self.formulation
         status = self.findings.outcome().status
         is_worth_it = (status.finished or status is Status.INVALID) and not self.findings.interrupted
         seconds = self.settings.audit_time_limit if is_worth_it else 0.0
@@ -164,7 +171,7 @@ class Run:
             numbers = [cut.number for cut in active]
             self.findings.faults += audit_run(formulation.problem, record, cuts, numbers, seconds, witnesses)
 
-    def conclude(self) -> None:
+    def conclude(self, formulation: Formulation) -> None:
         if self.findings.faults and self.context.permutation and self.method.has_users_plugins:
             self.findings.notes.append(
                 "the seed shuffles the variables, so a cut that has the file's indices must go through "
@@ -172,7 +179,7 @@ class Run:
             )
         if self.findings.outcome().status.finished and (idle := self.record.idle_plugins()):
             self.findings.notes.append(never_called(idle))
-        conclude(self.record, self.findings, self.formulation.problem)
+        conclude(self.record, self.findings, formulation.problem)
 
 
 def _tolerances(method: Method, settings: RunSettings) -> Tolerances:

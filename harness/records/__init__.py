@@ -1,23 +1,6 @@
 """What a run writes, and how it is read back."""
 
-from harness.records.record import (
-    FORMAT_VERSION,
-    ProofRecord,
-    Refutation,
-    RoundRecord,
-    RunRecord,
-    SolveRecord,
-    Status,
-)
+from harness.records.record import FORMAT_VERSION, ProofRecord, Refutation, RoundRecord, RunRecord, Status
 from harness.records.whole_solve import WholeSolve
 
-__all__ = [
-    "FORMAT_VERSION",
-    "ProofRecord",
-    "Refutation",
-    "RoundRecord",
-    "RunRecord",
-    "SolveRecord",
-    "Status",
-    "WholeSolve",
-]
+__all__ = ["FORMAT_VERSION", "ProofRecord", "Refutation", "RoundRecord", "RunRecord", "Status", "WholeSolve"]

@@ -8,6 +8,8 @@ from harness.verdict import Verdict
 def bring_up_to_date(record: RunRecord, trace: Columns, version: int) -> None:
     if version == 1:
         _from_version_1(record, trace)
+    if record.solve and not record.solve.status:  # Only the run had one.
+        record.solve.status = record.status.of_a_solve
 
 
 def _from_version_1(record: RunRecord, trace: Columns) -> None:

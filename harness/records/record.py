@@ -75,21 +75,15 @@ class Status(StrEnum):
         """Whether the run's figures may enter a table."""
         return not self.failed and self is not Status.UNSUPPORTED
 
+    @property
+    def of_a_solve(self) -> str:
+        """As `WholeSolve.status` has it, with one word for every failure."""
+        return "failed" if self.failed else str(self)
+
 
 _VERDICT_COUNTS = tuple(f"{verdict}_cuts" for verdict in Verdict)
 _HEADLINE = ("status", "verdict", "relaxation_bound", "bound", "gap_closed", "rounds", "seconds", "message")
 _SOLVE_HEADLINE = ("status", "verdict", "objective", "bound", "nodes", "seconds", "message")
-_SOLVE_KEYS = (
-    "objective",
-    "bound",
-    "gap",
-    "nodes",
-    "seconds",
-    "solver",
-    "cutting_seconds",
-    "cuts",
-    "restarted",
-)
 _ROUND_HEADLINE = ("round", "bound", "gap_closed", "separator_cuts", "seconds")
 
 
@@ -113,18 +107,6 @@ class Refutation:
         """What a user is told."""
         which = "" if self.number is None else f" (cut {self.number})"
         return f"{self.separator} gave an invalid cut in round {self.round}{which}: {self.reason}"
-
-
-@dataclass(slots=True)
-class SolveRecord:
-    """A branch-and-bound solve of the instance, with or without the run's active cuts."""
-
-    solver: str
-    cuts: int
-    status: str
-    objective: float | None
-    nodes: int
-    seconds: float
 
 
 @dataclass(slots=True)
@@ -186,8 +168,8 @@ class RunRecord(Traced):
     #: False for the CPLEX baseline, which does not show its cuts: its counts are absent, not zero.
     counts_cuts: bool = True
     trace: list[RoundRecord] = field(default_factory=list)
-    solve_without_cuts: SolveRecord | None = None
-    solve_with_cuts: SolveRecord | None = None
+    solve_without_cuts: WholeSolve | None = None
+    solve_with_cuts: WholeSolve | None = None
     provenance: dict[str, Any] = field(default_factory=dict)
     #: What backs the bounds besides the master's word: `multipliers`, `independent solve`, or nothing.
     evidence: str | None = None
@@ -288,13 +270,13 @@ class RunRecord(Traced):
     def headline(self) -> dict[str, Any]:
         """The few keys of `summary` that fit in one line of a table."""
         totals, keys = self.summary(), _SOLVE_HEADLINE if self.solve else _HEADLINE
-        shown = [*keys, *["uncalled_plugins"] * bool(totals["uncalled_plugins"])]
+        shown = [*keys, *filter(totals.get, ("ran", "why", "uncalled_plugins"))]
         return {"instance": self.instance, "method": self.method} | {key: totals[key] for key in shown}
 
     def _solve_summary(self, solve: WholeSolve) -> dict[str, Any]:
         return {
             "status": str(self.status),
-            **{key: getattr(solve, key) for key in _SOLVE_KEYS},
+            **solve.summary(),
             "violation": self.violation,
             "violated_row": self.violated_row,
             "message": self.message,

@@ -1,9 +1,11 @@
-"""What a solve to optimality adds to its record."""
+"""The record of a solve to optimality: a run of its own, or one of the two after a run at the root."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 #: What a method can add to a solver, in the words of the tables.
 FORMULATION, KSTAR_CUTS, BRIEF_ROOT, SEPARATORS = "formulation", "K* cuts", "brief root", "separators' cuts"
+_SHOWN = ("objective", "bound", "gap", "nodes", "seconds", "solver", "cutting_seconds", "cuts", "restarted")
 
 
 def relative_gap(a: float | None, b: float | None) -> float:
@@ -28,7 +30,7 @@ class WholeSolve:
     #: The cuts that the solver was given, and the rounds of separation below the root.
     cuts: int = 0
     node_rounds: int = 0
-    #: The share of the gap left by the solver's root that our own closed, if the policy asked.
+    #: Only in stored records of a policy that restarted: the share of the gap that our own root closed.
     gain: float | None = None
     restarted: bool = False
     #: Whether it began with the best known solution.
@@ -43,6 +45,11 @@ class WholeSolve:
     solution: list[float] | None = None
     #: What the method adds to the solver, whether or not this instance gave each part anything to do.
     parts: list[str] = field(default_factory=list)
+    #: Once it has ended: optimal, time_limit, infeasible, unbounded, unsupported or failed.
+    status: str = ""
+    #: If `solver` leaves a choice: the solver or solvers that really ran, and the reason for that choice.
+    ran: str = ""
+    why: str = ""
 
     @property
     def gap(self) -> float | None:
@@ -50,3 +57,8 @@ class WholeSolve:
         if self.objective is None or self.bound is None:
             return None
         return 100 * relative_gap(self.objective, self.bound)
+
+    def summary(self, keys: tuple[str, ...] = _SHOWN) -> dict[str, Any]:
+        """The figures that a result shows, with `ran` and `why` where they are set."""
+        choice = {key: text for key, text in (("ran", self.ran), ("why", self.why)) if text}
+        return {key: getattr(self, key) for key in keys} | choice

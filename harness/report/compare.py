@@ -19,7 +19,7 @@ from harness.report.notes import reached_time_limit
 from harness.report.origins import package_versions
 from harness.report.samples import Results, Sample
 from harness.report.significance import CONFIDENCE, Metric, contrast, families, wilcoxon_p
-from harness.report.whole.samples import SolveResults, are_whole_solves
+from harness.report.solves.cases import SolveResults, are_whole_solves
 from harness.report.wording import counted, listed
 
 _Results = Results | SolveResults

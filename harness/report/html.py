@@ -28,12 +28,12 @@ from harness.report.origins import configs, machine_facts
 from harness.report.plots import campaign_figures, instance_figure, outcome_counts
 from harness.report.samples import Results
 from harness.report.separators import carrying_cuts, separator_shares
+from harness.report.solves.cases import Solves, are_whole_solves
+from harness.report.solves.solve_figures import profile_figure, scatter_figure
+from harness.report.solves.solve_tables import solve_tables
 from harness.report.standings import lead, standings
 from harness.report.sweep_results import root_sweep_figure, solve_sweep_figure
 from harness.report.tables import all_tables
-from harness.report.whole.figures import profile_figure, scatter_figure
-from harness.report.whole.samples import Solves, are_whole_solves
-from harness.report.whole.tables import solve_tables
 
 
 def write_report(

@@ -10,9 +10,9 @@ from harness.records.runs import Runs
 from harness.records.storage import write_atomically
 from harness.report.formats.markdown import escape, to_markdown
 from harness.report.samples import Results
+from harness.report.solves.cases import Solves, are_whole_solves
+from harness.report.solves.solve_tables import solve_tables
 from harness.report.tables import all_tables
-from harness.report.whole.samples import Solves, are_whole_solves
-from harness.report.whole.tables import solve_tables
 
 TABLES_FILE = "tables.md"
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from harness.report.charts import Figure, Lines, Series
 from harness.report.samples import Results
-from harness.report.whole.samples import Solves
+from harness.report.solves.cases import Solves
 from harness.report.wording import counted
 
 _SWEPT = re.compile(r"(.*)\[(\w+=.*)\]", re.DOTALL)

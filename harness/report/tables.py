@@ -12,12 +12,11 @@ from harness.report.means import mean_named
 from harness.report.paper import paper_applies, require_paper
 from harness.report.proofs import optima_table, proof_table
 from harness.report.samples import Results
-from harness.report.solves import solve_table
+from harness.report.solves.cases import Solves, are_whole_solves
+from harness.report.solves.solve_tables import solve_tables, without_and_with_table
 from harness.report.standings import standings_table
 from harness.report.summaries import cut_table, gap_table, instance_table
 from harness.report.verdicts import verdict_table
-from harness.report.whole.samples import Solves, are_whole_solves
-from harness.report.whole.tables import solve_tables
 
 #: The paper's early look at a longer run.
 EARLY_ROUNDS = 10
@@ -55,7 +54,7 @@ def render_tables(
     tables = [instance_table(results, paper), gap_table(results, paper), cut_table(results, paper)]
     # The solves and the proofs used the cuts of the whole run, so they say nothing of an earlier round.
     if rounds is None or all(rounds == limit for limit in results.round_limits):
-        tables += [solve_table(results), proof_table(results)]
+        tables += [without_and_with_table(results), proof_table(results)]
     tables += [budget_table(results), standings_table(results)]
     return FORMATS[format]([table for table in tables if table])
 
@@ -72,7 +71,7 @@ def all_tables(final: Results) -> list[Table]:
         budget_table(final),
         *(cut_table(stage, paper=True) for stage in stages),
         verdict_table(final.runs, final.labels),
-        solve_table(final),
+        without_and_with_table(final),
         proof_table(final),
         optima_table(final.runs),
     ]

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from harness.errors import InputError
-from harness.records import RoundRecord, SolveRecord, Status
+from harness.records import RoundRecord, Status, WholeSolve
 from harness.records.codec import record_from_json, record_to_json
 from harness.records.files import load_runs, read_record, write_record
 from tests.records.builders import run, store
@@ -19,7 +19,7 @@ VERSION_1 = Path(__file__).parent / "version-1"
 
 def test_a_record_survives_its_file_exactly(tmp_path):
     record = run("näme", "m", (0, 1 / 3, None), provenance={"config": {"a": [1, None]}})
-    record.solve_with_cuts = SolveRecord("scip", 3, "optimal", 0.1 + 0.2, 5, 1.5)
+    record.solve_with_cuts = WholeSolve("scip", 0.1 + 0.2, nodes=5, cuts=3, status="optimal")
     write_record(record, tmp_path / "run.json")
     assert read_record(tmp_path / "run.json") == record
     assert read_record(tmp_path / "run.json").status is Status.ROUND_LIMIT
@@ -52,15 +52,27 @@ def test_format_version_1_still_opens(folder):
         "invalid_cuts": 0,
     }
     assert {key: record.summary()[key] for key in expected} == expected
-    assert (record.seed, record.sense, record.solve_with_cuts.nodes) == (3, "max", 7)
+    assert (record.seed, record.sense) == (3, "max")
+    assert record.solve_with_cuts == WholeSolve("scip", 8.0, nodes=7, seconds=0.25, cuts=4, status="optimal")
     assert record.trace[1].outcomes == {"cut": 3, "kstar": 1}
     assert record.provenance["versions"] == {"cutbench": "0.1.0"}
+
+
+@pytest.mark.parametrize(
+    ("of_the_run", "of_its_solve"), [("optimal", "optimal"), ("time_limit", "time_limit"), ("hung", "failed")]
+)
+def test_a_solve_that_was_stored_without_a_status_takes_its_runs(of_the_run, of_its_solve):
+    stored = json.loads(record_to_json(run("i", "m")))
+    stored |= {"status": of_the_run, "solve": {"solver": "scip", "restarted": True, "gain": 0.5}}
+    solve = record_from_json(json.dumps(stored)).solve
+    assert solve == WholeSolve("scip", restarted=True, gain=0.5, status=of_its_solve)
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
     [
         ({"format_version": 99}, "format version 99.*upgrade"),
+        ({"format_version": 99, "status": "new"}, "format version 99.*upgrade"),
         ({"format_version": None}, "no format_version"),
         ({"status": "fine"}, "damaged: status"),
         ({"trace": None}, "no trace"),

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from harness.errors import InputError
-from harness.records import SolveRecord, Status
+from harness.records import Status, WholeSolve
 from harness.records.files import load_runs
 from harness.records.record import EXACT_BY_CLARABEL
 from harness.report.tables import render_tables
@@ -157,14 +157,15 @@ def test_runs_that_are_not_stored_yet_are_announced(tmp_path):
 def test_solves_are_averaged_where_both_finished():
     def solved(instance, without, with_cuts):
         solves = [
-            SolveRecord("scip", 0, "optimal" if n else "time_limit", 1, n, n / 3)
+            WholeSolve("scip", 1, nodes=n, seconds=n / 3, status="optimal" if n else "time_limit")
             for n in (without, with_cuts)
         ]
         return run(instance, "m", (0, 1, 2), solve_without_cuts=solves[0], solve_with_cuts=solves[1])
 
     records = [solved("a", 3, 9), solved("b", 24, 9), solved("c", 0, 7), solved("d", 0, 7), solved("e", 7, 0)]
     keys = ["instances", "nodes_without", "nodes_with", "seconds_without", "seconds_with", "root_seconds"]
-    assert Sheet(records).numbers("solves", "", "m", *keys) == approx([2, 9, 9, 18**0.5 - 1, 3, 4])
+    expected = [2, (103 * 124) ** 0.5 - 100, 9, 18**0.5 - 1, 3, 4]
+    assert Sheet(records).numbers("solves", "", "m", *keys) == approx(expected)
     assert Sheet(records).numbers("solves", "", "m", "only_without", "only_with", "neither") == [1, 2, 0]
     assert "Solving" not in render_tables(records, rounds=1)
 

@@ -9,7 +9,6 @@ from harness.engine.cutting.master_host import MasterHost
 from harness.engine.cutting.recorder import Recorder
 from harness.engine.cutting.rounds import Rounds
 from harness.engine.cutting.scaled_master import ScaledMaster
-from harness.engine.outcome import Findings
 from harness.engine.root.support import find_evidence
 from harness.engine.run import Run
 from harness.model import Cut
@@ -39,11 +38,16 @@ class RootNode:
     """Fills in the run's trace and findings. Its cuts are then in the context's pool."""
 
     def __init__(
-        self, run: Run, transformations: Chain, on_round: Callable[[RunRecord], None] | None
+        self,
+        run: Run,
+        transformations: Chain,
+        reformulating: Stopwatch,
+        on_round: Callable[[RunRecord], None] | None,
     ) -> None:
         self._run = run
         self._problem = transformations.problem
         self._solutions = [transformations.apply(x) for x in run.solutions]
+        self._reformulating = reformulating
         self._on_round = on_round
         self.integer_points = IntegerPoints(transformations)
         #: The cuts that are tight at the last point.
@@ -54,8 +58,8 @@ class RootNode:
         record = self._run.record
         context = self._run.context
         # What a reformulation gains counts as gap closed.
-        start = relaxation = solve_relaxation(run.problem if run.formulation.name else self._problem)
-        if run.formulation.name and start.status is not SolveStatus.TIME_LIMIT:
+        start = relaxation = solve_relaxation(run.problem if record.formulation else self._problem)
+        if record.formulation and start.status is not SolveStatus.TIME_LIMIT:
             relaxation = self._reformulated_relaxation(start)
         if ending := _WITHOUT_A_BOUND.get(start.status) or _WITHOUT_A_BOUND.get(relaxation.status):
             run.findings.ending = ending
@@ -105,7 +109,7 @@ class RootNode:
         record.backend_notes = [*record.backend_notes, f"{record.master}: {reason}"]
         record.trace = []
         record.evidence = None
-        self._run.findings = Findings()
+        self._run.findings.forget()
 
     def _attempt(self, relaxation: Relaxation, spent: Stopwatch, careful: bool) -> Ending:
         """One run of the master. The time `spent` before counts in its first round, and its own is added."""
@@ -125,8 +129,8 @@ class RootNode:
         context.round = 0
         recorder = Recorder(problem, record, findings, self._noise(relaxation), self._on_round)
         recorder.charge_setup(spent)
-        if run.formulation.name:
-            recorder.note_formulation(relaxation.bound, run.reformulating)
+        if record.formulation:
+            recorder.note_formulation(relaxation.bound, self._reformulating)
         if not problem.integer.any():
             recorder.close_round(problem.sign * relaxation.bound)
             record.evidence = str(Evidence.MULTIPLIERS)

@@ -9,9 +9,10 @@ from threadpoolctl import threadpool_limits
 
 from harness.arrays import Floats
 from harness.audit.tally import record_violation
-from harness.clock import OutOfTime, off_the_clock
+from harness.clock import OutOfTime, off_the_clock, stage
 from harness.engine.backends import Backends, backends_once_reformulated, choose_backends, once_warm, warm_up
 from harness.engine.inputs import as_instance, as_method, as_settings, check_callback
+from harness.engine.reformulated import Formulation, formulate
 from harness.engine.root.node import RootNode
 from harness.engine.run import Run
 from harness.engine.settings import Method, RunSettings
@@ -22,6 +23,7 @@ from harness.plugins.interfaces import Separator
 from harness.records import RunRecord, Status
 from harness.reductions.ranges import scaling_warnings
 from harness.solvers.registry import licences_held
+from harness.timing import Stopwatch
 from harness.validity.claims import Incumbent
 
 #: A run has closed nothing if it closed under this percent, or without a gap, raised its bound by this share.
@@ -79,34 +81,36 @@ def run_method(
     on_round: Callable[[RunRecord], None] | None = None,
 ) -> tuple[RootResult, Problem]:
     """As `run_root`, and also the problem that the cuts are for."""
-    run = Run(problem, method, settings, best_known, solutions)
-    return carry_out(run, on_round), run.formulation.problem
+    result, formulation = carry_out(Run.begin(problem, method, settings, best_known, solutions), on_round)
+    return result, formulation.problem
 
 
-def carry_out(run: Run, on_round: Callable[[RunRecord], None] | None) -> RootResult:
-    """Do a run that has been set up."""
-    method, settings = run.method, run.settings
-    node = None
+def carry_out(run: Run, on_round: Callable[[RunRecord], None] | None) -> tuple[RootResult, Formulation]:
+    """Do a run that has begun. Its cuts are for the formulation's problem."""
+    method, settings, record = run.method, run.settings, run.record
+    formulation, node = Formulation(run.problem), None
     with threadpool_limits(1), licences_held():
         with run.timed():
             run.use(backends := _when_warm(run, choose_backends(run.problem, settings, method.rival)))
-            run.reformulate(lambda new: _backends_for(run, new, backends))
-            node = RootNode(run, run.transformations(), on_round)
+            with stage("reformulating"), Stopwatch() as reformulating:
+                formulation = formulate(run.problem, method)
+            run.work_on(formulation, lambda new: _backends_for(run, new, backends))
+            node = RootNode(run, run.transformations(formulation), reformulating, on_round)
             node.solve()
         cuts = run.end_rounds()
         active = with_conic_cuts([cuts[cut.number] for cut in node.active], cuts) if node else []
         found = node.integer_points.best if node else Incumbent()
         _check_infeasibility(run)
-        run.audit(cuts, active, [] if found.x is None else [found.x])
+        run.audit(formulation, cuts, active, [] if found.x is None else [found.x])
         _hold_against(run, found)
         if run.findings.outcome().status.finished:
             with suppress(OutOfTime):
                 _suggest_scaling(run)
-            if settings.solve_time_limit and run.record.trace and not method.baseline:
+            if settings.solve_time_limit and record.trace and not method.baseline:
                 with run.catching_errors(), off_the_clock():
-                    compare_solves(run, cuts, active, settings.solve_time_limit)
-        run.conclude()
-    return RootResult(run.record, cuts, active)
+                    compare_solves(run, formulation, cuts, active, settings.solve_time_limit)
+        run.conclude(formulation)
+    return RootResult(record, cuts, active), formulation
 
 
 def _when_warm(run: Run, backends: Backends) -> Backends:

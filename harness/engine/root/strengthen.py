@@ -99,12 +99,12 @@ def strengthen_loaded(
 ) -> Strengthened:
     if method.baseline:
         raise InputError(f"{method.name} does not show its cuts; choose another method")
-    run = Run(loaded.problem, method, settings, loaded.best_known, loaded.solutions)
-    record, _, active = carry_out(run, on_round)
+    run = Run.begin(loaded.problem, method, settings, loaded.best_known, loaded.solutions)
+    (record, _, active), formulation = carry_out(run, on_round)
     if not record.status.finished:
         error = UnsupportedError if record.status is Status.UNSUPPORTED else CutbenchError
         raise error(f"there are no cuts to use, since the run ended as {record.status}: {record.message}")
-    base, active = _over_the_files_variables(run.formulation, active)
+    base, active = _over_the_files_variables(formulation, active)
     cuts = [cut for cut in active if cut.rank and cut.tangent_of is None]
     tangents = [cut for cut in active if cut.tangent_of is not None]
     if any(cut.conic for cut in cuts):

@@ -1,17 +1,17 @@
 """`--solve`: two whole solves after a root run, without its cuts and with the active ones as rows."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
 
 from harness.arrays import Floats
 from harness.audit.judge import refuted_by
 from harness.audit.tally import tally
+from harness.engine.reformulated import Formulation
 from harness.engine.run import Run
 from harness.engine.settings import Method, SolveSettings
 from harness.engine.solve.with_method import solve_method
 from harness.errors import UnsupportedError
 from harness.model import Cut, Problem
-from harness.records import SolveRecord, Status, WholeSolve
 from harness.settling.choice import choose_solver
 from harness.validity.claims import is_feasible
 
@@ -19,36 +19,10 @@ from harness.validity.claims import is_feasible
 _NOISE = 2e-4
 
 
-class _Side(NamedTuple):
-    """One of the two solves. `sign` takes its values to those of the minimisation."""
-
-    status: Status
-    message: str
-    solve: WholeSolve
-    x: Floats | None
-    sign: float
-
-    def is_beaten_by(self, value: float | None) -> bool:
-        """Whether a solution of this value contradicts how the solve ended."""
-        if value is None or self.status not in (Status.OPTIMAL, Status.INFEASIBLE):
-            return False
-        optimum = self.solve.objective
-        return optimum is None or self.sign * (optimum - value) > 2 * self.solve.tolerance
-
-    def contradiction(self, side: str, value: float | None) -> str:
-        optimum = self.solve.objective
-        outcome = "the problem is infeasible" if optimum is None else f"the optimum is {optimum:.10g}"
-        return f"{side} the cuts {outcome}, but a solution of value {value:.10g} is known"
-
-    def record(self, cuts: int) -> SolveRecord:
-        solve = self.solve
-        status = "failed" if self.status.failed else str(self.status)
-        return SolveRecord(solve.solver, cuts, status, solve.objective, solve.nodes, solve.seconds)
-
-
-def compare_solves(run: Run, cuts: Sequence[Cut], active: Sequence[Cut], time_limit: float) -> None:
+def compare_solves(
+    run: Run, formulation: Formulation, cuts: Sequence[Cut], active: Sequence[Cut], time_limit: float
+) -> None:
     """Record both solves. The cuts are blamed only for a solution that one of them removes."""
-    formulation = run.formulation
     findings = run.findings
     rows = [cut for cut in active if cut.rank]
     with_rows = formulation.problem.with_cuts(rows).read_only()
@@ -60,43 +34,50 @@ def compare_solves(run: Run, cuts: Sequence[Cut], active: Sequence[Cut], time_li
     settings = SolveSettings(solver=solver, time_limit=time_limit, seed=run.settings.seed)
 
     # Each side is told the other's solution, which does not start its search but tests its answer.
-    plain = _solve(run.problem, settings, None)
+    plain = _Side(run.problem, settings, None)
     extended = None if plain.x is None else formulation.apply(plain.x)
-    cut = _solve(with_rows, settings, extended)
-    if cut.x is not None and plain.is_beaten_by(cut.solve.objective):
-        plain = _solve(run.problem, settings, formulation.invert(cut.x))
-    run.record.solve_without_cuts = plain.record(0)
-    run.record.solve_with_cuts = cut.record(len(rows))
+    cut = _Side(with_rows, settings, extended)
+    if cut.x is not None and plain.beaten_by(cut.solve.objective):
+        plain = _Side(run.problem, settings, formulation.invert(cut.x))
+    run.record.solve_without_cuts = plain.solve
+    run.record.solve_with_cuts = replace(cut.solve, cuts=len(rows))
 
-    lost_the_optimum = cut.is_beaten_by(plain.solve.objective)
-    suspects = [row for row in rows if lost_the_optimum or not row.optimal_only]
+    lost_optimum = cut.beaten_by(plain.solve.objective)
+    suspects = [row for row in rows if lost_optimum or not row.optimal_only]
     if extended is not None and (faults := refuted_by(formulation.problem, suspects, [extended])):
         tally(run.record, cuts, faults)
         findings.faults += faults
-        if lost_the_optimum:
-            findings.contradictions.append(cut.contradiction("with", plain.solve.objective))
-    elif failure := _failure(plain, cut):
-        findings.failed_solve = failure
-    elif (best_known := run.record.best_known) is not None:
-        noisy = best_known + run.problem.sign * _NOISE * abs(best_known)
-        if cut.is_beaten_by(noisy) and not plain.is_beaten_by(noisy):
-            findings.contradictions.append(cut.contradiction("with", best_known))
+        if lost_optimum:
+            findings.contradictions.append(f"with the cuts {lost_optimum}")
+    elif lost_optimum:
+        findings.failed_solve = f"with the cuts {lost_optimum} that no cut removes"
+    elif wrong_optimum := plain.beaten_by(cut.solve.objective):
+        findings.failed_solve = f"without the cuts {wrong_optimum}"
+    elif plain.failure or cut.failure:
+        findings.failed_solve = f"with{'out' * bool(plain.failure)} the cuts, {plain.failure or cut.failure}"
+    elif (best := run.record.best_known) is not None:
+        noise = _NOISE * abs(best)
+        if (words := cut.beaten_by(best, noise)) and not plain.beaten_by(best, noise):
+            findings.contradictions.append(f"with the cuts {words}")
 
 
-def _solve(problem: Problem, settings: SolveSettings, other: Floats | None) -> _Side:
-    known = [other] if other is not None and is_feasible(problem, other) else []
-    (record, x, _), _ = solve_method(problem, Method(name="none"), settings, solutions=known)
-    assert record.solve is not None
-    return _Side(record.status, record.message, record.solve, x, problem.sign)
+class _Side:
+    """One of the two solves. Its record keeps neither the solution nor the course of the bound."""
 
+    def __init__(self, problem: Problem, settings: SolveSettings, other: Floats | None) -> None:
+        known = [other] if other is not None and is_feasible(problem, other) else []
+        (record, self.x, _), _ = solve_method(problem, Method(name="none"), settings, solutions=known)
+        assert record.solve is not None
+        self.solve = replace(record.solve, solution=None, times=[], bounds=[])
+        self.failure = (record.message or str(record.status)) if record.status.failed else ""
+        self._sign = problem.sign
 
-def _failure(plain: _Side, cut: _Side) -> str:
-    """Why the two solves cannot both be believed, or nothing."""
-    if cut.is_beaten_by(plain.solve.objective):
-        return f"{cut.contradiction('with', plain.solve.objective)} that no cut removes"
-    if plain.is_beaten_by(cut.solve.objective):
-        return plain.contradiction("without", cut.solve.objective)
-    for side, result in (("without", plain), ("with", cut)):
-        if result.status.failed:
-            return f"{side} the cuts, {result.message}"
-    return ""
+    def beaten_by(self, value: float | None, noise: float = 0.0) -> str:
+        """In words, how a solution of this value contradicts the way in which the solve ended, if it does."""
+        optimum = self.solve.objective
+        if value is None or self.solve.status not in ("optimal", "infeasible"):
+            return ""
+        if optimum is not None and self._sign * (optimum - value) <= 2 * self.solve.tolerance + noise:
+            return ""
+        outcome = "the problem is infeasible" if optimum is None else f"the optimum is {optimum:.10g}"
+        return f"{outcome}, but a solution of value {value:.10g} is known"

@@ -14,6 +14,7 @@ from harness.engine.backends import Backends, once_warm, solve_backends, warm_up
 from harness.engine.cutting.recorder import Recorder
 from harness.engine.inputs import as_instance, as_method, as_settings, check_callback
 from harness.engine.methods import under_its_policy
+from harness.engine.reformulated import Formulation, formulate
 from harness.engine.run import Run
 from harness.engine.settings import Method, SolveSettings
 from harness.engine.solve.live_record import OnProgress, Progress
@@ -104,19 +105,20 @@ def solve_method(
     on_progress: OnProgress | None = None,
 ) -> tuple[SolveResult, Problem]:
     """As `solve`, and also the problem that the cuts are for."""
-    run = Run(problem, under_its_policy(method), settings, best_known, solutions)
+    run = Run.begin(problem, under_its_policy(method), settings, best_known, solutions)
     whole = _WholeSolve(run, settings, on_progress)
     with threadpool_limits(1), licences_held():
         with run.timed():
             whole.solve()
         answer = whole.answer
         cuts = run.end_rounds()
-        run.audit(cuts, whole.chosen, answer.found if answer and whole.shows_the_problem else [])
-        run.conclude()
+        found = answer.found if answer and whole.shows_the_problem else []
+        run.audit(whole.formulation, cuts, whole.chosen, found)
+        run.conclude(whole.formulation)
     result = SolveResult(run.record, answer.best.x if answer else None, cuts)
     if run.findings.interrupted:
-        raise Interrupted(result, run.formulation.problem)
-    return result, run.formulation.problem
+        raise Interrupted(result, whole.formulation.problem)
+    return result, whole.formulation.problem
 
 
 def best_solution(problem: Problem, solutions: Sequence[Floats]) -> Floats:
@@ -134,6 +136,7 @@ class _WholeSolve:
         self._settings = settings
         self._on_progress = on_progress
         self._solve = run.record.solve = WholeSolve(settings.solver, from_best=settings.from_best)
+        self.formulation = Formulation(run.problem)
         #: The cuts that were meant for the solver.
         self.chosen: list[Cut] = []
         self.answer: CheckedSolve | None = None
@@ -168,14 +171,16 @@ class _WholeSolve:
     def _reformulate(self, start: Problem) -> None:
         """A solver whose licence does not cover our own reformulation gets the problem as it was given."""
         run = self._run
+        with stage("reformulating"):
+            self.formulation = formulate(start, run.method)
         try:
-            run.reformulate(self._backends_for, start)
+            run.work_on(self.formulation, self._backends_for)
         except UnsupportedError as error:
-            if not (run.method.reformulations and run.formulation.is_built_in):
+            if not (run.method.reformulations and self.formulation.is_built_in):
                 raise
-            run.method = run.method.model_copy(update={"reformulation": None})
-            run.reformulate(self._backends_for, start)
-            run.use(self._backends_for(run.formulation.problem))
+            self.formulation = formulate(start, run.method.model_copy(update={"reformulation": None}))
+            run.work_on(self.formulation, self._backends_for)
+            run.use(self._backends_for(self.formulation.problem))
             run.record.backend_notes.append(f"{error}, so it was solved without the reformulation")
 
     def _with_the_method(self, knowledge: Knowledge, deadline: float) -> Report:
@@ -195,7 +200,7 @@ class _WholeSolve:
         if centre is not None and not self.shows_the_problem:
             steps = steps.then(Centring(run.problem, centre))
         self._reformulate(steps.problem)
-        self._transformations = run.transformations()
+        self._transformations = run.transformations(self.formulation)
         steps = steps.then(self._transformations)
         x = None
         if centre is not None:

@@ -9,11 +9,12 @@ from pytest import approx
 from harness import InputError, RunRecord, Status, Verdict, load_runs, render_tables, write_report
 from harness.records import WholeSolve
 from harness.records.contradictions import conflicts
+from harness.records.frames import runs_frame, write_runs_csv
 from harness.report.compare import compare
 from harness.report.publish import publish
-from harness.report.whole.figures import profile_figure, scatter_figure
-from harness.report.whole.samples import Solves, dual_integral
-from harness.report.whole.tables import speed_up
+from harness.report.solves.cases import Solves, dual_integral
+from harness.report.solves.solve_figures import profile_figure, scatter_figure
+from harness.report.solves.solve_tables import speed_up
 from tests.records.builders import run, store
 
 
@@ -22,6 +23,7 @@ def solved(instance, method, seconds, objective=10.0, bound=None, nodes=100, sta
     status = status or (Status.OPTIMAL if bound is None else Status.TIME_LIMIT)
     bound = objective if bound is None else bound
     solve = WholeSolve("scip", objective, bound, nodes, seconds, tolerance=1e-4, times=[1.0], bounds=[bound])
+    solve.status = status.of_a_solve
     return RunRecord(instance, method, status, time_limit=63, solve=solve, **fields)
 
 
@@ -51,6 +53,16 @@ def test_means_count_a_timeout_at_the_limit():
     )
     assert float(mine["speed_up"]) == approx(float(none["seconds"]) / 15)
     assert float(mine["speed_up_low"]) < float(mine["speed_up"]) < float(mine["speed_up_high"])
+
+
+def test_the_solver_that_ran_and_the_reason_are_shown_only_where_they_are_set(tmp_path):
+    plain, chosen = solved("a", "none", 1), solved("b", "none", 1)
+    chosen.solve.ran, chosen.solve.why = "scip", "it has no cones"
+    assert not {"ran", "why"} & {*plain.summary(), *plain.headline(), *runs_frame([plain])}
+    assert chosen.headline().items() >= {"ran": "scip", "why": "it has no cones"}.items()
+    write_runs_csv(load_runs(store(tmp_path, [plain, chosen])), tmp_path / "runs.csv")
+    lines = csv.DictReader(io.StringIO((tmp_path / "runs.csv").read_text()))
+    assert [(line["ran"], line["why"]) for line in lines] == [("", ""), ("scip", "it has no cones")]
 
 
 def test_brackets_go_by_the_slower_side():
@@ -85,7 +97,7 @@ def test_the_gap_left_and_the_dual_integral():
     table = cells(RUNS, "groups")
     assert float(table["All", "none"]["gap"]) == approx((0 + 20 + 50) / 3)
     assert float(table["All", "mine"]["gap"]) == approx(100 / 3)
-    assert dual_integral(RUNS[2], 10, 63) == approx(1 + 62 * 0.2)
+    assert dual_integral(RUNS[2].solve, 10, 63) == approx(1 + 62 * 0.2)
     assert float(table["All", "none"]["dual_integral"]) == approx((2 * 14.4 * 33) ** (1 / 3) - 1)
 
 

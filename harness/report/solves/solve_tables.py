@@ -9,11 +9,11 @@ import numpy as np
 from harness.records.record import Status
 from harness.report.layout import Cell, Column, Row, Table
 from harness.report.means import SHIFTED, Mean
-from harness.report.notes import reason_notes
-from harness.report.samples import OVERALL
+from harness.report.notes import campaign_notes, reason_notes
+from harness.report.samples import OVERALL, Results
 from harness.report.significance import families, ratio_interval
+from harness.report.solves.cases import Case, Solved, Solves, figures_of
 from harness.report.verdicts import verdict_table
-from harness.report.whole.samples import Case, Solved, Solves
 from harness.report.wording import counted, listed
 
 #: The customary shift for nodes, which keeps tiny trees from deciding a mean.
@@ -32,6 +32,15 @@ _FIGURES: dict[str, tuple[str, int, Callable[[list[Solved], Mean], float | None]
     "cutting_seconds": ("Cutting", 2, lambda solves, mean: mean.of([s.cutting for s in solves])),
 }
 _COUNTS = ("solved", "seconds", "nodes")
+_WITHOUT_AND_WITH = [
+    *(
+        Column(f"{key}_{side}", f"{_FIGURES[key][0]} {side}", _FIGURES[key][1])
+        for key in ("nodes", "seconds")
+        for side in ("without", "with")
+    ),
+    Column("root_seconds", "Cutting", 2),
+    *(Column(key, key.replace("_", " ").capitalize()) for key in ("only_without", "only_with", "neither")),
+]
 _RATIOS = (("speed_up", "Speed-up"), ("speed_up_low", "From"), ("speed_up_high", "To"))
 
 
@@ -41,6 +50,35 @@ def solve_tables(solves: Solves) -> list[Table]:
     pairs = [_pair_table(solves, first, other, position) for position, other in enumerate(others, 1)]
     verdicts = verdict_table(solves.runs, solves.labels)
     return [table for table in (*pairs, _parts_table(solves), _group_table(solves), verdicts) if table]
+
+
+def without_and_with_table(results: Results) -> Table | None:
+    """For runs at the root that ended with two solves, without and with their cuts: a row for each method."""
+    rows, solvers = [], set()
+    for method in results.methods:
+        cases = []
+        for run in results.compared_runs:
+            if run.method == method and run.solve_without_cuts and run.solve_with_cuts:
+                cases.append((figures_of(run.solve_without_cuts), figures_of(run.solve_with_cuts), run))
+                solvers.add(run.solve_with_cuts.solver)
+        both = [case for case in cases if case[0].finished and case[1].finished]
+        sides = [case[0] for case in both], [case[1] for case in both]
+        means = [_FIGURES[key][2](side, results.mean) for key in ("nodes", "seconds") for side in sides]
+        cutting = results.mean.of([run.total("seconds") for *_, run in both])
+        ends = Counter((plain.finished, cut.finished) for plain, cut, _ in cases)
+        values = [*means, cutting, ends[True, False], ends[False, True], ends[False, False]]
+        rows += [Row(method, len(both), [*map(Cell, values)])] if cases else []
+    if not rows:
+        return None
+    notes = [
+        f"Solves by {listed(sorted(solvers))}, without and with the cuts active at the run's end. "
+        f"{_means(results.mean)}, over the n cases that both solves finished. A case is an instance with a "
+        "seed. Times are wall seconds; Cutting is the time that making the cuts took, on top of Time with. "
+        "The last three columns count the cases that only one solve finished, or neither.",
+        *campaign_notes(results),
+    ]
+    title = "Solving to optimality"
+    return Table("solves", title, _WITHOUT_AND_WITH, rows, notes, stub="Method", labels=results.labels)
 
 
 def _columns(solves: Solves, method: str, keys: Sequence[str]) -> list[Column]:
@@ -81,9 +119,7 @@ def _pair_table(solves: Solves, first: str, other: str, position: int) -> Table:
     ]
     notes = [
         "A case is an instance with a seed. Time: wall seconds, including the cutting. A solve that reached "
-        f"the limit counts at the limit. {solves.mean.plural}"
-        + f", with a shift of {_NODE_SHIFT:g} for nodes" * (solves.mean is SHIFTED)
-        + ".",
+        f"the limit counts at the limit. {_means(solves.mean)}.",
         f"Speed-up: the time of {first} divided by that of {other}, with a 95% interval that allows for "
         "families of instances.",
         *solves.mixing.notes,
@@ -100,6 +136,10 @@ def _pair_table(solves: Solves, first: str, other: str, position: int) -> Table:
         stub="Subset",
         labels=solves.labels,
     )
+
+
+def _means(mean: Mean) -> str:
+    return mean.plural + f", with a shift of {_NODE_SHIFT:g} for nodes" * (mean is SHIFTED)
 
 
 def _idle_notes(solves: Solves, methods: Sequence[str]) -> list[str]:
@@ -177,12 +217,12 @@ def _group_table(solves: Solves) -> Table:
         "Integral: the dual integral, in seconds at a relative gap of 1 between the bound and the best value "
         f"known. Cutting: the part of the time that the separators took. Times are {solves.mean.noun}s.",
         *solves.mixing.notes,
-        *campaign_notes(solves),
+        *_notes_on_the_solves(solves),
     ]
     return Table("groups", "Whole solves by group", columns, rows, notes, labels=solves.labels)
 
 
-def campaign_notes(solves: Solves) -> list[str]:
+def _notes_on_the_solves(solves: Solves) -> list[str]:
     runs = solves.runs
     notes = [f"ERROR: {text}. That instance is in no figure." for text in solves.conflicts.values()]
     notes += [note for marks in solves.marks.values() for note in marks.notes]

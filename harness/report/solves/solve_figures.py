@@ -3,7 +3,7 @@
 import numpy as np
 
 from harness.report.charts import Figure, Lines, Scatter, Series
-from harness.report.whole.samples import Solves
+from harness.report.solves.cases import Solves
 from harness.report.wording import counted
 
 #: Shorter times count as this, since their ratios are noise.

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from harness.errors import InputError
 from harness.records.contradictions import conflicts
-from harness.records.record import RunRecord, Status, run_label
+from harness.records.record import RunRecord, run_label
 from harness.records.runs import Runs
-from harness.records.whole_solve import relative_gap
+from harness.records.whole_solve import WholeSolve, relative_gap
 from harness.report.marks import method_marks
 from harness.report.means import SHIFTED, Mean
 from harness.report.mixing import mixed_times
@@ -19,6 +19,7 @@ from harness.report.samples import Sample
 #: The method that the others are set against, if a campaign has it. Otherwise the first is.
 PLAIN = "none"
 Case = tuple[str, int]
+_FINISHED = ("optimal", "infeasible", "unbounded")
 
 
 class Solved(NamedTuple):
@@ -42,11 +43,10 @@ def are_whole_solves(records: Sequence[RunRecord]) -> bool:
     return kinds == {True}
 
 
-def dual_integral(run: RunRecord, best: float | None, seconds: float) -> float:
+def dual_integral(solve: WholeSolve, best: float | None, seconds: float) -> float:
     """The integral, up to this time, of the relative gap between the bound and the best value known."""
-    assert run.solve
-    times = [0.0, *(min(moment, seconds) for moment in run.solve.times), seconds]
-    steps = zip(pairwise(times), [None, *run.solve.bounds], strict=True)
+    times = [0.0, *(min(moment, seconds) for moment in solve.times), seconds]
+    steps = zip(pairwise(times), [None, *solve.bounds], strict=True)
     return sum((end - start) * relative_gap(bound, best) for (start, end), bound in steps)
 
 
@@ -73,7 +73,11 @@ class Solves:
             and run.instance not in self.conflicts
         }
         best = _best_values(usable.values())
-        self.solved = {key: _figures(run, best.get(run.instance)) for key, run in usable.items()}
+        self.solved = {
+            key: figures_of(run.solve, run.time_limit, best.get(run.instance))
+            for key, run in usable.items()
+            if run.solve
+        }
         #: Those that finished something, with the one that the others are set against first.
         self.methods = sorted(
             (method for method in runs.methods if any(method == name for _, name in usable)),
@@ -126,12 +130,10 @@ def _best_values(runs: Iterable[RunRecord]) -> dict[str, float]:
     return best
 
 
-def _figures(run: RunRecord, best: float | None) -> Solved:
-    solve, limit = run.solve, run.time_limit or math.inf
-    assert solve
-    finished = run.status is not Status.TIME_LIMIT and solve.seconds <= limit
-    seconds = solve.seconds if finished or limit == math.inf else limit
+def figures_of(solve: WholeSolve, limit: float | None = None, best: float | None = None) -> Solved:
+    """`best` is the best value known, against which the bound is integrated."""
+    finished = solve.status in _FINISHED and solve.seconds <= (limit or math.inf)
+    seconds = solve.seconds if finished else limit or solve.seconds
     gap = 0.0 if finished else 100.0 if solve.gap is None else solve.gap
-    return Solved(
-        finished, seconds, solve.nodes, gap, dual_integral(run, best, seconds), solve.cutting_seconds
-    )
+    integral = dual_integral(solve, best, seconds)
+    return Solved(finished, seconds, solve.nodes, gap, integral, solve.cutting_seconds)

@@ -1,0 +1,1 @@
+"""The tables and the figures of whole solves."""

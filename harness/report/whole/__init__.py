@@ -1,1 +1,0 @@
-"""The tables, the figures and the page of a campaign of whole solves."""
