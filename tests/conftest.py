@@ -2,6 +2,7 @@ import gc
 import os
 import signal
 import socket
+import time
 from pathlib import Path
 
 import pytest
@@ -47,6 +48,18 @@ def ctrl_c_interrupts():
 def page_only(monkeypatch):
     """For tests of a report's text. Drawing its figures as files takes most of a report's time."""
     monkeypatch.setattr("harness.report.html.figure_files", lambda *_: {})
+
+
+@pytest.fixture
+def skipping_clock(monkeypatch):
+    """`time.perf_counter.skip(seconds)` then moves the clock on, so that a limit falls at a chosen step."""
+    real, skipped = time.perf_counter, []
+
+    def perf_counter():
+        return real() + sum(skipped)
+
+    perf_counter.skip = skipped.append
+    monkeypatch.setattr(time, "perf_counter", perf_counter)
 
 
 @pytest.fixture

@@ -98,7 +98,7 @@ def test_a_whole_solve_that_runs_out_of_time_claims_no_optimum(monkeypatch, stag
     end_the_time_in(monkeypatch, stage)
     record = harness.solve(bundled(FLAY), None).record
     assert record.status is Status.TIME_LIMIT and "the time limit was reached while" in record.message
-    assert record.solve.bound is None or record.solve.bound <= optimum * (1 + 1e-6)
+    assert record.solve.bound <= optimum * (1 + 1e-6)
 
 
 def test_a_proof_has_a_limit_of_its_own(monkeypatch, tmp_path):

@@ -4,6 +4,7 @@ import json
 import math
 import random
 import re
+import time
 from fractions import Fraction
 
 import numpy as np
@@ -15,12 +16,13 @@ from harness import InputError, NonNegative, Problem, ProofError, SecondOrder
 from harness.checker import shelf
 from harness.checker.instance import Instance
 from harness.checker.solution import checked_objective
+from harness.engine.prove.of_optimum import prove_optimum
 from harness.instances.catalogue import catalogue, instance_sets
-from harness.instances.loading import one_instance
+from harness.instances.loading import load, one_instance
 from harness.proofs.elimination import satisfying
 from harness.report.proofs import optima_table
 from harness.tree.lp_search import exhaustive
-from tests.campaign.support import cutbench
+from tests.campaign.support import ROOT, cutbench
 from tests.engine.solve.support import enumerated_optimum
 from tests.epigraphs import KINDS, epigraph_problem
 from tests.problems import feasible_points, knapsack, random_problem
@@ -149,13 +151,26 @@ def test_equations_that_differ_in_their_last_digit_are_named(tmp_path, shared):
     assert "violates row" in proof.message and proof.bound == pytest.approx(0.843307, rel=2e-4)
 
 
-def test_the_time_limit_leaves_an_interval_and_the_exit_code_1(tmp_path, shared):
-    file = shared / "cblib" / "flay06m.cbf.gz"
-    ended = cutbench("prove", file, "-o", tmp_path, "--optimal", "--time-limit", 5, "--json")
-    facts = json.loads(ended.stdout)
-    assert ended.returncode == 1 and "time limit" in ended.stderr and not facts["proved_optimal"]
-    assert facts["relaxation_bound"] <= facts["proved_bound"] < facts["best_known"] * (1 - 1e-3)
-    assert float(harness.check_proof(file, tmp_path).exact_bound) == pytest.approx(facts["proved_bound"])
+def test_a_search_that_the_time_limit_ends_at_its_twentieth_leaf_leaves_an_interval(tmp_path, skipping_clock):
+    def on_leaves(closed, waiting):
+        if closed + waiting >= 20:
+            time.perf_counter.skip(3600)
+
+    how = harness.resolve_method("none"), harness.RunSettings(time_limit=3600), 1e-4, False, None
+    record = prove_optimum(load("gen-flay-4-s1"), None, tmp_path, *how, on_leaves=on_leaves).record
+    proof = record.proof
+    assert (proof.optimal, proof.message, proof.leaves) == (False, "the time limit was reached", 20)
+    assert record.relaxation_bound < proof.bound < 0.99 * record.best_known < proof.objective
+    checked = harness.check_proof(tmp_path / "converted.cbf", tmp_path)
+    assert float(checked.exact_bound) == pytest.approx(proof.bound)
+
+
+def test_an_optimum_that_is_not_proved_in_time_gives_the_exit_code_1(tmp_path, skipping_clock, call):
+    slow = "--method", ROOT / "tests" / "slow_separator.py", "--time-limit", 99
+    code, out, errors = call("prove", FLAY, "-o", tmp_path, "--optimal", *slow, "--json")
+    facts = json.loads(out)
+    assert code == 1 and "time limit" in errors and not facts["proved_optimal"]
+    assert facts["proved_bound"] < facts["best_known"] <= facts["proved_objective"]
 
 
 def test_the_commands(tmp_path):

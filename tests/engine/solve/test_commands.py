@@ -46,9 +46,10 @@ def test_a_models_names_and_sense_are_kept(call, tmp_path):
     assert json.loads((tmp_path / "x.json").read_text())["objective"] == 11
 
 
-def test_progress_comes_while_it_solves(call, monkeypatch):
-    monkeypatch.setattr("harness.engine.solve.live_record._PROGRESS_SECONDS", 0.0)
-    _, _, err = call("solve", "gen-flay-3-s1", "--method", "none")
+def test_progress_comes_while_it_solves(call, skipping_clock):
+    _, _, err = call(
+        "solve", "gen-flay-3-s1", "--method", ROOT / "tests" / "slow_separator.py", "--from-best"
+    )
     assert " s: nodes " in err and ", gap " in err
 
 

@@ -19,7 +19,7 @@ from harness.solvers.outer.cone_cuts import OuterCones
 from harness.solvers.outer.subproblems import Subproblems
 from harness.solvers.registry import backend_class
 from harness.validity.claims import is_feasible
-from tests.engine.solve.support import enumerated_optimum, require
+from tests.engine.solve.support import beginning_after, enumerated_optimum, require
 from tests.epigraphs import KINDS, epigraph_problem
 from tests.problems import bundled, feasible_points, random_problem
 
@@ -92,12 +92,10 @@ def test_a_variable_is_locked_only_in_the_directions_that_can_leave_the_cone():
         assert OuterCones.of_all(problem).locks().tolist() == [down, up]
 
 
-def test_a_solve_that_ends_before_its_first_lp_has_the_relaxations_bound(monkeypatch):
+def test_a_solve_that_ends_before_its_first_lp_has_the_relaxations_bound(skipping_clock):
     problem, _ = epigraph_problem("rotated", 0)
-    monkeypatch.setattr("harness.settling.search.Search.is_over", True)
-    monkeypatch.setattr("harness.engine.solve.with_method.first_deadline", lambda *_: 0.0)
-    record = harness.solve(problem, time_limit=1e-3).record
-    assert (record.status, record.evidence) == (Status.TIME_LIMIT, "multipliers")
+    record = harness.solve(problem, beginning_after(2000, KSTAR), time_limit=1000).record
+    assert (record.status, record.evidence, record.solve.nodes) == (Status.TIME_LIMIT, "multipliers", 0)
     assert record.solve.bound == approx(harness.solve_relaxation(problem).bound, rel=1e-5)
 
 

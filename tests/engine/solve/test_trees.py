@@ -18,7 +18,7 @@ from harness.solvers.branch_and_cut import SolverSettings
 from harness.solvers.registry import backend_class
 from harness.validity.claims import is_feasible
 from tests.campaign.support import ROOT
-from tests.engine.solve.support import SOLVERS, enumerated_optimum, require, with_policy
+from tests.engine.solve.support import SOLVERS, beginning_after, enumerated_optimum, require, with_policy
 from tests.problems import assert_keeps, bundled, feasible_points, knapsack, random_problem
 
 FLAY = "gen-flay-3-s1"
@@ -67,7 +67,7 @@ class PressesCtrlC(harness.Separator):
 class Slow(harness.Separator):
     def separate(self, point):
         SEEN.append(self.context.depth)
-        time.sleep(0.3)
+        time.perf_counter.skip(300)
         return []
 
 
@@ -142,10 +142,10 @@ def test_depths_follow_the_policy(solver):
     assert record.solve.node_rounds == len(depths) - depths.count(0)
 
 
-def test_cutting_stops_at_its_share_of_the_time(solver):
-    method = with_policy(Slow, max_depth=50, time_share=0.002)
-    record, _, _ = harness.solve(FLAY, method, solver=solver, time_limit=100)
-    assert SEEN == [0] and record.status is Status.OPTIMAL
+def test_cutting_stops_at_its_share_of_the_time(solver, skipping_clock):
+    method = with_policy(Slow, max_depth=50, time_share=0.1)
+    record, _, _ = harness.solve(FLAY, method, solver=solver, time_limit=2000)
+    assert SEEN == [0] and record.solve.nodes > 1 and record.status is Status.OPTIMAL
 
 
 def test_a_plugins_exception_is_a_status_that_names_it(solver):
@@ -193,10 +193,13 @@ def test_the_best_known_solution_is_the_first_incumbent(solver):
     assert record.status is Status.UNSUPPORTED and "cutbench reference" in record.message
 
 
-def test_a_time_limit_leaves_a_bound_below_the_optimum(solver):
-    record, _, _ = harness.solve("gen-flay-4-s1", OutlastsTheLimit, solver=solver, time_limit=0.5)
+def test_a_time_limit_leaves_a_bound_below_the_optimum(solver, skipping_clock):
+    # The solver keeps its own time. However much of the last half second it gets, its first round ends it.
+    method = beginning_after(999.5, with_policy(OutlastsTheLimit))
+    record, _, _ = harness.solve("gen-flay-4-s1", method, solver=solver, time_limit=1000)
     assert record.status is Status.TIME_LIMIT
-    assert record.solve.bound < optimum("gen-flay-4-s1")
+    relaxed = harness.solve_relaxation(bundled("gen-flay-4-s1")).bound
+    assert relaxed * (1 - 1e-5) <= record.solve.bound < optimum("gen-flay-4-s1")
 
 
 def test_infeasible_unbounded_and_continuous_problems(solver):
