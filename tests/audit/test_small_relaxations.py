@@ -82,7 +82,7 @@ def test_the_rows_that_an_author_names_are_solved_alone(no_solver_on_the_whole):
     point = cheapest_points(problem)[-1] * 0.8
     cut = Cut(*Polymatroid(problem).cut(rows, point).tangent(point * [*[1] * 7, 0.5]))
     verdicts = [
-        harness.audit_cuts(problem, [replace(cut, rows=named)], 3).verdict for named in (rows[:1], [0], None)
+        harness.audit_cuts(problem, [replace(cut, rows=named)]).verdict for named in (rows[:1], [0], None)
     ]
     assert verdicts == ["confirmed", "unconfirmed", "unconfirmed"]
 
