@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 _NAMES_BY_MODULE = {
     "harness.audit.certify": ["certify"],
-    "harness.campaign.audit": ["audit_campaign"],
+    "harness.campaign.further_audit": ["audit_campaign"],
     "harness.campaign.bundle": ["bundle"],
     "harness.campaign.reproduce": ["reproduce"],
     "harness.campaign.config": ["Config"],
@@ -54,7 +54,7 @@ _NAMES_BY_MODULE = {
     "harness.records": ["RunRecord", "Status"],
     "harness.records.files": ["load_runs"],
     "harness.records.frames": ["cuts_frame", "rounds_frame", "runs_frame"],
-    "harness.records.selection": ["select_runs"],
+    "harness.records.subset": ["select_runs"],
     "harness.report.html": ["write_report"],
     "harness.report.tables": ["render_tables"],
     "harness.engine.reformulated": ["reformulated"],
@@ -65,7 +65,7 @@ _NAMES_BY_MODULE = {
     "harness.engine.root.run_root": ["run_root"],
     "harness.engine.settings": ["Method", "RunSettings", "SolveSettings"],
     "harness.plugins.spec": ["PluginSpec"],
-    "harness.engine.root.strengthen": ["Strengthened", "strengthen"],
+    "harness.engine.root.stronger_model": ["Strengthened", "strengthen"],
     "harness.plugins.interfaces": ["Context", "Reformulation", "Selector", "Separation", "Separator"],
     "harness.separators.lift_and_project": ["membership", "separate_point"],
     "harness.separators.lift_and_project.implied": ["implied_cuts"],
@@ -79,10 +79,10 @@ MODULE_OF_NAME = {name: module for module, names in _NAMES_BY_MODULE.items() for
 
 if TYPE_CHECKING:
     from harness.audit.certify import certify as certify
-    from harness.campaign.audit import audit_campaign as audit_campaign
     from harness.campaign.bundle import bundle as bundle
     from harness.campaign.config import Config as Config
     from harness.campaign.config_file import load_config as load_config
+    from harness.campaign.further_audit import audit_campaign as audit_campaign
     from harness.campaign.reproduce import reproduce as reproduce
     from harness.campaign.runner import CampaignResult as CampaignResult, run_campaign as run_campaign
     from harness.campaign.verify import verify_campaign as verify_campaign
@@ -103,7 +103,7 @@ if TYPE_CHECKING:
     from harness.engine.reformulated import reformulated as reformulated
     from harness.engine.root.given_cuts import audit_cuts as audit_cuts
     from harness.engine.root.run_root import run_root as run_root
-    from harness.engine.root.strengthen import Strengthened as Strengthened, strengthen as strengthen
+    from harness.engine.root.stronger_model import Strengthened as Strengthened, strengthen as strengthen
     from harness.engine.settings import (
         Method as Method,
         RunSettings as RunSettings,
@@ -154,7 +154,7 @@ if TYPE_CHECKING:
         rounds_frame as rounds_frame,
         runs_frame as runs_frame,
     )
-    from harness.records.selection import select_runs as select_runs
+    from harness.records.subset import select_runs as select_runs
     from harness.relaxation.checked import solve_relaxation as solve_relaxation
     from harness.report.html import write_report as write_report
     from harness.report.tables import render_tables as render_tables

@@ -12,15 +12,15 @@ from statistics import median
 
 from harness import RunRecord, load_runs, select_runs
 from harness.instances.catalogue import catalogue, instance_sets
-from harness.records.runs import Runs
+from harness.records.run_list import Runs
 from harness.report.equal_time import budget_table
-from harness.report.layout import Row, Table
 from harness.report.means import ARITHMETIC, SHIFTED, Mean
 from harness.report.samples import Cohort, Results
 from harness.report.solves.cases import Solves
 from harness.report.solves.solve_tables import solve_tables
 from harness.report.standings import standings_table
 from harness.report.summaries import gap_table
+from harness.report.table_layout import Row, Table
 
 ROOT = Path(__file__).resolve().parents[1]
 MARKED = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end of table -->)", re.DOTALL)

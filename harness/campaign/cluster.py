@@ -12,7 +12,7 @@ from typing import Any
 from harness.campaign.batch_system import start_cluster, submit_jobs
 from harness.campaign.config import Cluster
 from harness.campaign.job import Job, Outcome
-from harness.campaign.worker import Outcomes, Worker, available_cores, lost
+from harness.campaign.worker_pool import Outcomes, Worker, available_cores, lost
 from harness.errors import CutbenchError, InputError, UnsupportedError
 
 try:

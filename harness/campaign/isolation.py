@@ -16,8 +16,8 @@ from typing import NoReturn
 
 import psutil
 
-from harness.campaign.child import carry_out, ended
 from harness.campaign.job import Job, Outcome
+from harness.campaign.job_process import carry_out, ended
 from harness.records import Status
 from harness.temporary import scratch_folder
 

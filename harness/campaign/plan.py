@@ -14,7 +14,7 @@ from harness.campaign.instance_backends import Choice, backends_for
 from harness.campaign.job import Job
 from harness.campaign.plugin_code import PluginCode, frozen_code
 from harness.campaign.provenance import NUMERICAL_LIBRARIES, git_commit, versions
-from harness.campaign.run_source import source_digest
+from harness.campaign.source_digest import source_digest
 from harness.campaign.sweeps import expand_methods, plugins_of, with_plugins
 from harness.engine.settings import Method, RunSettings, SolveSettings
 from harness.formats.cbf import format_cbf

@@ -17,7 +17,7 @@ from harness.campaign.config_file import load_config
 from harness.campaign.job import Job, Outcome
 from harness.campaign.plan import Plan, plan_campaign
 from harness.campaign.store import State, Store
-from harness.campaign.worker import Outcomes, available_cores, run_locally
+from harness.campaign.worker_pool import Outcomes, available_cores, run_locally
 from harness.records import RunRecord, Status
 from harness.records.contradictions import conflicts
 from harness.records.display import html_table

@@ -19,7 +19,7 @@ from harness.records.codec import parse_json
 from harness.records.files import MANIFEST_FILE, read_record, write_record
 from harness.records.refutations import write_refutation
 from harness.records.storage import write_atomically
-from harness.report.files import PAGE
+from harness.report.file_names import PAGE
 from harness.verdict import Verdict
 
 TABLE_FILE, _LOCK_FILE = "runs.csv", ".lock"

@@ -19,12 +19,12 @@ from harness.cli import (
     example,
     init,
     instances,
+    list_solvers,
     problems,
     proofs,
     reports,
     root,
     solve,
-    solvers,
     strengthen,
 )
 from harness.cli.tracebacks import plugin_tracebacks
@@ -61,7 +61,7 @@ app.command()(init.init)
 app.command()(example.example)
 app.command()(instances.fetch)
 app.command()(instances.reference)
-app.command()(solvers.solvers)
+app.command()(list_solvers.solvers)
 
 
 def _show_version(wanted: bool) -> None:

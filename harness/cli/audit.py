@@ -60,10 +60,10 @@ def _audit_file(file: Path, cuts: Path, time_limit: float, best_known: float | N
 
 
 def _audit_campaign(directory: Path, time_limit: float, as_json: bool) -> None:
-    from harness.campaign.audit import audit_campaign
+    from harness.campaign.further_audit import audit_campaign
     from harness.ownership import is_own, require_own
     from harness.records.record import run_label, verdicts_in_words
-    from harness.report.files import PAGE, report_files
+    from harness.report.file_names import PAGE, report_files
     from harness.report.html import write_report
 
     if had_report := is_own(directory / PAGE):

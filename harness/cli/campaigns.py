@@ -61,7 +61,7 @@ def run(
     from harness.campaign.runner import run_campaign
     from harness.campaign.store import TABLE_FILE
     from harness.ownership import require_own
-    from harness.report.files import report_files
+    from harness.report.file_names import report_files
 
     with chatter_to_stderr():
         loaded = load_config(

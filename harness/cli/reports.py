@@ -11,7 +11,7 @@ from harness.cli.output import AsJson, show
 from harness.collector import collector_paused
 
 if TYPE_CHECKING:
-    from harness.records.runs import Runs
+    from harness.records.run_list import Runs
 
 Campaign = Annotated[Path, typer.Argument(metavar="DIR", help="A campaign's folder, or a published one.")]
 Mean = Annotated[str, typer.Option(metavar="NAME", help="shifted, as in the paper; arithmetic; or median.")]
@@ -63,7 +63,7 @@ def tables(
 ) -> None:
     """Print the paper's tables for a campaign."""
     from harness.records.files import load_runs
-    from harness.records.selection import select_runs
+    from harness.records.subset import select_runs
     from harness.report.tables import render_tables
 
     with collector_paused():

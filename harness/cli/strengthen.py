@@ -48,7 +48,7 @@ def strengthen(
     """Write the instance with the cuts that are active after a run, as further rows."""
     from harness.campaign.validation import validated
     from harness.engine.methods import resolve_method
-    from harness.engine.root.strengthen import STRENGTHENING, strengthen_loaded
+    from harness.engine.root.stronger_model import STRENGTHENING, strengthen_loaded
     from harness.engine.settings import RunSettings
     from harness.formats.writers.flat import require_writable_cones
     from harness.formats.writing import problem_text, written_format

@@ -5,9 +5,9 @@ from pathlib import Path
 from harness.collector import collector_paused
 from harness.errors import InputError
 from harness.records.codec import parse_json, record_from_json, record_to_json
-from harness.records.published import PUBLISHED_FILE, read_published
+from harness.records.published_file import PUBLISHED_FILE, read_published
 from harness.records.record import RunRecord
-from harness.records.runs import Runs
+from harness.records.run_list import Runs
 from harness.records.storage import read_bytes, write_atomically
 
 __all__ = ["load_runs", "read_record", "record_from_json", "record_to_json", "write_record"]

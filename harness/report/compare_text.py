@@ -4,9 +4,9 @@ from collections import defaultdict
 
 from harness.report.compare import METRICS, SOLVE_METRICS, Comparison, MetricComparison
 from harness.report.formats.terminal import aligned, wrapped
-from harness.report.layout import Cell, Column, p_text
 from harness.report.means import MEANS
 from harness.report.significance import CONFIDENCE, FEWEST_FAMILIES, Metric
+from harness.report.table_layout import Cell, Column, p_text
 from harness.report.wording import ABSENT, counted, listed, number, printable
 
 

@@ -13,8 +13,8 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from harness.ownership import SIGNATURE
-from harness.report.charts import Axis, Figure, Lines, Scatter, Shares
 from harness.report.colours import POINT_COLOUR, Style
+from harness.report.figure_layout import Axis, Figure, Lines, Scatter, Shares
 from harness.report.wording import printable
 
 #: Without a date, the same records give the same bytes.

@@ -10,11 +10,11 @@ import numpy as np
 from harness.errors import InputError
 from harness.records.record import Status
 from harness.report import curves
-from harness.report.layout import Cell, Column, Row, Table
 from harness.report.means import Vector
 from harness.report.notes import campaign_notes, runs_with_trees
 from harness.report.samples import Results
 from harness.report.summaries import excuse, part_notes
+from harness.report.table_layout import Cell, Column, Row, Table
 from harness.report.wording import listed
 
 #: Round numbers of seconds, about evenly spaced on a logarithmic axis.

@@ -12,27 +12,27 @@ from harness.errors import InputError
 from harness.ownership import write_own
 from harness.records.files import load_runs
 from harness.records.record import Status
-from harness.records.runs import Runs
-from harness.records.selection import select_runs
+from harness.records.run_list import Runs
+from harness.records.subset import select_runs
 from harness.report import wording
-from harness.report.charts import Figure
 from harness.report.colours import method_styles
 from harness.report.drawing import figure_files
-from harness.report.files import PAGE
+from harness.report.figure_layout import Figure
+from harness.report.file_names import PAGE
 from harness.report.formats.latex import latex_document, to_latex
 from harness.report.interactive import library_source, plot
-from harness.report.layout import Table, notes_once, paper_text
 from harness.report.means import mean_named
 from harness.report.notes import mark_notes, tree_notes
 from harness.report.origins import configs, machine_facts
-from harness.report.plots import campaign_figures, instance_figure, outcome_counts
+from harness.report.root_figures import campaign_figures, instance_figure, outcome_counts
 from harness.report.samples import Results
-from harness.report.separators import carrying_cuts, separator_shares
+from harness.report.separator_shares import carrying_cuts, separator_shares
 from harness.report.solves.cases import Solves, are_whole_solves
 from harness.report.solves.solve_figures import profile_figure, scatter_figure
 from harness.report.solves.solve_tables import solve_tables
 from harness.report.standings import lead, standings
 from harness.report.sweep_results import root_sweep_figure, solve_sweep_figure
+from harness.report.table_layout import Table, notes_once, paper_text
 from harness.report.tables import all_tables
 
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from importlib.resources import files
 from typing import Any
 
-from harness.report.charts import Axis, Figure, Lines, Scatter, Series
 from harness.report.colours import POINT_COLOUR, Style
+from harness.report.figure_layout import Axis, Figure, Lines, Scatter, Series
 from harness.report.wording import printable
 
 Plot = dict[str, Any]

@@ -8,7 +8,7 @@ from statistics import fmean
 
 from harness.errors import InputError
 from harness.records.record import RunRecord, Status
-from harness.records.runs import Runs
+from harness.records.run_list import Runs
 from harness.report.marks import method_marks
 from harness.report.means import SHIFTED, Mean
 from harness.report.mixing import mixed_times

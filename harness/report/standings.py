@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from harness.records.record import Status
-from harness.report.layout import Cell, Column, Row, Table
 from harness.report.means import MEANS, SHIFTED
 from harness.report.notes import campaign_notes, reached_time_limit
 from harness.report.samples import Cohort, Results
 from harness.report.significance import CONFIDENCE, FEWEST_FAMILIES, contrast, families
+from harness.report.table_layout import Cell, Column, Row, Table
 from harness.report.wording import listed
 from harness.verdict import Verdict
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 from statistics import fmean
 
 from harness.records.record import Status
-from harness.report.layout import Cell, Column, Row, Table
 from harness.report.notes import campaign_notes, mark_notes, missing_notes, rebuilt_notes
 from harness.report.paper import SOURCE, paper_row
 from harness.report.samples import OVERALL, Cohort, Results
 from harness.report.standings import lead
+from harness.report.table_layout import Cell, Column, Row, Table
 from harness.report.wording import ABSENT, listed
 
 _SIZES = ("variables", "integers", "constraints", "cones", "nonzeros")

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from harness.report.charts import Figure, Lines, Series
+from harness.report.figure_layout import Figure, Lines, Series
 from harness.report.samples import Results
 from harness.report.solves.cases import Solves
 from harness.report.wording import counted

@@ -4,18 +4,18 @@ from collections.abc import Iterable, Sequence
 
 from harness.errors import InputError
 from harness.records.record import RunRecord
-from harness.records.runs import Runs
+from harness.records.run_list import Runs
 from harness.report.equal_time import budget_table, within_table
 from harness.report.formats import FORMATS
-from harness.report.layout import Table
 from harness.report.means import mean_named
 from harness.report.paper import paper_applies, require_paper
-from harness.report.proofs import optima_table, proof_table
+from harness.report.proof_tables import optima_table, proof_table
 from harness.report.samples import Results
 from harness.report.solves.cases import Solves, are_whole_solves
 from harness.report.solves.solve_tables import solve_tables, without_and_with_table
 from harness.report.standings import standings_table
 from harness.report.summaries import cut_table, gap_table, instance_table
+from harness.report.table_layout import Table
 from harness.report.verdicts import verdict_table
 
 #: The paper's early look at a longer run.

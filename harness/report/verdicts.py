@@ -1,7 +1,7 @@
 """The table of what is known of each method's cuts."""
 
-from harness.records.runs import Runs
-from harness.report.layout import Cell, Column, Row, Table
+from harness.records.run_list import Runs
+from harness.report.table_layout import Cell, Column, Row, Table
 from harness.verdict import Verdict
 
 _COLUMNS = [Column(f"{verdict}_cuts", verdict.capitalize()) for verdict in Verdict]

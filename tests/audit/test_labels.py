@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import harness
 from harness import Verdict
-from harness.records.published import write_published
-from harness.records.runs import Runs
+from harness.records.published_file import write_published
+from harness.records.run_list import Runs
 from tests.campaign.support import ROOT, small_campaign
 
 FLAY = "gen-flay-2-s1"

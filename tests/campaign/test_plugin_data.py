@@ -7,7 +7,7 @@ import pytest
 
 import harness
 from harness import PluginError, load_config, run_campaign
-from harness.campaign.child import carry_out
+from harness.campaign.job_process import carry_out
 from harness.campaign.plan import plan_campaign
 from tests.campaign.support import small_campaign, stored
 

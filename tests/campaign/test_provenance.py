@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from harness.campaign.provenance import processor_name
-from harness.campaign.run_source import run_source
+from harness.campaign.source_digest import run_source
 
 
 def cpuinfo(family, model):

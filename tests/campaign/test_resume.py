@@ -13,7 +13,7 @@ import pytest
 
 from harness import InputError, Status, load_config, load_runs, run_campaign
 from harness.campaign.plan import plan_campaign
-from harness.campaign.worker import run_locally
+from harness.campaign.worker_pool import run_locally
 from tests.campaign.support import (
     COMMAND,
     ROOT,
@@ -142,7 +142,7 @@ def test_the_key_follows_the_instance_and_its_best_known_value(tmp_path):
 def test_only_numerical_source_changes_the_key(tmp_path):
     shutil.copytree(ROOT / "harness", tmp_path / "harness", ignore=shutil.ignore_patterns("__pycache__"))
     script = """
-from harness.campaign.run_source import source_digest
+from harness.campaign.source_digest import source_digest
 digests = [source_digest()]
 for file in ("report/tables.py", "cli/app.py", "campaign/plan.py", "engine/run.py", "cones/linear.py"):
     with open("harness/" + file, "a") as source:

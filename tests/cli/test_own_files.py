@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 import harness
 from harness.example.cases import example_tables, solve_example
-from harness.report.files import report_files
+from harness.report.file_names import report_files
 from tests.campaign.support import ROOT, saved, small_campaign
 from tests.records.builders import run, store
 

@@ -20,7 +20,7 @@ from harness.engine.prove.of_optimum import prove_optimum
 from harness.instances.catalogue import catalogue, instance_sets
 from harness.instances.loading import load, one_instance
 from harness.proofs.elimination import satisfying
-from harness.report.proofs import optima_table
+from harness.report.proof_tables import optima_table
 from harness.tree.lp_search import exhaustive
 from tests.campaign.support import ROOT, cutbench
 from tests.engine.solve.support import enumerated_optimum

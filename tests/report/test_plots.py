@@ -3,7 +3,7 @@ from pytest import approx
 
 from harness.records import Status
 from harness.report.colours import method_styles
-from harness.report.plots import campaign_figures, instance_figure
+from harness.report.root_figures import campaign_figures, instance_figure
 from harness.report.samples import Results
 from harness.report.standings import standings
 from tests.records.builders import run, unfinished

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from harness.records import Status
-from harness.records.runs import Runs
+from harness.records.run_list import Runs
 from harness.report.origins import machine_facts
 from harness.report.publish import published_tables
 from harness.report.tables import render_tables

@@ -9,7 +9,7 @@ import time
 import psutil
 import pytest
 
-from harness.campaign.worker import Worker
+from harness.campaign.worker_pool import Worker
 from harness.cones import ConeProduct
 from harness.engine.root.run_root import run_root
 from harness.engine.settings import RunSettings

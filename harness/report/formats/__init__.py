@@ -6,7 +6,7 @@ from harness.report.formats.latex import to_latex
 from harness.report.formats.markdown import to_markdown
 from harness.report.formats.spreadsheet import to_csv
 from harness.report.formats.terminal import to_text
-from harness.report.layout import Table
+from harness.report.table_layout import Table
 
 FORMATS: dict[str, Callable[[list[Table]], str]] = {
     "text": to_text,

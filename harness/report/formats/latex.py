@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from harness.report.layout import Table
+from harness.report.table_layout import Table
 from harness.report.wording import printable
 
 _COLUMNS_IN_A_BLOCK = 12

@@ -2,7 +2,7 @@
 
 import re
 
-from harness.report.layout import Table, notes_once
+from harness.report.table_layout import Table, notes_once
 from harness.report.wording import printable
 
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from harness.records.display import spreadsheet_text
-from harness.report.layout import Table
+from harness.report.table_layout import Table
 
 _LEADING = ("table", "rounds", "group", "method", "instances")
 

@@ -4,7 +4,7 @@ import textwrap
 
 from rich.cells import cell_len
 
-from harness.report.layout import Table, notes_once
+from harness.report.table_layout import Table, notes_once
 from harness.report.wording import printable
 
 WIDTH = 120

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from harness.errors import InputError
 from harness.records.contradictions import conflicts
 from harness.records.record import RunRecord, run_label
-from harness.records.runs import Runs
+from harness.records.run_list import Runs
 from harness.records.whole_solve import WholeSolve, relative_gap
 from harness.report.marks import method_marks
 from harness.report.means import SHIFTED, Mean

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from harness.report.charts import Figure, Lines, Scatter, Series
+from harness.report.figure_layout import Figure, Lines, Scatter, Series
 from harness.report.solves.cases import Solves
 from harness.report.wording import counted
 

@@ -7,12 +7,12 @@ from statistics import fmean
 import numpy as np
 
 from harness.records.record import Status
-from harness.report.layout import Cell, Column, Row, Table
 from harness.report.means import SHIFTED, Mean
 from harness.report.notes import campaign_notes, reason_notes
 from harness.report.samples import OVERALL, Results
 from harness.report.significance import families, ratio_interval
 from harness.report.solves.cases import Case, Solved, Solves, figures_of
+from harness.report.table_layout import Cell, Column, Row, Table
 from harness.report.verdicts import verdict_table
 from harness.report.wording import counted, listed
 

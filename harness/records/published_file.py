@@ -12,7 +12,7 @@ from harness.errors import InputError
 from harness.json_text import dump_json
 from harness.records.codec import StoredRun, parse_as, record_from_dict, record_to_dict
 from harness.records.record import FORMAT_VERSION, RunRecord
-from harness.records.runs import Runs
+from harness.records.run_list import Runs
 from harness.records.storage import read_bytes, write_atomically
 
 PUBLISHED_FILE = "records.json.xz"

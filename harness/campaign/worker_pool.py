@@ -54,7 +54,7 @@ class Worker:
         arguments = map(str, (theirs.fileno(), workers_here, self._scratch))
         with theirs:
             self.process = subprocess.Popen(
-                [sys.executable, "-uPm", "harness.campaign.server", *arguments],
+                [sys.executable, "-uPm", "harness.campaign.worker_process", *arguments],
                 env={name: value for name, value in (os.environ | environment).items() if name != _TRIM},
                 pass_fds=[theirs.fileno()],
                 stdin=subprocess.DEVNULL,

@@ -14,11 +14,11 @@ from pathlib import Path
 
 import psutil
 
-from harness.campaign.child import ended
 from harness.campaign.isolation import run_isolated
 from harness.campaign.job import Job, Outcome
+from harness.campaign.job_process import ended
 from harness.campaign.provenance import machine, versions
-from harness.campaign.run_source import source_digest
+from harness.campaign.source_digest import source_digest
 from harness.engine.backends import warm_up, warm_up_solve
 from harness.formats.cbf import CbfWarning
 from harness.records import Status

@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 
 from harness.errors import InputError, suggest
 from harness.records.record import RunRecord, Status
-from harness.records.runs import Runs
+from harness.records.run_list import Runs
 
 
 def select_runs(records: Iterable[RunRecord], methods: Sequence[str] = (), only: Sequence[str] = ()) -> Runs:

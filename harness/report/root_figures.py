@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from harness.report import curves
-from harness.report.charts import Figure, Lines, Scatter, Series, Shares
 from harness.report.colours import OTHER_OUTCOMES_COLOUR, OUTCOME_COLOURS, TIME_COLOURS
+from harness.report.figure_layout import Figure, Lines, Scatter, Series, Shares
 from harness.report.marks import UNUSED
 from harness.report.mixing import mixed_times
 from harness.report.samples import Cohort, Results, Sample

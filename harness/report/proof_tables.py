@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from statistics import fmean
 
 from harness.records.record import RunRecord
-from harness.report.layout import Cell, Column, Row, Table
 from harness.report.means import Mean
 from harness.report.samples import Results, Sample
+from harness.report.table_layout import Cell, Column, Row, Table
 
 _COLUMNS = [
     Column("proved", "Proved"),
