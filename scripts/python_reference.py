@@ -63,11 +63,11 @@ def members(cls: type) -> Iterator[tuple[str, str, str]]:
 
 def member_table(cls: type) -> Iterator[str]:
     """With what it inherits from cutbench's classes that have no entry of their own."""
+    listed = [base for base in cls.__mro__[1:] if base.__name__ in harness.MODULE_OF_NAME]
     owners = [
         owner
         for owner in reversed(cls.__mro__)
-        if owner.__module__.startswith("harness")
-        and (owner is cls or owner.__name__ not in harness.MODULE_OF_NAME)
+        if owner.__module__.startswith("harness") and not any(issubclass(base, owner) for base in listed)
     ]
     found = {name: (form, text) for owner in owners for name, form, text in members(owner)}
     public = [own for name, own in found.items() if not name.startswith(("_", "model_config"))]

@@ -31,7 +31,7 @@ def fetch(
 
 def reference(
     file: Annotated[str, typer.Argument(metavar="FILE", help="An instance, or a folder of instances.")],
-    time_limit: Annotated[float, typer.Option(help="Seconds for each solve and its confirmation.")] = 600.0,
+    time_limit: Annotated[float, typer.Option(help="Seconds for each instance, with the checks.")] = 600.0,
     solver: Annotated[
         str | None, typer.Option(help="cplex, scip or gurobi. Default: cplex if it fits.")
     ] = None,

@@ -77,7 +77,7 @@ class Status(StrEnum):
 
     @property
     def of_a_solve(self) -> str:
-        """As `WholeSolve.status` has it, with one word for every failure."""
+        """As a record's `solve.status` has it, where every failure is `failed`."""
         return "failed" if self.failed else str(self)
 
 
@@ -171,7 +171,7 @@ class RunRecord(Traced):
     solve_without_cuts: WholeSolve | None = None
     solve_with_cuts: WholeSolve | None = None
     provenance: dict[str, Any] = field(default_factory=dict)
-    #: What backs the bounds besides the master's word: `multipliers`, `independent solve`, or nothing.
+    #: What backs the bounds: `multipliers`, `independent solve`, `solver's word` or `a solution and a ray`.
     evidence: str | None = None
     #: The worst of those on its cuts and on a user's reformulation. None if it shows neither.
     verdict: Verdict | None = None
