@@ -1,6 +1,6 @@
 # The public names. Type checkers read this list, and so does the package when a name is first used.
 from .audit.certify import certify as certify
-from .campaign.audit import audit_campaign as audit_campaign
+from .campaign.further_audit import audit_campaign as audit_campaign
 from .campaign.bundle import bundle as bundle
 from .campaign.config import Config as Config
 from .campaign.config_file import load_config as load_config
@@ -24,7 +24,7 @@ from .engine.prove.entry import prove as prove
 from .engine.reformulated import reformulated as reformulated
 from .engine.root.given_cuts import audit_cuts as audit_cuts
 from .engine.root.run_root import run_root as run_root
-from .engine.root.strengthen import Strengthened as Strengthened, strengthen as strengthen
+from .engine.root.stronger_model import Strengthened as Strengthened, strengthen as strengthen
 from .engine.settings import (
     Method as Method,
     RunSettings as RunSettings,
@@ -75,7 +75,7 @@ from .records.frames import (
     rounds_frame as rounds_frame,
     runs_frame as runs_frame,
 )
-from .records.selection import select_runs as select_runs
+from .records.subset import select_runs as select_runs
 from .relaxation.checked import solve_relaxation as solve_relaxation
 from .report.html import write_report as write_report
 from .report.tables import render_tables as render_tables

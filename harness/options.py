@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 from typing import ClassVar
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict
+
+#: A single item stands for a list of one.
+Listed = BeforeValidator(lambda value: value if isinstance(value, list | tuple | set) else [value])
 
 
 class Options(BaseModel):

@@ -14,7 +14,7 @@ from harness.campaign.instance_backends import Choice, backends_for
 from harness.campaign.job import Job
 from harness.campaign.plugin_code import PluginCode, frozen_code
 from harness.campaign.provenance import NUMERICAL_LIBRARIES, git_commit, versions
-from harness.campaign.run_source import source_digest
+from harness.campaign.source_digest import source_digest
 from harness.campaign.sweeps import expand_methods, plugins_of, with_plugins
 from harness.engine.settings import Method, RunSettings, SolveSettings
 from harness.formats.cbf import format_cbf
@@ -129,6 +129,8 @@ def _jobs_on(
                 "config": _plain({"name": config.name, "method": _as_shown(method), "settings": settings}),
             },
         )
+        if blank.solve:  # It stays so if the run dies.
+            blank.solve.status = blank.status.of_a_solve
         yield Job(
             key=key,
             blank=blank,
@@ -167,4 +169,5 @@ def _plain(value: Any) -> Any:
 
 
 def _hash(value: Any) -> str:
+    """A key must not change with a library's way of writing, so this is the standard library's JSON."""
     return hashlib.sha256(json.dumps(_plain(value), sort_keys=True).encode()).hexdigest()[:24]

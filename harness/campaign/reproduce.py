@@ -1,7 +1,6 @@
 """Running a bundle again, and comparing the results with its records."""
 
 import hashlib
-import json
 import math
 from contextlib import chdir, suppress
 from dataclasses import dataclass, field
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydantic_core import from_json
 
 from harness.campaign.bundle import BUNDLE_FILE, CONFIG_FILE, RECORDS, SOLUTIONS_FILE, WORK
 from harness.campaign.config import Config
@@ -24,7 +24,7 @@ from harness.records import RunRecord, Status
 from harness.records.codec import parse_json
 from harness.records.files import load_runs
 from harness.records.record import run_label, verdicts_in_words
-from harness.records.runs import Runs
+from harness.records.run_list import Runs
 from harness.records.storage import read_bytes
 from harness.verdict import Verdict
 
@@ -96,7 +96,7 @@ def _drop_former_keys(config: Any) -> list[str]:
 def _store_solutions(config: Config, file: Path) -> None:
     """They go into the cache, where each is checked, as if `cutbench reference` had found them."""
     try:
-        solutions = {name: np.array(points, float) for name, points in json.loads(read_bytes(file)).items()}
+        solutions = {name: np.array(points, float) for name, points in from_json(read_bytes(file)).items()}
     except (ValueError, TypeError, AttributeError) as error:
         raise InputError(f"{file} is damaged: {error}") from None
     for instance in config.resolved_instances():

@@ -1,11 +1,9 @@
 """`cutbench root`: one method on one instance, in this process."""
 
-import json
 import math
 import os
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -28,6 +26,7 @@ if TYPE_CHECKING:
 
 #: The fields of a record that say how its method differs from others.
 _SET_UP = ("own_tolerances", "formulation", "keeps_only_an_optimum")
+_OF_A_SOLVE = ("solver", "cuts", "status", "objective", "nodes", "seconds")
 
 
 class SingleRun(NamedTuple):
@@ -144,7 +143,9 @@ def finish(
         extras |= {"violation": record.violation, "violated_row": record.violated_row}
     extras |= {name: getattr(record, name) for name in _SET_UP if as_json or getattr(record, name)}
     extras |= {"plugin_calls": record.plugin_calls} if as_json else {}
-    solves = {"solve_without_cuts": record.solve_without_cuts, "solve_with_cuts": record.solve_with_cuts}
+    for key in ("solve_without_cuts", "solve_with_cuts"):
+        if solve := getattr(record, key):
+            extras[key] = solve.summary(_OF_A_SOLVE)
     totals = record.summary()
     if not as_json:
         totals = {
@@ -152,17 +153,18 @@ def finish(
             for key, value in record.labelled(totals).items()
             if (record.proof or "proved" not in key) and (record.formulation or "formulation" not in key)
         }
-    show(totals | extras | {key: asdict(value) for key, value in solves.items() if value} | facts, as_json)
+    show(totals | extras | facts, as_json)
     if cuts_out and record.status is not Status.UNSUPPORTED:
         write_cuts(result.cuts, cut_problem, cuts_out)
     end_as_the_run(record, saved)
 
 
 def write_cuts(cuts: "list[Cut]", problem: "Problem", path: Path) -> None:
-    from harness.model.cut_json import cut_to_json, with_names
+    from harness.model.cut_json import cut_to_json, json_lines
+    from harness.model.inequality import inequality
     from harness.text import write_text
 
-    write_text(path, "".join(json.dumps(with_names(cut_to_json(cut), problem)) + "\n" for cut in cuts))
+    write_text(path, json_lines(cut_to_json(cut) | inequality(cut, problem) for cut in cuts).decode())
 
 
 def end_as_the_run(record: RunRecord, saved: str | None) -> None:

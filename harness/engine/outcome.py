@@ -7,7 +7,7 @@ from harness.audit.judge import Fault
 from harness.audit.reformulation import WrongReformulation
 from harness.errors import CutbenchError, UnsupportedError
 from harness.model import Problem
-from harness.model.cut_json import cut_to_json, with_names
+from harness.model.inequality import inequality
 from harness.records import Refutation, RunRecord, Status
 from harness.solvers.master import Ending
 from harness.validity.claims import largest_violation
@@ -43,6 +43,10 @@ class Findings:
             self.wrong_reformulation = str(error)
         else:
             self.error = error
+
+    def forget(self) -> None:
+        """For a second attempt, on which the first has no bearing."""
+        vars(self).update(vars(Findings()))
 
     @property
     def is_invalid(self) -> bool:
@@ -84,8 +88,10 @@ def conclude(record: RunRecord, findings: Findings, problem: Problem) -> None:
         record.evidence = record.formulation_bound = record.formulation_gap_closed = None
         for entry in record.trace:
             entry.bound = entry.gap_closed = None
-    if record.solve and outcome.status in (Status.INVALID, Status.ERROR):
-        record.solve.bound = record.evidence = None
+    if record.solve:
+        record.solve.status = outcome.status.of_a_solve
+        if outcome.status in (Status.INVALID, Status.ERROR):
+            record.solve.bound = record.evidence = None
 
 
 def _joined(*parts: str) -> str:
@@ -94,13 +100,12 @@ def _joined(*parts: str) -> str:
 
 def _refutation(fault: Fault) -> Refutation:
     cut, reason, point = fault
-    stored = cut_to_json(cut)
     return Refutation(
         separator=cut.source,
         round=cut.round,
         number=cut.number if cut.number >= 0 else None,
         reason=reason,
-        cut={key: stored[key] for key in ("index", "value", "rhs")},
+        cut=inequality(cut),
         violation=None if point is None else cut.violation(point),
         point=None if point is None else point.tolist(),
     )
@@ -112,7 +117,7 @@ def _show_refutation(record: RunRecord, fault: Fault, problem: Problem) -> None:
     if fault.point is not None:
         refutation.point_violation, refutation.point_violated_row = largest_violation(problem, fault.point)
     if problem.names:
-        refutation.cut = with_names(refutation.cut, problem)
+        refutation.cut = inequality(fault.cut, problem)
         words = problem.describe(fault.cut)
         shown = words if len(words) <= _LONGEST_CUT else f"{words[:_LONGEST_CUT]} ..."
         record.message = _joined(record.message, f"the cut is {shown}")

@@ -23,7 +23,7 @@ from harness.records import RunRecord, Status
 from harness.records.display import html_table
 
 # HiGHS, since CPLEX may end the root early and its licence may not cover an extension.
-_SETTINGS = {"rounds": 10, "time_limit": 60.0, "master": ["highs"]}
+STRENGTHENING: dict[str, Any] = {"rounds": 10, "time_limit": 60.0, "master": ["highs"]}
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,8 @@ def strengthen(problem: Any, method: Any = "strong", **settings: Any) -> Strengt
     """
     adapted = adapt(problem) if kind_of(problem) else None
     loaded = load(adapted.problem if adapted else problem)
-    return strengthen_loaded(loaded, as_method(method), strengthening_settings(settings), adapted)
+    chosen, limits = as_method(method), as_settings(STRENGTHENING, settings, RunSettings)
+    return strengthen_loaded(loaded, chosen, limits, adapted)
 
 
 def strengthened(problem: Problem, active_cuts: Sequence[Cut]) -> Problem:
@@ -89,10 +90,6 @@ def strengthened(problem: Problem, active_cuts: Sequence[Cut]) -> Problem:
     )
 
 
-def strengthening_settings(changes: dict[str, Any]) -> RunSettings:
-    return as_settings(_SETTINGS, changes, RunSettings)
-
-
 def strengthen_loaded(
     loaded: Loaded,
     method: Method,
@@ -102,12 +99,12 @@ def strengthen_loaded(
 ) -> Strengthened:
     if method.baseline:
         raise InputError(f"{method.name} does not show its cuts; choose another method")
-    run = Run(loaded.problem, method, settings, loaded.best_known, loaded.solutions)
-    record, _, active = carry_out(run, on_round)
+    run = Run.begin(loaded.problem, method, settings, loaded.best_known, loaded.solutions)
+    (record, _, active), formulation = carry_out(run, on_round)
     if not record.status.finished:
         error = UnsupportedError if record.status is Status.UNSUPPORTED else CutbenchError
         raise error(f"there are no cuts to use, since the run ended as {record.status}: {record.message}")
-    base, active = _over_the_files_variables(run.formulation, active)
+    base, active = _over_the_files_variables(formulation, active)
     cuts = [cut for cut in active if cut.rank and cut.tangent_of is None]
     tangents = [cut for cut in active if cut.tangent_of is not None]
     if any(cut.conic for cut in cuts):
