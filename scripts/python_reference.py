@@ -64,7 +64,7 @@ def members(cls: type) -> Iterator[tuple[str, str, str]]:
 
 def member_table(cls: type) -> Iterator[str]:
     """With what it inherits from cutbench's classes that have no entry of their own."""
-    listed = [base for base in cls.__mro__[1:] if base.__name__ in harness.MODULE_OF_NAME]
+    listed = [base for base in cls.__mro__[1:] if base.__name__ in NAMES]
     owners = [
         owner
         for owner in reversed(cls.__mro__)

@@ -192,9 +192,11 @@ class Domain(Struct):
         margin = _SAFETY * (size + abs(side))
         if unbounded > 1 or side == -math.inf or (unbounded == 0 and largest - widest - margin > side):
             return True
-        terms = Terms(0.0, 0.0, 0, NONE, NONE) if in_sweep else self._terms(row)
-        if not in_sweep and unbounded == 0 and side - largest > margin + terms.forgiven + terms.crossing:
-            return False
+        terms = Terms(math.nan, 0.0, 0, NONE, NONE)
+        if not in_sweep and unbounded == 0 and side - largest > margin:
+            terms = self._terms(row)
+            if side - largest > margin + terms.forgiven + terms.crossing:
+                return False
         for k in range(first, stop):
             literal, coefficient = self.rows.literal[k], self.rows.coefficient[k]
             term = coefficient * -seen[literal ^ 1]
@@ -202,7 +204,8 @@ class Domain(Struct):
                 needed = side - (largest - (0.0 if unbounded else term)) - margin
                 if in_sweep:
                     self._offer_in_sweep(literal, self._rounded(literal, needed / coefficient), row)
-                elif needed > coefficient * seen[literal]:
+                elif needed > coefficient * seen[literal] and self._gains(literal, needed / coefficient):
+                    terms = self._terms(row) if math.isnan(terms.forgiven) else terms
                     self.offer(literal, self._needed_of(k, side, needed, terms) / coefficient, row)
         return True
 
@@ -255,9 +258,14 @@ class Domain(Struct):
     @compiled
     def offer(self, literal: int, offer: float, row: int) -> None:
         """Bounds that would cross by what is forgiven meet instead."""
+        bound = min(self._rounded(literal, offer), -self.bounds[literal ^ 1])
+        has_room = self.size + _KEPT_FOR_DECISIONS * len(self.bounds) < len(self.literal)
+        if has_room and bound > self.bounds[literal] and self._gains(literal, bound):
+            self.tighten(literal, bound, row)
+
+    @compiled
+    def _gains(self, literal: int, bound: float) -> bool:
+        """Whether a tighter bound is worth following up."""
         old, opposite = self.bounds[literal], -self.bounds[literal ^ 1]
-        bound = min(self._rounded(literal, offer), opposite)
-        if bound > old and self.size + _KEPT_FOR_DECISIONS * len(self.bounds) < len(self.literal):
-            scale = min(opposite - old, max(abs(old), abs(bound)))
-            if self.integer[literal >> 1] or bound - old >= self.least_gain * scale or old == -math.inf:
-                self.tighten(literal, bound, row)
+        scale = min(opposite - old, max(abs(old), abs(bound)))
+        return bool(self.integer[literal >> 1] or old == -math.inf or bound - old >= self.least_gain * scale > 0)

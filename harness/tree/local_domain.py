@@ -20,47 +20,48 @@ class Conflicts(Struct):
     """Each is some bounds on integer variables that no solution under the cutoff has all of."""
 
     count: int
+    most: int
     start: Indices
     #: How often each has been of use, lately.
     uses: Indices
-    #: The entries. Those of a literal are linked, from its `first_entry` on.
     literal: Indices
     bound: Floats
-    owner: Indices
-    next_entry: Indices
-    first_entry: Indices
+    #: It rises whenever conflicts are forgotten, which gives the others new numbers.
+    generation: int
 
-    def __init__(self, literals: int) -> None:
+    def __init__(self) -> None:
         self.start, self.uses = np.zeros((2, _MOST_CONFLICTS + 1), dtype=np.int32)
-        self.literal, self.owner, self.next_entry = np.zeros((3, _MOST_ENTRIES), dtype=np.int32)
-        self.bound, self.first_entry = np.zeros(_MOST_ENTRIES), np.full(literals, NONE)
+        self.literal, self.bound = np.zeros(_MOST_ENTRIES, dtype=np.int32), np.zeros(_MOST_ENTRIES)
+        self.most = _MOST_CONFLICTS
 
     @compiled
     def add(self, literals: Indices, bounds: Floats) -> None:
-        while self.count == _MOST_CONFLICTS or self.start[self.count] + len(literals) > _MOST_ENTRIES:
+        while self.count == self.most or self.start[self.count] + len(literals) > _MOST_ENTRIES:
             self._forget_the_unused()
-        self._append(literals, bounds, 1)
+        self._append(literals, bounds, 0)
 
     @compiled
     def _append(self, literals: Indices, bounds: Floats, uses: int) -> None:
         at = self.start[self.count]
         for k in range(len(literals)):
-            literal = literals[k]
-            self.literal[at], self.bound[at], self.owner[at] = literal, bounds[k], self.count
-            self.next_entry[at], self.first_entry[literal] = self.first_entry[literal], at
-            at += 1
-        self.uses[self.count], self.start[self.count + 1] = uses, at
+            self.literal[at + k], self.bound[at + k] = literals[k], bounds[k]
+        self.uses[self.count], self.start[self.count + 1] = uses, at + len(literals)
         self.count += 1
 
     @compiled
     def _forget_the_unused(self) -> None:
-        for literal in range(len(self.first_entry)):
-            self.first_entry[literal] = NONE
+        """The latest have had no chance yet, and stay. Of the others, at most half do."""
         count, first, self.count = self.count, 0, 0
+        self.generation += 1
+        least, above = 0, count
+        while 2 * above > count:
+            least, above = least + 1 + least // 2, 0
+            for old in range(count):
+                above += self.uses[old] >= least
         for old in range(count):
             stop = self.start[old + 1]
-            if self.uses[old] > 2 or 10 * old > 9 * count:
-                self._append(self.literal[first:stop], self.bound[first:stop], self.uses[old] >> 2)
+            if self.uses[old] >= least or 6 * old > 5 * count:
+                self._append(self.literal[first:stop], self.bound[first:stop], self.uses[old] >> 1)
             first = stop
 
 
@@ -72,6 +73,13 @@ class LocalDomain(Domain):
     root_bounds: Floats
     #: The changes from here on have not met the conflicts yet.
     unchecked: int
+    #: Conflict c has the watches 2 c and 2 c + 1, each on an entry whose bound does not hold, while it has two.
+    #: Those on a literal are linked. `watched` conflicts of this `generation` have theirs.
+    watched: int
+    generation: int
+    watch_entry: Indices
+    next_watch: Indices
+    first_watch: Indices
     #: The row that could not hold when it last found its bounds contradictory, or NONE.
     broken: int
     #: The paths that it holds, each of which begins the next, and the trail's size at each.
@@ -83,6 +91,8 @@ class LocalDomain(Domain):
         super().__init__(rows, integer, _CHANGES_A_LITERAL)
         self.paths, self.conflicts, self.root_bounds = paths, conflicts, root_bounds
         self.bounds[:] = root_bounds
+        self.watch_entry, self.next_watch = np.zeros((2, 2 * _MOST_CONFLICTS), dtype=np.int32)
+        self.first_watch = np.full(len(root_bounds), NONE)
         self.least_gain = _LEAST_GAIN
         self.level_path, self.level_size = np.zeros((2, _LEVELS), dtype=np.int32)
 
@@ -112,6 +122,9 @@ class LocalDomain(Domain):
     @compiled
     def settle(self) -> bool:
         """Propagate the rows and the conflicts. False says that no solution under the cutoff is left."""
+        self.broken = NONE
+        if not self._watch_new_conflicts():
+            return False
         while True:
             self.broken = self.propagate(_MOST_WAVES)
             if self.broken != NONE:
@@ -164,24 +177,69 @@ class LocalDomain(Domain):
         self.paths.release(self.level_path[self.levels])
 
     @compiled
-    def _meets_conflicts(self, changed: int) -> bool:
-        """Where all of a conflict's bounds but one hold, that one is denied."""
-        conflicts, bounds = self.conflicts, self.bounds
-        entry = conflicts.first_entry[changed]
-        while entry != NONE:
-            conflict, missing, last = conflicts.owner[entry], 0, NONE
+    def _watch_new_conflicts(self) -> bool:
+        """On the bounds that do not hold, or else on those that came last, which are taken back first."""
+        conflicts, holds = self.conflicts, True
+        if self.generation != conflicts.generation:
+            self.generation, self.watched = conflicts.generation, 0
+            for literal in range(len(self.first_watch)):
+                self.first_watch[literal] = NONE
+        for conflict in range(self.watched, conflicts.count):
+            first = second = NONE
+            first_place = second_place = NONE - 1
             for k in range(conflicts.start[conflict], conflicts.start[conflict + 1]):
-                literal = conflicts.literal[k]
-                if bounds[literal] < conflicts.bound[k]:
-                    missing += 2 if -bounds[literal ^ 1] < conflicts.bound[k] else 1
-                    last = k
-                    if missing > 1:
-                        break
-            self.work += 2
-            if missing < 2:
-                conflicts.uses[conflict] += 1
-                if missing == 0:
-                    return False
-                self.offer(conflicts.literal[last] ^ 1, 1.0 - conflicts.bound[last], NONE)
-            entry = conflicts.next_entry[entry]
+                place = self.latest[conflicts.literal[k]] if self._holds(k) else len(self.literal)
+                if place > first_place:
+                    first, first_place, second, second_place = k, place, first, first_place
+                elif place > second_place:
+                    second, second_place = k, place
+            self._watch(2 * conflict, first)
+            self._watch(2 * conflict + 1, second)
+            self.work += 8
+            if self._holds(second) and not self._deny(conflict, first):
+                holds = False
+        self.watched = conflicts.count
+        return holds
+
+    @compiled
+    def _holds(self, entry: int) -> bool:
+        return bool(self.bounds[self.conflicts.literal[entry]] >= self.conflicts.bound[entry])
+
+    @compiled
+    def _is_denied(self, entry: int) -> bool:
+        return bool(-self.bounds[self.conflicts.literal[entry] ^ 1] < self.conflicts.bound[entry])
+
+    @compiled
+    def _watch(self, watch: int, entry: int) -> None:
+        literal = self.conflicts.literal[entry]
+        self.watch_entry[watch], self.next_watch[watch] = entry, self.first_watch[literal]
+        self.first_watch[literal] = watch
+
+    @compiled
+    def _deny(self, conflict: int, entry: int) -> bool:
+        """All of the conflict's other bounds hold. False says that this one does too."""
+        if self._is_denied(entry):
+            return True
+        self.conflicts.uses[conflict] += 1
+        if self._holds(entry):
+            return False
+        self.offer(self.conflicts.literal[entry] ^ 1, 1.0 - self.conflicts.bound[entry], NONE)
         return True
+
+    @compiled
+    def _meets_conflicts(self, changed: int) -> bool:
+        conflicts, holds = self.conflicts, True
+        watch, self.first_watch[changed] = self.first_watch[changed], NONE
+        while watch != NONE:
+            following, conflict = self.next_watch[watch], watch >> 1
+            entry, other = self.watch_entry[watch], self.watch_entry[watch ^ 1]
+            self.work += 3
+            if holds and self._holds(entry) and not self._is_denied(other):
+                for k in range(conflicts.start[conflict], conflicts.start[conflict + 1]):
+                    if k != other and not self._holds(k):
+                        entry = k
+                        break
+                holds = not self._holds(entry) or self._deny(conflict, other)
+            self._watch(watch, entry)
+            watch = following
+        return holds

@@ -5,7 +5,7 @@ and its bounds are moved away from it, since rows with no interior would slow th
 """
 
 import math
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from harness.arrays import Floats, Indices
 from harness.compiled import Singles, compiled, row
@@ -21,8 +21,11 @@ _PIN = 1e30
 _PINNED = 1e-10
 #: An integer variable that lacks a bound gets one this far away. It only steers the solve, and proves nothing.
 _FAR = 1e4
+#: A head that is raised by this factor stays in its cone, although it was stored in single precision.
+_OVER_SINGLE = 1 + 1e-6
 #: Each pass of a correction gains several digits.
 _CORRECTIONS = 2
+ITERATE, STEP, CORRECTED = range(3)
 
 
 class Standing(NamedTuple):
@@ -36,6 +39,8 @@ class Standing(NamedTuple):
 
 
 class NodeProgram(Program):
+    TRUSTED_LENGTH: ClassVar[float] = 0.2
+
     #: By node: -c and e; 1 unless the variable is pinned; and its bounds, which may be guessed.
     target: Floats
     free: LaneArray
@@ -51,6 +56,7 @@ class NodeProgram(Program):
     #: By variable of the problem: its node, and its unit.
     node_of: Indices
     unit: Floats
+    per_unit: Floats
     #: For each of a proof's weights: its node, for an equation, or else its row; and the factor to it.
     source: Indices
     source_scale: Floats
@@ -61,17 +67,15 @@ class NodeProgram(Program):
     #: The points that nodes start from, in turn: w, s and the multipliers. A new one overwrites the oldest.
     starts: Singles
     stored: int
-    #: The root's is kept for good, and so are multipliers from its central path.
+    #: The root's is kept for good.
     roots_start: Singles
-    central: Singles
-    pmix: float
-    dmix: float
-    xmix: float
-    floor: float
-    row_damping: float
     shift: float
     mix: float
-    mode: int
+    kd: float
+    row_damping: float
+    large_dual: float
+    #: One vector: the factor on the damping.
+    easing: LaneArray
 
     @compiled
     def multiply(self, tile: Tile, w: LaneArray, out: LaneArray) -> None:
@@ -106,8 +110,12 @@ class NodeProgram(Program):
             self.node_residual[j] *= self.free[j]
 
     @compiled
-    def damping(self, entry: int) -> float:
-        return self.row_damping
+    def damping(self, entry: int) -> Lanes:
+        return self.row_damping * self.easing[0]
+
+    @compiled
+    def equation_damping(self) -> Lanes:
+        return self.EQUATION_DAMPING * self.easing[0]
 
     @compiled
     def add_to_matrix(self, tile: Tile, scratch: LaneArray) -> None:
@@ -121,15 +129,17 @@ class NodeProgram(Program):
         zero = spread(0.0)
         primal_length, dual_length = step(self, measure(self, (zero, zero), False).gap)
         s, dual, w, left = self.s, self.dual, self.w, 1.0 - primal_length
-        value = gap = residual = error = gain = zero
+        value = gap = residual = error = gain = largest = zero
+        row_slip, equation_slip = primal_length * self.damping(0), primal_length * self.equation_damping()
         for i in range(len(s)):
             s[i] += primal_length * self.ds[i]
             dual[i] += dual_length * self.ddual[i]
-            own = left * self.row_residual[i] - primal_length * self.row_damping * self.ddual[i]
+            own = left * self.row_residual[i] - row_slip * self.ddual[i]
+            largest = maximum(largest, dual[i])
             gap, residual, error = gap + s[i] * dual[i], maximum(residual, absolute(own)), error + own * dual[i]
         for j in range(len(w)):
             if self.shape.sign[j] < 0:
-                own = left * self.node_residual[j] - primal_length * self.EQUATION_DAMPING * self.dw[j]
+                own = left * self.node_residual[j] - equation_slip * self.dw[j]
                 residual, error = maximum(residual, absolute(own)), error + own * w[j]
                 continue
             # A proof does without the bounds' multipliers, and pays for the reduced cost at a bound instead.
@@ -144,16 +154,17 @@ class NodeProgram(Program):
                 slope = self.shape.row_value[self.shape.row_start[i]] * dual[i]
                 reduced, gain = reduced + slope, gain + slope * w[j] + dual[i] * self.constant[i]
             gain += minimum(reduced * (self.lower[j] - w[j]), reduced * (self.upper[j] - w[j]))
+        self.easing[0] = minimum(self.large_dual / largest, 1.0)
         scale = 1.0 / self.objective_scale
         return Standing(value * scale, (value - gap - error + gain) * scale, residual, absolute(error) * scale)
 
     @compiled
     def correct(self) -> None:
-        """Leave in `ddual` and `ds` multipliers by row and by node whose residual is only rounding.
+        """Work out multipliers whose residual is only rounding.
 
         That is what a variable without bounds needs. They come from iterative refinement with the last factor.
         """
-        shape, rows, nodes, change = self.shape, self.ddual, self.node_scratch, self.dw
+        shape, rows, nodes, change = self.shape, self.row_residual, self.node_scratch, self.node_residual
         for i in range(len(rows)):
             rows[i] = self.dual[i]
         for j in range(len(change)):
@@ -176,9 +187,10 @@ class NodeProgram(Program):
                     rows[i] -= self.ds[i]
 
     @compiled
-    def write_weights(self, k: int, is_corrected: bool, weights: Floats) -> None:
-        """The lane's multipliers, for a proof."""
-        nodes, rows = (self.node_scratch, self.ddual) if is_corrected else (self.w, self.dual)
+    def write_weights(self, k: int, which: int, weights: Floats) -> None:
+        """The lane's multipliers, for a proof: those of its ITERATE, of its last STEP, or the CORRECTED ones."""
+        nodes = self.w if which == ITERATE else self.dw if which == STEP else self.node_scratch
+        rows = self.dual if which == ITERATE else self.ddual if which == STEP else self.row_residual
         for i in range(self.equations):
             weights[i] = nodes[self.source[i], k] * self.source_scale[i]
         for i in range(self.equations, len(weights)):
@@ -210,49 +222,45 @@ class NodeProgram(Program):
         return row(self.starts, number % room, size) if number > max(self.stored - room, 0) else self.roots_start
 
     @compiled
-    def load(self, k: int, bounds: Floats, number: int, depth: float) -> None:
-        """Put a node in the lane, near the start of this number. With a `depth` it starts cold, so far inside."""
+    def load_cold(self, k: int, bounds: Floats, depth: float) -> None:
+        """Put a node in the lane, with slacks and multipliers so far inside their cones."""
+        for j in range(len(self.w)):
+            self.w[j, k] = 0.0
+        for i in range(len(self.s)):
+            self.s[i, k] = self.dual[i, k] = 0.0
+        self._load_box(k, bounds)
+        for block in range(self.degree()):
+            self.s[self._head(block), k] += depth
+            self.dual[self._head(block), k] = depth
+
+    @compiled
+    def load_warm(self, k: int, bounds: Floats, number: int, gap: float) -> None:
+        """Put a node in the lane, at the start of this number, moved inside until it has about this gap."""
         start, nodes, rows = self._start(number), len(self.w), len(self.s)
-        shape, keep = self.shape, 0.0 if depth else 1.0
         for j in range(nodes):
-            self.w[j, k] = keep * start[j] if not depth else 0.0
-        average = 0.0
-        for i in range(shape.linear_rows):
-            average += start[nodes + rows + i]
-        for cone in range(len(shape.cone_start) - 1):
-            average += start[nodes + rows + shape.cone_start[cone]]
-        average /= self.degree()
-        shift, added, kept = self.shift, self.mix * average, 1.0 - self.mix - self.dmix
-        if depth:
-            shift, added = depth, depth
+            self.w[j, k] = start[j]
         for i in range(rows):
-            self.s[i, k] = 0.0 if depth else start[nodes + i]
-            self.dual[i, k] = 0.0 if depth else kept * start[nodes + rows + i]
+            self.s[i, k], self.dual[i, k] = start[nodes + i], start[nodes + rows + i]
+        self._load_box(k, bounds)
+        total = 0.0
+        for block in range(self.degree()):
+            total += start[nodes + rows + self._head(block)]
+        added, product = self.mix * total / self.degree(), self.kd * gap * self.objective_scale / self.degree()
+        for block in range(self.degree()):
+            i = self._head(block)
+            slack = self.s[i, k] = self.s[i, k] * _OVER_SINGLE + self.shift
+            self.dual[i, k] = self.dual[i, k] * _OVER_SINGLE + added + product / slack
+
+    @compiled
+    def _head(self, block: int) -> int:
+        linear = self.shape.linear_rows
+        return block if block < linear else int(self.shape.cone_start[block - linear])
+
+    @compiled
+    def _load_box(self, k: int, bounds: Floats) -> None:
+        self.easing[0, k] = 1.0
         for j in range(len(self.node_of)):
-            self._load_bounds(k, j, bounds[2 * j + 1] / self.unit[j], -bounds[2 * j] / self.unit[j])
-        for i in range(shape.linear_rows):
-            self.s[i, k] += shift
-            self.dual[i, k] += added
-        for cone in range(len(shape.cone_start) - 1):
-            i = shape.cone_start[cone]
-            self.s[i, k] = self.s[i, k] * (1 + 1e-6) + shift
-            self.dual[i, k] = self.dual[i, k] * (1 + 1e-6) + added
-        if not depth:
-            for i in range(rows):
-                self.dual[i, k] += self.dmix * self.central[nodes + rows + i]
-                self.s[i, k] += self.pmix * (self.central[nodes + i] - self.xmix * self.s[i, k])
-            for j in range(nodes):
-                if shape.sign[j] < 0:
-                    self.w[j, k] = kept * start[j] + self.dmix * self.central[j]
-                else:
-                    self.w[j, k] += self.free[j, k] * self.xmix * self.pmix * (self.central[j] - self.w[j, k])
-        if not depth and self.floor > 0:
-            mu = 0.0
-            for i in range(rows):
-                mu += self.s[i, k] * self.dual[i, k]
-            mu *= self.floor / self.degree()
-            for i in range(shape.linear_rows):
-                self.dual[i, k] = max(self.dual[i, k], mu / self.s[i, k])
+            self._load_bounds(k, j, bounds[2 * j + 1] * self.per_unit[j], -bounds[2 * j] * self.per_unit[j])
 
     @compiled
     def _load_bounds(self, k: int, variable: int, lower: float, upper: float) -> None:
@@ -261,8 +269,8 @@ class NodeProgram(Program):
         w = self.w[j, k] = lower if is_pinned else self.w[j, k]
         near = min(max(w, lower), upper)
         self.free[j, k] = 0.0 if is_pinned else 1.0
-        self.lower[j, k] = lower if lower > -math.inf else near - 1.0 - abs(near)
-        self.upper[j, k] = upper if upper < math.inf else near + 1.0 + abs(near)
+        self.lower[j, k] = lower if lower > near - _FAR else near - 1.0 - abs(near)
+        self.upper[j, k] = upper if upper < near + _FAR else near + 1.0 + abs(near)
         for side in range(2):
             i = self.lower_row[j] if side else self.upper_row[j]
             if i >= 0:

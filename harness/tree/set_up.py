@@ -81,13 +81,13 @@ class Relaxation:
             np.where(problem.integer, np.nan, side)[own] for side, own in zip(self._box, self._bounded, strict=True)
         )
         program.stated = np.concatenate([problem.h[self._rows], -lower, upper])[analysis.row_order] * analysis.row_scales
-        program.constant = lane_array(rows)
+        program.constant, program.easing = lane_array(rows), lane_array(1)
         program.constant[:] = np.nan_to_num(program.stated)[:, None]
         program.node_of, program.unit = nodes, scales * self._scaling.columns
         program.equations, program.source = len(self._equations), np.append(analysis.equation_nodes, place[:general])
         to_weights = np.append(-analysis.equation_scales, analysis.row_scales[place[:general]])
         program.source_scale = to_weights / program.objective_scale
-        program.roots_start, program.central = np.zeros((2, size + 2 * rows))
+        program.roots_start, program.per_unit = np.zeros(size + 2 * rows), 1 / program.unit
         return program
 
 
@@ -113,10 +113,13 @@ def new_tree(scaling: Scaling, relaxation: Relaxation | None, seed: int) -> Tree
     bounds = np.column_stack([-upper, lower]).ravel()
     whole = problem.integer.repeat(2)
     bounds[whole] = np.ceil(bounds[whole] - 1e-6)
-    tree.frontier, conflicts = Frontier(), Conflicts(len(bounds))
+    tree.frontier, conflicts = Frontier(), Conflicts()
+    conflicts.most = P('pool', 1500)
     tree.root, tree.spare, *domains = (
         LocalDomain(rows, problem.integer, bounds, tree.frontier.nodes.paths, conflicts) for _ in range(WIDTH + 2)
     )
+    for own in domains:
+        own.least_gain = P('gain', 0.05)
     tree.root.bounds, tree.domains, tree.is_stale = bounds, domains, np.ones(WIDTH, dtype=bool)
     integers = np.flatnonzero(problem.integer)
     tree.branching = Branching(integers, _sets(problem, problem.integer & (lower == 0) & (upper == 1)), problem.n)
@@ -134,10 +137,9 @@ def new_tree(scaling: Scaling, relaxation: Relaxation | None, seed: int) -> Tree
         tree.roots_weights, tree.iteration_work = np.zeros(len(tree.proof.weights)), relaxation.analysis.operations
         size = len(tree.program.roots_start)
         tree.program.starts = np.zeros(size * max(64_000_000 // size, 4), dtype=np.float32)
-        for name, value in dict(pmix=0.0, dmix=0.0, xmix=0.0, floor=0.0, row_damping=1e-7).items():
+        for name, value in dict(shift=0.25, mix=0.01, kd=2.0, row_damping=1e-7, large_dual=1000.0).items():
             setattr(tree.program, name, P(name, value))
-        tree.program.shift, tree.program.mix, tree.program.mode = P("shift", 0.2), P("mix", 0.2), P("mode", 0)
-    for name, value in dict(reliable=2, most_trials=8, trial_age=12, rough_share=0.03, rough_residual=1e-4, plunge=0.3, heuristic_share=0.08, trial_share=0.5, learns=3, cold_depth=1.0, warm_age=25, central_gap=0.3).items():
+    for name, value in dict(reliable=2, most_trials=8, trial_age=12, rough_share=0.03, rough_residual=1e-3, plunge=0.3, heuristic_share=0.08, trial_share=0.5, learns=3, cold_depth=1.0, warm_age=25, expect=3.0, ray_age=3).items():
         setattr(tree, name, P(name, value))
     tree.branching.conflict_weight, tree.branching.inference_weight = P("cw", 1e-2), P("iw", 1e-4)
     return tree

@@ -17,7 +17,7 @@ from harness.tree.dual_proof import DualProof
 from harness.tree.frontier import Frontier
 from harness.tree.heuristics import NEAREST, NO_PATH, WAYS, Heuristics
 from harness.tree.local_domain import LocalDomain
-from harness.tree.node_program import NodeProgram, Standing
+from harness.tree.node_program import CORRECTED, ITERATE, STEP, NodeProgram, Standing
 from harness.tree.nodes import DIVE, NEIGHBOUR, ROUNDING, TREE, TRIAL
 from harness.tree.trials import MOST_CHOICES, Trials
 
@@ -83,7 +83,8 @@ class Tree(Struct):
     learns: int
     cold_depth: float
     warm_age: int
-    central_gap: float
+    expect: float
+    ray_age: int
 
     @compiled
     def _clock(self, part: int) -> None:
@@ -175,7 +176,15 @@ class Tree(Struct):
         self._clock(LOADING)
         start = self.frontier.nodes.start[self.frontier.solving[k]]
         depth = 0.0 if coldness == 0 else self.cold_depth if coldness == 1 else 1e3 * self.cold_depth
-        self.program.load(k, self.domains[k].bounds, start, depth)
+        nodes, node = self.frontier.nodes, self.frontier.solving[k]
+        value = nodes.parents_value[node]
+        room = min(max(self.frontier.cutoff - value, 1e-4 * self._size(value)), max(0.1 * self._size(value), abs(value - self.roots_value)))
+        if nodes.branch[node] != NONE and self.expect > 0:
+            room += self.expect * self.branching.expected_gain(nodes.branch[node], nodes.distance[node])
+        if coldness:
+            self.program.load_cold(k, self.domains[k].bounds, depth)
+        else:
+            self.program.load_warm(k, self.domains[k].bounds, start, room)
         self.age[k], self.coldness[k], self.best_merit[k], self.best_age[k] = 0, coldness, math.inf, 0
 
     @compiled
@@ -203,8 +212,6 @@ class Tree(Struct):
         if nodes.bound[node] >= frontier.cutoff:
             self._close(k, math.inf)
             return
-        if not self.has_root and (self.age[k] == 1 or error > self.central_gap * self._size(value)):
-            self.program.write_start(k, self.program.central)
         if self._is_cut_off(k, value, likely, residual):
             self.counts[1] += 1
             self.solved += kind == TREE
@@ -214,6 +221,12 @@ class Tree(Struct):
         outcome = self._outcome(k, value, residual, error)
         if outcome == GOING_ON:
             return
+        if outcome == FAILED and kind == TREE and nodes.note[node] == 0 and likely > value and self.has_root:
+            bound = self._proved(k, likely, True)
+            if bound > nodes.parents_value[node] + 0.1 * self._size(value):
+                nodes.bound[node], nodes.note[node], frontier.solving[k] = bound, 1, NONE
+                frontier.add(node)
+                return
         if outcome == FAILED and kind == TREE and self.coldness[k] < 1 + (not self.has_root):
             self.counts[2] += 1
             self._load(k, self.coldness[k] + 1)
@@ -250,17 +263,22 @@ class Tree(Struct):
         if likely >= cutoff and self._proved(k, cutoff, True) >= cutoff:
             self._learn_from_proof(domain, cutoff)
             return True
-        if cutoff == math.inf and likely > value + 0.5 * abs(value) and residual > 1e-7:
-            self.program.write_weights(k, False, self.proof.weights)
-            if self.proof.shows_infeasible(domain.bounds):
-                self._learn_from_proof(domain, 1e-9 * self.proof.constant_size)
-                return True
+        # The multipliers of an infeasible node run off along a ray, which their step shows sooner than they do.
+        if 0 < 4 * (likely - value) < cutoff - value and residual > 1e-7 and self.age[k] >= self.ray_age:
+            for which in range(STEP + 1 if cutoff == math.inf else STEP):
+                self.program.write_weights(k, STEP - which, self.proof.weights)
+                self.work += 3 * len(self.proof.entry_row)
+                if self.proof.shows_infeasible(domain.bounds):
+                    self.counts[9 + which] += 1
+                    self._learn_from_proof(domain, 1e3 * self.proof.least_contradiction())
+                    return True
+            self.counts[11] += 1
         return False
 
     @compiled
     def _proved(self, k: int, wanted: float, insists: bool) -> float:
         program, proof, bounds = self.program, self.proof, self.domains[k].bounds
-        program.write_weights(k, False, proof.weights)
+        program.write_weights(k, ITERATE, proof.weights)
         proof.combine(True)
         bound = proof.least_value(bounds)
         self.work += 3 * len(proof.entry_row)
@@ -271,7 +289,7 @@ class Tree(Struct):
                 program.correct()
                 self.is_corrected = True
                 self.work += self.iteration_work / 2
-            program.write_weights(k, True, proof.weights)
+            program.write_weights(k, CORRECTED, proof.weights)
             proof.combine(True)
             corrected = proof.least_value(bounds)
             if corrected == -math.inf:
@@ -279,7 +297,7 @@ class Tree(Struct):
             self.counts[6] += corrected < wanted
             if corrected >= bound:
                 return corrected
-            program.write_weights(k, False, proof.weights)
+            program.write_weights(k, ITERATE, proof.weights)
             proof.combine(True)
         return bound
 

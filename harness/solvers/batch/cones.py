@@ -128,7 +128,7 @@ def boundary_rates(p: Program, tile: Tile, ds: LaneArray) -> tuple[Lanes, Lanes]
 
 
 @compiled
-def corrector_target(p: Program, tile: Tile, mu: Lanes) -> None:
+def corrector_target(p: Program, tile: Tile, mu: Lanes, trust: Lanes) -> None:
     """Overwrite the predictor's ddual with Mehrotra's target for ds + W^2 ddual.
 
     With v = W dual, it is -s + W u, where v o u = mu e - (W^-1 ds) o (W ddual) in the Jordan product.
@@ -137,7 +137,7 @@ def corrector_target(p: Program, tile: Tile, mu: Lanes) -> None:
     s, ddual, v = p.s, p.ddual, p.tile_scratch(tile)
     for i in range(p.TERMS * tile.first, p.TERMS * tile.linear_stop):
         per_dual = s[i] * p.inverse[i]
-        ddual[i] = (mu + s[i] * (1.0 + ddual[i] * per_dual) * ddual[i]) * per_dual - s[i]
+        ddual[i] = (mu + trust * s[i] * (1.0 + ddual[i] * per_dual) * ddual[i]) * per_dual - s[i]
     ds = v[p.TERMS * (tile.stop - tile.first) :]
     for number in range(p.TERMS * tile.first_cone, p.TERMS * tile.stop_cone):
         block = block_at(p, number)
@@ -146,7 +146,7 @@ def corrector_target(p: Program, tile: Tile, mu: Lanes) -> None:
         _apply(p, at, ddual, ddual, block)
         for k in range(-1, block.tail):
             i = _in_tail(block, k)
-            ds[i] = v[i] + ddual[i]  # Minus W^-1 ds, by the predictor's equation.
+            ds[i] = trust * (v[i] + ddual[i])  # Minus W^-1 ds, by the predictor's equation.
         head = mu + ds[first] * ddual[first] + tail_dot(ds, ddual, block)
         for k in range(block.tail):
             i = _in_tail(block, k)

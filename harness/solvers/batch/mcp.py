@@ -16,7 +16,7 @@ import numpy as np
 
 from harness.arrays import Floats, Indices
 from harness.compiled import Struct, compiled
-from harness.compiled.lanes import WIDTH, LaneArray, lane, lane_array, spread
+from harness.compiled.lanes import WIDTH, LaneArray, Lanes, lane, lane_array, spread
 from harness.solvers.batch.cones import weigh
 from harness.solvers.batch.program import Program, Tile, clear
 from harness.solvers.batch.structure import Structure
@@ -105,8 +105,12 @@ class Mcp(Program):
         pass
 
     @compiled
-    def damping(self, entry: int) -> float:
-        return self.ROW_DAMPING + (0.0 if entry & 1 else self.round.curvature[entry >> 1])
+    def damping(self, entry: int) -> Lanes:
+        return spread(self.ROW_DAMPING + (0.0 if entry & 1 else self.round.curvature[entry >> 1]))
+
+    @compiled
+    def equation_damping(self) -> Lanes:
+        return spread(self.EQUATION_DAMPING)
 
     @compiled
     def add_to_matrix(self, tile: Tile, scratch: LaneArray) -> None:

@@ -133,12 +133,12 @@ def _predictor(p: Program) -> Reach:
 
 
 @compiled
-def _corrector(p: Program, mu: Lanes) -> Reach:
+def _corrector(p: Program, mu: Lanes, trust: Lanes) -> Reach:
     clear(p.dw)
     for t in range(p.tiles()):
         tile = p.tile(t)
         scratch = p.tile_scratch(tile)
-        corrector_target(p, tile, mu)
+        corrector_target(p, tile, mu, trust)
         for i in range(p.TERMS * tile.first, p.TERMS * tile.stop):
             scratch[i] = p.ddual[i] - p.row_residual[i]
         weigh(p, tile, scratch)
@@ -153,7 +153,10 @@ def step(p: Program, gap: Lanes) -> tuple[Lanes, Lanes]:
     primal_length, dual_length = 1.0 / maximum(reach.primal_rate, 1.0), 1.0 / maximum(reach.dual_rate, 1.0)
     change = primal_length * (reach.ds_dual + dual_length * reach.ds_ddual) + dual_length * reach.s_ddual
     shrink = minimum(maximum(1.0 + change / gap, 0.0), 1.0)
-    reach = _corrector(p, shrink * shrink * shrink * gap / p.degree())
+    trust = spread(1.0)
+    if p.TRUSTED_LENGTH > 0:
+        trust = minimum(minimum(primal_length, dual_length) / p.TRUSTED_LENGTH, 1.0)
+    reach = _corrector(p, shrink * shrink * shrink * gap / p.degree(), trust)
 
     primal_rate, dual_rate = reach.primal_rate, reach.dual_rate
     if p.steps_alike:

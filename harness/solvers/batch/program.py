@@ -10,7 +10,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from harness.compiled import Struct, compiled
-from harness.compiled.lanes import LaneArray, lane_array, spread
+from harness.compiled.lanes import LaneArray, Lanes, lane_array, spread
 from harness.solvers.batch.structure import Structure
 
 #: For each cone and term, `spectra` holds W's three eigenvalues and then D's.
@@ -36,6 +36,9 @@ class Program(Struct):
     ROW_DAMPING: ClassVar[float] = 1e-7
     EQUATION_DAMPING: ClassVar[float] = 1e-8
     VARIABLE_DAMPING: ClassVar[float] = 1e-11
+    #: After a predictor that got less far than this, the corrector's second-order term shrinks in proportion.
+    #: That keeps a badly centred start from jamming.
+    TRUSTED_LENGTH: ClassVar[float] = 0.0
 
     shape: Structure
     #: Whether the multipliers enter the primal residual, so that both must take the same step.
@@ -91,8 +94,11 @@ class Program(Struct):
         """Called once the rows and the equations have added theirs."""
         raise NotImplementedError
 
-    def damping(self, entry: int) -> float:
+    def damping(self, entry: int) -> Lanes:
         """What is added to W^2 at this entry of a vector by row."""
+        raise NotImplementedError
+
+    def equation_damping(self) -> Lanes:
         raise NotImplementedError
 
     def add_to_matrix(self, tile: Tile, scratch: LaneArray) -> None:
