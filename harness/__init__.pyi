@@ -1,9 +1,9 @@
 # The public names. Type checkers read this list, and so does the package when a name is first used.
 from .audit.certify import certify as certify
-from .campaign.further_audit import audit_campaign as audit_campaign
 from .campaign.bundle import bundle as bundle
 from .campaign.config import Config as Config
 from .campaign.config_file import load_config as load_config
+from .campaign.further_audit import audit_campaign as audit_campaign
 from .campaign.reproduce import reproduce as reproduce
 from .campaign.runner import CampaignResult as CampaignResult, run_campaign as run_campaign
 from .campaign.verify import verify_campaign as verify_campaign

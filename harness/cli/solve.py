@@ -20,7 +20,7 @@ _VALUES_SHOWN = 40
 
 def solve(
     file: arguments.File,
-    solver: Annotated[str, typer.Option(metavar="NAME", help="scip, cplex or gurobi.")] = "scip",
+    solver: Annotated[str, typer.Option(metavar="NAME", help="auto, conic, scip, cplex or gurobi.")] = "auto",
     method: Annotated[
         str, typer.Option(metavar="M", help="A method's name, file.py:Class, or none for the solver alone.")
     ] = "tight",

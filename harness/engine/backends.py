@@ -12,7 +12,7 @@ from harness.records.record import EXACT_BY_CLARABEL
 from harness.reductions.scaling import natural_scaling
 from harness.separators.lift_and_project.cgcp import cgcp_variables
 from harness.solvers.clarabel import Clarabel
-from harness.solvers.registry import Role, backend_class
+from harness.solvers.registry import AUTO, CONIC, SECOND_CHOICE, Role, backend_class
 
 #: Our own outer approximation, which takes any problem and may run inside any solver's callback.
 OWN_MASTER = "highs"
@@ -85,6 +85,8 @@ def solve_backends(problem: Problem, settings: SolveSettings) -> Backends:
 
 def solver_refusal(solver: str, problem: Problem) -> str | None:
     """Why the solver's branch and cut cannot take the problem once that is scaled, or None."""
+    if solver in (AUTO, CONIC):
+        return None
     reason: str | None = backend_class("branch and cut", solver).refusal(
         natural_scaling(problem).near_problem
     )
@@ -116,5 +118,6 @@ def once_warm(backends: Backends) -> Backends:
 def warm_up_solve(method: Method, solver: str, cgcp_solver: str | None) -> None:
     """As `warm_up`, for a whole solve."""
     with off_the_clock():
-        backend_class("branch and cut", solver).warm_up()
+        for name in (CONIC, SECOND_CHOICE if solver == AUTO else solver):
+            backend_class("branch and cut", name).warm_up()
     warm_up(method, OWN_MASTER, cgcp_solver if method.separators else None)

@@ -70,6 +70,7 @@ _TIGHT = _STRONG.model_copy(
             root="own",
             without=("tight",),
             without_steps=("conflicts",),
+ optional_steps=("diagonal", "separable"),
         ),
         "separators": (
             *_STRONG.separators,

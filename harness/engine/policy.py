@@ -34,6 +34,8 @@ class Policy(Options):
     without: tuple[str, ...] = ()
     #: The same for the steps of its reformulation.
     without_steps: tuple[str, ...] = ()
+    #: The steps that our own tree leaves out, one more at a time, if a short trial favours that.
+    optional_steps: tuple[str, ...] = ()
 
     def changed(self, changes: "Policy") -> "Policy":
         """With the keys that were given for `changes`."""

@@ -8,7 +8,7 @@ from harness.engine.policy import Policy
 from harness.model.tolerances import Tolerances
 from harness.options import Listed, Options
 from harness.plugins.spec import PluginSpec
-from harness.solvers.registry import REGISTRY
+from harness.solvers.registry import AUTO, REGISTRY
 
 if TYPE_CHECKING:
     MasterName = str
@@ -19,7 +19,7 @@ else:
     MasterName = Literal[*REGISTRY["master"]]
     BaselineName = Literal[*REGISTRY["baseline"]]
     CgcpSolverName = Literal[*REGISTRY["CGCP solver"]]
-    SolverName = Literal[*REGISTRY["branch and cut"]]
+    SolverName = Literal[AUTO, *REGISTRY["branch and cut"]]
 
 
 class Method(Options):
@@ -95,7 +95,7 @@ class RunSettings(SharedSettings):
 class SolveSettings(RunSettings):
     """The settings of a whole solve. `master` and `solve_time_limit` have no meaning here."""
 
-    solver: SolverName = "scip"
+    solver: SolverName = AUTO
     #: Begin with the best known solution, which takes the luck of the solver's heuristics out.
     from_best: bool = False
     #: A solution is optimal once the bound is within this fraction of it: 0.01 is 1%, and 0 about 1e-6.

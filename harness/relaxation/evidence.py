@@ -1,6 +1,7 @@
 """A bound with its evidence, and the bound that multipliers prove.
 
-Only `proved_bound` and `admitted_bound` make a `Bound`, and a result takes its bound from nothing else.
+A `Bound` comes from multipliers, by `proved_bound` or for a whole tree by `searched_bound`, or from a solver's
+word by `admitted_bound`. A result takes its bound from nothing else.
 """
 
 import math
@@ -43,6 +44,9 @@ class Bound:
     def __lt__(self, other: "Bound") -> bool:
         return self.value < other.value
 
+    def less(self, error: float) -> "Bound":
+        return replace(self, value=self.value - abs(error))
+
     def at_most(self, value: float) -> "Bound":
         """The same evidence backs any lower value."""
         return self if self.value <= value else replace(self, value=value)
@@ -78,6 +82,11 @@ def proved_bound(
     else:
         value = scaling.original.c0 - lost
     return NO_BOUND if value == -math.inf else Bound(value, Evidence.MULTIPLIERS)
+
+
+def searched_bound(scaling: Scaling, least: float) -> Bound:
+    """From the least scaled value that `tree/dual_proof.py` has proved at the nodes of a tree."""
+    return NO_BOUND if least == -math.inf else Bound(scaling.original_value(least), Evidence.MULTIPLIERS)
 
 
 def _implied(

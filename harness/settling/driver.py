@@ -23,11 +23,14 @@ from harness.settling.knowledge import Knowledge, Report
 from harness.settling.search import Search
 from harness.settling.vendor import later_solve, plain_solve
 from harness.solvers.branch_and_cut import WITH_A_BOUND, SolverAnswer, SolverSettings
+from harness.solvers.registry import CONIC
 from harness.validity.claims import Incumbent, is_feasible
 
 CheckedStatus = Literal["optimal", "time_limit", "infeasible", "unbounded", "failed"]
 #: Runs a solver until a deadline on the `time.perf_counter` clock.
 Solve = Callable[[Knowledge, float], Report]
+#: Runs our own tree until it has ended or hands over. It keeps the list of its searches current.
+OwnSolve = Callable[[Knowledge, list[Search]], None]
 
 APPEARS_UNBOUNDED = "the problem appears to be unbounded, although no ray shows it"
 #: The time for the second solve that tests an answer, and the least for the relaxation.
@@ -37,8 +40,8 @@ _RELAXATION_SHARE = 0.25
 #: A relaxation that has no answer after so many solves counts as ill-posed, unless a later one has.
 _SOLVES_FOR_AN_ANSWER = 4
 _CAREFUL_SOLVES = 2
-#: Our own search tests a solver's claim for so many nodes, or for so long.
-_TEST_NODES, _TEST_SECONDS = 24, 0.4
+#: Our own search tests a solver's claim for so many nodes and so much work, but not for longer.
+_TEST_NODES, _TEST_WORK, _TEST_SECONDS = 24, 3e7, 0.4
 #: Under a short time limit, each test gets this share of it, but at least so many seconds.
 _TEST_SHARE, _LEAST_TEST_SECONDS = 0.25, 0.25
 
@@ -91,7 +94,8 @@ def solve_to_optimality(
     known: Sequence[Floats] = (),
     target: float | None = None,
 ) -> CheckedSolve:
-    """`settle` with a solver alone. It starts from the best of the `known` solutions.
+    """`settle` with a solver alone, from the best of the `known` solutions. If none is named, our own tree has a
+    short try first.
 
     With a `target`, it ends as soon as it has a solution under that value, or a bound that reaches it.
     """
@@ -100,8 +104,9 @@ def solve_to_optimality(
     knowledge = Knowledge(problem, target=target)
     for x in known:
         knowledge.solutions.keep(x)
-    name = choose_solver(problem, [solver] if solver else ())
-    result = settle(knowledge, time.perf_counter() + time_limit, name, seed, confirm=confirm)
+    name = CONIC if solver == CONIC else choose_solver(problem, [solver] if solver else ())
+    deadline = time.perf_counter() + time_limit
+    result = settle(knowledge, deadline, name, seed, confirm=confirm, searches_first=solver is None)
     if result.interrupted:
         raise KeyboardInterrupt
     return result
@@ -131,20 +136,27 @@ def settle(
     seed: int = 0,
     method: Solve | None = None,
     confirm: bool = True,
+    own: OwnSolve | None = None,
+    searches_first: bool = False,
 ) -> CheckedSolve:
-    """Solve until the problem is settled, first by the `method`. With `confirm`, a solver's word is tested.
+    """Solve until the problem is settled: by our `own` tree, then by the `method` in the solver, then with care.
 
+    With `confirm`, a solver's word is tested.
     A failure of the solvers is a status, and so are the end of the time and a Ctrl-C.
     """
     driver = _Driver(knowledge, deadline, solver, seed, confirm)
     result = driver.result
     try:
-        driver.run(method)
+        driver.run(own, method, searches_first)
     except OutOfTime as error:
         result.message = str(error)
     except KeyboardInterrupt:
         result.interrupted = True
+    result.nodes += sum(search.nodes for search in driver.counted)
     if result.status != "unbounded":
+        with suppress(OutOfTime):
+            for search in driver.searches:
+                search.check_solution()
         with off_the_clock():
             result.best, result.least, result.found = (
                 knowledge.best,
@@ -162,12 +174,17 @@ class _Driver:
         self._deadline = deadline
         self._seed = seed
         self._confirm = confirm
-        self._search: Search | None = None
-        self._is_void = False
+        self._plain: Search | None = None
+        #: Those that reached the answer, and did not only test it.
+        self.counted: list[Search] = []
         self._test_seconds = max(_TEST_SHARE * (deadline - time.perf_counter()), _LEAST_TEST_SECONDS)
         self.result = CheckedSolve(solver, knowledge.problem.sign)
 
-    def run(self, method: Solve | None) -> None:
+    @property
+    def searches(self) -> list[Search]:
+        return [*self.counted, *filter(None, [self._plain])]
+
+    def run(self, own: OwnSolve | None, method: Solve | None, searches_first: bool) -> None:
         knowledge, result = self._knowledge, self.result
         if self._relax().is_unbounded:
             self._look_for_any_solution()
@@ -176,15 +193,31 @@ class _Driver:
             return
 
         is_off_centre = knowledge.centre is not None
-        if is_off_centre:
-            # A solver can stall on such a problem, even where a few nodes are enough.
+        if is_off_centre or searches_first:
+            # A solver can stall on a problem that is off centre, even where a few nodes are enough.
             self._search_briefly()
-        if not knowledge.is_settled or knowledge.best.x is None or (method and not is_off_centre):
-            answer = self._solve(method or partial(plain_solve, result.solver, self._seed))
-            self._test()
-            if not self._is_over or not knowledge.trusts_solvers:
-                result.doubt = doubt_about(knowledge, answer)
+        # A method runs even if nothing is left for it to do, since it is there to be measured.
+        is_due = not is_off_centre and (own or method) is not None
+        if own and (is_due or not knowledge.is_settled):
+            self._solve_in_our_tree(own)
+        if result.solver != CONIC and (not self._is_over or (is_due and not own)):
+            self._solve_in_the_solver(method or partial(plain_solve, result.solver, self._seed))
+        if not self._is_over:
+            self._search_to_the_end()
 
+    def _solve_in_our_tree(self, own: OwnSolve) -> None:
+        start = time.perf_counter()
+        try:
+            own(self._knowledge, self.counted)
+        finally:
+            self.result.seconds += time.perf_counter() - start
+
+    def _solve_in_the_solver(self, first: Solve) -> None:
+        knowledge = self._knowledge
+        answer = self._solve(first)
+        self._test()
+        if not self._is_over or not knowledge.trusts_solvers:
+            self.result.doubt = doubt_about(knowledge, answer)
         # A better solution gives a better frame and smaller big-Ms, so it is worth one more solve.
         for _ in range(_CAREFUL_SOLVES):
             before = knowledge.best.cutoff
@@ -193,14 +226,12 @@ class _Driver:
                 self._test()
             if knowledge.best.value >= before:
                 break
-        if not self._is_over:
-            self._search_to_the_end()
 
     @property
     def _is_over(self) -> bool:
         return (
             self.result.interrupted
-            or self._is_void
+            or self._knowledge.is_void
             or self._knowledge.is_settled
             or time.perf_counter() >= self._deadline
         )
@@ -211,10 +242,12 @@ class _Driver:
         problem = knowledge.problem
         enough = now + max(_RELAXATION_SHARE * (self._deadline - now), _BRIEF_SECONDS)
         with suppress(OutOfTime), cut_off_at(enough), stage("solving the conic relaxation"):
+            if self._relax_in_the_lanes():
+                return estimate
             # A harmful big-M explains a failure, and has conditions of its own.
             is_excused = largest_big_m(problem, None) > Tolerances.HARMFUL_BIG_M
             for count, estimate in enumerate(estimates(problem), 1):
-                knowledge.proved, knowledge.relaxed_point = estimate.bound, estimate.x
+                knowledge.proofs[self], knowledge.relaxed_point = estimate.bound, estimate.x
                 is_done = estimate.is_accurate(problem, ACCURACY) or estimate.is_cut_short
                 knowledge.is_ill_posed = not (is_done or is_excused) and count >= _SOLVES_FOR_AN_ANSWER
                 may_grow = (
@@ -231,6 +264,13 @@ class _Driver:
                 knowledge.solutions.offer_rounding(estimate.x)
         return estimate
 
+    def _relax_in_the_lanes(self) -> bool:
+        """Whether our tree's first node has given the relaxation's answer."""
+        knowledge = self._knowledge
+        self._plain = search = Search(knowledge, seed=self._seed)
+        knowledge.relaxed_point = search.solve_root()
+        return knowledge.relaxed_point is not None and knowledge.centre is None
+
     def _look_for_any_solution(self) -> None:
         """With an improving ray, a problem that has a solution under the target is unbounded."""
         knowledge, result = self._knowledge, self.result
@@ -240,7 +280,7 @@ class _Driver:
         result.nodes, result.seconds, result.interrupted = found.nodes, found.seconds, found.interrupted
         result.status, result.message = "failed" if found.x is not None else found.status, found.message
         if found.status == "infeasible":
-            knowledge.proved = found.least.at_most(target)
+            knowledge.proofs[self] = found.least.at_most(target)
         elif found.x is not None and knowledge.target is not None:
             knowledge.solutions.keep(found.x)
         elif found.x is not None and is_feasible(problem, found.x):
@@ -254,7 +294,6 @@ class _Driver:
         end = min(self._deadline, start + _BRIEF_SECONDS) if is_brief else self._deadline
         report = solve(knowledge, deadline or end)
         result.interrupted |= report.answer.interrupted
-        self._is_void = report.is_void
         if deadline is None:
             result.nodes += report.answer.nodes
             result.seconds += time.perf_counter() - start
@@ -287,10 +326,11 @@ class _Driver:
     def _test(self) -> None:
         """Try to refute the solver, finished or not: by a few nodes of our own, and a brief second solve."""
         knowledge = self._knowledge
-        if self._is_void or (knowledge.is_settled and not self._confirm):
+        if knowledge.is_void or (knowledge.is_settled and not self._confirm):
             return
         with suppress(OutOfTime), stage("checking the answer"):
-            self._search_briefly()
+            if not self.counted:
+                self._search_briefly()
             bound = knowledge.bound
             if self._confirm and bound.evidence is Evidence.ONE_SOLVE and self._is_over:
                 first, solvers = self.result.solver, self._fit_solvers()
@@ -299,28 +339,30 @@ class _Driver:
                 solve = partial(later_solve, solver, settings, min(knowledge.wanted, bound.value))
                 self._solve(solve, time.perf_counter() + min(_BRIEF_SECONDS, self._test_seconds))
 
+    @property
+    def _search(self) -> Search:
+        """That of the problem as it was given."""
+        self._plain = self._plain or Search(self._knowledge, seed=self._seed)
+        return self._plain
+
     def _search_briefly(self) -> None:
         with suppress(OutOfTime), cut_off_at(time.perf_counter() + min(_TEST_SECONDS, self._test_seconds)):
-            self._search_for(_TEST_NODES)
-
-    def _search_for(self, nodes: float) -> None:
-        knowledge = self._knowledge
-        search = self._search = self._search or Search(knowledge)
-        last = search.nodes + nodes
-        while search.nodes < last and not (search.is_over or knowledge.beats_the_target):
-            search.step()
+            search = self._search
+            nodes, work = search.nodes + _TEST_NODES, search.work + _TEST_WORK
+            while not search.is_over and (search.nodes < nodes or search.work < work):
+                search.step(_TEST_WORK / 2)
+            search.check_solution()
 
     def _search_to_the_end(self) -> None:
         result, start = self.result, time.perf_counter()
         try:
             with suppress(OutOfTime), stage("searching"), cut_off_at(self._deadline):
-                self._search_for(math.inf)
+                self.counted.append(search := self._search)
+                while not search.is_over:
+                    search.step()
                 result.status = "failed"
-                result.message = (
-                    "the numerics failed: no bound that meets a solution held up against the data"
-                )
+                result.message = "the numerics failed: no bound that meets a solution held up against the data"
         finally:
-            result.nodes += self._search.nodes if self._search else 0
             result.seconds += time.perf_counter() - start
 
 

@@ -28,8 +28,6 @@ class Report(NamedTuple):
     frame: Frame
     answer: SolverAnswer
     cutoff: float = math.inf
-    #: Whether the solve has shown its method to be invalid, so that nothing more is of use.
-    is_void: bool = False
 
 
 class Knowledge:
@@ -47,13 +45,15 @@ class Knowledge:
         self._witness = min(
             (as_incumbent(self.problem, x) for x in known), key=lambda s: s.value, default=Incumbent()
         )
-        self._gap = gap
+        self.gap = gap
         self.target = target
-        #: The best bound from multipliers.
-        self.proved = NO_BOUND
+        #: Bounds from multipliers, by what gave them.
+        self.proofs: dict[object, Bound] = {}
         self.claims: list[Claim] = []
         #: Whether a conic relaxation had no answer that held up against the data.
         self.is_ill_posed = False
+        #: Whether a solve has shown its method to be invalid, so that nothing more is of use.
+        self.is_void = False
         #: A rough optimum of the relaxation.
         self.relaxed_point: Floats | None = None
 
@@ -67,7 +67,7 @@ class Knowledge:
         best = self.best
         if self.target is not None:
             return self.target
-        within_gap = best.value * (1 - self._gap) if best.value > 0 else best.value / (1 - self._gap)
+        within_gap = best.value * (1 - self.gap) if best.value > 0 else best.value / (1 - self.gap)
         return min(best.cutoff, within_gap)
 
     @property
@@ -88,6 +88,11 @@ class Knowledge:
         return min(self.best, self._witness, key=lambda solution: solution.value)
 
     @property
+    def proved(self) -> Bound:
+        """The best of the proofs. A point can be feasible within the tolerance where none is exactly so."""
+        return max((own for own in self.proofs.values() if not self.judge.refutes(own.value)), default=NO_BOUND)
+
+    @property
     def bound(self) -> Bound:
         return self._bound_with(self.claims)
 
@@ -97,8 +102,7 @@ class Knowledge:
         return lambda value: self._bound_with([Claim(value, numbers)])
 
     def _bound_with(self, claims: Sequence[Claim]) -> Bound:
-        # A point can be feasible within the tolerance where multipliers show that none is exactly so.
-        bound = NO_BOUND if self.judge.refutes(self.proved.value) else self.proved
+        bound = self.proved
         if bound.value < self.wanted:
             bound = max(bound, admitted_bound(claims, self.judge, self.is_ill_posed))
         return bound.at_most(self.best.value)
@@ -141,7 +145,7 @@ class Knowledge:
 
     def hear(self, report: Report) -> None:
         """Take note of a solver's claim and of its point."""
-        solver, frame, answer, cutoff, _ = report
+        solver, frame, answer, cutoff = report
         value = frame.scaling.original_value(answer.bound) if answer.status in WITH_A_BOUND else -math.inf
         value = cutoff if answer.status == "infeasible" else min(value, cutoff)
         self.claims.append(Claim(value, Numbers(frame, answer.x, self.unfit(solver))))

@@ -1,146 +1,246 @@
-"""Our own branch and bound, in which multipliers prove every node's bound. Each node is scaled anew."""
+"""Our own tree at work on what is known: it gives its solutions and its bound, and takes the best solution."""
 
-import heapq
-import itertools
 import math
-from typing import NamedTuple
+from contextlib import suppress
+from typing import Protocol
 
 import numpy as np
 
-from harness.arrays import Floats, Matrix, row_scales
+from harness.arrays import Floats, Matrix, split_rows
 from harness.clock import check_time
-from harness.domain.bounds import Box, explicit_bounds, with_bounds
+from harness.domain.bounds import Box, bound_cuts
+from harness.errors import PluginError
+from harness.model import Cut
 from harness.model.tolerances import Tolerances
-from harness.reductions.fixing import Restriction, restriction
+from harness.reductions.changes import AddRows
+from harness.reductions.reduced import Reduced
 from harness.reductions.scaling import natural_scaling
-from harness.relaxation.estimates import estimates
-from harness.relaxation.evidence import Bound
+from harness.reductions.steps.presolve import presolved
+from harness.relaxation.estimates import relaxed_optimum
+from harness.relaxation.evidence import NO_BOUND, Bound
+from harness.settling.careful_nodes import CarefulNodes
+from harness.settling.frame import Frame
 from harness.settling.knowledge import Knowledge
-from harness.settling.narrowing import switch_needs, without_big_ms
-from harness.validity.magnitudes import magnitudes
+from harness.tree.search import TreeSearch
 
-#: A value this close to a whole number is whole.
-_WHOLE = 1e-6
-#: A node that will be split needs only this accuracy, and gets at most so many solves.
-_ROUGH, _SOLVES_BEFORE_A_SPLIT = 1e-2, 4
-#: The search gives up once it has this many nodes without an answer, and they are most of its nodes.
-_MOST_UNSOLVED = 30
+#: The work between two looks at the clock, and what a node that Clarabel solves counts as.
+_STEP_WORK, _CAREFUL_WORK = 3e7, 1e7
+#: A new solution is checked after this much work, and this share of the work so far, since it is seldom the last.
+_CHECK_WORK, _CHECK_SHARE = 2e8, 0.3
+#: The lanes are given up once they have left over this many nodes, and those are most of their nodes.
+_MOST_LEFT_OVER = 4
+#: A search starts again once this share of its integer variables is fixed, unless it has closed so much gap.
+_RESTART_SHARE, _NEARLY_DONE = 0.3, 0.7
+#: A search that has had less work would lose more by presolving again than it could gain.
+_RESTART_WORK = 1e8
+#: The cutoff stays this share of the wanted gap above the aim, for what rounding takes off the bound.
+_SPARE_GAP = 0.02
+#: A cut is kept if its slack at the root is under this share of its terms.
+_TIGHT = 1e-4
 
 
-class _Node(NamedTuple):
-    bound: Bound
-    box: Box
-    #: Its parent's point, if the problem is off centre.
-    guess: Floats | None
+class Cutting(Protocol):
+    """A method's separators, for the problem of the search's frame."""
+
+    def rows_at_the_root(self, x: Floats) -> tuple[Matrix, Floats] | None:
+        """Valid rows `matrix x >= rhs`, or None if the rounds are over."""
+
+    def restart(self) -> None:
+        """The root is a new one, and may have more rounds."""
 
 
 class Search:
-    """It keeps the knowledge's solutions and proved bound current, and can go on after it was stopped."""
+    """It can go on after it was stopped. Without a `frame`, it works on the problem exactly as that was given.
 
-    def __init__(self, knowledge: Knowledge) -> None:
-        self._knowledge = knowledge
-        self._problem = problem = knowledge.problem
-        lower, upper = explicit_bounds(problem)
-        whole = Box(np.ceil(lower - _WHOLE), np.floor(upper + _WHOLE))
-        self._next: _Node | None = _Node(knowledge.proved, whole, knowledge.centre)
-        self._open: list[tuple[float, int, _Node]] = []
-        self._order = itertools.count(0, -1)
-        #: The least bound among the nodes that are done with.
-        self._closed: list[Bound] = []
-        self._unsolved = 0
-        self.nodes = 0
+    With one it also presolves and restarts, and its bound allows for the rounding in those steps.
+    """
+
+    def __init__(
+        self, knowledge: Knowledge, frame: Frame | None = None, seed: int = 0, cutting: Cutting | None = None
+    ) -> None:
+        self._knowledge, self._frame, self._seed, self._cutting = knowledge, frame, seed, cutting
+        self._reduced = Reduced.of(knowledge.problem if frame is None else frame.scaling.original)
+        self._trusts_solutions = knowledge.target is None
+        self._error = 0.0
+        self._earlier_nodes, self._earlier_work, self._checked_at = 0, 0.0, 0.0
+        #: The bound of the trees before a restart, and the cutoff above which that may have lost solutions.
+        self._bound, self._ceiling = NO_BOUND, math.inf
+        self._careful: CarefulNodes | None = None
+        self.restarts = 0
+        if frame:
+            self._reduced = presolved(self._reduced)
+        self._plant()
+        self._separate()
+
+    @property
+    def nodes(self) -> int:
+        return self._earlier_nodes + self.tree.tree.solved + (self._careful.nodes if self._careful else 0)
+
+    @property
+    def work(self) -> float:
+        careful = self._careful.nodes if self._careful else 0
+        return self._earlier_work + self.tree.tree.work + _CAREFUL_WORK * careful
+
+    @property
+    def bound(self) -> Bound:
+        return max(self._bound, self.tree.bound).at_most(self._ceiling).less(self._error)
+
+    @property
+    def value(self) -> float:
+        """That of the best solution, which may not be checked yet."""
+        return min(self._knowledge.best.value, self.tree.found_value)
 
     @property
     def is_over(self) -> bool:
-        return (self._next is None and not self._open) or self._unsolved > max(_MOST_UNSOLVED, self.nodes / 2)
+        """Whether it has nothing more to give. The problem need not be settled by that."""
+        knowledge, gives_up = self._knowledge, self._careful is not None and self._careful.gives_up
+        is_too_rough = self._error > knowledge.best.margin / 3 > 0
+        return knowledge.beats_the_target or knowledge.is_void or self.tree.is_over or gives_up or is_too_rough
 
-    def step(self) -> None:
-        """Solve one node: a child of the last, or else the one with the least bound."""
+    @property
+    def aim(self) -> float:
+        knowledge = self._knowledge
+        spare = _SPARE_GAP * (knowledge.best.value - knowledge.aim) if knowledge.best.x is not None else 0.0
+        return knowledge.aim + (spare + self._error if knowledge.target is None else 2 * self._error)
+
+    @property
+    def wanted(self) -> float:
+        return min(self._knowledge.wanted + 2 * self._error, self.aim)
+
+    def offer(self, x: Floats) -> None:
+        self._allow_for_rounding(x)
+        x = self._reduced.invert(x)
+        self._knowledge.solutions.offer(self._frame.steps.invert(x) if self._frame else x)
+        self._guide = self._knowledge.best.x
+
+    def solve_root(self) -> Floats | None:
+        """The optimum of the relaxation, if the lanes find it and its multipliers prove its value."""
+        tree = self.tree.tree
+        while tree.has_lanes and not (tree.solved or tree.frontier.unsolved.size or self.tree.is_over):
+            check_time()
+            self.tree.run(_STEP_WORK, most_nodes=1)
+        self._knowledge.proofs[self] = self.bound
+        if not tree.has_point:
+            return None
+        self._allow_for_rounding(tree.roots_point)
+        return tree.roots_point.copy()
+
+    def step(self, work: float = _STEP_WORK) -> None:
+        """Solve nodes for about so much work, or one node with care."""
         check_time()
-        node = self._next = self._next or heapq.heappop(self._open)[2]
-        x = None
-        if node.bound.value < self._knowledge.aim:
-            node, x = self._solved(node)
-            self.nodes += 1
-        children = [] if self._is_closed(node.bound, x) else self._children(node, x)
-        if not children:
-            self._closed = [min([node.bound, *self._closed])]
-        self._next = children.pop() if children else None
-        for child in children:
-            heapq.heappush(self._open, (child.bound.value, next(self._order), child))
-        waiting = [own.bound for own in (self._next, *(entry[2] for entry in self._open[:1])) if own]
-        self._knowledge.proved = min(self._closed + waiting)
+        self._take_the_best_solution()
+        if node := self.tree.unsolved():
+            self.check_solution()
+            self._solve_with_care(*node)
+        else:
+            self.tree.run(work)
+            is_due = self.work - self._checked_at > _CHECK_WORK + _CHECK_SHARE * self._checked_at
+            if is_due or self.tree.is_over or self.tree.found_value < self.tree.cutoff:
+                self.check_solution()
+        self._knowledge.proofs[self] = self.bound
+        if self.tree.cutoff < self.wanted - self._error and self._is_checked and self._trusts_solutions:
+            # A solution that cut nodes off has not passed its check.
+            self._trusts_solutions = False
+            self._plant()
+        elif self._frame and self._is_worth_a_restart():
+            self._restart()
 
-    def _is_closed(self, bound: Bound, x: Floats | None) -> bool:
-        """A node with a whole optimum has nothing better to give, so its bound needs no spare digit."""
-        return bound.value >= (self._knowledge.wanted if self._is_whole(x) else self._knowledge.aim)
+    @property
+    def _is_checked(self) -> bool:
+        return self.tree.found_value >= self._checked_value
 
-    def _is_whole(self, x: Floats | None) -> bool:
-        return x is not None and self._distances(x).max(initial=0.0) <= _WHOLE
+    def check_solution(self) -> None:
+        if not self._is_checked:
+            self._checked_value, self._checked_at = self.tree.found_value, self.work
+            self.offer(self.tree.tree.found.copy())
+            if self._knowledge.best.value > self._checked_value + self._knowledge.best.margin:
+                self.tree.tree.found_value = self._checked_value = math.inf
 
-    def _solved(self, node: _Node) -> tuple[_Node, Floats | None]:
-        """The node with a better bound, and its relaxation's point."""
-        knowledge, rest = self._knowledge, self._restriction(node.box)
-        is_leaf = not (self._problem.integer & (node.box.lower < node.box.upper)).any()
-        # A ruinous big-M adds nothing to the bound, and spoils the multipliers.
-        relaxed = without_big_ms(rest.problem, magnitudes(rest.problem), Tolerances.RUINOUS_BIG_M)
-        most_solves = math.inf if is_leaf else _SOLVES_BEFORE_A_SPLIT if relaxed is rest.problem else 1
-        guess = None if node.guess is None else node.guess[~rest.fixed]
-        bound, x, is_accurate, offered = node.bound, None, False, math.inf
-        for count, estimate in enumerate(estimates(relaxed, rest.rounding, guess), 1):
-            bound = max(bound, estimate.bound)
-            x = x if estimate.x is None else rest.completed(estimate.x)
-            if x is not None and self._is_whole(x) and estimate.value < min(knowledge.aim, offered):
-                offered = estimate.value - _ROUGH * abs(estimate.value)
-                knowledge.solutions.offer(x)
-            is_accurate = is_accurate or estimate.is_accurate(relaxed, _ROUGH)
-            is_fractional = is_accurate and not (is_leaf or self._is_whole(x))
-            if count >= most_solves or is_fractional or self._is_closed(bound, x):
-                break
-        if not (is_accurate or self._is_closed(bound, x)) and relaxed is rest.problem:
-            self._unsolved += 1
-            knowledge.is_ill_posed |= is_leaf
-        return node._replace(bound=bound), x
+    def _take_the_best_solution(self) -> None:
+        best = self._knowledge.best
+        self.tree.cut_off(self.aim, self.wanted)
+        if best.x is not None and best.x is not self._guide and best.value < self.tree.found_value:
+            self._guide = best.x
+            # It only guides the heuristics, so a step that cannot take it along does no harm here.
+            with suppress(PluginError):
+                self.tree.guide(self._reduced.apply(self._frame.steps.apply(best.x) if self._frame else best.x))
 
-    def _restriction(self, box: Box) -> Restriction:
-        problem = self._problem
-        fixed = problem.integer & (box.lower == box.upper)
-        bounded = with_bounds(problem, box, problem.integer & ~fixed)
-        return restriction(bounded, fixed, np.where(fixed, box.lower, 0.0), exact=True)
+    def _allow_for_rounding(self, x: Floats) -> None:
+        if self._frame and (self._frame.steps.problem is not self._knowledge.problem or self._reduced.changes):
+            error = self._frame.solver_error(self._frame.scaling.apply(self._reduced.invert(x)))
+            self._error = max(self._error, error)
 
-    def _distances(self, x: Floats) -> Floats:
-        return np.where(self._problem.integer, abs(x - np.rint(x)), 0.0)
+    def _solve_with_care(self, box: Box, bound: Bound) -> None:
+        tree, knowledge = self.tree.tree, self._knowledge
+        centre = None if self._frame else knowledge.centre
+        if tree.has_lanes and not tree.has_point and self._may_refit and centre is None:
+            # The data alone have given poor units.
+            self._may_refit = False
+            if (x := relaxed_optimum(self.tree.problem)) is not None:
+                self._plant(x)
+                return
+        self._careful = careful = self._careful or CarefulNodes(self.tree.problem, self, centre)
+        self.tree.replace_unsolved(*careful.solve(box, bound))
+        knowledge.is_ill_posed |= careful.has_failed_on_a_leaf and not self._frame
+        if careful.nodes >= _MOST_LEFT_OVER and 4 * careful.nodes > tree.solved:
+            tree.has_lanes = False
 
-    def _children(self, node: _Node, x: Floats | None) -> list[_Node]:
-        """The one to dive into comes last. A whole value gets a child of its own, in which it is exact."""
-        lower, upper = node.box
-        x = x if x is not None else np.zeros(len(lower)) if node.guess is None else node.guess
-        x = np.where(self._problem.integer, np.clip(x, lower, upper), x)
-        free = np.flatnonzero(self._problem.integer & (lower < upper))
-        if not len(free):
-            return []
-        needs, loose_values = switch_needs(self._problem, x)
-        j = free[needs[free].argmax()]
-        wanted = loose_values[j]
-        if needs[j] <= _WHOLE:
-            scaled = natural_scaling(self._problem).problem
-            reach = np.maximum(row_scales(Matrix(scaled.rows.T)) + abs(scaled.c), 1.0)
-            j = free[
-                ((self._distances(x) + Tolerances.COEFFICIENT_ERROR) * reach / np.maximum(abs(x), 1.0))[
-                    free
-                ].argmax()
-            ]
-            wanted = np.rint(x[j])
-        # Where a step of one is lost in a value's accuracy, splitting could go on for ever.
-        self._unsolved += abs(x[j]) > Tolerances.LARGEST_VALUE
-        ranges = [(lower[j], wanted - 1), (wanted + 1, upper[j]), (wanted, wanted)]
-        if abs(x[j] - np.rint(x[j])) > _WHOLE:
-            below, above = (lower[j], np.floor(x[j])), (np.ceil(x[j]), upper[j])
-            ranges = [below, above] if wanted > x[j] else [above, below]
-        guess = None if node.guess is None else x
-        is_j = np.arange(len(x)) == j
-        return [
-            _Node(node.bound, Box(np.where(is_j, low, lower), np.where(is_j, high, upper)), guess)
-            for low, high in ranges
-            if low <= high
-        ]
+    def _plant(self, near: Floats | None = None) -> None:
+        """A new tree for the present problem, in units that suit points `near` this one."""
+        if old := getattr(self, "tree", None):
+            self._earlier_nodes, self._earlier_work = self.nodes, self.work
+            self._bound = max(self._bound, old.bound)
+        self._may_refit = near is None
+        if near is None and self._frame and self._frame.centre is not None:
+            near = self._reduced.apply(self._frame.centre)
+        scaling = natural_scaling(self._reduced.problem)
+        scaling = scaling if near is None else scaling.refitted(near)
+        self.tree = TreeSearch(scaling, self._seed, self._knowledge.gap, self._trusts_solutions)
+        self._careful, self._checked_value = None, math.inf
+        self._guide: Floats | None = None
+        box = self.tree.root_box
+        self._free_at_first = int((self.tree.problem.integer & (box.lower < box.upper)).sum())
+
+    def _is_worth_a_restart(self) -> bool:
+        tree, box = self.tree, self.tree.root_box
+        free = (tree.problem.integer & (box.lower < box.upper)).sum()
+        if self.is_over or tree.tree.work < _RESTART_WORK or free >= (1 - _RESTART_SHARE) * self._free_at_first:
+            return False
+        root = tree.scaling.original_value(tree.tree.roots_value)
+        return bool(free and tree.bound.value - root < _NEARLY_DONE * (tree.cutoff - root) < math.inf)
+
+    def _restart(self) -> None:
+        """On the problem that is left once the root's bounds hold. They keep every solution under the cutoff."""
+        self.check_solution()
+        old, problem = self.tree, self._reduced.problem
+        if old.cutoff < self.wanted - self._error:
+            return
+        rows = AddRows("no better solution is outside them", bound_cuts(problem, old.root_box, problem.integer))
+        before = self._reduced.substitution.kept
+        self._reduced = presolved(self._reduced.then(rows))
+        self._ceiling = min(self._ceiling, old.cutoff)
+        self._plant()
+        self.tree.learn_from(old, np.searchsorted(before, self._reduced.substitution.kept))
+        self.restarts += 1
+        if self._cutting:
+            self._cutting.restart()
+            self._separate()
+
+    def _separate(self) -> None:
+        """Rounds of cuts at the root. Only those stay that its last point keeps tight."""
+        plain, cuts = self._reduced, list[Cut]()
+        while self._cutting and (x := self.solve_root()) is not None:
+            if (rows := self._cutting.rows_at_the_root(plain.invert(x))) is None:
+                tight = [cut for cut in cuts if cut.violation(x) > -_TIGHT * (abs(cut.value) @ abs(x[cut.index]) + abs(cut.rhs) + Tolerances.MARGIN)]
+                if len(tight) < len(cuts):
+                    self._plant_with(plain, tight)
+                return
+            matrix, constants = plain.substitution.rows(rows[0], -rows[1])
+            new = [Cut(index, value, -constant) for (index, value), constant in zip(split_rows(matrix), constants.tolist(), strict=True)]
+            if new:
+                cuts += new
+                self._plant_with(plain, cuts)
+
+    def _plant_with(self, plain: Reduced, cuts: list[Cut]) -> None:
+        self._reduced = plain.then(AddRows("a separator gave them", cuts))
+        self._plant()

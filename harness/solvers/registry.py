@@ -12,6 +12,9 @@ from harness.errors import InputError
 
 Role = Literal["master", "baseline", "branch and cut", "CGCP solver"]
 
+#: Our own tree, and the choice between that and SCIP.
+CONIC, AUTO, SECOND_CHOICE = "conic", "auto", "scip"
+
 REGISTRY: dict[Role, dict[str, str]] = {
     "master": {
         "cplex": "harness.solvers.cplex.master:CplexMaster",
@@ -26,6 +29,7 @@ REGISTRY: dict[Role, dict[str, str]] = {
         "scip": "harness.solvers.scip.master:ScipDefault",
     },
     "branch and cut": {
+        CONIC: "harness.tree.backend:Conic",
         "scip": "harness.solvers.scip.branch_and_cut:ScipBranchAndCut",
         "cplex": "harness.solvers.cplex.branch_and_cut:CplexBranchAndCut",
         "gurobi": "harness.solvers.gurobi.branch_and_cut:GurobiBranchAndCut",

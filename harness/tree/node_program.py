@@ -13,7 +13,7 @@ from harness.compiled.lanes import LaneArray, Lanes, absolute, maximum, minimum,
 from harness.solvers.batch.cones import weigh
 from harness.solvers.batch.factor import solve
 from harness.solvers.batch.newton import measure, step
-from harness.solvers.batch.program import Program, Tile, clear
+from harness.solvers.batch.program import Program, Tile
 
 #: The diagonal entry that pins a variable.
 _PIN = 1e30

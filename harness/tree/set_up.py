@@ -1,39 +1,46 @@
 """From a scaled problem to the batch solver's program for its nodes, and to the proof of their bounds."""
 
-from harness.model.idle import idle_columns, idle_rows
-from harness.arrays import Mask, canonical, entry_rows, group_sums, row_scales
-from harness.compiled.lanes import WIDTH
-from harness.domain.bounds import propagated_bounds, propagation_rows
-from harness.domain.propagation import Rows
-from harness.tree.analysis import Analysis as ConflictAnalysis
-from harness.tree.branching import Branching
-from harness.tree.frontier import Frontier
-from harness.tree.heuristics import Heuristics
-from harness.tree.local_domain import Conflicts, LocalDomain
-from harness.tree.tree import Tree
-from harness.tree.trials import Trials
-from harness.validity.claims import objective_unit
 import math
 import os
 from contextlib import suppress
 
 import numpy as np
 
-from harness.arrays import Indices, Matrix, stacked, take_rows, unit_rows
-from harness.compiled.lanes import lane_array
+from harness.arrays import (
+    Mask,
+    Matrix,
+    canonical,
+    entry_rows,
+    group_sums,
+    row_scales,
+    stacked,
+    take_rows,
+    unit_rows,
+)
+from harness.compiled.lanes import WIDTH, lane_array
 from harness.cones import ConeProduct, NonNegative, SecondOrder
-from harness.domain.bounds import explicit_bounds
+from harness.domain.bounds import explicit_bounds, propagated_bounds, propagation_rows
+from harness.domain.propagation import Rows
 from harness.model import Problem
+from harness.model.idle import idle_columns, idle_rows
 from harness.reductions.scaling import Scaling
 from harness.solvers.batch.structure import Analysis, analyse
 from harness.solvers.conic import TooCostly
+from harness.tree.analysis import Analysis as ConflictAnalysis
+from harness.tree.branching import Branching
 from harness.tree.dual_proof import DualProof
+from harness.tree.frontier import Frontier
+from harness.tree.heuristics import Heuristics
+from harness.tree.local_domain import Conflicts, LocalDomain
 from harness.tree.node_program import NodeProgram
+from harness.tree.tree import Tree
+from harness.tree.trials import Trials
+from harness.validity.claims import objective_unit
 
 #: The lengths above which a row may be replaced by a variable and an equation. The cheapest factor wins.
 _LONGEST_ROWS = (10, 40, math.inf)
-#: A dearer iteration takes over a second, and Clarabel's single solves are then of more use.
-_MOST_OPERATIONS = 1e9
+#: A dearer iteration would keep a Ctrl-C waiting, and Clarabel's single solves are then of more use.
+_MOST_OPERATIONS = 5e8
 
 
 class Relaxation:
@@ -92,6 +99,8 @@ class Relaxation:
 
 
 def _cheapest(E: Matrix, G: Matrix, cones: ConeProduct) -> Analysis:
+    if not (G.shape[0] and G.shape[1]):
+        raise TooCostly
     found: list[Analysis] = []
     lengths, shortened = np.diff(G.indptr), -1
     for longest in _LONGEST_ROWS:
@@ -99,7 +108,7 @@ def _cheapest(E: Matrix, G: Matrix, cones: ConeProduct) -> Analysis:
             with suppress(TooCostly):
                 most = min((own.operations for own in found), default=_MOST_OPERATIONS)
                 found.append(analyse(E, G, cones, most, longest_row=longest))
-    if not found or not G.shape[0]:
+    if not found or min(own.operations for own in found) > _MOST_OPERATIONS:
         raise TooCostly
     return min(found, key=lambda own: own.operations)
 
@@ -128,7 +137,7 @@ def new_tree(scaling: Scaling, relaxation: Relaxation | None, seed: int) -> Tree
     scaled = scaling.problem
     tree.reach = np.maximum(row_scales(Matrix(scaled.rows.T)) + abs(scaled.c), 1.0)
     tree.age, tree.coldness, tree.best_age = np.zeros((3, WIDTH), dtype=np.int32)
-    tree.best_merit, (tree.x, tree.found) = np.zeros(WIDTH), np.zeros((2, problem.n))
+    tree.best_merit, (tree.x, tree.found, tree.roots_point) = np.zeros(WIDTH), np.zeros((3, problem.n))
     tree.offset, tree.least_size = scaled.c0, 1e-4 * objective_unit(problem) / scaling.objective
     tree.enough = tree.found_value = math.inf
     tree.counts, tree.kind_iterations, tree.ticks = np.zeros((3, 16))

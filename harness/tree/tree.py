@@ -4,6 +4,7 @@ Values are those of the scaled objective without its constant.
 """
 
 import math
+from typing import ClassVar
 
 import numpy as np
 
@@ -26,6 +27,8 @@ LOADING, ITERATING, PROVING, BRANCHING, GUESSING, PROPAGATING, LEARNING = range(
 
 
 class Tree(Struct):
+    INTERPRETABLE: ClassVar[bool] = True
+
     has_lanes: bool
     program: NodeProgram
     proof: DualProof
@@ -40,7 +43,9 @@ class Tree(Struct):
     is_stale: Mask
     roots_weights: Floats
     has_root: bool
+    has_point: bool
     roots_value: float
+    roots_point: Floats
     reach: Floats
 
     age: Indices
@@ -94,13 +99,13 @@ class Tree(Struct):
             self.part, self.last_tick = part, now
 
     @entry
-    def begin(self, bound: float) -> None:
+    def begin(self) -> None:
         root, nodes = self.root, self.frontier.nodes
         holds = True
         for row in range(len(root.rows.side)):
             holds = holds and root.propagate_row(row, False)
         self._renew_root(holds)
-        self.frontier.add(nodes.new(TREE, NONE, bound, 0))
+        self.frontier.add(nodes.new(TREE, NONE, -math.inf, 0))
 
     @entry
     def bound(self) -> float:
@@ -233,6 +238,8 @@ class Tree(Struct):
             return
         bound = self._proved(k, likely - 0.1 * error, outcome != ROUGH) if kind <= TRIAL else likely
         bound = max(nodes.bound[node], bound)
+        if kind == TREE and value - bound > 3 * error + 1e-4 * self._size(value):
+            outcome = FAILED
         middle = max(min(value, likely + error / 2), nodes.parents_value[node]) if outcome != FAILED else likely
         if kind == TRIAL:
             gain = max(middle - nodes.parents_value[node], 0.0) if math.isfinite(middle) else 0.0
@@ -242,6 +249,10 @@ class Tree(Struct):
         self.solved += kind == TREE
         nodes.bound[node] = bound
         self._read_point(k)
+        if nodes.path[node] == NONE and outcome != FAILED and not self.has_root:
+            self.has_point = True
+            for j in range(len(self.x)):
+                self.roots_point[j] = self.x[j]
         if outcome == FAILED:
             self.counts[3] += kind == TREE
             self._give_up(k)
@@ -397,7 +408,7 @@ class Tree(Struct):
                 self.found[j] = heuristics.best[j] = self.x[j]
             if is_accurate and self.trusts_solutions:
                 size = self._size(value)
-                wide = self.gap * abs(value + self.offset)
+                wide = 0.98 * self.gap * abs(value + self.offset)
                 self.lower_cutoff(value - max(1e-6 * size, wide), value - max(8e-6 * size, wide))
             else:
                 self.needs_python = True

@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Callable
 
 from harness.arrays import Floats, Matrix, scaled_matrix
 from harness.engine.outcome import Findings
@@ -10,9 +9,10 @@ from harness.engine.solve.live_record import Progress
 from harness.engine.solve.tree_host import TreeHost
 from harness.records.whole_solve import relative_gap
 from harness.reductions.centring import Centring
-from harness.relaxation.evidence import Bound
 from harness.settling.frame import Frame
-from harness.solvers.branch_and_cut import BranchAndCut, SolverAnswer, SolverSettings, TreeState
+from harness.settling.knowledge import Knowledge
+from harness.solvers.branch_and_cut import SolverAnswer, SolverSettings, TreeState
+from harness.solvers.registry import backend_class
 
 #: The solver stops at this share of the wanted gap, since its solution may get worse when it is polished.
 _AIM = 0.98
@@ -21,41 +21,45 @@ _AIM = 0.98
 class Steering:
     """Runs the solver and is its `TreeCallbacks`. The solver has the `frame`, and the host its own units."""
 
-    def __init__(
-        self,
-        findings: Findings,
-        running_bound: Callable[[float], Bound],
-        frame: Frame,
-        host: TreeHost,
-        progress: Progress,
-        gap: float,
-    ) -> None:
+    def __init__(self, findings: Findings, knowledge: Knowledge, frame: Frame, host: TreeHost, progress: Progress) -> None:
         self._findings = findings
+        self._knowledge = knowledge
         self._frame = frame
         self._host = host
         self._progress = progress
-        self._gap = gap
-        self._running_bound = running_bound
         self._is_within_the_gap = False
         last = frame.steps.steps[-1]
         self._centring = last if isinstance(last, Centring) else None
 
-    def run(self, solver: type[BranchAndCut], settings: SolverSettings, deadline: float) -> SolverAnswer:
+    def run(self, name: str, settings: SolverSettings, deadline: float) -> SolverAnswer:
         """The solver's answer, in the frame's units."""
         if self._findings.is_invalid:
             return SolverAnswer("stopped")
-        with solver(self._frame.problem, settings, self) as tree:
-            answer = tree.solve(deadline - time.perf_counter())
+        self._running_bound = self._knowledge.running_bound(name, self._frame)
+        with backend_class("branch and cut", name)(self._frame.problem, settings, self) as tree:
+            answer: SolverAnswer = tree.solve(deadline - time.perf_counter())
         is_done = self._is_within_the_gap and answer.status == "stopped" and not answer.interrupted
         return answer._replace(status="optimal") if is_done else answer
 
     def on_progress(self, state: TreeState) -> bool:
         bound, incumbent = map(self._frame.scaling.original_value, (state.bound, state.incumbent))
         self._progress.note(lambda: self._running_bound(min(bound, incumbent)), incumbent, state.nodes)
-        if math.isfinite(incumbent - bound) and relative_gap(bound, incumbent) < _AIM * self._gap:
+        if math.isfinite(incumbent - bound) and relative_gap(bound, incumbent) < _AIM * self._knowledge.gap:
             self._is_within_the_gap = True
             return False
         return not self._findings.is_invalid
+
+    def rows_at_the_root(self, x: Floats) -> tuple[Matrix, Floats] | None:
+        """For our own tree, whose points and rows are not scaled."""
+        scaling, before = self._frame.scaling, self._host.rounds_and_passes
+        if not self._host.wants_point(0, 0):
+            return None
+        matrix, sides = self.cuts_at(scaling.apply(x))
+        is_stuck = not len(sides) and self._host.rounds_and_passes == before
+        return None if is_stuck else (scaled_matrix(matrix, None, 1 / scaling.columns), sides)
+
+    def restart(self) -> None:
+        self._host.restart()
 
     def wants_point(self, node: int, depth: int) -> bool:
         return self._host.wants_point(node, depth)

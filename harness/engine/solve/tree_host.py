@@ -61,6 +61,7 @@ class TreeHost:
         self._rounds: Rounds | None = None
         self._relaxation: Relaxation | None = None
         self._root_is_over = False
+        self._last_root_round = run.settings.rounds
         #: The solver's present node, its depth, the rounds that it has had, and whether it gets another.
         self._node = -1
         self._depth = 0
@@ -72,6 +73,10 @@ class TreeHost:
     def offered(self) -> int:
         """How many cuts the solver has been given."""
         return int((self._offers > 0).sum())
+
+    @property
+    def rounds_and_passes(self) -> tuple[int, int]:
+        return self._context.round, self._passes_here
 
     def run_own_root(self) -> None:
         """Run the root loop on our own master, and choose the cuts that carry its bound."""
@@ -92,6 +97,16 @@ class TreeHost:
             )
             if last := host.run(rounds).point:
                 self._choose(context.pool.tight(last.x))
+
+    def restart(self) -> None:
+        """The tree has a new root, which gets as many rounds as a node."""
+        self._root_is_over, self._passes_here = False, 0
+        self._last_root_round = self._context.round + self._policy.node_rounds
+
+    def hand_over(self) -> None:
+        """Another solver takes the cuts so far, and gets no more rounds at its root."""
+        self._root_is_over = True
+        self._offers[:] = 0
 
     def wants_point(self, node: int, depth: int) -> bool:
         """Whether the node gets a round, or there are cuts left to offer."""
@@ -141,7 +156,7 @@ class TreeHost:
         if self._seconds_left() <= 0:
             return False
         if self._depth == 0:
-            return not self._root_is_over and self._context.round < self._run.settings.rounds
+            return not self._root_is_over and self._context.round < self._last_root_round
         has_time = self.time.wall < policy.time_share * (time.perf_counter() - self._started)
         return has_time and self._depth % policy.every == 0 and self._rounds_here < policy.node_rounds
 

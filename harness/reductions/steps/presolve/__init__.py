@@ -27,18 +27,22 @@ class Presolve(Step):
     """
 
     def reduce(self, reduced: Reduced) -> Reduced:
-        for _ in range(_PASSES):
-            check_time()
-            further, probed = reduced.then(tight_coefficients(reduced.problem)), reduced.problem
-            further = further.then(_integer_bounds(further.problem, probed))
-            for find in (fixed_variables, defined_variables):
-                further = further.then(find(further.problem))
-            if is_contradictory(further.problem) or not further.problem.integer.any():
-                break
-            before, reduced = reduced, further.then(needless_rows(further.problem))
-            if reduced is before:
-                break
-        return reduced
+        return presolved(reduced)
+
+
+def presolved(reduced: Reduced) -> Reduced:
+    for _ in range(_PASSES):
+        check_time()
+        further, probed = reduced.then(tight_coefficients(reduced.problem)), reduced.problem
+        further = further.then(_integer_bounds(further.problem, probed))
+        for find in (fixed_variables, defined_variables):
+            further = further.then(find(further.problem))
+        if is_contradictory(further.problem) or not further.problem.integer.any():
+            break
+        before, reduced = reduced, further.then(needless_rows(further.problem))
+        if reduced is before:
+            break
+    return reduced
 
 
 def _integer_bounds(problem: Problem, probed: Problem) -> AddRows | None:

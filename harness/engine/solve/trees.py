@@ -1,0 +1,234 @@
+"""A method in the trees of a whole solve: in our own, in a solver's, or in one after the other."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import NamedTuple
+
+from harness.arrays import Floats
+from harness.clock import OutOfTime, current, cut_off_at, stage
+from harness.engine.backends import Backends, once_warm, solve_backends, solver_refusal, warm_up_solve
+from harness.engine.cutting.recorder import Recorder
+from harness.engine.reformulated import Formulation, formulate
+from harness.engine.run import Run
+from harness.engine.settings import Method, SolveSettings
+from harness.engine.solve.live_record import OnProgress, Progress
+from harness.engine.solve.steering import Steering
+from harness.engine.solve.tree_host import TreeHost
+from harness.errors import UnsupportedError
+from harness.model import Cut, Problem
+from harness.plugins.built_in import BUILT_IN
+from harness.plugins.interfaces import Separator
+from harness.plugins.loading import load_plugin
+from harness.records.whole_solve import BRIEF_ROOT, FORMULATION, KSTAR_CUTS, SEPARATORS
+from harness.reductions.centring import Centring
+from harness.reductions.chain import Chain
+from harness.reductions.ranges import has_fine_digits
+from harness.relaxation.estimates import relaxed_optimum
+from harness.settling.driver import CheckedSolve, settle
+from harness.settling.frame import Frame
+from harness.settling.knowledge import Knowledge, Report
+from harness.settling.own_tree import Handover, best_formulation, structural_reason
+from harness.settling.search import Search
+from harness.settling.vendor import first_deadline
+from harness.solvers.branch_and_cut import SolverSettings
+from harness.solvers.registry import AUTO, CONIC, SECOND_CHOICE, backend_class
+
+
+class _Stage(NamedTuple):
+    """The method's problem, and what runs its rounds."""
+
+    frame: Frame
+    host: TreeHost
+    recorder: Recorder
+    progress: Progress
+    steering: Steering
+
+
+class Trees:
+    def __init__(self, run: Run, settings: SolveSettings, on_progress: OnProgress | None) -> None:
+        assert run.record.solve is not None
+        self._run, self._settings, self._solve, self._on_progress = run, settings, run.record.solve, on_progress
+        self._solver = SECOND_CHOICE if settings.solver == AUTO else settings.solver
+        self._stage: _Stage | None = None
+        self._start: Floats | None = None
+        self._ran: list[str] = []
+        self.formulation = Formulation(run.problem)
+
+    @property
+    def chosen(self) -> list[Cut]:
+        """The cuts that were meant for the trees."""
+        return self._stage.host.chosen if self._stage else []
+
+    @property
+    def shows_the_problem(self) -> bool:
+        """Whether a separator or a user's code sees the problem, whose variables must then not move."""
+        method = self._run.method
+        return bool(method.separators) or any(s.use not in BUILT_IN["reformulation"] for s in method.reformulations)
+
+    def backends_for(self, problem: Problem) -> Backends:
+        method = self._run.method
+        backends = solve_backends(problem, self._settings)
+        warm_up_solve(method, self._settings.solver, backends.cgcp_solver)
+        return once_warm(backends) if method.separators else backends
+
+    def settle(self, knowledge: Knowledge) -> CheckedSolve:
+        run, settings, solve = self._run, self._settings, self._solve
+        begins_in_ours = settings.solver in (AUTO, CONIC)
+        if settings.solver == AUTO:
+            if reason := solver_refusal(SECOND_CHOICE, run.problem):
+                self._solver, solve.why = CONIC, f"{SECOND_CHOICE}: {reason}"
+            elif reason := structural_reason(run.problem, run.method.policy.max_depth * len(run.method.separators)):
+                begins_in_ours, solve.why = False, reason
+        solve.parts = _parts(run.method, self._solver)
+        if settings.from_best:
+            if not run.solutions:
+                raise UnsupportedError("no solution is known to begin with; cutbench reference finds and stores one")
+            self._start = min(run.solutions, key=lambda x: float(run.problem.c @ x))
+            if begins_in_ours:
+                knowledge.solutions.keep(self._start)
+        own = self._in_our_tree if begins_in_ours else None
+        answer = settle(knowledge, current().limit, self._solver, settings.seed, self._in_the_solver, own=own)
+        if settings.solver == AUTO:
+            solve.ran = ", then ".join(self._ran or [CONIC])
+            solve.why = solve.why or "the first search was all that the problem needed"
+        return answer
+
+    @contextmanager
+    def _timed(self, name: str, knowledge: Knowledge) -> Iterator[_Stage]:
+        """The method's solves are those that are timed."""
+        solve, started = self._solve, time.perf_counter() - self._solve.seconds
+        self._ran.append(name)
+        try:
+            with stage("branching"):
+                yield self._stage or self._set_the_stage(knowledge, started)
+        finally:
+            solve.seconds = time.perf_counter() - started
+            solve.objective = solve.bound = None  # They are not checked yet.
+            knowledge.is_void = self._run.findings.is_invalid
+            if self._stage:
+                host = self._stage.host
+                self._stage.recorder.close_round(None)
+                solve.cuts, solve.node_rounds, solve.cutting_seconds = host.offered, host.node_rounds, host.time.wall
+
+    def _set_the_stage(self, knowledge: Knowledge, started: float) -> _Stage:
+        """Reformulations lose digits too, so centring comes before them unless somebody would see it."""
+        run, self._centred = self._run, Chain(self._run.problem)
+        self._centre = knowledge.centre
+        self._is_a_solution = self._centre is knowledge.best.x
+        if self._centre is not None and not self.shows_the_problem:
+            self._centred = self._centred.then(Centring(run.problem, self._centre))
+        self._reformulate(self._centred.problem)
+        steps = run.transformations(self.formulation)
+        frame, recorder = self._frame(steps), Recorder(steps.problem, run.record, run.findings, noise=math.inf)
+        known = [steps.apply(x) for x in run.solutions if self.shows_the_problem]
+        has_pool = self._solver == CONIC or backend_class("branch and cut", self._solver).has_pool
+        host = TreeHost(run, steps.problem, known, recorder, has_pool)
+        progress = Progress(run.record, host, started, self._on_progress)
+        self._stage = _Stage(frame, host, recorder, progress, Steering(run.findings, knowledge, frame, host, progress))
+        if self._has_cuts(frame) and run.method.policy.root == "own":
+            host.run_own_root()
+        return self._stage
+
+    def _reformulate(self, start: Problem) -> None:
+        """A solver whose licence does not cover our own reformulation gets the problem as it was given."""
+        run = self._run
+        with stage("reformulating"):
+            self.formulation = formulate(start, run.method)
+        try:
+            run.work_on(self.formulation, self.backends_for)
+        except UnsupportedError as error:
+            if not (run.method.reformulations and self.formulation.is_built_in):
+                raise
+            self.formulation = formulate(start, run.method.model_copy(update={"reformulation": None}))
+            run.work_on(self.formulation, self.backends_for)
+            run.use(self.backends_for(self.formulation.problem))
+            run.record.backend_notes.append(f"{error}, so it was solved without the reformulation")
+
+    def _frame(self, transformations: Chain) -> Frame:
+        steps, x = self._centred.then(transformations), None
+        if self._centre is not None:
+            x = steps.apply(self._centre) if self._is_a_solution else relaxed_optimum(steps.problem)
+        return Frame.natural(steps) if x is None else Frame.at(steps, x)
+
+    def _has_cuts(self, frame: Frame) -> bool:
+        return bool(self._run.method.separators) and bool(frame.problem.integer.any())
+
+    def _in_our_tree(self, knowledge: Knowledge, searches: list[Search]) -> None:
+        with self._timed(CONIC, knowledge) as own, suppress(OutOfTime), cut_off_at(current().limit):
+            if self._run.findings.is_invalid or has_fine_digits(knowledge.problem, knowledge.point):
+                # Presolve could lose those digits, so the problem is searched as it was given.
+                return
+            formulations: dict[Search, Formulation] = {}
+
+            def candidates() -> Iterator[Search]:
+                for formulation, frame in self._formulations(own.frame):
+                    cutting = own.steering if self._has_cuts(frame) else None
+                    searches.append(search := Search(knowledge, frame, self._settings.seed, cutting))
+                    formulations[search] = formulation
+                    yield search
+
+            def show(search: Search) -> None:
+                knowledge.is_void = self._run.findings.is_invalid
+                own.progress.note(lambda: knowledge.bound, search.value, sum(each.nodes for each in searches))
+
+            search = best_formulation(candidates(), show)
+            self._run.record.formulation = formulations[search].name
+            handover = Handover(search) if self._solver != CONIC else None
+            while not search.is_over and not (handover and handover.is_due()):
+                search.step()
+                show(search)
+                self._solve.why = handover.reason if handover else self._solve.why
+            search.check_solution()
+            if handover and not knowledge.is_settled:
+                self._solve.why = handover.reason if not search.is_over else "the first search could not settle it"
+
+    def _formulations(self, frame: Frame) -> Iterator[tuple[Formulation, Frame]]:
+        """The method's own, and then without each more of its optional steps."""
+        run, formulation = self._run, self.formulation
+        yield formulation, frame
+        steps = run.method.reformulations
+        for optional in () if self.shows_the_problem else run.method.policy.optional_steps:
+            steps = tuple(step for step in steps if step.use != optional)
+            if any(step.spec.use == optional for step in formulation.steps):
+                formulation = formulate(self._centred.problem, run.method.model_copy(update={"reformulation": steps}))
+                yield formulation, self._frame(formulation)
+
+    def _in_the_solver(self, knowledge: Knowledge, deadline: float) -> Report:
+        method, name, takes_over = self._run.method, self._solver, bool(self._ran)
+        with self._timed(name, knowledge) as own:
+            frame, start = own.frame, knowledge.best.x if takes_over else self._start
+            self._run.record.formulation = self.formulation.name
+            if takes_over:
+                own.host.hand_over()
+            problem = frame.problem
+            parts = self._solve.parts if problem.integer.any() and problem.cones.nonlinear_groups else []
+            how = SolverSettings(
+                self._settings.seed,
+                absolute_gap=frame.absolute_gap,
+                compact=True,
+                outer_approximation=KSTAR_CUTS in parts,
+                brief_root=BRIEF_ROOT in parts,
+                start=None if start is None else frame.apply(start),
+                cut_depth=method.policy.max_depth if self._has_cuts(frame) else None,
+                dual_reductions=_keeps_every_solution(method),
+            )
+            return Report(name, frame, own.steering.run(name, how, first_deadline(frame, deadline)))
+
+
+def _parts(method: Method, solver: str) -> list[str]:
+    """What the method adds to this solver."""
+    is_able = solver != CONIC and backend_class("branch and cut", solver).takes_outer_approximation
+    has = {
+        FORMULATION: bool(method.reformulations or method.extended),
+        KSTAR_CUTS: is_able and method.policy.cones == "kstar",
+        BRIEF_ROOT: is_able and method.policy.solver_root == "brief",
+        SEPARATORS: bool(method.separators),
+    }
+    return [part for part in has if has[part]]
+
+
+def _keeps_every_solution(method: Method) -> bool:
+    separators = [load_plugin(spec.use, Separator) for spec in method.separators]  # type: ignore[type-abstract]
+    return not any(separator.keeps_only_an_optimum for separator in separators)

@@ -1,0 +1,129 @@
+"""One branch and bound on one problem, as Python sees it. Values are those of the problem's minimisation."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from harness.arrays import Floats, Indices
+from harness.compiled import load
+from harness.domain.bounds import Box
+from harness.reductions.scaling import Scaling
+from harness.relaxation.evidence import Bound, searched_bound
+from harness.solvers.conic import TooCostly
+from harness.tree.set_up import Relaxation, new_tree
+from harness.tree.tree import Tree
+from harness.validity.implication import EPSILON
+
+#: Once nodes and their paths take so many bytes, the search goes depth first.
+MOST_BYTES = 1_200_000_000
+_NODE_BYTES, _PATH_BYTES = 60, 24
+#: A call may add so many nodes and bounds, and its last step so many more for each integer variable.
+_ROOM, _ROOM_AN_INTEGER = 20_000, 100
+
+
+class Range(NamedTuple):
+    """What a branch leaves of one integer variable's values."""
+
+    variable: int
+    lower: float
+    upper: float
+
+
+class TreeSearch:
+    """`run` solves nodes in the lanes. Its caller checks the solutions, and solves the nodes that are left over.
+
+    Work is counted in operations that take about a nanosecond each, and is the same on every machine.
+    """
+
+    def __init__(self, scaling: Scaling, seed: int = 0, gap: float = 0.0, trusts_solutions: bool = False) -> None:
+        """If it `trusts_solutions`, they cut nodes off before they are checked. The bound holds either way."""
+        self.scaling, self.problem, relaxation = scaling, scaling.original, None
+        if not load(Tree).failure:
+            with suppress(TooCostly):
+                relaxation = Relaxation(scaling)
+        self.tree = tree = new_tree(scaling, relaxation, seed)
+        tree.gap, tree.trusts_solutions = gap, trusts_solutions
+        self.most_bytes = MOST_BYTES
+        self._make_room()
+        tree.begin()
+
+    @property
+    def bound(self) -> Bound:
+        return searched_bound(self.scaling, self.tree.bound())
+
+    @property
+    def is_over(self) -> bool:
+        return self.tree.is_over()
+
+    @property
+    def cutoff(self) -> float:
+        return self.scaling.original_value(self.tree.frontier.cutoff)
+
+    @property
+    def found_value(self) -> float:
+        """That of `tree.found`, the best point with whole integers, which is not checked yet."""
+        return self.scaling.original_value(self.tree.found_value)
+
+    @property
+    def root_box(self) -> Box:
+        """Bounds on every solution under the cutoff."""
+        return Box(*self.tree.root.lower_and_upper())
+
+    def run(self, work: float, most_nodes: float = math.inf) -> None:
+        """Go on for about so much work, or until the caller is needed."""
+        self._make_room()
+        self.tree.run(work, int(min(most_nodes, 2**62)), _ROOM)
+
+    def cut_off(self, cutoff: float, enough: float) -> None:
+        """Look only under the cutoff. A node that cannot be solved any better is closed if it has `enough`."""
+        self._make_room()
+        self.tree.lower_cutoff(self._scaled(cutoff), self._scaled(enough))
+
+    def guide(self, x: Floats) -> None:
+        """Have the heuristics search near this solution."""
+        self.tree.heuristics.best[:], self.tree.heuristics.has_best = x, True
+
+    def learn_from(self, other: "TreeSearch", kept: Indices) -> None:
+        """Take over its pseudocosts. This problem's variables are the `kept` ones of the other's."""
+        own, old = self.tree.branching, other.tree.branching
+        branches = np.append(np.column_stack([2 * kept, 2 * kept + 1]), -1)
+        places = np.append(np.arange(2 * len(kept)), -1)
+        own.gains[places] = old.gains[branches] * other.scaling.objective / self.scaling.objective
+        own.gain_counts[places], own.attempts[places[:-1]] = old.gain_counts[branches], old.attempts[branches[:-1]]
+
+    def unsolved(self) -> tuple[Box, Bound] | None:
+        """A node that the lanes have left over. It stays open until it is given to `replace_unsolved`."""
+        tree, frontier = self.tree, self.tree.frontier
+        while frontier.unsolved.size:
+            bound = frontier.nodes.bound[frontier.unsolved.items[0]]
+            if bound < frontier.cutoff and tree.show_unsolved():
+                return Box(*tree.spare.lower_and_upper()), searched_bound(self.scaling, bound)
+            tree.retire_unsolved(math.inf)
+        return None
+
+    def replace_unsolved(self, bound: Bound, children: Sequence[Range]) -> None:
+        """By children with this bound, of which the last is taken next. Without any, the node is closed."""
+        tree, frontier = self.tree, self.tree.frontier
+        node, value = frontier.unsolved.items[0], self._scaled(bound.value, -1.0)
+        frontier.nodes.bound[node] = value = max(value, frontier.nodes.bound[node])
+        self._make_room()
+        for child in children:
+            tree.add_child(node, *child, child is children[-1])
+        tree.retire_unsolved(math.inf if children else value)
+
+    def _scaled(self, value: float, direction: float = 1.0) -> float:
+        """Rounded up, or down, by more than the way there and back can change it."""
+        if math.isinf(value):
+            return value
+        slip = direction * 4 * EPSILON * (abs(value) + abs(self.problem.c0))
+        return (value - self.problem.c0 + slip) / self.scaling.objective
+
+    def _make_room(self) -> None:
+        frontier = self.tree.frontier
+        nodes, more = frontier.nodes, _ROOM + _ROOM_AN_INTEGER * (len(self.tree.branching.integers) + 10)
+        frontier.make_room(2 * _ROOM)
+        nodes.paths.make_room(more)
+        frontier.is_depth_first = _NODE_BYTES * nodes.count + _PATH_BYTES * nodes.paths.count > self.most_bytes
