@@ -1,5 +1,6 @@
 """Weighted least squares with a sparse design, in time and memory that are about linear in its size."""
 
+from typing import Any
 import numpy as np
 import qdldl
 from scipy import sparse
@@ -24,6 +25,8 @@ class NormalEquations:
     def __init__(self, design: Matrix) -> None:
         self._design = design
         self._factors: bool | None = None
+        self._solver: Any = None
+        self._pattern = np.zeros(0)
         self._last = np.zeros(design.shape[1])
 
     def solve(self, weights: Floats, observed: Floats, pulls: Floats, targets: Floats) -> Floats:
@@ -35,7 +38,7 @@ class NormalEquations:
             most = max(_FEW_OPERATIONS, _OPERATIONS_AN_OBSERVATION * len(observed))
             self._factors = is_cheap_to_factor(normal, most)
         if self._factors:
-            return np.asarray(qdldl.Solver(sparse.csc_matrix(normal)).solve(right))
+            return np.asarray(self._factor(sparse.csc_matrix(normal)).solve(right))
         from scipy.sparse.linalg import cg  # It is slow to import.
 
         diagonal = sparse.diags_array(1 / normal.diagonal())
@@ -44,3 +47,12 @@ class NormalEquations:
             callback=lambda _: check_time(),
         )  # fmt: skip
         return self._last
+
+    def _factor(self, normal: sparse.csc_matrix) -> Any:
+        """The ordering takes longer than the factorization, and is kept while the pattern is."""
+        pattern = np.append(normal.indptr, normal.indices)
+        if np.array_equal(pattern, self._pattern):
+            self._solver.update(normal)
+        else:
+            self._solver, self._pattern = qdldl.Solver(normal), pattern
+        return self._solver

@@ -13,7 +13,7 @@ from harness.reductions.scaling import Scaling
 class Relaxations(Protocol):
     """The solves that a step may ask for."""
 
-    def rough_optimum(self, problem: Problem) -> Floats | None:
+    def rough_optimum(self, scaling: Scaling) -> Floats | None:
         """A point near the relaxation's optimum, on which nothing may rest but a choice."""
 
     def shows_infeasible(self, scaling: Scaling) -> bool:

@@ -168,9 +168,8 @@ def good_point(problem: Problem, solves: int | None = None) -> Floats | None:
     return best
 
 
-def rough_optimum(problem: Problem) -> Floats | None:
+def rough_optimum(scaling: Scaling) -> Floats | None:
     """The relaxation's optimum by one solve, with no check."""
-    scaling = natural_scaling(problem)
     solution = one_solve(scaling)
     return scaling.original_point(solution.w) if solution.status.solved else None
 

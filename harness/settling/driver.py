@@ -40,6 +40,8 @@ _RELAXATION_SHARE = 0.25
 #: A relaxation that has no answer after so many solves counts as ill-posed, unless a later one has.
 _SOLVES_FOR_AN_ANSWER = 4
 _CAREFUL_SOLVES = 2
+#: On a larger problem, our tree does not wait for the relaxation, which it seldom needs.
+_MANY_NONZEROS = 2000
 #: Our own search tests a solver's claim for so many nodes and so much work, but not for longer.
 _TEST_NODES, _TEST_WORK, _TEST_SECONDS = 24, 3e7, 0.4
 #: Under a short time limit, each test gets this share of it, but at least so many seconds.
@@ -186,6 +188,11 @@ class _Driver:
 
     def run(self, own: OwnSolve | None, method: Solve | None, searches_first: bool) -> None:
         knowledge, result = self._knowledge, self.result
+        if own and knowledge.problem.rows.nnz > _MANY_NONZEROS:
+            self._solve_in_our_tree(own)
+            if self._is_over:
+                return
+            own = None
         if self._relax().is_unbounded:
             self._look_for_any_solution()
             return
@@ -197,7 +204,7 @@ class _Driver:
             # A solver can stall on a problem that is off centre, even where a few nodes are enough.
             self._search_briefly()
         # A method runs even if nothing is left for it to do, since it is there to be measured.
-        is_due = not is_off_centre and (own or method) is not None
+        is_due = not is_off_centre and not self.counted and (own or method) is not None
         if own and (is_due or not knowledge.is_settled):
             self._solve_in_our_tree(own)
         if result.solver != CONIC and (not self._is_over or (is_due and not own)):
@@ -269,7 +276,7 @@ class _Driver:
         knowledge = self._knowledge
         self._plain = search = Search(knowledge, seed=self._seed)
         knowledge.relaxed_point = search.solve_root()
-        return knowledge.relaxed_point is not None and knowledge.centre is None
+        return search.is_root_proved and knowledge.centre is None
 
     def _look_for_any_solution(self) -> None:
         """With an improving ray, a problem that has a solution under the target is unbounded."""

@@ -23,8 +23,10 @@ from harness.settling.frame import Frame
 from harness.settling.knowledge import Knowledge
 from harness.tree.search import TreeSearch
 
-#: The work between two looks at the clock, and what a node that Clarabel solves counts as.
-_STEP_WORK, _CAREFUL_WORK = 3e7, 1e7
+#: The work between two looks at the clock.
+_STEP_WORK = 3e7
+#: What a node that Clarabel solves counts as.
+_CAREFUL_WORK, _CAREFUL_WORK_AN_ENTRY = 2e7, 2e4
 #: A new solution is checked after this much work, and this share of the work so far, since it is seldom the last.
 _CHECK_WORK, _CHECK_SHARE = 2e8, 0.3
 #: The lanes are given up once they have left over this many nodes, and those are most of their nodes.
@@ -79,7 +81,7 @@ class Search:
     @property
     def work(self) -> float:
         careful = self._careful.nodes if self._careful else 0
-        return self._earlier_work + self.tree.tree.work + _CAREFUL_WORK * careful
+        return self._earlier_work + self.tree.tree.work + careful * (_CAREFUL_WORK + _CAREFUL_WORK_AN_ENTRY * self.tree.problem.rows.nnz)
 
     @property
     def bound(self) -> Bound:
@@ -98,6 +100,10 @@ class Search:
         return knowledge.beats_the_target or knowledge.is_void or self.tree.is_over or gives_up or is_too_rough
 
     @property
+    def is_root_proved(self) -> bool:
+        return self.tree.tree.is_root_proved
+
+    @property
     def aim(self) -> float:
         knowledge = self._knowledge
         spare = _SPARE_GAP * (knowledge.best.value - knowledge.aim) if knowledge.best.x is not None else 0.0
@@ -114,7 +120,7 @@ class Search:
         self._guide = self._knowledge.best.x
 
     def solve_root(self) -> Floats | None:
-        """The optimum of the relaxation, if the lanes find it and its multipliers prove its value."""
+        """The optimum of the relaxation, if the lanes find it. `is_root_proved` tells if its value is proved."""
         tree = self.tree.tree
         while tree.has_lanes and not (tree.solved or tree.frontier.unsolved.size or self.tree.is_over):
             check_time()
@@ -159,7 +165,7 @@ class Search:
     def _take_the_best_solution(self) -> None:
         best = self._knowledge.best
         self.tree.cut_off(self.aim, self.wanted)
-        if best.x is not None and best.x is not self._guide and best.value < self.tree.found_value:
+        if best.x is not None and best.x is not self._guide and best.cutoff < self.tree.found_value - 2 * best.margin and self.work > _CHECK_WORK:
             self._guide = best.x
             # It only guides the heuristics, so a step that cannot take it along does no harm here.
             with suppress(PluginError):
@@ -173,16 +179,16 @@ class Search:
     def _solve_with_care(self, box: Box, bound: Bound) -> None:
         tree, knowledge = self.tree.tree, self._knowledge
         centre = None if self._frame else knowledge.centre
-        if tree.has_lanes and not tree.has_point and self._may_refit and centre is None:
+        if tree.has_lanes and not tree.has_root and self._may_refit and centre is None:
             # The data alone have given poor units.
             self._may_refit = False
-            if (x := relaxed_optimum(self.tree.problem)) is not None:
+            if (x := tree.roots_point if tree.has_point else relaxed_optimum(self.tree.problem)) is not None:
                 self._plant(x)
                 return
         self._careful = careful = self._careful or CarefulNodes(self.tree.problem, self, centre)
         self.tree.replace_unsolved(*careful.solve(box, bound))
         knowledge.is_ill_posed |= careful.has_failed_on_a_leaf and not self._frame
-        if careful.nodes >= _MOST_LEFT_OVER and 4 * careful.nodes > tree.solved:
+        if careful.nodes >= _MOST_LEFT_OVER and 2 * tree.counts[3] > tree.solved:
             tree.has_lanes = False
 
     def _plant(self, near: Floats | None = None) -> None:

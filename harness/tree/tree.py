@@ -44,6 +44,7 @@ class Tree(Struct):
     roots_weights: Floats
     has_root: bool
     has_point: bool
+    is_root_proved: bool
     roots_value: float
     roots_point: Floats
     reach: Floats
@@ -53,6 +54,7 @@ class Tree(Struct):
     best_merit: Floats
     best_age: Indices
     is_corrected: bool
+    needs_corrections: bool
     x: Floats
 
     offset: float
@@ -100,7 +102,7 @@ class Tree(Struct):
 
     @entry
     def begin(self) -> None:
-        root, nodes = self.root, self.frontier.nodes
+        root, nodes, self.needs_corrections = self.root, self.frontier.nodes, True
         holds = True
         for row in range(len(root.rows.side)):
             holds = holds and root.propagate_row(row, False)
@@ -183,7 +185,7 @@ class Tree(Struct):
         depth = 0.0 if coldness == 0 else self.cold_depth if coldness == 1 else 1e3 * self.cold_depth
         nodes, node = self.frontier.nodes, self.frontier.solving[k]
         value = nodes.parents_value[node]
-        room = min(max(self.frontier.cutoff - value, 1e-4 * self._size(value)), max(0.1 * self._size(value), abs(value - self.roots_value)))
+        room = max(self._room(value), 1e-4 * self._size(value))
         if nodes.branch[node] != NONE and self.expect > 0:
             room += self.expect * self.branching.expected_gain(nodes.branch[node], nodes.distance[node])
         if coldness:
@@ -202,6 +204,13 @@ class Tree(Struct):
     @compiled
     def _size(self, value: float) -> float:
         return max(min(abs(value), abs(value + self.offset)), self.least_size)
+
+    @compiled
+    def _room(self, value: float) -> float:
+        """How far a node's value may still rise before it matters."""
+        cutoff = self.frontier.cutoff
+        likely = max(0.1 * self._size(value), abs(value - self.roots_value))
+        return min(cutoff - value, max(likely, 0.01 * (cutoff - value if cutoff < math.inf else 1.0)))
 
     @compiled
     def _look_at(self, k: int, standing: Standing) -> None:
@@ -225,6 +234,9 @@ class Tree(Struct):
             return
         outcome = self._outcome(k, value, residual, error)
         if outcome == GOING_ON:
+            # Near the optimum a correction can leave the cones, so an earlier iterate may prove more.
+            if kind == TREE and self.needs_corrections and error < 1e-3 * self._size(value):
+                nodes.bound[node] = max(nodes.bound[node], self._proved(k, likely - error, True))
             return
         if outcome == FAILED and kind == TREE and nodes.note[node] == 0 and likely > value and self.has_root:
             bound = self._proved(k, likely, True)
@@ -238,7 +250,14 @@ class Tree(Struct):
             return
         bound = self._proved(k, likely - 0.1 * error, outcome != ROUGH) if kind <= TRIAL else likely
         bound = max(nodes.bound[node], bound)
-        if kind == TREE and value - bound > 3 * error + 1e-4 * self._size(value):
+        if kind == TREE and outcome == ROUGH and value - bound > 0.25 * self._room(value) and self.age[k] < 15:
+            return
+        if nodes.path[node] == NONE and outcome != FAILED and not self.has_root:
+            self._read_point(k)
+            self.has_point = True
+            for j in range(len(self.x)):
+                self.roots_point[j] = self.x[j]
+        if kind == TREE and outcome != ROUGH and value - bound > 3 * error + 1e-4 * self._size(value) + 1e-7:
             outcome = FAILED
         middle = max(min(value, likely + error / 2), nodes.parents_value[node]) if outcome != FAILED else likely
         if kind == TRIAL:
@@ -249,10 +268,7 @@ class Tree(Struct):
         self.solved += kind == TREE
         nodes.bound[node] = bound
         self._read_point(k)
-        if nodes.path[node] == NONE and outcome != FAILED and not self.has_root:
-            self.has_point = True
-            for j in range(len(self.x)):
-                self.roots_point[j] = self.x[j]
+        self.is_root_proved = self.is_root_proved or (self.has_point and self.solved == 1 and outcome != FAILED)
         if outcome == FAILED:
             self.counts[3] += kind == TREE
             self._give_up(k)
@@ -294,7 +310,8 @@ class Tree(Struct):
         bound = proof.least_value(bounds)
         self.work += 3 * len(proof.entry_row)
         self.counts[4] += 1
-        if bound == -math.inf or (insists and bound < wanted):
+        self.needs_corrections = bound == -math.inf or (insists and bound < wanted)
+        if self.needs_corrections:
             self.counts[5] += 1
             if not self.is_corrected:
                 program.correct()
@@ -321,14 +338,14 @@ class Tree(Struct):
             return FAILED
         if merit < 1:
             return SOLVED
-        room = min(frontier.cutoff - value, max(0.1 * size, abs(value - self.roots_value)))
+        room = self._room(value)
         is_rough = residual < self.rough_residual and error < self.rough_share * room
         if is_rough and self.has_root and (kind == TRIAL or self._is_fractional(k)):
             return ROUGH
         if merit < 0.7 * self.best_merit[k]:
             self.best_merit[k], self.best_age[k] = merit, age
         most = self.trial_age if kind == TRIAL else 100 if self.coldness[k] else self.warm_age
-        is_close = residual < 1e-5 and error < 1e-4 * size
+        is_close = residual < 1e-5 and error < 1e-4 * size + 1e-7
         if is_close and (age >= most or age >= self.best_age[k] + 3):
             return STALLED
         return FAILED if age >= most else GOING_ON

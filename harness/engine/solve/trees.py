@@ -77,7 +77,7 @@ class Trees:
         run, settings, solve = self._run, self._settings, self._solve
         begins_in_ours = settings.solver in (AUTO, CONIC)
         if settings.solver == AUTO:
-            if reason := solver_refusal(SECOND_CHOICE, run.problem):
+            if reason := backend_class("branch and cut", SECOND_CHOICE).refusal(run.problem):
                 self._solver, solve.why = CONIC, f"{SECOND_CHOICE}: {reason}"
             elif reason := structural_reason(run.problem, run.method.policy.max_depth * len(run.method.separators)):
                 begins_in_ours, solve.why = False, reason

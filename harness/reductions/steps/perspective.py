@@ -28,7 +28,8 @@ class PerspectiveCones(Step):
 
     def reduce(self, reduced: Reduced) -> Reduced:
         problem = reduced.problem
-        if not problem.cones.nonlinear_groups:
+        in_cones = problem.G.indices[~problem.cones.linear_rows[entry_rows(problem.G)]]
+        if not len(in_cones) or (_switches(problem)[in_cones] < 0).all():
             return reduced
         offsets, switches = np.zeros(len(problem.h)), np.zeros(len(problem.h), dtype=np.int64)
         for cone, rows in problem.cones.nonlinear_groups:
@@ -40,12 +41,18 @@ class PerspectiveCones(Step):
         return reduced.then(ReplaceRows("each cone holds for both values of its binary", rows))
 
 
+def _switches(problem: Problem) -> Indices:
+    """For each variable that is not a binary, the binary whose value 0 fixes it, or -1."""
+    probed = probing(problem)
+    literal = probed.switched().literal
+    return np.where((literal % 2 == 0) & ~probed.binary, literal // 2, -1)
+
+
 def _slacks_when_off(problem: Problem, cone: Cone, rows: Indices) -> tuple[Floats, Indices]:
     """Each copy's o, which is zero if it has no perspective, and its binary."""
     probed, noise = probing(problem), _SAFETY * magnitudes(problem)
     lower, upper = (np.where(abs(side) <= noise, 0.0, side) for side in probed.box)
-    literal, off = probed.switched()
-    switch_of = np.where((literal % 2 == 0) & ~probed.binary, literal // 2, -1)
+    switch_of, off = _switches(problem), probed.switched().value
     G = problem.G[rows.ravel()]
     copy, place = np.divmod(entry_rows(G), cone.dim)
     pairs, pair = np.unique(copy * problem.n + G.indices, return_inverse=True)

@@ -4,6 +4,8 @@ By itself this changes no bound. It gives `separable` squares of single variable
 and strong split cuts.
 """
 
+from harness.reductions.scaling import fit_scaling
+from harness.validity.magnitudes import magnitudes
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -84,10 +86,12 @@ class Diagonal(Step):
         """The bound is concave in the diagonal and the gains are its gradient, so they are summed up."""
         weights = [np.ones(len(cone.quadratic.variables)) for cone in cones]
         split = self._best = self._split(cones, weights)
-        best_value = -np.inf
+        best_value, sizes = -np.inf, np.zeros(0)
         for number in range(self.options.solves):
             trial = separable(split, probing(self.problem)).problem
-            if (x := self.relaxations.rough_optimum(trial)) is None:
+            # The trials differ only in their weights, so one fit of the variables' sizes serves them all.
+            sizes = sizes if len(sizes) == trial.n else magnitudes(trial)
+            if (x := self.relaxations.rough_optimum(fit_scaling(trial, sizes))) is None:
                 break
             if trial.c @ x > best_value:
                 self._best, best_value = split, float(trial.c @ x)
