@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from harness.arrays import Indices
-from harness.compiled import Struct, compiled
+from harness.compiled import Struct, compiled, row
 from harness.compiled.lanes import WIDTH
 from harness.domain.propagation import NONE
 from harness.tree.heap import Heap
@@ -13,6 +13,8 @@ from harness.tree.nodes import NEIGHBOUR, TREE, TRIAL, Nodes
 
 #: So many lanes may search a neighbourhood while the tree has nodes.
 _NEIGHBOUR_LANES = 3
+#: A dive keeps so many of the siblings that it has passed.
+_PASSED = 16
 
 
 class Frontier(Struct):
@@ -20,6 +22,13 @@ class Frontier(Struct):
     #: By lane: the node that it is solving, and the one that it takes next.
     solving: Indices
     following: Indices
+    #: By lane: the siblings that its dive has passed, and how often it may still go back to one.
+    passed: Indices
+    passed_count: Indices
+    returns_left: Indices
+    plunge: float
+    returns: int
+    early_returns: int
     #: By bound: those of the tree, and those of the neighbourhood that is being searched.
     open: Heap
     neighbours: Heap
@@ -37,6 +46,7 @@ class Frontier(Struct):
     def __init__(self) -> None:
         self.nodes, self.cutoff, self.least_closed = Nodes(), math.inf, math.inf
         self.solving, self.following = np.full((2, WIDTH), NONE)
+        self.passed, (self.passed_count, self.returns_left) = np.zeros(WIDTH * _PASSED), np.zeros((2, WIDTH))
         self.open, self.neighbours, self.urgent, self.unsolved = (Heap(0) for _ in range(4))
 
     def make_room(self, more: int) -> None:
@@ -56,19 +66,71 @@ class Frontier(Struct):
             self.urgent.push(min(self.urgent.least(), 0.0) - 1.0, node)
 
     @compiled
+    def add_children(self, k: int, first: int, second: int) -> None:
+        """The lane goes on with the first if that is promising, and may come back to the second."""
+        if self.nodes.kind[first] != TREE:
+            self.add(second)
+            self.following[k] = first
+            return
+        passed, count = row(self.passed, k, _PASSED), self.passed_count[k]
+        if count == _PASSED:
+            self.add(passed[0])
+            count -= 1
+            for i in range(count):
+                passed[i] = passed[i + 1]
+        passed[count], self.passed_count[k] = second, count + 1
+        if self._is_promising(first):
+            self.following[k] = first
+        else:
+            self.add(first)
+
+    @compiled
+    def _is_promising(self, node: int) -> bool:
+        bound, least = self.nodes.bound[node], self.open.least()
+        return bool(bound <= least or least == -math.inf or bound - least <= self.plunge * (self.cutoff - least))
+
+    @compiled
     def take(self, k: int) -> int:
         """The next node for this lane, or NONE. It stays the lane's until `solving` is changed."""
         node, self.following[k] = self.following[k], NONE
-        has_open = self.open.least() < self.cutoff
         if node == NONE:
+            node = self._way_back(k)
+        if node == NONE:
+            has_open = self.open.least() < self.cutoff
+            self.returns_left[k] = self.returns if self.cutoff < math.inf else self.early_returns
             if self.urgent.size:
                 node = self.urgent.pop()
             elif self.neighbours.size and (k < _NEIGHBOUR_LANES or not has_open):
                 node = self.neighbours.pop()
             elif has_open:
                 node = self.open.pop()
+            else:
+                node = self._from_another_lane()
         self.solving[k] = node
         return int(node)
+
+    @compiled
+    def _way_back(self, k: int) -> int:
+        """The latest promising sibling. If the dive ends here, all go among the open nodes."""
+        while self.passed_count[k]:
+            self.passed_count[k] -= 1
+            node = row(self.passed, k, _PASSED)[self.passed_count[k]]
+            if self.returns_left[k] > 0 and self.urgent.size == 0 and self._is_promising(node):
+                self.returns_left[k] -= 1
+                return int(node)
+            self.add(node)
+        return NONE
+
+    @compiled
+    def _from_another_lane(self) -> int:
+        for k in range(WIDTH):
+            if self.passed_count[k]:
+                passed, self.passed_count[k] = row(self.passed, k, _PASSED), self.passed_count[k] - 1
+                node = passed[0]
+                for i in range(self.passed_count[k]):
+                    passed[i] = passed[i + 1]
+                return int(node)
+        return NONE
 
     @compiled
     def is_searching_a_neighbourhood(self) -> bool:
@@ -93,6 +155,8 @@ class Frontier(Struct):
         least = min(self.open.least(), self.unsolved.least())
         for k in range(WIDTH):
             least = min(least, self._bound_of(self.solving[k]), self._bound_of(self.following[k]))
+            for i in range(self.passed_count[k]):
+                least = min(least, self._bound_of(row(self.passed, k, _PASSED)[i]))
         for k in range(self.urgent.size):
             least = min(least, self._bound_of(self.urgent.items[k]))
         return least

@@ -17,6 +17,8 @@ NO_PATH = -2
 #: Orders and directions: the most nearly whole to the nearest; the largest upwards; at random; to the best.
 NEAREST, UPWARDS, RANDOM, GUIDED = range(4)
 WAYS = 4
+DISAGREEING, CONNECTED, SCATTERED = range(3)
+_UNREACHED, _LONGEST_STEP = 1e6, 20
 #: A value this close to a whole number is taken for it, since the solves are rough.
 _WHOLE = 0.02
 #: Each step of a dive rounds this share of the fractional variables.
@@ -36,11 +38,20 @@ class Heuristics(Struct):
     calls: Indices
     successes: Indices
     #: The share of the integer variables that a neighbourhood fixes. It follows how hard the last ones were.
-    fixed_share: float
+    free_share: Floats
+    way: int
+    seeds: float
+    favour: float
+    queue: Heap
+    remoteness: Floats
+    way_work: Floats
+    way_successes: Floats
 
     def __init__(self, integers: Indices, variables: int, seed: int) -> None:
         self.integers, self.order, self.seed = integers, Heap(len(integers)), seed % 2**31
-        self.best, self.work, self.fixed_share = np.zeros(variables), np.zeros(NEIGHBOUR + 1), 0.7
+        self.best, self.work, self.free_share = np.zeros(variables), np.zeros(NEIGHBOUR + 1), np.full(3, 0.3)
+        self.queue, self.remoteness = Heap(variables + 8), np.zeros(variables)
+        self.way_work, self.way_successes = np.zeros((2, 3))
         self.calls, self.successes = np.zeros((2, NEIGHBOUR + 1), dtype=np.int32)
 
     @compiled
@@ -57,9 +68,13 @@ class Heuristics(Struct):
         """The kind that has cost least for what it has found."""
         best = ROUNDING
         for kind in range(DIVE, NEIGHBOUR + 1 if self.has_best and may_search else NEIGHBOUR):
-            if self.work[kind] / (2 + self.successes[kind]) < self.work[best] / (2 + self.successes[best]):
+            if self._cost(kind) < self._cost(best):
                 best = kind
         return best
+
+    @compiled
+    def _cost(self, kind: int) -> float:
+        return float(self.work[kind] / (2 + self.successes[kind]) / (self.favour if kind == NEIGHBOUR else 1.0))
 
     @compiled
     def rounded(self, domain: LocalDomain, x: Floats, path: int, way: int, is_dive: bool) -> int:
@@ -116,18 +131,46 @@ class Heuristics(Struct):
         return NO_PATH
 
     @compiled
-    def neighbourhood(self, domain: LocalDomain, x: Floats) -> int:
-        """For a domain at the root: a held path that fixes variables on which the point and the best agree."""
+    def neighbourhood(self, domain: LocalDomain, x: Floats, way: int) -> int:
+        """For a domain at the root: a held path that fixes most variables as the best solution has them.
+
+        Those stay free on which the point disagrees with it, or those that are near each other in the rows.
+        """
         order, path, size = self.order, -1, domain.size
         order.size = 0
+        if way == CONNECTED:
+            self._walk(domain)
         for k in range(len(self.integers)):
             j = self.integers[k]
             if not domain.is_fixed(j):
-                order.push(abs(x[j] - self.best[j]) + 0.1 * self.random(), j)
-        left, count = (1 - self.fixed_share) * order.size, order.size
-        while order.size > left and path != NO_PATH and count > 0:
+                key = -self.remoteness[j] if way == CONNECTED else abs(x[j] - self.best[j])
+                order.push(key + (0.1 if way == DISAGREEING else 0.9) * self.random(), j)
+        left = self.free_share[way] * order.size
+        while order.size > left and path != NO_PATH:
             j = order.pop()
             if not domain.is_fixed(j):
                 path = self._fixed(domain, path, j, self.best[j], x[j])
         domain.go_back(size)
         return path
+
+    @compiled
+    def _walk(self, domain: LocalDomain) -> None:
+        """Set each variable's `remoteness` from a few random ones. A long row is a long step."""
+        rows, queue, remoteness = domain.rows, self.queue, self.remoteness
+        for j in range(len(remoteness)):
+            remoteness[j] = _UNREACHED
+        queue.size = 0
+        for _ in range(1 + int(self.seeds * self.random())):
+            j = int(self.random() * len(remoteness))
+            remoteness[j] = 0.0
+            queue.push(0.0, j)
+        while queue.size:
+            distance, j = queue.least(), queue.pop()
+            for w in range(rows.watch_start[2 * j], rows.watch_start[2 * j + 2]):
+                first, stop = rows.start[rows.watch_row[w]], rows.start[rows.watch_row[w] + 1]
+                domain.work += min(stop - first, _LONGEST_STEP)
+                for k in range(first, stop if stop - first <= _LONGEST_STEP else first):
+                    other = rows.literal[k] >> 1
+                    if remoteness[other] == _UNREACHED:
+                        remoteness[other] = distance + 1.0
+                        queue.push(distance + 1.0, other)

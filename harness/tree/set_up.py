@@ -148,8 +148,11 @@ def new_tree(scaling: Scaling, relaxation: Relaxation | None, seed: int) -> Tree
         tree.program.starts = np.zeros(size * max(64_000_000 // size, 4), dtype=np.float32)
         for name, value in dict(shift=0.25, mix=0.01, kd=2.0, row_damping=1e-7, large_dual=1000.0).items():
             setattr(tree.program, name, P(name, value))
-    for name, value in dict(reliable=2, most_trials=8, trial_age=12, rough_share=0.03, rough_residual=1e-3, plunge=0.3, heuristic_share=0.08, trial_share=0.5, learns=3, cold_depth=1.0, warm_age=25, expect=3.0, ray_age=3).items():
+    for name, value in dict(reliable=2, most_trials=8, trial_age=12, rough_share=0.03, rough_residual=1e-3, plunge=0.3, heuristic_share=0.08, trial_share=0.5, learns=3, cold_depth=1.0, warm_age=25, expect=3.0, ray_age=3, ways=7, neighbour_nodes=100, boost=0.2).items():
         setattr(tree, name, P(name, value))
+    tree.heuristics.seeds = P('seeds', 3.0)
+    tree.heuristics.favour = P('favour', 3.0)
+    tree.frontier.plunge, tree.frontier.returns, tree.frontier.early_returns = P('plunge', 0.5), P('returns', 2), P('early', 30)
     tree.branching.conflict_weight, tree.branching.inference_weight = P("cw", 1e-2), P("iw", 1e-4)
     return tree
 

@@ -92,6 +92,11 @@ class Tree(Struct):
     warm_age: int
     expect: float
     ray_age: int
+    ways: int
+    neighbour_nodes: int
+    last_success: float
+    boost: float
+    beta: float
 
     @compiled
     def _clock(self, part: int) -> None:
@@ -130,7 +135,7 @@ class Tree(Struct):
                     if self.work > last + work or frontier.nodes.paths.count > most_paths:
                         return
                 busy += frontier.solving[k] != NONE
-            if busy == 0 or self.is_over():
+            if busy == 0 or frontier.is_exhausted:
                 break
             self._clock(ITERATING)
             standing, self.is_corrected = self.program.iterate(), False
@@ -344,7 +349,7 @@ class Tree(Struct):
             return ROUGH
         if merit < 0.7 * self.best_merit[k]:
             self.best_merit[k], self.best_age[k] = merit, age
-        most = self.trial_age if kind == TRIAL else 100 if self.coldness[k] else self.warm_age
+        most = max(self.trial_age, int(1.5 * self.kind_iterations[TREE] / (self.solved + 1))) if kind == TRIAL else 100 if self.coldness[k] else self.warm_age
         is_close = residual < 1e-5 and error < 1e-4 * size + 1e-7
         if is_close and (age >= most or age >= self.best_age[k] + 3):
             return STALLED
@@ -421,6 +426,8 @@ class Tree(Struct):
         if value < min(self.found_value, frontier.cutoff):
             self.found_value, heuristics.has_best = value, True
             heuristics.successes[nodes.kind[node]] += 1
+            heuristics.way_successes[heuristics.way] += nodes.kind[node] == NEIGHBOUR
+            self.last_success = self.work
             for j in range(len(self.x)):
                 self.found[j] = heuristics.best[j] = self.x[j]
             if is_accurate and self.trusts_solutions:
@@ -536,6 +543,8 @@ class Tree(Struct):
         nodes = frontier.nodes
         self._charge(domain, TREE, 0.0)
         share = self.heuristic_share * (1.0 if frontier.cutoff < math.inf else 4.0)
+        if frontier.cutoff < math.inf and self.has_root:
+            share += self.boost * min(max((frontier.cutoff - frontier.open.least()) / (frontier.cutoff - self.roots_value), 0.0), 1.0)
         if is_root:
             for way in range(WAYS - 1):
                 self._round(k, node, way)
@@ -549,11 +558,14 @@ class Tree(Struct):
                 self._dive(k, node, heuristics.calls[kind] % WAYS)
             else:
                 change = 0.8 if self.neighbours_left < 0 else 1.15
-                heuristics.fixed_share = max(1 - max(1 - heuristics.fixed_share, 0.02) * change, 0.2)
+                heuristics.free_share[heuristics.way] = min(max(heuristics.free_share[heuristics.way], 0.02) * change, 0.8)
+                heuristics.way = (heuristics.way + 1) % 3
+                while not (self.ways >> heuristics.way) & 1:
+                    heuristics.way = (heuristics.way + 1) % 3
                 self.spare.reset()
-                path, self.neighbours_left = heuristics.neighbourhood(self.spare, self.x), 150
+                path, self.neighbours_left = heuristics.neighbourhood(self.spare, self.x, heuristics.way), self.neighbour_nodes
                 if path != NO_PATH:
-                    frontier.add(nodes.new(NEIGHBOUR, path, -math.inf, 0))
+                    frontier.add(nodes.new(NEIGHBOUR, path, self.roots_value, 0))
                 self._charge(self.spare, NEIGHBOUR, self.iteration_work / WIDTH)
         self._clock(BRANCHING)
 
@@ -562,7 +574,7 @@ class Tree(Struct):
         nodes, domain = self.frontier.nodes, self.domains[k]
         path = self.heuristics.rounded(domain, self.x, nodes.path[node], way, False)
         if path != NO_PATH:
-            self.frontier.add(nodes.child(node, ROUNDING, path))
+            self.frontier.add(nodes.child(node, nodes.kind[node] if nodes.kind[node] == NEIGHBOUR else ROUNDING, path))
         self._charge(domain, ROUNDING, 30.0 * len(self.branching.integers))
 
     @compiled
@@ -614,15 +626,16 @@ class Tree(Struct):
         upper = self._child(k, node, nodes.kind[node], 2 * choice + 1, split, distance)
         nodes.bound[lower], nodes.bound[upper] = max(bounds[0], nodes.bound[node]), max(bounds[1], nodes.bound[node])
         goes_up = distance > 0.3
-        if self.learns & 8:
+        if self.learns & 16:
+            goes_up = distance > 0.5
+        if self.learns & 32 and self.heuristics.has_best and choice < len(self.x):
+            goes_up = self.heuristics.best[choice] > split
+        elif self.learns & 64 and frontier.cutoff == math.inf:
+            goes_up = branching.activity[2 * choice + 1] < branching.activity[2 * choice] or (branching.activity[2 * choice + 1] == branching.activity[2 * choice] and goes_up)
+        elif self.learns & 8:
             goes_up = branching.expected_gain(2 * choice + 1, 1 - distance) < branching.expected_gain(2 * choice, distance)
         first, second = (upper, lower) if goes_up else (lower, upper)
-        least = min(frontier.open.least(), nodes.bound[node])
-        frontier.add(second)
-        if nodes.bound[first] - least <= self.plunge * (frontier.cutoff - least) or not least > -math.inf:
-            frontier.following[k] = first
-        else:
-            frontier.add(first)
+        frontier.add_children(k, first, second)
         nodes.delete(node)
 
     @compiled
