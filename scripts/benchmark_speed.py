@@ -21,7 +21,7 @@ from speed_rivals import compact_cgcp, qoco_optimum
 from threadpoolctl import threadpool_limits
 
 from harness.arrays import Floats
-from harness.engine.backends import warm_up
+from harness.engine.backend_choice import warm_up
 from harness.engine.root.run_root import run_root
 from harness.engine.settings import Method, RunSettings
 from harness.formats.cbf import read_cbf

@@ -17,7 +17,7 @@ import typer
 
 from harness.records import FORMAT_VERSION, RoundRecord, RunRecord, Status
 from harness.records.codec import record_to_json
-from harness.records.files import MANIFEST_FILE
+from harness.records.run_files import MANIFEST_FILE
 
 METHODS = ["first", "second", "third", "fourth", "fifth"]
 GROUPS = 10

@@ -229,7 +229,7 @@ def test_a_reformulation_that_is_not_solved_in_time_leaves_the_originals_bound(m
             end_the_time()
         return harness.solve_relaxation(given)
 
-    monkeypatch.setattr("harness.engine.root.node.solve_relaxation", solve_only_the_original)
+    monkeypatch.setattr("harness.engine.root.root_node.solve_relaxation", solve_only_the_original)
     record = harness.run_root(problem, "tight").record
     assert record.status is Status.TIME_LIMIT
     assert record.summary()["bound"] == approx(harness.solve_relaxation(problem).bound)

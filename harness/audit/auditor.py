@@ -9,8 +9,8 @@ import numpy as np
 from harness.arrays import Floats
 from harness.audit.certify import certify, search_certificate
 from harness.audit.enumeration import Space, extreme_points, space_for, suspect_values
+from harness.audit.feasible_points import PointPool
 from harness.audit.judge import Fault, inherited, parents, refuted_by
-from harness.audit.points import PointPool
 from harness.audit.small_relaxation import SmallRelaxations
 from harness.domain.bounds import propagated_bounds
 from harness.model import Cut, Problem

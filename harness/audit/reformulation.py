@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from harness.arrays import Floats
-from harness.audit.points import PointPool
+from harness.audit.feasible_points import PointPool
 from harness.errors import PluginError
 from harness.model import Cut, Problem
 from harness.records import RunRecord, Status

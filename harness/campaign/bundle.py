@@ -23,10 +23,10 @@ from harness.errors import InputError
 from harness.instances.catalogue import cached_path, catalogue
 from harness.json_text import dump_json
 from harness.plugins.built_in import BUILT_IN
-from harness.plugins.sources import plugin_file
+from harness.plugins.source_files import plugin_file
 from harness.records.codec import parse_json
-from harness.records.files import MANIFEST_FILE, load_runs
 from harness.records.record import FORMAT_VERSION
+from harness.records.run_files import MANIFEST_FILE, load_runs
 from harness.records.storage import read_bytes, write_atomically
 from harness.report.publish import publish
 from harness.temporary import scratch_folder, unused_path

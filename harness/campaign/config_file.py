@@ -14,7 +14,7 @@ from harness.errors import InputError, suggest
 from harness.formats.reading import SUFFIXES, suffix_format
 from harness.instances.catalogue import catalogue, instance_sets
 from harness.instances.folders import data_folder
-from harness.plugins.sources import plugin_file
+from harness.plugins.source_files import plugin_file
 
 
 def shipped_configs() -> dict[str, Path]:

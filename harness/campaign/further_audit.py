@@ -14,8 +14,8 @@ from harness.engine.outcome import Findings, conclude
 from harness.errors import InputError
 from harness.model.cut_json import packed_cuts
 from harness.records import RunRecord
-from harness.records.files import MANIFEST_FILE, load_runs
 from harness.records.record import run_label
+from harness.records.run_files import MANIFEST_FILE, load_runs
 from harness.solvers.master import Ending
 from harness.verdict import Verdict
 

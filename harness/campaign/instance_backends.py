@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from harness.engine.backends import choose_backends, solve_backends
+from harness.engine.backend_choice import choose_backends, solve_backends
 from harness.engine.settings import RunSettings, SolveSettings
 from harness.errors import UnsupportedError
 from harness.model import Problem

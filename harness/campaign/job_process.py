@@ -22,7 +22,7 @@ from harness.formats.cbf import read_cbf
 from harness.model import Problem
 from harness.model.cut_json import packed_cuts, packed_problem
 from harness.model.source import with_source
-from harness.plugins.sources import digest, imported_files, plugin_file
+from harness.plugins.source_files import digest, imported_files, plugin_file
 from harness.plugins.spec import PluginSpec
 from harness.records import RunRecord, Status
 from harness.verdict import Verdict

@@ -12,7 +12,7 @@ from harness.plugins.built_in import is_built_in
 from harness.plugins.interfaces import Plugin
 from harness.plugins.loading import load_plugin, plugin_source_digest
 from harness.plugins.option_values import plugin_options
-from harness.plugins.sources import plugin_file, plugin_sources
+from harness.plugins.source_files import plugin_file, plugin_sources
 from harness.plugins.spec import PluginSpec
 
 

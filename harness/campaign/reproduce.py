@@ -22,8 +22,8 @@ from harness.formats.reading import read_problem
 from harness.instances.solutions import store_solution
 from harness.records import RunRecord, Status
 from harness.records.codec import parse_json
-from harness.records.files import load_runs
 from harness.records.record import run_label, verdicts_in_words
+from harness.records.run_files import load_runs
 from harness.records.run_list import Runs
 from harness.records.storage import read_bytes
 from harness.verdict import Verdict

@@ -21,8 +21,8 @@ from harness.campaign.worker_pool import Outcomes, available_cores, run_locally
 from harness.records import RunRecord, Status
 from harness.records.contradictions import conflicts
 from harness.records.display import html_table
-from harness.records.files import load_runs
 from harness.records.record import verdicts_in_words
+from harness.records.run_files import load_runs
 from harness.verdict import Verdict
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)

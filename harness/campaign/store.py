@@ -13,11 +13,11 @@ from harness.campaign.plan import Plan
 from harness.errors import InputError
 from harness.json_text import dump_json
 from harness.ownership import is_own, require_own
-from harness.plugins.sources import digest
+from harness.plugins.source_files import digest
 from harness.records import FORMAT_VERSION, RunRecord
 from harness.records.codec import parse_json
-from harness.records.files import MANIFEST_FILE, read_record, write_record
 from harness.records.refutations import write_refutation
+from harness.records.run_files import MANIFEST_FILE, read_record, write_record
 from harness.records.storage import write_atomically
 from harness.report.file_names import PAGE
 from harness.verdict import Verdict
@@ -144,7 +144,7 @@ class Store:
             path.unlink()
 
     def write_table(self, records: Iterable[RunRecord]) -> None:
-        from harness.records.frames import write_runs_csv  # Imported late: pandas is slow to load.
+        from harness.records.data_frames import write_runs_csv  # Imported late: pandas is slow to load.
 
         require_own([self.folder / TABLE_FILE])
         write_runs_csv(records, self.folder / TABLE_FILE)

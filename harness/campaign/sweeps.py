@@ -20,7 +20,7 @@ from harness.options import Options
 from harness.plugins.interfaces import Plugin, Reformulation, Selector, Separator
 from harness.plugins.loading import load_plugin
 from harness.plugins.option_values import plugin_options
-from harness.plugins.sources import plugin_file
+from harness.plugins.source_files import plugin_file
 from harness.plugins.spec import PluginSpec
 
 MAX_METHODS_IN_A_SWEEP = 10_000

@@ -7,8 +7,8 @@ from pathlib import Path
 from harness.campaign.store import Store
 from harness.campaign.stored_cuts import StoredCuts
 from harness.errors import InputError
-from harness.records.files import load_runs
 from harness.records.record import run_label
+from harness.records.run_files import load_runs
 from harness.verdict import Verdict
 
 

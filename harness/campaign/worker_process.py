@@ -19,7 +19,7 @@ from harness.campaign.job import Job, Outcome
 from harness.campaign.job_process import ended
 from harness.campaign.provenance import machine, versions
 from harness.campaign.source_digest import source_digest
-from harness.engine.backends import warm_up, warm_up_solve
+from harness.engine.backend_choice import warm_up, warm_up_solve
 from harness.formats.cbf import CbfWarning
 from harness.records import Status
 from harness.temporary import removing

@@ -64,7 +64,7 @@ def prove(
     from harness.engine.prove.of_bound import cbf_text, proved_files, require_folder, require_seconds
     from harness.engine.prove.of_optimum import checked_gap, prove_optimum
     from harness.engine.reformulated import may_reformulate
-    from harness.proofs.files import CONVERTED, write_proof
+    from harness.proofs.proof_files import CONVERTED, write_proof
 
     require_seconds(proof_time_limit)
     gap = checked_gap(gap, optimal)
@@ -104,7 +104,7 @@ def _leaf_lines(progress: Progress) -> Callable[[int, int], None]:
 
 def _facts(run: SingleRun, out: Path, compress: bool, optimal: bool) -> dict[str, Any]:
     from harness.checker.proof import FILES, SOLUTION
-    from harness.proofs.files import CONVERTED
+    from harness.proofs.proof_files import CONVERTED
 
     proof = run.result.record.proof
     assert proof is not None
@@ -128,7 +128,7 @@ def _facts(run: SingleRun, out: Path, compress: bool, optimal: bool) -> dict[str
 
 
 def _end_as_the_proof(run: SingleRun, out: Path, optimal: bool) -> None:
-    from harness.proofs.files import CONVERTED
+    from harness.proofs.proof_files import CONVERTED
 
     record = run.result.record
     proof = record.proof
@@ -157,7 +157,7 @@ def check(
     as_json: AsJson = False,
 ) -> None:
     """Check a proof against an instance, in exact arithmetic and with no solver."""
-    from harness.proofs.files import check_proof
+    from harness.proofs.proof_files import check_proof
 
     with chatter_to_stderr():
         checked = check_proof(arguments.problem_file(file, instances_dir), folder)

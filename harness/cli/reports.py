@@ -62,7 +62,7 @@ def tables(
     only: Only = None,
 ) -> None:
     """Print the paper's tables for a campaign."""
-    from harness.records.files import load_runs
+    from harness.records.run_files import load_runs
     from harness.records.subset import select_runs
     from harness.report.tables import render_tables
 
@@ -83,7 +83,7 @@ def report(
     only: Only = None,
 ) -> None:
     """Write report.html, with its figures and LaTeX tables beside it."""
-    from harness.records.files import load_runs
+    from harness.records.run_files import load_runs
     from harness.report.html import write_report
 
     only = _with_sets_listed(only, lambda: load_runs(directory))

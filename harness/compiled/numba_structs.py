@@ -116,7 +116,9 @@ declare(processor_ticks, types.int64)
 
 @lower_builtin(processor_ticks)
 def _ticks(_: Any, builder: Any, *__: Any) -> Any:
-    return builder.call(cgutils.get_or_insert_function(builder.module, ir.FunctionType(_WORD, []), "clock"), [])
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, ir.FunctionType(_WORD, []), "clock"), []
+    )
 
 
 def numba_type(annotation: Any) -> Any:

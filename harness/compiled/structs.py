@@ -60,7 +60,9 @@ class Struct:
     def __new__(cls, *_: Any, **__: Any) -> Any:
         self = super().__new__(cls)
         words = np.zeros(2 * len(cls.fields), dtype=np.int64)
-        vars(self).update({name: np.zeros(0, ELEMENTS[f.kind]) for name, f in cls.fields.items() if f.kind in ELEMENTS})
+        vars(self).update(
+            {name: np.zeros(0, ELEMENTS[f.kind]) for name, f in cls.fields.items() if f.kind in ELEMENTS}
+        )
         vars(self).update(_words=words, _reals=words.view(np.float64), _address=_address(words))
         return self
 

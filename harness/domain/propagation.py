@@ -49,7 +49,9 @@ class Rows(Struct):
     def __init__(self, matrix: Matrix, sides: Floats) -> None:
         self.start, self.literal = matrix.indptr, 2 * matrix.indices + (matrix.data > 0)
         self.coefficient, self.side = abs(matrix.data), sides.copy()
-        watched = Matrix((matrix.data, self.literal ^ 1, matrix.indptr), (len(sides), 2 * matrix.shape[1])).tocsc()
+        watched = Matrix(
+            (matrix.data, self.literal ^ 1, matrix.indptr), (len(sides), 2 * matrix.shape[1])
+        ).tocsc()
         self.watch_start, self.watch_row = watched.indptr, watched.indices
 
 
@@ -166,7 +168,10 @@ class Domain(Struct):
             self.work += self.rows.watch_start[literal + 1] - self.rows.watch_start[literal]
             for k in range(self.rows.watch_start[literal], self.rows.watch_start[literal + 1]):
                 row = self.rows.watch_row[k]
-                if not self.is_due[row] and self.rows.start[row + 1] - self.rows.start[row] <= self.longest_row:
+                if (
+                    not self.is_due[row]
+                    and self.rows.start[row + 1] - self.rows.start[row] <= self.longest_row
+                ):
                     self.is_due[row], self.due[count] = True, row
                     count += 1
         self.unseen = self.size
@@ -268,4 +273,6 @@ class Domain(Struct):
         """Whether a tighter bound is worth following up."""
         old, opposite = self.bounds[literal], -self.bounds[literal ^ 1]
         scale = min(opposite - old, max(abs(old), abs(bound)))
-        return bool(self.integer[literal >> 1] or old == -math.inf or bound - old >= self.least_gain * scale > 0)
+        return bool(
+            self.integer[literal >> 1] or old == -math.inf or bound - old >= self.least_gain * scale > 0
+        )

@@ -8,7 +8,7 @@ from harness.errors import InputError, suggest
 from harness.plugins.interfaces import Separator
 from harness.plugins.loading import load_plugin, plugin_names
 from harness.plugins.pacing import Wait
-from harness.plugins.sources import plugin_file
+from harness.plugins.source_files import plugin_file
 from harness.plugins.spec import PluginSpec
 from harness.separators.lift_and_project.normalizations import Name
 from harness.solvers.registry import REGISTRY
@@ -70,7 +70,7 @@ _TIGHT = _STRONG.model_copy(
             root="own",
             without=("tight",),
             without_steps=("conflicts",),
- optional_steps=("diagonal", "separable"),
+            optional_steps=("diagonal", "separable"),
         ),
         "separators": (
             *_STRONG.separators,

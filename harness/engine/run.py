@@ -12,7 +12,7 @@ from harness.audit.judge import Fault
 from harness.audit.reformulation import audit_reformulation
 from harness.audit.tally import audit_run
 from harness.clock import OutOfTime, allowing_for_size, off_the_clock, stage, time_limit
-from harness.engine.backends import Backends
+from harness.engine.backend_choice import Backends
 from harness.engine.outcome import Findings, conclude
 from harness.engine.reformulated import Formulation
 from harness.engine.settings import Method, RunSettings

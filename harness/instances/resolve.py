@@ -14,8 +14,8 @@ from harness.formats.cbf import CbfWarning
 from harness.formats.reading import instance_name, read_problem, suffix_format
 from harness.instances.best_known import read_best_known
 from harness.instances.catalogue import Origin, cached_path, catalogue, entry_with
+from harness.instances.named import Finder
 from harness.instances.solutions import known_solutions
-from harness.instances.specs import Finder
 from harness.model import Problem
 from harness.model.fingerprint import fingerprint
 from harness.validity.claims import objective_value

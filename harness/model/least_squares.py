@@ -1,6 +1,7 @@
 """Weighted least squares with a sparse design, in time and memory that are about linear in its size."""
 
 from typing import Any
+
 import numpy as np
 import qdldl
 from scipy import sparse

@@ -7,7 +7,7 @@ from pathlib import Path
 from types import ModuleType
 
 from harness.errors import PluginError
-from harness.plugins.sources import digest, imported_files, plugin_sources
+from harness.plugins.source_files import digest, imported_files, plugin_sources
 
 # Each plugin file as last run: the digest of its sources, and the module that they gave.
 _loaded: dict[Path, tuple[str, ModuleType]] = {}

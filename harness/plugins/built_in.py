@@ -9,12 +9,12 @@ BUILT_IN: dict[str, dict[str, str]] = {
     "separator": {
         "lift-and-project": "harness.separators.lift_and_project.separator:LiftAndProject",
         "kstar": "harness.separators.kstar:KStarRefinement",
-        "perspective": "harness.separators.perspective:Perspective",
-        "big-m": "harness.separators.big_m:BigM",
+        "perspective": "harness.separators.perspective_cuts:Perspective",
+        "big-m": "harness.separators.big_m_cuts:BigM",
         "gmi": "harness.separators.classical.gomory:Gomory",
         "mir": "harness.separators.classical.mir:Mir",
         "conic-mir": "harness.separators.classical.conic_mir:ConicMir",
-        "tree": "harness.separators.tree.separator:BranchingBound",
+        "tree": "harness.separators.branching_bound.separator:BranchingBound",
     },
     "selector": {"quality": "harness.separators.selection:QualitySelector"},
     "reformulation": {

@@ -7,7 +7,7 @@ from harness.arrays import read_only
 from harness.cones import ConeProduct
 from harness.model import Problem
 from harness.model.cut import copy_cut
-from harness.model.pool import CutPool
+from harness.model.cut_pool import CutPool
 from harness.plugins.interfaces import Context
 
 

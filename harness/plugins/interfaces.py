@@ -13,7 +13,7 @@ from harness.arrays import Floats
 from harness.errors import InputError
 from harness.model import ConicCut, Cut, Problem
 from harness.model.cut import copy_cut
-from harness.model.pool import CutPool
+from harness.model.cut_pool import CutPool
 from harness.model.tolerances import Tolerances
 from harness.options import Configurable, Options
 from harness.plugins.lp_view import LpView

@@ -17,7 +17,7 @@ from harness.options import Options
 from harness.plugins.as_module import existing_sources, has_run, run_file
 from harness.plugins.built_in import BUILT_IN, built_in_class, built_in_name
 from harness.plugins.interfaces import Plugin
-from harness.plugins.sources import code_under, digest, plugin_file
+from harness.plugins.source_files import code_under, digest, plugin_file
 
 P = TypeVar("P", bound=Plugin)
 

@@ -8,7 +8,7 @@ from harness.options import Options
 from harness.plugins.built_in import BUILT_IN
 from harness.plugins.loading import reference_to
 from harness.plugins.pacing import Wait
-from harness.plugins.sources import plugin_file
+from harness.plugins.source_files import plugin_file
 
 
 class PluginSpec(Options):

@@ -17,7 +17,7 @@ from harness.arrays import Floats, Matrix, row_scales, scaled_matrix, stack_rows
 from harness.checker.words import Vector, add_multiple
 from harness.model import Problem
 from harness.proofs.premises import Premises
-from harness.proofs.steps import ONE, Step, UnprovableError, Weights, add_weights, combined
+from harness.proofs.proof_steps import ONE, Step, UnprovableError, Weights, add_weights, combined
 from harness.proofs.variable_bounds import Bounds
 from harness.solvers.highs.vertex import LinearProgram
 

@@ -7,7 +7,7 @@ import numpy as np
 from harness.arrays import Floats
 from harness.checker.instance import Block, Instance
 from harness.checker.words import Vector, add_multiple
-from harness.proofs.steps import ONE
+from harness.proofs.proof_steps import ONE
 
 
 def forced_rows(instance: Instance, block: Block, values: Floats, errors: Floats) -> list[Vector]:

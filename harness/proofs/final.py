@@ -13,8 +13,8 @@ from harness.cones.tangents import deepest_rows, rows_by_cone
 from harness.model import Cut
 from harness.model.cut import cut_rows
 from harness.model.idle import idle_variables
-from harness.proofs.cuts import Deriver
-from harness.proofs.steps import ONE, UnprovableError, Weights, add_weights, combined
+from harness.proofs.derived_cuts import Deriver
+from harness.proofs.proof_steps import ONE, UnprovableError, Weights, add_weights, combined
 from harness.reductions.scaling import Scaling, power_of_two
 from harness.relaxation.checked import rough_multipliers
 from harness.solvers.highs.vertex import LinearProgram, Vertex

@@ -13,10 +13,10 @@ from harness.checker.instance import Instance
 from harness.checker.proof import Proved, check_texts
 from harness.checker.vipr import ProofError
 from harness.model import Cut, Problem
-from harness.proofs.cuts import Deriver
+from harness.proofs.derived_cuts import Deriver
 from harness.proofs.final import FinalLp
 from harness.proofs.ledger import Finished, Ledger
-from harness.proofs.steps import ONE, Step, UnprovableError, below
+from harness.proofs.proof_steps import ONE, Step, UnprovableError, below
 from harness.records import ProofRecord, RunRecord, Status
 from harness.reductions.scaling import Scaling, natural_scaling
 

@@ -18,10 +18,10 @@ from harness.domain.bounds import Box
 from harness.model import Cut, Problem
 from harness.model.idle import idle_columns
 from harness.model.tolerances import Tolerances
-from harness.proofs.cuts import Deriver
+from harness.proofs.derived_cuts import Deriver
 from harness.proofs.leaves import LeafProver
-from harness.proofs.point import exact_solution
-from harness.proofs.steps import Step, UnprovableError
+from harness.proofs.proof_steps import Step, UnprovableError
+from harness.proofs.rational_point import exact_solution
 from harness.reductions.scaling import Scaling
 from harness.relaxation.polish import polish
 from harness.solvers.highs.node_lp import NodeLp

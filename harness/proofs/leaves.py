@@ -9,8 +9,8 @@ import numpy as np
 from gmpy2 import mpq
 
 from harness.checker.words import Vector, add_multiple
-from harness.proofs.cuts import Deriver
-from harness.proofs.steps import ONE, ZERO, Step, UnprovableError, Weights, below
+from harness.proofs.derived_cuts import Deriver
+from harness.proofs.proof_steps import ONE, ZERO, Step, UnprovableError, Weights, below
 from harness.reductions.scaling import Scaling
 from harness.solvers.highs.outer_lp import Duals, LpRow
 from harness.tree.lp_search.best_bound import Node

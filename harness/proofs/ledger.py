@@ -15,7 +15,7 @@ from harness.checker.instance import CONSTANT, Instance
 from harness.checker.words import Vector
 from harness.clock import check_time
 from harness.ownership import SIGNATURE, signature_of
-from harness.proofs.steps import ONE, Step, Weights
+from harness.proofs.proof_steps import ONE, Step, Weights
 
 #: A smaller proof stays in memory.
 _SPOOLED_BYTES = 2**24

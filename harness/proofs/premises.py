@@ -13,7 +13,7 @@ from harness.checker.words import Vector, add_multiple
 from harness.cones import Cone, Semidefinite
 from harness.model import Problem
 from harness.proofs.ledger import Ledger
-from harness.proofs.steps import ONE, ZERO, Step, UnprovableError, Weights
+from harness.proofs.proof_steps import ONE, ZERO, Step, UnprovableError, Weights
 
 #: The spacing of doubles at 1.
 _EPSILON = 2.0**-52

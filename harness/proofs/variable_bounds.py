@@ -11,7 +11,7 @@ from harness.domain.propagation import NONE
 from harness.model import Problem
 from harness.proofs.ledger import Ledger
 from harness.proofs.premises import Premises
-from harness.proofs.steps import ONE, Step, UnprovableError, Weights, add_weights, below, combined
+from harness.proofs.proof_steps import ONE, Step, UnprovableError, Weights, add_weights, below, combined
 
 
 class VariableBound(NamedTuple):

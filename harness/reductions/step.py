@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Protocol
 
 from harness.arrays import Floats
-from harness.model import Problem
 from harness.options import Configurable
 from harness.reductions.reduced import Reduced
 from harness.reductions.scaling import Scaling

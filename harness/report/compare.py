@@ -10,8 +10,8 @@ import numpy as np
 
 from harness.errors import InputError
 from harness.records.contradictions import conflicts
-from harness.records.files import load_runs
 from harness.records.record import RunRecord
+from harness.records.run_files import load_runs
 from harness.records.run_list import Runs
 from harness.report.marks import is_refuted
 from harness.report.means import Mean, mean_named

@@ -10,8 +10,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from harness.errors import InputError
 from harness.ownership import write_own
-from harness.records.files import load_runs
 from harness.records.record import Status
+from harness.records.run_files import load_runs
 from harness.records.run_list import Runs
 from harness.records.subset import select_runs
 from harness.report import wording

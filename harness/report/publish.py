@@ -4,8 +4,8 @@ from pathlib import Path
 
 from harness.errors import InputError
 from harness.ownership import require_own
-from harness.records.files import MANIFEST_FILE, load_runs
 from harness.records.published_file import PUBLISHED_FILE, write_published
+from harness.records.run_files import MANIFEST_FILE, load_runs
 from harness.records.run_list import Runs
 from harness.records.storage import write_atomically
 from harness.report.formats.markdown import escape, to_markdown

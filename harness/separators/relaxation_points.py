@@ -12,7 +12,7 @@ import numpy as np
 
 from harness.arrays import Floats, Indices, stacked
 from harness.model import Cut, Problem
-from harness.model.pool import SLACK
+from harness.model.cut_pool import SLACK
 from harness.plugins.interfaces import Context
 from harness.relaxation.attempts import fills_in
 from harness.relaxation.kstar_cuts import disaggregate

@@ -20,7 +20,7 @@ from harness.settling.choice import able_solvers, choose_solver
 from harness.settling.frame import largest_big_m
 from harness.settling.growth import appears_unbounded
 from harness.settling.knowledge import Knowledge, Report
-from harness.settling.search import Search
+from harness.settling.own_search import Search
 from harness.settling.vendor import later_solve, plain_solve
 from harness.solvers.branch_and_cut import WITH_A_BOUND, SolverAnswer, SolverSettings
 from harness.solvers.registry import CONIC
@@ -368,7 +368,9 @@ class _Driver:
                 while not search.is_over:
                     search.step()
                 result.status = "failed"
-                result.message = "the numerics failed: no bound that meets a solution held up against the data"
+                result.message = (
+                    "the numerics failed: no bound that meets a solution held up against the data"
+                )
         finally:
             result.seconds += time.perf_counter() - start
 

@@ -90,7 +90,9 @@ class Knowledge:
     @property
     def proved(self) -> Bound:
         """The best of the proofs. A point can be feasible within the tolerance where none is exactly so."""
-        return max((own for own in self.proofs.values() if not self.judge.refutes(own.value)), default=NO_BOUND)
+        return max(
+            (own for own in self.proofs.values() if not self.judge.refutes(own.value)), default=NO_BOUND
+        )
 
     @property
     def bound(self) -> Bound:

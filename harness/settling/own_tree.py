@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 
 from harness.cones import SecondOrder
 from harness.model import Problem
-from harness.settling.search import Search
+from harness.settling.own_search import Search
 
 #: Each formulation is tried for this much work, or for so many times what the first one's root took.
 _TRIAL_WORK, _TRIAL_ROOTS = 3e8, 4
@@ -52,6 +52,8 @@ class Handover:
         if s.work > self._next and os.environ.get("TRACE"):
             t = s.tree.tree
             root, v, b = s.tree.scaling.original_value(t.roots_value), s.value, s.bound.value
-            print(f"   w {s.work/1e9:.2f} N {s.nodes} open {t.frontier.open.size} closed {(b-root)/(v-root+1e-12):.3f} gap {(v-b)/abs(v):.4f} restarts {s.restarts} car {s._careful.nodes if s._careful else 0}")
+            print(
+                f"   w {s.work / 1e9:.2f} N {s.nodes} open {t.frontier.open.size} closed {(b - root) / (v - root + 1e-12):.3f} gap {(v - b) / abs(v):.4f} restarts {s.restarts} car {s._careful.nodes if s._careful else 0}"
+            )
             self._next *= 4
         return False

@@ -7,7 +7,7 @@ from typing import ClassVar, NamedTuple
 
 from harness.arrays import Floats, Indices
 from harness.model import Cut, Problem
-from harness.model.pool import CutRows
+from harness.model.cut_pool import CutRows
 from harness.records import Status
 from harness.solvers.backend import ProblemBackend
 from harness.solvers.highs.outer_lp import SolvedLp

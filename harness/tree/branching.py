@@ -51,7 +51,9 @@ class Branching(Struct):
     def __init__(self, integers: Indices, sets: Matrix, variables: int) -> None:
         self.integers, self.set_start, self.set_member = integers, sets.indptr, sets.indices
         choices = variables + sets.shape[0]
-        self.gains, self.gain_counts, self.inferences, self.inference_counts, self.activity = np.zeros((5, 2 * choices + 1))
+        self.gains, self.gain_counts, self.inferences, self.inference_counts, self.activity = np.zeros(
+            (5, 2 * choices + 1)
+        )
         self.attempts, self.activity_step = np.zeros(2 * choices, dtype=np.int32), 1.0
         self.ranking, (self.split, self.distance) = Heap(choices), np.zeros((2, choices))
         self.conflict_weight, self.inference_weight = _CONFLICTS, _INFERENCES
@@ -113,7 +115,10 @@ class Branching(Struct):
     @compiled
     def _consider(self, choice: int, split: float, distance: float) -> None:
         self.split[choice], self.distance[choice] = split, distance
-        lower, upper = self.expected_gain(2 * choice, distance), self.expected_gain(2 * choice + 1, 1 - distance)
+        lower, upper = (
+            self.expected_gain(2 * choice, distance),
+            self.expected_gain(2 * choice + 1, 1 - distance),
+        )
         self.ranking.push(-self.score(choice, lower, upper), choice)
 
     @compiled

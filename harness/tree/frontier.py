@@ -87,7 +87,9 @@ class Frontier(Struct):
     @compiled
     def _is_promising(self, node: int) -> bool:
         bound, least = self.nodes.bound[node], self.open.least()
-        return bool(bound <= least or least == -math.inf or bound - least <= self.plunge * (self.cutoff - least))
+        return bool(
+            bound <= least or least == -math.inf or bound - least <= self.plunge * (self.cutoff - least)
+        )
 
     @compiled
     def take(self, k: int) -> int:
@@ -146,7 +148,9 @@ class Frontier(Struct):
     @compiled
     def _bound_of(self, node: int) -> float:
         """A trial has the bound of the node that waits for it."""
-        return float(self.nodes.bound[node]) if self._is_of(node, TREE) or self._is_of(node, TRIAL) else math.inf
+        return (
+            float(self.nodes.bound[node]) if self._is_of(node, TREE) or self._is_of(node, TRIAL) else math.inf
+        )
 
     @compiled
     def least_open(self) -> float:

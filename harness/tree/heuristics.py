@@ -74,7 +74,9 @@ class Heuristics(Struct):
 
     @compiled
     def _cost(self, kind: int) -> float:
-        return float(self.work[kind] / (2 + self.successes[kind]) / (self.favour if kind == NEIGHBOUR else 1.0))
+        return float(
+            self.work[kind] / (2 + self.successes[kind]) / (self.favour if kind == NEIGHBOUR else 1.0)
+        )
 
     @compiled
     def rounded(self, domain: LocalDomain, x: Floats, path: int, way: int, is_dive: bool) -> int:

@@ -87,7 +87,9 @@ class LocalDomain(Domain):
     level_path: Indices
     level_size: Indices
 
-    def __init__(self, rows: Rows, integer: Mask, root_bounds: Floats, paths: Paths, conflicts: Conflicts) -> None:
+    def __init__(
+        self, rows: Rows, integer: Mask, root_bounds: Floats, paths: Paths, conflicts: Conflicts
+    ) -> None:
         super().__init__(rows, integer, _CHANGES_A_LITERAL)
         self.paths, self.conflicts, self.root_bounds = paths, conflicts, root_bounds
         self.bounds[:] = root_bounds

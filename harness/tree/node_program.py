@@ -136,7 +136,11 @@ class NodeProgram(Program):
             dual[i] += dual_length * self.ddual[i]
             own = left * self.row_residual[i] - row_slip * self.ddual[i]
             largest = maximum(largest, dual[i])
-            gap, residual, error = gap + s[i] * dual[i], maximum(residual, absolute(own)), error + own * dual[i]
+            gap, residual, error = (
+                gap + s[i] * dual[i],
+                maximum(residual, absolute(own)),
+                error + own * dual[i],
+            )
         for j in range(len(w)):
             if self.shape.sign[j] < 0:
                 own = left * self.node_residual[j] - equation_slip * self.dw[j]
@@ -156,7 +160,9 @@ class NodeProgram(Program):
             gain += minimum(reduced * (self.lower[j] - w[j]), reduced * (self.upper[j] - w[j]))
         self.easing[0] = minimum(self.large_dual / largest, 1.0)
         scale = 1.0 / self.objective_scale
-        return Standing(value * scale, (value - gap - error + gain) * scale, residual, absolute(error) * scale)
+        return Standing(
+            value * scale, (value - gap - error + gain) * scale, residual, absolute(error) * scale
+        )
 
     @compiled
     def correct(self) -> None:
@@ -219,7 +225,9 @@ class NodeProgram(Program):
     def _start(self, number: int) -> Singles:
         size = len(self.roots_start)
         room = len(self.starts) // size
-        return row(self.starts, number % room, size) if number > max(self.stored - room, 0) else self.roots_start
+        return (
+            row(self.starts, number % room, size) if number > max(self.stored - room, 0) else self.roots_start
+        )
 
     @compiled
     def load_cold(self, k: int, bounds: Floats, depth: float) -> None:
@@ -245,7 +253,10 @@ class NodeProgram(Program):
         total = 0.0
         for block in range(self.degree()):
             total += start[nodes + rows + self._head(block)]
-        added, product = self.mix * total / self.degree(), self.kd * gap * self.objective_scale / self.degree()
+        added, product = (
+            self.mix * total / self.degree(),
+            self.kd * gap * self.objective_scale / self.degree(),
+        )
         for block in range(self.degree()):
             i = self._head(block)
             slack = self.s[i, k] = self.s[i, k] * _OVER_SINGLE + self.shift
@@ -280,5 +291,7 @@ class NodeProgram(Program):
                     stated = 1.0 - slope * w
                     self.dual[i, k] = 0.0
                 elif math.isnan(stated):
-                    stated = -slope * bound if math.isfinite(bound) else _FAR * (1.0 + abs(near)) - slope * near
+                    stated = (
+                        -slope * bound if math.isfinite(bound) else _FAR * (1.0 + abs(near)) - slope * near
+                    )
                 self.constant[i, k], self.s[i, k] = stated, max(stated + slope * w, 0.0)

@@ -38,7 +38,9 @@ class TreeSearch:
     Work is counted in operations that take about a nanosecond each, and is the same on every machine.
     """
 
-    def __init__(self, scaling: Scaling, seed: int = 0, gap: float = 0.0, trusts_solutions: bool = False) -> None:
+    def __init__(
+        self, scaling: Scaling, seed: int = 0, gap: float = 0.0, trusts_solutions: bool = False
+    ) -> None:
         """If it `trusts_solutions`, they cut nodes off before they are checked. The bound holds either way."""
         self.scaling, self.problem, relaxation = scaling, scaling.original, None
         if not load(Tree).failure:
@@ -92,7 +94,10 @@ class TreeSearch:
         branches = np.append(np.column_stack([2 * kept, 2 * kept + 1]), -1)
         places = np.append(np.arange(2 * len(kept)), -1)
         own.gains[places] = old.gains[branches] * other.scaling.objective / self.scaling.objective
-        own.gain_counts[places], own.attempts[places[:-1]] = old.gain_counts[branches], old.attempts[branches[:-1]]
+        own.gain_counts[places], own.attempts[places[:-1]] = (
+            old.gain_counts[branches],
+            old.attempts[branches[:-1]],
+        )
 
     def unsolved(self) -> tuple[Box, Bound] | None:
         """A node that the lanes have left over. It stays open until it is given to `replace_unsolved`."""
@@ -126,4 +131,6 @@ class TreeSearch:
         nodes, more = frontier.nodes, _ROOM + _ROOM_AN_INTEGER * (len(self.tree.branching.integers) + 10)
         frontier.make_room(2 * _ROOM)
         nodes.paths.make_room(more)
-        frontier.is_depth_first = _NODE_BYTES * nodes.count + _PATH_BYTES * nodes.paths.count > self.most_bytes
+        frontier.is_depth_first = (
+            _NODE_BYTES * nodes.count + _PATH_BYTES * nodes.paths.count > self.most_bytes
+        )

@@ -12,8 +12,8 @@ from harness.arrays import Floats, Indices, Mask
 from harness.compiled import Struct, compiled, entry, processor_ticks
 from harness.compiled.lanes import WIDTH, lane
 from harness.domain.propagation import NONE
-from harness.tree.analysis import Analysis
 from harness.tree.branching import Branching
+from harness.tree.conflict_analysis import ConflictAnalysis
 from harness.tree.dual_proof import DualProof
 from harness.tree.frontier import Frontier
 from harness.tree.heuristics import NEAREST, NO_PATH, WAYS, Heuristics
@@ -36,7 +36,7 @@ class Tree(Struct):
     branching: Branching
     trials: Trials
     heuristics: Heuristics
-    analysis: Analysis
+    analysis: ConflictAnalysis
     root: LocalDomain
     spare: LocalDomain
     domains: list[LocalDomain]
@@ -255,7 +255,12 @@ class Tree(Struct):
             return
         bound = self._proved(k, likely - 0.1 * error, outcome != ROUGH) if kind <= TRIAL else likely
         bound = max(nodes.bound[node], bound)
-        if kind == TREE and outcome == ROUGH and value - bound > 0.25 * self._room(value) and self.age[k] < 15:
+        if (
+            kind == TREE
+            and outcome == ROUGH
+            and value - bound > 0.25 * self._room(value)
+            and self.age[k] < 15
+        ):
             return
         if nodes.path[node] == NONE and outcome != FAILED and not self.has_root:
             self._read_point(k)
@@ -264,7 +269,9 @@ class Tree(Struct):
                 self.roots_point[j] = self.x[j]
         if kind == TREE and outcome != ROUGH and value - bound > 3 * error + 1e-4 * self._size(value) + 1e-7:
             outcome = FAILED
-        middle = max(min(value, likely + error / 2), nodes.parents_value[node]) if outcome != FAILED else likely
+        middle = (
+            max(min(value, likely + error / 2), nodes.parents_value[node]) if outcome != FAILED else likely
+        )
         if kind == TRIAL:
             gain = max(middle - nodes.parents_value[node], 0.0) if math.isfinite(middle) else 0.0
             self.branching.note_gain(nodes.branch[node], nodes.distance[node], gain)
@@ -273,7 +280,9 @@ class Tree(Struct):
         self.solved += kind == TREE
         nodes.bound[node] = bound
         self._read_point(k)
-        self.is_root_proved = self.is_root_proved or (self.has_point and self.solved == 1 and outcome != FAILED)
+        self.is_root_proved = self.is_root_proved or (
+            self.has_point and self.solved == 1 and outcome != FAILED
+        )
         if outcome == FAILED:
             self.counts[3] += kind == TREE
             self._give_up(k)
@@ -281,7 +290,9 @@ class Tree(Struct):
         self.branching.note_gain(nodes.branch[node], nodes.distance[node], middle - nodes.parents_value[node])
         nodes.parents_value[node] = middle
         if self._is_leaf(domain):
-            self._offer(k, value + lane(standing.error, k), error < 3e-6 * self._size(value) and residual < 1e-6)
+            self._offer(
+                k, value + lane(standing.error, k), error < 3e-6 * self._size(value) and residual < 1e-6
+            )
         elif bound >= self.enough and outcome != ROUGH:
             self._close(k, bound)
         elif bound >= frontier.cutoff:
@@ -349,7 +360,13 @@ class Tree(Struct):
             return ROUGH
         if merit < 0.7 * self.best_merit[k]:
             self.best_merit[k], self.best_age[k] = merit, age
-        most = max(self.trial_age, int(1.5 * self.kind_iterations[TREE] / (self.solved + 1))) if kind == TRIAL else 100 if self.coldness[k] else self.warm_age
+        most = (
+            max(self.trial_age, int(1.5 * self.kind_iterations[TREE] / (self.solved + 1)))
+            if kind == TRIAL
+            else 100
+            if self.coldness[k]
+            else self.warm_age
+        )
         is_close = residual < 1e-5 and error < 1e-4 * size + 1e-7
         if is_close and (age >= most or age >= self.best_age[k] + 3):
             return STALLED
@@ -544,7 +561,10 @@ class Tree(Struct):
         self._charge(domain, TREE, 0.0)
         share = self.heuristic_share * (1.0 if frontier.cutoff < math.inf else 4.0)
         if frontier.cutoff < math.inf and self.has_root:
-            share += self.boost * min(max((frontier.cutoff - frontier.open.least()) / (frontier.cutoff - self.roots_value), 0.0), 1.0)
+            share += self.boost * min(
+                max((frontier.cutoff - frontier.open.least()) / (frontier.cutoff - self.roots_value), 0.0),
+                1.0,
+            )
         if is_root:
             for way in range(WAYS - 1):
                 self._round(k, node, way)
@@ -558,12 +578,17 @@ class Tree(Struct):
                 self._dive(k, node, heuristics.calls[kind] % WAYS)
             else:
                 change = 0.8 if self.neighbours_left < 0 else 1.15
-                heuristics.free_share[heuristics.way] = min(max(heuristics.free_share[heuristics.way], 0.02) * change, 0.8)
+                heuristics.free_share[heuristics.way] = min(
+                    max(heuristics.free_share[heuristics.way], 0.02) * change, 0.8
+                )
                 heuristics.way = (heuristics.way + 1) % 3
                 while not (self.ways >> heuristics.way) & 1:
                     heuristics.way = (heuristics.way + 1) % 3
                 self.spare.reset()
-                path, self.neighbours_left = heuristics.neighbourhood(self.spare, self.x, heuristics.way), self.neighbour_nodes
+                path, self.neighbours_left = (
+                    heuristics.neighbourhood(self.spare, self.x, heuristics.way),
+                    self.neighbour_nodes,
+                )
                 if path != NO_PATH:
                     frontier.add(nodes.new(NEIGHBOUR, path, self.roots_value, 0))
                 self._charge(self.spare, NEIGHBOUR, self.iteration_work / WIDTH)
@@ -574,7 +599,9 @@ class Tree(Struct):
         nodes, domain = self.frontier.nodes, self.domains[k]
         path = self.heuristics.rounded(domain, self.x, nodes.path[node], way, False)
         if path != NO_PATH:
-            self.frontier.add(nodes.child(node, nodes.kind[node] if nodes.kind[node] == NEIGHBOUR else ROUNDING, path))
+            self.frontier.add(
+                nodes.child(node, nodes.kind[node] if nodes.kind[node] == NEIGHBOUR else ROUNDING, path)
+            )
         self._charge(domain, ROUNDING, 30.0 * len(self.branching.integers))
 
     @compiled
@@ -613,27 +640,38 @@ class Tree(Struct):
     @compiled
     def _child(self, k: int, node: int, kind: int, branch: int, split: float, distance: float) -> int:
         nodes = self.frontier.nodes
-        path = self.branching.extended(nodes.paths, self.domains[k], nodes.paths.held(nodes.path[node]), branch, split)
+        path = self.branching.extended(
+            nodes.paths, self.domains[k], nodes.paths.held(nodes.path[node]), branch, split
+        )
         child = nodes.child(node, kind, path)
         nodes.branch[child], nodes.distance[child] = branch, 1 - distance if branch & 1 else distance
         return child
 
     @compiled
-    def _split(self, k: int, node: int, choice: int, split: float, distance: float, bounds: tuple[float, float]) -> None:
+    def _split(
+        self, k: int, node: int, choice: int, split: float, distance: float, bounds: tuple[float, float]
+    ) -> None:
         frontier, branching = self.frontier, self.branching
         nodes = frontier.nodes
         lower = self._child(k, node, nodes.kind[node], 2 * choice, split, distance)
         upper = self._child(k, node, nodes.kind[node], 2 * choice + 1, split, distance)
-        nodes.bound[lower], nodes.bound[upper] = max(bounds[0], nodes.bound[node]), max(bounds[1], nodes.bound[node])
+        nodes.bound[lower], nodes.bound[upper] = (
+            max(bounds[0], nodes.bound[node]),
+            max(bounds[1], nodes.bound[node]),
+        )
         goes_up = distance > 0.3
         if self.learns & 16:
             goes_up = distance > 0.5
         if self.learns & 32 and self.heuristics.has_best and choice < len(self.x):
             goes_up = self.heuristics.best[choice] > split
         elif self.learns & 64 and frontier.cutoff == math.inf:
-            goes_up = branching.activity[2 * choice + 1] < branching.activity[2 * choice] or (branching.activity[2 * choice + 1] == branching.activity[2 * choice] and goes_up)
+            goes_up = branching.activity[2 * choice + 1] < branching.activity[2 * choice] or (
+                branching.activity[2 * choice + 1] == branching.activity[2 * choice] and goes_up
+            )
         elif self.learns & 8:
-            goes_up = branching.expected_gain(2 * choice + 1, 1 - distance) < branching.expected_gain(2 * choice, distance)
+            goes_up = branching.expected_gain(2 * choice + 1, 1 - distance) < branching.expected_gain(
+                2 * choice, distance
+            )
         first, second = (upper, lower) if goes_up else (lower, upper)
         frontier.add_children(k, first, second)
         nodes.delete(node)
@@ -648,7 +686,9 @@ class Tree(Struct):
         for _ in range(min(ranking.size, 2 * self.most_trials)):
             choice = ranking.pop()
             distance = branching.distance[choice]
-            is_known = min(branching.attempts[2 * choice], branching.attempts[2 * choice + 1]) >= self.reliable
+            is_known = (
+                min(branching.attempts[2 * choice], branching.attempts[2 * choice + 1]) >= self.reliable
+            )
             if (is_known and has_reliable) or trials.count[slot] == self.most_trials:
                 continue
             if not is_known and choice != best and abs(distance - 0.5) > 0.49:
@@ -690,7 +730,9 @@ class Tree(Struct):
             nodes.bound[node] = max(nodes.bound[node], min(lower, upper))
             if max(lower, upper) >= frontier.cutoff:
                 branch = 2 * choice + (lower >= frontier.cutoff)
-                nodes.path[node] = branching.extended(nodes.paths, domain, nodes.path[node], branch, trials.split[entry])
+                nodes.path[node] = branching.extended(
+                    nodes.paths, domain, nodes.path[node], branch, trials.split[entry]
+                )
                 best_score = math.inf
             else:
                 score = branching.score(choice, trials.gain[2 * entry], trials.gain[2 * entry + 1])

@@ -94,7 +94,7 @@ def test_a_wrong_one_is_refuted_although_no_tangent_in_use_is_wrong():
 @pytest.mark.parametrize("excess", [0.0, 1e-3])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_cone_that_is_wrong_at_one_distant_point_is_refuted(monkeypatch, seed, excess):
-    monkeypatch.setattr("harness.audit.points.PointPool.fill", lambda *_: None)
+    monkeypatch.setattr("harness.audit.feasible_points.PointPool.fill", lambda *_: None)
     problem = mean_risk(10, 1.0, seed)
     points, slopes = cheapest_points(problem), np.append(np.random.default_rng(seed).normal(size=10), 0)
     risk = np.eye(problem.n)[-1]

@@ -9,7 +9,7 @@ from pyscipopt import Model, exp, log, quicksum, sqrt
 
 from harness import InputError, adapt
 from harness.cones import Exponential, Power
-from harness.formats.conic import builder, conversion, factoring, fractions, quadratics, terms
+from harness.formats.conic import additions, conversion, factoring, fractions, quadratics, terms
 from harness.formats.conic.affine_forms import CONSTANT, ONE, plus, times
 from harness.formats.conic.factoring import factored
 
@@ -50,7 +50,7 @@ def cone_changed(kind, change):
     def cone(real, self, cone, rows):
         return real(self, *(change(cone, list(rows)) if isinstance(cone, kind) else (cone, rows)))
 
-    return wrapped(builder.Builder, "cone", cone)
+    return wrapped(additions.Builder, "cone", cone)
 
 
 def linear_part_changed(change):
@@ -71,15 +71,15 @@ BREAKS = {
         ["ellipsoid", "bowl", "separable", "cone", "rotated", "norm", "soft"],
     ),
     "a cone is left out": (
-        wrapped(builder.Builder, "cone", lambda real, self, cone, rows: None),
+        wrapped(additions.Builder, "cone", lambda real, self, cone, rows: None),
         ["ellipsoid", "bowl", "cone", "rotated", "norm", "growth", "utility", "power", "mean"],
     ),
     "a row is left out": (
-        wrapped(builder.Builder, "non_negative", lambda real, self, row: None),
+        wrapped(additions.Builder, "non_negative", lambda real, self, row: None),
         ["separable", "utility", "soft", "mean", "size"],
     ),
     "a row points the other way": (
-        wrapped(builder.Builder, "non_negative", lambda real, self, row: real(self, times(row, -1.0))),
+        wrapped(additions.Builder, "non_negative", lambda real, self, row: real(self, times(row, -1.0))),
         ["separable", "utility", "soft", "mean", "size"],
     ),
     "a cone is mirrored": (
@@ -225,6 +225,6 @@ def test_a_cone_that_rows_orient_is_stopped_if_it_is_mirrored(monkeypatch, more_
     model.addCons(x * x + more_squares * model.addVar() ** 2 <= (t - y) ** 2, "cone")
     model.addCons(t >= y)
     assert "cone" in adapt(model).problem.row_names
-    wrapped(builder.Builder, "orientation", lambda real, *args: -real(*args))(monkeypatch)
+    wrapped(additions.Builder, "orientation", lambda real, *args: -real(*args))(monkeypatch)
     with pytest.raises(InputError, match="the conic form of row 'cone' differs from the model"):
         adapt(model)

@@ -65,7 +65,7 @@ def test_a_penalty_widens_no_margin(M):
 @pytest.mark.parametrize("M", [1e3, 1e6, 1e9])
 def test_a_big_m_in_a_cut_does_not_get_it_confirmed(monkeypatch, M):
     # x >= 5 - M (1 - z) holds, and the cut has 5.05 in place of 5. No point is known beforehand.
-    monkeypatch.setattr("harness.audit.points.PointPool.fill", lambda self, deadline: None)
+    monkeypatch.setattr("harness.audit.feasible_points.PointPool.fill", lambda self, deadline: None)
     problem = over([[1, 0], [0, 1], [0, -1], [1, -M]], [0, 0, 1, M - 5], integers=[1], objective=[1, -9])
     cut = replace(Cut.from_dense([1, -M], 5.05 - M), number=0, verdict=harness.Verdict.UNCONFIRMED)
     Auditor(problem, [cut], [0]).run(10.0)

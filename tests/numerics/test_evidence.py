@@ -43,7 +43,7 @@ def test_a_bound_needs_multipliers_or_a_solve():
 def test_a_master_with_a_false_bound_is_run_again(monkeypatch):
     pytest.importorskip("cplex")
     problem, optimum = MODELS["tiny objective"]
-    monkeypatch.setattr("harness.engine.root.node.scaling_warnings", lambda problem: [])
+    monkeypatch.setattr("harness.engine.root.root_node.scaling_warnings", lambda problem: [])
     record = run_root(problem, "standard", RunSettings(master=("cplex",))).record
     assert record.status.finished and record.summary()["bound"] <= optimum * (1 + 1e-6)
     assert "run again with care, since the master claims" in record.backend_notes[0]

@@ -3,7 +3,7 @@
 import json
 
 from harness.records import RoundRecord, RunRecord, Status
-from harness.records.files import write_record
+from harness.records.run_files import write_record
 
 SIZES = ("variables", "integers", "constraints", "cones", "nonzeros")
 

@@ -11,7 +11,7 @@ import pytest
 from harness.errors import InputError
 from harness.records import RoundRecord, Status, WholeSolve
 from harness.records.codec import record_from_json, record_to_json
-from harness.records.files import load_runs, read_record, write_record
+from harness.records.run_files import load_runs, read_record, write_record
 from tests.records.builders import run, store
 
 VERSION_1 = Path(__file__).parent / "version-1"

@@ -1,7 +1,7 @@
 import csv
 
 from harness.records import Status
-from harness.records.frames import rounds_frame, runs_frame, write_runs_csv
+from harness.records.data_frames import rounds_frame, runs_frame, write_runs_csv
 from tests.records.builders import run, unfinished
 
 

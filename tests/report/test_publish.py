@@ -8,7 +8,7 @@ from pytest import approx
 
 from harness.errors import InputError
 from harness.records import Status
-from harness.records.files import load_runs
+from harness.records.run_files import load_runs
 from harness.report.publish import publish, published_tables
 from tests.records.builders import run, store, unfinished
 

@@ -7,8 +7,8 @@ from pytest import approx
 
 from harness.errors import InputError
 from harness.records import Status, WholeSolve
-from harness.records.files import load_runs
 from harness.records.record import EXACT_BY_CLARABEL
+from harness.records.run_files import load_runs
 from harness.report.tables import render_tables
 from tests.records.builders import run, store, unfinished
 from tests.report.sheet import Sheet

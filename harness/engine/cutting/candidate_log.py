@@ -7,7 +7,7 @@ import numpy as np
 
 from harness.arrays import Floats
 from harness.model import Cut, Problem
-from harness.model.pool import CutPool
+from harness.model.cut_pool import CutPool
 from harness.plugins.lp_view import LpView
 from harness.records.history import CutRecord
 from harness.solvers.highs.reconstruction import NoLp

@@ -10,11 +10,11 @@ import numpy as np
 
 from harness.arrays import Floats, split_rows
 from harness.audit.judge import Fault, Judge
-from harness.engine.cutting.conic_cuts import ConicCuts
+from harness.engine.cutting.accepted_cones import ConicCuts
 from harness.engine.settings import Method
 from harness.model import Cut, Problem
 from harness.model.cut import cut_rows
-from harness.model.pool import SLACK, normalised
+from harness.model.cut_pool import SLACK, normalised
 from harness.plugins.calling import Plugins
 from harness.plugins.interfaces import Context, ScalableOptions, Separation
 from harness.plugins.lp_view import LpView

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from harness.model import Cut
-from harness.model.pool import CutRows
+from harness.model.cut_pool import CutRows
 from harness.plugins.interfaces import Context
 from harness.plugins.lp_view import LpView
 from harness.reductions.scaling import Scaling

@@ -10,7 +10,7 @@ from harness.engine.prove.of_optimum import checked_gap, prove_optimum
 from harness.engine.root.run_root import RootResult, run_method
 from harness.engine.settings import RunSettings
 from harness.instances.loading import load, one_instance
-from harness.proofs.files import write_proof
+from harness.proofs.proof_files import write_proof
 
 
 def prove(

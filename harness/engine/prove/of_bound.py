@@ -12,8 +12,8 @@ from harness.errors import InputError
 from harness.formats.cbf import format_cbf
 from harness.formats.reading import content_format, model_text, suffix_format
 from harness.model import Problem
-from harness.proofs.files import proof_files, require_room
 from harness.proofs.from_run import prove_run
+from harness.proofs.proof_files import proof_files, require_room
 from harness.records import ProofRecord
 
 #: Exact arithmetic takes several times as long as the run, and more than that after a short run.

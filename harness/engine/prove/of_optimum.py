@@ -24,12 +24,12 @@ from harness.errors import InputError
 from harness.formats.cbf import format_cbf
 from harness.instances.loading import Loaded
 from harness.model import Problem
-from harness.proofs.cuts import Deriver
-from harness.proofs.files import converted_file, write_lines, write_proof, writing_to
+from harness.proofs.derived_cuts import Deriver
 from harness.proofs.from_run import claims, finish, record_check, root_step
 from harness.proofs.leaf_search import BestSolution, TreeProof
 from harness.proofs.ledger import Finished
-from harness.proofs.steps import Step
+from harness.proofs.proof_files import converted_file, write_lines, write_proof, writing_to
+from harness.proofs.proof_steps import Step
 from harness.records import ProofRecord, RunRecord
 from harness.reductions.scaling import natural_scaling
 from harness.temporary import scratch_folder

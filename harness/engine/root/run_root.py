@@ -10,10 +10,16 @@ from threadpoolctl import threadpool_limits
 from harness.arrays import Floats
 from harness.audit.tally import record_violation
 from harness.clock import OutOfTime, off_the_clock, stage
-from harness.engine.backends import Backends, backends_once_reformulated, choose_backends, once_warm, warm_up
+from harness.engine.backend_choice import (
+    Backends,
+    backends_once_reformulated,
+    choose_backends,
+    once_warm,
+    warm_up,
+)
 from harness.engine.inputs import as_instance, as_method, as_settings, check_callback
 from harness.engine.reformulated import Formulation, formulate
-from harness.engine.root.node import RootNode
+from harness.engine.root.root_node import RootNode
 from harness.engine.run import Run
 from harness.engine.settings import Method, RunSettings
 from harness.engine.solve.comparison import compare_solves

@@ -21,7 +21,9 @@ _AIM = 0.98
 class Steering:
     """Runs the solver and is its `TreeCallbacks`. The solver has the `frame`, and the host its own units."""
 
-    def __init__(self, findings: Findings, knowledge: Knowledge, frame: Frame, host: TreeHost, progress: Progress) -> None:
+    def __init__(
+        self, findings: Findings, knowledge: Knowledge, frame: Frame, host: TreeHost, progress: Progress
+    ) -> None:
         self._findings = findings
         self._knowledge = knowledge
         self._frame = frame

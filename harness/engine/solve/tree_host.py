@@ -8,7 +8,7 @@ import numpy as np
 
 from harness.arrays import Floats, Indices, Mask, Matrix
 from harness.clock import OutOfTime, cut_off_at, stage
-from harness.engine.backends import OWN_MASTER
+from harness.engine.backend_choice import OWN_MASTER
 from harness.engine.cutting.integer_points import IntegerPoints
 from harness.engine.cutting.master_host import MasterHost
 from harness.engine.cutting.recorder import Recorder
@@ -16,7 +16,7 @@ from harness.engine.cutting.rounds import Rounds
 from harness.engine.cutting.scaled_master import ScaledMaster
 from harness.engine.run import Run
 from harness.model import Cut, Problem
-from harness.model.pool import SLACK, CutPool, CutRows
+from harness.model.cut_pool import SLACK, CutPool, CutRows
 from harness.plugins.lp_view import LpView
 from harness.reductions.chain import Chain
 from harness.reductions.scaling import natural_scaling

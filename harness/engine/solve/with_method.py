@@ -13,7 +13,7 @@ from harness.engine.methods import under_its_policy
 from harness.engine.run import Run
 from harness.engine.settings import Method, SolveSettings
 from harness.engine.solve.live_record import OnProgress
-from harness.engine.solve.trees import Trees
+from harness.engine.solve.method_in_trees import Trees
 from harness.model import Cut, Problem
 from harness.plugins.interfaces import Separator
 from harness.records import RoundRecord, RunRecord, Status, WholeSolve
@@ -169,5 +169,3 @@ class _WholeSolve:
         if answer.least.value > run.problem.sign * best_known + noise:
             claim = "infeasibility" if solve.bound is None else f"the bound {solve.bound:.10g}"
             run.findings.contradictions.append(f"{claim} contradicts the best known value {best_known:.10g}")
-
-

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from harness.arrays import Floats, Indices, Mask, Matrix
 from harness.formats.cbf.sections import Section
-from harness.formats.cbf.structure import Matrices
+from harness.formats.cbf.shape_sections import Matrices
 
 #: The indices on each section's lines. `i` and `j` place an entry in the section's matrix.
 INDICES = {

@@ -18,7 +18,7 @@ from harness.formats.cbf.coordinates import INDICES, Shape, read_affine_map, rea
 from harness.formats.cbf.limits import Limits
 from harness.formats.cbf.name_comments import read_names
 from harness.formats.cbf.sections import Section, quoted, split_sections
-from harness.formats.cbf.structure import Block, read_blocks, read_matrices, read_tables, table_keywords
+from harness.formats.cbf.shape_sections import Block, read_blocks, read_matrices, read_tables, table_keywords
 from harness.model.problem import Problem, Sense
 from harness.text import decoded, require_decoded, unpacked
 

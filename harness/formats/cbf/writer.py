@@ -11,7 +11,7 @@ from harness.arrays import Floats, Matrix
 from harness.cones import Cone, Semidefinite, Zero
 from harness.errors import InputError
 from harness.formats.cbf.name_comments import name_comments
-from harness.formats.cbf.structure import table_keyword
+from harness.formats.cbf.shape_sections import table_keyword
 from harness.model.problem import Problem
 from harness.text import write_text
 

@@ -19,8 +19,8 @@ from harness.cones import SecondOrder
 from harness.domain.bounds import Box
 from harness.errors import InputError
 from harness.formats.algebraic import INFINITY, OBJECTIVE, AlgebraicModel
+from harness.formats.conic.additions import Builder
 from harness.formats.conic.affine_forms import EXCESS
-from harness.formats.conic.builder import Builder
 from harness.formats.evaluation import Evaluation, evaluate
 from harness.formats.expressions import is_affine
 from harness.model import Problem

@@ -16,8 +16,8 @@ from harness.arrays import Floats, Mask, Matrix, canonical
 from harness.cones import ConeProduct, NonNegative
 from harness.errors import InputError
 from harness.formats.algebraic import INFINITY, OBJECTIVE, AlgebraicModel, FormatWarning
+from harness.formats.conic.additions import Builder
 from harness.formats.conic.affine_forms import CONSTANT, EXCESS, Affine, as_expression, matrix_row
-from harness.formats.conic.builder import Builder
 from harness.formats.conic.checking import Side, check_added_rows, check_linear_rows, mismatch
 from harness.formats.conic.factoring import FactorizationError
 from harness.formats.conic.indicators import add_conditions, add_semicontinuous

@@ -15,8 +15,8 @@ from harness.arrays import Matrix
 from harness.domain.bounds import Box, propagated_bounds
 from harness.errors import InputError
 from harness.formats.algebraic import INFINITY, AlgebraicModel
+from harness.formats.conic.additions import NO_OWNER, Builder
 from harness.formats.conic.affine_forms import CONSTANT, ONE, Affine, accumulate, matrix_row, plus, times
-from harness.formats.conic.builder import NO_OWNER, Builder
 from harness.formats.conic.checking import mismatch
 from harness.formats.constraints import Indicator, OrderedSet
 

@@ -5,6 +5,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from harness.formats.budget import PRODUCT_COST, spend
+from harness.formats.conic.additions import Builder
 from harness.formats.conic.affine_forms import (
     CONSTANT,
     ONE,
@@ -16,7 +17,6 @@ from harness.formats.conic.affine_forms import (
     plus,
     times,
 )
-from harness.formats.conic.builder import Builder
 from harness.formats.conic.factoring import Product, factored
 from harness.formats.expressions import (
     GROUP,

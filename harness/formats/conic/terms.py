@@ -2,8 +2,8 @@
 
 from harness.cones import Exponential
 from harness.formats.budget import PRODUCT_COST, spend
+from harness.formats.conic.additions import Builder
 from harness.formats.conic.affine_forms import ONE, Affine, accumulate, as_affine, as_expression, plus, times
-from harness.formats.conic.builder import Builder
 from harness.formats.conic.cancelling import Condition, cancelled, conditions
 from harness.formats.conic.fractions import by_denominator, numerator, with_plain_fractions
 from harness.formats.conic.quadratics import (

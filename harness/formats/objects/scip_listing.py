@@ -11,7 +11,7 @@ from harness.errors import InputError
 from harness.formats.constraints import Indicator
 from harness.formats.expressions import Expression, NotConicError, variable
 from harness.formats.operations import ARITY, Node, added_up, constant, no_cone_for, operation
-from harness.formats.readers.words import NUMBER
+from harness.formats.readers.tokens import NUMBER
 from harness.temporary import scratch_folder
 
 NEGATED = "has a negated variable; write it as 1 - x"

@@ -14,7 +14,7 @@ from harness.formats.algebraic import OBJECTIVE, AlgebraicModel, FormatWarning
 from harness.formats.cbf import Limits
 from harness.formats.constraints import Indicator, OrderedSet
 from harness.formats.expressions import Expression, variables_in
-from harness.formats.readers.words import quoted, require_within
+from harness.formats.readers.tokens import quoted, require_within
 
 #: HiGHS and SCIP read a coefficient up to this size as 0.
 TINY = 1e-9

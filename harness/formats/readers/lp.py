@@ -20,7 +20,7 @@ from harness.formats.readers.draft import (
     Draft,
 )
 from harness.formats.readers.lp_syntax import Cursor, relation, signed, value_of
-from harness.formats.readers.words import LineError, coefficient, floats, line_at, quoted
+from harness.formats.readers.tokens import LineError, coefficient, floats, line_at, quoted
 
 _TYPE_SECTIONS = ("generals", "integers", "binaries", "semis")
 _MIRRORED = {"<": ">", ">": "<", "=": "="}

@@ -3,7 +3,7 @@
 import re
 
 from harness.errors import InputError
-from harness.formats.readers.words import NUMBER, quoted
+from harness.formats.readers.tokens import NUMBER, quoted
 from harness.text import UNDECODED
 
 #: The headings of each section. Their letters have any case.

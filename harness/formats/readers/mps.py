@@ -27,7 +27,7 @@ from harness.formats.readers.mps_sections import (
     fixed_fields,
     split_sections,
 )
-from harness.formats.readers.words import LineError, coefficient, line_at, quoted, real
+from harness.formats.readers.tokens import LineError, coefficient, line_at, quoted, real
 
 #: The number of a row that is no part of the model: a later free row, or a user cut.
 _LEFT_OUT = -2

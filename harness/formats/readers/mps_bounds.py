@@ -5,7 +5,7 @@ from collections.abc import Container
 
 from harness.errors import InputError
 from harness.formats.readers.draft import Draft
-from harness.formats.readers.words import real
+from harness.formats.readers.tokens import real
 
 _WITH_VALUE = ("LO", "UP", "FX", "LI", "UI", "SC", "SI")
 _WITHOUT_VALUE = ("FR", "MI", "PL", "BV")

@@ -15,7 +15,7 @@ from harness.formats.expressions import (
     variable,
 )
 from harness.formats.readers.draft import Draft
-from harness.formats.readers.words import quoted
+from harness.formats.readers.tokens import quoted
 
 
 def add_cone(draft: Draft, name: str, kind: str, weight: float, columns: list[int]) -> None:

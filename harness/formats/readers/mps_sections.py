@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from harness.errors import InputError
-from harness.formats.readers.words import LineError, line_at, lines_of, quoted, truncated
+from harness.formats.readers.tokens import LineError, line_at, lines_of, quoted, truncated
 from harness.text import UNDECODED
 
 #: In the order in which they are read, whatever the file's.

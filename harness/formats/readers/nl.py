@@ -17,7 +17,7 @@ from harness.formats.expressions import Expression, NotConicError, constant_valu
 from harness.formats.operations import ARITY, Node, Sum, added_up, constant, no_cone_for, operation
 from harness.formats.readers.draft import Draft
 from harness.formats.readers.nl_records import HEADER_LINES, BinaryRecords, Records, TextRecords
-from harness.formats.readers.words import LineError, count, index_within, line_at, require_within, truncated
+from harness.formats.readers.tokens import LineError, count, index_within, line_at, require_within, truncated
 
 START = re.compile(r"\s*+([gb])[ \t\d.eE+-]*+(?>#.*)?\r?\n[ \t]*+\d++[ \t]++\d++[ \t]++\d")
 _OPERATORS = {

@@ -8,7 +8,7 @@ import numpy as np
 
 from harness.arrays import Floats, Indices
 from harness.errors import InputError
-from harness.formats.readers.words import LineError, has_repeats, index_within, quoted, real, table, whole
+from harness.formats.readers.tokens import LineError, has_repeats, index_within, quoted, real, table, whole
 
 HEADER_LINES = 10
 _ENDS_EARLY = "the file ends inside a segment, so it may be truncated"

@@ -18,7 +18,7 @@ from harness.formats.constraints import OrderedSet
 from harness.formats.expressions import NotConicError, add_to, quadratic, scaled, variable
 from harness.formats.operations import ARITY, Node, added_up, constant, no_cone_for, operation
 from harness.formats.readers.draft import Draft
-from harness.formats.readers.words import (
+from harness.formats.readers.tokens import (
     LineError,
     coefficient,
     count,

@@ -15,7 +15,7 @@ from harness.formats.budget import VARIABLE_COST, spend
 from harness.formats.cbf import Limits
 from harness.formats.expressions import quadratic
 from harness.formats.readers.draft import Draft
-from harness.formats.readers.words import (
+from harness.formats.readers.tokens import (
     LineError,
     coefficient,
     count,

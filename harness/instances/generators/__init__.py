@@ -3,11 +3,11 @@
 from random import Random
 
 from harness.errors import InputError
-from harness.instances.generators.builder import Builder
+from harness.instances.generators.algebra import Builder
 from harness.instances.generators.layout import clay, flay, slay
 from harness.instances.generators.location import sssd, uflquad
 from harness.instances.generators.production import commitment, synthesis
-from harness.instances.generators.selection import knapsack, portfolio, regression
+from harness.instances.generators.selection_models import knapsack, portfolio, regression
 from harness.model import Problem
 
 #: Each adds its variables and constraints to a builder, and returns the objective to minimise.

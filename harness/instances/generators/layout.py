@@ -5,7 +5,7 @@ from itertools import combinations, product
 from random import Random
 from typing import NamedTuple
 
-from harness.instances.generators.builder import Affine, Builder, total
+from harness.instances.generators.algebra import Affine, Builder, total
 
 
 class Rectangle(NamedTuple):

@@ -3,7 +3,7 @@
 import math
 from random import Random
 
-from harness.instances.generators.builder import Affine, Builder, total
+from harness.instances.generators.algebra import Affine, Builder, total
 
 
 def sssd(model: Builder, size: int, random: Random) -> Affine:

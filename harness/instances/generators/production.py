@@ -2,7 +2,7 @@
 
 from random import Random
 
-from harness.instances.generators.builder import Affine, Builder, total
+from harness.instances.generators.algebra import Affine, Builder, total
 
 #: The demand in each period, in percent of the units' capacity.
 _LOAD = (35, 55, 75, 50)

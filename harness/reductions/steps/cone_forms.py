@@ -9,7 +9,7 @@ from harness.reductions.changes import AddVariables, ReplaceCones, ReplaceRows
 from harness.reductions.reduced import Reduced
 from harness.reductions.squares import SumOfSquares
 from harness.reductions.step import Step
-from harness.reductions.steps.separable.builder import Builder
+from harness.reductions.steps.separable.small_cones import Builder
 
 #: Smaller cones gain too little for their extra variables.
 _LARGE = 5

@@ -174,7 +174,9 @@ def _updates(factor: sparse.csc_array) -> tuple[Indices, Indices, Indices, Indic
     size, counts = factor.shape[0], np.diff(factor.indptr)
     columns = np.repeat(np.arange(size), counts)
     places = np.argsort(factor.indices, kind="stable")
-    chained = (np.append(factor.indices, 0)[factor.indptr[:-2]] == np.arange(1, size)) & (counts[:-1] == counts[1:] + 1)
+    chained = (np.append(factor.indices, 0)[factor.indptr[:-2]] == np.arange(1, size)) & (
+        counts[:-1] == counts[1:] + 1
+    )
     ends = np.append(np.flatnonzero(~chained), size - 1)
     run_end = ends[np.searchsorted(ends, np.arange(size))] + 1
     widths = np.minimum(run_end[columns], factor.indices) - columns
@@ -196,8 +198,6 @@ def analyse(
     blocks = np.concatenate([np.arange(equations), equations + cones.block_start])
     rows = stacked(E, G)
     row_scales, column_scales = _equilibrate(rows, blocks)
-    import os
-    if os.environ.get('ruiz') == '0': row_scales[:], column_scales[:] = 1, 1
     E, G = _shorten_rows(
         scaled_matrix(E, row_scales[:equations], column_scales),
         scaled_matrix(G, row_scales[equations:], column_scales),

@@ -53,7 +53,9 @@ def start_matrix(p: Program) -> None:
     shape, diagonal = p.shape, len(p.shape.column_node)
     clear(p.factor[:diagonal])
     for j in range(len(shape.sign)):
-        p.factor[diagonal + j] = spread(p.VARIABLE_DAMPING) if shape.sign[j] > 0 else 0.0 - p.equation_damping()
+        p.factor[diagonal + j] = (
+            spread(p.VARIABLE_DAMPING) if shape.sign[j] > 0 else 0.0 - p.equation_damping()
+        )
     for k in range(len(shape.equation_value)):
         p.factor[shape.equation_place[k]] = spread(shape.equation_value[k])
 

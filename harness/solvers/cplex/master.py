@@ -8,7 +8,7 @@ import numpy as np
 from harness.arrays import Floats, Matrix, take_rows
 from harness.model import Cut
 from harness.model.cut import cut_rows
-from harness.model.pool import SLACK, CutRows
+from harness.model.cut_pool import SLACK, CutRows
 from harness.model.tolerances import Tolerances
 from harness.records import Status
 from harness.solvers.backend import SEEDS

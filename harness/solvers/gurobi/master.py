@@ -6,7 +6,7 @@ import numpy as np
 
 from harness.arrays import Floats, Indices
 from harness.model import Problem
-from harness.model.pool import SLACK, CutRows
+from harness.model.cut_pool import SLACK, CutRows
 from harness.model.tolerances import Tolerances
 from harness.records import Status
 from harness.solvers.callbacks import CallbackGuard

@@ -7,7 +7,7 @@ import numpy as np
 
 from harness.arrays import Indices, Mask, Matrix, stacked
 from harness.cones.tangents import as_rows, by_cone, cleaned
-from harness.model.pool import SLACK, CutRows
+from harness.model.cut_pool import SLACK, CutRows
 from harness.records import Status
 from harness.solvers.highs.outer_lp import OBJECTIVE_ROW, OuterLp, SolvedLp
 from harness.solvers.master import Ending, Master, MasterDuals, MasterPoint, OnPoint

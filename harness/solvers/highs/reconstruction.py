@@ -14,7 +14,7 @@ from harness.clock import OutOfTime
 from harness.cones import SecondOrder
 from harness.errors import SolverError
 from harness.model import Problem
-from harness.model.pool import SLACK, CutRows
+from harness.model.cut_pool import SLACK, CutRows
 from harness.solvers.highs.outer_lp import OuterLp, SolvedLp
 
 #: HiGHS's number for that strategy.

@@ -14,9 +14,9 @@ from harness.solvers.branch_and_cut import (
 )
 from harness.solvers.formulations import as_written, compact
 from harness.solvers.outer.cone_cuts import OuterCones
+from harness.solvers.scip.global_rows import add_rows
 from harness.solvers.scip.guard import StillRunning
 from harness.solvers.scip.model import build_model
-from harness.solvers.scip.pool import add_rows
 from harness.solvers.scip.variables import object_array, solution_values, solution_with
 
 _STATUSES: dict[str, AnswerStatus] = {

@@ -16,8 +16,8 @@ from harness.clock import check_time, within_share
 from harness.model.tolerances import Tolerances
 from harness.solvers.outer.cone_cuts import OuterCones, Rows
 from harness.solvers.outer.subproblems import Subproblems
+from harness.solvers.scip.global_rows import Row, add_rows
 from harness.solvers.scip.guard import ScipGuard
-from harness.solvers.scip.pool import Row, add_rows
 from harness.solvers.scip.variables import dot, object_array, solution_values, solution_with
 
 _NAME = "kstar"

@@ -12,7 +12,7 @@ import harness
 from harness import InputError, Status
 from harness.campaign.yaml_reader import parse_yaml
 from harness.instances import known_solutions
-from harness.records.files import read_record, write_record
+from harness.records.run_files import read_record, write_record
 from tests.campaign.support import ROOT, saved
 from tests.campaign.test_manual import blocks
 from tests.problems import bundled

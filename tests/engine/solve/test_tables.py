@@ -9,7 +9,7 @@ from pytest import approx
 from harness import InputError, RunRecord, Status, Verdict, load_runs, render_tables, write_report
 from harness.records import WholeSolve
 from harness.records.contradictions import conflicts
-from harness.records.frames import runs_frame, write_runs_csv
+from harness.records.data_frames import runs_frame, write_runs_csv
 from harness.report.compare import compare
 from harness.report.publish import publish
 from harness.report.solves.cases import Solves, dual_integral

@@ -4,8 +4,6 @@ By itself this changes no bound. It gives `separable` squares of single variable
 and strong split cuts.
 """
 
-from harness.reductions.scaling import fit_scaling
-from harness.validity.magnitudes import magnitudes
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -22,10 +20,12 @@ from harness.options import Options
 from harness.reductions.affine import affine_equations, affine_rows
 from harness.reductions.changes import ReplaceCones, Replacement
 from harness.reductions.reduced import Reduced
+from harness.reductions.scaling import fit_scaling
 from harness.reductions.squares import SumOfSquares, sums_of_squares
 from harness.reductions.step import Step
 from harness.reductions.steps.diagonal.quadratic import Quadratic
 from harness.reductions.steps.separable import separable
+from harness.validity.magnitudes import magnitudes
 
 #: The work grows with the cube of a quadratic's rows and variables, and takes about a second at this size.
 _LARGEST = 400

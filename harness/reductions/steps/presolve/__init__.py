@@ -10,8 +10,8 @@ from harness.reductions.big_m import tight_coefficients
 from harness.reductions.changes import AddRows
 from harness.reductions.reduced import Reduced
 from harness.reductions.step import Step
+from harness.reductions.steps.presolve.removed_variables import defined_variables, fixed_variables
 from harness.reductions.steps.presolve.rows import is_contradictory, needless_rows
-from harness.reductions.steps.presolve.variables import defined_variables, fixed_variables
 
 #: Each reduction can enable another, but the first few passes find nearly all.
 _PASSES = 6

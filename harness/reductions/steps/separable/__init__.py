@@ -19,7 +19,7 @@ from harness.reductions.changes import ReplaceCones
 from harness.reductions.reduced import Reduced
 from harness.reductions.squares import SumOfSquares, sums_of_squares
 from harness.reductions.step import Step
-from harness.reductions.steps.separable.builder import PerspectiveBuilder, Switches
+from harness.reductions.steps.separable.small_cones import PerspectiveBuilder, Switches
 
 #: A cone with fewer squares gains too little from being split, unless a square has a perspective.
 _MANY_SQUARES = 4

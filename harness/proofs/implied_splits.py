@@ -9,7 +9,7 @@ from harness.checker.words import add_multiple
 from harness.model import Problem, Split
 from harness.proofs.ledger import Ledger
 from harness.proofs.premises import Premises
-from harness.proofs.steps import ONE, Step, UnprovableError, Weights, add_weights
+from harness.proofs.proof_steps import ONE, Step, UnprovableError, Weights, add_weights
 
 
 class Splits:

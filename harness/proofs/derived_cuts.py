@@ -14,10 +14,10 @@ from harness.checker.instance import Instance
 from harness.checker.words import Vector, add_multiple
 from harness.model import Cut, Multipliers, Problem
 from harness.proofs.exact_duals import Repair
+from harness.proofs.implied_splits import Splits
 from harness.proofs.ledger import Ledger
 from harness.proofs.premises import Premises
-from harness.proofs.splits import Splits
-from harness.proofs.steps import (
+from harness.proofs.proof_steps import (
     ONE,
     ZERO,
     Step,

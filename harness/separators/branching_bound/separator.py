@@ -15,9 +15,9 @@ from harness.domain.bounds import Box
 from harness.model import Problem
 from harness.options import Options
 from harness.plugins.interfaces import Context, Separation, Separator
+from harness.separators.branching_bound.certificate import tree_certificate
 from harness.separators.lift_and_project.implied import implied_cuts
 from harness.separators.lift_and_project.safe_cuts import payable_bounds
-from harness.separators.tree.certificate import tree_certificate
 from harness.tree.lp_search.best_bound import BestBoundSearch, Gains
 from harness.tree.lp_search.first_lp import is_usable, root_lp
 

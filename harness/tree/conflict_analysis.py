@@ -15,7 +15,7 @@ from harness.tree.local_domain import LocalDomain
 _SPENT = 0.999
 
 
-class Analysis(Struct):
+class ConflictAnalysis(Struct):
     """It marks places on a domain's trail, and replaces each by the places that its reason used."""
 
     is_marked: Mask

@@ -2,7 +2,7 @@
 
 from random import Random
 
-from harness.instances.generators.builder import Affine, Builder, total
+from harness.instances.generators.algebra import Affine, Builder, total
 
 #: The common factors behind the assets' returns.
 _FACTORS = 3

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from harness.clock import OutOfTime, current, stage
-from harness.engine.backends import OWN_MASTER, master_class
+from harness.engine.backend_choice import OWN_MASTER, master_class
 from harness.engine.cutting.integer_points import IntegerPoints
 from harness.engine.cutting.master_host import MasterHost
 from harness.engine.cutting.recorder import Recorder
@@ -12,7 +12,7 @@ from harness.engine.cutting.scaled_master import ScaledMaster
 from harness.engine.root.support import find_evidence
 from harness.engine.run import Run
 from harness.model import Cut
-from harness.model.pool import CutPool
+from harness.model.cut_pool import CutPool
 from harness.records import RoundRecord, RunRecord, Status
 from harness.records.record import RETRIED
 from harness.reductions.chain import Chain

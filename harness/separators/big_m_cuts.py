@@ -12,7 +12,7 @@ import numpy as np
 from harness.arrays import Floats, Indices, entry_rows
 from harness.domain.bounds import propagated_bounds
 from harness.model import Certificate, Cut, Disjunction, Multipliers, Problem, Split
-from harness.model.pool import SLACK, CutRows
+from harness.model.cut_pool import SLACK, CutRows
 from harness.plugins.interfaces import Context, Separator
 from harness.validity.certificates import CertificateChecker
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from harness.arrays import Floats
 from harness.clock import OutOfTime, current, cut_off_at, stage
-from harness.engine.backends import Backends, once_warm, solve_backends, solver_refusal, warm_up_solve
+from harness.engine.backend_choice import Backends, once_warm, solve_backends, warm_up_solve
 from harness.engine.cutting.recorder import Recorder
 from harness.engine.reformulated import Formulation, formulate
 from harness.engine.run import Run
@@ -29,8 +29,8 @@ from harness.relaxation.estimates import relaxed_optimum
 from harness.settling.driver import CheckedSolve, settle
 from harness.settling.frame import Frame
 from harness.settling.knowledge import Knowledge, Report
+from harness.settling.own_search import Search
 from harness.settling.own_tree import Handover, best_formulation, structural_reason
-from harness.settling.search import Search
 from harness.settling.vendor import first_deadline
 from harness.solvers.branch_and_cut import SolverSettings
 from harness.solvers.registry import AUTO, CONIC, SECOND_CHOICE, backend_class
@@ -49,7 +49,12 @@ class _Stage(NamedTuple):
 class Trees:
     def __init__(self, run: Run, settings: SolveSettings, on_progress: OnProgress | None) -> None:
         assert run.record.solve is not None
-        self._run, self._settings, self._solve, self._on_progress = run, settings, run.record.solve, on_progress
+        self._run, self._settings, self._solve, self._on_progress = (
+            run,
+            settings,
+            run.record.solve,
+            on_progress,
+        )
         self._solver = SECOND_CHOICE if settings.solver == AUTO else settings.solver
         self._stage: _Stage | None = None
         self._start: Floats | None = None
@@ -65,7 +70,9 @@ class Trees:
     def shows_the_problem(self) -> bool:
         """Whether a separator or a user's code sees the problem, whose variables must then not move."""
         method = self._run.method
-        return bool(method.separators) or any(s.use not in BUILT_IN["reformulation"] for s in method.reformulations)
+        return bool(method.separators) or any(
+            s.use not in BUILT_IN["reformulation"] for s in method.reformulations
+        )
 
     def backends_for(self, problem: Problem) -> Backends:
         method = self._run.method
@@ -79,12 +86,16 @@ class Trees:
         if settings.solver == AUTO:
             if reason := backend_class("branch and cut", SECOND_CHOICE).refusal(run.problem):
                 self._solver, solve.why = CONIC, f"{SECOND_CHOICE}: {reason}"
-            elif reason := structural_reason(run.problem, run.method.policy.max_depth * len(run.method.separators)):
+            elif reason := structural_reason(
+                run.problem, run.method.policy.max_depth * len(run.method.separators)
+            ):
                 begins_in_ours, solve.why = False, reason
         solve.parts = _parts(run.method, self._solver)
         if settings.from_best:
             if not run.solutions:
-                raise UnsupportedError("no solution is known to begin with; cutbench reference finds and stores one")
+                raise UnsupportedError(
+                    "no solution is known to begin with; cutbench reference finds and stores one"
+                )
             self._start = min(run.solutions, key=lambda x: float(run.problem.c @ x))
             if begins_in_ours:
                 knowledge.solutions.keep(self._start)
@@ -110,7 +121,11 @@ class Trees:
             if self._stage:
                 host = self._stage.host
                 self._stage.recorder.close_round(None)
-                solve.cuts, solve.node_rounds, solve.cutting_seconds = host.offered, host.node_rounds, host.time.wall
+                solve.cuts, solve.node_rounds, solve.cutting_seconds = (
+                    host.offered,
+                    host.node_rounds,
+                    host.time.wall,
+                )
 
     def _set_the_stage(self, knowledge: Knowledge, started: float) -> _Stage:
         """Reformulations lose digits too, so centring comes before them unless somebody would see it."""
@@ -121,12 +136,17 @@ class Trees:
             self._centred = self._centred.then(Centring(run.problem, self._centre))
         self._reformulate(self._centred.problem)
         steps = run.transformations(self.formulation)
-        frame, recorder = self._frame(steps), Recorder(steps.problem, run.record, run.findings, noise=math.inf)
+        frame, recorder = (
+            self._frame(steps),
+            Recorder(steps.problem, run.record, run.findings, noise=math.inf),
+        )
         known = [steps.apply(x) for x in run.solutions if self.shows_the_problem]
         has_pool = self._solver == CONIC or backend_class("branch and cut", self._solver).has_pool
         host = TreeHost(run, steps.problem, known, recorder, has_pool)
         progress = Progress(run.record, host, started, self._on_progress)
-        self._stage = _Stage(frame, host, recorder, progress, Steering(run.findings, knowledge, frame, host, progress))
+        self._stage = _Stage(
+            frame, host, recorder, progress, Steering(run.findings, knowledge, frame, host, progress)
+        )
         if self._has_cuts(frame) and run.method.policy.root == "own":
             host.run_own_root()
         return self._stage
@@ -182,7 +202,9 @@ class Trees:
                 self._solve.why = handover.reason if handover else self._solve.why
             search.check_solution()
             if handover and not knowledge.is_settled:
-                self._solve.why = handover.reason if not search.is_over else "the first search could not settle it"
+                self._solve.why = (
+                    handover.reason if not search.is_over else "the first search could not settle it"
+                )
 
     def _formulations(self, frame: Frame) -> Iterator[tuple[Formulation, Frame]]:
         """The method's own, and then without each more of its optional steps."""
@@ -192,7 +214,9 @@ class Trees:
         for optional in () if self.shows_the_problem else run.method.policy.optional_steps:
             steps = tuple(step for step in steps if step.use != optional)
             if any(step.spec.use == optional for step in formulation.steps):
-                formulation = formulate(self._centred.problem, run.method.model_copy(update={"reformulation": steps}))
+                formulation = formulate(
+                    self._centred.problem, run.method.model_copy(update={"reformulation": steps})
+                )
                 yield formulation, self._frame(formulation)
 
     def _in_the_solver(self, knowledge: Knowledge, deadline: float) -> Report:

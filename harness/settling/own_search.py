@@ -81,7 +81,11 @@ class Search:
     @property
     def work(self) -> float:
         careful = self._careful.nodes if self._careful else 0
-        return self._earlier_work + self.tree.tree.work + careful * (_CAREFUL_WORK + _CAREFUL_WORK_AN_ENTRY * self.tree.problem.rows.nnz)
+        return (
+            self._earlier_work
+            + self.tree.tree.work
+            + careful * (_CAREFUL_WORK + _CAREFUL_WORK_AN_ENTRY * self.tree.problem.rows.nnz)
+        )
 
     @property
     def bound(self) -> Bound:
@@ -97,7 +101,9 @@ class Search:
         """Whether it has nothing more to give. The problem need not be settled by that."""
         knowledge, gives_up = self._knowledge, self._careful is not None and self._careful.gives_up
         is_too_rough = self._error > knowledge.best.margin / 3 > 0
-        return knowledge.beats_the_target or knowledge.is_void or self.tree.is_over or gives_up or is_too_rough
+        return (
+            knowledge.beats_the_target or knowledge.is_void or self.tree.is_over or gives_up or is_too_rough
+        )
 
     @property
     def is_root_proved(self) -> bool:
@@ -165,14 +171,23 @@ class Search:
     def _take_the_best_solution(self) -> None:
         best = self._knowledge.best
         self.tree.cut_off(self.aim, self.wanted)
-        if best.x is not None and best.x is not self._guide and best.cutoff < self.tree.found_value - 2 * best.margin and self.work > _CHECK_WORK:
+        if (
+            best.x is not None
+            and best.x is not self._guide
+            and best.cutoff < self.tree.found_value - 2 * best.margin
+            and self.work > _CHECK_WORK
+        ):
             self._guide = best.x
             # It only guides the heuristics, so a step that cannot take it along does no harm here.
             with suppress(PluginError):
-                self.tree.guide(self._reduced.apply(self._frame.steps.apply(best.x) if self._frame else best.x))
+                self.tree.guide(
+                    self._reduced.apply(self._frame.steps.apply(best.x) if self._frame else best.x)
+                )
 
     def _allow_for_rounding(self, x: Floats) -> None:
-        if self._frame and (self._frame.steps.problem is not self._knowledge.problem or self._reduced.changes):
+        if self._frame and (
+            self._frame.steps.problem is not self._knowledge.problem or self._reduced.changes
+        ):
             error = self._frame.solver_error(self._frame.scaling.apply(self._reduced.invert(x)))
             self._error = max(self._error, error)
 
@@ -210,7 +225,11 @@ class Search:
     def _is_worth_a_restart(self) -> bool:
         tree, box = self.tree, self.tree.root_box
         free = (tree.problem.integer & (box.lower < box.upper)).sum()
-        if self.is_over or tree.tree.work < _RESTART_WORK or free >= (1 - _RESTART_SHARE) * self._free_at_first:
+        if (
+            self.is_over
+            or tree.tree.work < _RESTART_WORK
+            or free >= (1 - _RESTART_SHARE) * self._free_at_first
+        ):
             return False
         root = tree.scaling.original_value(tree.tree.roots_value)
         return bool(free and tree.bound.value - root < _NEARLY_DONE * (tree.cutoff - root) < math.inf)
@@ -221,7 +240,9 @@ class Search:
         old, problem = self.tree, self._reduced.problem
         if old.cutoff < self.wanted - self._error:
             return
-        rows = AddRows("no better solution is outside them", bound_cuts(problem, old.root_box, problem.integer))
+        rows = AddRows(
+            "no better solution is outside them", bound_cuts(problem, old.root_box, problem.integer)
+        )
         before = self._reduced.substitution.kept
         self._reduced = presolved(self._reduced.then(rows))
         self._ceiling = min(self._ceiling, old.cutoff)
@@ -237,12 +258,20 @@ class Search:
         plain, cuts = self._reduced, list[Cut]()
         while self._cutting and (x := self.solve_root()) is not None:
             if (rows := self._cutting.rows_at_the_root(plain.invert(x))) is None:
-                tight = [cut for cut in cuts if cut.violation(x) > -_TIGHT * (abs(cut.value) @ abs(x[cut.index]) + abs(cut.rhs) + Tolerances.MARGIN)]
+                tight = [
+                    cut
+                    for cut in cuts
+                    if cut.violation(x)
+                    > -_TIGHT * (abs(cut.value) @ abs(x[cut.index]) + abs(cut.rhs) + Tolerances.MARGIN)
+                ]
                 if len(tight) < len(cuts):
                     self._plant_with(plain, tight)
                 return
             matrix, constants = plain.substitution.rows(rows[0], -rows[1])
-            new = [Cut(index, value, -constant) for (index, value), constant in zip(split_rows(matrix), constants.tolist(), strict=True)]
+            new = [
+                Cut(index, value, -constant)
+                for (index, value), constant in zip(split_rows(matrix), constants.tolist(), strict=True)
+            ]
             if new:
                 cuts += new
                 self._plant_with(plain, cuts)
