@@ -132,6 +132,17 @@ class Probing:
         result.value[columns[fixed]] = lower[fixed]
         return result
 
+    def excluded(self) -> Matrix:
+        """A row for each possible literal, with a one for each other binary's literal that it makes false."""
+        n = self._problem.n
+        literals, columns = np.divmod(self._keys, n)
+        lower, upper = self._bounds
+        kept = (
+            self.binary[columns] & (lower == upper) & (literals // 2 != columns) & ~self.impossible[literals]
+        )
+        false = 2 * columns[kept] + (upper[kept] == 0)
+        return Matrix((np.ones(kept.sum()), (literals[kept], false)), shape=(2 * n, 2 * n))
+
     def narrowed(self) -> Matrix:
         """A row for each literal, with a one for each continuous variable whose bounds it narrows."""
         n = self._problem.n

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from harness.arrays import Floats, Matrix, row_scales
+from harness.arrays import Floats
 from harness.domain.bounds import Box, with_bounds
 from harness.model import Problem
 from harness.model.tolerances import Tolerances
@@ -14,6 +14,7 @@ from harness.reductions.scaling import natural_scaling
 from harness.relaxation.estimates import estimates
 from harness.relaxation.evidence import Bound
 from harness.settling.narrowing import switch_needs, without_big_ms
+from harness.tree.branching import reach_of
 from harness.tree.search import Range
 from harness.validity.magnitudes import magnitudes
 
@@ -116,13 +117,8 @@ class CarefulNodes:
         j = free[needs[free].argmax()]
         wanted = loose_values[j]
         if needs[j] <= _WHOLE:
-            scaled = natural_scaling(self._problem).problem
-            reach = np.maximum(row_scales(Matrix(scaled.rows.T)) + abs(scaled.c), 1.0)
-            j = free[
-                ((self._distances(x) + Tolerances.COEFFICIENT_ERROR) * reach / np.maximum(abs(x), 1.0))[
-                    free
-                ].argmax()
-            ]
+            moves = (self._distances(x) + Tolerances.COEFFICIENT_ERROR) / np.maximum(abs(x), 1.0)
+            j = free[(moves * reach_of(natural_scaling(self._problem).problem))[free].argmax()]
             wanted = np.rint(x[j])
         # Where a step of one is lost in a value's accuracy, splitting could go on for ever.
         self._unsolved += abs(x[j]) > Tolerances.LARGEST_VALUE

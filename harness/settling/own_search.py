@@ -1,4 +1,4 @@
-"""Our own tree at work on what is known: it gives its solutions and its bound, and takes the best solution."""
+"""Our own tree at work on what is known: it gives its solutions and bound, and takes the best solution."""
 
 import math
 from contextlib import suppress
@@ -27,7 +27,7 @@ from harness.tree.search import TreeSearch
 _STEP_WORK = 3e7
 #: What a node that Clarabel solves counts as.
 _CAREFUL_WORK, _CAREFUL_WORK_AN_ENTRY = 2e7, 2e4
-#: A new solution is checked after this much work, and this share of the work so far, since it is seldom the last.
+#: A new solution is seldom the last, so it is checked after this much work and this share of all so far.
 _CHECK_WORK, _CHECK_SHARE = 2e8, 0.3
 #: The lanes are given up once they have left over this many nodes, and those are most of their nodes.
 _MOST_LEFT_OVER = 4
@@ -52,10 +52,12 @@ class Cutting(Protocol):
 
 
 class Search:
-    """It can go on after it was stopped. Without a `frame`, it works on the problem exactly as that was given.
+    """It can go on after it was stopped. Without a `frame`, it works on the problem exactly as given.
 
     With one it also presolves and restarts, and its bound allows for the rounding in those steps.
     """
+
+    tree: TreeSearch
 
     def __init__(
         self, knowledge: Knowledge, frame: Frame | None = None, seed: int = 0, cutting: Cutting | None = None
@@ -69,6 +71,9 @@ class Search:
         self._bound, self._ceiling = NO_BOUND, math.inf
         self._careful: CarefulNodes | None = None
         self.restarts = 0
+        #: The value of the tree's last solution that was checked, and the best solution that the tree has had.
+        self._checked_value = math.inf
+        self._guide: Floats | None = None
         if frame:
             self._reduced = presolved(self._reduced)
         self._plant()
@@ -126,7 +131,7 @@ class Search:
         self._guide = self._knowledge.best.x
 
     def solve_root(self) -> Floats | None:
-        """The optimum of the relaxation, if the lanes find it. `is_root_proved` tells if its value is proved."""
+        """The relaxation's optimum, if the lanes find it. `is_root_proved` tells if its value is proved."""
         tree = self.tree.tree
         while tree.has_lanes and not (tree.solved or tree.frontier.unsolved.size or self.tree.is_over):
             check_time()
@@ -203,7 +208,7 @@ class Search:
         self._careful = careful = self._careful or CarefulNodes(self.tree.problem, self, centre)
         self.tree.replace_unsolved(*careful.solve(box, bound))
         knowledge.is_ill_posed |= careful.has_failed_on_a_leaf and not self._frame
-        if careful.nodes >= _MOST_LEFT_OVER and 2 * tree.counts[3] > tree.solved:
+        if careful.nodes >= _MOST_LEFT_OVER and 2 * tree.failures > tree.solved:
             tree.has_lanes = False
 
     def _plant(self, near: Floats | None = None) -> None:
@@ -217,8 +222,7 @@ class Search:
         scaling = natural_scaling(self._reduced.problem)
         scaling = scaling if near is None else scaling.refitted(near)
         self.tree = TreeSearch(scaling, self._seed, self._knowledge.gap, self._trusts_solutions)
-        self._careful, self._checked_value = None, math.inf
-        self._guide: Floats | None = None
+        self._careful, self._checked_value, self._guide = None, math.inf, None
         box = self.tree.root_box
         self._free_at_first = int((self.tree.problem.integer & (box.lower < box.upper)).sum())
 
@@ -235,7 +239,7 @@ class Search:
         return bool(free and tree.bound.value - root < _NEARLY_DONE * (tree.cutoff - root) < math.inf)
 
     def _restart(self) -> None:
-        """On the problem that is left once the root's bounds hold. They keep every solution under the cutoff."""
+        """On what is left of the problem within the root's bounds, which keep all under the cutoff."""
         self.check_solution()
         old, problem = self.tree, self._reduced.problem
         if old.cutoff < self.wanted - self._error:

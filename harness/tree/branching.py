@@ -1,19 +1,20 @@
 """What to branch on: reliable pseudocosts, with conflicts and inferences to break ties.
 
-A *choice* is an integer variable, or a set of binaries of which one must be 1. *Branch* 2 c is the lower side of
-choice c, and 2 c + 1 its upper side. On a set, the lower side rules out the members from the split on, and the
-upper side those before it.
+A *choice* is an integer variable, or a set of binaries of which one must be 1. *Branch* 2 c is choice c's
+lower side, and 2 c + 1 its upper side. On a set, the lower side rules out the members from the split on,
+and the upper side those before it.
 """
 
 import math
 
 import numpy as np
 
-from harness.arrays import Floats, Indices, Matrix
+from harness.arrays import Floats, Indices, Matrix, row_scales
 from harness.compiled import Struct, compiled
 from harness.domain.propagation import NONE, Domain
+from harness.model import Problem
 from harness.tree.heap import Heap
-from harness.tree.nodes import Paths
+from harness.tree.local_domain import LocalDomain
 
 #: A value is fractional from this distance to a whole number on.
 FRACTIONAL = 1e-5
@@ -23,6 +24,11 @@ _CONFLICTS, _INFERENCES = 1e-2, 1e-4
 _LEAST_GAIN = 1e-3
 #: Each conflict counts so many times as much as the one before.
 _RECENCY = 1.01
+
+
+def reach_of(scaled: Problem) -> Floats:
+    """By variable: how far a change of one moves the rows and the objective."""
+    return np.maximum(row_scales(Matrix(scaled.rows.T)) + abs(scaled.c), 1.0)
 
 
 class Branching(Struct):
@@ -40,27 +46,25 @@ class Branching(Struct):
     activity_step: float
     attempts: Indices
 
-    #: The fractional choices at the present point, from the best, and by choice: its split, and its lower side's
+    #: The fractional choices at the present point, from the best. By choice: its split, and its lower side's
     #: distance. A variable's split is the floor of its value.
     ranking: Heap
     split: Floats
     distance: Floats
-    conflict_weight: float
-    inference_weight: float
+    reach: Floats
 
-    def __init__(self, integers: Indices, sets: Matrix, variables: int) -> None:
+    def __init__(self, integers: Indices, sets: Matrix, reach: Floats) -> None:
         self.integers, self.set_start, self.set_member = integers, sets.indptr, sets.indices
-        choices = variables + sets.shape[0]
+        choices, self.reach = len(reach) + sets.shape[0], reach
         self.gains, self.gain_counts, self.inferences, self.inference_counts, self.activity = np.zeros(
             (5, 2 * choices + 1)
         )
         self.attempts, self.activity_step = np.zeros(2 * choices, dtype=np.int32), 1.0
         self.ranking, (self.split, self.distance) = Heap(choices), np.zeros((2, choices))
-        self.conflict_weight, self.inference_weight = _CONFLICTS, _INFERENCES
 
     @compiled
     def variables(self) -> int:
-        return len(self.split) - len(self.set_start) + 1
+        return len(self.reach)
 
     @compiled
     def note_gain(self, branch: int, distance: float, gain: float) -> None:
@@ -98,7 +102,7 @@ class Branching(Struct):
         conflicts = _part(self.activity[lower], self.activity[upper], activity)
         sums, counts = self.inferences, self.inference_counts
         inferences = _part(_mean(sums, counts, lower), _mean(sums, counts, upper), _mean(sums, counts, every))
-        return gains + self.conflict_weight * conflicts + self.inference_weight * inferences
+        return gains + _CONFLICTS * conflicts + _INFERENCES * inferences
 
     @compiled
     def rank(self, domain: Domain, x: Floats) -> None:
@@ -138,12 +142,12 @@ class Branching(Struct):
             self._consider(self.variables() + number, 1.0 * split, 1 - best)
 
     @compiled
-    def least_whole(self, domain: Domain, x: Floats, reach: Floats) -> int:
-        """At a whole point, the free variable whose rounding moves its rows most, or NONE. It gets a split."""
+    def least_whole(self, domain: Domain, x: Floats) -> int:
+        """At a whole point: the free variable whose rounding moves its rows most, with a split, or NONE."""
         best, most = NONE, -1.0
         for k in range(len(self.integers)):
             j = self.integers[k]
-            move = (abs(x[j] - np.rint(x[j])) + 1e-12) * reach[j]
+            move = (abs(x[j] - np.rint(x[j])) + 1e-12) * self.reach[j]
             if not domain.is_fixed(j) and move > most:
                 best, most = j, move
         if best != NONE:
@@ -152,9 +156,9 @@ class Branching(Struct):
         return best
 
     @compiled
-    def extended(self, paths: Paths, domain: Domain, path: int, branch: int, split: float) -> int:
+    def extended(self, domain: LocalDomain, path: int, branch: int, split: float) -> int:
         """As `Paths.extended`, by a branch's bounds."""
-        number = (branch >> 1) - self.variables()
+        paths, number = domain.paths, (branch >> 1) - self.variables()
         if number < 0:
             return paths.extended(path, branch, split + 1 if branch & 1 else -split)
         members = self.set_member[self.set_start[number] : self.set_start[number + 1]]

@@ -24,7 +24,7 @@ class ConflictAnalysis(Struct):
     continuous: int
     cheapest: Heap
     relaxed: Floats
-    #: The shortest conflict that it has come across, if that has at most as many bounds as these have room for.
+    #: The shortest conflict that it has come across, if these have room for its bounds.
     length: int
     literals: Indices
     bounds: Floats
@@ -42,7 +42,7 @@ class ConflictAnalysis(Struct):
 
     @compiled
     def of_proof(self, domain: LocalDomain, proof: DualProof, needed: float) -> bool:
-        """For a proof whose least value in the domain is at least `needed`. It must be so in the conflict too."""
+        """For a proof whose least value in the domain is at least `needed`, as it is in the conflict."""
         relaxed, root = self.relaxed, domain.root_bounds
         spare = _SPENT * (proof.least_value(domain.bounds) - needed)
         for literal in range(len(relaxed)):

@@ -1,8 +1,8 @@
 """The inequality that multipliers prove, however inaccurate they are. Every bound of the tree comes from it.
 
 Multipliers y in the dual cones turn the rows `A x - b in K` into c'x >= b'y + (c - A'y)'x, and a node's
-bounds limit the last term. It reads the problem's own rows, and nothing of the solver's. Rounding is accounted
-for as in `validity/implication.py`: a residual that no bound pays for must be within the error of its own sum.
+bounds limit the last term. It reads the problem's own rows, and nothing of the solver's. Rounding counts
+as in `validity/implication.py`: a residual that no bound pays for must be within the error of its own sum.
 """
 
 import math
@@ -132,7 +132,7 @@ class DualProof(Struct):
 
     @compiled
     def shows_infeasible(self, bounds: Floats) -> bool:
-        """Take the weights for a ray. Beside that, they still hold the objective up by rows that may have to go."""
+        """Take the weights for a ray. Rows by which they still hold the objective up may have to go."""
         self.combine(False)
         least = self.least_value(bounds)
         if least == -math.inf:

@@ -15,6 +15,10 @@ from harness.tree.nodes import NEIGHBOUR, TREE, TRIAL, Nodes
 _NEIGHBOUR_LANES = 3
 #: A dive keeps so many of the siblings that it has passed.
 _PASSED = 16
+#: It may go back to them so often: with a solution, and without one.
+_RETURNS, _EARLY_RETURNS = 2, 30
+#: It goes on while its bound is within this share of the gap.
+_PLUNGE = 0.5
 
 
 class Frontier(Struct):
@@ -26,9 +30,6 @@ class Frontier(Struct):
     passed: Indices
     passed_count: Indices
     returns_left: Indices
-    plunge: float
-    returns: int
-    early_returns: int
     #: By bound: those of the tree, and those of the neighbourhood that is being searched.
     open: Heap
     neighbours: Heap
@@ -63,7 +64,11 @@ class Frontier(Struct):
         elif kind == TREE and not self.is_depth_first:
             self.open.push(self.nodes.bound[node], node)
         else:
-            self.urgent.push(min(self.urgent.least(), 0.0) - 1.0, node)
+            self.add_urgent(node)
+
+    @compiled
+    def add_urgent(self, node: int) -> None:
+        self.urgent.push(min(self.urgent.least(), 0.0) - 1.0, node)
 
     @compiled
     def add_children(self, k: int, first: int, second: int) -> None:
@@ -87,9 +92,7 @@ class Frontier(Struct):
     @compiled
     def _is_promising(self, node: int) -> bool:
         bound, least = self.nodes.bound[node], self.open.least()
-        return bool(
-            bound <= least or least == -math.inf or bound - least <= self.plunge * (self.cutoff - least)
-        )
+        return bool(bound <= least or least == -math.inf or bound - least <= _PLUNGE * (self.cutoff - least))
 
     @compiled
     def take(self, k: int) -> int:
@@ -99,7 +102,7 @@ class Frontier(Struct):
             node = self._way_back(k)
         if node == NONE:
             has_open = self.open.least() < self.cutoff
-            self.returns_left[k] = self.returns if self.cutoff < math.inf else self.early_returns
+            self.returns_left[k] = _RETURNS if self.cutoff < math.inf else _EARLY_RETURNS
             if self.urgent.size:
                 node = self.urgent.pop()
             elif self.neighbours.size and (k < _NEIGHBOUR_LANES or not has_open):

@@ -7,20 +7,31 @@ import numpy as np
 
 from harness.arrays import Floats, Indices
 from harness.compiled import Struct, compiled
+from harness.domain.propagation import NONE
 from harness.tree.branching import FRACTIONAL
 from harness.tree.heap import Heap
 from harness.tree.local_domain import LocalDomain
-from harness.tree.nodes import DIVE, NEIGHBOUR, ROUNDING
+from harness.tree.nodes import DIVE, KINDS, NEIGHBOUR, ROUNDING
 
 #: In place of a path: the fixings were contradictory, or too few.
 NO_PATH = -2
 #: Orders and directions: the most nearly whole to the nearest; the largest upwards; at random; to the best.
 NEAREST, UPWARDS, RANDOM, GUIDED = range(4)
 WAYS = 4
+#: What a neighbourhood leaves free: the variables on which a point disagrees with the best solution, some
+#: that are near each other in the rows, or any.
 DISAGREEING, CONNECTED, SCATTERED = range(3)
-_UNREACHED, _LONGEST_STEP = 1e6, 20
+_NEIGHBOURHOODS = 3
 #: A value this close to a whole number is taken for it, since the solves are rough.
-_WHOLE = 0.02
+ROUGHLY_WHOLE = 0.02
+#: A neighbourhood is searched for so many nodes. Its work counts so many times less than other heuristics'.
+_NEIGHBOUR_NODES, _FAVOUR = 100, 3.0
+#: The share of the variables that it leaves free: at first, at least and at most.
+_FIRST_FREE, _LEAST_FREE, _MOST_FREE = 0.3, 0.02, 0.8
+#: That share changes by these factors after a search that ran out of nodes, and after one that did not.
+_SHRINKING, _GROWING = 0.8, 1.15
+#: A walk begins at up to so many variables, and passes over longer rows.
+_SEEDS, _LONGEST_STEP, _UNREACHED = 3, 20, 1e6
 #: Each step of a dive rounds this share of the fractional variables.
 _DIVE_SHARE = 0.2
 
@@ -37,22 +48,20 @@ class Heuristics(Struct):
     work: Floats
     calls: Indices
     successes: Indices
-    #: The share of the integer variables that a neighbourhood fixes. It follows how hard the last ones were.
+    #: The present neighbourhood's kind, the nodes that it has left, and by kind the share that stays free.
+    kind: int
+    nodes_left: int
     free_share: Floats
-    way: int
-    seeds: float
-    favour: float
+    #: For a walk along the rows.
     queue: Heap
     remoteness: Floats
-    way_work: Floats
-    way_successes: Floats
 
     def __init__(self, integers: Indices, variables: int, seed: int) -> None:
         self.integers, self.order, self.seed = integers, Heap(len(integers)), seed % 2**31
-        self.best, self.work, self.free_share = np.zeros(variables), np.zeros(NEIGHBOUR + 1), np.full(3, 0.3)
-        self.queue, self.remoteness = Heap(variables + 8), np.zeros(variables)
-        self.way_work, self.way_successes = np.zeros((2, 3))
-        self.calls, self.successes = np.zeros((2, NEIGHBOUR + 1), dtype=np.int32)
+        self.best, self.remoteness = np.zeros((2, variables))
+        self.work, self.free_share = np.zeros(KINDS), np.full(_NEIGHBOURHOODS, _FIRST_FREE)
+        self.calls, self.successes = np.zeros((2, KINDS), dtype=np.int32)
+        self.queue = Heap(variables + _SEEDS)
 
     @compiled
     def random(self) -> float:
@@ -74,9 +83,7 @@ class Heuristics(Struct):
 
     @compiled
     def _cost(self, kind: int) -> float:
-        return float(
-            self.work[kind] / (2 + self.successes[kind]) / (self.favour if kind == NEIGHBOUR else 1.0)
-        )
+        return float(self.work[kind] / (2 + self.successes[kind]) / (_FAVOUR if kind == NEIGHBOUR else 1.0))
 
     @compiled
     def rounded(self, domain: LocalDomain, x: Floats, path: int, way: int, is_dive: bool) -> int:
@@ -86,7 +93,7 @@ class Heuristics(Struct):
         for k in range(len(self.integers)):
             j = self.integers[k]
             off = abs(x[j] - np.rint(x[j]))
-            if not domain.is_fixed(j) and (off > _WHOLE * is_dive or not is_dive):
+            if not domain.is_fixed(j) and (off > ROUGHLY_WHOLE * is_dive or not is_dive):
                 order.push(self._key(x[j], j, way, is_dive), j)
         if is_dive and order.size == 0:
             return NO_PATH
@@ -111,7 +118,7 @@ class Heuristics(Struct):
 
     @compiled
     def _value(self, value: float, j: int, way: int, threshold: float) -> float:
-        if way == GUIDED and self.has_best and abs(value - np.rint(value)) > _WHOLE:
+        if way == GUIDED and self.has_best and abs(value - np.rint(value)) > ROUGHLY_WHOLE:
             return float(np.floor(value) + (self.best[j] > value))
         if way == UPWARDS:
             return float(np.ceil(value - threshold))
@@ -119,7 +126,7 @@ class Heuristics(Struct):
 
     @compiled
     def _fixed(self, domain: LocalDomain, path: int, j: int, wanted: float, relaxed: float) -> int:
-        """The path with the variable at the wanted value, or at the next if that fails. Or else it is let go."""
+        """The path with the variable at the wanted value, or else at the next. If both fail it is let go."""
         size, lower, upper = domain.size, domain.bounds[2 * j + 1], -domain.bounds[2 * j]
         value = min(max(wanted, lower), upper)
         for _ in range(2):
@@ -133,12 +140,13 @@ class Heuristics(Struct):
         return NO_PATH
 
     @compiled
-    def neighbourhood(self, domain: LocalDomain, x: Floats, way: int) -> int:
-        """For a domain at the root: a held path that fixes most variables as the best solution has them.
-
-        Those stay free on which the point disagrees with it, or those that are near each other in the rows.
-        """
-        order, path, size = self.order, -1, domain.size
+    def neighbourhood(self, domain: LocalDomain, x: Floats) -> int:
+        """For a domain at the root: a held path that fixes most variables as the best solution has them."""
+        share = self.free_share[self.kind] * (_SHRINKING if self.nodes_left < 0 else _GROWING)
+        self.free_share[self.kind] = min(max(share, _LEAST_FREE), _MOST_FREE)
+        self.kind = way = (self.kind + 1) % _NEIGHBOURHOODS
+        self.nodes_left = _NEIGHBOUR_NODES
+        order, path, size = self.order, NONE, domain.size
         order.size = 0
         if way == CONNECTED:
             self._walk(domain)
@@ -157,12 +165,12 @@ class Heuristics(Struct):
 
     @compiled
     def _walk(self, domain: LocalDomain) -> None:
-        """Set each variable's `remoteness` from a few random ones. A long row is a long step."""
+        """Set each variable's `remoteness` from a few random ones, in rows."""
         rows, queue, remoteness = domain.rows, self.queue, self.remoteness
         for j in range(len(remoteness)):
             remoteness[j] = _UNREACHED
         queue.size = 0
-        for _ in range(1 + int(self.seeds * self.random())):
+        for _ in range(1 + int(_SEEDS * self.random())):
             j = int(self.random() * len(remoteness))
             remoteness[j] = 0.0
             queue.push(0.0, j)

@@ -13,14 +13,13 @@ _MOST_WAVES = 30
 #: A smaller gain of a continuous variable's bound, as a share of its range, is not followed up.
 _LEAST_GAIN = 0.05
 _CHANGES_A_LITERAL = 16
-_MOST_CONFLICTS, _MOST_ENTRIES = 4000, 40_000
+_MOST_CONFLICTS, _MOST_ENTRIES = 1500, 40_000
 
 
 class Conflicts(Struct):
     """Each is some bounds on integer variables that no solution under the cutoff has all of."""
 
     count: int
-    most: int
     start: Indices
     #: How often each has been of use, lately.
     uses: Indices
@@ -32,11 +31,10 @@ class Conflicts(Struct):
     def __init__(self) -> None:
         self.start, self.uses = np.zeros((2, _MOST_CONFLICTS + 1), dtype=np.int32)
         self.literal, self.bound = np.zeros(_MOST_ENTRIES, dtype=np.int32), np.zeros(_MOST_ENTRIES)
-        self.most = _MOST_CONFLICTS
 
     @compiled
     def add(self, literals: Indices, bounds: Floats) -> None:
-        while self.count == self.most or self.start[self.count] + len(literals) > _MOST_ENTRIES:
+        while self.count == _MOST_CONFLICTS or self.start[self.count] + len(literals) > _MOST_ENTRIES:
             self._forget_the_unused()
         self._append(literals, bounds, 0)
 
@@ -73,7 +71,7 @@ class LocalDomain(Domain):
     root_bounds: Floats
     #: The changes from here on have not met the conflicts yet.
     unchecked: int
-    #: Conflict c has the watches 2 c and 2 c + 1, each on an entry whose bound does not hold, while it has two.
+    #: Conflict c has the watches 2 c and 2 c + 1, on two entries whose bounds do not hold, if it has two.
     #: Those on a literal are linked. `watched` conflicts of this `generation` have theirs.
     watched: int
     generation: int

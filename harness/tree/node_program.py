@@ -19,12 +19,18 @@ from harness.solvers.batch.program import Program, Tile
 _PIN = 1e30
 #: A continuous variable is pinned if its bounds are this close, in scaled units.
 _PINNED = 1e-10
-#: An integer variable that lacks a bound gets one this far away. It only steers the solve, and proves nothing.
+#: An integer variable that lacks a bound gets one this far away. It steers the solve, and proves nothing.
 _FAR = 1e4
 #: A head that is raised by this factor stays in its cone, although it was stored in single precision.
 _OVER_SINGLE = 1 + 1e-6
 #: Each pass of a correction gains several digits.
 _CORRECTIONS = 2
+#: A warm start adds this to each slack, and this share of the average multiplier to each multiplier.
+_SHIFT, _MIX = 0.25, 0.01
+#: Its gap is so many times the one that it must be able to close.
+_GAP_FACTOR = 2.0
+#: The damping of the rows. It is eased once a multiplier is large, where it would hide an infeasibility.
+_ROW_DAMPING, _LARGE_MULTIPLIER = 1e-7, 1e3
 ITERATE, STEP, CORRECTED = range(3)
 
 
@@ -61,19 +67,12 @@ class NodeProgram(Program):
     source: Indices
     source_scale: Floats
     equations: int
-    #: The objective here is this many times the proof's.
-    objective_scale: float
 
     #: The points that nodes start from, in turn: w, s and the multipliers. A new one overwrites the oldest.
     starts: Singles
     stored: int
     #: The root's is kept for good.
     roots_start: Singles
-    shift: float
-    mix: float
-    kd: float
-    row_damping: float
-    large_dual: float
     #: One vector: the factor on the damping.
     easing: LaneArray
 
@@ -111,7 +110,7 @@ class NodeProgram(Program):
 
     @compiled
     def damping(self, entry: int) -> Lanes:
-        return self.row_damping * self.easing[0]
+        return _ROW_DAMPING * self.easing[0]
 
     @compiled
     def equation_damping(self) -> Lanes:
@@ -158,17 +157,14 @@ class NodeProgram(Program):
                 slope = self.shape.row_value[self.shape.row_start[i]] * dual[i]
                 reduced, gain = reduced + slope, gain + slope * w[j] + dual[i] * self.constant[i]
             gain += minimum(reduced * (self.lower[j] - w[j]), reduced * (self.upper[j] - w[j]))
-        self.easing[0] = minimum(self.large_dual / largest, 1.0)
-        scale = 1.0 / self.objective_scale
-        return Standing(
-            value * scale, (value - gap - error + gain) * scale, residual, absolute(error) * scale
-        )
+        self.easing[0] = minimum(_LARGE_MULTIPLIER / largest, 1.0)
+        return Standing(value, value - gap - error + gain, residual, absolute(error))
 
     @compiled
     def correct(self) -> None:
         """Work out multipliers whose residual is only rounding.
 
-        That is what a variable without bounds needs. They come from iterative refinement with the last factor.
+        A variable without bounds needs that. They come from iterative refinement with the last factor.
         """
         shape, rows, nodes, change = self.shape, self.row_residual, self.node_scratch, self.node_residual
         for i in range(len(rows)):
@@ -194,7 +190,7 @@ class NodeProgram(Program):
 
     @compiled
     def write_weights(self, k: int, which: int, weights: Floats) -> None:
-        """The lane's multipliers, for a proof: those of its ITERATE, of its last STEP, or the CORRECTED ones."""
+        """The lane's multipliers, for a proof: of its ITERATE, of its last STEP, or the CORRECTED ones."""
         nodes = self.w if which == ITERATE else self.dw if which == STEP else self.node_scratch
         rows = self.dual if which == ITERATE else self.ddual if which == STEP else self.row_residual
         for i in range(self.equations):
@@ -254,12 +250,12 @@ class NodeProgram(Program):
         for block in range(self.degree()):
             total += start[nodes + rows + self._head(block)]
         added, product = (
-            self.mix * total / self.degree(),
-            self.kd * gap * self.objective_scale / self.degree(),
+            _MIX * total / self.degree(),
+            _GAP_FACTOR * gap / self.degree(),
         )
         for block in range(self.degree()):
             i = self._head(block)
-            slack = self.s[i, k] = self.s[i, k] * _OVER_SINGLE + self.shift
+            slack = self.s[i, k] = self.s[i, k] * _OVER_SINGLE + _SHIFT
             self.dual[i, k] = self.dual[i, k] * _OVER_SINGLE + added + product / slack
 
     @compiled

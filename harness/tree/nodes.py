@@ -7,11 +7,12 @@ from harness.compiled import Longs, Struct, compiled
 from harness.domain.propagation import NONE
 
 #: What a node is for. Only those of the TREE, and the TRIALs that try its branchings, bear on the bound.
-TREE, TRIAL, ROUNDING, DIVE, NEIGHBOUR = range(5)
+KINDS = 5
+TREE, TRIAL, ROUNDING, DIVE, NEIGHBOUR = range(KINDS)
 
 
 class Paths(Struct):
-    """A path is its last bound and the path before. Paths share their beginnings, and NONE is the empty one."""
+    """A path is its last bound and the path before. Paths share beginnings, and NONE is the empty one."""
 
     before: Indices
     length: Indices
@@ -78,7 +79,7 @@ class Nodes(Struct):
     #: The branch that made it, or NONE, and by how much that moved the parent's point.
     branch: Indices
     distance: Floats
-    #: For a TRIAL, where its result goes. For any other, how many solves in a row have failed on its path.
+    #: For a TRIAL, where its result goes. For a DIVE, its way. Otherwise, its path's failures in a row.
     note: Indices
     used: int
     count: int

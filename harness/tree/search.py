@@ -13,7 +13,8 @@ from harness.domain.bounds import Box
 from harness.reductions.scaling import Scaling
 from harness.relaxation.evidence import Bound, searched_bound
 from harness.solvers.conic import TooCostly
-from harness.tree.set_up import Relaxation, new_tree
+from harness.tree.node_relaxation import NodeRelaxation
+from harness.tree.set_up import new_tree
 from harness.tree.tree import Tree
 from harness.validity.implication import EPSILON
 
@@ -33,7 +34,7 @@ class Range(NamedTuple):
 
 
 class TreeSearch:
-    """`run` solves nodes in the lanes. Its caller checks the solutions, and solves the nodes that are left over.
+    """`run` solves nodes in the lanes. Its caller checks the solutions, and solves the nodes left over.
 
     Work is counted in operations that take about a nanosecond each, and is the same on every machine.
     """
@@ -41,11 +42,11 @@ class TreeSearch:
     def __init__(
         self, scaling: Scaling, seed: int = 0, gap: float = 0.0, trusts_solutions: bool = False
     ) -> None:
-        """If it `trusts_solutions`, they cut nodes off before they are checked. The bound holds either way."""
+        """If it `trusts_solutions`, they cut nodes off before their check. The bound holds either way."""
         self.scaling, self.problem, relaxation = scaling, scaling.original, None
         if not load(Tree).failure:
             with suppress(TooCostly):
-                relaxation = Relaxation(scaling)
+                relaxation = NodeRelaxation(scaling)
         self.tree = tree = new_tree(scaling, relaxation, seed)
         tree.gap, tree.trusts_solutions = gap, trusts_solutions
         self.most_bytes = MOST_BYTES
@@ -80,9 +81,9 @@ class TreeSearch:
         self.tree.run(work, int(min(most_nodes, 2**62)), _ROOM)
 
     def cut_off(self, cutoff: float, enough: float) -> None:
-        """Look only under the cutoff. A node that cannot be solved any better is closed if it has `enough`."""
+        """Look only under the cutoff. A node that cannot be solved better is closed if it has `enough`."""
         self._make_room()
-        self.tree.lower_cutoff(self._scaled(cutoff), self._scaled(enough))
+        self.tree.cut_off(self._scaled(cutoff), self._scaled(enough))
 
     def guide(self, x: Floats) -> None:
         """Have the heuristics search near this solution."""

@@ -7,7 +7,7 @@ from harness.compiled import Struct, compiled
 from harness.domain.propagation import NONE
 
 #: So many nodes can wait at once, each with so many choices.
-SLOTS, MOST_CHOICES = 16, 32
+SLOTS, MOST_CHOICES = 16, 8
 
 
 class Trials(Struct):

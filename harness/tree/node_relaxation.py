@@ -1,0 +1,113 @@
+"""From a scaled problem to the batch solver's program for its nodes, and to the proof of their bounds."""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from harness.arrays import Matrix, stacked, take_rows, unit_rows
+from harness.compiled.lanes import lane_array
+from harness.cones import ConeProduct, NonNegative, SecondOrder
+from harness.domain.bounds import explicit_bounds
+from harness.model.idle import idle_columns, idle_rows
+from harness.reductions.scaling import Scaling
+from harness.solvers.batch.structure import Analysis, analyse
+from harness.solvers.conic import TooCostly
+from harness.tree.dual_proof import DualProof
+from harness.tree.node_program import NodeProgram
+
+#: The lengths above which a row may be replaced by a variable and an equation. The cheapest factor wins.
+_LONGEST_ROWS = (10, 40, math.inf)
+#: A dearer iteration would keep a Ctrl-C waiting, and Clarabel's single solves are then of more use.
+_MOST_OPERATIONS = 5e8
+#: The starts that nodes leave for their children have so many numbers in all.
+_STORED_NUMBERS = 64_000_000
+
+
+class NodeRelaxation:
+    """The problem as the batch solver takes it. Raises TooCostly if that cannot."""
+
+    def __init__(self, scaling: Scaling) -> None:
+        self._scaling, problem = scaling, scaling.problem
+        if not all(isinstance(cone, SecondOrder) for cone, _ in problem.cones.nonlinear_groups):
+            raise TooCostly
+        linear = problem.cones.linear_rows
+        self._equations = np.flatnonzero(np.diff(problem.E.indptr) > 1)
+        self._inequalities = np.flatnonzero(linear & (np.diff(problem.G.indptr) > 1) & ~idle_rows(problem))
+        self._rows = np.append(self._inequalities, np.flatnonzero(~linear))
+        self._box = explicit_bounds(problem)
+        self._bounded = [
+            np.flatnonzero((np.isfinite(side) & ~idle_columns(problem)) | problem.integer)
+            for side in self._box
+        ]
+        lower, upper = (unit_rows(own, problem.n) for own in self._bounded)
+        cones = [cone for cone in problem.cones if not cone.linear]
+        self._cone_start = (
+            len(self._equations) + len(self._inequalities) + np.cumsum([0, *(c.dim for c in cones)])
+        )
+        self.analysis = _cheapest(
+            take_rows(problem.E, self._equations),
+            stacked(take_rows(problem.G, self._rows), lower, Matrix(-upper)),
+            ConeProduct(
+                [NonNegative(len(self._inequalities)), *cones, NonNegative(lower.shape[0] + upper.shape[0])]
+            ),
+        )
+
+    def proof(self) -> DualProof:
+        rows = np.append(self._equations, len(self._scaling.problem.e) + self._rows)
+        return DualProof(self._scaling, rows, self._cone_start)
+
+    def program(self) -> NodeProgram:
+        problem, analysis = self._scaling.problem, self.analysis
+        program, nodes, scales = (
+            NodeProgram(analysis.structure),
+            analysis.variable_nodes,
+            analysis.variable_scales,
+        )
+        size, rows = len(program.w), len(program.s)
+        place, general = np.argsort(analysis.row_order), len(self._rows)
+        program.target = np.zeros(size)
+        program.target[nodes] = -problem.c * scales
+        program.target[analysis.equation_nodes] = problem.e[self._equations] * analysis.equation_scales
+        program.free, program.lower, program.upper = (lane_array(size) for _ in range(3))
+        program.free[:], program.lower[:], program.upper[:] = 1.0, -1.0, 1.0
+        program.lower_row, program.upper_row = np.full((2, size), -1)
+        lower_rows, upper_rows = np.split(place[general:], [len(self._bounded[0])])
+        program.lower_row[nodes[self._bounded[0]]], program.upper_row[nodes[self._bounded[1]]] = (
+            lower_rows,
+            upper_rows,
+        )
+        lower, upper = (
+            np.where(problem.integer, np.nan, side)[own]
+            for side, own in zip(self._box, self._bounded, strict=True)
+        )
+        program.stated = (
+            np.concatenate([problem.h[self._rows], -lower, upper])[analysis.row_order] * analysis.row_scales
+        )
+        program.constant, program.easing = lane_array(rows), lane_array(1)
+        program.constant[:] = np.nan_to_num(program.stated)[:, None]
+        program.node_of, program.unit = nodes, scales * self._scaling.columns
+        program.equations, program.source = (
+            len(self._equations),
+            np.append(analysis.equation_nodes, place[:general]),
+        )
+        program.source_scale = np.append(-analysis.equation_scales, analysis.row_scales[place[:general]])
+        start = size + 2 * rows
+        program.roots_start, program.per_unit = np.zeros(start), 1 / program.unit
+        program.starts = np.zeros(start * max(_STORED_NUMBERS // start, 4), dtype=np.float32)
+        return program
+
+
+def _cheapest(E: Matrix, G: Matrix, cones: ConeProduct) -> Analysis:
+    if not (G.shape[0] and G.shape[1]):
+        raise TooCostly
+    found: list[Analysis] = []
+    lengths, shortened = np.diff(G.indptr), -1
+    for longest in _LONGEST_ROWS:
+        if shortened != (shortened := int((lengths > longest).sum())):
+            with suppress(TooCostly):
+                most = min((own.operations for own in found), default=_MOST_OPERATIONS)
+                found.append(analyse(E, G, cones, most, longest_row=longest))
+    if not found or min(own.operations for own in found) > _MOST_OPERATIONS:
+        raise TooCostly
+    return min(found, key=lambda own: own.operations)

@@ -1,0 +1,78 @@
+"""Models whose optimum comes from enumeration and closed forms, with no solver."""
+
+import itertools
+
+import numpy as np
+
+from harness.instances.generators.algebra import Builder, total
+from tests.problems import feasible_points, random_problem
+
+
+def residual_norm(model, A, x, b):
+    head = model.variable()
+    model.norm_at_most(
+        [total(x_j * a for x_j, a in zip(x, row, strict=True)) - own for row, own in zip(A, b, strict=False)],
+        head,
+    )
+    return head
+
+
+def best_subset(seed, n=12, k=4):
+    """Free coefficients with big-Ms."""
+    random, model = np.random.default_rng(seed), Builder()
+    A, b = random.normal(size=(n + 4, n)) + random.normal(size=(n + 4, 1)), random.normal(size=n + 4)
+    x, used = [model.variable() for _ in range(n)], [model.binary() for _ in range(n)]
+    for x_j, z in zip(x, used, strict=True):
+        model.at_most(x_j, z * 50)
+        model.at_most(z * -50, x_j)
+    model.at_most(total(used), k)
+    optimum = min(np.linalg.lstsq(A[:, own], b)[1][0] for own in itertools.combinations(range(n), k)) ** 0.5
+    return model.minimise(residual_norm(model, A, x, b), "subset"), optimum
+
+
+def assignment(seed, n=6):
+    """Sets of which one must be chosen, and no continuous freedom."""
+    random, model = np.random.default_rng(seed), Builder()
+    A, b = random.normal(size=(8, n * n)), 3 * random.normal(size=8)
+    rows = [model.choice(n) for _ in range(n)]
+    for column in zip(*rows, strict=True):
+        model.equal(total(column), 1)
+    points = np.eye(n)[list(itertools.permutations(range(n)))].reshape(-1, n * n)
+    head = residual_norm(model, A, [z for row in rows for z in row], b)
+    return model.minimise(head, "assignment"), np.linalg.norm(points @ A.T - b, axis=1).min()
+
+
+def schedule(seed, n=6):
+    """Jobs with time windows on one machine, so that most nodes are infeasible. A whole model may be too."""
+    random, model = np.random.default_rng(seed), Builder()
+    length, weight = random.uniform(1, 4, (2, n))
+    release = random.uniform(0, 0.4 * length.sum(), n)
+    due = release + length + random.uniform(0.1, 0.9, n) * length.sum()
+    end = [model.variable(release[j] + length[j], due[j]) for j in range(n)]
+    for i, j in itertools.combinations(range(n), 2):
+        is_first = model.binary()
+        model.at_most(end[i] + length[j], end[j] + (1 - is_first) * (2 * due.max()))
+        model.at_most(end[j] + length[i], end[i] + is_first * (2 * due.max()))
+    orders, ends = np.array(list(itertools.permutations(range(n)))), []
+    for jobs in orders.T:
+        ends.append(np.maximum(ends[-1] if ends else 0.0, release[jobs]) + length[jobs])
+    ends = np.column_stack(ends)
+    values = np.linalg.norm(ends * weight[orders], axis=1)[(ends <= due[orders]).all(axis=1)]
+    head = residual_norm(model, np.diag(weight), end, np.zeros(n))
+    return model.minimise(head, "schedule"), values.min(initial=np.inf)
+
+
+def general_integers(seed):
+    problem = random_problem(2 * seed)
+    return problem, (feasible_points(problem) @ problem.c + problem.c0).min(initial=np.inf)
+
+
+MODELS = [best_subset, assignment, schedule, general_integers]
+
+
+def market_split(seed, n=40):
+    """Its bound stays at zero for millions of nodes."""
+    random, model = np.random.default_rng(seed), Builder()
+    A = random.integers(0, 100, (n // 8, n)).astype(float)
+    x = [model.binary() for _ in range(n)]
+    return model.minimise(residual_norm(model, A, x, A.sum(axis=1) // 2), "market")

@@ -1,0 +1,141 @@
+"""Whole solves in our own tree, through the public interface."""
+
+import math
+
+import numpy as np
+import pytest
+
+import harness
+from harness.reductions.chain import Chain
+from harness.settling import own_search
+from harness.settling.frame import Frame
+from harness.settling.knowledge import Knowledge
+from harness.tree.node_relaxation import NodeRelaxation
+from tests.sampling import some_seeds
+from tests.tree.models import MODELS, assignment, best_subset, market_split, schedule
+
+
+def assert_solves(problem, optimum, method="tight", **how):
+    result = harness.solve(problem, method, **{"solver": "conic"} | how)
+    record, solve = result.record, result.record.solve
+    assert record.evidence == "multipliers"
+    assert record.status == ("optimal" if math.isfinite(optimum) else "infeasible")
+    if math.isfinite(optimum):
+        assert (solve.objective, solve.bound) == pytest.approx((optimum, optimum), rel=2e-5, abs=1e-6)
+        assert max(solve.bounds) <= optimum + 1e-8
+        assert (result.x[problem.integer] == np.rint(result.x[problem.integer])).all()
+    return record
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("seed", some_seeds(10, 40, first=3))
+def test_the_optimum_is_the_enumerated_one(model, seed):
+    assert_solves(*model(seed), "tight" if seed % 20 < 10 else "none", seed=seed)
+
+
+def test_a_model_that_only_its_integers_make_infeasible():
+    problem = next(problem for problem, optimum in map(schedule, range(100)) if optimum == math.inf)
+    assert harness.solve_relaxation(problem).status == "optimal"
+    assert_solves(problem, math.inf)
+
+
+def test_with_useless_multipliers_clarabel_solves_the_nodes(monkeypatch):
+    real = NodeRelaxation.program
+
+    def damaged(self):
+        program = real(self)
+        program.source_scale[:] *= np.random.default_rng(0).normal(size=len(program.source_scale))
+        return program
+
+    monkeypatch.setattr(NodeRelaxation, "program", damaged)
+    assert_solves(*best_subset(0, n=6, k=2))
+
+
+def test_other_cones_are_solved_node_by_node():
+    # max log(1 + x) - 0.3 x, which is at x = 2 among the whole numbers.
+    cones = [harness.Exponential(), harness.NonNegative(2)]
+    G, h = [[1, 0], [0, 0], [0, 1], [1, 0], [-1, 0]], [1, 1, 0, 0, 9]
+    problem = harness.Problem.from_arrays([0.3, -1], G=G, h=h, cones=cones, integers=[0])
+    assert_solves(problem, 0.6 - math.log(3))
+    solve = harness.solve(problem).record.solve
+    assert solve.ran == "scip" and "exponential" in solve.why.lower()
+
+
+def test_the_same_seed_takes_the_same_path():
+    problem, optimum = assignment(2, n=8)
+    first, second = (assert_solves(problem, optimum, seed=5).solve for _ in range(2))
+    assert first.nodes == second.nodes > 100 and first.solution == second.solution
+
+
+def test_a_gap_saves_nodes_and_is_met():
+    problem, optimum = best_subset(1, n=16, k=5)
+    exact, rough = (harness.solve(problem, solver="conic", gap=gap).record.solve for gap in (0, 0.2))
+    assert rough.nodes < exact.nodes
+    assert 0.8 * rough.objective <= rough.bound <= optimum <= rough.objective + 1e-8
+
+
+def with_dear_options(problem, count):
+    """Binaries that would each add to the objective, so that the first solution rules them all out."""
+    n, eye = problem.n, np.eye(count)
+    G = np.block(
+        [
+            [problem.G.toarray(), np.zeros((len(problem.h), count))],
+            [np.zeros((2 * count, n)), np.vstack([eye, -eye])],
+        ]
+    )
+    either = np.append(np.zeros(n), eye[0] - eye[1] + eye[2:].sum(axis=0))
+    either[0] = 1
+    return harness.Problem.from_arrays(
+        np.append(problem.c, np.full(count, 1e3)),
+        G=np.vstack([G, either]),
+        h=np.concatenate([problem.h, np.zeros(count), np.ones(count), [0.0]]),
+        cones=[*problem.cones, harness.NonNegative(2 * count + 1)],
+        E=np.hstack([problem.E.toarray(), np.zeros((len(problem.e), count))]),
+        e=problem.e,
+        integers=[*np.flatnonzero(problem.integer), *range(n, n + count)],
+    )
+
+
+def test_it_restarts_once_many_variables_are_fixed(monkeypatch):
+    monkeypatch.setattr(own_search, "_RESTART_WORK", 0)
+    problem, optimum = assignment(0, n=8)
+    knowledge = Knowledge(with_dear_options(problem, 60))
+    search = own_search.Search(knowledge, Frame.natural(Chain(knowledge.problem)))
+    while not search.is_over:
+        search.step(1e5)
+        assert knowledge.bound.value <= optimum
+    assert search.restarts >= 1 and search.tree.problem.integer.sum() <= 64
+    assert knowledge.is_settled and knowledge.best.value == pytest.approx(optimum)
+
+
+@pytest.mark.parametrize("method", ["uniform", "examples/branching_cuts.py:BranchingCuts"])
+def test_it_hosts_a_separator(method):
+    record = assert_solves(*assignment(0, n=4), method)
+    assert record.solve.cuts > 0 and record.summary()["verdict"] in ("certified", "confirmed")
+
+
+class CutsOffTheOptimum(harness.Separator):
+    def separate(self, point):
+        return [harness.Cut.from_dense(self.problem.c, self.problem.c @ point + 100.0)]
+
+
+def test_an_invalid_cut_gives_no_optimum():
+    record = harness.solve(best_subset(0)[0], CutsOffTheOptimum, solver="conic").record
+    assert record.status == "invalid" and record.solve.bound is None
+
+
+def test_a_ctrl_c_keeps_the_solution_and_the_bound():
+    def interrupt(record):
+        if record.solve.nodes:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt) as stop:
+        harness.solve(market_split(0, n=56), solver="conic", on_progress=interrupt)
+    record, x = stop.value.result.record, stop.value.result.x
+    assert record.status == "interrupted" and record.evidence == "multipliers"
+    assert record.solve.bound <= record.solve.objective == pytest.approx(x[-1])
+
+
+def test_auto_says_which_tree_ran_and_why():
+    solve = assert_solves(*best_subset(0), solver="auto").solve
+    assert (solve.solver, solve.ran) == ("auto", "conic") and solve.why
