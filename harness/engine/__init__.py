@@ -1,1 +1,1 @@
-"""A method's rounds, the two hosts that drive them, and the outcome of a run."""
+"""A method's rounds, and the three jobs that use them: the root, a whole solve and a proof."""

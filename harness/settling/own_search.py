@@ -71,7 +71,9 @@ class Search:
         self._bound, self._ceiling = NO_BOUND, math.inf
         self._careful: CarefulNodes | None = None
         self.restarts = 0
-        #: The value of the tree's last solution that was checked, and the best solution that the tree has had.
+        #: The bound that the first root has proved, and the work up to then.
+        self._roots_bound, self.roots_work = -math.inf, 0.0
+        #: The value of the tree's last solution that was checked, and the best solution that it has had.
         self._checked_value = math.inf
         self._guide: Floats | None = None
         if frame:
@@ -100,6 +102,12 @@ class Search:
     def value(self) -> float:
         """That of the best solution, which may not be checked yet."""
         return min(self._knowledge.best.value, self.tree.found_value)
+
+    @property
+    def closed_share(self) -> float:
+        """Of the gap between the first root's bound and the best solution. Without either, it is zero."""
+        gap = self.value - self._roots_bound
+        return max((self.bound.value - self._roots_bound) / gap, 0.0) if 0 < gap < math.inf else 0.0
 
     @property
     def is_over(self) -> bool:
@@ -136,7 +144,7 @@ class Search:
         while tree.has_lanes and not (tree.solved or tree.frontier.unsolved.size or self.tree.is_over):
             check_time()
             self.tree.run(_STEP_WORK, most_nodes=1)
-        self._knowledge.proofs[self] = self.bound
+        self._note_the_bound()
         if not tree.has_point:
             return None
         self._allow_for_rounding(tree.roots_point)
@@ -154,13 +162,18 @@ class Search:
             is_due = self.work - self._checked_at > _CHECK_WORK + _CHECK_SHARE * self._checked_at
             if is_due or self.tree.is_over or self.tree.found_value < self.tree.cutoff:
                 self.check_solution()
-        self._knowledge.proofs[self] = self.bound
+        self._note_the_bound()
         if self.tree.cutoff < self.wanted - self._error and self._is_checked and self._trusts_solutions:
             # A solution that cut nodes off has not passed its check.
             self._trusts_solutions = False
             self._plant()
         elif self._frame and self._is_worth_a_restart():
             self._restart()
+
+    def _note_the_bound(self) -> None:
+        self._knowledge.proofs[self] = bound = self.bound
+        if self._roots_bound == -math.inf:
+            self._roots_bound, self.roots_work = bound.value, self.work
 
     @property
     def _is_checked(self) -> bool:

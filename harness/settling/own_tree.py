@@ -1,7 +1,6 @@
 """A solve in our own tree: the choice of its formulation, and of whether SCIP should take over."""
 
 import math
-import os
 from collections.abc import Callable, Iterable
 
 from harness.cones import SecondOrder
@@ -10,22 +9,30 @@ from harness.settling.own_search import Search
 
 #: Each formulation is tried for this much work, or for so many times what the first one's root took.
 _TRIAL_WORK, _TRIAL_ROOTS = 3e8, 4
+#: No other is tried once a search has closed this share of its root's gap.
+_WELL_UNDER_WAY = 0.6
+#: A search that has closed less than this share of its root's gap may be handed over.
+_LEAST_CLOSED = 0.08
+#: That happens after this work, and so many times the root's, if a node takes so much. An LP is far cheaper.
+_FIRST_WORK, _FIRST_ROOTS, _DEAR_NODE = 1e9, 12, 1.5e6
+#: With cheaper nodes it happens after this work.
+_LAST_WORK = 1e10
 
 
 def best_formulation(searches: Iterable[Search], on_step: Callable[[Search], None]) -> Search:
     """The search whose bound is highest after the same work. A later one is made only if it is needed."""
     best, work = None, math.inf
     for search in searches:
+        search.solve_root()
         if best is None:
-            search.solve_root()
-            work = max(_TRIAL_WORK, _TRIAL_ROOTS * search.work)
+            work = max(_TRIAL_WORK, _TRIAL_ROOTS * search.roots_work)
         while not search.is_over and search.work < work:
             search.step()
             on_step(search)
         search.check_solution()
         if best is None or search.bound.value > best.bound.value:
             best = search
-        if search.tree.is_over:
+        if search.tree.is_over or best.closed_share >= _WELL_UNDER_WAY:
             break
     assert best is not None
     return best
@@ -41,19 +48,18 @@ def structural_reason(problem: Problem, cuts_below_the_root: int) -> str:
     return "the policy cuts below the root" * bool(cuts_below_the_root)
 
 
-class Handover:
-    def __init__(self, search: Search) -> None:
-        self._search = search
-        self.reason = ""
-        self._next = 2.5e8
-
-    def is_due(self) -> bool:
-        s = self._search
-        if s.work > self._next and os.environ.get("TRACE"):
-            t = s.tree.tree
-            root, v, b = s.tree.scaling.original_value(t.roots_value), s.value, s.bound.value
-            print(
-                f"   w {s.work / 1e9:.2f} N {s.nodes} open {t.frontier.open.size} closed {(b - root) / (v - root + 1e-12):.3f} gap {(v - b) / abs(v):.4f} restarts {s.restarts} car {s._careful.nodes if s._careful else 0}"
-            )
-            self._next *= 4
-        return False
+def reason_to_hand_over(search: Search) -> str:
+    """Why SCIP should take over from this search, if it should. Only work and nodes count, and no seconds."""
+    if search.work < _FIRST_WORK or search.closed_share >= _LEAST_CLOSED:
+        return ""
+    has_dear_nodes = (
+        search.work > _DEAR_NODE * search.nodes and search.work > _FIRST_ROOTS * search.roots_work
+    )
+    if not (has_dear_nodes or search.work > _LAST_WORK):
+        return ""
+    done = (
+        "found no solution"
+        if search.value == math.inf
+        else f"closed {search.closed_share:.0%} of the root's gap"
+    )
+    return f"the first search {done} in {search.nodes} nodes"

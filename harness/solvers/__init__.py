@@ -1,1 +1,1 @@
-"""A package for each solver, the interfaces that they implement, and the solves that check their answers."""
+"""A package for each solver, and the interfaces that they implement."""

@@ -62,7 +62,7 @@ def test_other_cones_are_solved_node_by_node():
 
 
 def test_the_same_seed_takes_the_same_path():
-    problem, optimum = assignment(2, n=8)
+    problem, optimum = best_subset(2, n=16)
     first, second = (assert_solves(problem, optimum, seed=5).solve for _ in range(2))
     assert first.nodes == second.nodes > 100 and first.solution == second.solution
 

@@ -30,7 +30,7 @@ from harness.settling.driver import CheckedSolve, settle
 from harness.settling.frame import Frame
 from harness.settling.knowledge import Knowledge, Report
 from harness.settling.own_search import Search
-from harness.settling.own_tree import Handover, best_formulation, structural_reason
+from harness.settling.own_tree import best_formulation, reason_to_hand_over, structural_reason
 from harness.settling.vendor import first_deadline
 from harness.solvers.branch_and_cut import SolverSettings
 from harness.solvers.registry import AUTO, CONIC, SECOND_CHOICE, backend_class
@@ -103,7 +103,7 @@ class Trees:
         answer = settle(knowledge, current().limit, self._solver, settings.seed, self._in_the_solver, own=own)
         if settings.solver == AUTO:
             solve.ran = ", then ".join(self._ran or [CONIC])
-            solve.why = solve.why or "the first search was all that the problem needed"
+            solve.why = solve.why or "the first search gave no reason to hand over"
         return answer
 
     @contextmanager
@@ -195,16 +195,13 @@ class Trees:
 
             search = best_formulation(candidates(), show)
             self._run.record.formulation = formulations[search].name
-            handover = Handover(search) if self._solver != CONIC else None
-            while not search.is_over and not (handover and handover.is_due()):
+            reason, has_a_choice = "", self._solver != CONIC
+            while not (search.is_over or (has_a_choice and (reason := reason_to_hand_over(search)))):
                 search.step()
                 show(search)
-                self._solve.why = handover.reason if handover else self._solve.why
             search.check_solution()
-            if handover and not knowledge.is_settled:
-                self._solve.why = (
-                    handover.reason if not search.is_over else "the first search could not settle it"
-                )
+            if has_a_choice and not knowledge.is_settled:
+                self._solve.why = reason or "the first search could not settle it"
 
     def _formulations(self, frame: Frame) -> Iterator[tuple[Formulation, Frame]]:
         """The method's own, and then without each more of its optional steps."""
