@@ -72,7 +72,7 @@ class Search:
         self._careful: CarefulNodes | None = None
         self.restarts = 0
         #: The bound that the first root has proved, and the work up to then.
-        self._roots_bound, self.roots_work = -math.inf, 0.0
+        self.roots_bound, self.roots_work = -math.inf, 0.0
         #: The value of the tree's last solution that was checked, and the best solution that it has had.
         self._checked_value = math.inf
         self._guide: Floats | None = None
@@ -106,8 +106,8 @@ class Search:
     @property
     def closed_share(self) -> float:
         """Of the gap between the first root's bound and the best solution. Without either, it is zero."""
-        gap = self.value - self._roots_bound
-        return max((self.bound.value - self._roots_bound) / gap, 0.0) if 0 < gap < math.inf else 0.0
+        gap = self.value - self.roots_bound
+        return max((self.bound.value - self.roots_bound) / gap, 0.0) if 0 < gap < math.inf else 0.0
 
     @property
     def is_over(self) -> bool:
@@ -172,8 +172,8 @@ class Search:
 
     def _note_the_bound(self) -> None:
         self._knowledge.proofs[self] = bound = self.bound
-        if self._roots_bound == -math.inf:
-            self._roots_bound, self.roots_work = bound.value, self.work
+        if self.roots_bound == -math.inf:
+            self.roots_bound, self.roots_work = bound.value, self.work
 
     @property
     def _is_checked(self) -> bool:

@@ -11,10 +11,12 @@ from harness.settling.own_search import Search
 _TRIAL_WORK, _TRIAL_ROOTS = 3e8, 4
 #: No other is tried once a search has closed this share of its root's gap.
 _WELL_UNDER_WAY = 0.6
+#: Nor after one whose root is lower by so many times the best's gap, which is this share without a solution.
+_FAR_WEAKER, _LIKELY_GAP = 2.0, 0.1
 #: A search that has closed less than this share of its root's gap may be handed over.
 _LEAST_CLOSED = 0.08
 #: That happens after this work, and so many times the root's, if a node takes so much. An LP is far cheaper.
-_FIRST_WORK, _FIRST_ROOTS, _DEAR_NODE = 1e9, 12, 1.5e6
+_FIRST_WORK, _FIRST_ROOTS, _DEAR_NODE = 1e9, 6, 1.5e6
 #: With cheaper nodes it happens after this work.
 _LAST_WORK = 1e10
 
@@ -26,6 +28,8 @@ def best_formulation(searches: Iterable[Search], on_step: Callable[[Search], Non
         search.solve_root()
         if best is None:
             work = max(_TRIAL_WORK, _TRIAL_ROOTS * search.roots_work)
+        elif _is_far_weaker(search, best):
+            break
         while not search.is_over and search.work < work:
             search.step()
             on_step(search)
@@ -36,6 +40,13 @@ def best_formulation(searches: Iterable[Search], on_step: Callable[[Search], Non
             break
     assert best is not None
     return best
+
+
+def _is_far_weaker(search: Search, best: Search) -> bool:
+    """By their roots alone."""
+    root = best.roots_bound
+    gap = best.value - root if best.value < math.inf else _LIKELY_GAP * abs(root)
+    return root - search.roots_bound > _FAR_WEAKER * gap > 0
 
 
 def structural_reason(problem: Problem, cuts_below_the_root: int) -> str:
