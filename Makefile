@@ -9,10 +9,13 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer-binary $(PIP_FLAGS)
 UV := $(BIN)/python -m uv pip install --quiet
 DEV := --editable '.[dev,cvxpy,dask]'
+# It builds only what has changed, so it needs no stamp.
+COMPILE := python scripts/compile_kernels.py
 
-.PHONY: install test test-all test-lowest before-tests lint bench
+.PHONY: install test test-all test-lowest before-tests compile lint bench
 
 install: $(VENV)/.installed
+	@$(BIN)/$(COMPILE) || echo "the solvers could not be compiled; cutbench is installed, but will be slower"
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "cutbench needs Python 3.11 or later: set PYTHON")'
@@ -46,14 +49,13 @@ PYTEST := pytest -n 2 --dist worksteal
 # Otherwise each process that the tests start would compile its modules again.
 unexport PYTHONDONTWRITEBYTECODE
 
-# The solver's kernel and the bytecode: made once, beside the linters, and not by each worker.
-$(VENV)/.compiled: $(VENV)/.installed-dev
-	$(BIN)/pytest --collect-only >/dev/null & \
-		$(BIN)/python -c 'from harness.solvers.batch.solver import compile_kernel; compile_kernel()' && wait
-	@touch $@
+# The machine code and the bytecode: made once, beside the linters, and not by each worker.
+compile: $(VENV)/.installed-dev
+	$(BIN)/$(COMPILE)
+	$(BIN)/pytest --collect-only >/dev/null || true
 
 before-tests: $(VENV)/.installed-dev
-	@$(MAKE) --no-print-directory --jobs 2 lint $(VENV)/.compiled
+	@$(MAKE) --no-print-directory --jobs 2 lint compile
 
 test: before-tests
 	$(BIN)/$(PYTEST) $(ARGS)
@@ -67,6 +69,7 @@ test-lowest:
 	$(PYTHON) scripts/lowest_versions.py > $(LOWEST)/constraints.txt
 	$(LOWEST)/bin/python -m pip install --quiet --prefer-binary --constraint $(LOWEST)/constraints.txt \
 		--editable '.[dev,cvxpy,dask,cplex,gurobi,mosek]'
+	$(LOWEST)/bin/$(COMPILE)
 	$(LOWEST)/bin/$(PYTEST) $(ARGS)
 
 # These reach the shell as variables and not as text, so a path may hold spaces or quotes.

@@ -81,6 +81,11 @@ def load(struct: type[Struct]) -> Library:
     return _libraries[struct]
 
 
+def has_failed() -> bool:
+    """Whether any code that this process has asked for could not be built."""
+    return any(library.failure for library in _libraries.values())
+
+
 def _processor() -> tuple[str, str]:
     from llvmlite import binding as llvm
 
