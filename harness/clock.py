@@ -3,6 +3,8 @@
 The rounds and the solvers stop at the limit. Set-up and the checks that follow may take a short grace beyond
 it, so that a small model always gets its bound. When that is gone too, the next look at the clock raises
 `OutOfTime`. The clock is implicit, because the work that it limits is cached and shared by many callers.
+
+Only this module reads the time. A moment, such as a deadline, is on the `time.perf_counter` clock.
 """
 
 import atexit
@@ -13,7 +15,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -42,18 +44,40 @@ class OutOfTime(BaseException):
 
 @dataclass
 class Clock:
-    """Its times are on the `time.perf_counter` clock."""
-
+    #: When the rounds and the solvers stop, and when all other work does.
     limit: float = math.inf
     cutoff: float = math.inf
     #: What is being done, as in "while ...".
     stage: str = "starting"
     #: Set when nobody waits for the work any more.
-    abandoned: threading.Event = field(default_factory=threading.Event)
+    is_abandoned: bool = False
+    #: The seconds so far that have not counted, and by which every limit has moved.
+    excused: float = 0.0
 
 
 _current: ContextVar[Clock] = ContextVar("clock")
 _THREAD_NAME = "cutbench work"
+
+
+def now() -> float:
+    return time.perf_counter()
+
+
+def seconds_since(moment: float) -> float:
+    return now() - moment
+
+
+def seconds_until(moment: float) -> float:
+    return moment - now()
+
+
+def is_past(moment: float) -> bool:
+    return now() >= moment
+
+
+def after_share(share: float, deadline: float, least_seconds: float = -math.inf) -> float:
+    """The moment at which this share of the time until the deadline is gone."""
+    return now() + max(share * seconds_until(deadline), least_seconds)
 
 
 def current() -> Clock:
@@ -64,8 +88,8 @@ def current() -> Clock:
 def time_limit(seconds: float) -> Iterator[Clock]:
     """Limit the block. Inside another limit, the earlier one holds."""
     clock = current()
-    before = clock.limit, clock.cutoff
-    limit = time.perf_counter() + seconds
+    outer = replace(clock)
+    limit = now() + seconds
     if limit < clock.limit:
         clock.limit = limit
         clock.cutoff = min(clock.cutoff, limit + max(_GRACE_SECONDS, _GRACE_SHARE * seconds))
@@ -74,7 +98,16 @@ def time_limit(seconds: float) -> Iterator[Clock]:
         yield clock
     finally:
         _current.reset(token)
-        clock.limit, clock.cutoff = before
+        excused = clock.excused - outer.excused
+        clock.limit, clock.cutoff = outer.limit + excused, outer.cutoff + excused
+
+
+@contextmanager
+def ending_at(deadline: float) -> Iterator[None]:
+    """Have the rounds in the block stop sooner, and leave the cutoff where it is."""
+    with time_limit(math.inf) as clock:
+        clock.limit = min(clock.limit, deadline)
+        yield
 
 
 @contextmanager
@@ -88,8 +121,7 @@ def cut_off_at(cutoff: float) -> Iterator[None]:
 @contextmanager
 def within_share(share: float) -> Iterator[None]:
     """For work that may stay unfinished: the block ends quietly after this share of the time that is left."""
-    now = time.perf_counter()
-    with suppress(OutOfTime), cut_off_at(now + share * (current().limit - now)):
+    with suppress(OutOfTime), cut_off_at(after_share(share, current().limit)):
         yield
 
 
@@ -106,24 +138,22 @@ def keeping_back(seconds: float) -> Iterator[None]:
 def allowing_for_size(nonzeros: int, rows_and_columns: int) -> Iterator[None]:
     """A large problem has long steps between two looks at the clock, so the block ends one step sooner."""
     step = _SECONDS_A_NONZERO * nonzeros + _SECONDS_A_ROW * rows_and_columns
-    with keeping_back(
-        min(step, max(_LONGEST_STEP_SHARE * (current().limit - time.perf_counter()), _GRACE_SECONDS))
-    ):
+    with keeping_back(min(step, max(_LONGEST_STEP_SHARE * seconds_until(current().limit), _GRACE_SECONDS))):
         yield
 
 
 @contextmanager
 def off_the_clock() -> Iterator[None]:
     """The block has no limit, and its time does not count towards the present one."""
-    clock, start = current(), time.perf_counter()
-    limit, cutoff = clock.limit, clock.cutoff
+    clock, start = current(), now()
+    outer = replace(clock)
     clock.limit = clock.cutoff = math.inf
     try:
         yield
     finally:
-        spent = time.perf_counter() - start
-        clock.limit = limit + spent
-        clock.cutoff = cutoff + spent
+        spent = seconds_since(start)
+        clock.limit, clock.cutoff = outer.limit + spent, outer.cutoff + spent
+        clock.excused = outer.excused + spent
 
 
 @contextmanager
@@ -140,8 +170,8 @@ def stage(name: str) -> Iterator[None]:
 def seconds_left() -> float:
     """Until the cutoff. If it has passed, this raises `OutOfTime`."""
     clock = current()
-    left = clock.cutoff - time.perf_counter()
-    if left <= 0 or clock.abandoned.is_set():
+    left = seconds_until(clock.cutoff)
+    if left <= 0 or clock.is_abandoned:
         raise OutOfTime
     return left
 
@@ -152,7 +182,7 @@ def check_time() -> None:
 
 def is_abandoned() -> bool:
     """For a solver's callback in the work of `interruptible`: whether to give up."""
-    return current().abandoned.is_set()
+    return current().is_abandoned
 
 
 def interruptible(work: Callable[[], T], stop: Callable[[], object] | None = None) -> T:
@@ -176,7 +206,7 @@ def interruptible(work: Callable[[], T], stop: Callable[[], object] | None = Non
     try:
         wait([result], min(left, threading.TIMEOUT_MAX))
     finally:
-        own.abandoned.set()
+        own.is_abandoned = True
         if stop and not result.done():
             stop()
             wait([result], _STOPPING_SECONDS)

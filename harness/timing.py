@@ -5,6 +5,8 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 
+from harness.clock import now
+
 
 @dataclass(slots=True)
 class Stopwatch:
@@ -15,13 +17,13 @@ class Stopwatch:
 
     def start(self) -> "Stopwatch":
         """Let it run."""
-        self.wall -= time.perf_counter()
+        self.wall -= now()
         self.cpu -= time.process_time()
         return self
 
     def stop(self, *_: object) -> None:
         """Add the time since it was started."""
-        self.wall += time.perf_counter()
+        self.wall += now()
         self.cpu += time.process_time()
 
     __enter__, __exit__ = start, stop

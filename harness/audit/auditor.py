@@ -1,6 +1,5 @@
 """Settling cuts that their certificates do not: by feasible points, a search for a proof, or a solver."""
 
-import time
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 
@@ -12,6 +11,7 @@ from harness.audit.enumeration import Space, extreme_points, space_for, suspect_
 from harness.audit.feasible_points import PointPool
 from harness.audit.judge import Fault, inherited, parents, refuted_by
 from harness.audit.small_relaxation import SmallRelaxations
+from harness.clock import is_past, now, seconds_since, seconds_until
 from harness.domain.bounds import propagated_bounds
 from harness.model import Cut, Problem
 from harness.model.cut import later_tangent
@@ -64,16 +64,16 @@ class Auditor:
 
     def run(self, seconds: float, solutions: Sequence[Floats] = ()) -> None:
         """Audit for about this long, from cheap to dear."""
-        start, pool = time.perf_counter(), PointPool(self._problem)
+        deadline, pool = now() + seconds, PointPool(self._problem)
         self._solutions = list(solutions)
 
         def after(share: float) -> float:
-            return min(time.perf_counter() + share * seconds, start + seconds)
+            return min(now() + share * seconds, deadline)
 
         for x in [*solutions, *pool.points]:
             self.refute_by(x)
         for cut in self._open():
-            if cut.disjunction is not None and time.perf_counter() < start + seconds:
+            if cut.disjunction is not None and not is_past(deadline):
                 self._certify_as_claimed(cut)
         self._enumerate(after(_ENUMERATION_SHARE), pool)
         if self._open() or self._conic:
@@ -84,26 +84,23 @@ class Auditor:
         self.points_tested = len({x.tobytes() for x in [*solutions, *pool.points]})
         end_of_search = after(_SEARCH_SHARE)
         for cut in self._open():
-            if time.perf_counter() < end_of_search and self._needs_own_proof(cut):
+            if not is_past(end_of_search) and self._needs_own_proof(cut):
                 self._search(cut, pool)
         for cut in self._open():
-            if (left := start + seconds - time.perf_counter()) > 0 and self._needs_own_proof(cut):
+            if (left := seconds_until(deadline)) > 0 and self._needs_own_proof(cut):
                 self._minimise_nearby(cut, min(_FIRST_SECONDS, left), pool)
-        deadline, each, hopeless = start + seconds, _FIRST_SECONDS, set[Cut]()
-        while time.perf_counter() < deadline and (
+        each, hopeless = _FIRST_SECONDS, set[Cut]()
+        while not is_past(deadline) and (
             cuts := [cut for cut in self._open() if self._needs_own_proof(cut) and cut not in hopeless]
         ):
             for cut in cuts:
-                if (
-                    left := deadline - (began := time.perf_counter())
-                ) > 0 and cut.verdict is Verdict.UNCONFIRMED:
+                if (left := seconds_until(deadline)) > 0 and cut.verdict is Verdict.UNCONFIRMED:
+                    began = now()
                     self._minimise(cut, min(each, left), pool)
-                    if (
-                        time.perf_counter() - began < each / 2
-                    ):  # Every solver gave up, so more time is no help.
+                    if seconds_since(began) < each / 2:  # Every solver gave up, so more time is no help.
                         hopeless.add(cut)
             each *= _GROWTH
-        self._test_optimal_only(max(deadline - time.perf_counter(), _POINTS_SHARE * seconds))
+        self._test_optimal_only(max(seconds_until(deadline), _POINTS_SHARE * seconds))
         self._inherit()
 
     def refute_by(self, x: Floats, optimal_only: bool = False) -> None:
@@ -147,7 +144,7 @@ class Auditor:
         problem, known = self._problem, [*self._solutions, *pool.points]
         groups: dict[Space, list[Cut]] = defaultdict(list)
         for cut in self._open():
-            is_due = time.perf_counter() < deadline and cut not in self._parents
+            is_due = not is_past(deadline) and cut not in self._parents
             if is_due and (space := space_for(problem, self._box, cut, self._small.rows_for(cut))):
                 groups[space].append(cut)
         for space, cuts in sorted(groups.items(), key=lambda group: len(group[0].integers)):
@@ -158,10 +155,10 @@ class Auditor:
                     continue
                 if values is None:
                     cut.verdict = Verdict.CONFIRMED
-                elif time.perf_counter() < deadline:
+                elif not is_past(deadline):
                     self._refute_at(cut, space, values, pool)
         for cut in self._conic:
-            if cut.verdict is not Verdict.REFUTED and time.perf_counter() < deadline:
+            if cut.verdict is not Verdict.REFUTED and not is_past(deadline):
                 self._enumerate_cone(cut, deadline, pool)
 
     def _enumerate_cone(self, first: Cut, deadline: float, pool: PointPool) -> None:

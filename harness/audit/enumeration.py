@@ -5,13 +5,13 @@ favour are used. So if the point at which t just fails the cut is infeasible, so
 """
 
 import math
-import time
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from harness.arrays import Floats, Indices, Mask, Matrix, scaled_matrix, stacked
+from harness.clock import is_past
 from harness.cones import Cone
 from harness.domain.bounds import Box
 from harness.model import Cut, Problem
@@ -94,7 +94,7 @@ def suspect_values(
         return _all_hold(with_t, points)
 
     for points in _batches(box, integers, without_t):
-        if time.perf_counter() > deadline:
+        if is_past(deadline):
             return None
         if not (undecided := [k for k, found in enumerate(suspects) if found is None]):
             break
@@ -117,7 +117,7 @@ def extreme_points(
     """
     without_t, with_t = _constraints(problem, box, space)
     for points in _batches(box, np.array(space.integers, dtype=np.int64), without_t):
-        if time.perf_counter() > deadline:
+        if is_past(deadline):
             return
         low, high = np.full(len(points), -reach), np.full(len(points), reach)
         for _ in range(0 if space.continuous is None else _HALVINGS):

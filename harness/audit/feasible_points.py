@@ -1,12 +1,12 @@
 """A pool of varied feasible points of a problem, kept in the cache. None is believed without a check."""
 
-import time
 from contextlib import suppress
 
 import numpy as np
 from pydantic_core import from_json
 
 from harness.arrays import Floats
+from harness.clock import seconds_until
 from harness.errors import InputError
 from harness.instances.folders import cache_folder
 from harness.json_text import dump_json
@@ -55,7 +55,7 @@ class PointPool:
         problem, solvers = self._problem, able_solvers(self._problem)
         scaling, random = natural_scaling(problem), np.random.default_rng(len(self.points))
         for attempt in range(len(self.points), _WANTED if solvers else 0):
-            if (seconds := min(deadline - time.perf_counter(), _SECONDS_A_POINT)) <= 0:
+            if (seconds := min(seconds_until(deadline), _SECONDS_A_POINT)) <= 0:
                 break
             noise = attempt * 2.0**attempt / _WANTED * scaling.objective * random.normal(size=problem.n)
             costs = problem.c + noise * problem.integer

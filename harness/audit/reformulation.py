@@ -1,7 +1,6 @@
 """Testing a reformulation that only its author vouches for."""
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from harness.arrays import Floats
 from harness.audit.feasible_points import PointPool
+from harness.clock import now, seconds_since
 from harness.errors import PluginError
 from harness.model import Cut, Problem
 from harness.records import RunRecord, Status
@@ -38,11 +38,11 @@ def audit_reformulation(
         return
     bounds = [original.sign * entry.bound for entry in record.trace if entry.bound is not None]
     bound = math.inf if ended.is_infeasible else max(bounds, default=-math.inf)
-    start = time.perf_counter()
+    start = now()
     try:
         record.formulation_verdict = _verdict(original, reformulated, extend, bound, _SHARE * seconds)
     finally:
-        record.audit_seconds += time.perf_counter() - start
+        record.audit_seconds += seconds_since(start)
 
 
 def _verdict(
@@ -52,7 +52,7 @@ def _verdict(
     if not able_solvers(original):
         return Verdict.UNCONFIRMED
     pool = PointPool(original)
-    pool.fill(time.perf_counter() + seconds)
+    pool.fill(now() + seconds)
     extensions = [extend(x) for x in pool.points]
     solved = solve_to_optimality(original, seconds, confirm=False, known=pool.points)
     best = as_incumbent(original, solved.x)

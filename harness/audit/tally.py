@@ -1,12 +1,12 @@
 """From the verdicts on cuts to a run's record."""
 
-import time
 from collections import Counter
 from collections.abc import Collection, Sequence
 
 from harness.arrays import Floats
 from harness.audit.auditor import Auditor
 from harness.audit.judge import Fault, refuted_by
+from harness.clock import now, seconds_since
 from harness.errors import InputError
 from harness.model import Cut, Problem
 from harness.records import RunRecord
@@ -67,10 +67,10 @@ def audit_run(
     faults = refuted_by(problem, [cut for cut in cuts if not cut.optimal_only], solutions)
     points = len(solutions)
     if not faults and seconds > 0 and needs_an_audit(cuts):
-        start, auditor = time.perf_counter(), Auditor(problem, cuts, active)
+        start, auditor = now(), Auditor(problem, cuts, active)
         auditor.run(seconds, solutions)
         faults, points = auditor.faults, auditor.points_tested
-        record.audit_seconds += time.perf_counter() - start
+        record.audit_seconds += seconds_since(start)
     take_the_tangents_verdicts(cuts)
     is_assumed = any(cut.assumed and cut.verdict is Verdict.UNCONFIRMED for cut in cuts)
     record.assumed_at_points = points if is_assumed else None

@@ -18,6 +18,7 @@ import psutil
 
 from harness.campaign.job import Job, Outcome
 from harness.campaign.job_process import carry_out, ended
+from harness.clock import is_past, now, seconds_since
 from harness.records import Status
 from harness.temporary import scratch_folder
 
@@ -99,19 +100,19 @@ class _Watch:
 
     def until_over(self, memory_limit: int, lifeline: Connection) -> tuple[Status, str] | None:
         """Wait until the run ends, or return the limit that it broke."""
-        # The monotonic clock stands still while a laptop sleeps.
-        started = counted = time.monotonic()
+        # This clock stands still while a laptop sleeps.
+        started = counted = now()
         while self.latest.record.status is Status.RUNNING and self._alive():
             if lifeline in self._collect(_POLL_SECONDS, lifeline):
                 raise EOFError
-            if time.monotonic() - counted > _CENSUS_SECONDS:
-                counted, self.descendants = time.monotonic(), self.process.children(recursive=True)
+            if seconds_since(counted) > _CENSUS_SECONDS:
+                counted, self.descendants = now(), self.process.children(recursive=True)
             if self._memory() > memory_limit:
                 return (
                     Status.OUT_OF_MEMORY,
                     f"killed for using more than {memory_limit / 1e6:.0f} MB of memory",
                 )
-            if time.monotonic() - started > self.job.hard_time_limit:
+            if seconds_since(started) > self.job.hard_time_limit:
                 self.process.send_signal(signal.SIGUSR1)  # It writes where it is stuck to its log.
                 time.sleep(4 * _POLL_SECONDS)
                 return Status.HUNG, f"killed at the hard time limit of {self.job.hard_time_limit:g} s"
@@ -125,8 +126,8 @@ class _Watch:
             with suppress(psutil.Error):
                 process.kill()
         _, status = os.waitpid(self.process.pid, 0)
-        deadline = time.monotonic() + 1  # A process that left the group could write for ever.
-        while self.open and self._collect(0) and time.monotonic() < deadline:
+        deadline = now() + 1  # A process that left the group could write for ever.
+        while self.open and self._collect(0) and not is_past(deadline):
             pass
         self.results.close()
         os.close(self.log_pipe)

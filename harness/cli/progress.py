@@ -2,13 +2,13 @@
 
 import math
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import typer
 
 from harness import clock
+from harness.clock import now, seconds_since
 
 #: A command that is over within this time shows no stage, and in a file no rounds either.
 QUIET_SECONDS = 2.0
@@ -22,11 +22,11 @@ class Progress:
     """Shows the stage whenever nothing else has been shown for a while."""
 
     def __init__(self) -> None:
-        self._started = self._last_line = time.perf_counter()
+        self._started = self._last_line = now()
 
     @property
     def elapsed(self) -> float:
-        return time.perf_counter() - self._started
+        return seconds_since(self._started)
 
     @property
     def is_due(self) -> bool:
@@ -34,10 +34,10 @@ class Progress:
         return self._is_quiet_for(_SOONER)
 
     def _is_quiet_for(self, share: float) -> bool:
-        return time.perf_counter() - self._last_line >= share * max(QUIET_SECONDS, _SPACING * self.elapsed)
+        return seconds_since(self._last_line) >= share * max(QUIET_SECONDS, _SPACING * self.elapsed)
 
     def show(self, text: str) -> None:
-        self._last_line = time.perf_counter()
+        self._last_line = now()
         typer.echo(f"{self.elapsed:6.1f} s: {text}", err=True)
 
     def _show_stages(self, watched: clock.Clock, is_over: threading.Event) -> None:

@@ -37,7 +37,7 @@ class Terms(NamedTuple):
 
 
 class Rows(Struct):
-    """Rows `A x >= b` as positive coefficients of literals, and for each literal the rows that it bears on."""
+    """Rows `A x >= b` as positive coefficients of literals, and the rows that each literal bears on."""
 
     start: Indices
     literal: Indices

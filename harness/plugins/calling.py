@@ -1,6 +1,5 @@
 """Calling plugins, and naming the one that fails or returns nonsense."""
 
-import time
 import traceback
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -12,6 +11,7 @@ from typing import Any
 
 from harness.arrays import Floats
 from harness.audit.certify import prepare_for_certificate
+from harness.clock import after_share, is_past
 from harness.errors import CutbenchError, InputError, PluginError, UnsupportedError
 from harness.model import Certificate, ConicCut, Cut, Disjunction, Problem, Split
 from harness.model.cut import copy_cut, malformation
@@ -123,7 +123,7 @@ class Plugins:
         self._selector: Selector | None = self._start(selector, Selector) if selector else None
         self._names = list(plugin_labels(separators, selector))
         self._waits = [spec.wait for spec in separators]
-        self._half_time = (time.perf_counter() + context.deadline) / 2
+        self._half_time = after_share(1 / 2, context.deadline)
 
     @cached_property
     def _copy(self) -> RunCopy:
@@ -189,7 +189,7 @@ class Plugins:
     def _is_waiting(self, position: int, has_cut: Callable[[], bool]) -> bool:
         if wait := self._waits[position]:
             is_needed = wait.unless_costly and self._context.cgcps_are_costly
-            if time.perf_counter() >= self._half_time:
+            if is_past(self._half_time):
                 wait = Wait(rounds=1, share=wait.share)
             if is_needed or wait.is_over(self._context.bounds) or not has_cut():
                 self._waits[position] = None

@@ -4,6 +4,7 @@ from copy import deepcopy
 from dataclasses import replace
 
 from harness.arrays import read_only
+from harness.clock import current
 from harness.cones import ConeProduct
 from harness.model import Problem
 from harness.model.cut import copy_cut
@@ -34,6 +35,11 @@ class RunCopy:
             scaling=None,
         )
         self._copied = 0
+        self._show_the_clock()
+
+    def _show_the_clock(self) -> None:
+        """A thread that a plugin starts has no clock of its own, so the context keeps the caller's."""
+        self.context._clock = current()
 
     def update(self) -> None:
         """Bring the context up to date, before a call."""
@@ -44,7 +50,7 @@ class RunCopy:
         context.bounds = list(source.bounds)
         context.cgcps_are_costly = source.cgcps_are_costly
         context.depth = source.depth
-        context.deadline = source.deadline
+        self._show_the_clock()
         context.offer_lp(lambda: source.lp)
         context.pool.add([copy_cut(cut) for cut in source.pool.cuts[self._copied :]])
         self._copied = len(source.pool.cuts)

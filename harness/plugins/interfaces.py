@@ -1,7 +1,5 @@
 """The plugin interfaces. A plugin sees the problem once and a point each round, never a solver's model."""
 
-import math
-import time
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -10,6 +8,7 @@ from functools import cache
 from typing import Any, ClassVar
 
 from harness.arrays import Floats
+from harness.clock import Clock, current, is_past
 from harness.errors import InputError
 from harness.model import ConicCut, Cut, Problem
 from harness.model.cut import copy_cut
@@ -30,8 +29,6 @@ class Context:
     tolerances: Tolerances = field(default_factory=Tolerances)
     cgcp_solver: str = "clarabel"
     seed: int = 0
-    #: When the run's time ends, on the `time.perf_counter` clock.
-    deadline: float = math.inf
     #: How a seed has shuffled the problem, for options that refer to the file's own order.
     permutation: Permutation | None = None
     #: An optimum of the conic relaxation.
@@ -56,6 +53,12 @@ class Context:
 
     def __post_init__(self) -> None:
         self.offer_lp(None)
+        self._clock: Clock | None = None
+
+    @property
+    def deadline(self) -> float:
+        """When the run's time ends, on the `time.perf_counter` clock."""
+        return (self._clock or current()).limit
 
     @property
     def lp(self) -> LpView:
@@ -84,7 +87,7 @@ class Context:
 
     def out_of_time(self) -> bool:
         """Whether a separator should return what it has."""
-        return time.perf_counter() >= self.deadline
+        return is_past(self.deadline)
 
 
 @dataclass

@@ -1,7 +1,6 @@
 """From a run to its proof, checked."""
 
 import math
-import time
 from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from typing import NamedTuple
@@ -12,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from harness.checker.instance import Instance
 from harness.checker.proof import Proved, check_texts
 from harness.checker.vipr import ProofError
+from harness.clock import now, seconds_since
 from harness.model import Cut, Problem
 from harness.proofs.derived_cuts import Deriver
 from harness.proofs.final import FinalLp
@@ -40,7 +40,7 @@ def prove_run(
 
     No more is claimed than the run's own bound, although the cones may give more.
     """
-    start, record = time.perf_counter(), ProofRecord()
+    start, record = now(), ProofRecord()
     if not (run.status.finished and run.counts_cuts and claims(run)):
         record.message = (
             f"the run ended as {run.status}" if run.counts_cuts else "a solver's own cuts cannot be seen"
@@ -54,7 +54,7 @@ def prove_run(
             last = root_step(deriver, scaling, run, cuts, active)
             finished = finish(deriver, last, record)
             texts = finished and ["\n".join([*own, ""]) for own in (finished.vipr(), finished.multipliers())]
-    record.seconds = time.perf_counter() - start
+    record.seconds = seconds_since(start)
     if not texts:
         return Proof(record)
     record_check(record, run, sum(map(len, texts)), lambda: check_texts(instance, texts[0], texts[1]))
@@ -96,13 +96,13 @@ def record_check(
     record: ProofRecord, run: RunRecord, size: int, check: Callable[[], Proved]
 ) -> Proved | None:
     """Run the checker, and keep what it accepts."""
-    start, sign = time.perf_counter(), 1 if run.sense == "min" else -1
+    start, sign = now(), 1 if run.sense == "min" else -1
     try:
         proved = check()
     except ProofError as error:
         record.message = f"the checker refused the proof: {error}"
         return None
-    record.check_seconds, record.size = time.perf_counter() - start, size
+    record.check_seconds, record.size = seconds_since(start), size
     record.premises, record.steps, record.infeasible = proved.premises, proved.steps, proved.bound is None
     if proved.bound is not None:
         record.bound = sign * float(below(sign * proved.bound)) + 0.0

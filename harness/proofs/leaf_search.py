@@ -1,7 +1,6 @@
 """The search for a proof of an optimum: the best exact solution, and a tree that leaves none far better."""
 
 import math
-import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -13,7 +12,7 @@ from harness.arrays import Floats
 from harness.checker.instance import Instance
 from harness.checker.solution import value_at
 from harness.checker.vipr import ProofError
-from harness.clock import OutOfTime, cut_off_at
+from harness.clock import OutOfTime, cut_off_at, is_past, now, seconds_since
 from harness.domain.bounds import Box
 from harness.model import Cut, Problem
 from harness.model.idle import idle_columns
@@ -122,7 +121,7 @@ class TreeProof:
         with suppress(UnprovableError):
             self._search.run(self)
         self.leaves = self._prover.leaves
-        self.ran_out_of_time |= time.perf_counter() >= self._deadline
+        self.ran_out_of_time |= is_past(self._deadline)
         return self._prover.result
 
     def offer(self, x: Floats) -> None:
@@ -131,14 +130,14 @@ class TreeProof:
         self._search.cutoff = self._cutoff()
 
     def close(self, leaf: Node) -> None:
-        start = time.perf_counter()
+        start = now()
         self._prover.close(leaf, self._search.cutoff)
-        self._proving_seconds += time.perf_counter() - start
+        self._proving_seconds += seconds_since(start)
 
     def must_stop(self, waiting: int) -> bool:
         self._report(self._prover.leaves, waiting)
         closing = waiting * self._proving_seconds / (self._prover.leaves + 1)
-        self.ran_out_of_time = time.perf_counter() + closing >= self._deadline
+        self.ran_out_of_time = now() + closing >= self._deadline
         return self.ran_out_of_time
 
     def _cost_margins(self) -> Floats:
@@ -176,7 +175,7 @@ class TreeProof:
             scaled = replace(units.problem, c=costs - self._margins, c0=0.0).read_only()
             lp = root_lp(problem, scaled, self._box, most_nonzeros, self._deadline)
             has_another = len(choices) > 1 + (self._best.value < math.inf)
-            if has_another and lp.solve(self._box) is None and time.perf_counter() < self._deadline:
+            if has_another and lp.solve(self._box) is None and not is_past(self._deadline):
                 del choices[0]
                 continue
             places = [int(row.index[0]) - len(problem.rows_rhs) for row in lp.lp.rows if len(row.index)]

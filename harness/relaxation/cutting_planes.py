@@ -3,12 +3,12 @@
 It is slow, but its vertices and exact zeros survive where an interior-point method finds no interior.
 """
 
-import time
 from contextlib import suppress
 
 import numpy as np
 
 from harness.arrays import Floats
+from harness.clock import is_past, now
 from harness.cones.tangents import as_rows, by_cone, cleaned, deepest_rows
 from harness.domain.bounds import bound_multipliers
 from harness.errors import SolverError
@@ -28,7 +28,7 @@ def solve_by_cuts(problem: Problem, guess: Floats, seconds: float = _MAX_SECONDS
     """Solve a scaled problem's relaxation. `guess`, rough multipliers of G, bounds the LP if need be."""
     cones = problem.cones
     solution = Solution(SolveStatus.FAILED)
-    deadline = time.perf_counter() + seconds
+    deadline = now() + seconds
     rough = np.nan_to_num(guess, posinf=0.0, neginf=0.0)[None]
     spare = [as_rows(cleaned(by_cone(cones.nonlinear_groups, rough, 0.0), 0.0), cones.dim)]
     with suppress(SolverError):  # HiGHS refused a row.
@@ -45,7 +45,7 @@ def solve_by_cuts(problem: Problem, guess: Floats, seconds: float = _MAX_SECONDS
             new = deepest_rows(
                 cones, problem.slacks(solution.w), _VIOLATION * max(1.0, abs(solution.w).max())
             )
-            if not new.shape[0] or time.perf_counter() > deadline:
+            if not new.shape[0] or is_past(deadline):
                 break
             lp.add_kstar(new)
     return solution

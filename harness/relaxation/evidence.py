@@ -1,7 +1,7 @@
 """A bound with its evidence, and the bound that multipliers prove.
 
-A `Bound` comes from multipliers, by `proved_bound` or for a whole tree by `searched_bound`, or from a solver's
-word by `admitted_bound`. A result takes its bound from nothing else.
+A `Bound` comes from multipliers, by `proved_bound` or for a whole tree by `searched_bound`, or from a
+solver's word by `admitted_bound`. A result takes its bound from nothing else.
 """
 
 import math

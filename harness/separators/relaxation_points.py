@@ -4,13 +4,13 @@ A master's point is a vertex, outside the cones, and often one of many optima: c
 the master to the next. An interior-point method ends inside the cones, in the middle of the optimal face.
 """
 
-import time
 from collections import deque
 from dataclasses import replace
 
 import numpy as np
 
 from harness.arrays import Floats, Indices, stacked
+from harness.clock import seconds_until
 from harness.model import Cut, Problem
 from harness.model.cut_pool import SLACK
 from harness.plugins.interfaces import Context
@@ -117,7 +117,7 @@ class RelaxationPoints:
     def _solve(self, numbers: Indices) -> Floats | None:
         cuts = [self._context.pool.cuts[i] for i in numbers]
         program = self._program_with(cuts)
-        seconds = _SHARE_OF_TIME_LEFT * (self._context.deadline - time.perf_counter())
+        seconds = _SHARE_OF_TIME_LEFT * seconds_until(self._context.deadline)
         solution = Clarabel(False, **_SETTINGS, iterative_refinement_enable=self._refines).solve(
             program, seconds
         )

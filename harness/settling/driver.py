@@ -1,7 +1,6 @@
 """Solving a problem to optimality, with evidence for the answer. Every whole solve goes through `settle`."""
 
 import math
-import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -9,7 +8,17 @@ from functools import partial
 from typing import Literal, NamedTuple
 
 from harness.arrays import Floats
-from harness.clock import OutOfTime, cut_off_at, off_the_clock, stage
+from harness.clock import (
+    OutOfTime,
+    after_share,
+    cut_off_at,
+    is_past,
+    now,
+    off_the_clock,
+    seconds_since,
+    seconds_until,
+    stage,
+)
 from harness.errors import InputError
 from harness.model import Problem
 from harness.model.tolerances import Tolerances
@@ -27,7 +36,7 @@ from harness.solvers.registry import CONIC
 from harness.validity.claims import Incumbent, is_feasible
 
 CheckedStatus = Literal["optimal", "time_limit", "infeasible", "unbounded", "failed"]
-#: Runs a solver until a deadline on the `time.perf_counter` clock.
+#: Runs a solver until a deadline.
 Solve = Callable[[Knowledge, float], Report]
 #: Runs our own tree until it has ended or hands over. It keeps the list of its searches current.
 OwnSolve = Callable[[Knowledge, list[Search]], None]
@@ -96,10 +105,10 @@ def solve_to_optimality(
     known: Sequence[Floats] = (),
     target: float | None = None,
 ) -> CheckedSolve:
-    """`settle` with a solver alone, from the best of the `known` solutions. If none is named, our own tree has a
-    short try first.
+    """`settle` with a solver alone, from the best of the `known` solutions.
 
-    With a `target`, it ends as soon as it has a solution under that value, or a bound that reaches it.
+    With `auto`, our own tree has a short try, and then the first default solver that fits. With a `target`,
+    it ends as soon as it has a solution under that value, or a bound that reaches it.
     """
     if not time_limit > 0:
         raise InputError(f"the time limit must be positive, not {time_limit}")
@@ -107,7 +116,7 @@ def solve_to_optimality(
     for x in known:
         knowledge.solutions.keep(x)
     name = CONIC if solver == CONIC else choose_solver(problem, [solver] if solver else ())
-    deadline = time.perf_counter() + time_limit
+    deadline = now() + time_limit
     result = settle(knowledge, deadline, name, seed, confirm=confirm, searches_first=solver is None)
     if result.interrupted:
         raise KeyboardInterrupt
@@ -141,7 +150,7 @@ def settle(
     own: OwnSolve | None = None,
     searches_first: bool = False,
 ) -> CheckedSolve:
-    """Solve until the problem is settled: by our `own` tree, then by the `method` in the solver, then with care.
+    """Solve until the problem is settled: by our `own` tree, by the `method` in the solver, then with care.
 
     With `confirm`, a solver's word is tested.
     A failure of the solvers is a status, and so are the end of the time and a Ctrl-C.
@@ -179,7 +188,7 @@ class _Driver:
         self._plain: Search | None = None
         #: Those that reached the answer, and did not only test it.
         self.counted: list[Search] = []
-        self._test_seconds = max(_TEST_SHARE * (deadline - time.perf_counter()), _LEAST_TEST_SECONDS)
+        self._test_seconds = max(_TEST_SHARE * seconds_until(deadline), _LEAST_TEST_SECONDS)
         self.result = CheckedSolve(solver, knowledge.problem.sign)
 
     @property
@@ -213,11 +222,11 @@ class _Driver:
             self._search_to_the_end()
 
     def _solve_in_our_tree(self, own: OwnSolve) -> None:
-        start = time.perf_counter()
+        start = now()
         try:
             own(self._knowledge, self.counted)
         finally:
-            self.result.seconds += time.perf_counter() - start
+            self.result.seconds += seconds_since(start)
 
     def _solve_in_the_solver(self, first: Solve) -> None:
         knowledge = self._knowledge
@@ -240,14 +249,14 @@ class _Driver:
             self.result.interrupted
             or self._knowledge.is_void
             or self._knowledge.is_settled
-            or time.perf_counter() >= self._deadline
+            or is_past(self._deadline)
         )
 
     def _relax(self) -> Estimate:
         """The first bound, the point to centre at, and a first solution by rounding."""
-        knowledge, estimate, now = self._knowledge, Estimate(), time.perf_counter()
+        knowledge, estimate = self._knowledge, Estimate()
         problem = knowledge.problem
-        enough = now + max(_RELAXATION_SHARE * (self._deadline - now), _BRIEF_SECONDS)
+        enough = after_share(_RELAXATION_SHARE, self._deadline, _BRIEF_SECONDS)
         with suppress(OutOfTime), cut_off_at(enough), stage("solving the conic relaxation"):
             if self._relax_in_the_lanes():
                 return estimate
@@ -295,7 +304,7 @@ class _Driver:
 
     def _solve(self, solve: Solve, deadline: float | None = None) -> SolverAnswer:
         """A solve with a `deadline` of its own only tests the answer, and is not counted."""
-        knowledge, result, start = self._knowledge, self.result, time.perf_counter()
+        knowledge, result, start = self._knowledge, self.result, now()
         # Where no solver's bound could count, a solver only looks for a solution.
         is_brief = knowledge.proved.value == math.inf or knowledge.is_ill_posed
         end = min(self._deadline, start + _BRIEF_SECONDS) if is_brief else self._deadline
@@ -303,7 +312,7 @@ class _Driver:
         result.interrupted |= report.answer.interrupted
         if deadline is None:
             result.nodes += report.answer.nodes
-            result.seconds += time.perf_counter() - start
+            result.seconds += seconds_since(start)
         with stage("checking the answer"):
             knowledge.hear(report)
         return report.answer
@@ -344,7 +353,7 @@ class _Driver:
                 solver = next((name for name in solvers if name != first), first)
                 settings = SolverSettings(self._seed + len(knowledge.claims), careful=solver == first)
                 solve = partial(later_solve, solver, settings, min(knowledge.wanted, bound.value))
-                self._solve(solve, time.perf_counter() + min(_BRIEF_SECONDS, self._test_seconds))
+                self._solve(solve, now() + min(_BRIEF_SECONDS, self._test_seconds))
 
     @property
     def _search(self) -> Search:
@@ -353,7 +362,7 @@ class _Driver:
         return self._plain
 
     def _search_briefly(self) -> None:
-        with suppress(OutOfTime), cut_off_at(time.perf_counter() + min(_TEST_SECONDS, self._test_seconds)):
+        with suppress(OutOfTime), cut_off_at(now() + min(_TEST_SECONDS, self._test_seconds)):
             search = self._search
             nodes, work = search.nodes + _TEST_NODES, search.work + _TEST_WORK
             while not search.is_over and (search.nodes < nodes or search.work < work):
@@ -361,7 +370,7 @@ class _Driver:
             search.check_solution()
 
     def _search_to_the_end(self) -> None:
-        result, start = self.result, time.perf_counter()
+        result, start = self.result, now()
         try:
             with suppress(OutOfTime), stage("searching"), cut_off_at(self._deadline):
                 self.counted.append(search := self._search)
@@ -372,7 +381,7 @@ class _Driver:
                     "the numerics failed: no bound that meets a solution held up against the data"
                 )
         finally:
-            result.seconds += time.perf_counter() - start
+            result.seconds += seconds_since(start)
 
 
 def doubt_about(knowledge: Knowledge, answer: SolverAnswer) -> str:

@@ -2,12 +2,12 @@
 
 import itertools
 import math
-import time
 from dataclasses import replace
 
 import numpy as np
 
 from harness.arrays import Floats, Indices, Mask, canonical, entry_rows, group_sums, scaled_matrix
+from harness.clock import is_past, seconds_until
 from harness.domain.bounds import Box, propagated_bounds, with_bounds
 from harness.domain.switches import switches
 from harness.model import Problem
@@ -55,12 +55,12 @@ def narrowed(scaling: Scaling, cutoff: float, deadline: float) -> Scaling:
 def _narrow(box: Box, scaling: Scaling, variables: Indices, deadline: float) -> None:
     """Minimise and maximise each variable over the relaxation, where its bound is far from its size."""
     for j, (sign, bounds) in itertools.product(variables.tolist(), ((1.0, box.lower), (-1.0, box.upper))):
-        if time.perf_counter() > deadline:
+        if is_past(deadline):
             return
         if sign * bounds[j] >= -_NEAR * scaling.sizes[j]:
             continue
         own = scaling.with_objective(sign * np.eye(1, len(bounds), j)[0])
-        solution = Clarabel().solve(relaxation_program(own.near_problem), deadline - time.perf_counter())
+        solution = Clarabel().solve(relaxation_program(own.near_problem), seconds_until(deadline))
         if solution.y is not None and solution.status.solved:
             least = proved_bound(own, solution.y, -math.inf).value - scaling.sizes[j]
             bounds[j] = sign * max(sign * bounds[j], least)

@@ -1,9 +1,9 @@
 """The solves in a vendor's tree that are not a method's, each in the frame that suits it."""
 
 import math
-import time
 from dataclasses import replace
 
+from harness.clock import after_share, seconds_until
 from harness.model import Problem
 from harness.reductions.chain import Chain
 from harness.reductions.permutation import Permutation
@@ -40,17 +40,15 @@ def later_solve(
     steps = Chain(knowledge.problem).then(Permutation(knowledge.problem, settings.seed))
     x = knowledge.point
     frame = Frame.natural(steps) if x is None else Frame.at(steps, steps.apply(x))
-    now = time.perf_counter()
     scaling = narrowed(
-        frame.scaling, cutoff + frame.solver_error(None), now + _NARROWING_SHARE * (deadline - now)
+        frame.scaling, cutoff + frame.solver_error(None), after_share(_NARROWING_SHARE, deadline)
     )
     frame = replace(frame, scaling=scaling)
     return _solved(solver, settings, frame, cutoff, _shortened(deadline) if Numbers(frame).risk else deadline)
 
 
 def _shortened(deadline: float) -> float:
-    now = time.perf_counter()
-    return min(deadline, now + max(_RISKY_SECONDS, _RISKY_SHARE * (deadline - now)))
+    return min(deadline, after_share(_RISKY_SHARE, deadline, _RISKY_SECONDS))
 
 
 def _solved(solver: str, settings: SolverSettings, frame: Frame, cutoff: float, deadline: float) -> Report:
@@ -69,5 +67,5 @@ def _solved(solver: str, settings: SolverSettings, frame: Frame, cutoff: float, 
 
 def _answer(solver: str, problem: Problem, settings: SolverSettings, deadline: float) -> SolverAnswer:
     with backend_class("branch and cut", solver)(problem, settings) as tree:
-        answer: SolverAnswer = tree.solve(deadline - time.perf_counter())
+        answer: SolverAnswer = tree.solve(seconds_until(deadline))
     return answer

@@ -1,13 +1,12 @@
 """The interface of a solver's own branch and cut. Its answers are claims, which its callers check."""
 
 import math
-import time
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, Literal, NamedTuple, Protocol, Self
 
 from harness.arrays import Floats, Matrix
-from harness.clock import check_time, seconds_left, stage
+from harness.clock import check_time, now, seconds_left, seconds_since, stage
 from harness.model import Problem
 from harness.model.tolerances import Tolerances
 from harness.solvers.backend import SEEDS, ProblemBackend
@@ -125,14 +124,14 @@ class BranchAndCut(ProblemBackend, ABC):
 
     def solve(self, seconds: float) -> SolverAnswer:
         """Solve for at most so long. It raises what a callback raised. A numerical failure is a status."""
-        start = time.perf_counter()
+        start = now()
         interrupted = False
         try:
             failure = self._optimize(min(max(seconds, 1e-3), seconds_left(), 1e20))
         except KeyboardInterrupt:
             failure = None
             interrupted = True
-        elapsed = time.perf_counter() - start
+        elapsed = seconds_since(start)
         answer = self._answer() if failure is None else SolverAnswer("failed", message=failure)
         return answer._replace(seconds=elapsed, interrupted=interrupted)
 

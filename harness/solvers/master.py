@@ -1,11 +1,11 @@
 """The interface of a master."""
 
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import ClassVar, NamedTuple
 
 from harness.arrays import Floats, Indices
+from harness.clock import seconds_until
 from harness.model import Cut, Problem
 from harness.model.cut_pool import CutRows
 from harness.records import Status
@@ -72,7 +72,7 @@ class Master(ProblemBackend, ABC):
     @property
     def seconds_left(self) -> float:
         """As a time limit that every solver accepts."""
-        return min(max(self.deadline - time.perf_counter(), 1e-3), 1e20)
+        return min(max(seconds_until(self.deadline), 1e-3), 1e20)
 
     @abstractmethod
     def run(self, on_point: OnPoint) -> Ending | None:

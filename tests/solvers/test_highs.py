@@ -2,6 +2,7 @@
 
 import signal
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -20,7 +21,8 @@ def test_a_solve_that_was_interrupted_stops_and_does_not_stop_the_next():
         if not pressed:
             pressed.append(True)
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
-            clock.current().abandoned.wait()
+            while not clock.is_abandoned():
+                time.sleep(0.001)
 
     pressed = []
     lp._highs.cbSimplexInterrupt.subscribe(press_ctrl_c_once)

@@ -1,7 +1,6 @@
 """Refining, separating, checking and selecting: a method as any host can drive it with its points."""
 
 import itertools
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -10,6 +9,7 @@ import numpy as np
 
 from harness.arrays import Floats, split_rows
 from harness.audit.judge import Fault, Judge
+from harness.clock import now, seconds_since
 from harness.engine.cutting.accepted_cones import ConicCuts
 from harness.engine.settings import Method
 from harness.model import Cut, Problem
@@ -80,7 +80,7 @@ class Cutter:
         cuts: list[Cut] = []
         context.found = 0
         context.offer_lp(lp)
-        started = time.perf_counter()
+        started = now()
         for name, separator, work in self._plugins.separate(point, partial(self._moves, cuts, point)):
             found.work.append(work)
             for cut in work.cuts:
@@ -88,7 +88,7 @@ class Cutter:
             new = self.conic_cuts.without_repeats(work.cuts)
             cuts.extend(self._valid(new, separator.weakens_inexact_cuts, found))
             context.found = len(cuts)
-            found.seconds[name] = time.perf_counter() - started
+            found.seconds[name] = seconds_since(started)
             started += found.seconds[name]
         self._accept(self._plugins.select(self._new(cuts, point), point), found)
         context.offer_lp(None)

@@ -4,10 +4,9 @@ A master owns its solve and calls back with each point. So the loop is a generat
 and the master's next point comes back as the value of that `yield`.
 """
 
-import time
 from collections.abc import Generator, Sequence
 
-from harness.clock import OutOfTime, cut_off_at
+from harness.clock import OutOfTime, after_share, cut_off_at, ending_at, is_past, now
 from harness.engine.cutting.integer_points import IntegerPoints
 from harness.engine.cutting.recorder import Recorder
 from harness.engine.cutting.rounds import Rounds
@@ -62,7 +61,7 @@ class MasterHost:
 
         next(loop)
         try:
-            with cut_off_at(max(self._context.deadline, time.perf_counter()) + _GRACE_SECONDS):
+            with cut_off_at(max(self._context.deadline, now()) + _GRACE_SECONDS):
                 ending = self._master.run(on_point)
         except OutOfTime:
             ending = Ending(Status.TIME_LIMIT)
@@ -74,9 +73,9 @@ class MasterHost:
         recorder = self._recorder
         point = yield []
         while True:
-            enough = self._after_share(_REFINEMENT_SHARE)
+            enough = after_share(_REFINEMENT_SHARE, context.deadline)
             for _ in range(context.tolerances.refinement_passes):
-                if time.perf_counter() >= enough or not (refinement := rounds.refine(point.x)):
+                if is_past(enough) or not (refinement := rounds.refine(point.x)):
                     break
                 point = yield refinement
 
@@ -90,24 +89,15 @@ class MasterHost:
             ):
                 return Ending(Status.INTEGER_POINT)
 
-            deadline = context.deadline
-            if context.round == 0:
-                context.deadline = self._after_share(_FIRST_ROUND_SHARE)
-            try:
+            with ending_at(after_share(_FIRST_ROUND_SHARE if context.round == 0 else 1, context.deadline)):
                 cuts = rounds.separate(point.x, point.objective, self._master.lp)
                 was_cut_short = context.out_of_time()
-            finally:
-                context.deadline = deadline
             if cuts is None:
                 return Ending(Status.STALLED)
             if not cuts:
                 recorder.close_round(point.objective, point.iterations)
                 return Ending(Status.TIME_LIMIT if was_cut_short else Status.NO_CUTS)
             point = yield cuts
-
-    def _after_share(self, share: float) -> float:
-        now = time.perf_counter()
-        return now + share * (self._context.deadline - now)
 
     def _watch(self) -> Loop:
         """Record each point as a round, and add nothing."""

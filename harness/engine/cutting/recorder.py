@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
+from harness.clock import now, seconds_since
 from harness.engine.cutting.cutter import Found
 from harness.engine.outcome import Findings
 from harness.model import Cut, Problem
@@ -52,7 +53,7 @@ class Recorder:
             self._child_cpu = child_cpu_seconds()
 
     def _start_clocks(self) -> None:
-        self._wall = time.perf_counter()
+        self._wall = now()
         self._cpu = time.process_time()
 
     def charge_setup(self, spent: Stopwatch) -> None:
@@ -164,7 +165,7 @@ class Recorder:
             self._iterations = iterations
         if self._master_runs:
             self._master.stop()
-        current.seconds = time.perf_counter() - self._wall
+        current.seconds = seconds_since(self._wall)
         current.cpu_seconds = time.process_time() - self._cpu
         if self._child_cpu is not None:
             before, self._child_cpu = self._child_cpu, child_cpu_seconds()

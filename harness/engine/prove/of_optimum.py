@@ -1,7 +1,6 @@
 """`prove --optimal`: a good solution, the root's cuts, and a search that is proved as it goes."""
 
 import math
-import time
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -13,7 +12,17 @@ from harness.arrays import Floats
 from harness.checker.folder import check_folder
 from harness.checker.instance import Instance
 from harness.checker.proof import FILES, SOLUTION, Proved
-from harness.clock import OutOfTime, current, off_the_clock, stage, time_limit, within_share
+from harness.clock import (
+    OutOfTime,
+    current,
+    now,
+    off_the_clock,
+    seconds_since,
+    seconds_until,
+    stage,
+    time_limit,
+    within_share,
+)
 from harness.engine.methods import resolve_method
 from harness.engine.prove.of_bound import proof_seconds
 from harness.engine.reformulated import formulate
@@ -75,16 +84,16 @@ def prove_optimum(
                 f"an optimum is proved for the problem as it is written, from cuts that can be seen; "
                 f"{method.name} does not give those, so choose a method such as strong"
             )
-        start = time.perf_counter()
+        start = now()
         solutions = [*loaded.solutions] or _solved(problem, settings, gap)
-        seconds = max(_ROOT_SHARE * (current().limit - time.perf_counter()), 1e-3)
+        seconds = max(_ROOT_SHARE * seconds_until(current().limit), 1e-3)
         # CPLEX as a master tightens bounds by itself, which no proof could follow.
         own = settings.model_copy(update={"master": ("highs",), "time_limit": seconds})
         result = run_method(problem, method, own, loaded.best_known, solutions, on_round)[0]
         deadline = current().limit
     result.record.time_limit = settings.time_limit
     result.record.proof = ProofRecord(converted=cbf is None)
-    seconds = max(deadline - time.perf_counter(), 0.0) + proof_seconds(proof_time_limit, settings.time_limit)
+    seconds = max(seconds_until(deadline), 0.0) + proof_seconds(proof_time_limit, settings.time_limit)
     try:
         with threadpool_limits(1), off_the_clock(), time_limit(seconds):
             proof = _Proof(problem, cbf or format_cbf(problem), result, gap)
@@ -98,7 +107,7 @@ def prove_optimum(
 
 def _solved(problem: Problem, settings: RunSettings, gap: float) -> list[Floats]:
     """The best solution of a short whole solve, if it finds one."""
-    seconds = max(_SOLVE_SHARE * (current().limit - time.perf_counter()), 1e-3)
+    seconds = max(_SOLVE_SHARE * seconds_until(current().limit), 1e-3)
     own = SolveSettings(time_limit=seconds, seed=settings.seed, gap=_SOLVE_GAP * gap, audit_time_limit=0)
     x = solve_method(problem, resolve_method("tight"), own)[0].x
     return [] if x is None else [x]
@@ -153,7 +162,7 @@ class _Proof:
                 size = write_lines(scratch, FILES[0], finished.vipr(), compress)
                 size += write_lines(scratch, FILES[1], finished.multipliers(solution), compress)
                 size += 0 if solution is None else (scratch / SOLUTION).write_bytes(solution)
-            record.seconds = time.perf_counter() - start
+            record.seconds = seconds_since(start)
             with stage("checking the proof"):
                 instance = self._root.record.instance
                 proved = record_check(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from harness.clock import OutOfTime, current, stage
+from harness.clock import OutOfTime, stage
 from harness.engine.backend_choice import OWN_MASTER, master_class
 from harness.engine.cutting.integer_points import IntegerPoints
 from harness.engine.cutting.master_host import MasterHost
@@ -72,7 +72,6 @@ class RootNode:
             record.backend_notes = [*record.backend_notes, start.warning]
         context.relaxation_point = relaxation.x
         context.relaxation_multipliers = relaxation.multipliers
-        context.deadline = current().limit
         spent = (
             relaxation.time if master_class(run.method, str(record.master)).uses_relaxation else Stopwatch()
         )

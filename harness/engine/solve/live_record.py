@@ -1,9 +1,9 @@
 """Keeping a whole solve's record current while it runs."""
 
 import math
-import time
 from collections.abc import Callable
 
+from harness.clock import seconds_since
 from harness.engine.solve.tree_host import TreeHost
 from harness.records import RunRecord
 from harness.relaxation.evidence import Bound
@@ -33,7 +33,7 @@ class Progress:
 
     @property
     def elapsed(self) -> float:
-        return time.perf_counter() - self._started
+        return seconds_since(self._started)
 
     def note(self, bound: Callable[[], Bound], incumbent: float, nodes: int) -> None:
         """The values are those of the minimisation. The incumbent is the solver's, and is not checked yet."""

@@ -1,9 +1,9 @@
 """A solver's tree with a method's cuts in it."""
 
 import math
-import time
 
 from harness.arrays import Floats, Matrix, scaled_matrix
+from harness.clock import seconds_until
 from harness.engine.outcome import Findings
 from harness.engine.solve.live_record import Progress
 from harness.engine.solve.tree_host import TreeHost
@@ -39,7 +39,7 @@ class Steering:
             return SolverAnswer("stopped")
         self._running_bound = self._knowledge.running_bound(name, self._frame)
         with backend_class("branch and cut", name)(self._frame.problem, settings, self) as tree:
-            answer: SolverAnswer = tree.solve(deadline - time.perf_counter())
+            answer: SolverAnswer = tree.solve(seconds_until(deadline))
         is_done = self._is_within_the_gap and answer.status == "stopped" and not answer.interrupted
         return answer._replace(status="optimal") if is_done else answer
 

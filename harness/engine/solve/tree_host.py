@@ -1,13 +1,12 @@
 """A solver's tree as the host of the rounds: when a node gets one, and which cuts the solver is offered."""
 
-import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 import numpy as np
 
 from harness.arrays import Floats, Indices, Mask, Matrix
-from harness.clock import OutOfTime, cut_off_at, stage
+from harness.clock import OutOfTime, cut_off_at, ending_at, now, seconds_since, stage
 from harness.engine.backend_choice import OWN_MASTER
 from harness.engine.cutting.integer_points import IntegerPoints
 from harness.engine.cutting.master_host import MasterHost
@@ -56,8 +55,7 @@ class TreeHost:
         self._chosen_rows = CutRows(self.scaling.columns)
         self._all_rows = CutRows(self.scaling.columns)
         self._last_round: Indices = np.zeros(0, dtype=np.int64)
-        self._started = time.perf_counter()
-        self._end_of_solve = run.context.deadline
+        self._started = now()
         self._rounds: Rounds | None = None
         self._relaxation: Relaxation | None = None
         self._root_is_over = False
@@ -130,7 +128,7 @@ class TreeHost:
         if not self._has_conic_cuts or self._passes_here >= _MOST_PASSES or self._seconds_left() <= 0:
             return False
         share = self._policy.time_share
-        return self._depth == 0 or self.time.wall < share * (time.perf_counter() - self._started)
+        return self._depth == 0 or self.time.wall < share * seconds_since(self._started)
 
     def cuts_at(self, x: Floats) -> tuple[Matrix, Floats]:
         """A solver with a pool gets each cut once. Another gets those that its point violates."""
@@ -157,7 +155,7 @@ class TreeHost:
             return False
         if self._depth == 0:
             return not self._root_is_over and self._context.round < self._last_root_round
-        has_time = self.time.wall < policy.time_share * (time.perf_counter() - self._started)
+        has_time = self.time.wall < policy.time_share * seconds_since(self._started)
         return has_time and self._depth % policy.every == 0 and self._rounds_here < policy.node_rounds
 
     def _is_violated(self, x: Floats) -> Mask:
@@ -191,8 +189,8 @@ class TreeHost:
         """The rounds, with the deadline that their share of the time leaves them."""
         context = self._context
         method = self._run.method
-        context.deadline = min(self._end_of_solve, time.perf_counter() + self._seconds_left())
-        with self.time, stage("cutting"), cut_off_at(context.deadline + _GRACE_SECONDS):
+        end = min(context.deadline, now() + self._seconds_left())
+        with self.time, stage("cutting"), ending_at(end), cut_off_at(end + _GRACE_SECONDS):
             if self._rounds is None:
                 self._relaxation = solve_relaxation(self._problem)
                 context.relaxation_point = self._relaxation.x

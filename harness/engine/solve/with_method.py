@@ -7,7 +7,6 @@ from threadpoolctl import threadpool_limits
 
 from harness.arrays import Floats
 from harness.audit.tally import record_violation
-from harness.clock import current
 from harness.engine.inputs import as_instance, as_method, as_settings, check_callback
 from harness.engine.methods import under_its_policy
 from harness.engine.run import Run
@@ -119,7 +118,6 @@ class _WholeSolve:
     def solve(self) -> None:
         run, settings = self._run, self._settings
         run.use(self.trees.backends_for(run.problem))
-        run.context.deadline = current().limit
         knowledge = Knowledge(run.problem, settings.gap, known=run.solutions)
         answer = self.trees.settle(knowledge)
         if not run.findings.is_invalid:

@@ -4,13 +4,13 @@ No cuts from that disjunction raise the bound further. It is branching, stated a
 """
 
 import math
-import time
 from typing import Any
 
 import numpy as np
 from pydantic import Field
 
 from harness.arrays import Floats
+from harness.clock import after_share, is_past
 from harness.domain.bounds import Box
 from harness.model import Problem
 from harness.options import Options
@@ -63,13 +63,13 @@ class BranchingBound(Separator):
 
     def _next_tree(self, point: Floats, work: Separation) -> None:
         problem, context = self.problem, self.context
-        end = time.perf_counter() * (1 - _TIME_SHARE) + context.deadline * _TIME_SHARE
+        end = after_share(_TIME_SHARE, context.deadline)
         cuts = [cut for cut in context.pool.cuts if is_usable(problem, cut)]
         units = self._units.with_cuts(cuts)
         lp = root_lp(problem, units.near_problem, self._box, _MOST_NONZEROS, end)
         search = BestBoundSearch(lp, self._box, np.flatnonzero(problem.integer), self._gains)
-        bound = search.grow(self._leaves, lambda: time.perf_counter() >= end)
-        if search.is_complete or time.perf_counter() >= end or self._leaves == self._most:
+        bound = search.grow(self._leaves, lambda: is_past(end))
+        if search.is_complete or is_past(end) or self._leaves == self._most:
             self._leaves = 0
         else:
             grown = _GROWTH * self._leaves

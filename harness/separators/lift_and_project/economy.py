@@ -1,12 +1,12 @@
 """CGCPs in proportion: every cone in the batch solver, and fewer or smaller CGCPs where they are costly."""
 
 import math
-import time
 from collections.abc import Sequence
 
 import numpy as np
 
 from harness.arrays import Floats, Matrix
+from harness.clock import seconds_until
 from harness.compiled.lanes import WIDTH
 from harness.model import Disjunction, Problem
 from harness.plugins.interfaces import Context, Separation
@@ -63,7 +63,7 @@ class EconomicalCgcpSolves:
         if self._options.round_seconds is None or not isinstance(self._solves, BatchedCgcpSolves):
             return disjunctions
         seconds = min(
-            self._options.round_seconds, _SHARE_OF_TIME_LEFT * (self._context.deadline - time.perf_counter())
+            self._options.round_seconds, _SHARE_OF_TIME_LEFT * seconds_until(self._context.deadline)
         )
         finishing = _SECONDS_A_ROW * (len(self._problem.rows_rhs) + self._problem.n)
         whole = self._solves.seconds_a_split(seconds / WIDTH)

@@ -1,13 +1,13 @@
 """Solving a round's CGCPs: one by one in a general back end, or together in the batch solver."""
 
 import math
-import time
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from harness.arrays import Floats, Indices, stack_rows
+from harness.clock import seconds_until
 from harness.errors import UnsupportedError
 from harness.model import Disjunction, Problem
 from harness.plugins.interfaces import Context, Separation
@@ -47,7 +47,7 @@ class CgcpSolves:
             with work.building:
                 terms = disjunction.terms(self.problem.n)
                 program = self._cgcp.program(terms)
-            seconds = self.context.deadline - time.perf_counter()
+            seconds = seconds_until(self.context.deadline)
             try:
                 solution = self._solver.solve(program, seconds)
             except UnsupportedError:  # More terms or rows than the back end was chosen for.

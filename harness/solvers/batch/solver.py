@@ -2,14 +2,13 @@
 
 import math
 import threading
-import time
 from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from harness.arrays import Floats, Indices, Mask, Matrix, stacked
-from harness.clock import interruptible
+from harness.clock import interruptible, seconds_until
 from harness.compiled import load
 from harness.compiled.lanes import WIDTH
 from harness.cones import ConeProduct, SecondOrder
@@ -108,7 +107,7 @@ class BatchSolver:
         if count * self.seconds_a_split <= _QUICK_SECONDS:
             return result._replace(iterations=sum(work()))
         stop = partial(stopping.fill, 1)
-        timer = threading.Timer(min(deadline - time.perf_counter(), threading.TIMEOUT_MAX), stop)
+        timer = threading.Timer(min(seconds_until(deadline), threading.TIMEOUT_MAX), stop)
         timer.start()
         try:
             return result._replace(iterations=sum(interruptible(work, stop)))

@@ -1,11 +1,11 @@
 """CPLEX's branch and cut. The callbacks run in its generic callback, which leaves its dynamic search on."""
 
 import math
-import time
 from typing import Any
 
 import numpy as np
 
+from harness.clock import is_past, now
 from harness.solvers.branch_and_cut import (
     WITH_A_BOUND,
     AnswerStatus,
@@ -140,12 +140,12 @@ class CplexBranchAndCut(CplexBackend, BranchAndCut):
             )
 
     def _is_report_due(self) -> bool:
-        return self._in_root or time.perf_counter() >= self._next_report
+        return self._in_root or is_past(self._next_report)
 
     def _report(self, callbacks: TreeCallbacks, context: Any) -> bool:
         if not self._is_report_due():
             return True
-        self._next_report = time.perf_counter() + _REPORT_SECONDS
+        self._next_report = now() + _REPORT_SECONDS
         bound, incumbent = (
             value if abs(value) < INFINITY else math.copysign(math.inf, value)
             for value in map(context.get_double_info, (context.info.best_bound, context.info.best_solution))

@@ -1,7 +1,6 @@
 """The one door to HiGHS: an LP that can be changed and solved again from its last basis."""
 
 import math
-import time
 from collections.abc import Mapping
 from itertools import compress
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from harness.arrays import Floats, Indices, Mask, Matrix
-from harness.clock import check_time, interruptible, is_abandoned, seconds_left
+from harness.clock import check_time, interruptible, is_abandoned, seconds_left, seconds_until
 from harness.errors import SolverError
 
 HighsOptions = Mapping[str, str | float]
@@ -76,9 +75,7 @@ class HighsLp:
     def run(self, deadline: float | None = None) -> str:
         """Solve, and return the name of HiGHS's status. The deadline is on the `time.perf_counter` clock."""
         highs = self._highs
-        seconds = min(
-            seconds_left(), self._most_seconds if deadline is None else deadline - time.perf_counter()
-        )
+        seconds = min(seconds_left(), self._most_seconds if deadline is None else seconds_until(deadline))
         highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 1e-3))
         if highs.getNumRow() + highs.getNumCol() > _QUICK_SIZE or highs.getNumNz() > _QUICK_NONZEROS:
             self._run_interruptibly()

@@ -1,6 +1,5 @@
 """Solving a search tree's nodes on an outer approximation that grows where a node needs it."""
 
-import time
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from harness.arrays import (
     row_scales,
     unit_rows,
 )
+from harness.clock import is_past
 from harness.cones.tangents import deepest_rows
 from harness.domain.bounds import Box
 from harness.model import Problem
@@ -94,7 +94,7 @@ class NodeLp:
             lp.set_earlier_basis(start.statuses, np.isin(start.rows, self._numbers))
         failures = 0
         for _ in range(_MOST_PASSES):
-            if failures == 2 or time.perf_counter() >= self._deadline:
+            if failures == 2 or is_past(self._deadline):
                 break
             status = lp.run(self._deadline)
             if status == "kOptimal":
