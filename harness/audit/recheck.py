@@ -3,22 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
-from typing import NamedTuple
 
 from harness.arrays import Floats
 from harness.audit.judge import Judge
 from harness.model import Cut, Problem
 from harness.model.cut import malformation
 from harness.model.tolerances import Tolerances
-from harness.verdict import Verdict
-
-
-class Verification(NamedTuple):
-    """`verified` cuts are certified. `uncertified` ones are neither that nor among the `failures`."""
-
-    verified: int
-    uncertified: int
-    failures: list[str]
 
 
 def rejudged(
@@ -45,13 +35,3 @@ def rejudged(
         ]
         earlier += group
     return copies, failures
-
-
-def verify_cuts(problem: Problem, cuts: Sequence[Cut], tolerances: Tolerances | None = None) -> Verification:
-    """Check all of a run's cuts, in the order in which it added them."""
-    verdicts, failures = rejudged(problem, cuts, tolerances)
-    counts = [
-        sum(cut.verdict is verdict for cut in verdicts)
-        for verdict in (Verdict.CERTIFIED, Verdict.UNCONFIRMED)
-    ]
-    return Verification(counts[0], counts[1], failures)

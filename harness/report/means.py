@@ -51,8 +51,3 @@ def mean_named(name: str) -> Mean:
 def shifted_means(values: ArrayLike, axis: int = 0) -> Vector:
     """Shifted geometric means with shift 1 along an axis: exp(mean(log(1 + x))) - 1."""
     return SHIFTED.along(values, axis)
-
-
-def shifted_mean(values: list[float]) -> float | None:
-    """The shifted geometric mean. That of no values is absent."""
-    return SHIFTED.of(values)

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from harness import Method, PluginSpec, RunSettings, Verdict, run_root
-from harness.audit.recheck import verify_cuts
 from harness.instances.generators import generate
 from harness.settling.choice import able_solvers
 from tests.problems import assert_keeps, feasible_points, random_problem
+from tests.verification import verify_cuts
 
 FILE = Path(__file__).with_name("mistakes.py")
 SETTINGS = RunSettings(master=("highs",), cgcp_solver=("clarabel",), rounds=2)

@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from harness.audit.recheck import verify_cuts
 from harness.cones import (
     ConeProduct,
     DualExponential,
@@ -31,6 +30,7 @@ from harness.settling.choice import able_solvers
 from harness.settling.driver import solve_to_optimality
 from harness.solvers.clarabel import Clarabel
 from harness.solvers.conic import ConicProgram
+from tests.verification import verify_cuts
 
 INTEGERS, N = 3, 7
 FREE, ABOVE, BELOW, EPIGRAPH = range(INTEGERS, N)

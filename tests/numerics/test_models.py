@@ -6,7 +6,6 @@ import json
 import numpy as np
 import pytest
 
-from harness.audit.recheck import verify_cuts
 from harness.cli import main
 from harness.cones import NonNegative, SecondOrder
 from harness.engine.root.run_root import run_root
@@ -18,6 +17,7 @@ from harness.relaxation.checked import solve_relaxation
 from harness.settling.driver import solve_to_optimality
 from harness.solvers.conic import SolveStatus
 from tests.numerics.models import MODELS, disc, plants
+from tests.verification import verify_cuts
 
 PACKAGES = {"cplex": "cplex", "highs": "highspy", "scip": "pyscipopt"}
 

@@ -5,13 +5,13 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from harness.audit.recheck import verify_cuts
 from harness.cones import NonNegative, SecondOrder
 from harness.domain.bounds import propagated_bounds
 from harness.engine.root.run_root import run_root
 from harness.engine.settings import RunSettings
 from harness.model import Certificate, Cut, Disjunction, Multipliers, Problem
 from tests.numerics.cases import CONES, draw
+from tests.verification import verify_cuts
 
 
 def standing(problem, coefficients, rhs, rows, weights):

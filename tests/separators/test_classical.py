@@ -8,7 +8,6 @@ import pytest
 
 import harness
 from harness import Certificate, Disjunction, NonNegative, Problem, RunSettings, SecondOrder, run_root
-from harness.audit.recheck import verify_cuts
 from harness.engine.methods import resolve_method
 from harness.engine.reformulated import formulate
 from harness.instances import known_solutions
@@ -17,6 +16,7 @@ from harness.separators.classical.conic_mir import AbsoluteValues
 from harness.separators.classical.gomory import Gomory
 from tests.problems import assert_keeps, bundled, feasible_points, random_problem
 from tests.sampling import some_seeds
+from tests.verification import verify_cuts
 
 GOMORY = str(Path(__file__).parents[2] / "examples" / "gomory_cuts.py")
 PACKAGES = {"highs": "highspy", "cplex": "cplex", "cplex-filtered": "cplex", "gurobi": "gurobipy"}

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from harness.audit.recheck import verify_cuts
 from harness.cones import Exponential, NonNegative, Power, SecondOrder, Semidefinite
 from harness.example.cases import example_point, example_problem
 from harness.model import Disjunction, Problem, Split, Term
@@ -22,6 +21,7 @@ from harness.separators.lift_and_project import (
 from harness.separators.lift_and_project.lifting import least_upper_bounds
 from tests.problems import assert_keeps, feasible_points, random_problem
 from tests.sampling import EVERYTHING, some_seeds
+from tests.verification import verify_cuts
 
 NORMALIZATIONS = [
     ("standard", {}),

@@ -17,12 +17,12 @@ from harness import (
     Problem,
     Split,
 )
-from harness.audit.recheck import verify_cuts
 from harness.instances import known_solutions
 from harness.model.cut_json import cut_from_json, cut_to_json
 from harness.validity.certificates import CertificateChecker
 from tests.problems import assert_keeps, bundled, feasible_points, random_problem
 from tests.proofs.support import kept, proved
+from tests.verification import verify_cuts
 
 #: Binaries with 2x + 2y >= 3, which both must be 1 for.
 PAIR = Problem.from_arrays(

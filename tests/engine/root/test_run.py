@@ -196,7 +196,7 @@ def test_the_baselines_trace_is_what_cplex_reaches_in_that_many_passes(name, pas
 
 
 def test_a_union_from_options_separates_but_is_not_called_proven():
-    from harness.audit.recheck import verify_cuts
+    from tests.verification import verify_cuts
 
     union = [{"rows": [{"index": [1], "value": [-1]}]}, {"rows": [{"index": [1], "value": [1], "rhs": 1}]}]
     spec = PluginSpec(use="lift-and-project", options={"disjunctions": "listed", "unions": [union]})

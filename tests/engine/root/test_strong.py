@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from harness import load_config
-from harness.audit.recheck import verify_cuts
 from harness.campaign.config import MethodEntry
 from harness.campaign.sweeps import expand_methods
 from harness.cli import main
@@ -25,6 +24,7 @@ from harness.relaxation.checked import solve_relaxation
 from harness.separators.selection import QualityOptions, QualitySelector
 from harness.solvers.backend import installed_version
 from tests.problems import assert_keeps, bundled, feasible_points, knapsack, random_problem
+from tests.verification import verify_cuts
 
 HIGHS = RunSettings(master=("highs",))
 needs_exact_solver = pytest.mark.skipif(

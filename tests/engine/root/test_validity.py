@@ -6,7 +6,6 @@ from functools import cache
 import numpy as np
 import pytest
 
-from harness.audit.recheck import verify_cuts
 from harness.cones import ConeProduct, NonNegative
 from harness.engine.methods import resolve_method
 from harness.engine.root.run_root import run_root
@@ -17,6 +16,7 @@ from harness.plugins.interfaces import Separator
 from harness.plugins.spec import PluginSpec
 from tests.problems import assert_keeps, feasible_points, knapsack, random_problem
 from tests.sampling import EVERYTHING, some_seeds
+from tests.verification import verify_cuts
 
 HIGHS = RunSettings(master=("highs",), cgcp_solver=("clarabel",), rounds=4)
 
