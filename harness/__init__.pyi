@@ -67,14 +67,14 @@ from .plugins.interfaces import (
 )
 from .plugins.lp_view import LpView as LpView
 from .plugins.spec import PluginSpec as PluginSpec
-from .proofs.files import check_proof as check_proof
+from .proofs.proof_files import check_proof as check_proof
 from .records import RunRecord as RunRecord, Status as Status
-from .records.files import load_runs as load_runs
-from .records.frames import (
+from .records.data_frames import (
     cuts_frame as cuts_frame,
     rounds_frame as rounds_frame,
     runs_frame as runs_frame,
 )
+from .records.run_files import load_runs as load_runs
 from .records.subset import select_runs as select_runs
 from .relaxation.checked import solve_relaxation as solve_relaxation
 from .report.html import write_report as write_report

@@ -30,7 +30,7 @@ METHODS = (
     "conic-mir",
 )
 MASTERS = ("cplex", "cplex-filtered", "gurobi", "highs")
-SOLVERS = ("scip", "cplex", "gurobi")
+SOLVERS = ("conic", "scip", "cplex", "gurobi")
 ROUNDS = 3
 
 

@@ -14,6 +14,7 @@ from harness.model import Cut, Problem
 from harness.records import RunRecord, Status
 from harness.settling.choice import able_solvers
 from harness.settling.driver import search_below, solve_to_optimality
+from harness.tree.backend import Conic
 from harness.validity.claims import as_incumbent
 from harness.verdict import Verdict
 
@@ -38,6 +39,7 @@ def audit_reformulation(
         return
     bounds = [original.sign * entry.bound for entry in record.trace if entry.bound is not None]
     bound = math.inf if ended.is_infeasible else max(bounds, default=-math.inf)
+    Conic.warm_up()  # Compiling must not use up the budget.
     start = now()
     try:
         record.formulation_verdict = _verdict(original, reformulated, extend, bound, _SHARE * seconds)

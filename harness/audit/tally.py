@@ -10,6 +10,7 @@ from harness.clock import now, seconds_since
 from harness.errors import InputError
 from harness.model import Cut, Problem
 from harness.records import RunRecord
+from harness.tree.backend import Conic
 from harness.validity.claims import largest_violation
 from harness.verdict import Verdict
 
@@ -67,6 +68,7 @@ def audit_run(
     faults = refuted_by(problem, [cut for cut in cuts if not cut.optimal_only], solutions)
     points = len(solutions)
     if not faults and seconds > 0 and needs_an_audit(cuts):
+        Conic.warm_up()  # Compiling must not use up the budget.
         start, auditor = now(), Auditor(problem, cuts, active)
         auditor.run(seconds, solutions)
         faults, points = auditor.faults, auditor.points_tested

@@ -23,6 +23,7 @@ from harness.engine.backend_choice import warm_up, warm_up_solve
 from harness.formats.cbf import CbfWarning
 from harness.records import Status
 from harness.temporary import removing
+from harness.tree.backend import Conic
 
 #: Unless the config sets a limit, the runs on a machine share this much of its memory equally.
 MEMORY_SHARE = 0.8
@@ -44,6 +45,9 @@ def serve(connection: Connection, workers_here: int, scratch: Path) -> None:
                 connection.send(refusal)
                 continue
             prepare = warm_up_solve if job.blank.solve else warm_up
+            # Its audit or its two solves need our tree, and compiling that could pass the hard time limit.
+            if job.method.has_users_plugins or job.settings.solve_time_limit:
+                Conic.warm_up()
             if (backends := (prepare, job.blank.master, job.blank.cgcp_solver)) not in warmed:
                 with suppress(Exception):  # The run meets the same error, and makes it a row.
                     prepare(job.method, str(job.blank.master), job.blank.cgcp_solver)

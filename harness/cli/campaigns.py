@@ -48,7 +48,8 @@ def run(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="List the runs to do, and do none.")] = False,
     no_report: Annotated[bool, typer.Option("--no-report", help="Do not write report.html.")] = False,
     solver: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Make each run a whole solve: scip, cplex or gurobi.")
+        str | None,
+        typer.Option(metavar="NAME", help="Make each run a whole solve: auto, conic, scip, cplex or gurobi."),
     ] = None,
     from_best: arguments.FromBest = False,
     seeds: Annotated[

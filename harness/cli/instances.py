@@ -33,8 +33,12 @@ def reference(
     file: Annotated[str, typer.Argument(metavar="FILE", help="An instance, or a folder of instances.")],
     time_limit: Annotated[float, typer.Option(help="Seconds for each instance, with the checks.")] = 600.0,
     solver: Annotated[
-        str | None, typer.Option(help="cplex, scip or gurobi. Default: cplex if it fits.")
-    ] = None,
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="conic, scip, cplex or gurobi. auto tries conic briefly, then cplex if it fits, or scip.",
+        ),
+    ] = "auto",
     seed: Annotated[int, typer.Option(min=0, help="The solver's random seed.")] = 0,
     instances_dir: InstancesDir = None,
     as_json: AsJson = False,
@@ -65,7 +69,7 @@ def reference(
         raise typer.Exit(1)
 
 
-def _solved(path: Path, time_limit: float, solver: str | None, seed: int) -> dict[str, Any]:
+def _solved(path: Path, time_limit: float, solver: str, seed: int) -> dict[str, Any]:
     from harness.instances.solutions import store_solution
     from harness.settling.driver import solve_to_optimality
     from harness.validity.claims import largest_violation
@@ -73,7 +77,7 @@ def _solved(path: Path, time_limit: float, solver: str | None, seed: int) -> dic
     with chatter_to_stderr(), watched():
         problem = read_within_the_limit(path)
         with stage("solving"):
-            solve = solve_to_optimality(problem, time_limit, solver, seed)
+            solve = solve_to_optimality(problem, time_limit, solver.lower(), seed)
     x = solve.x
     stored, improved = (None, False) if x is None else store_solution(problem, x, solve.solver)
     violation, row = (None, None) if x is None else largest_violation(problem, x)

@@ -19,7 +19,7 @@ else:
     MasterName = Literal[*REGISTRY["master"]]
     BaselineName = Literal[*REGISTRY["baseline"]]
     CgcpSolverName = Literal[*REGISTRY["CGCP solver"]]
-    SolverName = Literal[AUTO, *REGISTRY["branch and cut"]]
+    SolverName = Literal[*REGISTRY["branch and cut"]]
 
 
 class Method(Options):

@@ -32,7 +32,8 @@ from harness.settling.knowledge import Knowledge, Report
 from harness.settling.own_search import Search
 from harness.settling.vendor import later_solve, plain_solve
 from harness.solvers.branch_and_cut import WITH_A_BOUND, SolverAnswer, SolverSettings
-from harness.solvers.registry import CONIC
+from harness.solvers.registry import AUTO, CONIC
+from harness.tree.backend import Conic
 from harness.validity.claims import Incumbent, is_feasible
 
 CheckedStatus = Literal["optimal", "time_limit", "infeasible", "unbounded", "failed"]
@@ -99,7 +100,7 @@ class CheckedSolve:
 def solve_to_optimality(
     problem: Problem,
     time_limit: float,
-    solver: str | None = None,
+    solver: str = AUTO,
     seed: int = 0,
     confirm: bool = True,
     known: Sequence[Floats] = (),
@@ -115,9 +116,12 @@ def solve_to_optimality(
     knowledge = Knowledge(problem, target=target)
     for x in known:
         knowledge.solutions.keep(x)
-    name = CONIC if solver == CONIC else choose_solver(problem, [solver] if solver else ())
+    name = choose_solver(problem, () if solver == AUTO else [solver])
+    Conic.warm_up()
     deadline = now() + time_limit
-    result = settle(knowledge, deadline, name, seed, confirm=confirm, searches_first=solver is None)
+    result = settle(knowledge, deadline, name, seed, confirm=confirm, searches_first=solver == AUTO)
+    if solver == AUTO and not knowledge.claims:
+        result.solver = CONIC
     if result.interrupted:
         raise KeyboardInterrupt
     return result

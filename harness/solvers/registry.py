@@ -29,6 +29,7 @@ REGISTRY: dict[Role, dict[str, str]] = {
         "scip": "harness.solvers.scip.master:ScipDefault",
     },
     "branch and cut": {
+        AUTO: "harness.tree.backend:Conic",
         CONIC: "harness.tree.backend:Conic",
         "scip": "harness.solvers.scip.branch_and_cut:ScipBranchAndCut",
         "cplex": "harness.solvers.cplex.branch_and_cut:CplexBranchAndCut",

@@ -49,7 +49,7 @@ def test_strengthen_writes_the_cone(tmp_path):
     assert harness.solve_relaxation(written).bound >= result.record.summary()["bound"] - 1e-6
 
 
-@pytest.mark.parametrize("solver", ["scip", "cplex", "gurobi"])
+@pytest.mark.parametrize("solver", ["scip", "cplex", "gurobi", "conic"])
 def test_it_is_enforced_in_a_tree(solver):
     class Once(Polymatroid):
         def separate(self, point):

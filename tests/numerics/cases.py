@@ -201,4 +201,6 @@ def check(seed):
     if solvers and random.random() < 0.4:
         found, status = exact_faults(drawn, str(random.choice(solvers)))
         faults, endings = faults + found, [*endings, ("exact", status, 0)]
+        found, status = exact_faults(drawn, str(random.choice(["conic", "auto"])))
+        faults, endings = faults + found, [*endings, ("exact in our tree", status, 0)]
     return faults, endings

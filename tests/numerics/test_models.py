@@ -16,6 +16,7 @@ from harness.plugins.spec import PluginSpec
 from harness.relaxation.checked import solve_relaxation
 from harness.settling.driver import solve_to_optimality
 from harness.solvers.conic import SolveStatus
+from tests.engine.solve.support import require
 from tests.numerics.models import MODELS, disc, plants
 from tests.verification import verify_cuts
 
@@ -41,9 +42,9 @@ def test_the_root_is_sound_and_strong_closes_the_gap(name, method, master):
 
 
 @pytest.mark.parametrize("name", MODELS)
-@pytest.mark.parametrize("solver", ["cplex", "scip"])
+@pytest.mark.parametrize("solver", ["cplex", "scip", "conic", "auto"])
 def test_the_optimum_is_right(name, solver):
-    pytest.importorskip(PACKAGES[solver])
+    require(solver)
     problem, optimum = MODELS[name]
     result = solve_to_optimality(problem, 60, solver)
     assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, rel=1e-6, abs=0))

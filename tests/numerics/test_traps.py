@@ -10,7 +10,7 @@ from harness import Cut
 from tests.numerics.user_sweep import verdicts_on
 
 cp = pytest.importorskip("cvxpy")
-SOLVERS = {"scip": "pyscipopt", "cplex": "cplex", "gurobi": "gurobipy"}
+SOLVERS = {"scip": "pyscipopt", "cplex": "cplex", "gurobi": "gurobipy", "conic": "numba", "auto": "numba"}
 
 
 @pytest.fixture(params=SOLVERS)

@@ -22,6 +22,7 @@ from tests.numerics.user_models import FAMILIES
 #: Twice the product's margin, for the closed forms' own rounding under a big-M of 1e9.
 ERROR = 2e-5
 AUDIT_SECONDS = 2.0
+WHOLE_SOLVES = ("solve", "our tree", "reference")
 
 
 def drawn(seed, folder):
@@ -71,6 +72,8 @@ def check(seed, folder):
 
     record = harness.solve(problem, solver=str(random.choice(able)), time_limit=30).record
     claims["solve"] = str(record.status), record.solve.objective, record.solve.bound
+    record = harness.solve(problem, solver=["auto", "conic"][seed % 2], time_limit=30).record
+    claims["our tree"] = str(record.status), record.solve.objective, record.solve.bound
     if seed % 3 == 0:
         result = solve_to_optimality(problem, 30, str(random.choice(able)))
         claims["reference"] = result.status, result.objective, result.bound
@@ -111,7 +114,9 @@ def main(first, last, step=1):
             faults, endings = check(seed, Path(folder))
             count += len(faults)
             totals.update(endings.items())
-            is_solved = {endings["solve"], endings.get("reference", "optimal")} == {"optimal"}
+            is_solved = all(endings.get(part, "optimal") == "optimal" for part in WHOLE_SOLVES)
+                "optimal"
+            }
             if faults or not is_solved or endings.get("root") == "numerical_failure":
                 print(seed, *faults, endings, f"{time.perf_counter() - start:.1f} s", flush=True)
     print(f"{count} faults")

@@ -29,7 +29,7 @@ def plain_frame(problem):
     return Frame(Chain(problem), unscaled(problem))
 
 
-def test_only_two_functions_make_a_bound():
+def test_only_three_functions_make_a_bound():
     makers = {
         function.name
         for path in Path(harness.__file__).parent.rglob("*.py")
@@ -38,7 +38,7 @@ def test_only_two_functions_make_a_bound():
         for call in ast.walk(function)
         if isinstance(call, ast.Call) and ast.unparse(call.func) == "Bound"
     }
-    assert makers == {"proved_bound", "admitted_bound"}
+    assert makers == {"proved_bound", "searched_bound", "admitted_bound"}
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -12,7 +12,7 @@ from harness.model import Cut, Problem
 from harness.settling.choice import choose_solver
 from harness.settling.driver import solve_to_optimality
 
-PACKAGES = {"cplex": "cplex", "scip": "pyscipopt", "gurobi": "gurobipy"}
+PACKAGES = {"cplex": "cplex", "scip": "pyscipopt", "gurobi": "gurobipy", "conic": "numba"}
 
 
 @pytest.fixture(params=PACKAGES)

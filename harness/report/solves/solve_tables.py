@@ -236,6 +236,9 @@ def _notes_on_the_solves(solves: Solves) -> list[str]:
         f"Solved by {solvers} on one thread, for up to {limits}{start}: "
         f"{counted(instances, 'instance')} and {counted(seeds, 'seed')}."
     )
+    if choices := Counter(run.solve.ran for run in runs if run.solve and run.solve.ran):
+        counts = "; ".join(f"{ran} in {counted(count, 'solve')}" for ran, count in sorted(choices.items()))
+        notes.append(f"auto chose {counts}.")
     if restarts := Counter(run.method for run in runs if run.solve and run.solve.restarted):
         counts = ", ".join(f"{method} {count}" for method, count in restarts.items())
         notes.append(f"Solves that started again with cuts: {counts}.")

@@ -7,7 +7,8 @@ import harness
 from harness.solvers.registry import backend_class
 from tests.problems import knapsack
 
-SOLVERS = ["scip", "cplex", "gurobi"]
+VENDORS = ["scip", "cplex", "gurobi"]
+SOLVERS = [*VENDORS, "conic"]
 
 
 def require(solver):

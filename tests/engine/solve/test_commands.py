@@ -32,7 +32,7 @@ def test_solve_prints_a_checked_solution(call, tmp_path):
     problem = bundled(FLAY)
     code, out, err = call("solve", FLAY, "--method", "uniform", "--json", "--cuts-out", tmp_path / "cuts")
     result = json.loads(out)
-    assert code == 0 and result["status"] == "optimal" and f"solving {FLAY} with scip" in err
+    assert code == 0 and result["status"] == "optimal" and f"solving {FLAY} with auto" in err
     assert result["objective"] == approx(problem.objective(known_solutions(problem)[0])) == result["bound"]
     assert problem.infeasibility(np.array(result["solution"])) < 1e-7
     assert result["nodes"] > 0 and result["seconds"] > result["cutting_seconds"] > 0

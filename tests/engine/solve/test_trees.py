@@ -4,6 +4,7 @@ import csv
 import math
 import signal
 import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
 import numpy as np
@@ -18,7 +19,14 @@ from harness.solvers.branch_and_cut import SolverSettings
 from harness.solvers.registry import backend_class
 from harness.validity.claims import is_feasible
 from tests.campaign.support import ROOT
-from tests.engine.solve.support import SOLVERS, beginning_after, enumerated_optimum, require, with_policy
+from tests.engine.solve.support import (
+    SOLVERS,
+    VENDORS,
+    beginning_after,
+    enumerated_optimum,
+    require,
+    with_policy,
+)
 from tests.problems import assert_keeps, bundled, feasible_points, knapsack, random_problem
 
 FLAY = "gen-flay-3-s1"
@@ -84,6 +92,10 @@ def solver(request):
     return request.param
 
 
+#: Our own tree cuts only at its root, and has no callbacks.
+in_vendors_trees = pytest.mark.parametrize("solver", VENDORS, indirect=True)
+
+
 def test_optima_agree_with_enumeration_and_no_cut_removes_a_solution(solver):
     methods = ["none", with_policy("uniform", max_depth=4), "gmi", with_policy("strong", root="own")]
     for seed in range(8):
@@ -129,6 +141,7 @@ def test_a_cut_that_removes_a_known_solution_never_reaches_the_solver(solver):
     assert record.status is Status.INVALID and record.solve.cuts == 0 and x is None
 
 
+@in_vendors_trees
 def test_depths_follow_the_policy(solver):
     harness.solve(FLAY, Watcher, solver=solver)
     assert {depth for depth, _ in SEEN} == {0}
@@ -146,6 +159,19 @@ def test_cutting_stops_at_its_share_of_the_time(solver, skipping_clock):
     method = with_policy(Slow, max_depth=50, time_share=0.1)
     record, _, _ = harness.solve(FLAY, method, solver=solver, time_limit=2000)
     assert SEEN == [0] and record.solve.nodes > 1 and record.status is Status.OPTIMAL
+
+
+def test_a_separator_and_its_threads_see_the_deadline_of_the_rounds(solver):
+    class Looks(harness.Separator):
+        def separate(self, point):
+            with ThreadPoolExecutor(1) as pool:
+                SEEN.append((self.context.deadline, pool.submit(lambda: self.context.deadline).result()))
+            return []
+
+    start = time.perf_counter()
+    harness.solve(FLAY, with_policy(Looks, time_share=0.1), solver=solver, time_limit=10_000)
+    own, in_a_thread = SEEN[0]
+    assert own == in_a_thread and start + 900 < own <= time.perf_counter() + 1000
 
 
 def test_a_plugins_exception_is_a_status_that_names_it(solver):
@@ -172,10 +198,11 @@ def test_our_own_root_passes_its_cuts_on(solver):
 
 
 def test_long_cuts_stay_out():
-    record, _, cuts = harness.solve(FLAY, with_policy("uniform", max_nonzeros=4))
+    record, _, cuts = harness.solve(FLAY, with_policy("uniform", max_nonzeros=4), solver="scip")
     assert 0 < record.solve.cuts == sum(len(cut.index) <= 4 for cut in cuts) < len(cuts)
 
 
+@in_vendors_trees
 def test_the_best_known_solution_is_the_first_incumbent(solver):
     name, incumbents = "gen-flay-4-s1", []
 
