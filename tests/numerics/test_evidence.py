@@ -25,7 +25,7 @@ def as_version_1(record):
     return record_to_json(record).replace('"format_version":2', '"format_version":1')
 
 
-def test_a_bound_needs_multipliers_or_a_solve():
+def test_a_bound_needs_the_multipliers_of_the_cuts_or_of_a_tree():
     pytest.importorskip("pyscipopt")
     problem, optimum = plants()
     record, cuts, _ = run_root(problem, "uniform", HIGHS)
@@ -36,7 +36,8 @@ def test_a_bound_needs_multipliers_or_a_solve():
 
     assert relaxation.bound < bound < 0.99 * optimum
     assert evidence(bound) == ("multipliers", None)
-    assert evidence(0.999 * optimum) == ("independent solve", None)
+    # Beyond what the cuts prove, our tree supplies the multipliers.
+    assert evidence(0.999 * optimum) == ("multipliers", None)
     assert evidence(1.001 * optimum) == evidence(float("inf")) == (None, pytest.approx(optimum))
 
 

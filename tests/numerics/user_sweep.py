@@ -115,8 +115,6 @@ def main(first, last, step=1):
             count += len(faults)
             totals.update(endings.items())
             is_solved = all(endings.get(part, "optimal") == "optimal" for part in WHOLE_SOLVES)
-                "optimal"
-            }
             if faults or not is_solved or endings.get("root") == "numerical_failure":
                 print(seed, *faults, endings, f"{time.perf_counter() - start:.1f} s", flush=True)
     print(f"{count} faults")
