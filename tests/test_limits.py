@@ -42,6 +42,15 @@ def end_the_time_in(monkeypatch, wanted):
     monkeypatch.setattr(clock.Clock, "__setattr__", set_stage)
 
 
+def test_time_off_the_clock_moves_every_enclosing_limit(skipping_clock):
+    with clock.time_limit(100):
+        before = harness.Context().deadline
+        with clock.within_share(0.5), clock.off_the_clock(), clock.off_the_clock():
+            time.perf_counter.skip(1000)
+        assert harness.Context().deadline == approx(before + 1000, abs=50)
+        assert not harness.Context().out_of_time()
+
+
 @pytest.mark.parametrize(
     "stage", ["propagating bounds", "scaling the problem", "solving the conic relaxation"]
 )

@@ -97,7 +97,8 @@ def test_run_prints_the_tables_and_writes_the_runs_and_the_report(call, tmp_path
 
 def test_solvers(call):
     listed = json.loads(call("solvers", "--json")[1])
-    assert {solver["name"] for solver in listed["solvers"] if solver["available"]} >= {"highs", "clarabel"}
+    usable = {solver["name"] for solver in listed["solvers"] if solver["available"]}
+    assert usable >= {"highs", "clarabel", "conic", "auto"}
     assert "lift-and-project" in call("solvers")[1]
 
 

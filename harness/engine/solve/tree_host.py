@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 import numpy as np
 
 from harness.arrays import Floats, Indices, Mask, Matrix
-from harness.clock import OutOfTime, cut_off_at, ending_at, now, seconds_since, stage
+from harness.clock import OutOfTime, cut_off_at, ending_at, now, seconds_since, seconds_until, stage
 from harness.engine.backend_choice import OWN_MASTER
 from harness.engine.cutting.integer_points import IntegerPoints
 from harness.engine.cutting.master_host import MasterHost
@@ -182,14 +182,15 @@ class TreeHost:
                 self._choose(cuts)
 
     def _seconds_left(self) -> float:
-        return self._policy.time_share * self._run.settings.time_limit - self.time.wall
+        of_the_share = self._policy.time_share * self._run.settings.time_limit - self.time.wall
+        return min(of_the_share, seconds_until(self._context.deadline))
 
     @contextmanager
     def _working(self) -> Iterator[Rounds]:
         """The rounds, with the deadline that their share of the time leaves them."""
         context = self._context
         method = self._run.method
-        end = min(context.deadline, now() + self._seconds_left())
+        end = now() + self._seconds_left()
         with self.time, stage("cutting"), ending_at(end), cut_off_at(end + _GRACE_SECONDS):
             if self._rounds is None:
                 self._relaxation = solve_relaxation(self._problem)

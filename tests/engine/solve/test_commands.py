@@ -94,6 +94,22 @@ def test_a_campaign_resumes_and_reports_a_conflict(call, tmp_path, page_only):
     assert again.executed == 2 and "from the best known solution" in harness.render_tables(again.records)
 
 
+@pytest.mark.parametrize("solver", ["auto", "conic"])
+def test_our_tree_can_be_named_in_a_campaign_and_for_a_reference(call, tmp_path, page_only, solver):
+    (shop := tmp_path / "shop.lp").write_text(LP)
+    config = {"instances": [FLAY, str(shop)], "methods": ["tight"], "out": str(tmp_path / "out")}
+    code, out, _ = call("run", saved(config, tmp_path / "solves.yaml"), "--solver", solver, "--workers", 1)
+    records = {record.instance: record for record in harness.load_runs(tmp_path / "out")}
+    assert code == 0 and [record.status for record in records.values()] == [Status.OPTIMAL] * 2
+    words = " ".join(out.split())
+    assert f"Solved by {solver} on" in words and ("auto chose conic in" in words) == (solver == "auto")
+    assert records[FLAY].evidence == "multipliers"
+
+    result = json.loads(call("reference", FLAY, "--solver", solver, "--json")[1])
+    assert (result["status"], result["objective"]) == ("optimal", approx(records[FLAY].solve.objective))
+    assert result["solver"] in (("conic", "cplex", "scip") if solver == "auto" else ("conic",))
+
+
 @pytest.mark.parametrize(
     "keys, cause",
     [

@@ -60,7 +60,7 @@ def test_it_reports_no_duals_as_cvxpys_own_integer_solver_does():
 
 
 def test_a_parameter_takes_its_new_value():
-    x, target, solver = cp.Variable(integer=True), cp.Parameter(), harness.CvxpySolver("none")
+    x, target, solver = cp.Variable(integer=True), cp.Parameter(), harness.CvxpySolver("none", solver="conic")
     problem = cp.Problem(cp.Minimize(cp.square(x - target)), [cp.abs(x) <= 9])
     for target.value in (2.2, -4.8):
         problem.solve(solver=solver)

@@ -81,6 +81,7 @@ class Slow(harness.Separator):
 
 class OutlastsTheLimit(harness.Separator):
     def separate(self, point):
+        SEEN.append(point)
         time.sleep(0.6)
         return []
 
@@ -226,7 +227,7 @@ def test_a_time_limit_leaves_a_bound_below_the_optimum(solver, skipping_clock):
     # The solver keeps its own time. However much of the last half second it gets, its first round ends it.
     method = beginning_after(999.5, with_policy(OutlastsTheLimit))
     record, _, _ = harness.solve("gen-flay-4-s1", method, solver=solver, time_limit=1000)
-    assert record.status is Status.TIME_LIMIT
+    assert record.status is Status.TIME_LIMIT and len(SEEN) <= 1
     relaxed = harness.solve_relaxation(bundled("gen-flay-4-s1")).bound
     assert relaxed * (1 - 1e-5) <= record.solve.bound < optimum("gen-flay-4-s1")
 
