@@ -29,6 +29,8 @@ PACKAGED = (
 
 def run(*command, cwd):
     environment = {key: value for key, value in os.environ.items() if not key.startswith(("PYTHON", "GIT_"))}
+    # The new install has the same source, so it can use the machine code that is built already.
+    environment.setdefault("NUMBA_CACHE_DIR", str(ROOT / "harness" / "compiled" / "__pycache__"))
     process = subprocess.run(
         list(map(str, command)), cwd=cwd, env=environment, capture_output=True, text=True
     )

@@ -101,11 +101,14 @@ def test_a_relaxation_that_is_cut_short_proves_a_weaker_bound(monkeypatch):
     assert value < record.summary()["bound"] < math.inf
 
 
-@pytest.mark.parametrize("stage", ["building the solver's model", "checking the answer"])
-def test_a_whole_solve_that_runs_out_of_time_claims_no_optimum(monkeypatch, stage):
+@pytest.mark.parametrize(
+    "solver, stage",
+    [("scip", "building the solver's model"), ("scip", "checking the answer"), ("auto", "branching")],
+)
+def test_a_whole_solve_that_runs_out_of_time_claims_no_optimum(monkeypatch, solver, stage):
     optimum = harness.solve(FLAY, None).record.solve.objective
     end_the_time_in(monkeypatch, stage)
-    record = harness.solve(bundled(FLAY), None).record
+    record = harness.solve(bundled(FLAY), None, solver=solver).record
     assert record.status is Status.TIME_LIMIT and "the time limit was reached while" in record.message
     assert record.solve.bound <= optimum * (1 + 1e-6)
 
@@ -139,8 +142,8 @@ def test_the_kernel_stops_when_it_is_told_to():
     splits, rho = 30 + np.argsort(-x[:30])[:8], np.tile(problem.cones.interior_point(), (2, 1))
     arguments = problem.slacks(x), splits, x[splits], rho, np.zeros((8, 2)), 0.0
     assert solver.solve(*arguments).converged.all()
-    jobs = solver._jobs
-    solver._jobs = lambda *given: (made := jobs(*given), made[1].stop.fill(1))[0]
+    solve_part = solver._solve_part
+    solver._solve_part = lambda result, part, splits: splits.stop.fill(1) or solve_part(result, part, splits)
     assert not solver.solve(*arguments).converged.any()
 
 

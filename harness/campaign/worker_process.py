@@ -45,9 +45,8 @@ def serve(connection: Connection, workers_here: int, scratch: Path) -> None:
                 connection.send(refusal)
                 continue
             prepare = warm_up_solve if job.blank.solve else warm_up
-            # Its audit or its two solves need our tree, and compiling that could pass the hard time limit.
-            if job.method.has_users_plugins or job.settings.solve_time_limit:
-                Conic.warm_up()
+            # Any run's checks may need our tree, and compiling that could pass the hard time limit.
+            Conic.warm_up()
             if (backends := (prepare, job.blank.master, job.blank.cgcp_solver)) not in warmed:
                 with suppress(Exception):  # The run meets the same error, and makes it a row.
                     prepare(job.method, str(job.blank.master), job.blank.cgcp_solver)

@@ -81,7 +81,7 @@ def test_threads_are_pinned(deaths):
 
 def test_a_hang_is_killed_and_logged(tmp_path):
     methods = [with_plugin("hang", "Misbehaving", how="hang"), "standard"]
-    config = small_campaign(tmp_path, instances=SMALL[0], methods=methods, rounds=2, hard_time_limit=20)
+    config = small_campaign(tmp_path, instances=SMALL[0], methods=methods, rounds=2, hard_time_limit=10)
     hung, after = run_campaign(config).records
     assert (hung.status, len(hung.trace), after.status) == (Status.HUNG, 2, Status.ROUND_LIMIT)
     assert "in hang" in log_of(tmp_path, hung)

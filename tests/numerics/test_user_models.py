@@ -12,8 +12,8 @@ from harness.settling.driver import solve_to_optimality
 from tests.numerics.user_sweep import check, drawn
 from tests.sampling import EVERYTHING
 
-#: Each family, as a file and in CVXPY. Together they have every big-M from 1e2 to 1e9.
-SEEDS = range(80)
+#: Each family with every big-M from 1e2 to 1e9, as a file and in CVXPY: by turns, or for all tests both ways.
+SEEDS = [seed for seed in range(80) if EVERYTHING or (seed + seed // 10) % 2]
 KINDS = ("big-m-", "quadratic-", "convex-quadratic-", "gurobi-", "infeasible-", "root-no-bound")
 
 
@@ -22,7 +22,7 @@ def test_a_big_m_model_is_solved_and_no_claim_about_it_is_false(tmp_path, seed):
     pytest.importorskip("cvxpy")
     faults, endings = check(seed, tmp_path)
     assert faults == []
-    assert endings["solve"] == endings.get("reference", "optimal") == "optimal"
+    assert endings["solve"] == endings["our tree"] == endings.get("reference", "optimal") == "optimal"
     assert endings.get("root") != "numerical_failure"
 
 

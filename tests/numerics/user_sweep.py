@@ -72,7 +72,7 @@ def check(seed, folder):
 
     record = harness.solve(problem, solver=str(random.choice(able)), time_limit=30).record
     claims["solve"] = str(record.status), record.solve.objective, record.solve.bound
-    record = harness.solve(problem, solver=["auto", "conic"][seed % 2], time_limit=30).record
+    record = harness.solve(problem, solver=["auto", "conic"][seed // 2 % 2], time_limit=30).record
     claims["our tree"] = str(record.status), record.solve.objective, record.solve.bound
     if seed % 3 == 0:
         result = solve_to_optimality(problem, 30, str(random.choice(able)))
