@@ -36,7 +36,7 @@ class _HandlerKeeper:
                 _set_native_handler(signal.SIGINT, self._before)
 
 
-_keeping_the_handler = _HandlerKeeper()
+keeping_the_handler = _HandlerKeeper()
 
 
 class CallbackGuard:
@@ -60,7 +60,7 @@ class CallbackGuard:
         """Call the solver. Then raise what a callback raised, or KeyboardInterrupt after a Ctrl-C."""
         self.stopped = False
         try:
-            with _keeping_the_handler:
+            with keeping_the_handler:
                 optimize()
         except Exception as error:
             self._raised = self._raised or error

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from harness.cones import SecondOrder
 from harness.errors import SolverError, UnsupportedError
 from harness.solvers.backend import Backend
+from harness.solvers.callbacks import keeping_the_handler
 from harness.solvers.formulations import SolverModel
 
 #: The free licence's limits: on variables once there is a cone, and otherwise on variables and on rows.
@@ -56,7 +57,7 @@ def licence() -> Licence:
     import gurobipy
 
     try:
-        with gurobipy.Model(env=environment()) as model:
+        with keeping_the_handler, gurobipy.Model(env=environment()) as model:
             x = model.addMVar(FREE_LICENCE_VARIABLES + 1)
             model.addConstr(x @ x <= 1)
             model.optimize()
