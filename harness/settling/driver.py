@@ -24,14 +24,14 @@ from harness.model import Problem
 from harness.model.tolerances import Tolerances
 from harness.relaxation.estimates import ACCURACY, Estimate, estimates
 from harness.relaxation.evidence import NO_BOUND, Bound, Evidence
-from harness.settling.admission import refuted
 from harness.settling.choice import able_solvers, choose_solver
+from harness.settling.doubt import doubt_about
 from harness.settling.frame import largest_big_m
 from harness.settling.growth import appears_unbounded
 from harness.settling.knowledge import Knowledge, Report
 from harness.settling.own_search import Search
 from harness.settling.vendor import later_solve, plain_solve
-from harness.solvers.branch_and_cut import WITH_A_BOUND, SolverAnswer, SolverSettings
+from harness.solvers.branch_and_cut import SolverAnswer, SolverSettings
 from harness.solvers.registry import AUTO, CONIC
 from harness.tree.backend import Conic
 from harness.validity.claims import Incumbent, is_feasible
@@ -386,24 +386,3 @@ class _Driver:
                 )
         finally:
             result.seconds += seconds_since(start)
-
-
-def doubt_about(knowledge: Knowledge, answer: SolverAnswer) -> str:
-    """Why the first solve, which gave this answer, has not settled the problem."""
-    best, sign, first = knowledge.best, knowledge.problem.sign, knowledge.claims[0]
-    if wrong := refuted(knowledge.claims, knowledge.judge):
-        claim = "claim of infeasibility" if wrong.value == math.inf else f"bound {sign * wrong.value:.10g}"
-        return f"the solver's {claim} passes a solution of value {sign * knowledge.judge.value:.10g}"
-    if knowledge.is_ill_posed:
-        return "a conic relaxation had no answer that held up, so a solver's bound does not count"
-    if answer.status not in (*WITH_A_BOUND, "infeasible"):
-        return f"the solver ended with '{answer.message}'"
-    if first.risk or first.numbers.needs_a_second:
-        return first.risk or "the model has a big-M on which one solve is not enough"
-    if answer.status in ("time_limit", "stopped"):
-        return "the model's numbers left the first solve only a part of the time"
-    if best.x is None:
-        return "the solver's optimum is not feasible"
-    claimed = first.less_its_error(best)
-    loss = best.value - claimed
-    return f"the solver's optimum is {sign * claimed:.10g}, but {loss:.2g} worse once it is feasible"
