@@ -1,7 +1,6 @@
 """Testing a reformulation that only its author vouches for."""
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -9,11 +8,13 @@ import numpy as np
 
 from harness.arrays import Floats
 from harness.audit.feasible_points import PointPool
+from harness.clock import now, seconds_since
 from harness.errors import PluginError
 from harness.model import Cut, Problem
 from harness.records import RunRecord, Status
 from harness.settling.choice import able_solvers
 from harness.settling.driver import search_below, solve_to_optimality
+from harness.tree.backend import Conic
 from harness.validity.claims import as_incumbent
 from harness.verdict import Verdict
 
@@ -38,11 +39,12 @@ def audit_reformulation(
         return
     bounds = [original.sign * entry.bound for entry in record.trace if entry.bound is not None]
     bound = math.inf if ended.is_infeasible else max(bounds, default=-math.inf)
-    start = time.perf_counter()
+    Conic.warm_up()  # Compiling must not use up the budget.
+    start = now()
     try:
         record.formulation_verdict = _verdict(original, reformulated, extend, bound, _SHARE * seconds)
     finally:
-        record.audit_seconds += time.perf_counter() - start
+        record.audit_seconds += seconds_since(start)
 
 
 def _verdict(
@@ -52,7 +54,7 @@ def _verdict(
     if not able_solvers(original):
         return Verdict.UNCONFIRMED
     pool = PointPool(original)
-    pool.fill(time.perf_counter() + seconds)
+    pool.fill(now() + seconds)
     extensions = [extend(x) for x in pool.points]
     solved = solve_to_optimality(original, seconds, confirm=False, known=pool.points)
     best = as_incumbent(original, solved.x)
