@@ -9,10 +9,11 @@ import resource
 import time
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from harness.engine.inputs import as_problem
+from harness import as_problem
 from harness.engine.methods import resolve_method, under_its_policy
 from harness.engine.reformulated import formulate
 from harness.settling.frame import Frame
@@ -37,7 +38,7 @@ def measure(name: str, seconds: float) -> dict[str, Any]:
         tree = trees[search.restarts] = search.tree.tree
         tree.is_profiled = True
         search.step()
-    spent, ticks = time.process_time() - start, sum(tree.ticks for tree in trees.values()) / 1e6
+    spent, ticks = time.process_time() - start, np.sum([tree.ticks for tree in trees.values()], axis=0) / 1e6
     parts = dict(zip(PARTS, ticks, strict=True)) | {"Python": spent - ticks.sum()}
     return {
         "instance": name,

@@ -11,6 +11,7 @@ from harness.arrays import Floats
 from harness.clock import (
     OutOfTime,
     after_share,
+    check_time,
     cut_off_at,
     is_past,
     now,
@@ -374,12 +375,17 @@ class _Driver:
             search.check_solution()
 
     def _search_to_the_end(self) -> None:
+        """Go on with a search that was handed over, and last with the problem as it was given."""
         result, start = self.result, now()
         try:
             with suppress(OutOfTime), stage("searching"), cut_off_at(self._deadline):
-                self.counted.append(search := self._search)
-                while not search.is_over:
-                    search.step()
+                unfinished = [search for search in self.counted if not search.is_over]
+                if unfinished:
+                    max(unfinished, key=lambda search: search.bound).finish()
+                if not self._is_over:
+                    self.counted.append(self._search)
+                    self._search.finish()
+                check_time()
                 result.status = "failed"
                 result.message = (
                     "the numerics failed: no bound that meets a solution held up against the data"

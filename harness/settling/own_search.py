@@ -58,6 +58,8 @@ class Search:
     """
 
     tree: TreeSearch
+    #: Whether the tree has the units that the data suggest, and not those of a point.
+    _may_refit: bool
 
     def __init__(
         self, knowledge: Knowledge, frame: Frame | None = None, seed: int = 0, cutting: Cutting | None = None
@@ -169,6 +171,11 @@ class Search:
             self._plant()
         elif self._frame and self._is_worth_a_restart():
             self._restart()
+
+    def finish(self) -> None:
+        while not self.is_over:
+            self.step()
+        self.check_solution()
 
     def _note_the_bound(self) -> None:
         self._knowledge.proofs[self] = bound = self.bound

@@ -47,7 +47,8 @@ class Frontier(Struct):
     def __init__(self) -> None:
         self.nodes, self.cutoff, self.least_closed = Nodes(), math.inf, math.inf
         self.solving, self.following = np.full((2, WIDTH), NONE)
-        self.passed, (self.passed_count, self.returns_left) = np.zeros(WIDTH * _PASSED), np.zeros((2, WIDTH))
+        self.passed = np.full(WIDTH * _PASSED, NONE)
+        self.passed_count, self.returns_left = np.zeros((2, WIDTH), dtype=np.int32)
         self.open, self.neighbours, self.urgent, self.unsolved = (Heap(0) for _ in range(4))
 
     def make_room(self, more: int) -> None:

@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 
 import harness
+from harness.instances.generators.algebra import Builder, total
 from harness.reductions.chain import Chain
 from harness.settling import own_search
 from harness.settling.frame import Frame
 from harness.settling.knowledge import Knowledge
 from harness.tree.node_relaxation import NodeRelaxation
 from tests.sampling import some_seeds
-from tests.tree.models import MODELS, assignment, best_subset, market_split, schedule
+from tests.tree.models import MODELS, assignment, best_subset, market_split, residual_norm, schedule
 
 
 def assert_solves(problem, optimum, method="tight", **how):
@@ -139,3 +140,15 @@ def test_a_ctrl_c_keeps_the_solution_and_the_bound():
 def test_auto_says_which_tree_ran_and_why():
     solve = assert_solves(*best_subset(0), solver="auto").solve
     assert (solve.solver, solve.ran) == ("auto", "conic") and solve.why
+
+
+def test_auto_hands_over_where_dear_nodes_get_nowhere():
+    # No branching shows that an even sum misses an odd number, but a rounding cut does.
+    random, model = np.random.default_rng(0), Builder()
+    A, b, miss = random.normal(size=(230, 220)), random.normal(size=230), model.variable(0)
+    model.equal(total(model.binary() * 2 for _ in range(41)) + miss, 41)
+    fit = residual_norm(model, A, [model.variable(-9, 9) for _ in range(220)], b)
+    optimum = 1 + np.linalg.lstsq(A, b)[1][0] ** 0.5
+    solve = harness.solve(model.minimise(miss + fit, "parity"), time_limit=60).record.solve
+    assert solve.ran == "conic, then scip" and solve.why.startswith("the first search closed 0%")
+    assert (solve.objective, solve.bound) == pytest.approx((optimum, optimum), rel=2e-5)

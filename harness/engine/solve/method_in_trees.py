@@ -1,13 +1,12 @@
 """A method in the trees of a whole solve: in our own, in a solver's, or in one after the other."""
 
 import math
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 from harness.arrays import Floats
-from harness.clock import OutOfTime, current, cut_off_at, stage
+from harness.clock import OutOfTime, current, cut_off_at, now, seconds_since, stage
 from harness.engine.backend_choice import Backends, once_warm, solve_backends, warm_up_solve
 from harness.engine.cutting.recorder import Recorder
 from harness.engine.reformulated import Formulation, formulate
@@ -109,13 +108,13 @@ class Trees:
     @contextmanager
     def _timed(self, name: str, knowledge: Knowledge) -> Iterator[_Stage]:
         """The method's solves are those that are timed."""
-        solve, started = self._solve, time.perf_counter() - self._solve.seconds
+        solve, started = self._solve, now() - self._solve.seconds
         self._ran.append(name)
         try:
             with stage("branching"):
                 yield self._stage or self._set_the_stage(knowledge, started)
         finally:
-            solve.seconds = time.perf_counter() - started
+            solve.seconds = seconds_since(started)
             solve.objective = solve.bound = None  # They are not checked yet.
             knowledge.is_void = self._run.findings.is_invalid
             if self._stage:

@@ -58,7 +58,7 @@ class TreeHost:
         self._started = now()
         self._rounds: Rounds | None = None
         self._relaxation: Relaxation | None = None
-        self._root_is_over = False
+        self._root_is_over = self._is_handed_over = False
         self._last_root_round = run.settings.rounds
         #: The solver's present node, its depth, the rounds that it has had, and whether it gets another.
         self._node = -1
@@ -98,12 +98,12 @@ class TreeHost:
 
     def restart(self) -> None:
         """The tree has a new root, which gets as many rounds as a node."""
-        self._root_is_over, self._passes_here = False, 0
+        self._root_is_over, self._passes_here = self._is_handed_over, 0
         self._last_root_round = self._context.round + self._policy.node_rounds
 
     def hand_over(self) -> None:
         """Another solver takes the cuts so far, and gets no more rounds at its root."""
-        self._root_is_over = True
+        self._root_is_over = self._is_handed_over = True
         self._offers[:] = 0
 
     def wants_point(self, node: int, depth: int) -> bool:

@@ -1,10 +1,10 @@
 """The LP that a search begins with: the problem's rows, and the cuts that are worth their cost."""
 
 import math
-import time
 
 import numpy as np
 
+from harness.clock import is_past
 from harness.domain.bounds import Box
 from harness.model import Cut, Problem
 from harness.model.idle import idle_columns, idle_rows
@@ -32,7 +32,7 @@ def root_lp(problem: Problem, scaled: Problem, box: Box, most_nonzeros: float, e
         if chosen and nonzeros > most_nonzeros:
             break
         chosen = lp
-        if length >= lengths[own:].max(initial=0) or time.perf_counter() >= end:
+        if length >= lengths[own:].max(initial=0) or is_past(end):
             break
     assert chosen is not None
     return chosen
