@@ -124,9 +124,10 @@ def test_keys_of_the_other_kind_of_campaign_are_refused(keys, cause):
 
 
 def test_the_page_on_whole_solves(call):
-    (command,), (config,) = blocks("reference/solving.md", "sh"), blocks("guides/campaigns.md", "yaml")
-    code, out, _ = call(*shlex.split(command)[1:])
-    assert code == 0 and "optimal" in out
+    (commands,), (config,) = blocks("reference/solving.md", "sh"), blocks("guides/campaigns.md", "yaml")
+    for command in commands.splitlines():
+        code, out, _ = call(*shlex.split(command)[1:])
+        assert code == 0 and "optimal" in out
     assert harness.load_config(parse_yaml(config, "page").data).methods[1].policy.every == 2
     page = (ROOT / "docs" / "reference" / "solving.md").read_text()
     assert [key for key in harness.Policy.model_fields if f"`{key}`" not in page] == []
