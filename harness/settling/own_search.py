@@ -45,7 +45,7 @@ class Cutting(Protocol):
     """A method's separators, for the problem of the search's frame."""
 
     def rows_at_the_root(self, x: Floats) -> tuple[Matrix, Floats] | None:
-        """Valid rows `matrix x >= rhs`, or None if the rounds are over."""
+        """One or more valid rows `matrix x >= rhs`, or None if the rounds are over."""
 
     def restart(self) -> None:
         """The root is a new one, and may have more rounds."""
@@ -292,13 +292,11 @@ class Search:
                     self._plant_with(plain, tight)
                 return
             matrix, constants = plain.substitution.rows(rows[0], -rows[1])
-            new = [
+            cuts += [
                 Cut(index, value, -constant)
                 for (index, value), constant in zip(split_rows(matrix), constants.tolist(), strict=True)
             ]
-            if new:
-                cuts += new
-                self._plant_with(plain, cuts)
+            self._plant_with(plain, cuts)
 
     def _plant_with(self, plain: Reduced, cuts: list[Cut]) -> None:
         self._reduced = plain.then(AddRows("a separator gave them", cuts))

@@ -53,12 +53,11 @@ class Steering:
 
     def rows_at_the_root(self, x: Floats) -> tuple[Matrix, Floats] | None:
         """For our own tree, whose points and rows are not scaled."""
-        scaling, before = self._frame.scaling, self._host.rounds_and_passes
+        scaling = self._frame.scaling
         if not self._host.wants_point(0, 0):
             return None
         matrix, sides = self.cuts_at(scaling.apply(x))
-        is_stuck = not len(sides) and self._host.rounds_and_passes == before
-        return None if is_stuck else (scaled_matrix(matrix, None, 1 / scaling.columns), sides)
+        return (scaled_matrix(matrix, None, 1 / scaling.columns), sides) if len(sides) else None
 
     def restart(self) -> None:
         self._host.restart()

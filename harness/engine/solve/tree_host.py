@@ -72,10 +72,6 @@ class TreeHost:
         """How many cuts the solver has been given."""
         return int((self._offers > 0).sum())
 
-    @property
-    def rounds_and_passes(self) -> tuple[int, int]:
-        return self._context.round, self._passes_here
-
     def run_own_root(self) -> None:
         """Run the root loop on our own master, and choose the cuts that carry its bound."""
         self._root_is_over = True
