@@ -1,7 +1,7 @@
 """The speed of our own tree: nodes a second, iterations a node, and the share of its time in each part.
 
 Each instance has the formulation of `tight` in a whole solve, and is searched for at most so many seconds.
-Iterations are those of the tree's own nodes. The time also covers the trials and the heuristics.
+Iterations are those of the tree's own nodes. The time also covers the reformulation, trials and heuristics.
 """
 
 import argparse
@@ -30,9 +30,9 @@ INSTANCES = (
 
 
 def measure(name: str, seconds: float) -> dict[str, Any]:
-    problem = as_problem(name).read_only()
+    problem, start = as_problem(name).read_only(), time.process_time()
     formulation = formulate(problem, under_its_policy(resolve_method("tight")))
-    search, start = Search(Knowledge(problem), Frame.natural(formulation)), time.process_time()
+    search = Search(Knowledge(problem), Frame.natural(formulation))
     trees = {}
     while not search.is_over and time.process_time() - start < seconds:
         tree = trees[search.restarts] = search.tree.tree

@@ -41,6 +41,13 @@ def test_a_bound_needs_the_multipliers_of_the_cuts_or_of_a_tree():
     assert evidence(1.001 * optimum) == evidence(float("inf")) == (None, pytest.approx(optimum))
 
 
+def test_a_bound_that_is_too_far_for_a_few_nodes_needs_an_independent_solve():
+    problem = bundled("gen-flay-4-s1")
+    relaxation, optimum = solve_relaxation(problem), solve_to_optimality(problem, 60, "scip").objective
+    support = bound_support(natural_scaling(problem), relaxation.bound, 0.999 * optimum, relaxation.x, [[]])
+    assert support == ("independent solve", None)
+
+
 def test_a_master_with_a_false_bound_is_run_again(monkeypatch):
     pytest.importorskip("cplex")
     problem, optimum = MODELS["tiny objective"]
