@@ -3,9 +3,8 @@
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from harness.arrays import Floats
 from harness.clock import (
@@ -24,7 +23,8 @@ from harness.errors import InputError
 from harness.model import Problem
 from harness.model.tolerances import Tolerances
 from harness.relaxation.estimates import ACCURACY, Estimate, estimates
-from harness.relaxation.evidence import NO_BOUND, Bound, Evidence
+from harness.relaxation.evidence import Evidence
+from harness.settling.checked_solve import CheckedSolve
 from harness.settling.choice import able_solvers, choose_solver
 from harness.settling.doubt import doubt_about
 from harness.settling.frame import largest_big_m
@@ -37,7 +37,6 @@ from harness.solvers.registry import AUTO, CONIC
 from harness.tree.backend import Conic
 from harness.validity.claims import Incumbent, is_feasible
 
-CheckedStatus = Literal["optimal", "time_limit", "infeasible", "unbounded", "failed"]
 #: Runs a solver until a deadline.
 Solve = Callable[[Knowledge, float], Report]
 #: Runs our own tree until it has ended or hands over. It keeps the list of its searches current.
@@ -55,47 +54,9 @@ _CAREFUL_SOLVES = 2
 _MANY_NONZEROS = 2000
 #: Our own search tests a solver's claim for so many nodes and so much work, but not for longer.
 _TEST_NODES, _TEST_WORK, _TEST_SECONDS = 24, 3e7, 0.4
+_FEW_INTEGERS = 12
 #: Under a short time limit, each test gets this share of it, but at least so many seconds.
 _TEST_SHARE, _LEAST_TEST_SECONDS = 0.25, 0.25
-
-
-@dataclass
-class CheckedSolve:
-    """`best` and `least` are of the minimisation, and `objective` and `bound` in the file's sense."""
-
-    solver: str
-    sign: float
-    status: CheckedStatus = "time_limit"
-    best: Incumbent = field(default_factory=Incumbent)
-    least: Bound = NO_BOUND
-    #: Why the first solve did not settle the problem, although it ended. Other solves then took over.
-    doubt: str = ""
-    #: Of the solves that reached the answer, and not of those that only tested it.
-    nodes: int = 0
-    seconds: float = 0.0
-    #: Why it has no answer, or what the time limit cut short.
-    message: str = ""
-    interrupted: bool = False
-    #: Every checked solution that was the best in its time.
-    found: list[Floats] = field(default_factory=list)
-
-    @property
-    def x(self) -> Floats | None:
-        return self.best.x
-
-    @property
-    def objective(self) -> float | None:
-        return None if self.x is None else self.sign * self.best.value + 0.0
-
-    @property
-    def bound(self) -> float | None:
-        return self.sign * self.least.value + 0.0 if math.isfinite(self.least.value) else None
-
-    @property
-    def evidence(self) -> str | None:
-        if self.status == "unbounded":
-            return "a solution and a ray"
-        return self.least.evidence and str(self.least.evidence)
 
 
 def solve_to_optimality(
@@ -350,7 +311,7 @@ class _Driver:
         if knowledge.is_void or (knowledge.is_settled and not self._confirm):
             return
         with suppress(OutOfTime), stage("checking the answer"):
-            if not self.counted:
+            if not self.counted and self._is_worth_a_few_nodes:
                 self._search_briefly()
             bound = knowledge.bound
             if self._confirm and bound.evidence is Evidence.ONE_SOLVE and self._is_over:
@@ -359,6 +320,12 @@ class _Driver:
                 settings = SolverSettings(self._seed + len(knowledge.claims), careful=solver == first)
                 solve = partial(later_solve, solver, settings, min(knowledge.wanted, bound.value))
                 self._solve(solve, now() + min(_BRIEF_SECONDS, self._test_seconds))
+
+    @property
+    def _is_worth_a_few_nodes(self) -> bool:
+        """Clarabel's nodes are dear, and among many integers a few do not improve on a solver's solution."""
+        is_small = self._knowledge.problem.integer.sum() <= _FEW_INTEGERS
+        return bool(self._search.tree.tree.has_lanes or is_small or self._knowledge.best.x is None)
 
     @property
     def _search(self) -> Search:

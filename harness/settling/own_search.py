@@ -33,8 +33,8 @@ _CHECK_WORK, _CHECK_SHARE = 2e8, 0.3
 _MOST_LEFT_OVER = 4
 #: A search starts again once this share of its integer variables is fixed, unless it has closed so much gap.
 _RESTART_SHARE, _NEARLY_DONE = 0.3, 0.7
-#: A search that has had less work would lose more by presolving again than it could gain.
-_RESTART_WORK = 1e8
+#: With less work than this, or than so many times its root's, it would lose more by presolving than it gains.
+_RESTART_WORK, _RESTART_ROOTS = 1e8, 5
 #: The cutoff stays this share of the wanted gap above the aim, for what rounding takes off the bound.
 _SPARE_GAP = 0.02
 #: A cut is kept if its slack at the root is under this share of its terms.
@@ -251,7 +251,7 @@ class Search:
         free = (tree.problem.integer & (box.lower < box.upper)).sum()
         if (
             self.is_over
-            or tree.tree.work < _RESTART_WORK
+            or tree.tree.work < max(_RESTART_WORK, _RESTART_ROOTS * self.roots_work)
             or free >= (1 - _RESTART_SHARE) * self._free_at_first
         ):
             return False

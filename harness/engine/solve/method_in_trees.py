@@ -25,7 +25,8 @@ from harness.reductions.centring import Centring
 from harness.reductions.chain import Chain
 from harness.reductions.ranges import has_fine_digits
 from harness.relaxation.estimates import relaxed_optimum
-from harness.settling.driver import CheckedSolve, settle
+from harness.settling.checked_solve import CheckedSolve
+from harness.settling.driver import settle
 from harness.settling.frame import Frame
 from harness.settling.knowledge import Knowledge, Report
 from harness.settling.own_search import Search

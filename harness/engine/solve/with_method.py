@@ -16,7 +16,7 @@ from harness.engine.solve.method_in_trees import Trees
 from harness.model import Cut, Problem
 from harness.plugins.interfaces import Separator
 from harness.records import RoundRecord, RunRecord, Status, WholeSolve
-from harness.settling.driver import CheckedSolve
+from harness.settling.checked_solve import CheckedSolve
 from harness.settling.knowledge import Knowledge
 from harness.solvers.master import Ending
 from harness.solvers.registry import licences_held
