@@ -48,7 +48,7 @@ class CarefulNodes:
         self._problem = problem
         self._goal = goal
         self._guess = guess
-        self.nodes = 0
+        self.nodes = self.solves = 0
         self._unsolved = 0
         #: Whether a node with every integer fixed had no answer that held up against the data.
         self.has_failed_on_a_leaf = False
@@ -82,6 +82,7 @@ class CarefulNodes:
         guess = None if self._guess is None else self._guess[~rest.fixed]
         x, is_accurate, offered = None, False, math.inf
         for count, estimate in enumerate(estimates(relaxed, rest.rounding, guess), 1):
+            self.solves += 1
             bound = max(bound, estimate.bound)
             x = x if estimate.x is None else rest.completed(estimate.x)
             if x is not None and self._is_whole(x) and estimate.value < min(goal.aim, offered):

@@ -41,7 +41,7 @@ class CheckedSolve:
 
     @property
     def bound(self) -> float | None:
-        return self.sign * self.least.value + 0.0 if math.isfinite(self.least.value) else None
+        return float(self.sign * self.least.value) + 0.0 if math.isfinite(self.least.value) else None
 
     @property
     def evidence(self) -> str | None:

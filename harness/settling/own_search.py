@@ -25,7 +25,7 @@ from harness.tree.search import TreeSearch
 
 #: The work between two looks at the clock.
 _STEP_WORK = 3e7
-#: What a node that Clarabel solves counts as.
+#: What one of Clarabel's solves of a node counts as.
 _CAREFUL_WORK, _CAREFUL_WORK_AN_ENTRY = 2e7, 2e4
 #: A new solution is seldom the last, so it is checked after this much work and this share of all so far.
 _CHECK_WORK, _CHECK_SHARE = 2e8, 0.3
@@ -89,7 +89,7 @@ class Search:
 
     @property
     def work(self) -> float:
-        careful = self._careful.nodes if self._careful else 0
+        careful = self._careful.solves if self._careful else 0
         return (
             self._earlier_work
             + self.tree.tree.work
