@@ -105,7 +105,18 @@ def linear_residuals(problem: Problem, x: Floats, tolerance: float) -> tuple[Flo
     differences, room = RowSums.linear(rows, problem.integer, x, tolerance).minus(problem.rows_rhs)
     units = integer_row_units(entry_rows(rows), rows.data, problem.integer[rows.indices], count)
     is_linear = np.append(np.ones(len(problem.e), dtype=bool), problem.cones.linear_rows)
-    return differences, room + tolerance * np.where(is_linear, units, abs(differences))
+    room = room + tolerance * np.where(is_linear, units, abs(differences))
+    return differences, room + np.where(is_linear, 0.0, _factorization_errors(problem, x))
+
+
+def _factorization_errors(problem: Problem, x: Floats) -> Floats:
+    """A cone's rows are often computed. At its apex, integers cannot move to make up for their errors."""
+    rows = problem.rows
+    on_integers = problem.integer[rows.indices] & (rows.data != np.rint(rows.data))
+    coefficients, numbers = abs(rows.data[on_integers]), entry_rows(rows)[on_integers]
+    terms = group_sums(numbers, coefficients * abs(x[rows.indices[on_integers]]), rows.shape[0])
+    units = integer_row_units(numbers, coefficients, coefficients > 0, rows.shape[0])
+    return np.minimum(Tolerances.COEFFICIENT_ERROR * terms, Tolerances.FEASIBILITY * units)
 
 
 def conic_residuals(problem: Problem, x: Floats, tolerance: float) -> Residuals:

@@ -16,6 +16,9 @@ from harness.arrays import (
 from harness.model import Problem
 from harness.reductions.fixing import fixed_values
 
+#: A sum under this share of its terms is their rounding.
+_CANCELLED = 1e-14
+
 
 def with_constants(matrix: Matrix, constants: Floats) -> Matrix:
     return canonical(sparse.hstack([Matrix(constants[:, None]), matrix]))
@@ -57,6 +60,14 @@ def widened(rows: Matrix, width: int) -> Matrix:
     return Matrix((rows.data, rows.indices, rows.indptr), shape=(rows.shape[0], width))
 
 
-def values_at(rows: Matrix, x: Floats) -> Floats:
-    """Affine rows at a point."""
-    return rows @ np.append(1.0, x)[: rows.shape[1]]
+def clean_values_at(rows: Matrix, x: Floats) -> Floats:
+    """Affine rows at a point. A sum that cancels is zero, since its rest would be a constraint of its own."""
+    point = np.append(1.0, x)[: rows.shape[1]]
+    values = rows @ point
+    return np.where(abs(values) > _CANCELLED * (abs(rows) @ abs(point)), values, 0.0)
+
+
+def clean_difference(first: Matrix, second: Matrix) -> Matrix:
+    """Likewise for each entry."""
+    difference = first - second
+    return canonical(difference.multiply(abs(difference) > _CANCELLED * abs(first)))

@@ -30,6 +30,7 @@ from harness.formats.expressions import (
     is_linear,
     quadratic as quadratic_terms,
 )
+from harness.model.tolerances import Tolerances
 
 #: What completing the squares leaves of a coefficient, for its terms, if the data were rounded.
 _LEFT_OVER = 1e-11
@@ -96,6 +97,9 @@ def completed(quadratic: Quadratic) -> Quadratic:
         accumulate(rest, form, -factor)
         for j, value in form.items():
             sizes[j] += abs(factor * value)
+            # As the shift of a later square, such noise would move a point on the cone's apex off it.
+            if abs(rest.get(j, 0.0)) <= Tolerances.COEFFICIENT_ERROR * sizes[j]:
+                rest.pop(j, None)
 
     def shifted(product: Product) -> Product:
         weight, first, second, pivots = product

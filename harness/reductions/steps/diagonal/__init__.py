@@ -18,6 +18,7 @@ from harness.domain.probing import probing
 from harness.model import Problem
 from harness.options import Options
 from harness.reductions.affine import affine_equations, affine_rows
+from harness.reductions.apex import tolerates_rounding
 from harness.reductions.changes import ReplaceCones, Replacement
 from harness.reductions.reduced import Reduced
 from harness.reductions.scaling import fit_scaling
@@ -76,7 +77,8 @@ class Diagonal(Step):
             variables = np.unique(coupled.indices[coupled.indices > 0]) - 1
             if not wanted[variables].any() or not _is_affordable(coupled, len(variables)):
                 continue
-            if len((quadratic := Quadratic(coupled, wanted)).variables):
+            quadratic = Quadratic(coupled, wanted)
+            if len(quadratic.variables) and tolerates_rounding(problem, squares, quadratic.dense):
                 heads = take_rows(rows, np.setdiff1d(squares.rows, squares.tail_rows))
                 staying = stacked(heads, take_rows(tail, np.flatnonzero(~is_coupled)))
                 cones.append(_Cone(squares, staying, quadratic))

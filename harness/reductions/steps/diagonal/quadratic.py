@@ -27,9 +27,9 @@ class Quadratic:
         self._width = tail.shape[1]
         # The constant comes last, so that the remainder's triangle has as few rows with variables as it can.
         self._columns = np.append(np.unique(tail.indices[tail.indices > 0]), 0)
-        self._dense = tail[:, self._columns].toarray()
-        lengths = np.linalg.norm(self._dense[:, :-1], axis=0)
-        unit = self._dense[:, :-1] / lengths
+        self.dense = tail[:, self._columns].toarray()
+        lengths = np.linalg.norm(self.dense[:, :-1], axis=0)
+        unit = self.dense[:, :-1] / lengths
         inverse = linalg.pinv(unit, rtol=_RANK)
         is_exact = abs(inverse @ unit - np.eye(len(lengths))).max(axis=1) <= _ACCURACY
         sizes = np.linalg.norm(inverse, axis=1)
@@ -38,7 +38,7 @@ class Quadratic:
         #: The rows of B at length one. Times y, each is `scales * (x - centres)`.
         self._directions = inverse[own] / sizes[own, None]
         self.scales: Floats = lengths[own] / sizes[own]
-        self.centres: Floats = -(self._directions @ self._dense[:, -1]) / self.scales
+        self.centres: Floats = -(self._directions @ self.dense[:, -1]) / self.scales
 
     def best_shares(self, gains: Floats) -> Floats:
         """The diagonal, in units of `scales` squared, that has the largest sum of these gains."""
@@ -51,8 +51,8 @@ class Quadratic:
         """
         taken = np.sqrt(shares)[:, None] * self._directions
         factor = linalg.cholesky(np.eye(taken.shape[1]) - taken.T @ taken)
-        remainder = linalg.qr(factor @ self._dense, mode="r")[0]
-        remainder[abs(remainder) <= _ROUNDING * np.linalg.norm(self._dense, axis=0)] = 0.0
+        remainder = linalg.qr(factor @ self.dense, mode="r")[0]
+        remainder[abs(remainder) <= _ROUNDING * np.linalg.norm(self.dense, axis=0)] = 0.0
         remainder = remainder[remainder.any(axis=1)]
         singles = np.zeros((len(shares), len(self._columns)))
         slopes = np.sqrt(shares) * self.scales

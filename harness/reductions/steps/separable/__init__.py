@@ -14,7 +14,7 @@ from harness.arrays import entry_rows, group_sums
 from harness.clock import check_time
 from harness.domain.probing import Probing, Switched, probing
 from harness.options import Options
-from harness.reductions.affine import values_at
+from harness.reductions.affine import clean_values_at
 from harness.reductions.changes import ReplaceCones
 from harness.reductions.reduced import Reduced
 from harness.reductions.squares import SumOfSquares, sums_of_squares
@@ -64,7 +64,7 @@ def _switches(squares: SumOfSquares, switched: Switched) -> Switches:
     np.maximum.at(highest, rows[on_variables], literals)
     literal = np.where(lowest == highest, highest, -1)
     others = group_sums(rows, on_variables & (tail.indices - 1 != literal[rows] // 2), count)
-    return Switches(literal, values_at(tail, switched.value), others == 0)
+    return Switches(literal, clean_values_at(tail, switched.value), others == 0)
 
 
 def _is_worth_it(squares: SumOfSquares, switches: Switches) -> bool:

@@ -20,7 +20,7 @@ from harness.arrays import (
 from harness.cones import Cone, NonNegative, SecondOrder
 from harness.domain.probing import Probing
 from harness.model import Problem
-from harness.reductions.affine import rows_on_binaries, widened
+from harness.reductions.affine import clean_difference, clean_values_at, rows_on_binaries, widened
 from harness.reductions.changes import AddVariables, Replacement
 from harness.reductions.squares import SumOfSquares
 
@@ -120,10 +120,10 @@ class PerspectiveBuilder(Builder):
         off = self._indicators(literal)
         on = self._ones(len(literal)) - off
         when_off = scaled_matrix(off, value)
-        when_on = canonical(take_rows(tail, np.flatnonzero(is_switched)) - when_off)
+        when_on = clean_difference(take_rows(tail, np.flatnonzero(is_switched)), when_off)
         if (size := squares.constant_w) is not None:
             is_binary = switches.is_binary[is_switched]
-            at_one = when_on @ self._all_on(literal)
+            at_one = clean_values_at(when_on, self._all_on(literal)[1:])
             terms.append(scaled_matrix(off, value**2 / size))
             terms.append(scaled_matrix(on, np.where(is_binary, at_one**2 / size, 0.0)))
             others = np.flatnonzero(~is_binary)
