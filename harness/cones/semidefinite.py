@@ -64,7 +64,10 @@ class Semidefinite(Cone):
     def violation(self, points: Floats) -> Floats:
         finite = np.isfinite(points).all(axis=1)  # LAPACK gives arbitrary answers for NaN
         eta = np.full(len(points), np.inf)
-        eta[finite] = np.maximum(-np.linalg.eigvalsh(self.matrices(points[finite]))[:, 0], 0.0)
+        matrices, diagonal = self.matrices(points[finite]), np.arange(self.side)
+        # An empty row has the eigenvalue 0, which rounding would turn negative.
+        matrices[:, diagonal, diagonal] += ~matrices.any(axis=2) * abs(matrices).max(axis=(1, 2))[:, None]
+        eta[finite] = np.maximum(-np.linalg.eigvalsh(matrices)[:, 0], 0.0)
         return eta
 
     def separate(self, points: Floats) -> Floats:

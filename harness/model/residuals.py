@@ -106,11 +106,12 @@ def linear_residuals(problem: Problem, x: Floats, tolerance: float) -> tuple[Flo
     units = integer_row_units(entry_rows(rows), rows.data, problem.integer[rows.indices], count)
     is_linear = np.append(np.ones(len(problem.e), dtype=bool), problem.cones.linear_rows)
     room = room + tolerance * np.where(is_linear, units, abs(differences))
-    return differences, room + np.where(is_linear, 0.0, _factorization_errors(problem, x))
+    in_tail = np.append(np.zeros(len(problem.e), dtype=bool), problem.cones.interior_point() == 0)
+    return differences, room + (in_tail * _factorization_errors(problem, x) if in_tail.any() else 0.0)
 
 
 def _factorization_errors(problem: Problem, x: Floats) -> Floats:
-    """A cone's rows are often computed. At its apex, integers cannot move to make up for their errors."""
+    """A cone's tail is often computed. At its apex, integers cannot move to make up for its errors."""
     rows = problem.rows
     on_integers = problem.integer[rows.indices] & (rows.data != np.rint(rows.data))
     coefficients, numbers = abs(rows.data[on_integers]), entry_rows(rows)[on_integers]

@@ -53,3 +53,13 @@ def test_the_planted_point_is_kept(form, head, tmp_path):
         model = in_a_file(seed, head, tmp_path / "a.lp") if form == "file" else in_cvxpy(seed, form, head)
         record = harness.solve(model, time_limit=60).record
         assert (seed, record.status, record.solve.objective) == (seed, "optimal", 1)
+
+
+def test_a_definite_matrix_with_empty_rows_is_feasible():
+    """As the stiffness matrix of a truss that leaves some of its nodes unused."""
+    cone, random = harness.Semidefinite.of_side(12), np.random.default_rng(0)
+    factors = random.normal(size=(50, 12, 20)) * (random.random((50, 12, 1)) < 0.6)
+    rows, columns, scales = cone.entries()
+    points = (factors @ factors.transpose(0, 2, 1))[:, rows, columns] * scales
+    assert not cone.violation(points).any()
+    assert cone.violation(-points).all()
