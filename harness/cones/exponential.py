@@ -53,7 +53,8 @@ class Exponential(BisectedCone):
 
     def contains(self, points: Floats) -> Mask:
         x1, x2, x3 = points.T
-        return np.where(x2 > 0, x1 >= x2 * np.exp(x3 / x2), (x2 == 0) & (x1 >= 0) & (x3 <= 0))
+        # The exponential may underflow to zero.
+        return np.where(x2 > 0, (x1 > 0) & (x1 >= x2 * np.exp(x3 / x2)), (x2 == 0) & (x1 >= 0) & (x3 <= 0))
 
     def normals(self, boundary: Floats) -> list[Floats]:
         x1, x2, x3 = boundary.T

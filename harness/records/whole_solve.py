@@ -56,7 +56,9 @@ class WholeSolve:
         """The gap left, in percent, if there are both a solution and a bound."""
         if self.objective is None or self.bound is None:
             return None
-        return 100 * relative_gap(self.objective, self.bound)
+        gap = relative_gap(self.objective, self.bound)
+        is_met_at_zero = gap == 1 and abs(self.objective - self.bound) <= self.tolerance
+        return 0.0 if is_met_at_zero else 100 * gap
 
     def summary(self, keys: tuple[str, ...] = _SHOWN) -> dict[str, Any]:
         """The figures that a result shows, with `ran` and `why` where they are set."""

@@ -8,7 +8,7 @@ from harness.model import Problem
 from harness.model.residuals import conic_residuals
 from harness.model.tolerances import Tolerances
 from harness.reductions.centring import is_off_centre
-from harness.reductions.fixing import restriction
+from harness.reductions.forced_rows import restriction_to_faces
 from harness.relaxation.checked import good_point
 from harness.relaxation.estimates import refined
 from harness.relaxation.repair import repaired
@@ -33,7 +33,7 @@ def polish(problem: Problem, x: Floats, kept: Indices | None = None, solves: int
     on_free[len(problem.e) :] |= ~problem.cones.linear_rows
     if not (on_free | conic_residuals(problem, point, Tolerances.NEAR_FEASIBILITY).holds).all():
         return Incumbent()
-    rest = restriction(problem, fixed, point)
+    rest = restriction_to_faces(problem, fixed, point)
     fixed, point = rest.fixed, rest.point
     best = Incumbent()
     try:

@@ -9,7 +9,8 @@ from harness.arrays import Floats
 from harness.domain.bounds import Box, with_bounds
 from harness.model import Problem
 from harness.model.tolerances import Tolerances
-from harness.reductions.fixing import Restriction, restriction
+from harness.reductions.fixing import Restriction
+from harness.reductions.forced_rows import restriction_to_faces
 from harness.reductions.scaling import natural_scaling
 from harness.relaxation.estimates import estimates
 from harness.relaxation.evidence import Bound
@@ -101,7 +102,7 @@ class CarefulNodes:
         problem = self._problem
         fixed = problem.integer & (box.lower == box.upper)
         bounded = with_bounds(problem, box, problem.integer & ~fixed)
-        return restriction(bounded, fixed, np.where(fixed, box.lower, 0.0), exact=True)
+        return restriction_to_faces(bounded, fixed, np.where(fixed, box.lower, 0.0), exact=True)
 
     def _distances(self, x: Floats) -> Floats:
         return np.where(self._problem.integer, abs(x - np.rint(x)), 0.0)

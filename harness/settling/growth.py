@@ -27,7 +27,8 @@ def appears_unbounded(solutions: Solutions) -> bool:
         found = Solutions(limited)
         for estimate in itertools.islice(estimates(limited), _MOST_SOLVES):
             if estimate.x is not None and estimate.is_accurate(limited, _ACCURACY):
-                found.offer(estimate.x)
+                for x in estimate.x, np.where(problem.integer, np.trunc(estimate.x), estimate.x):
+                    found.offer(x)
                 break
         if found.best.x is None:
             return False

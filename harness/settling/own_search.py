@@ -121,6 +121,12 @@ class Search:
         )
 
     @property
+    def defeats_the_lanes(self) -> bool:
+        """Whether a node waits for Clarabel after many have failed."""
+        tree = self.tree.tree
+        return bool(tree.has_root and tree.frontier.unsolved.size and 4 * tree.failures > tree.solved)
+
+    @property
     def is_root_proved(self) -> bool:
         return self.tree.tree.is_root_proved
 

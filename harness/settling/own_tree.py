@@ -30,7 +30,7 @@ def best_formulation(searches: Iterable[Search], on_step: Callable[[Search], Non
             work = max(_TRIAL_WORK, _TRIAL_ROOTS * search.roots_work)
         elif _is_far_weaker(search, best):
             break
-        while not search.is_over and search.work < work:
+        while not (search.is_over or search.defeats_the_lanes) and search.work < work:
             search.step()
             on_step(search)
         search.check_solution()

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from harness.arrays import Floats, Indices, Mask, scaled_matrix
+from harness.arrays import Floats, Indices, Mask, row_maxima, scaled_matrix
 from harness.compiled import Struct, compiled, entry
 from harness.model.tolerances import Tolerances
 from harness.reductions.scaling import Scaling
@@ -39,6 +39,9 @@ class DualProof(Struct):
     roundoff: Floats
     sum_roundoff: float
     magnitudes: Floats
+    #: By a cone's first row: the share by which its weights stay inside. A residual that passes for
+    #: rounding could be removed by a smaller change, so it cannot be all that keeps them in the cone.
+    depth: Floats
 
     #: The caller's multipliers.
     weights: Floats
@@ -62,6 +65,10 @@ class DualProof(Struct):
         self.head = np.append(np.arange(cone_start[0]), np.repeat(cone_start[:-1], np.diff(cone_start)))
         self.cost, self.magnitudes = problem.c / scaling.columns, scaling.sizes
         self.roundoff, self.sum_roundoff = column_roundoff(problem), EPSILON * (16 + len(rows) + problem.n)
+        most = row_maxima(
+            self.head[columns.indices], self.roundoff.repeat(np.diff(columns.indptr)), len(rows)
+        )
+        self.depth = 4 * most + EPSILON * np.bincount(self.head, minlength=len(rows))
         self.weights, self.is_unpaid = np.zeros(len(rows)), np.zeros(problem.n, dtype=bool)
         self.reduced, self.errors = np.zeros((2, problem.n))
 
@@ -75,7 +82,7 @@ class DualProof(Struct):
             first, stop, squares = self.cone_start[cone], self.cone_start[cone + 1], 0.0
             for i in range(first + 1, stop):
                 squares += weights[i] * weights[i]
-            weights[first] = max(weights[first], math.sqrt(squares) * (1.0 + EPSILON * (stop - first)))
+            weights[first] = max(weights[first], math.sqrt(squares) * (1.0 + self.depth[first]))
         constant = constant_size = 0.0
         for i in range(len(weights)):
             constant += weights[i] * self.side[i]
@@ -106,7 +113,7 @@ class DualProof(Struct):
             elif error > 0:
                 reach = max(abs(lower), abs(upper))
                 if reach > _FAR * self.magnitudes[j]:
-                    reach = self.magnitudes[j]
+                    reach = max(self.magnitudes[j], lower, -upper)
                     forgiven = max(forgiven, error * reach)
                 least = -2 * error * reach
             elif reduced != 0 or error != 0:

@@ -63,3 +63,34 @@ def test_a_definite_matrix_with_empty_rows_is_feasible():
     points = (factors @ factors.transpose(0, 2, 1))[:, rows, columns] * scales
     assert not cone.violation(points).any()
     assert cone.violation(-points).all()
+
+
+def faces(cp):
+    """Models in which a whole point gives a cone a head of zero, with their optima."""
+    x, y, z = cp.Variable(3, integer=True), cp.Variable(2, integer=True), cp.Variable(boolean=True)
+    u, v = cp.Variable(), cp.Variable()
+    mean = cp.geo_mean(np.array([[1, -1], [2, -1], [0, -2]]) @ y + [1, 1, 2])
+    return [
+        (cp.Problem(cp.Maximize(cp.geo_mean(x)), [x >= 0, cp.sum(x) <= 2]), 0),
+        (cp.Problem(cp.Maximize([2, 3] @ y + mean), [y >= [0, -1], y <= [1, 3]]), 5),
+        (cp.Problem(cp.Minimize(10 * z - u), [cp.quad_over_lin(u, z) <= v, u <= 1]), 0),
+        (cp.Problem(cp.Minimize(z), [cp.log(z) >= u]), 1),
+        (cp.Problem(cp.Minimize(z), [cp.log(z) >= -30]), 1),
+        (cp.Problem(cp.Minimize(z), [cp.inv_pos(z) <= u]), 1),
+    ]
+
+
+@pytest.mark.parametrize("number", range(6))
+def test_a_head_of_zero_forces_the_rest(number):
+    model, optimum = faces(pytest.importorskip("cvxpy"))[number]
+    record = harness.solve(model, solver="conic", time_limit=60).record
+    assert (record.status, record.solve.objective) == ("optimal", pytest.approx(optimum, abs=1e-9))
+    assert record.solve.gap < 1e-3
+
+
+def test_a_parabola_has_no_bound():
+    cp = pytest.importorskip("cvxpy")
+    x = cp.Variable(2, integer=True)
+    model = cp.Problem(cp.Maximize(x[0]), [cp.square(x[0]) <= x[1]])
+    record = harness.solve(model, time_limit=60).record
+    assert (record.solve.bound, "appears to be unbounded" in record.message) == (None, True)
