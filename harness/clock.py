@@ -191,7 +191,7 @@ def interruptible(work: Callable[[], T], stop: Callable[[], object] | None = Non
     It runs in a thread, which is abandoned at the cutoff or at a Ctrl-C. It must release the interpreter's
     lock, and change nothing that is used afterwards. Work that can be asked to `stop` gets a moment to do so.
     """
-    clock, result, left = current(), Future[T](), seconds_left()
+    clock, result, end = current(), Future[T](), now() + seconds_left()
     own = Clock(clock.limit, clock.cutoff, clock.stage)
 
     def run() -> None:
@@ -202,9 +202,11 @@ def interruptible(work: Callable[[], T], stop: Callable[[], object] | None = Non
             result.set_exception(error)
 
     thread = threading.Thread(target=copy_context().run, args=(run,), name=_THREAD_NAME, daemon=True)
-    thread.start()
     try:
-        wait([result], min(left, threading.TIMEOUT_MAX))
+        thread.start()
+        # A signal that comes just before a wait does not end it, so each wait is short.
+        while not result.done() and now() < end:
+            wait([result], min(seconds_until(end), _STOPPING_SECONDS))
     finally:
         own.is_abandoned = True
         if stop and not result.done():
