@@ -5,9 +5,9 @@ time_limit: 10
 master: [highs]
 methods:
   - tight
-  - {name: no-presolve, base: tight, reformulation: [conflicts, diagonal, separable, perspective]}
-  - {name: no-conflicts, base: tight, reformulation: [presolve, diagonal, separable, perspective, presolve]}
-  - {name: no-diagonal, base: tight, reformulation: [presolve, conflicts, separable, perspective, presolve]}
-  - {name: no-separable, base: tight, reformulation: [presolve, conflicts, perspective, presolve]}
-  - {name: no-perspective, base: tight, reformulation: [presolve, conflicts, diagonal, separable, presolve]}
+  - {name: no-presolve, base: tight, reformulation: [triangular, conflicts, diagonal, separable, perspective]}
+  - {name: no-conflicts, base: tight, reformulation: [triangular, presolve, diagonal, separable, perspective, presolve]}
+  - {name: no-diagonal, base: tight, reformulation: [triangular, presolve, conflicts, separable, perspective, presolve]}
+  - {name: no-separable, base: tight, reformulation: [triangular, presolve, conflicts, perspective, presolve]}
+  - {name: no-perspective, base: tight, reformulation: [triangular, presolve, conflicts, diagonal, separable, presolve]}
   - strong

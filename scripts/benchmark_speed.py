@@ -1,6 +1,7 @@
 """The speed of the CGCP back ends, side by side on one thread. It needs a copy of CBLIB.
 
 cgcps    the same CGCPs, from the first and last of ten rounds, in every back end
+cones    exact CGCPs with exponential, power or semidefinite cones, in batch and in Clarabel
 runs     whole ten-round runs: batch, Clarabel and CPLEX's own passes
 scaling  the uflquad instances, from the smallest to the largest
 threads  the separation of the largest, on one thread and on two
@@ -11,7 +12,7 @@ import argparse
 import resource
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -24,7 +25,7 @@ from harness.arrays import Floats
 from harness.engine.backend_choice import warm_up
 from harness.engine.root.run_root import run_root
 from harness.engine.settings import Method, RunSettings
-from harness.formats.cbf import read_cbf
+from harness.formats.reading import read_problem
 from harness.instances import Instance, resolve_instances
 from harness.model import Disjunction, Problem
 from harness.plugins.interfaces import Context, Separation
@@ -40,6 +41,10 @@ INSTANCES = (
     "clay0204m clay0303h flay03m flay04h fo7_ar2_1 m6 slay05h slay07m sssd-weak-15-4 sssd-strong-20-8 "
     "tls2 tls4 uflquad-nopsc-10-100"
 )
+OTHER_CONES = (
+    "enpro48pb batchs121208m cvxnonsep_pcon40 fac1 fac3 rsyn0840m rsyn0815m03m syn40m syn30m03m syn20hfsg "
+    "expdesign_D_12_6 port_16_12_4_c_1"
+)
 Round = tuple[Floats, list[Disjunction]]
 rounds_seen: list[Round] = []
 
@@ -54,7 +59,7 @@ class Recording(LiftAndProject):
 
 def load(instance: Instance) -> Problem:
     assert instance.path is not None
-    return read_cbf(instance.path)
+    return read_problem(instance.path)
 
 
 def geometric_mean(values: pd.Series) -> float:
@@ -90,7 +95,7 @@ def solvers(problem: Problem, name: str, work: Separation) -> dict[str, Callable
     }
 
 
-def measure_cgcps(instance: Instance, name: str) -> dict[str, Any]:
+def measure_cgcps(instance: Instance, name: str, only: Sequence[str] = ()) -> dict[str, Any]:
     problem, work = load(instance), Separation()
     rounds_seen.clear()
     spec = PluginSpec(use="__main__:Recording", options={"normalization": name})
@@ -98,6 +103,8 @@ def measure_cgcps(instance: Instance, name: str) -> dict[str, Any]:
     rounds, optima = [rounds_seen[0], rounds_seen[-1]], {}
     row: dict[str, Any] = {"family": instance.group, "cgcps": sum(len(splits) for _, splits in rounds)}
     for solver, solve in solvers(problem, name, work).items():
+        if only and solver not in only:
+            continue
         list(solve((rounds[0][0], rounds[0][1][:1])))  # What is done once per instance is not timed.
         before, start = work.fallbacks, time.process_time()
         optima[solver] = np.array([value for round_ in rounds for value in solve(round_)])
@@ -107,7 +114,7 @@ def measure_cgcps(instance: Instance, name: str) -> dict[str, Any]:
     # A split that batch drops has no optimum to compare; it is wrong only if it had a cut to give.
     errors = np.where(dropped, np.maximum(-reference - 1e-4, 0), abs(optima["batch"] - reference))
     row["difference"] = np.nanmax(errors / np.maximum(1, abs(reference)))
-    row["qoco failed"] = int(np.isnan(optima["qoco"]).sum())
+    row["qoco failed"] = int(np.isnan(optima.get("qoco", [])).sum())
     return row
 
 
@@ -126,6 +133,15 @@ def cgcps(instances: list[Instance]) -> None:
     if "gurobi" in rows:
         fitting = rows.dropna(subset="gurobi")[["gurobi", "clarabel", "batch", "cgcps"]].sum()
         print("where Gurobi fits, ms per CGCP:", (1000 * fitting[:3] / fitting["cgcps"]).round(2).to_dict())
+
+
+def cones(instances: list[Instance]) -> None:
+    rows = pd.DataFrame([measure_cgcps(own, "uniform", ("clarabel", "batch")) for own in instances])
+    table = 1000 * rows[["clarabel", "batch"]].div(rows["cgcps"], axis=0).add_suffix(" ms")
+    table["clarabel/batch"] = rows["clarabel"] / rows["batch"]
+    table = table.round(2).join(rows[["cgcps", "fallbacks"]]).join(rows["difference"].map("{:.0e}".format))
+    print(table.set_axis([own.name for own in instances]).to_string())
+    print(f"geometric mean: {geometric_mean(table['clarabel/batch']):.1f} times as fast")
 
 
 def runs(instances: list[Instance]) -> None:
@@ -193,11 +209,12 @@ def kernel(instances: list[Instance]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parts = {part.__name__: part for part in (cgcps, runs, scaling, threads, kernel)}
+    parts = {part.__name__: part for part in (cgcps, cones, runs, scaling, threads, kernel)}
     parser.add_argument("part", choices=parts)
     parser.add_argument("instances", nargs="*", help="names or sets, in place of the default ones")
     arguments = parser.parse_args()
     default = {
+        "cones": OTHER_CONES,
         "scaling": "uflquad-nopsc-10-100 uflquad-nopsc-20-100 uflquad-nopsc-30-300",
         "threads": "uflquad-nopsc-30-300",
     }.get(arguments.part, INSTANCES)

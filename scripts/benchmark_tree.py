@@ -35,7 +35,7 @@ def measure(name: str, seconds: float) -> dict[str, Any]:
     search = Search(Knowledge(problem), Frame.natural(formulation))
     trees = {}
     while not search.is_over and time.process_time() - start < seconds:
-        tree = trees[search.restarts] = search.tree.tree
+        tree = trees[search.tree] = search.tree.tree
         tree.is_profiled = True
         search.step()
     spent, ticks = time.process_time() - start, np.sum([tree.ticks for tree in trees.values()], axis=0) / 1e6

@@ -105,3 +105,17 @@ def knapsack():
     h = [0, 0, 0, 1, 1, 1, 1.25, 0, 0, 0]
     cones = [NonNegative(6), SecondOrder(4)]
     return Problem.from_arrays([3, 2, 1], G=G, h=h, cones=cones, integers=[0, 1, 2], sense="max")
+
+
+def boxed(cone, seed):
+    """Four integers from -2 to 2 in two random copies of the cone, with all of the feasible points."""
+    random = np.random.default_rng(seed)
+    problem = Problem.from_arrays(
+        random.normal(size=4),
+        G=np.vstack([np.eye(4), -np.eye(4), random.normal(size=(2 * cone.dim, 4)).round(2)]),
+        h=[*[2] * 8, *np.tile(2.5 * cone.interior_point(), 2)],
+        cones=[NonNegative(8), cone, cone],
+        integers=range(4),
+    )
+    points = map(np.array, itertools.product(np.arange(-2.0, 3.0), repeat=4))
+    return problem, np.array([x for x in points if problem.infeasibility(x) == 0])

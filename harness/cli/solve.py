@@ -44,6 +44,9 @@ def solve(
     gap: Annotated[
         float, typer.Option(metavar="FRACTION", help="Stop at this relative gap: 0.01 means 1%.")
     ] = 0.0,
+    threads: Annotated[
+        int | None, typer.Option(metavar="N", help="Threads for our own tree (default 1).")
+    ] = None,
 ) -> None:
     """Solve an instance to optimality, with a method's cuts inside the solver's branch and cut."""
     from harness.campaign.validation import validated
@@ -54,7 +57,9 @@ def solve(
     from harness.instances.solutions import write_solution
     from harness.reductions.ranges import scaling_warnings
 
-    limits = arguments.given(rounds=rounds, time_limit=time_limit, audit_time_limit=audit, gap=gap)
+    limits = arguments.given(
+        rounds=rounds, time_limit=time_limit, audit_time_limit=audit, gap=gap, threads=threads
+    )
     solvers = arguments.given(solver=solver.lower(), cgcp_solver=arguments.names(cgcp_solver))
     settings = validated(SolveSettings, limits | solvers | {"seed": seed, "from_best": from_best})
     entry = {"base": method, "options": arguments.key_values(options)}

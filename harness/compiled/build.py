@@ -19,7 +19,7 @@ from harness.compiled.numba_structs import OPTIONS, OVERLOADING, choosing, numba
 from harness.compiled.structs import FUNCTIONS, Struct
 
 #: What machine code may call outside itself. Anything else is Numba's runtime, which no user's process has.
-_C_LIBRARY = {"memset", "memcpy", "memmove", "printf", "abort", "clock", "sqrt"}
+_C_LIBRARY = {"memset", "memcpy", "memmove", "printf", "abort", "clock", "sqrt", "log", "exp"}
 
 
 def object_code(struct: type[Struct]) -> bytes:

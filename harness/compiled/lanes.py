@@ -49,3 +49,25 @@ def minimum(a: Lanes, b: Lanes) -> Lanes:
 
 def lane(a: Lanes, k: int) -> float:
     return float(a[k])
+
+
+def if_less(a: Lanes, b: Lanes, then: Lanes, otherwise: Lanes) -> Lanes:
+    return np.where(a < b, then, otherwise)
+
+
+def any_less(a: Lanes, b: Lanes) -> bool:
+    return bool((a < b).any())
+
+
+def nearest_whole(a: Lanes) -> Lanes:
+    return np.rint(a)
+
+
+def binary_exponent(a: Lanes) -> Lanes:
+    """The floor of the logarithm to base 2, of a positive number."""
+    return np.frexp(a)[1] - 1.0
+
+
+def two_to_the(whole: Lanes) -> Lanes:
+    """For exponents from -1022 to 1023."""
+    return np.exp2(whole)

@@ -54,7 +54,7 @@ def choose_backends(problem: Problem, settings: RunSettings, rival: str | None =
         "CGCP solver", settings.cgcp_solver, lambda cgcp: cgcp.refusal(problem.cones, size), notes
     )
     chosen = backend_class("CGCP solver", solver)
-    if chosen.together_cones and not chosen.solves_together(problem.cones):
+    if chosen.has_together and not chosen.solves_together(problem.cones):
         notes.append(f"{solver}: {EXACT_BY_CLARABEL}")
     return Backends(master, solver, notes)
 

@@ -57,7 +57,7 @@ _STRONG_TREE = _STRONG.model_copy(
         "policy": _STRONG.policy.model_copy(update={"without": ("tree",)}),
     }
 )
-_TIGHT_STEPS = ("presolve", "conflicts", "diagonal", "separable", "perspective", "presolve")
+_TIGHT_STEPS = ("triangular", "presolve", "conflicts", "diagonal", "separable", "perspective", "presolve")
 #: docs/results/gap-closed.md has what each step is worth.
 _TIGHT = _STRONG.model_copy(
     update={

@@ -88,7 +88,7 @@ class RunSettings(SharedSettings):
 
     #: 0 keeps the file's order. Any other permutes rows and columns and seeds the master.
     seed: NonNegativeInt = 0
-    #: For the CGCPs of `batch`. The cuts are the same at any number, and a campaign's runs have one.
+    #: For `batch`, whose cuts are the same at any number, and for our own tree. A campaign's runs have one.
     threads: PositiveInt = 1
 
 

@@ -24,6 +24,7 @@ BUILT_IN: dict[str, dict[str, str]] = {
         "perspective": "harness.reductions.steps.perspective:PerspectiveCones",
         "presolve": "harness.reductions.steps.presolve:Presolve",
         "conflicts": "harness.reductions.steps.conflicts:Conflicts",
+        "triangular": "harness.reductions.steps.triangular:Triangular",
         "diagonal": "harness.reductions.steps.diagonal:Diagonal",
         "separable": "harness.reductions.steps.separable:Separable",
     },

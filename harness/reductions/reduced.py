@@ -65,6 +65,17 @@ class Reduced:
             (*self._maps, forward) if forward else self._maps,
         )
 
+    def followed_by(self, later: "Reduced") -> "Reduced":
+        """After the changes that `later` has made to `problem`."""
+        return Reduced(
+            self.original,
+            later.problem,
+            self.changes + later.changes,
+            self.substitution.then(later.substitution),
+            np.append(self.origins, NEW)[later.origins],
+            self._maps + later._maps,
+        )
+
     def apply(self, x: Floats) -> Floats:
         """A solution of the original as one of `problem`."""
         for forward in self._maps:

@@ -4,8 +4,6 @@ import math
 from contextlib import suppress
 from typing import Protocol
 
-import numpy as np
-
 from harness.arrays import Floats, Matrix, split_rows
 from harness.clock import check_time
 from harness.domain.bounds import Box, bound_cuts
@@ -15,12 +13,15 @@ from harness.model.tolerances import Tolerances
 from harness.reductions.changes import AddRows
 from harness.reductions.reduced import Reduced
 from harness.reductions.scaling import natural_scaling
+from harness.reductions.steps.elementary_cones import elementary_cones
+from harness.reductions.steps.merged_squares import with_merged_squares
 from harness.reductions.steps.presolve import presolved
 from harness.relaxation.estimates import relaxed_optimum
 from harness.relaxation.evidence import NO_BOUND, Bound
 from harness.settling.careful_nodes import CarefulNodes
 from harness.settling.frame import Frame
 from harness.settling.knowledge import Knowledge
+from harness.tree.balancing import has_poor_units
 from harness.tree.search import TreeSearch
 
 #: The work between two looks at the clock.
@@ -62,9 +63,15 @@ class Search:
     _may_refit: bool
 
     def __init__(
-        self, knowledge: Knowledge, frame: Frame | None = None, seed: int = 0, cutting: Cutting | None = None
+        self,
+        knowledge: Knowledge,
+        frame: Frame | None = None,
+        seed: int = 0,
+        cutting: Cutting | None = None,
+        threads: int = 1,
     ) -> None:
         self._knowledge, self._frame, self._seed, self._cutting = knowledge, frame, seed, cutting
+        self._threads = threads
         self._reduced = Reduced.of(knowledge.problem if frame is None else frame.scaling.original)
         self._trusts_solutions = knowledge.target is None
         self._error = 0.0
@@ -79,20 +86,22 @@ class Search:
         self._checked_value = math.inf
         self._guide: Floats | None = None
         if frame:
-            self._reduced = presolved(self._reduced)
+            # A separator's cuts could have the variables that merging takes away.
+            merged = self._reduced if cutting else with_merged_squares(self._reduced)
+            self._reduced = presolved(elementary_cones(merged))
         self._plant()
         self._separate()
 
     @property
     def nodes(self) -> int:
-        return self._earlier_nodes + self.tree.tree.solved + (self._careful.nodes if self._careful else 0)
+        return self._earlier_nodes + self.tree.nodes + (self._careful.nodes if self._careful else 0)
 
     @property
     def work(self) -> float:
         careful = self._careful.solves if self._careful else 0
         return (
             self._earlier_work
-            + self.tree.tree.work
+            + self.tree.work
             + careful * (_CAREFUL_WORK + _CAREFUL_WORK_AN_ENTRY * self.tree.problem.rows.nnz)
         )
 
@@ -171,7 +180,9 @@ class Search:
             if is_due or self.tree.is_over or self.tree.found_value < self.tree.cutoff:
                 self.check_solution()
         self._note_the_bound()
-        if self.tree.cutoff < self.wanted - self._error and self._is_checked and self._trusts_solutions:
+        if self._is_worth_balancing():
+            self._plant(self.tree.tree.roots_point)
+        elif self.tree.cutoff < self.wanted - self._error and self._is_checked and self._trusts_solutions:
             # A solution that cut nodes off has not passed its check.
             self._trusts_solutions = False
             self._plant()
@@ -247,17 +258,25 @@ class Search:
             near = self._reduced.apply(self._frame.centre)
         scaling = natural_scaling(self._reduced.problem)
         scaling = scaling if near is None else scaling.refitted(near)
-        self.tree = TreeSearch(scaling, self._seed, self._knowledge.gap, self._trusts_solutions)
+        self.tree = TreeSearch(
+            scaling, self._seed, self._knowledge.gap, self._trusts_solutions, near, self._threads
+        )
         self._careful, self._checked_value, self._guide = None, math.inf, None
         box = self.tree.root_box
         self._free_at_first = int((self.tree.problem.integer & (box.lower < box.upper)).sum())
+
+    def _is_worth_balancing(self) -> bool:
+        """Only the root's point tells the sizes in an exponential cone, and it is looked at once."""
+        tree, is_due = self.tree, self._may_refit and self.tree.tree.has_root
+        self._may_refit &= not is_due
+        return is_due and not self.is_over and has_poor_units(tree.scaling, tree.tree.roots_point)
 
     def _is_worth_a_restart(self) -> bool:
         tree, box = self.tree, self.tree.root_box
         free = (tree.problem.integer & (box.lower < box.upper)).sum()
         if (
             self.is_over
-            or tree.tree.work < max(_RESTART_WORK, _RESTART_ROOTS * self.roots_work)
+            or tree.work < max(_RESTART_WORK, _RESTART_ROOTS * self.roots_work)
             or free >= (1 - _RESTART_SHARE) * self._free_at_first
         ):
             return False
@@ -273,11 +292,11 @@ class Search:
         rows = AddRows(
             "no better solution is outside them", bound_cuts(problem, old.root_box, problem.integer)
         )
-        before = self._reduced.substitution.kept
-        self._reduced = presolved(self._reduced.then(rows))
+        smaller = presolved(Reduced.of(problem).then(rows))
+        self._reduced = self._reduced.followed_by(smaller)
         self._ceiling = min(self._ceiling, old.cutoff)
         self._plant()
-        self.tree.learn_from(old, np.searchsorted(before, self._reduced.substitution.kept))
+        self.tree.learn_from(old, smaller.substitution.kept)
         self.restarts += 1
         if self._cutting:
             self._cutting.restart()

@@ -3,8 +3,12 @@
 import math
 from collections.abc import Callable, Iterable
 
-from harness.cones import SecondOrder
-from harness.model import Problem
+import numpy as np
+
+from harness.arrays import entry_rows
+from harness.cones import SecondOrder, Semidefinite
+from harness.domain.probing import probing
+from harness.model.problem import Problem, per_problem
 from harness.settling.own_search import Search
 
 #: Each formulation is tried for this much work, or for so many times what the first one's root took.
@@ -16,9 +20,15 @@ _FAR_WEAKER, _LIKELY_GAP = 2.0, 0.1
 #: A search that has closed less than this share of its root's gap may be handed over.
 _LEAST_CLOSED = 0.08
 #: That happens after this work, and so many times the root's, if a node takes so much. An LP is far cheaper.
-_FIRST_WORK, _FIRST_ROOTS, _DEAR_NODE = 1e9, 6, 1.5e6
+_FIRST_WORK, _FIRST_ROOTS, _DEAR_NODE = 1e9, 6, 5e5
 #: With cheaper nodes it happens after this work.
 _LAST_WORK = 1e10
+#: Cones are dense if their rows have so many entries on average.
+_DENSE_ROW = 5
+#: A problem with fixed charges is handed over after this work already, unless so much is closed.
+_CHARGES_WORK, _CHARGES_CLOSED = 6e8, 0.7
+#: It has at most this share of its rows in cones, and this share of its continuous variables is switched.
+_FEW_CONES, _MANY_CHARGES = 0.15, 0.15
 
 
 def best_formulation(searches: Iterable[Search], on_step: Callable[[Search], None]) -> Search:
@@ -51,26 +61,53 @@ def _is_far_weaker(search: Search, best: Search) -> bool:
 
 def structural_reason(problem: Problem, cuts_below_the_root: int) -> str:
     """Why SCIP should have the problem from the start, if it should."""
-    kinds = [cone for cone, _ in problem.cones.nonlinear_groups]
-    if other := next((cone for cone in kinds if not isinstance(cone, SecondOrder)), None):
-        return f"the batch solver does not take the {other.label} cone"
-    if not kinds:
+    if not problem.cones.nonlinear_groups:
         return "the problem is linear"
     return "the policy cuts below the root" * bool(cuts_below_the_root)
 
 
-def reason_to_hand_over(search: Search) -> str:
+def reason_to_hand_over(problem: Problem, search: Search) -> str:
     """Why SCIP should take over from this search, if it should. Only work and nodes count, and no seconds."""
-    if search.work < _FIRST_WORK or search.closed_share >= _LEAST_CLOSED:
-        return ""
-    has_dear_nodes = (
-        search.work > _DEAR_NODE * search.nodes and search.work > _FIRST_ROOTS * search.roots_work
-    )
-    if not (has_dear_nodes or search.work > _LAST_WORK):
-        return ""
+    return _progress(search) if _gets_nowhere(problem, search) else ""
+
+
+def _gets_nowhere(problem: Problem, search: Search) -> bool:
+    work, closed = search.work, search.closed_share
+    if work > _CHARGES_WORK and closed < _CHARGES_CLOSED and _has_fixed_charges(problem):
+        return True
+    has_dear_nodes = work > max(_FIRST_WORK, _DEAR_NODE * search.nodes, _FIRST_ROOTS * search.roots_work)
+    is_slow = closed < _LEAST_CLOSED and (has_dear_nodes or work > _LAST_WORK)
+    return is_slow and not (search.tree.tree.has_lanes and _has_dense_cones(search.tree.problem))
+
+
+@per_problem
+def _has_dense_cones(problem: Problem) -> bool:
+    """Their K* cuts are dense too, so SCIP's nodes would be dearer still."""
+    lengths = np.diff(problem.G.indptr)[~problem.cones.linear_rows]
+    has_matrix = any(isinstance(cone, Semidefinite) for cone, _ in problem.cones.nonlinear_groups)
+    return has_matrix or bool(lengths.sum() > _DENSE_ROW * len(lengths))
+
+
+def _progress(search: Search) -> str:
     done = (
         "found no solution"
         if search.value == math.inf
         else f"closed {search.closed_share:.0%} of the root's gap"
     )
     return f"the first search {done} in {search.nodes} nodes"
+
+
+@per_problem
+def _has_fixed_charges(problem: Problem) -> bool:
+    """Whether it is mostly a linear problem with switched flows, on which SCIP's cuts pay.
+
+    With second-order cones alone our nodes are cheap enough to win all the same.
+    """
+    in_cones, continuous = ~problem.cones.linear_rows, ~problem.integer
+    if in_cones.sum() > _FEW_CONES * len(problem.rows_rhs):
+        return False
+    if all(isinstance(cone, SecondOrder) for cone, _ in problem.cones.nonlinear_groups):
+        return False
+    is_charged = (probing(problem).switched().literal >= 0) & continuous
+    is_charged[problem.G.indices[in_cones[entry_rows(problem.G)]]] = False
+    return bool(is_charged.sum() > _MANY_CHARGES * continuous.sum())

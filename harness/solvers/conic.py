@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from harness.arrays import Floats, Matrix
-from harness.cones import Cone, ConeProduct, Free, Zero
+from harness.cones import ConeProduct, Free, Zero
 from harness.model import Problem
 from harness.solvers.backend import Backend
 from harness.timing import Stopwatch
@@ -75,14 +75,13 @@ class TooCostly(Exception):
 class CgcpSolver(Backend, ABC):
     """A back end for CGCPs."""
 
-    #: The non-linear cones that `together` takes. It has no `together` if there are none.
-    together_cones: ClassVar[tuple[type[Cone], ...]] = ()
+    #: Whether it has a `together`, which solves many splits at once.
+    has_together: ClassVar[bool] = False
 
     @classmethod
     def solves_together(cls, cones: ConeProduct) -> bool:
-        return bool(cls.together_cones) and all(
-            isinstance(c, cls.together_cones) for c, _ in cones.nonlinear_groups
-        )
+        """Whether `together` takes these cones."""
+        return False
 
     @classmethod
     def refusal(cls, cones: ConeProduct, variables: int) -> str | None:

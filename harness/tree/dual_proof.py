@@ -13,6 +13,7 @@ from harness.arrays import Floats, Indices, Mask, row_maxima, scaled_matrix
 from harness.compiled import Struct, compiled, entry
 from harness.model.tolerances import Tolerances
 from harness.reductions.scaling import Scaling
+from harness.tree.dual_cones import DualCones
 from harness.validity.implication import EPSILON, column_roundoff
 
 _NEGLIGIBLE, _LEAST_CONTRADICTION = Tolerances.NEGLIGIBLE_RESIDUAL, Tolerances.LEAST_CONTRADICTION
@@ -25,13 +26,13 @@ _CLEANINGS = 4
 class DualProof(Struct):
     """Rows and the objective are scaled, and the variables are not."""
 
-    #: The rows, by column. They go: equations, inequalities, and from `cone_start[0]` on the cones.
+    #: The rows, by column. They go: equations, inequalities, and all the non-linear cones.
     column_start: Indices
     entry_row: Indices
     entry_value: Floats
     side: Floats
     equations: int
-    cone_start: Indices
+    cones: DualCones
     #: For each row, the first of its cone.
     head: Indices
     cost: Floats
@@ -39,9 +40,6 @@ class DualProof(Struct):
     roundoff: Floats
     sum_roundoff: float
     magnitudes: Floats
-    #: By a cone's first row: the share by which its weights stay inside. A residual that passes for
-    #: rounding could be removed by a smaller change, so it cannot be all that keeps them in the cone.
-    depth: Floats
 
     #: The caller's multipliers.
     weights: Floats
@@ -55,20 +53,18 @@ class DualProof(Struct):
     unit: float
     is_unpaid: Mask
 
-    def __init__(self, scaling: Scaling, rows: Indices, cone_start: Indices) -> None:
+    def __init__(self, scaling: Scaling, rows: Indices) -> None:
         """For these of the scaled problem's `rows`."""
         problem = scaling.problem
         columns = scaled_matrix(problem.rows[rows], None, 1 / scaling.columns).tocsc()
         self.column_start, self.entry_row, self.entry_value = columns.indptr, columns.indices, columns.data
         self.side, self.equations = problem.rows_rhs[rows], int((rows < len(problem.e)).sum())
-        self.cone_start = cone_start
-        self.head = np.append(np.arange(cone_start[0]), np.repeat(cone_start[:-1], np.diff(cone_start)))
         self.cost, self.magnitudes = problem.c / scaling.columns, scaling.sizes
         self.roundoff, self.sum_roundoff = column_roundoff(problem), EPSILON * (16 + len(rows) + problem.n)
-        most = row_maxima(
-            self.head[columns.indices], self.roundoff.repeat(np.diff(columns.indptr)), len(rows)
-        )
-        self.depth = 4 * most + EPSILON * np.bincount(self.head, minlength=len(rows))
+        errors = row_maxima(columns.indices, self.roundoff.repeat(np.diff(columns.indptr)), len(rows))
+        self.cones = DualCones([cone for cone in problem.cones if not cone.linear], errors)
+        starts = self.cones.start
+        self.head = np.append(np.arange(starts[0]), np.repeat(starts[:-1], np.diff(starts)))
         self.weights, self.is_unpaid = np.zeros(len(rows)), np.zeros(problem.n, dtype=bool)
         self.reduced, self.errors = np.zeros((2, problem.n))
 
@@ -76,13 +72,9 @@ class DualProof(Struct):
     def combine(self, with_objective: bool) -> None:
         """Move the weights into the dual cones, and add up the rows."""
         weights = self.weights
-        for i in range(self.equations, self.cone_start[0]):
+        for i in range(self.equations, self.cones.start[0]):
             weights[i] = max(weights[i], 0.0)
-        for cone in range(len(self.cone_start) - 1):
-            first, stop, squares = self.cone_start[cone], self.cone_start[cone + 1], 0.0
-            for i in range(first + 1, stop):
-                squares += weights[i] * weights[i]
-            weights[first] = max(weights[first], math.sqrt(squares) * (1.0 + self.depth[first]))
+        self.cones.take_in(weights)
         constant = constant_size = 0.0
         for i in range(len(weights)):
             constant += weights[i] * self.side[i]
@@ -156,9 +148,8 @@ class DualProof(Struct):
         for j in range(len(self.cost)):
             for k in range(self.column_start[j], self.column_start[j + 1] if self.is_unpaid[j] else 0):
                 head = i = self.head[self.entry_row[k]]
-                if self.weights[head] != 0:
-                    has_dropped = True
-                    while i < len(self.head) and self.head[i] == head:
-                        self.weights[i] = 0.0
-                        i += 1
+                while self.weights[self.entry_row[k]] != 0 and i < len(self.head) and self.head[i] == head:
+                    i += 1
+                for dropped in range(head, i):
+                    self.weights[dropped], has_dropped = 0.0, True
         return has_dropped

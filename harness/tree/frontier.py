@@ -38,6 +38,8 @@ class Frontier(Struct):
     is_depth_first: bool
     #: Those that the lanes could not solve.
     unsolved: Heap
+    #: Room for those that another tree keeps while this one takes some of its nodes.
+    kept: Heap
     #: No solution under the cutoff has been lost, except in nodes that were closed with the least bound.
     cutoff: float
     least_closed: float
@@ -49,11 +51,11 @@ class Frontier(Struct):
         self.solving, self.following = np.full((2, WIDTH), NONE)
         self.passed = np.full(WIDTH * _PASSED, NONE)
         self.passed_count, self.returns_left = np.zeros((2, WIDTH), dtype=np.int32)
-        self.open, self.neighbours, self.urgent, self.unsolved = (Heap(0) for _ in range(4))
+        self.open, self.neighbours, self.urgent, self.unsolved, self.kept = (Heap(0) for _ in range(5))
 
     def make_room(self, more: int) -> None:
         self.nodes.make_room(more)
-        for heap in (self.open, self.neighbours, self.urgent, self.unsolved):
+        for heap in (self.open, self.neighbours, self.urgent, self.unsolved, self.kept):
             if heap.size + more > len(heap.keys):
                 heap.grow(2 * (heap.size + more), "keys", "items")
 

@@ -4,8 +4,8 @@ import math
 
 from harness.compiled import compiled
 from harness.compiled.lanes import WIDTH
-from harness.tree.heuristics import GUIDED, NEAREST, NO_PATH, WAYS
-from harness.tree.nodes import DIVE, NEIGHBOUR, ROUNDING, TREE
+from harness.tree.heuristics import GUIDED, MOST_MOVES, NEAREST, NO_PATH, WAYS
+from harness.tree.nodes import DIVE, MOVE, NEIGHBOUR, ROUNDING, TREE
 from harness.tree.state import BRANCHING, GUESSING, State
 
 #: The heuristics' work for each unit of the tree's: with a solution, and without one.
@@ -14,6 +14,8 @@ _SHARE, _FIRST_SHARE = 0.08, 0.32
 _OPEN_GAP_SHARE = 0.2
 #: What a rounding and a step of a dive cost for each integer variable, besides their propagation.
 _ROUNDING_WORK, _DIVE_WORK = 30.0, 10.0
+#: So many moves are looked at to fill the lanes.
+_MOVES_A_CALL = 3 * WIDTH
 
 
 @compiled
@@ -26,13 +28,18 @@ def guess(tree: State, k: int, is_root: bool) -> None:
         for way in range(GUIDED):
             round_off(tree, k, way)
             dive(tree, k, way)
+        _fill(tree, k)
     elif heuristics.spent() < _share(tree) * heuristics.work[TREE]:
         kind = heuristics.most_promising(not frontier.is_searching_a_neighbourhood())
         heuristics.calls[kind] += 1
         if kind == ROUNDING:
             round_off(tree, k, heuristics.calls[kind] % WAYS)
+        elif kind == DIVE and heuristics.calls[kind] % (WAYS + 1) == WAYS:
+            _fill(tree, k)
         elif kind == DIVE:
-            dive(tree, k, heuristics.calls[kind] % WAYS)
+            dive(tree, k, heuristics.calls[kind] % (WAYS + 1))
+        elif kind == MOVE:
+            _try_moves(tree)
         else:
             _search_a_neighbourhood(tree)
     tree.enter(BRANCHING)
@@ -52,7 +59,7 @@ def round_off(tree: State, k: int, way: int) -> None:
     nodes, node, domain = tree.frontier.nodes, tree.frontier.solving[k], tree.domains[k]
     path = tree.heuristics.rounded(domain, tree.x, nodes.path[node], way, False)
     if path != NO_PATH:
-        tree.frontier.add(nodes.child(node, NEIGHBOUR if nodes.kind[node] == NEIGHBOUR else ROUNDING, path))
+        tree.frontier.add(nodes.child(node, nodes.kind[node] if nodes.kind[node] >= MOVE else ROUNDING, path))
     tree.charge(domain, ROUNDING, _ROUNDING_WORK * len(tree.branching.integers))
 
 
@@ -64,10 +71,48 @@ def dive(tree: State, k: int, way: int) -> None:
         return
     path = tree.heuristics.rounded(domain, tree.x, nodes.path[node], way, True)
     if path != NO_PATH:
-        child = nodes.child(node, DIVE, path)
+        child = nodes.child(node, MOVE if nodes.kind[node] == MOVE else DIVE, path)
         nodes.note[child] = way
         tree.frontier.add(child)
     tree.charge(domain, DIVE, _DIVE_WORK * len(tree.branching.integers))
+
+
+@compiled
+def _fill(tree: State, k: int) -> None:
+    nodes, node, domain = tree.frontier.nodes, tree.frontier.solving[k], tree.domains[k]
+    path = tree.heuristics.filled(domain, tree.x, nodes.path[node])
+    if path != NO_PATH:
+        child = nodes.child(node, DIVE, path)
+        nodes.note[child] = NEAREST
+        tree.frontier.add(child)
+    tree.charge(domain, DIVE, _ROUNDING_WORK * len(tree.branching.integers))
+
+
+@compiled
+def try_eager_moves(tree: State) -> None:
+    heuristics = tree.heuristics
+    is_due = heuristics.eager_moves > 0 and heuristics.moves < MOST_MOVES and heuristics.has_best()
+    if is_due and tree.has_root and tree.frontier.urgent.size < WIDTH:
+        tree.enter(GUESSING)
+        _try_moves(tree)
+
+
+@compiled
+def _try_moves(tree: State) -> None:
+    """The next few that propagation allows. They start from the best solution's point, if that is kept."""
+    heuristics, nodes, added = tree.heuristics, tree.frontier.nodes, 0
+    if heuristics.moves == 0:
+        tree.moves.rank(heuristics, tree.root, tree.roots_point)
+    tree.spare.reset()
+    last = min(heuristics.moves + _MOVES_A_CALL, MOST_MOVES)
+    while added < WIDTH and heuristics.moves < last:
+        path = tree.moves.path(heuristics, tree.spare, heuristics.moves)
+        heuristics.moves, heuristics.eager_moves = heuristics.moves + 1, heuristics.eager_moves - 1
+        tree.charge(tree.spare, MOVE, _DIVE_WORK * len(tree.branching.integers))
+        if path != NO_PATH:
+            node, added = nodes.new(MOVE, path, tree.roots_value, tree.best_start), added + 1
+            nodes.parents_value[node], nodes.note[node] = heuristics.best_value, GUIDED
+            tree.frontier.add(node)
 
 
 @compiled

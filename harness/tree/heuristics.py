@@ -3,6 +3,8 @@
 They only fix variables and propagate. The nodes that they give are solved in the lanes like any other.
 """
 
+import math
+
 import numpy as np
 
 from harness.arrays import Floats, Indices
@@ -11,7 +13,7 @@ from harness.domain.propagation import NONE
 from harness.tree.branching import FRACTIONAL
 from harness.tree.heap import Heap
 from harness.tree.local_domain import LocalDomain
-from harness.tree.nodes import DIVE, KINDS, NEIGHBOUR, ROUNDING
+from harness.tree.nodes import DIVE, KINDS, MOVE, NEIGHBOUR, ROUNDING
 
 #: In place of a path: the fixings were contradictory, or too few.
 NO_PATH = -2
@@ -23,7 +25,7 @@ WAYS = 4
 DISAGREEING, CONNECTED, SCATTERED = range(3)
 _NEIGHBOURHOODS = 3
 #: A value this close to a whole number is taken for it, since the solves are rough.
-ROUGHLY_WHOLE = 0.02
+ROUGHLY_WHOLE, _NON_ZERO = 0.02, 1e-3
 #: A neighbourhood is searched for so many nodes. Its work counts so many times less than other heuristics'.
 _NEIGHBOUR_NODES, _FAVOUR = 100, 3.0
 #: The share of the variables that it leaves free: at first, at least and at most.
@@ -34,6 +36,10 @@ _SHRINKING, _GROWING = 0.8, 1.15
 _SEEDS, _LONGEST_STEP, _UNREACHED = 3, 20, 1e6
 #: Each step of a dive rounds this share of the fractional variables.
 _DIVE_SHARE = 0.2
+#: So many moves are tried from one solution.
+MOST_MOVES = 300
+#: So many run at once: from the first solution, and after each move that has found a better one.
+EAGER_MOVES = 48
 
 
 class Heuristics(Struct):
@@ -41,9 +47,14 @@ class Heuristics(Struct):
     order: Heap
     #: The state of a linear congruential generator.
     seed: int
-    #: The best solution, if `has_best`.
+    #: The best solution, if its value is finite, and the reduced costs there.
     best: Floats
-    has_best: bool
+    best_value: float
+    slope: Floats
+    #: How many moves from it have been tried.
+    moves: int
+    #: So many more run at once, whatever share of the work the heuristics have had.
+    eager_moves: int
     #: By kind of node: its work so far, how often it was begun, and how many better solutions it has found.
     work: Floats
     calls: Indices
@@ -58,10 +69,18 @@ class Heuristics(Struct):
 
     def __init__(self, integers: Indices, variables: int, seed: int) -> None:
         self.integers, self.order, self.seed = integers, Heap(len(integers)), seed % 2**31
-        self.best, self.remoteness = np.zeros((2, variables))
+        (self.best, self.slope, self.remoteness), self.best_value = np.zeros((3, variables)), math.inf
         self.work, self.free_share = np.zeros(KINDS), np.full(_NEIGHBOURHOODS, _FIRST_FREE)
         self.calls, self.successes = np.zeros((2, KINDS), dtype=np.int32)
+        self.eager_moves = EAGER_MOVES
         self.queue = Heap(variables + _SEEDS)
+
+    def take(self, x: Floats, value: float, slope: Floats) -> None:
+        self.best[:], self.slope[:], self.best_value, self.moves = x, slope, value, 0
+
+    @compiled
+    def has_best(self) -> bool:
+        return self.best_value < math.inf
 
     @compiled
     def random(self) -> float:
@@ -70,20 +89,21 @@ class Heuristics(Struct):
 
     @compiled
     def spent(self) -> float:
-        return float(self.work[ROUNDING] + self.work[DIVE] + self.work[NEIGHBOUR])
+        return float(self.work[ROUNDING] + self.work[DIVE] + self.work[MOVE] + self.work[NEIGHBOUR])
 
     @compiled
     def most_promising(self, may_search: bool) -> int:
         """The kind that has cost least for what it has found."""
         best = ROUNDING
-        for kind in range(DIVE, NEIGHBOUR + 1 if self.has_best and may_search else NEIGHBOUR):
-            if self._cost(kind) < self._cost(best):
+        for kind in range(DIVE, KINDS if self.has_best() else MOVE):
+            is_able = may_search if kind == NEIGHBOUR else kind != MOVE or self.moves < MOST_MOVES
+            if is_able and self._cost(kind) < self._cost(best):
                 best = kind
         return best
 
     @compiled
     def _cost(self, kind: int) -> float:
-        return float(self.work[kind] / (2 + self.successes[kind]) / (_FAVOUR if kind == NEIGHBOUR else 1.0))
+        return float(self.work[kind] / (2 + self.successes[kind]) / (_FAVOUR if kind >= MOVE else 1.0))
 
     @compiled
     def rounded(self, domain: LocalDomain, x: Floats, path: int, way: int, is_dive: bool) -> int:
@@ -101,16 +121,36 @@ class Heuristics(Struct):
         for _ in range(max(1, int(_DIVE_SHARE * order.size)) if is_dive else order.size):
             j = order.pop()
             if not domain.is_fixed(j):
-                path = self._fixed(domain, path, j, self._value(x[j], j, way, threshold), x[j])
+                path = self.fixed(domain, path, j, self._value(x[j], j, way, threshold), x[j])
                 if path == NO_PATH:
                     break
         domain.go_back(size)
         return path
 
     @compiled
+    def filled(self, domain: LocalDomain, x: Floats, path: int) -> int:
+        """A held path on which each binary is 1, from the largest on, for as long as the rows allow.
+
+        Under a limit on the non-zeros, the relaxation's values are all small, and rounding would keep few.
+        """
+        order, size = self.order, domain.size
+        order.size = 0
+        for k in range(len(self.integers)):
+            j = self.integers[k]
+            if domain.bounds[2 * j + 1] == 0 and domain.bounds[2 * j] == -1:
+                order.push(-x[j], j)
+        path = domain.paths.held(path) if order.size else NO_PATH
+        while order.size and path != NO_PATH:
+            j = order.pop()
+            if not domain.is_fixed(j):
+                path = self.fixed(domain, path, j, 1.0 * (x[j] > _NON_ZERO), x[j])
+        domain.go_back(size)
+        return path
+
+    @compiled
     def _key(self, value: float, j: int, way: int, is_dive: bool) -> float:
         off = abs(value - np.rint(value))
-        if way == GUIDED and self.has_best:
+        if way == GUIDED and self.has_best():
             return abs(value - self.best[j])
         if way == UPWARDS or (way == NEAREST and is_dive):
             return float(np.ceil(value - FRACTIONAL) - value + (abs(value) < FRACTIONAL))
@@ -118,14 +158,14 @@ class Heuristics(Struct):
 
     @compiled
     def _value(self, value: float, j: int, way: int, threshold: float) -> float:
-        if way == GUIDED and self.has_best and abs(value - np.rint(value)) > ROUGHLY_WHOLE:
+        if way == GUIDED and self.has_best() and abs(value - np.rint(value)) > ROUGHLY_WHOLE:
             return float(np.floor(value) + (self.best[j] > value))
         if way == UPWARDS:
             return float(np.ceil(value - threshold))
         return float(np.floor(value + (0.1 + 0.8 * self.random() if way == RANDOM else 0.5)))
 
     @compiled
-    def _fixed(self, domain: LocalDomain, path: int, j: int, wanted: float, relaxed: float) -> int:
+    def fixed(self, domain: LocalDomain, path: int, j: int, wanted: float, relaxed: float) -> int:
         """The path with the variable at the wanted value, or else at the next. If both fail it is let go."""
         size, lower, upper = domain.size, domain.bounds[2 * j + 1], -domain.bounds[2 * j]
         value = min(max(wanted, lower), upper)
@@ -159,7 +199,7 @@ class Heuristics(Struct):
         while order.size > left and path != NO_PATH:
             j = order.pop()
             if not domain.is_fixed(j):
-                path = self._fixed(domain, path, j, self.best[j], x[j])
+                path = self.fixed(domain, path, j, self.best[j], x[j])
         domain.go_back(size)
         return path
 

@@ -92,6 +92,12 @@ def proved_bound(tree: State, k: int, wanted: float, insists: bool) -> float:
 
 
 @compiled
+def read_reduced_costs(tree: State, k: int) -> None:
+    """Into the proof."""
+    _least_value(tree, k, ITERATE)
+
+
+@compiled
 def _least_value(tree: State, k: int, which: int) -> float:
     _take_weights(tree, k, which)
     tree.proof.combine(True)

@@ -27,6 +27,8 @@ class Conflicts(Struct):
     bound: Floats
     #: It rises whenever conflicts are forgotten, which gives the others new numbers.
     generation: int
+    #: How many have been added since the caller last set it to zero.
+    fresh: int
 
     def __init__(self) -> None:
         self.start, self.uses = np.zeros((2, _MOST_CONFLICTS + 1), dtype=np.int32)
@@ -37,6 +39,7 @@ class Conflicts(Struct):
         while self.count == _MOST_CONFLICTS or self.start[self.count] + len(literals) > _MOST_ENTRIES:
             self._forget_the_unused()
         self._append(literals, bounds, 0)
+        self.fresh += 1
 
     @compiled
     def _append(self, literals: Indices, bounds: Floats, uses: int) -> None:

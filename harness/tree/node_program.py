@@ -10,13 +10,13 @@ from typing import ClassVar, NamedTuple
 from harness.arrays import Floats, Indices
 from harness.compiled import Singles, compiled, row
 from harness.compiled.lanes import LaneArray, Lanes, absolute, maximum, minimum, spread
-from harness.solvers.batch.cones import weigh
+from harness.solvers.batch.cone_steps import weigh
+from harness.solvers.batch.corner import PIN
 from harness.solvers.batch.factor import solve
 from harness.solvers.batch.newton import measure, step
-from harness.solvers.batch.program import Program, Tile
+from harness.solvers.batch.program import Tile
+from harness.tree.dead_rows import Pinning, release_cones, release_row
 
-#: The diagonal entry that pins a variable.
-_PIN = 1e30
 #: A continuous variable is pinned if its bounds are this close, in scaled units.
 _PINNED = 1e-10
 #: An integer variable that lacks a bound gets one this far away. It steers the solve, and proves nothing.
@@ -26,7 +26,9 @@ _OVER_SINGLE = 1 + 1e-6
 #: Each pass of a correction gains several digits.
 _CORRECTIONS = 2
 #: A warm start adds this to each slack, and this share of the average multiplier to each multiplier.
-_SHIFT, _MIX = 0.25, 0.01
+_SHIFT, _MIX = 0.5, 0.01
+#: A slack gets less if its product with its multiplier would be over so many times the usual one.
+_MOST_PRODUCT = 30.0
 #: Its gap is so many times the one that it must be able to close.
 _GAP_FACTOR = 2.0
 #: The damping of the rows. It is eased once a multiplier is large, where it would hide an infeasibility.
@@ -44,21 +46,18 @@ class Standing(NamedTuple):
     error: Lanes
 
 
-class NodeProgram(Program):
+class NodeProgram(Pinning):
     TRUSTED_LENGTH: ClassVar[float] = 0.2
 
-    #: By node: -c and e; 1 unless the variable is pinned; and its bounds, which may be guessed.
+    #: By node: -c and e, and the variable's bounds, which may be guessed.
     target: Floats
-    free: LaneArray
     lower: LaneArray
     upper: LaneArray
     #: By node: the row of its lower bound and of its upper bound, or -1.
     lower_row: Indices
     upper_row: Indices
-    #: By row.
-    constant: LaneArray
-    #: The constant that the problem states, or NaN for the bound of an integer variable.
-    stated: Floats
+    #: The rows of the symmetric cones whose centre is 1, which include the linear ones.
+    heads: Indices
     #: By variable of the problem: its node, and its unit.
     node_of: Indices
     unit: Floats
@@ -67,6 +66,9 @@ class NodeProgram(Program):
     source: Indices
     source_scale: Floats
     equations: int
+    #: The weights that also get a multiple of the next one's row.
+    sheared: Indices
+    shear: Floats
 
     #: The points that nodes start from, in turn: w, s and the multipliers. A new one overwrites the oldest.
     starts: Singles
@@ -80,8 +82,13 @@ class NodeProgram(Program):
     def multiply(self, tile: Tile, w: LaneArray, out: LaneArray) -> None:
         shape = self.shape
         for i in range(tile.first, tile.stop):
-            total = spread(0.0)
-            for p in range(shape.row_start[i], shape.row_start[i + 1]):
+            total, first, stop = spread(0.0), shape.row_start[i], shape.row_start[i + 1]
+            while first + 4 <= stop:  # Fewer sums have to wait for each other.
+                nodes, values, first = shape.row_node[first:], shape.row_value[first:], first + 4
+                total += (w[nodes[0]] * values[0] + w[nodes[1]] * values[1]) + (
+                    w[nodes[2]] * values[2] + w[nodes[3]] * values[3]
+                )
+            for p in range(first, stop):
                 total += w[shape.row_node[p]] * shape.row_value[p]
             out[i] = total
 
@@ -120,7 +127,7 @@ class NodeProgram(Program):
     def add_to_matrix(self, tile: Tile, scratch: LaneArray) -> None:
         diagonal = self.factor[len(self.shape.column_node) :]
         for j in range(len(self.w) if tile.first == 0 else 0):
-            diagonal[j] += (1.0 - self.free[j]) * _PIN
+            diagonal[j] += (1.0 - self.free[j]) * PIN
 
     @compiled
     def iterate(self) -> Standing:
@@ -197,6 +204,8 @@ class NodeProgram(Program):
             weights[i] = nodes[self.source[i], k] * self.source_scale[i]
         for i in range(self.equations, len(weights)):
             weights[i] = rows[self.source[i], k] * self.source_scale[i]
+        for i in range(len(self.sheared)):
+            weights[self.sheared[i]] += rows[self.source[self.sheared[i] + 1], k] * self.shear[i]
 
     @compiled
     def value_of(self, k: int, j: int) -> float:
@@ -207,6 +216,15 @@ class NodeProgram(Program):
         """Keep the lane's point for others to start from, and return its number."""
         self.stored += 1
         self.write_start(k, self._start(self.stored))
+        return self.stored
+
+    @compiled
+    def store_from(self, other: "NodeProgram", number: int) -> int:
+        """As `store`, for a start of another program on the same relaxation."""
+        self.stored += 1
+        own, theirs = self._start(self.stored), other._start(number)
+        for i in range(len(own)):
+            own[i] = theirs[i]
         return self.stored
 
     @compiled
@@ -233,9 +251,11 @@ class NodeProgram(Program):
         for i in range(len(self.s)):
             self.s[i, k] = self.dual[i, k] = 0.0
         self._load_box(k, bounds)
-        for block in range(self.degree()):
-            self.s[self._head(block), k] += depth
-            self.dual[self._head(block), k] = depth
+        for i in range(len(self.s)):
+            self.s[i, k] += depth * self.shape.centre[i]
+            self.dual[i, k] = depth * self.shape.centre[i]
+        for i in range(self.shape.linear_rows):
+            self.dual[i, k] *= min(_MOST_PRODUCT * depth / self.s[i, k], 1.0)
 
     @compiled
     def load_warm(self, k: int, bounds: Floats, number: int, gap: float) -> None:
@@ -247,27 +267,38 @@ class NodeProgram(Program):
             self.s[i, k], self.dual[i, k] = start[nodes + i], start[nodes + rows + i]
         self._load_box(k, bounds)
         total = 0.0
-        for block in range(self.degree()):
-            total += start[nodes + rows + self._head(block)]
-        added, product = (
-            _MIX * total / self.degree(),
-            _GAP_FACTOR * gap / self.degree(),
-        )
-        for block in range(self.degree()):
-            i = self._head(block)
-            slack = self.s[i, k] = self.s[i, k] * _OVER_SINGLE + _SHIFT
+        for place in range(len(self.heads)):
+            total += self.dual[self.heads[place], k]
+        added, product = _MIX * total / len(self.heads), _GAP_FACTOR * gap / self.degree()
+        most_product = _MOST_PRODUCT * (product + added * _SHIFT)
+        for place in range(len(self.heads)):
+            i = self.heads[place]
+            shift = min(_SHIFT, most_product / self.dual[i, k]) if self.dual[i, k] > 0 else _SHIFT
+            slack = self.s[i, k] = self.s[i, k] * _OVER_SINGLE + shift
             self.dual[i, k] = self.dual[i, k] * _OVER_SINGLE + added + product / slack
+        for cone in range(self.shape.second_orders, self.shape.first_semidefinite):
+            self._shift_asymmetric(k, self.shape.cone_start[cone], added, product)
 
     @compiled
-    def _head(self, block: int) -> int:
-        linear = self.shape.linear_rows
-        return block if block < linear else int(self.shape.cone_start[block - linear])
+    def _shift_asymmetric(self, k: int, first: int, added: float, product: float) -> None:
+        slack = dual = 0.0
+        for i in range(first, first + 3):
+            slack, dual = max(slack, abs(self.s[i, k])), max(dual, abs(self.dual[i, k]))
+        on_slack = (_OVER_SINGLE - 1) * slack + _SHIFT
+        on_dual = (_OVER_SINGLE - 1) * dual + added + product / (slack + _SHIFT)
+        for i in range(first, first + 3):
+            self.s[i, k] += on_slack * self.shape.centre[i]
+            self.dual[i, k] += on_dual * self.shape.centre[i]
 
     @compiled
     def _load_box(self, k: int, bounds: Floats) -> None:
         self.easing[0, k] = 1.0
         for j in range(len(self.node_of)):
             self._load_bounds(k, j, bounds[2 * j + 1] * self.per_unit[j], -bounds[2 * j] * self.per_unit[j])
+        for weight in range(self.equations, len(self.source)):
+            if self.source[weight] < self.shape.linear_rows:
+                release_row(self, k, self.source[weight])
+        release_cones(self, k)
 
     @compiled
     def _load_bounds(self, k: int, variable: int, lower: float, upper: float) -> None:

@@ -5,19 +5,22 @@ from contextlib import suppress
 
 import numpy as np
 
-from harness.arrays import Matrix, stacked, take_rows, unit_rows
+from harness.arrays import Floats, Matrix, canonical, scaled_matrix, stacked, take_rows, unit_rows
 from harness.compiled.lanes import lane_array
-from harness.cones import ConeProduct, NonNegative, SecondOrder
+from harness.cones import ConeProduct, NonNegative
 from harness.domain.bounds import explicit_bounds
 from harness.model.idle import idle_columns, idle_rows
 from harness.reductions.scaling import Scaling
+from harness.solvers.batch.kinds import traits
 from harness.solvers.batch.structure import Analysis, analyse
 from harness.solvers.conic import TooCostly
+from harness.tree.balancing import balancing
 from harness.tree.dual_proof import DualProof
 from harness.tree.node_program import NodeProgram
 
-#: The lengths above which a row may be replaced by a variable and an equation. The cheapest factor wins.
-_LONGEST_ROWS = (10, 40, math.inf)
+#: The lengths above which a linear row, and a cone's row, may be replaced by a variable and an equation.
+#: The cheapest factor wins.
+_LONGEST_ROWS = ((10, math.inf), (10, 10), (40, 40), (math.inf, math.inf))
 #: A dearer iteration would keep a Ctrl-C waiting, and Clarabel's single solves are then of more use.
 _MOST_OPERATIONS = 5e8
 #: The starts that nodes leave for their children have so many numbers in all.
@@ -25,11 +28,14 @@ _STORED_NUMBERS = 64_000_000
 
 
 class NodeRelaxation:
-    """The problem as the batch solver takes it. Raises TooCostly if that cannot."""
+    """The problem as the batch solver takes it. Raises TooCostly if that cannot.
 
-    def __init__(self, scaling: Scaling) -> None:
+    Its exponential and power cones are balanced for points `near` a given one.
+    """
+
+    def __init__(self, scaling: Scaling, near: Floats | None = None) -> None:
         self._scaling, problem = scaling, scaling.problem
-        if not all(isinstance(cone, SecondOrder) for cone, _ in problem.cones.nonlinear_groups):
+        if not all(traits(cone) for cone, _ in problem.cones.nonlinear_groups):
             raise TooCostly
         linear = problem.cones.linear_rows
         self._equations = np.flatnonzero(np.diff(problem.E.indptr) > 1)
@@ -42,12 +48,10 @@ class NodeRelaxation:
         ]
         lower, upper = (unit_rows(own, problem.n) for own in self._bounded)
         cones = [cone for cone in problem.cones if not cone.linear]
-        self._cone_start = (
-            len(self._equations) + len(self._inequalities) + np.cumsum([0, *(c.dim for c in cones)])
-        )
+        self._balancing = take_rows(balancing(scaling, near), self._rows)
         self.analysis = _cheapest(
             take_rows(problem.E, self._equations),
-            stacked(take_rows(problem.G, self._rows), lower, Matrix(-upper)),
+            stacked(canonical(self._balancing @ problem.G), lower, Matrix(-upper)),
             ConeProduct(
                 [NonNegative(len(self._inequalities)), *cones, NonNegative(lower.shape[0] + upper.shape[0])]
             ),
@@ -55,7 +59,7 @@ class NodeRelaxation:
 
     def proof(self) -> DualProof:
         rows = np.append(self._equations, len(self._scaling.problem.e) + self._rows)
-        return DualProof(self._scaling, rows, self._cone_start)
+        return DualProof(self._scaling, rows)
 
     def program(self) -> NodeProgram:
         problem, analysis = self._scaling.problem, self.analysis
@@ -82,16 +86,21 @@ class NodeRelaxation:
             for side, own in zip(self._box, self._bounded, strict=True)
         )
         program.stated = (
-            np.concatenate([problem.h[self._rows], -lower, upper])[analysis.row_order] * analysis.row_scales
+            np.concatenate([self._balancing @ problem.h, -lower, upper])[analysis.row_order]
+            * analysis.row_scales
         )
         program.constant, program.easing = lane_array(rows), lane_array(1)
         program.constant[:] = np.nan_to_num(program.stated)[:, None]
+        program.heads = np.flatnonzero(analysis.structure.centre == 1)
         program.node_of, program.unit = nodes, scales * self._scaling.columns
         program.equations, program.source = (
             len(self._equations),
             np.append(analysis.equation_nodes, place[:general]),
         )
-        program.source_scale = np.append(-analysis.equation_scales, analysis.row_scales[place[:general]])
+        back = scaled_matrix(self._balancing[:, self._rows], analysis.row_scales[place[:general]])
+        program.source_scale = np.append(-analysis.equation_scales, back.diagonal())
+        below = np.flatnonzero(back.diagonal(-1)) if general else np.zeros(0, dtype=int)
+        program.sheared, program.shear = len(self._equations) + below, back.diagonal(-1)[below]
         start = size + 2 * rows
         program.roots_start, program.per_unit = np.zeros(start), 1 / program.unit
         program.starts = np.zeros(start * max(_STORED_NUMBERS // start, 4), dtype=np.float32)
@@ -102,9 +111,11 @@ def _cheapest(E: Matrix, G: Matrix, cones: ConeProduct) -> Analysis:
     if not (G.shape[0] and G.shape[1]):
         raise TooCostly
     found: list[Analysis] = []
-    lengths, shortened = np.diff(G.indptr), -1
-    for longest in _LONGEST_ROWS:
-        if shortened != (shortened := int((lengths > longest).sum())):
+    lengths, tried = np.diff(G.indptr), set[bytes]()
+    for linear, in_a_cone in _LONGEST_ROWS:
+        longest = np.where(cones.linear_rows, linear, in_a_cone)
+        if (shortened := (lengths > longest).tobytes()) not in tried:
+            tried.add(shortened)
             with suppress(TooCostly):
                 most = min((own.operations for own in found), default=_MOST_OPERATIONS)
                 found.append(analyse(E, G, cones, most, longest_row=longest))

@@ -7,8 +7,8 @@ from harness.compiled import Longs, Struct, compiled
 from harness.domain.propagation import NONE
 
 #: What a node is for. Only those of the TREE, and the TRIALs that try its branchings, bear on the bound.
-KINDS = 5
-TREE, TRIAL, ROUNDING, DIVE, NEIGHBOUR = range(KINDS)
+KINDS = 6
+TREE, TRIAL, ROUNDING, DIVE, MOVE, NEIGHBOUR = range(KINDS)
 
 
 class Paths(Struct):
@@ -47,6 +47,18 @@ class Paths(Struct):
         self.before[new], self.length[new], self.references[new] = path, self.length_of(path) + 1, 1
         self.literal[new], self.bound[new] = literal, bound
         return new
+
+    @compiled
+    def copied(self, other: "Paths", path: int) -> int:
+        """A held path with the bounds of the other's."""
+        copy = NONE
+        for _ in range(other.length_of(path)):
+            copy = self.extended(copy, 0, 0.0)
+        at = copy
+        while at != NONE:
+            self.literal[at], self.bound[at] = other.literal[path], other.bound[path]
+            at, path = self.before[at], other.before[path]
+        return copy
 
     @compiled
     def held(self, path: int) -> int:

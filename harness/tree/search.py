@@ -13,6 +13,8 @@ from harness.domain.bounds import Box
 from harness.reductions.scaling import Scaling
 from harness.relaxation.evidence import Bound, searched_bound
 from harness.solvers.conic import TooCostly
+from harness.threads import in_threads
+from harness.tree.crew import MOST_BOUNDS, Exchange, start_from
 from harness.tree.node_relaxation import NodeRelaxation
 from harness.tree.set_up import new_tree
 from harness.tree.tree import Tree
@@ -23,6 +25,12 @@ MOST_BYTES = 1_200_000_000
 _NODE_BYTES, _PATH_BYTES = 60, 24
 #: A call may add so many nodes and bounds, and its last step so many more for each integer variable.
 _ROOM, _ROOM_AN_INTEGER = 20_000, 100
+#: A search that takes less work would be over before another tree is set up.
+_WORK_ALONE = 1e8
+#: Each tree has memory of its own, and one thread does all the exchanging.
+_MOST_TREES = 32
+#: Threads wait less for each other in longer waves. Those take this share of the work so far, up to a factor.
+_WAVE_SHARE, _LONGEST_WAVE = 0.02, 4
 
 
 class Range(NamedTuple):
@@ -40,26 +48,49 @@ class TreeSearch:
     """
 
     def __init__(
-        self, scaling: Scaling, seed: int = 0, gap: float = 0.0, trusts_solutions: bool = False
+        self,
+        scaling: Scaling,
+        seed: int = 0,
+        gap: float = 0.0,
+        trusts_solutions: bool = False,
+        near: Floats | None = None,
+        threads: int = 1,
     ) -> None:
         """If it `trusts_solutions`, they cut nodes off before their check. The bound holds either way."""
-        self.scaling, self.problem, relaxation = scaling, scaling.original, None
+        self.scaling, self.problem = scaling, scaling.original
+        self._seed, self._threads = seed, min(threads, _MOST_TREES)
+        self._relaxation: NodeRelaxation | None = None
         if not load(Tree).failure:
             with suppress(TooCostly):
-                relaxation = NodeRelaxation(scaling)
-        self.tree = tree = new_tree(scaling, relaxation, seed)
-        tree.gap, tree.trusts_solutions = gap, trusts_solutions
+                self._relaxation = NodeRelaxation(scaling, near)
         self.most_bytes = MOST_BYTES
+        #: The first has the root and the best solution. The others join it once it has nodes to share.
+        self.trees: list[Tree] = []
+        self._exchange: Exchange | None = None
+        self.tree = self._add_tree(gap, trusts_solutions)
+
+    def _add_tree(self, gap: float, trusts_solutions: bool) -> Tree:
+        self.trees.append(tree := new_tree(self.scaling, self._relaxation, self._seed + len(self.trees)))
+        tree.gap, tree.trusts_solutions = gap, trusts_solutions
         self._make_room()
-        tree.begin()
+        tree.begin(len(self.trees) == 1)
+        return tree
+
+    @property
+    def nodes(self) -> int:
+        return sum(tree.solved for tree in self.trees)
+
+    @property
+    def work(self) -> float:
+        return sum(tree.work for tree in self.trees)
 
     @property
     def bound(self) -> Bound:
-        return searched_bound(self.scaling, self.tree.bound())
+        return searched_bound(self.scaling, min(tree.bound() for tree in self.trees))
 
     @property
     def is_over(self) -> bool:
-        return self.tree.is_over()
+        return all(tree.is_over() for tree in self.trees)
 
     @property
     def cutoff(self) -> float:
@@ -76,18 +107,36 @@ class TreeSearch:
         return Box(*self.tree.root.lower_and_upper())
 
     def run(self, work: float, most_nodes: float = math.inf) -> None:
-        """Go on for about so much work, or until the caller is needed."""
+        """Go on for about so much work on each thread, or until the caller is needed."""
+        first = self.tree
+        if (
+            len(self.trees) < self._threads
+            and first.work > _WORK_ALONE
+            and first.has_root
+            and first.has_lanes
+        ):
+            while len(self.trees) < self._threads:
+                start_from(self._add_tree(first.gap, first.trusts_solutions), first)
+            self._exchange = Exchange(self.trees)
+            self._exchange.share_findings()
         self._make_room()
-        self.tree.run(work, int(min(most_nodes, 2**62)), _ROOM)
+        if self._exchange:
+            self._exchange.share_nodes()
+            work = min(max(work, _WAVE_SHARE * first.work), _LONGEST_WAVE * work)
+        in_threads(lambda tree: tree.run(work, int(min(most_nodes, 2**62)), _ROOM), self.trees)
+        if self._exchange:
+            self._make_room()
+            self._exchange.share_findings()
 
     def cut_off(self, cutoff: float, enough: float) -> None:
         """Look only under the cutoff. A node that cannot be solved better is closed if it has `enough`."""
         self._make_room()
-        self.tree.cut_off(self._scaled(cutoff), self._scaled(enough))
+        for tree in self.trees:
+            tree.cut_off(self._scaled(cutoff), self._scaled(enough))
 
     def guide(self, x: Floats) -> None:
         """Have the heuristics search near this solution."""
-        self.tree.heuristics.best[:], self.tree.heuristics.has_best = x, True
+        self.tree.heuristics.take(x, self._scaled(float(self.problem.c @ x + self.problem.c0)), 0 * x)
 
     def learn_from(self, other: "TreeSearch", kept: Indices) -> None:
         """Take over its pseudocosts. This problem's variables are the `kept` ones of the other's."""
@@ -100,19 +149,24 @@ class TreeSearch:
             old.attempts[branches[:-1]],
         )
 
+    @property
+    def _first_with_unsolved(self) -> Tree | None:
+        return next((tree for tree in self.trees if tree.frontier.unsolved.size), None)
+
     def unsolved(self) -> tuple[Box, Bound] | None:
         """A node that the lanes have left over. It stays open until it is given to `replace_unsolved`."""
-        tree, frontier = self.tree, self.tree.frontier
-        while frontier.unsolved.size:
-            bound = frontier.nodes.bound[frontier.unsolved.items[0]]
-            if bound < frontier.cutoff and tree.show_unsolved():
+        while tree := self._first_with_unsolved:
+            bound = tree.frontier.nodes.bound[tree.frontier.unsolved.items[0]]
+            if bound < tree.frontier.cutoff and tree.show_unsolved():
                 return Box(*tree.spare.lower_and_upper()), searched_bound(self.scaling, bound)
             tree.retire_unsolved(math.inf)
         return None
 
     def replace_unsolved(self, bound: Bound, children: Sequence[Range]) -> None:
         """By children with this bound, of which the last is taken next. Without any, the node is closed."""
-        tree, frontier = self.tree, self.tree.frontier
+        tree = self._first_with_unsolved
+        assert tree is not None
+        frontier = tree.frontier
         node, value = frontier.unsolved.items[0], self._scaled(bound.value, -1.0)
         frontier.nodes.bound[node] = value = max(value, frontier.nodes.bound[node])
         self._make_room()
@@ -128,10 +182,11 @@ class TreeSearch:
         return (value - self.problem.c0 + slip) / self.scaling.objective
 
     def _make_room(self) -> None:
-        frontier = self.tree.frontier
-        nodes, more = frontier.nodes, _ROOM + _ROOM_AN_INTEGER * (len(self.tree.branching.integers) + 10)
-        frontier.make_room(2 * _ROOM)
-        nodes.paths.make_room(more)
-        frontier.is_depth_first = (
-            _NODE_BYTES * nodes.count + _PATH_BYTES * nodes.paths.count > self.most_bytes
-        )
+        for tree in self.trees:
+            frontier, nodes = tree.frontier, tree.frontier.nodes
+            frontier.make_room(2 * _ROOM)
+            nodes.paths.make_room(
+                _ROOM + MOST_BOUNDS + _ROOM_AN_INTEGER * (len(tree.branching.integers) + 10)
+            )
+            taken = _NODE_BYTES * nodes.count + _PATH_BYTES * nodes.paths.count
+            frontier.is_depth_first = taken * len(self.trees) > self.most_bytes

@@ -16,6 +16,7 @@ from harness.tree.conflict_analysis import ConflictAnalysis
 from harness.tree.frontier import Frontier
 from harness.tree.heuristics import Heuristics
 from harness.tree.local_domain import Conflicts, LocalDomain
+from harness.tree.moves import Moves
 from harness.tree.node_relaxation import NodeRelaxation
 from harness.tree.nodes import KINDS
 from harness.tree.state import PARTS
@@ -39,7 +40,7 @@ def new_tree(scaling: Scaling, relaxation: NodeRelaxation | None, seed: int) -> 
     lower, upper = tree.root.lower_and_upper()
     integers, binary = np.flatnonzero(problem.integer), problem.integer & (lower == 0) & (upper == 1)
     tree.branching = Branching(integers, _sets(problem, binary), reach_of(scaling.problem))
-    tree.heuristics = Heuristics(integers, problem.n, seed)
+    tree.heuristics, tree.moves = Heuristics(integers, problem.n, seed), Moves(len(integers))
     tree.analysis = ConflictAnalysis(tree.root, longest=10 + len(integers) // 10)
     tree.age, tree.coldness, tree.best_age = np.zeros((3, WIDTH), dtype=np.int32)
     tree.best_merit, (tree.x, tree.found, tree.roots_point) = np.zeros(WIDTH), np.zeros((3, problem.n))

@@ -15,6 +15,7 @@ from harness.tree.dual_proof import DualProof
 from harness.tree.frontier import Frontier
 from harness.tree.heuristics import ROUGHLY_WHOLE, Heuristics
 from harness.tree.local_domain import LocalDomain
+from harness.tree.moves import Moves
 from harness.tree.node_program import NodeProgram
 from harness.tree.trials import Trials
 
@@ -36,6 +37,7 @@ class State(Struct):
     branching: Branching
     trials: Trials
     heuristics: Heuristics
+    moves: Moves
     analysis: ConflictAnalysis
 
     #: The bounds of every solution under the cutoff, and a domain that no lane has.
@@ -74,7 +76,14 @@ class State(Struct):
     trusts_solutions: bool
     found: Floats
     found_value: float
+    #: The number of the start that the best solution has left.
+    best_start: int
     needs_python: bool
+
+    #: Those of the tree that it may take nodes and conflicts from.
+    donors_root: LocalDomain
+    donors_frontier: Frontier
+    donors_program: NodeProgram
 
     #: Operations of about a nanosecond each: those of one step in all lanes, and all so far.
     iteration_work: float

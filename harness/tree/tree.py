@@ -11,7 +11,8 @@ from harness.compiled import compiled, entry, processor_ticks
 from harness.compiled.lanes import WIDTH, lane
 from harness.domain.propagation import NONE
 from harness.model.tolerances import Tolerances
-from harness.tree.guessing import dive, guess
+from harness.tree.guessing import dive, guess, try_eager_moves
+from harness.tree.heuristics import EAGER_MOVES
 from harness.tree.lane_solves import (
     CLOSE_ERROR,
     COLD,
@@ -25,9 +26,10 @@ from harness.tree.lane_solves import (
     load_node,
     outcome_of,
     proved_bound,
+    read_reduced_costs,
 )
 from harness.tree.node_program import Standing
-from harness.tree.nodes import DIVE, NEIGHBOUR, TREE, TRIAL
+from harness.tree.nodes import DIVE, MOVE, NEIGHBOUR, TREE, TRIAL
 from harness.tree.pruning import fix_by_costs, learn_from_rows, lower_cutoff, renew_root
 from harness.tree.splitting import branch, end_trial
 from harness.tree.state import BRANCHING, ITERATING, LOADING, PROPAGATING, PROVING, State
@@ -52,12 +54,13 @@ class Tree(State):
     INTERPRETABLE: ClassVar[bool] = True
 
     @entry
-    def begin(self) -> None:
+    def begin(self, with_the_root: bool) -> None:
         holds, self.needs_corrections = True, True
         for row in range(len(self.root.rows.side)):
             holds = holds and self.root.propagate_row(row, False)
         renew_root(self, holds)
-        self.frontier.add(self.frontier.nodes.new(TREE, NONE, -math.inf, 0))
+        if with_the_root:
+            self.frontier.add(self.frontier.nodes.new(TREE, NONE, -math.inf, 0))
 
     @entry
     def bound(self) -> float:
@@ -79,6 +82,7 @@ class Tree(State):
         most_paths, most_open = nodes.paths.count + room, nodes.count + room
         while self.work < last and self.solved < most_nodes and not self.needs_python:
             busy = 0
+            try_eager_moves(self)
             for k in range(WIDTH):
                 while frontier.solving[k] == NONE and not self.needs_python and frontier.take(k) != NONE:
                     self._begin_node(k)
@@ -251,10 +255,15 @@ class Tree(State):
         """All of its integer variables are fixed, so its point is a solution."""
         heuristics, nodes, node = self.heuristics, self.frontier.nodes, self.frontier.solving[k]
         if value < min(self.found_value, self.frontier.cutoff):
-            self.found_value, heuristics.has_best = value, True
+            self.found_value, heuristics.best_value, heuristics.moves = value, value, 0
+            self.best_start = self.program.store(k)
+            read_reduced_costs(self, k)
             heuristics.successes[nodes.kind[node]] += 1
+            if nodes.kind[node] == MOVE:
+                heuristics.eager_moves = EAGER_MOVES
             for j in range(len(self.x)):
                 self.found[j] = heuristics.best[j] = self.x[j]
+                heuristics.slope[j] = self.proof.reduced[j]
             if is_accurate and self.trusts_solutions:
                 size, gap = self.size_of(value), _GAP_SHARE * self.gap * abs(value + self.offset)
                 lower_cutoff(self, value - max(_LEAST_GAP * size, gap), value - max(_ENOUGH_GAP * size, gap))
@@ -270,7 +279,7 @@ class Tree(State):
         self.enter(BRANCHING)
         nodes, node = self.frontier.nodes, self.frontier.solving[k]
         nodes.start[node] = self.program.store(k)
-        if nodes.kind[node] == DIVE:
+        if nodes.kind[node] == DIVE or nodes.kind[node] == MOVE:
             dive(self, k, nodes.note[node])
             self._close(k, math.inf)
             return
@@ -325,3 +334,38 @@ class Tree(State):
     def retire_unsolved(self, bound: float) -> None:
         self.frontier.least_closed = min(self.frontier.least_closed, bound)
         self.frontier.nodes.delete(self.frontier.unsolved.pop())
+
+    @entry
+    def adopt(self, count: int, room: int) -> None:
+        """Take every other one of the donor's best open nodes: so many, or as fit in `room` bounds."""
+        donor, nodes, theirs = self.donors_frontier, self.frontier.nodes, self.donors_frontier.nodes
+        kept = self.frontier.kept
+        for _ in range(min(count, donor.open.size >> 1)):
+            kept.push(donor.open.least(), donor.open.pop())
+            node = donor.open.items[0]
+            room -= theirs.paths.length_of(theirs.path[node])
+            if room < 0:
+                break
+            path = nodes.paths.copied(theirs.paths, theirs.path[donor.open.pop()])
+            start = self.program.store_from(self.donors_program, theirs.start[node])
+            own = nodes.new(TREE, path, theirs.bound[node], start)
+            nodes.parents_value[own], nodes.note[own] = theirs.parents_value[node], theirs.note[node]
+            nodes.branch[own], nodes.distance[own] = theirs.branch[node], theirs.distance[node]
+            self.frontier.add(own)
+            theirs.delete(node)
+        while kept.size:
+            donor.open.push(kept.least(), kept.pop())
+
+    @entry
+    def learn_from_the_donor(self, first: int, stop: int) -> None:
+        """Take its root's bounds on the integer variables, and those of its conflicts."""
+        donor, integers, holds = self.donors_root, self.branching.integers, True
+        theirs = donor.conflicts
+        for conflict in range(max(first, 0), min(stop, theirs.count)):
+            start, end = theirs.start[conflict], theirs.start[conflict + 1]
+            self.root.conflicts.add(theirs.literal[start:end], theirs.bound[start:end])
+            self.branching.note_conflict(theirs.literal[start:end])
+        for i in range(2 * len(integers)):
+            literal = 2 * integers[i >> 1] + (i & 1)
+            holds = holds and self.root.decide(literal, donor.bounds[literal])
+        renew_root(self, holds)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from harness import Exponential, Power, Semidefinite
 from harness.errors import InputError
 from harness.example.cases import example_point, example_problem
 from harness.model import Disjunction, Split
@@ -15,7 +16,7 @@ from harness.separators.lift_and_project.cgcp import cgcp_variables
 from harness.separators.lift_and_project.options import LiftAndProjectOptions, make_normalization
 from harness.separators.lift_and_project.solving import cgcp_solves
 from harness.solvers.gurobi.cgcp import Gurobi
-from tests.problems import cblib, knapsack, random_problem
+from tests.problems import boxed, cblib, knapsack, random_problem
 
 # From an independent implementation; those at R = 1 under alpha-full and polar are not attained.
 EXAMPLE = {
@@ -152,3 +153,23 @@ def test_batch_takes_any_split_and_agrees_with_clarabel(name):
         assert work.fallbacks <= 1
         cuts += violated.sum()
     assert cuts >= 10
+
+
+@pytest.mark.parametrize("name", ["standard", "uniform", "alpha"])
+@pytest.mark.parametrize("cone", [Exponential(), Power(3, (1, 2)), Semidefinite(6)], ids=repr)
+def test_batch_takes_the_other_cones_and_agrees_with_clarabel(cone, name):
+    cuts = 0
+    for seed in range(6):
+        problem = boxed(cone, seed)[0]
+        point, work = solve_relaxation(problem).x, Separation()
+        splits = [Disjunction((Split(np.array([j]), np.ones(1), np.floor(point[j])),)) for j in range(4)]
+        normalization = make_normalization(problem, LiftAndProjectOptions(normalization=name))
+        ours, theirs = (
+            cgcp_solves(problem, normalization, Context(cgcp_solver=solver)).solve(point, splits, counted)
+            for solver, counted in (("batch", work), ("clarabel", Separation()))
+        )
+        violated = theirs.solved & (theirs.values < -1e-3)
+        assert ours.values[violated] == pytest.approx(theirs.values[violated], abs=1e-5)
+        assert work.fallbacks <= 1
+        cuts += violated.sum()
+    assert cuts >= 4

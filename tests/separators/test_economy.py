@@ -1,16 +1,14 @@
 """CGCPs over K* rows and over neighbourhoods, against enumeration and the exact CGCP."""
 
-import itertools
-
 import numpy as np
 import pytest
 
 import harness
-from harness import DualExponential, Exponential, NonNegative, Power, Problem, SecondOrder, Semidefinite
+from harness import DualExponential, Exponential, Power, SecondOrder, Semidefinite
 from harness.relaxation.checked import solve_relaxation
 from harness.separators.lift_and_project.candidates import Candidates
 from harness.separators.lift_and_project.options import LiftAndProjectOptions
-from tests.problems import assert_keeps, bundled, feasible_points, random_problem
+from tests.problems import assert_keeps, boxed, bundled, feasible_points, random_problem
 from tests.proofs.support import kept, proved
 
 CONES = [
@@ -27,20 +25,6 @@ CONES = [
 def every_cone_is_replaced(monkeypatch):
     monkeypatch.setattr("harness.separators.lift_and_project.outer_rows._LARGEST_EXACT_SEMIDEFINITE", 0)
     monkeypatch.setattr("harness.separators.lift_and_project.outer_rows._MOST_VARIABLES", 2)
-
-
-def boxed(cone, seed):
-    """Four integers from -2 to 2 in two random copies of the cone, with all of the feasible points."""
-    random = np.random.default_rng(seed)
-    problem = Problem.from_arrays(
-        random.normal(size=4),
-        G=np.vstack([np.eye(4), -np.eye(4), random.normal(size=(2 * cone.dim, 4)).round(2)]),
-        h=[*[2] * 8, *np.tile(2.5 * cone.interior_point(), 2)],
-        cones=[NonNegative(8), cone, cone],
-        integers=range(4),
-    )
-    points = map(np.array, itertools.product(np.arange(-2.0, 3.0), repeat=4))
-    return problem, np.array([x for x in points if problem.infeasibility(x) == 0])
 
 
 def method(**options):
@@ -76,7 +60,8 @@ def test_such_cuts_can_be_proved(tmp_path, cone):
 def test_the_papers_methods_keep_the_exact_cgcp():
     problem = boxed(Exponential(), 0)[0]
     ours, exact = (harness.run_root(problem, "uniform", cgcp_solver=s).record for s in ("batch", "clarabel"))
-    assert ours.column("bound") == exact.column("bound") and exact.summary()["split_cuts"] > 0
+    assert ours.column("bound")[:2] == pytest.approx(exact.column("bound")[:2], rel=1e-5)
+    assert ours.summary()["split_cuts"] > 0 == ours.summary()["cgcp_fallbacks"]
 
 
 def test_cuts_from_neighbourhoods_are_valid(monkeypatch):

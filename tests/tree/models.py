@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 
+from harness import Exponential, NonNegative, Power, Problem, Semidefinite
 from harness.instances.generators.algebra import Builder, total
 from tests.problems import feasible_points, random_problem
 
@@ -67,12 +68,78 @@ def general_integers(seed):
     return problem, (feasible_points(problem) @ problem.c + problem.c0).min(initial=np.inf)
 
 
-MODELS = [best_subset, assignment, schedule, general_integers]
-
-
 def market_split(seed, n=40):
     """Its bound stays at zero for millions of nodes."""
     random, model = np.random.default_rng(seed), Builder()
     A = random.integers(0, 100, (n // 8, n)).astype(float)
     x = [model.binary() for _ in range(n)]
     return model.minimise(residual_norm(model, A, x, A.sum(axis=1) // 2), "market")
+
+
+def _on_a_grid(n):
+    """Counts with a given sum as rows `G x + h >= 0` and an equation, and all their values."""
+    points = np.array([p for p in itertools.product(range(4), repeat=n) if sum(p) == n + 1])
+    return np.vstack([np.eye(n), -np.eye(n)]), np.append(np.zeros(n), np.full(n, 3.0)), points
+
+
+def _with_epigraphs(random, n, blocks, costs):
+    """The counts, and then free variables with these costs. A block is a cone with its G and h."""
+    G, h, points = _on_a_grid(n)
+    linear = 0.3 * random.normal(size=n)
+    problem = Problem.from_arrays(
+        np.append(linear, costs),
+        G=np.vstack([np.pad(G, ((0, 0), (0, len(costs)))), *(own for _, own, _ in blocks)]),
+        h=np.concatenate([h, *(own for _, _, own in blocks)]),
+        cones=[NonNegative(2 * n), *(cone for cone, _, _ in blocks)],
+        E=np.append(np.ones(n), 0 * costs)[None],
+        e=[n + 1],
+        integers=range(n),
+    )
+    return problem, points, points @ linear
+
+
+def exponentials(seed, n=6, m=5):
+    """A sum of exp(a'x + b), whose terms differ by orders of magnitude."""
+    random, eye = np.random.default_rng(seed), np.eye(n + m)
+    A, b = np.pad(0.5 * random.normal(size=(m, n)), ((0, 0), (0, m))), random.uniform(-8, 8, m)
+    blocks = [(Exponential(), [eye[n + k], 0 * eye[0], A[k]], [0, 1, b[k]]) for k in range(m)]
+    problem, points, linear = _with_epigraphs(random, n, blocks, np.exp(-b))
+    return problem, (linear + np.exp(points @ A[:, :n].T).sum(axis=1)).min()
+
+
+def powers(seed, n=6, m=5):
+    """A sum of |a'x + b|^p."""
+    random, eye = np.random.default_rng(seed), np.eye(n + m)
+    A, b, p = (
+        np.pad(random.normal(size=(m, n)), ((0, 0), (0, m))),
+        random.normal(size=m),
+        random.uniform(1.1, 4, m),
+    )
+    blocks = [(Power(3, (1, p[k] - 1)), [eye[n + k], 0 * eye[0], A[k]], [0, 1, b[k]]) for k in range(m)]
+    problem, points, linear = _with_epigraphs(random, n, blocks, np.ones(m))
+    return problem, (linear + (abs(points @ A[:, :n].T + b) ** p).sum(axis=1)).min()
+
+
+def eigenvalue(seed, n=6, side=5):
+    """The largest eigenvalue of a sum of matrices."""
+    random, cone = np.random.default_rng(seed), Semidefinite.of_side(side)
+    terms = random.normal(size=(n, cone.dim))
+    blocks = [(cone, np.column_stack([-terms.T, cone.interior_point()]), np.zeros(cone.dim))]
+    problem, points, linear = _with_epigraphs(random, n, blocks, np.ones(1))
+    return problem, (linear + np.linalg.eigvalsh(cone.matrices(points @ terms))[:, -1]).min()
+
+
+def geometric_mean(seed, n=6, m=5, tails=1):
+    """A long power cone, or its dual. The tail's norm is as large as the weighted mean of a'x + 1 allows."""
+    random, eye = np.random.default_rng(seed), np.eye(n + tails)
+    A, weights = np.pad(random.random((m, n)), ((0, 0), (0, tails))), random.dirichlet(np.full(m, 3.0))
+    cone = Power(m + tails, tuple(weights))
+    factors = weights if seed % 2 else np.ones(m)
+    rows = np.vstack([A * factors[:, None], eye[n:]]), np.append(factors, np.zeros(tails))
+    problem, points, linear = _with_epigraphs(
+        random, n, [(cone.dual() if seed % 2 else cone, *rows)], -np.ones(tails)
+    )
+    return problem, (linear - tails**0.5 * np.prod((points @ A[:, :n].T + 1) ** weights, axis=1)).min()
+
+
+MODELS = [best_subset, assignment, schedule, general_integers, exponentials, powers, eigenvalue]

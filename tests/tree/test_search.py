@@ -8,7 +8,10 @@ import sys
 import numpy as np
 import pytest
 
+from harness import Exponential, Power, SecondOrder, Semidefinite
 from harness.reductions.scaling import natural_scaling
+from harness.tree.dual_cones import DualCones
+from harness.tree.nodes import MOVE
 from harness.tree.search import TreeSearch
 from tests.sampling import EVERYTHING, some_seeds
 from tests.tree.models import MODELS, assignment, best_subset, market_split, schedule
@@ -117,3 +120,27 @@ def test_a_processor_without_vector_extensions_gets_the_same_answers(tmp_path):
     command = [sys.executable, "-m", "pytest", "-q", __file__, "-k", "enumerated_optimum"]
     assert subprocess.run(command, env=environment, check=False).returncode == 0
     assert list(tmp_path.glob("Tree-*"))
+
+
+def test_moves_improve_a_solution_of_a_best_subset():
+    successes = 0
+    for seed in range(4):
+        search = search_of(best_subset(seed, n=18, k=3)[0], trusts_solutions=True)
+        list(bounds_of(search))
+        successes += search.tree.heuristics.successes[MOVE]
+    assert successes > 0
+
+
+@pytest.mark.parametrize(
+    "cone", [SecondOrder(4), Exponential(), Power(3, (0.2, 0.8)), Semidefinite.of_side(4)]
+)
+def test_any_weights_are_moved_into_the_dual_cone_and_those_inside_stay(cone):
+    random, cones = np.random.default_rng(0), DualCones([cone], np.zeros(cone.dim))
+    points = random.normal(size=(300, cone.dim)) * 10.0 ** random.integers(-3, 4, (300, cone.dim))
+    points[random.random(points.shape) < 0.1] = 0.0
+    inside = points + 2 * (cone.dual().violation(points)[:, None] + 1e-3) * cone.dual().interior_point()
+    moved = np.vstack([points, inside])
+    for weights in moved:
+        cones.take_in(weights)
+    assert not cone.dual().violation(moved).any()
+    assert (moved[len(points) :] == inside).all()

@@ -1,11 +1,14 @@
 """Whole solves in our own tree, through the public interface."""
 
+import itertools
 import math
 
 import numpy as np
 import pytest
 
 import harness
+from harness.engine.methods import resolve_method, under_its_policy
+from harness.engine.reformulated import formulate
 from harness.instances.generators.algebra import Builder, total
 from harness.reductions.chain import Chain
 from harness.settling import own_search
@@ -13,7 +16,15 @@ from harness.settling.frame import Frame
 from harness.settling.knowledge import Knowledge
 from harness.tree.node_relaxation import NodeRelaxation
 from tests.sampling import some_seeds
-from tests.tree.models import MODELS, assignment, best_subset, market_split, residual_norm, schedule
+from tests.tree.models import (
+    MODELS,
+    assignment,
+    best_subset,
+    geometric_mean,
+    market_split,
+    powers,
+    schedule,
+)
 
 
 def assert_solves(problem, optimum, method="tight", **how):
@@ -52,14 +63,84 @@ def test_with_useless_multipliers_clarabel_solves_the_nodes(monkeypatch):
     assert_solves(*best_subset(0, n=6, k=2))
 
 
-def test_other_cones_are_solved_node_by_node():
-    # max log(1 + x) - 0.3 x, which is at x = 2 among the whole numbers.
-    cones = [harness.Exponential(), harness.NonNegative(2)]
-    G, h = [[1, 0], [0, 0], [0, 1], [1, 0], [-1, 0]], [1, 1, 0, 0, 9]
-    problem = harness.Problem.from_arrays([0.3, -1], G=G, h=h, cones=cones, integers=[0])
-    assert_solves(problem, 0.6 - math.log(3))
-    solve = harness.solve(problem).record.solve
-    assert solve.ran == "scip" and "exponential" in solve.why.lower()
+@pytest.mark.parametrize(("seed", "tails"), [(0, 1), (1, 1), (2, 3), (3, 2)])
+def test_long_and_dual_power_cones_are_solved_in_the_lanes(seed, tails):
+    problem, optimum = geometric_mean(seed, tails=tails)
+    assert_solves(problem, optimum)
+    search = own_search.Search(Knowledge(problem), Frame.natural(Chain(problem.read_only())))
+    assert search.solve_root() is not None
+
+
+def test_without_the_lanes_clarabel_solves_every_node():
+    problem, optimum = geometric_mean(0, n=4)
+    knowledge = Knowledge(problem)
+    search = own_search.Search(knowledge)
+    search.finish()
+    assert search.nodes > search.tree.nodes == 0
+    assert knowledge.is_settled and knowledge.best.value == pytest.approx(optimum)
+
+
+@pytest.mark.parametrize("threads", [2, 3])
+@pytest.mark.parametrize(("model", "size"), [(best_subset, {"n": 18, "k": 5}), (powers, {"n": 9, "m": 16})])
+def test_threads_share_the_nodes_and_take_the_same_path_each_time(model, size, threads, monkeypatch):
+    monkeypatch.setattr("harness.tree.search._WORK_ALONE", 0)
+    problem, optimum = model(1, **size)
+    counts = []
+    for _ in range(2):
+        knowledge = Knowledge(problem)
+        search = own_search.Search(knowledge, threads=threads)
+        while not search.is_over:
+            search.step(1e5)
+            assert search.bound.value <= optimum + 1e-9
+        search.check_solution()
+        assert knowledge.is_settled and knowledge.best.value == pytest.approx(optimum, rel=1e-5)
+        counts.append([tree.solved for tree in search.tree.trees])
+    assert counts[0] == counts[1] and len(counts[0]) == threads and min(counts[0]) > 0
+
+
+def regression(form, rows=300, n=10, k=3):
+    """A tall best subset, as CVXPY's users write it, and its optimum by enumeration."""
+    cp, random = pytest.importorskip("cvxpy"), np.random.default_rng(0)
+    A = random.normal(size=(rows, n)) + random.normal(size=(rows, 1))
+    b = A @ random.normal(size=n) + random.normal(size=rows)
+    x, z = cp.Variable(n), cp.Variable(n, boolean=True)
+    least = min(np.linalg.lstsq(A[:, own], b)[1][0] for own in itertools.combinations(range(n), k))
+    loss = cp.norm(A @ x - b) if form == "norm" else cp.sum_squares(A @ x - b)
+    model = cp.Problem(cp.Minimize(loss), [cp.abs(x) <= 20 * z, cp.sum(z) <= k])
+    return harness.as_problem(model).read_only(), least**0.5 if form == "norm" else least
+
+
+@pytest.mark.parametrize("form", ["norm", "squares"])
+def test_a_tall_least_squares_term_becomes_a_triangle(form):
+    problem, optimum = regression(form)
+    assert_solves(problem, optimum)
+    frame = Frame.natural(formulate(problem, under_its_policy(resolve_method("tight"))))
+    assert own_search.Search(Knowledge(problem), frame).tree.problem.rows.nnz < problem.rows.nnz / 5
+
+
+def test_a_dense_portfolio_has_one_cone_and_a_corner_that_shrinks():
+    # With equal returns only the budget binds, so each choice of two assets has a closed form.
+    cp, random, n = pytest.importorskip("cvxpy"), np.random.default_rng(0), 50
+    factor = random.normal(size=(n, n)) + 2
+    covariance = factor.T @ factor / n + np.eye(n)
+    x, z = cp.Variable(n), cp.Variable(n, boolean=True)
+    rows = [x >= 0, x <= z, cp.sum(x) == 1, cp.sum(z) <= 2]
+    problem = harness.as_problem(cp.Problem(cp.Minimize(cp.quad_form(x, covariance)), rows)).read_only()
+    i, j = np.triu_indices(n, 1)
+    a, b, c = covariance[i, i], covariance[j, j], covariance[i, j]
+    share = np.clip((b - c) / (a + b - 2 * c), 0, 1)
+    optimum = (share**2 * a + (1 - share) ** 2 * b + 2 * share * (1 - share) * c).min()
+    knowledge, sizes = Knowledge(problem), []
+    search = own_search.Search(
+        knowledge, Frame.natural(formulate(problem, under_its_policy(resolve_method("tight"))))
+    )
+    assert max(cone.dim for cone in search.tree.problem.cones if not cone.linear) > n - 5
+    while not search.is_over:
+        search.step(1.0)
+        sizes.append(search.tree.tree.program.corner.size)
+    search.check_solution()
+    assert knowledge.is_settled and knowledge.best.value == pytest.approx(optimum, rel=1e-5)
+    assert max(sizes) >= n > min(filter(None, sizes))
 
 
 def test_the_same_seed_takes_the_same_path():
@@ -99,7 +180,8 @@ def with_dear_options(problem, count):
 
 def test_it_restarts_once_many_variables_are_fixed(monkeypatch):
     monkeypatch.setattr(own_search, "_RESTART_WORK", 0)
-    problem, optimum = assignment(0, n=8)
+    monkeypatch.setattr(own_search, "_RESTART_ROOTS", 0)
+    problem, optimum = assignment(2, n=8)
     knowledge = Knowledge(with_dear_options(problem, 60))
     search = own_search.Search(knowledge, Frame.natural(Chain(knowledge.problem)))
     while not search.is_over:
@@ -145,10 +227,12 @@ def test_auto_says_which_tree_ran_and_why():
 def test_auto_hands_over_where_dear_nodes_get_nowhere():
     # No branching shows that an even sum misses an odd number, but a rounding cut does.
     random, model = np.random.default_rng(0), Builder()
-    A, b, miss = random.normal(size=(230, 220)), random.normal(size=230), model.variable(0)
+    targets, miss = random.normal(size=1500), model.variable(0)
     model.equal(total(model.binary() * 2 for _ in range(41)) + miss, 41)
-    fit = residual_norm(model, A, [model.variable(-9, 9) for _ in range(220)], b)
-    optimum = 1 + np.linalg.lstsq(A, b)[1][0] ** 0.5
+    x, distances = [model.variable(-9, 9) for _ in targets], [model.variable() for _ in targets]
+    for x_j, target, distance in zip(x, targets, distances, strict=True):
+        model.norm_at_most([x_j - target, x_j + target], distance)
+    fit, optimum = total(distances) * 1e-3, 1 + 1e-3 * 2**0.5 * abs(targets).sum()
     solve = harness.solve(model.minimise(miss + fit, "parity"), time_limit=60).record.solve
     assert solve.ran == "conic, then scip" and solve.why.startswith("the first search closed 0%")
     assert (solve.objective, solve.bound) == pytest.approx((optimum, optimum), rel=2e-5)

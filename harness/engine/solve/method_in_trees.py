@@ -185,7 +185,8 @@ class Trees:
             def candidates() -> Iterator[Search]:
                 for formulation, frame in self._formulations(own.frame):
                     cutting = own.steering if self._has_cuts(frame) else None
-                    searches.append(search := Search(knowledge, frame, self._settings.seed, cutting))
+                    search = Search(knowledge, frame, self._settings.seed, cutting, self._settings.threads)
+                    searches.append(search)
                     formulations[search] = formulation
                     yield search
 
@@ -196,7 +197,10 @@ class Trees:
             search = best_formulation(candidates(), show)
             self._run.record.formulation = formulations[search].name
             reason, has_a_choice = "", self._solver != CONIC
-            while not (search.is_over or (has_a_choice and (reason := reason_to_hand_over(search)))):
+            while not (
+                search.is_over
+                or (has_a_choice and (reason := reason_to_hand_over(knowledge.problem, search)))
+            ):
                 search.step()
                 show(search)
             search.check_solution()

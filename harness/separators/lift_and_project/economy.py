@@ -40,10 +40,9 @@ class EconomicalCgcpSolves:
         self._options = options
         self._context = context
         self.cutoff = context.tolerances.violation
-        kept = backend_class("CGCP solver", context.cgcp_solver).together_cones
         self._replaced = np.zeros(len(problem.h), dtype=bool)
-        if options.outer_approximation and kept:
-            self._replaced = replaced_rows(problem, kept)
+        if options.outer_approximation and backend_class("CGCP solver", context.cgcp_solver).has_together:
+            self._replaced = replaced_rows(problem)
         self._outer: Restriction | None = None
         self._solves = cgcp_solves(problem, normalization, context)
         self._neighbourhoods: Neighbourhoods | None = None

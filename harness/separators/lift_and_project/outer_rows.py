@@ -10,20 +10,20 @@ import numpy as np
 from scipy import sparse
 
 from harness.arrays import Floats, Mask, Matrix, canonical, entry_rows, group_sums, scaled_matrix, stacked
-from harness.cones import Cone, ConeProduct, NonNegative, Semidefinite
+from harness.cones import ConeProduct, NonNegative, SecondOrder, Semidefinite
 from harness.cones.tangents import deepest_rows, rows_by_cone
 from harness.model import Problem
 
 #: A cone's variables form a dense block of the factor, which beyond this many is too costly.
 _MOST_VARIABLES = 150
-#: A few K* rows describe a semidefinite cone badly, so up to this dimension Clarabel gets the exact CGCP.
+#: A few K* rows describe a semidefinite cone badly, so up to this dimension the CGCP is exact.
 _LARGEST_EXACT_SEMIDEFINITE = 300
 #: Multipliers under this share of the largest are an interior-point method's noise.
 _NOISE = 1e-7
 
 
-def replaced_rows(problem: Problem, kept: tuple[type[Cone], ...]) -> Mask:
-    """The rows of G whose cones are not of the `kept` kinds, or have too many variables."""
+def replaced_rows(problem: Problem) -> Mask:
+    """The rows of G whose cones are not second-order ones, or have too many variables."""
     G, starts = problem.G, problem.cones.block_start
     variables = group_sums(starts, np.diff(G.indptr), len(starts))
     if variables[~problem.cones.linear_rows].max(initial=0) > _MOST_VARIABLES:  # Some may be repeats.
@@ -39,7 +39,7 @@ def replaced_rows(problem: Problem, kept: tuple[type[Cone], ...]) -> Mask:
     ):
         return replaced
     for cone, rows in groups:
-        replaced[rows] = (variables[rows[:, :1]] > _MOST_VARIABLES) | (not isinstance(cone, kept))
+        replaced[rows] = (variables[rows[:, :1]] > _MOST_VARIABLES) | (not isinstance(cone, SecondOrder))
     return replaced
 
 

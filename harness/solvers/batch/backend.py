@@ -4,8 +4,9 @@ import math
 from typing import TYPE_CHECKING
 
 from harness.arrays import Matrix
-from harness.cones import SecondOrder
+from harness.cones import ConeProduct
 from harness.model import Problem
+from harness.solvers.batch.kinds import traits
 from harness.solvers.clarabel import ClarabelOnMcp
 from harness.solvers.conic import CgcpSolver, ConicSolver
 
@@ -18,7 +19,11 @@ class Batch(CgcpSolver):
 
     package = "numba"
     built_in = True
-    together_cones = (SecondOrder,)
+    has_together = True
+
+    @classmethod
+    def solves_together(cls, cones: ConeProduct) -> bool:
+        return all(traits(cone) for cone, _ in cones.nonlinear_groups)
 
     @classmethod
     def warm_up(cls) -> None:

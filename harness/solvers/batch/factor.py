@@ -1,25 +1,27 @@
 """The sparse LDL' factorization of a quasi-definite matrix, and solves with it, in eight lanes at once."""
 
 from harness.compiled import compiled
-from harness.compiled.lanes import LaneArray, absolute, maximum
+from harness.compiled.lanes import LaneArray, absolute
+from harness.solvers.batch.corner import Corner, safe_pivot
 from harness.solvers.batch.structure import Structure
-
-#: A pivot that cancellation has left below this share of its terms is noise, and is raised to that.
-_PIVOT_NOISE = 1e-15
 
 
 @compiled
-def factorize(shape: Structure, L: LaneArray, inverse_pivots: LaneArray, work: LaneArray) -> None:
+def factorize(
+    shape: Structure, L: LaneArray, inverse_pivots: LaneArray, work: LaneArray, corner: Corner
+) -> None:
     """Overwrite the matrix in `L` with its factor, left-looking."""
     starts, nodes = shape.column_start, shape.column_node
-    diagonal = len(nodes)
-    for j in range(len(shape.sign)):
+    diagonal, first_dense = len(nodes), shape.first_dense
+    corner.choose_nodes(shape, L, inverse_pivots)
+    for number in range(first_dense + corner.size):
+        j = number if number < first_dense else corner.nodes[number - first_dense]
         for p in range(starts[j], starts[j + 1]):
             work[nodes[p]] = L[p]
         pivot = L[diagonal + j]
         size = absolute(pivot)
         t = shape.update_start[j]
-        while t < shape.update_start[j + 1]:
+        while t < shape.update_start[j + 1] - max(j - first_dense, 0):
             a, k = shape.update_place[t], shape.update_column[t]
             fa, length = L[a] * L[diagonal + k], starts[k + 1] - a
             pivot -= fa * L[a]
@@ -37,11 +39,14 @@ def factorize(shape: Structure, L: LaneArray, inverse_pivots: LaneArray, work: L
             for i in range(1, length):
                 work[nodes[a + i]] -= L[a + i] * fa + L[b + i] * fb + L[c + i] * fc + L[d + i] * fd
             t += 4
-        pivot = shape.sign[j] * maximum(shape.sign[j] * pivot, _PIVOT_NOISE * size)
-        L[diagonal + j] = pivot
+        if j >= first_dense:
+            corner.take_column(number - first_dense, work, pivot, size)
+            continue
+        pivot = L[diagonal + j] = safe_pivot(shape, j, pivot, size)
         inverse = inverse_pivots[j] = 1.0 / pivot
         for p in range(starts[j], starts[j + 1]):
             L[p] = work[nodes[p]] * inverse
+    corner.factorize(shape, L, inverse_pivots)
 
 
 @compiled

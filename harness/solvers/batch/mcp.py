@@ -17,7 +17,7 @@ import numpy as np
 from harness.arrays import Floats, Indices
 from harness.compiled import Struct, compiled
 from harness.compiled.lanes import WIDTH, LaneArray, Lanes, lane, lane_array, spread
-from harness.solvers.batch.cones import weigh
+from harness.solvers.batch.cone_steps import weigh
 from harness.solvers.batch.program import Program, Tile, clear
 from harness.solvers.batch.structure import Structure
 

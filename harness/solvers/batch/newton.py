@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from harness.compiled import compiled
 from harness.compiled.lanes import LaneArray, Lanes, absolute, maximum, minimum, spread
-from harness.solvers.batch.cones import boundary_rates, corrector_target, update_scaling, weigh
+from harness.solvers.batch.cone_steps import boundary_rates, corrector_target, update_scaling, weigh
 from harness.solvers.batch.factor import factorize, solve
 from harness.solvers.batch.program import Program, clear
 from harness.solvers.batch.system import add_rows, start_matrix
@@ -85,12 +85,13 @@ def measure(p: Program, lengths: tuple[Lanes, Lanes], moves: bool) -> Progress:
 
 @compiled
 def _direction(p: Program, predicts: bool) -> Reach:
-    """Solve for the step with ds + W^2 ddual = target, which is -s if it `predicts` and else is in ddual."""
+    """Solve for the step with ds + H ddual = target, which is -s if it `predicts` and else is in ddual."""
     s, dual, ddual = p.s, p.dual, p.ddual
     for j in range(len(p.dw)):
         p.dw[j] += p.node_residual[j]
     solve(p.shape, p.factor, p.inverse_pivots, p.dw)
-    primal_rate = dual_rate = ds_dual = s_ddual = ds_ddual = spread(0.0)
+    ds_dual = s_ddual = ds_ddual = spread(0.0)
+    rates = spread(_STEP_SHARE), spread(_STEP_SHARE)
     for t in range(p.tiles()):
         tile = p.tile(t)
         first, stop = p.TERMS * tile.first, p.TERMS * tile.stop
@@ -100,17 +101,16 @@ def _direction(p: Program, predicts: bool) -> Reach:
             ds[i] += p.row_residual[i]
             ddual[i] = (0.0 - s[i] if predicts else ddual[i]) - ds[i]
         weigh(p, tile, ddual)
-        # ds comes from the linear equations: taken from W^2 ddual, it would carry W's condition number.
+        # ds comes from the linear equations: taken from H ddual, it would carry H's condition number.
         for i in range(first, stop):
             ds[i] += ddual[i] * p.damping(i)
-        rates = boundary_rates(p, tile, ds)
-        primal_rate, dual_rate = maximum(primal_rate, rates[0]), maximum(dual_rate, rates[1])
+        rates = boundary_rates(p, tile, ds, rates)
         if predicts:
             for i in range(first, stop):
                 ds_dual += ds[i] * dual[i]
                 s_ddual += s[i] * ddual[i]
                 ds_ddual += ds[i] * ddual[i]
-    return Reach(primal_rate, dual_rate, ds_dual, s_ddual, ds_ddual)
+    return Reach(rates[0], rates[1], ds_dual, s_ddual, ds_ddual)
 
 
 @compiled
@@ -128,7 +128,7 @@ def _predictor(p: Program) -> Reach:
             scratch[i] = 0.0 - p.s[i] - p.row_residual[i]
         weigh(p, tile, scratch)
         p.add_transposed(tile, scratch, p.dw)
-    factorize(p.shape, p.factor, p.inverse_pivots, p.node_scratch)
+    factorize(p.shape, p.factor, p.inverse_pivots, p.node_scratch, p.corner)
     return _direction(p, True)
 
 
@@ -161,8 +161,7 @@ def step(p: Program, gap: Lanes) -> tuple[Lanes, Lanes]:
     primal_rate, dual_rate = reach.primal_rate, reach.dual_rate
     if p.steps_alike:
         primal_rate = dual_rate = maximum(primal_rate, dual_rate)
-    primal_length = _STEP_SHARE / maximum(primal_rate, _STEP_SHARE)
-    dual_length = _STEP_SHARE / maximum(dual_rate, _STEP_SHARE)
+    primal_length, dual_length = _STEP_SHARE / primal_rate, _STEP_SHARE / dual_rate
     for j in range(len(p.w)):
         p.w[j] += p.dw[j] * (primal_length if p.shape.sign[j] > 0 else dual_length)
     return primal_length, dual_length

@@ -11,10 +11,19 @@ import numpy as np
 
 from harness.compiled import Struct, compiled
 from harness.compiled.lanes import LaneArray, Lanes, lane_array, spread
+from harness.solvers.batch.corner import Corner
 from harness.solvers.batch.structure import Structure
 
-#: For each cone and term, `spectra` holds W's three eigenvalues and then D's.
-SPECTRUM = 6
+
+class Block(NamedTuple):
+    """One cone in one term. The terms interleave, so its tail is every `stride`-th entry after its head."""
+
+    cone: int
+    head: int
+    tail: int
+    stride: int
+    #: Its first place in `states`.
+    state: int
 
 
 class Tile(NamedTuple):
@@ -51,16 +60,21 @@ class Program(Struct):
     factor: LaneArray
     inverse_pivots: LaneArray
     node_scratch: LaneArray
+    corner: Corner
 
     s: LaneArray
     dual: LaneArray
     row_residual: LaneArray
     ds: LaneArray
     ddual: LaneArray
-    #: For `cones.py`: `weight` is D on a linear row and n in a cone's tail, and `inverse` is 1 / (s l).
+    #: `weight` is D on a linear row and n in a cone's tail, and `inverse` is 1 / (s l).
     weight: LaneArray
     inverse: LaneArray
-    spectra: LaneArray
+    #: Each cone's scaling, as its kind stores it.
+    states: LaneArray
+    #: Room for three matrices of a semidefinite cone, and for a cone's columns and one more.
+    squares: LaneArray
+    columns: LaneArray
     #: Room for twice the rows of any tile.
     scratch: LaneArray
 
@@ -69,9 +83,14 @@ class Program(Struct):
         size, rows = len(shape.sign), self.TERMS * (len(shape.row_start) - 1)
         self.w, self.node_residual, self.dw, self.inverse_pivots = (lane_array(size) for _ in range(4))
         self.factor, self.node_scratch = lane_array(len(shape.column_node) + size), lane_array(2 * size)
+        self.corner = Corner(size - shape.first_dense)
         self.s, self.dual, self.row_residual, self.ds, self.ddual = (lane_array(rows) for _ in range(5))
         self.weight, self.inverse = lane_array(rows), lane_array(self.TERMS * shape.linear_rows)
-        self.spectra = lane_array(self.TERMS * SPECTRUM * (len(shape.cone_start) - 1))
+        self.states, dimensions = lane_array(self.TERMS * shape.state_start[-1]), np.diff(shape.cone_start)
+        self.squares = lane_array(6 * dimensions[shape.first_semidefinite :].max(initial=0))
+        self.columns = lane_array(
+            (dimensions * (shape.support_size + 1))[shape.second_orders :].max(initial=0)
+        )
         self.scratch = lane_array(2 * self.TERMS * int(np.diff(shape.tile_start).max(initial=0)))
 
     def multiply(self, tile: Tile, w: LaneArray, out: LaneArray) -> None:
@@ -95,7 +114,7 @@ class Program(Struct):
         raise NotImplementedError
 
     def damping(self, entry: int) -> Lanes:
-        """What is added to W^2 at this entry of a vector by row."""
+        """What is added to H at this entry of a vector by row."""
         raise NotImplementedError
 
     def equation_damping(self) -> Lanes:
@@ -121,9 +140,27 @@ class Program(Struct):
         return self.scratch[-self.TERMS * tile.first :]
 
     @compiled
+    def block(self, number: int) -> Block:
+        """Block `TERMS c + t` is cone c in term t."""
+        cone, term, starts, states = (
+            number // self.TERMS,
+            number % self.TERMS,
+            self.shape.cone_start,
+            self.shape.state_start,
+        )
+        state = self.TERMS * states[cone] + term * (states[cone + 1] - states[cone])
+        return Block(
+            cone, self.TERMS * starts[cone] + term, starts[cone + 1] - starts[cone] - 1, self.TERMS, state
+        )
+
+    @compiled
+    def state_of(self, block: Block) -> LaneArray:
+        return self.states[block.state :]
+
+    @compiled
     def degree(self) -> int:
-        """The number of linear rows and cones."""
-        return self.TERMS * (self.shape.linear_rows + len(self.shape.cone_start) - 1)
+        """The gap on the central path is so many times mu."""
+        return self.TERMS * self.shape.degree
 
 
 @compiled

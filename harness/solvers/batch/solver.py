@@ -11,7 +11,9 @@ from harness.arrays import Floats, Indices, Mask, Matrix, stacked
 from harness.clock import interruptible, seconds_until
 from harness.compiled import load
 from harness.compiled.lanes import WIDTH
-from harness.cones import ConeProduct, SecondOrder
+from harness.cones import Cone, ConeProduct, SecondOrder, Semidefinite
+from harness.solvers.batch.barrier import Triple, barrier_at, dual_shadow
+from harness.solvers.batch.kinds import ASYMMETRIC, traits
 from harness.solvers.batch.mcp import OWN_NODES, OWN_PAIRS, Round
 from harness.solvers.batch.splits import CONVERGED, FAILED, Splits
 from harness.solvers.batch.structure import MANY_ROWS, analyse, with_stand_ins
@@ -161,17 +163,25 @@ class BatchSolver:
         s = slacks / 2 + depth * shift + self._cones.violation(slacks) * interior
         dual = np.empty(len(s))
         for cone, rows in self._cones.groups:
-            blocks = s[rows]
-            tails = np.linalg.norm(blocks[:, 1:], axis=1)
-            dual[rows] = (
-                blocks
-                * np.where(np.arange(cone.dim), -1, 1)
-                / ((blocks[:, 0] - tails) * (blocks[:, 0] + tails))[:, None]
-            )
+            dual[rows] = _shadows(cone, s[rows])
         dual = np.concatenate([[1 / eta, 2.0, 1 / eta], dual])
         if rho is None:
             return s, dual * _START_MU, eta
         return s, dual / (2 * (dual[OWN_PAIRS:] @ shift + 2 / eta)), eta
+
+
+def _shadows(cone: Cone, points: Floats) -> Floats:
+    """The multipliers that put these slacks on the central path, with mu = 1."""
+    own = traits(cone)
+    assert own is not None
+    if isinstance(cone, Semidefinite):
+        rows, columns, scales = cone.entries()
+        return np.linalg.inv(cone.matrices(points))[:, rows, columns] * scales
+    if own.kind == ASYMMETRIC:
+        return np.column_stack(dual_shadow(barrier_at(Triple(*points.T), own.exponent)))
+    tails = np.linalg.norm(points[:, 1:], axis=1)
+    determinants = (points[:, 0] - tails) * (points[:, 0] + tails)
+    return np.asarray(points * np.where(np.arange(cone.dim), -1, 1) / determinants[:, None])
 
 
 @cache

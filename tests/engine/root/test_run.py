@@ -230,7 +230,7 @@ def test_exponential_and_semidefinite_instances_run(shared, name, optimum, close
     record = run_root(cblib(shared, name), "standard", RunSettings(rounds=5), best_known=optimum).record
     assert record.status.finished, record.message
     assert (record.master, record.cgcp_solver) == ("highs", "batch")
-    assert "Clarabel solves any CGCP that keeps those cones" in record.backend_notes[-1]
+    assert record.summary()["cgcp_fallbacks"] <= record.summary()["cgcp_solves"] / 10
     assert not closes or record.summary()["gap_closed"] > 10
 
 

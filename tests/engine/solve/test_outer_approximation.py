@@ -231,7 +231,7 @@ def test_an_exception_in_the_handler_of_other_cones_is_not_lost(monkeypatch):
 
 def test_a_solve_leaves_out_the_steps_that_do_not_pay():
     steps = [step.use for step in under_its_policy(harness.resolve_method("tight")).reformulations]
-    assert steps == ["presolve", "diagonal", "separable", "perspective"]
+    assert steps == ["triangular", "presolve", "diagonal", "separable", "perspective"]
 
 
 def test_a_reformulation_beyond_the_licence_is_left_out():

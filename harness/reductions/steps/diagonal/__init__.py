@@ -9,20 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 from pydantic import NonNegativeInt
-from scipy import sparse
 
-from harness.arrays import Floats, Mask, Matrix, canonical, entry_rows, group_sums, stacked, take_rows
-from harness.clock import check_time, within_share
-from harness.cones import SecondOrder
+from harness.arrays import Floats, Matrix
+from harness.clock import within_share
 from harness.domain.probing import probing
-from harness.model import Problem
 from harness.options import Options
-from harness.reductions.affine import affine_equations, affine_rows
 from harness.reductions.apex import tolerates_rounding
-from harness.reductions.changes import ReplaceCones, Replacement
+from harness.reductions.changes import ReplaceCones
+from harness.reductions.coupled_squares import CoupledSquares, coupled_squares
 from harness.reductions.reduced import Reduced
 from harness.reductions.scaling import fit_scaling
-from harness.reductions.squares import SumOfSquares, sums_of_squares
+from harness.reductions.squares import sums_of_squares
 from harness.reductions.step import Step
 from harness.reductions.steps.diagonal.quadratic import Quadratic
 from harness.reductions.steps.separable import separable
@@ -41,9 +38,7 @@ _SHARE_OF_TIME = 0.25
 
 
 class _Cone(NamedTuple):
-    squares: SumOfSquares
-    #: The rows of G that stay: the heads, and the squares of variables that are in no other square.
-    staying: Matrix
+    rows: CoupledSquares
     quadratic: Quadratic
 
 
@@ -67,21 +62,13 @@ class Diagonal(Step):
     def _cones(self) -> list[_Cone]:
         problem = self.problem
         wanted = problem.integer | (self._switched.literal >= 0)
-        definitions, rows = _definitions(problem, wanted), affine_rows(problem)
         cones = []
-        for squares in sums_of_squares(problem, least_terms=2):
-            check_time()
-            tail = canonical(squares.tail @ definitions)
-            is_coupled = _coupled_rows(tail)
-            coupled = take_rows(tail, np.flatnonzero(is_coupled))
-            variables = np.unique(coupled.indices[coupled.indices > 0]) - 1
-            if not wanted[variables].any() or not _is_affordable(coupled, len(variables)):
-                continue
-            quadratic = Quadratic(coupled, wanted)
-            if len(quadratic.variables) and tolerates_rounding(problem, squares, quadratic.dense):
-                heads = take_rows(rows, np.setdiff1d(squares.rows, squares.tail_rows))
-                staying = stacked(heads, take_rows(tail, np.flatnonzero(~is_coupled)))
-                cones.append(_Cone(squares, staying, quadratic))
+        for rows in coupled_squares(problem, wanted):
+            variables = rows.columns[:-1] - 1
+            if wanted[variables].any() and _is_affordable(rows.coupled, len(variables)):
+                quadratic = Quadratic(rows, wanted)
+                if len(quadratic.variables) and tolerates_rounding(problem, rows.squares, rows.dense()):
+                    cones.append(_Cone(rows, quadratic))
         return cones
 
     def _search(self, cones: list[_Cone]) -> None:
@@ -103,10 +90,10 @@ class Diagonal(Step):
                 split = self._split(cones, weights)
 
     def _split(self, cones: list[_Cone], weights: list[Floats]) -> Reduced:
-        replacements = []
-        for cone, own in zip(cones, weights, strict=True):
-            rows = stacked(cone.staying, cone.quadratic.split(cone.quadratic.best_shares(own)))
-            replacements.append(Replacement(cone.squares.rows, rows, [SecondOrder(rows.shape[0])]))
+        replacements = [
+            rows.replaced_by(quadratic.split(quadratic.best_shares(own)))
+            for (rows, quadratic), own in zip(cones, weights, strict=True)
+        ]
         return self._given.then(ReplaceCones("the new squares have the same sum", replacements))
 
     def _gains(self, quadratic: Quadratic, x: Floats) -> Floats:
@@ -120,31 +107,7 @@ class Diagonal(Step):
         return gains / (gains.mean() or 1.0) + _LEAST_GAIN
 
 
-def _coupled_rows(tail: Matrix) -> Mask:
-    """The rows that have several variables, and those that share a variable with such a row."""
-    rows, is_variable = entry_rows(tail), tail.indices > 0
-    has_several = group_sums(rows, is_variable, tail.shape[0]) > 1
-    is_shared = np.isin(tail.indices, tail.indices[has_several[rows] & is_variable])
-    return group_sums(rows, is_shared, tail.shape[0]) > 0
-
-
 def _is_affordable(rows: Matrix, variables: int) -> bool:
     entries = min(rows.shape[0], variables) * variables / 2
     most_entries = max(_MOST_FILL * rows.nnz, _HARMLESS_ENTRIES)
     return max(rows.shape[0], variables) <= _LARGEST and entries <= most_entries
-
-
-def _definitions(problem: Problem, wanted: Mask) -> Matrix:
-    """The map of affine rows that replaces each unwanted variable that has one equation to itself."""
-    E = problem.E
-    rows, in_cones = entry_rows(E), np.zeros(problem.n, dtype=bool)
-    in_cones[problem.G.indices[~problem.cones.linear_rows[entry_rows(problem.G)]]] = True
-    only_here = np.bincount(E.indices, minlength=problem.n) == 1
-    pivots = np.flatnonzero((only_here & in_cones & ~wanted)[E.indices])
-    pivots = pivots[np.unique(rows[pivots], return_index=True)[1]]
-    places = E.indices[pivots] + 1, rows[pivots]
-    dividing = Matrix((1 / E.data[pivots], places), shape=(problem.n + 1, len(problem.e)))
-    result = canonical(sparse.eye_array(problem.n + 1) - dividing @ affine_equations(problem))
-    is_defined = np.isin(np.arange(problem.n + 1), places[0])
-    result.data[is_defined[result.indices]] = 0.0
-    return canonical(result)

@@ -7,7 +7,8 @@ D, ||y||^2 is the sum of d_i (x_i - m_i)^2 and y'(I - B'DB) y. The latter is con
 import numpy as np
 from scipy import linalg
 
-from harness.arrays import Floats, Indices, Mask, Matrix, canonical
+from harness.arrays import Floats, Indices, Mask
+from harness.reductions.coupled_squares import CoupledSquares, triangle
 from harness.reductions.steps.diagonal.barrier import largest_diagonal
 
 #: Singular values under this share of the largest count as zero.
@@ -16,20 +17,15 @@ _RANK = 1e-7
 _ACCURACY = 1e-10
 #: A variable's square must be able to take this share of its column's.
 _SMALLEST_SHARE = 1e-5
-#: An entry of the remainder under this share of its column's length is the factorization's rounding.
-_ROUNDING = 1e-14
 
 
 class Quadratic:
-    """`tail` has the affine rows of y. `variables` are the `wanted` ones whose squares can be taken out."""
+    """The coupled `rows` are y. `variables` are the `wanted` ones whose squares can be taken out."""
 
-    def __init__(self, tail: Matrix, wanted: Mask) -> None:
-        self._width = tail.shape[1]
-        # The constant comes last, so that the remainder's triangle has as few rows with variables as it can.
-        self._columns = np.append(np.unique(tail.indices[tail.indices > 0]), 0)
-        self.dense = tail[:, self._columns].toarray()
-        lengths = np.linalg.norm(self.dense[:, :-1], axis=0)
-        unit = self.dense[:, :-1] / lengths
+    def __init__(self, rows: CoupledSquares, wanted: Mask) -> None:
+        self._columns, self._dense = rows.columns, rows.dense()
+        lengths = np.linalg.norm(self._dense[:, :-1], axis=0)
+        unit = self._dense[:, :-1] / lengths
         inverse = linalg.pinv(unit, rtol=_RANK)
         is_exact = abs(inverse @ unit - np.eye(len(lengths))).max(axis=1) <= _ACCURACY
         sizes = np.linalg.norm(inverse, axis=1)
@@ -38,27 +34,22 @@ class Quadratic:
         #: The rows of B at length one. Times y, each is `scales * (x - centres)`.
         self._directions = inverse[own] / sizes[own, None]
         self.scales: Floats = lengths[own] / sizes[own]
-        self.centres: Floats = -(self._directions @ self.dense[:, -1]) / self.scales
+        self.centres: Floats = -(self._directions @ self._dense[:, -1]) / self.scales
 
     def best_shares(self, gains: Floats) -> Floats:
         """The diagonal, in units of `scales` squared, that has the largest sum of these gains."""
         return largest_diagonal(self._directions @ self._directions.T, gains)
 
-    def split(self, shares: Floats) -> Matrix:
-        """Affine rows with the same norm: one for each variable's square, and then the remainder's.
+    def split(self, shares: Floats) -> Floats:
+        """Dense rows with the same norm: one for each variable's square, and then the remainder's.
 
         Raises LinAlgError unless the remainder is positive definite.
         """
         taken = np.sqrt(shares)[:, None] * self._directions
         factor = linalg.cholesky(np.eye(taken.shape[1]) - taken.T @ taken)
-        remainder = linalg.qr(factor @ self.dense, mode="r")[0]
-        remainder[abs(remainder) <= _ROUNDING * np.linalg.norm(self.dense, axis=0)] = 0.0
-        remainder = remainder[remainder.any(axis=1)]
+        remainder = triangle(factor @ self._dense, np.linalg.norm(self._dense, axis=0))
         singles = np.zeros((len(shares), len(self._columns)))
         slopes = np.sqrt(shares) * self.scales
         singles[np.arange(len(shares)), np.searchsorted(self._columns[:-1], self.variables + 1)] = slopes
         singles[:, -1] = -slopes * self.centres
-        rows = Matrix(np.vstack([singles, remainder]))
-        return canonical(
-            Matrix((rows.data, self._columns[rows.indices], rows.indptr), (rows.shape[0], self._width))
-        )
+        return np.vstack([singles, remainder])

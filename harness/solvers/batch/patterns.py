@@ -1,0 +1,102 @@
+"""Where the Newton system and its factor have entries."""
+
+import numpy as np
+from scipy import sparse
+
+from harness.arrays import Floats, Indices, Matrix, entry_rows, take_rows
+from harness.fill import is_cheap_to_factor
+from harness.solvers.conic import TooCostly
+
+#: Each entry of the factor takes 64 bytes in the kernel, and about as much in the analysis.
+MOST_ENTRIES = 5e6
+#: A smaller dense corner of the factor is as quick by columns.
+_LEAST_DENSE = 40
+#: Up to here, one factorization tells the cost sooner than an estimate does.
+_FEW_OPERATIONS = 3e9
+#: A cone with no more variables than this gains nothing from a Gram matrix.
+_FEW_VARIABLES = 10
+
+
+def products(matrix: Matrix) -> tuple[Indices, Indices, Indices]:
+    """The pairs (a, b) with b <= a of entries within each row, and where each row's pairs start."""
+    lengths = np.diff(matrix.indptr).astype(np.int64)
+    first_in_row = np.repeat(matrix.indptr[:-1], lengths)
+    partners = np.arange(matrix.nnz) - first_in_row + 1
+    a = np.repeat(np.arange(matrix.nnz), partners)
+    b = first_in_row[a] + np.arange(len(a)) - np.repeat(np.cumsum(partners) - partners, partners)
+    return a, b, np.concatenate([[0], np.cumsum(lengths * (lengths + 1) // 2)])
+
+
+def outer_products(
+    G: Matrix, cone_start: Indices, support_size: Indices
+) -> tuple[Indices, Indices, Indices, Floats]:
+    """By row up to the last of these cones: where its products start, their two columns, and their values."""
+    lengths = np.diff(G.indptr).astype(float)
+    pairs = np.diff(np.append(0, np.cumsum(lengths**2))[cone_start])
+    sizes = support_size[: len(pairs)].astype(float)
+    is_apart, parts = np.arange(G.shape[0]) < cone_start[-1], []
+    for cone in np.flatnonzero((pairs > 2 * sizes**2) & (sizes > _FEW_VARIABLES)).tolist():
+        first, stop = cone_start[cone : cone + 2]
+        is_apart[first:stop], rows = False, G[first:stop]
+        support = np.unique(rows.indices)
+        dense, (i, j) = rows[:, support].toarray(), np.tril_indices(len(support))
+        parts.append((np.full(len(i), first), support[i], support[j], (dense.T @ dense)[i, j]))
+    apart = take_rows(G, numbers := np.flatnonzero(is_apart))
+    a, b, starts = products(apart)
+    parts.append(
+        (numbers.repeat(np.diff(starts)), apart.indices[a], apart.indices[b], apart.data[a] * apart.data[b])
+    )
+    row, left, right, values = map(np.concatenate, zip(*parts, strict=True))
+    order = np.argsort(row, kind="stable")
+    return np.searchsorted(row[order], np.arange(G.shape[0] + 1)), left[order], right[order], values[order]
+
+
+def symbolic_factor(
+    E: Matrix, supports: Matrix, own_nodes: int, most_operations: float
+) -> tuple[Indices, sparse.csc_array]:
+    """QDLDL's minimum-degree order, as each node's position, and its factor's pattern with the own nodes."""
+    import qdldl
+
+    most_operations = min(most_operations, MOST_ENTRIES**1.5)
+    cliques = np.diff(supports.indptr).astype(float)
+    if cliques @ cliques / 2 > MOST_ENTRIES or cliques.max(initial=0.0) ** 3 / 3 > most_operations:
+        raise TooCostly
+    a, b, _ = products(supports)
+    variables, size = E.shape[1], sum(E.shape)
+    rows = np.concatenate([supports.indices[b], E.indices, np.arange(size)])
+    columns = np.concatenate([supports.indices[a], variables + entry_rows(E), np.arange(size)])
+    # Any values will do that make the diagonal dominant.
+    upper = sparse.csc_matrix(
+        (np.where(rows == columns, 1.0 * len(rows), 1.0), (rows, columns)), shape=(size, size)
+    )
+    if not is_cheap_to_factor(upper, max(most_operations, _FEW_OPERATIONS)):
+        raise TooCostly
+    lower, _, order = qdldl.Solver(upper, upper=True).factors()
+    border = sparse.csc_array(np.tril(np.ones((own_nodes, size + own_nodes)), size - 1))
+    inner = sparse.csc_array((np.ones(lower.nnz), lower.indices, lower.indptr), shape=(size, size))
+    factor = sparse.vstack(
+        [sparse.hstack([inner, sparse.csc_array((size, own_nodes))]), border], format="csc"
+    )
+    factor.sort_indices()
+    return np.argsort(order), factor
+
+
+def first_dense(factor: sparse.csc_array) -> int:
+    size = factor.shape[0]
+    first = int(np.flatnonzero(np.diff(factor.indptr) < np.arange(size)[::-1]).max(initial=-1)) + 1
+    return first if size - first >= _LEAST_DENSE else size
+
+
+def updates(factor: sparse.csc_array) -> tuple[Indices, Indices, Indices, Indices]:
+    """The factor by row. Columns k and k + 1 share a pattern when k's is k + 1 followed by that of k + 1."""
+    size, counts = factor.shape[0], np.diff(factor.indptr)
+    columns = np.repeat(np.arange(size), counts)
+    places = np.argsort(factor.indices, kind="stable")
+    chained = (np.append(factor.indices, 0)[factor.indptr[:-2]] == np.arange(1, size)) & (
+        counts[:-1] == counts[1:] + 1
+    )
+    ends = np.append(np.flatnonzero(~chained | (np.arange(1, size) == first_dense(factor))), size - 1)
+    run_end = ends[np.searchsorted(ends, np.arange(size))] + 1
+    widths = np.minimum(run_end[columns], factor.indices) - columns
+    starts = np.concatenate([[0], np.cumsum(np.bincount(factor.indices, minlength=size))])
+    return starts, places, columns[places], widths[places]
