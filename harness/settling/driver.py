@@ -52,6 +52,8 @@ _SOLVES_FOR_AN_ANSWER = 4
 _CAREFUL_SOLVES = 2
 #: On a larger problem, our tree does not wait for the relaxation, which it seldom needs.
 _MANY_NONZEROS = 2000
+#: Unless the time limit is under this. It could then end during the reformulation, and leave no bound.
+_SECONDS_A_NONZERO = 3e-4
 #: Our own search tests a solver's claim for so many nodes and so much work, but not for longer.
 _TEST_NODES, _TEST_WORK, _TEST_SECONDS = 24, 3e7, 0.4
 _FEW_INTEGERS = 12
@@ -163,7 +165,12 @@ class _Driver:
 
     def run(self, own: OwnSolve | None, method: Solve | None, searches_first: bool) -> None:
         knowledge, result = self._knowledge, self.result
-        if own and knowledge.problem.rows.nnz > _MANY_NONZEROS:
+        nonzeros = knowledge.problem.rows.nnz
+        if (
+            own
+            and nonzeros > _MANY_NONZEROS
+            and nonzeros * _SECONDS_A_NONZERO < seconds_until(self._deadline)
+        ):
             self._solve_in_our_tree(own)
             if self._is_over:
                 return
