@@ -143,6 +143,26 @@ def test_a_dense_portfolio_has_one_cone_and_a_corner_that_shrinks():
     assert max(sizes) >= n > min(filter(None, sizes))
 
 
+def test_a_long_cone_with_sparse_rows_keeps_the_factor_sparse():
+    # The nearest point with a given sum and four whole coordinates. The others share what those leave over.
+    n, target = 400, np.random.default_rng(0).uniform(0, 5, 400)
+    problem = harness.Problem.from_arrays(
+        np.eye(1, n + 1)[0],
+        E=np.append(0, np.ones(n))[None],
+        e=[target.sum() + 100],
+        G=np.eye(n + 1),
+        h=np.append(0, -target),
+        cones=[harness.SecondOrder(n + 1)],
+        integers=range(1, 5),
+    )
+    moves = np.array(list(itertools.product(range(-1, 8), repeat=4))) - target[:4]
+    optimum = ((moves**2).sum(axis=1) + (100 - moves.sum(axis=1)) ** 2 / (n - 4)).min() ** 0.5
+    assert_solves(problem, optimum, "none")
+    search = own_search.Search(Knowledge(problem))
+    search.finish()
+    assert len(search.tree.tree.program.factor) < 6 * n and search.tree.tree.failures == 0
+
+
 def test_the_same_seed_takes_the_same_path():
     problem, optimum = best_subset(2, n=16)
     first, second = (assert_solves(problem, optimum, seed=5).solve for _ in range(2))

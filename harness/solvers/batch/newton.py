@@ -90,6 +90,8 @@ def _direction(p: Program, predicts: bool) -> Reach:
     for j in range(len(p.dw)):
         p.dw[j] += p.node_residual[j]
     solve(p.shape, p.factor, p.inverse_pivots, p.dw)
+    for k in range(len(p.shape.border)):
+        p.dw[p.shape.border[k]] = spread(0.0)
     ds_dual = s_ddual = ds_ddual = spread(0.0)
     rates = spread(_STEP_SHARE), spread(_STEP_SHARE)
     for t in range(p.tiles()):

@@ -1,9 +1,22 @@
 """Where the Newton system and its factor have entries."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
-from harness.arrays import Floats, Indices, Matrix, entry_rows, take_rows
+from harness.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    Matrix,
+    canonical,
+    entry_rows,
+    group_sums,
+    stacked,
+    take_rows,
+)
 from harness.fill import is_cheap_to_factor
 from harness.solvers.conic import TooCostly
 
@@ -15,6 +28,8 @@ _LEAST_DENSE = 40
 _FEW_OPERATIONS = 3e9
 #: A cone with no more variables than this gains nothing from a Gram matrix.
 _FEW_VARIABLES = 10
+#: A cone gets a border if it has more variables than this, and so many times fewer products than a clique.
+_LARGE_CLIQUE, _SPARSE = 60, 8
 
 
 def products(matrix: Matrix) -> tuple[Indices, Indices, Indices]:
@@ -46,9 +61,47 @@ def outer_products(
     parts.append(
         (numbers.repeat(np.diff(starts)), apart.indices[a], apart.indices[b], apart.data[a] * apart.data[b])
     )
-    row, left, right, values = map(np.concatenate, zip(*parts, strict=True))
-    order = np.argsort(row, kind="stable")
-    return np.searchsorted(row[order], np.arange(G.shape[0] + 1)), left[order], right[order], values[order]
+    starts, left, right, values = _by_owner(parts, G.shape[0])
+    return starts, left, right, values
+
+
+def sparse_and_large(G: Matrix, supports: Matrix, starts: Indices) -> Mask:
+    """The rows of the blocks whose clique would be large, and far larger than their rows' own."""
+    sizes = np.diff(supports.indptr).astype(float)[starts]
+    pairs = group_sums(starts, np.diff(G.indptr).astype(float) ** 2, len(starts))[starts]
+    return np.asarray((sizes > _LARGE_CLIQUE) & (_SPARSE * pairs < sizes**2))
+
+
+def with_borders(
+    E: Matrix, G: Matrix, supports: Matrix, starts: Indices, is_bordered: Mask
+) -> tuple[Matrix, Matrix]:
+    """The equations and then each border's two nodes, and the cliques. A bordered cone's rows count apart."""
+    heads = np.unique(starts[is_bordered])
+    if not len(heads):
+        return E, supports
+    cliques = stacked(
+        take_rows(supports, np.flatnonzero(~is_bordered)), take_rows(G, np.flatnonzero(is_bordered))
+    )
+    return stacked(E, take_rows(supports, heads.repeat(2))), canonical(cliques)
+
+
+def cone_entries(supports: Matrix, is_bordered: Mask, borders: Indices) -> tuple[Indices, Indices, Indices]:
+    """Where each cone's entries of the matrix start, and their rows and columns."""
+    whole = take_rows(supports, numbers := np.flatnonzero(~is_bordered))
+    a, b, starts = products(whole)
+    parts = [(numbers.repeat(np.diff(starts)), whole.indices[a], whole.indices[b])]
+    for cone, pair in zip(np.flatnonzero(is_bordered).tolist(), borders, strict=True):
+        rows = np.append(supports.indices[supports.indptr[cone] : supports.indptr[cone + 1]].repeat(2), pair)
+        parts.append((np.full(len(rows), cone), rows, np.tile(pair, len(rows) // 2)))
+    starts, rows, columns = _by_owner(parts, supports.shape[0])
+    return starts, rows, columns
+
+
+def _by_owner(parts: Sequence[Sequence[Any]], count: int) -> list[Any]:
+    """From parts that have their entries' owners and data: each owner's start, and the sorted data."""
+    owners, *data = map(np.concatenate, zip(*parts, strict=True))
+    order = np.argsort(owners, kind="stable")
+    return [np.searchsorted(owners[order], np.arange(count + 1)), *(own[order] for own in data)]
 
 
 def symbolic_factor(

@@ -12,6 +12,7 @@ import numpy as np
 from harness.arrays import (
     Floats,
     Indices,
+    Mask,
     Matrix,
     entry_rows,
     from_rows,
@@ -77,6 +78,10 @@ class Structure(Struct):
     support_size: Indices
     clique_start: Indices
     clique_place: Indices
+    #: A large cone with sparse rows has no such clique. Two `border` nodes stand for its terms of rank one,
+    #: and its places are their entries by support, and then their diagonals.
+    is_bordered: Mask
+    border: Indices
     #: The `traits` of each cone, and the centre by row.
     state_start: Indices
     exponent: Floats
@@ -146,6 +151,7 @@ def analyse(
     own_rows: int = 0,
     own_nodes: int = 0,
     longest_row: float | Floats = _LONG_ROW,
+    borders: bool = False,
 ) -> Analysis:
     """Prepare for programs over a problem. Raises TooCostly for a cone without `traits` too."""
     traits, (equations, n) = traits_by_row(cones), E.shape
@@ -159,7 +165,9 @@ def analyse(
     )
     count, starts = G.shape[0], cones.block_start
     supports = Matrix((np.ones(G.nnz), (starts[entry_rows(G)], G.indices)), shape=G.shape)
-    nodes, factor = patterns.symbolic_factor(E, supports, own_nodes, most_operations)
+    is_bordered = patterns.sparse_and_large(G, supports, starts) & (traits.kind == SECOND_ORDER) & borders
+    pattern, cliques = patterns.with_borders(E, G, supports, starts, is_bordered)
+    nodes, factor = patterns.symbolic_factor(pattern, cliques, own_nodes, most_operations)
     size, variables, linear = factor.shape[0], G.shape[1], own_rows + int(cones.linear_rows.sum())
 
     # Rows follow the order of their first node, so that a pass over them walks through memory in order.
@@ -187,14 +195,18 @@ def analyse(
         return np.where(low == high, factor.nnz + low, np.searchsorted(keys, low * size + high))
 
     sign, equation_of = np.ones(size), variables + entry_rows(E)
-    sign[nodes[variables:]] = -1.0
+    border = variables + np.arange(E.shape[0], pattern.shape[0]).reshape(-1, 2)
+    sign[nodes[variables:]], sign[nodes[border[:, 0]]] = -1.0, 1.0
     outer_start, outer_a, outer_b, outer_value = patterns.outer_products(
         G, cone_start[: second_orders + 1], support_size
     )
     cone_of = np.maximum(np.searchsorted(cone_start, entry_rows(G), side="right") - 1, 0)
     support_keys = entry_rows(supports) * size + supports.indices
     row_support = np.searchsorted(support_keys, cone_of * size + G.indices) - supports.indptr[cone_of]
-    clique_a, clique_b, clique_start = patterns.products(supports)
+    own_border = border[
+        np.cumsum(is_bordered & (starts == np.arange(count)))[first_rows[is_bordered[first_rows]]] - 1
+    ]
+    clique_start, clique_a, clique_b = patterns.cone_entries(supports, is_bordered[first_rows], own_border)
     tile = _TILE_ROWS if count < MANY_ROWS else _LONG_TILE_ROWS
     tile_start = np.unique(
         block_start[np.searchsorted(block_start, [*range(0, G.shape[0], tile), G.shape[0]])]
@@ -206,7 +218,7 @@ def analyse(
         sign,
         outer_start, places(outer_a, outer_b), outer_value,
         cone_start, support_size,
-        clique_start, places(supports.indices[clique_a], supports.indices[clique_b]),
+        clique_start, places(clique_a, clique_b), is_bordered[first_rows], nodes[border.ravel()],
         np.append(0, np.cumsum(traits.state[first_rows])), traits.exponent[first_rows],
         np.append(np.ones(own_rows), traits.centre[row_order]),
         factor.indptr, factor.indices,

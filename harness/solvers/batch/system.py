@@ -2,7 +2,7 @@
 
 from harness.arrays import Indices
 from harness.compiled import compiled, row
-from harness.compiled.lanes import LaneArray, Lanes, spread
+from harness.compiled.lanes import LaneArray, Lanes, maximum, spread, sqrt
 from harness.solvers.batch.cone_steps import root_row
 from harness.solvers.batch.dense import four_inners
 from harness.solvers.batch.kinds import SPECTRUM
@@ -46,12 +46,30 @@ def _add_second_order(p: Program, cone: int) -> None:
                 scratch[2 * shape.row_support[k] + 1] += against * shape.row_value[k]
         on_plus, on_minus = 0.5 * (spectra[at] - spectra[at + 2]), 0.5 * (spectra[at + 1] - spectra[at + 2])
         place = shape.clique_start[cone]
+        if shape.is_bordered[cone]:
+            _add_border(
+                p,
+                shape.clique_place[place:],
+                support,
+                sqrt(maximum(0.0 - on_plus, 0.0)),
+                sqrt(maximum(on_minus, 0.0)),
+            )
+            return
         for a in range(support):
             plus, minus = on_plus * scratch[2 * a], on_minus * scratch[2 * a + 1]
             for b in range(a + 1):
                 p.factor[shape.clique_place[place]] += plus * scratch[2 * b] + minus * scratch[2 * b + 1]
                 place += 1
         at += SPECTRUM
+
+
+@compiled
+def _add_border(p: Program, places: Indices, support: int, on_plus: Lanes, on_minus: Lanes) -> None:
+    """Eliminating a node with the pivot 1 subtracts its column's square, and one with -1 adds it."""
+    for a in range(support):
+        p.factor[places[2 * a]] = on_plus * p.node_scratch[2 * a]
+        p.factor[places[2 * a + 1]] = on_minus * p.node_scratch[2 * a + 1]
+    p.factor[places[2 * support]], p.factor[places[2 * support + 1]] = spread(1.0), spread(-1.0)
 
 
 @compiled
