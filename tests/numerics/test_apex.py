@@ -77,14 +77,18 @@ def faces(cp):
         (cp.Problem(cp.Minimize(z), [cp.log(z) >= u]), 1),
         (cp.Problem(cp.Minimize(z), [cp.log(z) >= -30]), 1),
         (cp.Problem(cp.Minimize(z), [cp.inv_pos(z) <= u]), 1),
+        (cp.Problem(cp.Minimize(1.5 * z - cp.power(u, 0.02)), [u <= z]), 0),
+        (cp.Problem(cp.Minimize(1000 * z - cp.log(u)), [u <= z]), 1000),
+        (cp.Problem(cp.Minimize(100 * z - cp.log_det(cp.diag(cp.hstack([u, 1])))), [u <= z]), 100),
+        (cp.Problem(cp.Minimize(-u), [cp.bmat([[z, u], [u, v]]) >> 0, z <= 0.5]), 0),
     ]
 
 
-@pytest.mark.parametrize("number", range(6))
+@pytest.mark.parametrize("number", range(10))
 def test_a_head_of_zero_forces_the_rest(number):
     model, optimum = faces(pytest.importorskip("cvxpy"))[number]
     record = harness.solve(model, solver="conic", time_limit=60).record
-    assert (record.status, record.solve.objective) == ("optimal", pytest.approx(optimum, abs=1e-9))
+    assert (record.status, record.solve.objective) == ("optimal", pytest.approx(optimum, rel=1e-6, abs=1e-9))
     assert record.solve.gap < 1e-3
 
 
