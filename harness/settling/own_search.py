@@ -1,6 +1,8 @@
 """Our own tree at work on what is known: it gives its solutions and bound, and takes the best solution."""
 
 import math
+from array import array
+from bisect import bisect
 from contextlib import suppress
 from typing import Protocol
 
@@ -82,6 +84,8 @@ class Search:
         self.restarts = 0
         #: The bound that the first root has proved, and the work up to then.
         self.roots_bound, self.roots_work = -math.inf, 0.0
+        #: Its work and its bound, after each step.
+        self._works, self._bounds = array("d"), array("d")
         #: The value of the tree's last solution that was checked, and the best solution that it has had.
         self._checked_value = math.inf
         self._guide: Floats | None = None
@@ -119,6 +123,14 @@ class Search:
         """Of the gap between the first root's bound and the best solution. Without either, it is zero."""
         gap = self.value - self.roots_bound
         return max((self.bound.value - self.roots_bound) / gap, 0.0) if 0 < gap < math.inf else 0.0
+
+    @property
+    def lately_closed_share(self) -> float:
+        """The same for the gap that was left after half of its work."""
+        before = self._bounds[max(bisect(self._works, self.work / 2) - 1, 0)]
+        return (
+            (self.bound.value - before) / (self.value - before) if 0 < self.value - before < math.inf else 0.0
+        )
 
     @property
     def is_over(self) -> bool:
@@ -196,6 +208,8 @@ class Search:
 
     def _note_the_bound(self) -> None:
         self._knowledge.proofs[self] = bound = self.bound
+        self._works.append(self.work)
+        self._bounds.append(bound.value)
         if self.roots_bound == -math.inf:
             self.roots_bound, self.roots_work = bound.value, self.work
 

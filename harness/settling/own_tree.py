@@ -23,6 +23,9 @@ _LEAST_CLOSED = 0.08
 _FIRST_WORK, _FIRST_ROOTS, _DEAR_NODE = 1e9, 6, 5e5
 #: With cheaper nodes it happens after this work.
 _LAST_WORK = 1e10
+#: From this work on, so is one whose last half of its work has closed less than this share of what was left,
+#: if its nodes are dear or it is in this tail of its gap.
+_STALL_WORK, _LEAST_LATELY, _TAIL = 4e9, 0.2, 0.97
 #: Cones are dense if their rows have so many entries on average.
 _DENSE_ROW = 5
 #: A problem with fixed charges is handed over after this work already, unless so much is closed.
@@ -68,16 +71,18 @@ def structural_reason(problem: Problem, cuts_below_the_root: int) -> str:
 
 def reason_to_hand_over(problem: Problem, search: Search) -> str:
     """Why SCIP should take over from this search, if it should. Only work and nodes count, and no seconds."""
-    return _progress(search) if _gets_nowhere(problem, search) else ""
-
-
-def _gets_nowhere(problem: Problem, search: Search) -> bool:
     work, closed = search.work, search.closed_share
+    done = "found no solution" if search.value == math.inf else f"closed {closed:.1%} of the root's gap"
+    progress = f"the first search {done} in {search.nodes} nodes"
     if work > _CHARGES_WORK and closed < _CHARGES_CLOSED and _has_fixed_charges(problem):
-        return True
-    has_dear_nodes = work > max(_FIRST_WORK, _DEAR_NODE * search.nodes, _FIRST_ROOTS * search.roots_work)
-    is_slow = closed < _LEAST_CLOSED and (has_dear_nodes or work > _LAST_WORK)
-    return is_slow and not (search.tree.tree.has_lanes and _has_dense_cones(search.tree.problem))
+        return f"{progress}, on a model with fixed charges"
+    if work < _FIRST_WORK or (search.tree.tree.has_lanes and _has_dense_cones(search.tree.problem)):
+        return ""
+    has_dear_nodes = work > max(_DEAR_NODE * search.nodes, _FIRST_ROOTS * search.roots_work)
+    if closed < _LEAST_CLOSED and (has_dear_nodes or work > _LAST_WORK):
+        return progress
+    may_stall = work > _STALL_WORK and (has_dear_nodes or closed > _TAIL)
+    return f"{progress}, and has stalled" * (may_stall and search.lately_closed_share < _LEAST_LATELY)
 
 
 @per_problem
@@ -86,15 +91,6 @@ def _has_dense_cones(problem: Problem) -> bool:
     lengths = np.diff(problem.G.indptr)[~problem.cones.linear_rows]
     has_matrix = any(isinstance(cone, Semidefinite) for cone, _ in problem.cones.nonlinear_groups)
     return has_matrix or bool(lengths.sum() > _DENSE_ROW * len(lengths))
-
-
-def _progress(search: Search) -> str:
-    done = (
-        "found no solution"
-        if search.value == math.inf
-        else f"closed {search.closed_share:.0%} of the root's gap"
-    )
-    return f"the first search {done} in {search.nodes} nodes"
 
 
 @per_problem

@@ -14,6 +14,7 @@ from harness.reductions.chain import Chain
 from harness.settling import own_search
 from harness.settling.frame import Frame
 from harness.settling.knowledge import Knowledge
+from harness.settling.own_tree import reason_to_hand_over
 from harness.tree.node_relaxation import NodeRelaxation
 from tests.sampling import some_seeds
 from tests.tree.models import (
@@ -254,5 +255,19 @@ def test_auto_hands_over_where_dear_nodes_get_nowhere():
         model.norm_at_most([x_j - target, x_j + target], distance)
     fit, optimum = total(distances) * 1e-3, 1 + 1e-3 * 2**0.5 * abs(targets).sum()
     solve = harness.solve(model.minimise(miss + fit, "parity"), time_limit=60).record.solve
-    assert solve.ran == "conic, then scip" and solve.why.startswith("the first search closed 0%")
+    assert solve.ran == "conic, then scip" and solve.why.startswith("the first search closed 0.0%")
     assert (solve.objective, solve.bound) == pytest.approx((optimum, optimum), rel=2e-5)
+
+
+@pytest.mark.parametrize(
+    ("file", "reason"),
+    [("rsyn0810m02m", "fixed charges"), ("unitcommit1", "has stalled"), ("port_16_12_4_b_1", None)],
+)
+def test_the_reason_to_hand_over(shared, file, reason):
+    problem = harness.read_problem(next((shared / "wide").glob(f"{file}.*"))).read_only()
+    frame = Frame.natural(formulate(problem, under_its_policy(resolve_method("tight"))))
+    search, found = own_search.Search(Knowledge(problem), frame), ""
+    while not (search.is_over or found):
+        search.step()
+        found = reason_to_hand_over(problem, search)
+    assert found.endswith(reason) if reason else not found
