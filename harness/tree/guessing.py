@@ -5,7 +5,7 @@ import math
 from harness.compiled import compiled
 from harness.compiled.lanes import WIDTH
 from harness.tree.heuristics import GUIDED, MOST_MOVES, NEAREST, NO_PATH, WAYS
-from harness.tree.nodes import DIVE, MOVE, NEIGHBOUR, ROUNDING, TREE
+from harness.tree.nodes import BOUNDS_A_STEP, DIVE, MOVE, NEIGHBOUR, ROUNDING, TREE
 from harness.tree.state import BRANCHING, GUESSING, State
 
 #: The heuristics' work for each unit of the tree's: with a solution, and without one.
@@ -105,7 +105,8 @@ def _try_moves(tree: State) -> None:
         tree.moves.rank(heuristics, tree.root, tree.roots_point)
     tree.spare.reset()
     last = min(heuristics.moves + _MOVES_A_CALL, MOST_MOVES)
-    while added < WIDTH and heuristics.moves < last:
+    room = (BOUNDS_A_STEP + 2) * (len(tree.branching.integers) + 10)
+    while added < WIDTH and heuristics.moves < last and nodes.paths.has_room(room):
         path = tree.moves.path(heuristics, tree.spare, heuristics.moves)
         heuristics.moves, heuristics.eager_moves = heuristics.moves + 1, heuristics.eager_moves - 1
         tree.charge(tree.spare, MOVE, _DIVE_WORK * len(tree.branching.integers))

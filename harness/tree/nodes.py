@@ -9,6 +9,8 @@ from harness.domain.propagation import NONE
 #: What a node is for. Only those of the TREE, and the TRIALs that try its branchings, bear on the bound.
 KINDS = 6
 TREE, TRIAL, ROUNDING, DIVE, MOVE, NEIGHBOUR = range(KINDS)
+#: One step of the lanes adds at most so many bounds for each integer variable, apart from those of moves.
+BOUNDS_A_STEP = 100
 
 
 class Paths(Struct):
@@ -28,8 +30,12 @@ class Paths(Struct):
         self.free = NONE
 
     def make_room(self, more: int) -> None:
-        if self.count + more > len(self.before):
+        if not self.has_room(more):
             self.grow(2 * (self.count + more), "before", "length", "literal", "bound", "references")
+
+    @compiled
+    def has_room(self, more: int) -> bool:
+        return self.count + more <= len(self.before)
 
     @compiled
     def length_of(self, path: int) -> int:

@@ -16,6 +16,7 @@ from harness.solvers.conic import TooCostly
 from harness.threads import in_threads
 from harness.tree.crew import MOST_BOUNDS, Exchange, start_from
 from harness.tree.node_relaxation import NodeRelaxation
+from harness.tree.nodes import BOUNDS_A_STEP
 from harness.tree.set_up import new_tree
 from harness.tree.tree import Tree
 from harness.validity.implication import EPSILON
@@ -23,8 +24,8 @@ from harness.validity.implication import EPSILON
 #: Once nodes and their paths take so many bytes, the search goes depth first.
 MOST_BYTES = 1_200_000_000
 _NODE_BYTES, _PATH_BYTES = 60, 24
-#: A call may add so many nodes and bounds, and its last step so many more for each integer variable.
-_ROOM, _ROOM_AN_INTEGER = 20_000, 100
+#: A call may add so many nodes and bounds before its last step.
+_ROOM = 20_000
 #: A search that takes less work would be over before another tree is set up.
 _WORK_ALONE = 1e8
 #: Each tree has memory of its own, and one thread does all the exchanging.
@@ -185,8 +186,6 @@ class TreeSearch:
         for tree in self.trees:
             frontier, nodes = tree.frontier, tree.frontier.nodes
             frontier.make_room(2 * _ROOM)
-            nodes.paths.make_room(
-                _ROOM + MOST_BOUNDS + _ROOM_AN_INTEGER * (len(tree.branching.integers) + 10)
-            )
+            nodes.paths.make_room(_ROOM + MOST_BOUNDS + BOUNDS_A_STEP * (len(tree.branching.integers) + 10))
             taken = _NODE_BYTES * nodes.count + _PATH_BYTES * nodes.paths.count
             frontier.is_depth_first = taken * len(self.trees) > self.most_bytes

@@ -179,6 +179,8 @@ class Trees:
         with self._timed(CONIC, knowledge) as own, suppress(OutOfTime), cut_off_at(current().limit):
             if self._run.findings.is_invalid or has_fine_digits(knowledge.problem, knowledge.point):
                 # Presolve could lose those digits, so the problem is searched as it was given.
+                if self._solver != CONIC and not self._run.findings.is_invalid:
+                    self._solve.why = "presolve could lose digits that the problem needs"
                 return
             formulations: dict[Search, Formulation] = {}
 
