@@ -71,14 +71,14 @@ def structural_reason(problem: Problem, cuts_below_the_root: int) -> str:
 
 def reason_to_hand_over(problem: Problem, search: Search) -> str:
     """Why SCIP should take over from this search, if it should. Only work and nodes count, and no seconds."""
-    work, closed = search.work, search.closed_share
+    work, closed = search.work / len(search.tree.trees), search.closed_share
     done = "found no solution" if search.value == math.inf else f"closed {closed:.1%} of the root's gap"
     progress = f"the first search {done} in {search.nodes} nodes"
     if work > _CHARGES_WORK and closed < _CHARGES_CLOSED and _has_fixed_charges(problem):
         return f"{progress}, on a model with fixed charges"
     if work < _FIRST_WORK or (search.tree.tree.has_lanes and _has_dense_cones(search.tree.problem)):
         return ""
-    has_dear_nodes = work > max(_DEAR_NODE * search.nodes, _FIRST_ROOTS * search.roots_work)
+    has_dear_nodes = search.work > _DEAR_NODE * search.nodes and work > _FIRST_ROOTS * search.roots_work
     if closed < _LEAST_CLOSED and (has_dear_nodes or work > _LAST_WORK):
         return progress
     may_stall = work > _STALL_WORK and (has_dear_nodes or closed > _TAIL)

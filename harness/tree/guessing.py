@@ -4,7 +4,8 @@ import math
 
 from harness.compiled import compiled
 from harness.compiled.lanes import WIDTH
-from harness.tree.heuristics import GUIDED, MOST_MOVES, NEAREST, NO_PATH, WAYS
+from harness.tree.heuristics import EAGER_MOVES, GUIDED, MOST_MOVES, NEAREST, NO_PATH, WAYS
+from harness.tree.lane_solves import read_reduced_costs
 from harness.tree.nodes import BOUNDS_A_STEP, DIVE, MOVE, NEIGHBOUR, ROUNDING, TREE
 from harness.tree.state import BRANCHING, GUESSING, State
 
@@ -86,6 +87,19 @@ def _fill(tree: State, k: int) -> None:
         nodes.note[child] = NEAREST
         tree.frontier.add(child)
     tree.charge(domain, DIVE, _ROUNDING_WORK * len(tree.branching.integers))
+
+
+@compiled
+def guide_by_the_leaf(tree: State, k: int, value: float) -> None:
+    """Its point, which is in `x`, becomes the heuristics' best solution."""
+    heuristics, kind = tree.heuristics, tree.frontier.nodes.kind[tree.frontier.solving[k]]
+    heuristics.best_value, heuristics.moves, tree.best_start = value, 0, tree.program.store(k)
+    heuristics.successes[kind] += 1
+    if kind == MOVE:
+        heuristics.eager_moves = EAGER_MOVES
+    read_reduced_costs(tree, k)
+    for j in range(len(tree.x)):
+        heuristics.best[j], heuristics.slope[j] = tree.x[j], tree.proof.reduced[j]
 
 
 @compiled

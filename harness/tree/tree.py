@@ -11,8 +11,7 @@ from harness.compiled import compiled, entry, processor_ticks
 from harness.compiled.lanes import WIDTH, lane
 from harness.domain.propagation import NONE
 from harness.model.tolerances import Tolerances
-from harness.tree.guessing import dive, guess, try_eager_moves
-from harness.tree.heuristics import EAGER_MOVES
+from harness.tree.guessing import dive, guess, guide_by_the_leaf, try_eager_moves
 from harness.tree.lane_solves import (
     CLOSE_ERROR,
     COLD,
@@ -26,7 +25,6 @@ from harness.tree.lane_solves import (
     load_node,
     outcome_of,
     proved_bound,
-    read_reduced_costs,
 )
 from harness.tree.node_program import Standing
 from harness.tree.nodes import DIVE, MOVE, NEIGHBOUR, TREE, TRIAL
@@ -253,17 +251,14 @@ class Tree(State):
     @compiled
     def _end_leaf(self, k: int, value: float, is_accurate: bool) -> None:
         """All of its integer variables are fixed, so its point is a solution."""
-        heuristics, nodes, node = self.heuristics, self.frontier.nodes, self.frontier.solving[k]
+        nodes, node = self.frontier.nodes, self.frontier.solving[k]
         if value < min(self.found_value, self.frontier.cutoff):
-            self.found_value, heuristics.best_value, heuristics.moves = value, value, 0
-            self.best_start = self.program.store(k)
-            read_reduced_costs(self, k)
-            heuristics.successes[nodes.kind[node]] += 1
-            if nodes.kind[node] == MOVE:
-                heuristics.eager_moves = EAGER_MOVES
+            self.found_value = value
             for j in range(len(self.x)):
-                self.found[j] = heuristics.best[j] = self.x[j]
-                heuristics.slope[j] = self.proof.reduced[j]
+                self.found[j] = self.x[j]
+            # A solution that failed its check may be found again, which must not set off more moves.
+            if value < self.heuristics.best_value - _LEAST_GAP * self.size_of(value):
+                guide_by_the_leaf(self, k, value)
             if is_accurate and self.trusts_solutions:
                 size, gap = self.size_of(value), _GAP_SHARE * self.gap * abs(value + self.offset)
                 lower_cutoff(self, value - max(_LEAST_GAP * size, gap), value - max(_ENOUGH_GAP * size, gap))

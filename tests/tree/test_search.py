@@ -144,3 +144,14 @@ def test_any_weights_are_moved_into_the_dual_cone_and_those_inside_stay(cone):
         cones.take_in(weights)
     assert not cone.dual().violation(moved).any()
     assert (moved[len(points) :] == inside).all()
+
+
+def test_solutions_that_fail_their_check_do_not_keep_the_moves_going():
+    search = search_of(best_subset(0, n=14)[0])
+    while not search.is_over:
+        search.run(1e5)
+        search.tree.found_value = math.inf
+        assert search.tree.iterations[MOVE] < 50_000
+        if search.tree.solved > 1500:
+            break
+    assert search.tree.heuristics.successes[MOVE] < 30
