@@ -118,7 +118,7 @@ def _cheapest(E: Matrix, G: Matrix, cones: ConeProduct) -> Analysis:
             tried.add(shortened)
             with suppress(TooCostly):
                 most = min((own.operations for own in found), default=_MOST_OPERATIONS)
-                found.append(analyse(E, G, cones, most, longest_row=longest, borders=True))
+                found.append(analyse(E, G, cones, most, longest_row=longest, whole_cones=True))
     if not found or min(own.operations for own in found) > _MOST_OPERATIONS:
         raise TooCostly
     return min(found, key=lambda own: own.operations)

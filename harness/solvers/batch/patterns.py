@@ -45,7 +45,10 @@ def products(matrix: Matrix) -> tuple[Indices, Indices, Indices]:
 def outer_products(
     G: Matrix, cone_start: Indices, support_size: Indices
 ) -> tuple[Indices, Indices, Indices, Floats]:
-    """By row up to the last of these cones: where its products start, their two columns, and their values."""
+    """By row up to the last of these cones: where its products start, their two columns, and their values.
+
+    A cone that is dense for its `support_size` has its Gram matrix at its head instead.
+    """
     lengths = np.diff(G.indptr).astype(float)
     pairs = np.diff(np.append(0, np.cumsum(lengths**2))[cone_start])
     sizes = support_size[: len(pairs)].astype(float)

@@ -151,9 +151,12 @@ def analyse(
     own_rows: int = 0,
     own_nodes: int = 0,
     longest_row: float | Floats = _LONG_ROW,
-    borders: bool = False,
+    whole_cones: bool = False,
 ) -> Analysis:
-    """Prepare for programs over a problem. Raises TooCostly for a cone without `traits` too."""
+    """Prepare for programs over a problem. Raises TooCostly for a cone without `traits` too.
+
+    With `whole_cones`, a large second-order cone may get a Gram matrix or a border.
+    """
     traits, (equations, n) = traits_by_row(cones), E.shape
     blocks = np.concatenate([np.arange(equations), equations + cones.block_start])
     rows = stacked(E, G)
@@ -165,7 +168,7 @@ def analyse(
     )
     count, starts = G.shape[0], cones.block_start
     supports = Matrix((np.ones(G.nnz), (starts[entry_rows(G)], G.indices)), shape=G.shape)
-    is_bordered = patterns.sparse_and_large(G, supports, starts) & (traits.kind == SECOND_ORDER) & borders
+    is_bordered = patterns.sparse_and_large(G, supports, starts) & (traits.kind == SECOND_ORDER) & whole_cones
     pattern, cliques = patterns.with_borders(E, G, supports, starts, is_bordered)
     nodes, factor = patterns.symbolic_factor(pattern, cliques, own_nodes, most_operations)
     size, variables, linear = factor.shape[0], G.shape[1], own_rows + int(cones.linear_rows.sum())
@@ -198,7 +201,7 @@ def analyse(
     border = variables + np.arange(E.shape[0], pattern.shape[0]).reshape(-1, 2)
     sign[nodes[variables:]], sign[nodes[border[:, 0]]] = -1.0, 1.0
     outer_start, outer_a, outer_b, outer_value = patterns.outer_products(
-        G, cone_start[: second_orders + 1], support_size
+        G, cone_start[: second_orders + 1], support_size * whole_cones
     )
     cone_of = np.maximum(np.searchsorted(cone_start, entry_rows(G), side="right") - 1, 0)
     support_keys = entry_rows(supports) * size + supports.indices
