@@ -132,6 +132,19 @@ def test_a_continuous_variable_cannot_be_split():
         separate_point(example_problem(1.1), example_point(1.1), 0)
 
 
+def cuts_agreeing_with_clarabel(problem, point, splits, name):
+    normalization = make_normalization(problem, LiftAndProjectOptions(normalization=name))
+    work = Separation()
+    ours, theirs = (
+        cgcp_solves(problem, normalization, Context(cgcp_solver=solver)).solve(point, splits, counted)
+        for solver, counted in (("batch", work), ("clarabel", Separation()))
+    )
+    violated = theirs.solved & (theirs.values < -1e-3)
+    assert ours.values[violated] == pytest.approx(theirs.values[violated], abs=1e-5)
+    assert work.fallbacks <= 1
+    return violated.sum()
+
+
 @pytest.mark.parametrize("name", ["standard", "uniform", "alpha"])
 def test_batch_takes_any_split_and_agrees_with_clarabel(name):
     cuts = 0
@@ -140,18 +153,7 @@ def test_batch_takes_any_split_and_agrees_with_clarabel(name):
         point = solve_relaxation(problem).x
         normals = random.choice([-2.0, -1.0, 1.0, 3.0], size=(10, 3))
         splits = [Disjunction((Split(np.arange(3), pi, np.floor(pi @ point[:3])),)) for pi in normals]
-        normalization, work = (
-            make_normalization(problem, LiftAndProjectOptions(normalization=name)),
-            Separation(),
-        )
-        ours, theirs = (
-            cgcp_solves(problem, normalization, Context(cgcp_solver=solver)).solve(point, splits, counted)
-            for solver, counted in (("batch", work), ("clarabel", Separation()))
-        )
-        violated = theirs.solved & (theirs.values < -1e-3)
-        assert ours.values[violated] == pytest.approx(theirs.values[violated], abs=1e-5)
-        assert work.fallbacks <= 1
-        cuts += violated.sum()
+        cuts += cuts_agreeing_with_clarabel(problem, point, splits, name)
     assert cuts >= 10
 
 
@@ -161,15 +163,7 @@ def test_batch_takes_the_other_cones_and_agrees_with_clarabel(cone, name):
     cuts = 0
     for seed in range(6):
         problem = boxed(cone, seed)[0]
-        point, work = solve_relaxation(problem).x, Separation()
+        point = solve_relaxation(problem).x
         splits = [Disjunction((Split(np.array([j]), np.ones(1), np.floor(point[j])),)) for j in range(4)]
-        normalization = make_normalization(problem, LiftAndProjectOptions(normalization=name))
-        ours, theirs = (
-            cgcp_solves(problem, normalization, Context(cgcp_solver=solver)).solve(point, splits, counted)
-            for solver, counted in (("batch", work), ("clarabel", Separation()))
-        )
-        violated = theirs.solved & (theirs.values < -1e-3)
-        assert ours.values[violated] == pytest.approx(theirs.values[violated], abs=1e-5)
-        assert work.fallbacks <= 1
-        cuts += violated.sum()
+        cuts += cuts_agreeing_with_clarabel(problem, point, splits, name)
     assert cuts >= 4
