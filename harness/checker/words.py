@@ -24,7 +24,8 @@ class Words:
     def __init__(self, name: str, text: Text, comment: str) -> None:
         self._name, self._comment, self._line = name, comment, 1
         lines = io.StringIO(text) if isinstance(text, str) else text
-        self._words = itertools.chain.from_iterable(self._split(lines))
+        self._lines = self._split(lines)
+        self._words = itertools.chain.from_iterable(self._lines)
 
     def _split(self, lines: Iterable[str]) -> Iterator[list[str]]:
         for number, line in enumerate(lines, start=1):
@@ -74,6 +75,14 @@ class Words:
         if (number := self.numbers([word])[0]).denominator != 1 or not 0 <= number < 10**15:
             raise self.error(f"expected a count or an index, found {word[:40]!r}")
         return int(number)
+
+    def lines_of_integers(self) -> Iterator[tuple[str, list[int]]]:
+        """The lines after the present one, each as its first word and its whole numbers."""
+        for first, *others in self._lines:
+            try:
+                yield first, list(map(int, others))
+            except ValueError:
+                raise self.error("a whole number is damaged, or too long") from None
 
     def vector(self, length: str | None = None) -> Vector:
         """A length, and that many pairs of an index and a number."""

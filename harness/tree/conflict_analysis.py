@@ -43,8 +43,20 @@ class ConflictAnalysis(Struct):
     @compiled
     def of_proof(self, domain: LocalDomain, proof: DualProof, needed: float) -> bool:
         """For a proof whose least value in the domain is at least `needed`, as it is in the conflict."""
+        count = self.relax(domain, proof, _SPENT * (proof.least_value(domain.bounds) - needed))
+        if count > 3 * len(self.literals) or not proof.least_value(self.relaxed) >= needed:
+            return False
+        for k in range(count):
+            self._mark(domain, domain.latest[self.cheapest.items[k]])
+        return self._resolve(domain)
+
+    @compiled
+    def relax(self, domain: LocalDomain, proof: DualProof, spare: float) -> int:
+        """Fill `relaxed` with bounds that lose the proof at most so much.
+
+        Returns how many differ from the root's. Their literals are the first items of `cheapest`.
+        """
         relaxed, root = self.relaxed, domain.root_bounds
-        spare = _SPENT * (proof.least_value(domain.bounds) - needed)
         for literal in range(len(relaxed)):
             relaxed[literal] = max(domain.bounds[literal], root[literal])
             if relaxed[literal] > root[literal]:
@@ -58,11 +70,7 @@ class ConflictAnalysis(Struct):
             literal = self.cheapest.pop()
             relaxed[literal] = root[literal]
         count, self.cheapest.size = self.cheapest.size, 0
-        if count > 3 * len(self.literals) or not proof.least_value(relaxed) >= needed:
-            return False
-        for k in range(count):
-            self._mark(domain, domain.latest[self.cheapest.items[k]])
-        return self._resolve(domain)
+        return count
 
     @compiled
     def _mark(self, domain: LocalDomain, at: int) -> None:
@@ -77,10 +85,7 @@ class ConflictAnalysis(Struct):
         domain.work += domain.rows.start[row + 1] - domain.rows.start[row]
         for k in range(domain.rows.start[row], domain.rows.start[row + 1]):
             if domain.rows.literal[k] != own:
-                at = domain.latest[domain.rows.literal[k] ^ 1]
-                while at >= before:
-                    at = domain.previous[at]
-                self._mark(domain, at)
+                self._mark(domain, domain.place_before(domain.rows.literal[k] ^ 1, before))
 
     @compiled
     def _resolve(self, domain: LocalDomain) -> bool:
@@ -92,12 +97,12 @@ class ConflictAnalysis(Struct):
                 self.length = marked.size + decided
                 for k in range(self.length):
                     at = marked.items[k if k < marked.size else room - 1 - (k - marked.size)]
-                    self.literals[k], self.bounds[k] = domain.literal[at], _bound_at(domain, at)
+                    self.literals[k], self.bounds[k] = domain.literal[at], domain.bound_at(at)
             if marked.size == 0 or decided >= self.length:
                 break
             at = marked.pop()
             self.is_marked[at] = False
-            if domain.reason[at] == NONE:
+            if domain.reason[at] <= NONE:
                 marked.items[room - 1 - decided] = at
                 decided += 1
             else:
@@ -107,11 +112,3 @@ class ConflictAnalysis(Struct):
             self.is_marked[marked.items[k]] = False
         marked.size = self.continuous = 0
         return self.length <= len(self.literals)
-
-
-@compiled
-def _bound_at(domain: LocalDomain, at: int) -> float:
-    bound, later = domain.bounds[domain.literal[at]], domain.latest[domain.literal[at]]
-    while later != at:
-        bound, later = domain.bound_before[later], domain.previous[later]
-    return float(bound)

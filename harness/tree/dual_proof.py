@@ -43,6 +43,9 @@ class DualProof(Struct):
 
     #: The caller's multipliers.
     weights: Floats
+    #: How often they have been combined, and whether that was last with the objective.
+    version: int
+    has_objective: bool
     #: What they prove: the objective, or zero for a ray, is at least `constant + reduced'x`.
     constant: float
     reduced: Floats
@@ -71,7 +74,7 @@ class DualProof(Struct):
     @entry
     def combine(self, with_objective: bool) -> None:
         """Move the weights into the dual cones, and add up the rows."""
-        weights = self.weights
+        weights, self.version, self.has_objective = self.weights, self.version + 1, with_objective
         for i in range(self.equations, self.cones.start[0]):
             weights[i] = max(weights[i], 0.0)
         self.cones.take_in(weights)

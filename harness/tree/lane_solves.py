@@ -4,9 +4,10 @@ import math
 
 from harness.compiled import compiled
 from harness.domain.propagation import NONE
+from harness.tree.journal import NOWHERE
 from harness.tree.node_program import CORRECTED, ITERATE, STEP
 from harness.tree.nodes import TREE, TRIAL
-from harness.tree.pruning import learn_from_proof
+from harness.tree.pruning import learn_from_proof, note_proof
 from harness.tree.state import LOADING, State
 
 #: A ROUGH solve is good enough to branch on, and a STALLED one has come close and gets no closer.
@@ -76,6 +77,14 @@ def outcome_of(tree: State, k: int, value: float, residual: float, error: float)
 @compiled
 def proved_bound(tree: State, k: int, wanted: float, insists: bool) -> float:
     """What the multipliers prove. They are corrected if it is nothing, or less than it `insists` on."""
+    bound, node = _best_bound(tree, k, wanted, insists), tree.frontier.solving[k]
+    if tree.journal.is_on and tree.place_of(node) != NOWHERE and bound > tree.frontier.nodes.bound[node]:
+        note_proof(tree, tree.domains[k], tree.place_of(node), bound, tree.frontier.cutoff)
+    return bound
+
+
+@compiled
+def _best_bound(tree: State, k: int, wanted: float, insists: bool) -> float:
     bound = _least_value(tree, k, ITERATE)
     tree.needs_corrections = bound == -math.inf or (insists and bound < wanted)
     if not tree.needs_corrections:
@@ -115,7 +124,7 @@ def is_cut_off(tree: State, k: int, value: float, likely: float, residual: float
     """Whether it is proved that the node has no solution under the cutoff. `likely` is the solver's bound."""
     domain, cutoff = tree.domains[k], tree.frontier.cutoff
     if likely >= cutoff and proved_bound(tree, k, cutoff, True) >= cutoff:
-        learn_from_proof(tree, domain, cutoff)
+        learn_from_proof(tree, domain, tree.place_of(tree.frontier.solving[k]), cutoff)
         return True
     # An infeasible node's multipliers run off along a ray, which their step shows sooner than they do.
     runs_off = 0 < 4 * (likely - value) < cutoff - value and residual > _SOLVED_RESIDUAL
@@ -131,5 +140,6 @@ def _is_ray(tree: State, k: int, which: int) -> bool:
     _take_weights(tree, k, which)
     if not tree.proof.shows_infeasible(tree.domains[k].bounds):
         return False
-    learn_from_proof(tree, tree.domains[k], _SAFE_CONTRADICTION * tree.proof.least_contradiction())
+    needed = _SAFE_CONTRADICTION * tree.proof.least_contradiction()
+    learn_from_proof(tree, tree.domains[k], tree.place_of(tree.frontier.solving[k]), needed)
     return True

@@ -14,6 +14,8 @@ _MOST_WAVES = 30
 _LEAST_GAIN = 0.05
 _CHANGES_A_LITERAL = 16
 _MOST_CONFLICTS, _MOST_ENTRIES = 1500, 40_000
+#: The reason of a conflict that no journal has.
+UNRECORDED = NONE - 1
 
 
 class Conflicts(Struct):
@@ -23,6 +25,8 @@ class Conflicts(Struct):
     start: Indices
     #: How often each has been of use, lately.
     uses: Indices
+    #: What a domain's trail has as the reason for a bound that it gives. That is under NONE.
+    reason: Indices
     literal: Indices
     bound: Floats
     #: It rises whenever conflicts are forgotten, which gives the others new numbers.
@@ -31,23 +35,23 @@ class Conflicts(Struct):
     fresh: int
 
     def __init__(self) -> None:
-        self.start, self.uses = np.zeros((2, _MOST_CONFLICTS + 1), dtype=np.int32)
+        self.start, self.uses, self.reason = np.zeros((3, _MOST_CONFLICTS + 1), dtype=np.int32)
         self.literal, self.bound = np.zeros(_MOST_ENTRIES, dtype=np.int32), np.zeros(_MOST_ENTRIES)
 
     @compiled
-    def add(self, literals: Indices, bounds: Floats) -> None:
+    def add(self, literals: Indices, bounds: Floats, reason: int) -> None:
         while self.count == _MOST_CONFLICTS or self.start[self.count] + len(literals) > _MOST_ENTRIES:
             self._forget_the_unused()
-        self._append(literals, bounds, 0)
+        self._append(literals, bounds, 0, reason)
         self.fresh += 1
 
     @compiled
-    def _append(self, literals: Indices, bounds: Floats, uses: int) -> None:
+    def _append(self, literals: Indices, bounds: Floats, uses: int, reason: int) -> None:
         at = self.start[self.count]
         for k in range(len(literals)):
             self.literal[at + k], self.bound[at + k] = literals[k], bounds[k]
         self.uses[self.count], self.start[self.count + 1] = uses, at + len(literals)
-        self.count += 1
+        self.reason[self.count], self.count = reason, self.count + 1
 
     @compiled
     def _forget_the_unused(self) -> None:
@@ -62,7 +66,7 @@ class Conflicts(Struct):
         for old in range(count):
             stop = self.start[old + 1]
             if self.uses[old] >= least or 6 * old > 5 * count:
-                self._append(self.literal[first:stop], self.bound[first:stop], self.uses[old] >> 1)
+                self._append(self.literal[first:stop], self.bound[first:stop], self.uses[old] >> 1, self.reason[old])
             first = stop
 
 
@@ -81,8 +85,10 @@ class LocalDomain(Domain):
     watch_entry: Indices
     next_watch: Indices
     first_watch: Indices
-    #: The row that could not hold when it last found its bounds contradictory, or NONE.
+    #: The reason that could not hold when it last found its bounds contradictory. NONE stands for a decision.
     broken: int
+    refused_literal: int
+    refused_bound: float
     #: The paths that it holds, each of which begins the next, and the trail's size at each.
     levels: int
     level_path: Indices
@@ -115,7 +121,7 @@ class LocalDomain(Domain):
     @compiled
     def decide(self, literal: int, bound: float) -> bool:
         """False says that it contradicts the opposite bound."""
-        self.broken = NONE
+        self.broken, self.refused_literal, self.refused_bound = NONE, literal, bound
         if bound + self.bounds[literal ^ 1] > 0:
             return False
         if bound > self.bounds[literal]:
@@ -165,6 +171,22 @@ class LocalDomain(Domain):
         if path != shared:
             self.keep_level(path)
         return True
+
+    @compiled
+    def bound_at(self, at: int) -> float:
+        """The bound that was set at this place on the trail."""
+        bound, later = self.bounds[self.literal[at]], self.latest[self.literal[at]]
+        while later != at:
+            bound, later = self.bound_before[later], self.previous[later]
+        return float(bound)
+
+    @compiled
+    def place_before(self, literal: int, before: int) -> int:
+        """Where the literal got the bound that it had before this place. NONE stands for the root."""
+        at = self.latest[literal]
+        while at >= before:
+            at = self.previous[at]
+        return int(at)
 
     @compiled
     def keep_level(self, path: int) -> None:
@@ -224,9 +246,11 @@ class LocalDomain(Domain):
         if self._is_denied(entry):
             return True
         self.conflicts.uses[conflict] += 1
+        reason = self.conflicts.reason[conflict]
         if self._holds(entry):
+            self.broken = reason
             return False
-        self.offer(self.conflicts.literal[entry] ^ 1, 1.0 - self.conflicts.bound[entry], NONE)
+        self.offer(self.conflicts.literal[entry] ^ 1, 1.0 - self.conflicts.bound[entry], reason)
         return True
 
     @compiled

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from harness.arrays import Floats, Matrix, canonical, scaled_matrix, stacked, take_rows, unit_rows
+from harness.arrays import Floats, Indices, Matrix, canonical, scaled_matrix, stacked, take_rows, unit_rows
 from harness.compiled.lanes import lane_array
 from harness.cones import ConeProduct, NonNegative
 from harness.domain.bounds import explicit_bounds
@@ -57,9 +57,12 @@ class NodeRelaxation:
             ),
         )
 
+    @property
+    def proofs_rows(self) -> Indices:
+        return np.append(self._equations, len(self._scaling.problem.e) + self._rows)
+
     def proof(self) -> DualProof:
-        rows = np.append(self._equations, len(self._scaling.problem.e) + self._rows)
-        return DualProof(self._scaling, rows)
+        return DualProof(self._scaling, self.proofs_rows)
 
     def program(self) -> NodeProgram:
         problem, analysis = self._scaling.problem, self.analysis

@@ -21,6 +21,9 @@ class Paths(Struct):
     literal: Indices
     bound: Floats
     references: Indices
+    #: For a journal: the record that implies the last bound, and the path's own record. Either may be NONE.
+    cause: Indices
+    record: Indices
     #: How many places have ever been used, how many are in use, and the first of a list of free ones.
     used: int
     count: int
@@ -31,7 +34,8 @@ class Paths(Struct):
 
     def make_room(self, more: int) -> None:
         if not self.has_room(more):
-            self.grow(2 * (self.count + more), "before", "length", "literal", "bound", "references")
+            names = "before", "length", "literal", "bound", "references", "cause", "record"
+            self.grow(2 * (self.count + more), *names)
 
     @compiled
     def has_room(self, more: int) -> bool:
@@ -51,7 +55,7 @@ class Paths(Struct):
             self.free = self.before[new]
         self.count += 1
         self.before[new], self.length[new], self.references[new] = path, self.length_of(path) + 1, 1
-        self.literal[new], self.bound[new] = literal, bound
+        self.literal[new], self.bound[new], self.cause[new], self.record[new] = literal, bound, NONE, NONE
         return new
 
     @compiled

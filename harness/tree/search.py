@@ -15,6 +15,7 @@ from harness.relaxation.evidence import Bound, searched_bound
 from harness.solvers.conic import TooCostly
 from harness.threads import in_threads
 from harness.tree.crew import MOST_BOUNDS, Exchange, start_from
+from harness.tree.journal import Keeping
 from harness.tree.node_relaxation import NodeRelaxation
 from harness.tree.nodes import BOUNDS_A_STEP
 from harness.tree.set_up import new_tree
@@ -56,10 +57,11 @@ class TreeSearch:
         trusts_solutions: bool = False,
         near: Floats | None = None,
         threads: int = 1,
+        keeping: Keeping = Keeping.NOTHING,
     ) -> None:
         """If it `trusts_solutions`, they cut nodes off before their check. The bound holds either way."""
         self.scaling, self.problem = scaling, scaling.original
-        self._seed, self._threads = seed, min(threads, _MOST_TREES)
+        self._seed, self._threads, self._keeping = seed, min(threads, _MOST_TREES), keeping
         self._relaxation: NodeRelaxation | None = None
         if not load(Tree).failure:
             with suppress(TooCostly):
@@ -71,11 +73,17 @@ class TreeSearch:
         self.tree = self._add_tree(gap, trusts_solutions)
 
     def _add_tree(self, gap: float, trusts_solutions: bool) -> Tree:
-        self.trees.append(tree := new_tree(self.scaling, self._relaxation, self._seed + len(self.trees)))
+        tree = new_tree(self.scaling, self._relaxation, self._seed + len(self.trees), self._keeping)
+        self.trees.append(tree)
         tree.gap, tree.trusts_solutions = gap, trusts_solutions
         self._make_room()
         tree.begin(len(self.trees) == 1)
         return tree
+
+    @property
+    def proofs_rows(self) -> Indices:
+        """The problem's rows that the lanes have multipliers for."""
+        return self._relaxation.proofs_rows if self._relaxation else np.zeros(0, dtype=np.int64)
 
     @property
     def nodes(self) -> int:
@@ -187,5 +195,6 @@ class TreeSearch:
             frontier, nodes = tree.frontier, tree.frontier.nodes
             frontier.make_room(2 * _ROOM)
             nodes.paths.make_room(_ROOM + MOST_BOUNDS + BOUNDS_A_STEP * (len(tree.branching.integers) + 10))
+            tree.journal.make_room(nodes.paths)
             taken = _NODE_BYTES * nodes.count + _PATH_BYTES * nodes.paths.count
             frontier.is_depth_first = taken * len(self.trees) > self.most_bytes

@@ -15,6 +15,7 @@ from harness.tree.branching import Branching, reach_of
 from harness.tree.conflict_analysis import ConflictAnalysis
 from harness.tree.frontier import Frontier
 from harness.tree.heuristics import Heuristics
+from harness.tree.journal import Journal, Keeping
 from harness.tree.local_domain import Conflicts, LocalDomain
 from harness.tree.moves import Moves
 from harness.tree.node_relaxation import NodeRelaxation
@@ -32,16 +33,19 @@ _WHOLE = 1e-6
 _LEAST_SET = 4
 
 
-def new_tree(scaling: Scaling, relaxation: NodeRelaxation | None, seed: int) -> Tree:
-    """Without a relaxation, it has no lanes."""
-    problem, tree = scaling.original, Tree()
+def new_tree(scaling: Scaling, relaxation: NodeRelaxation | None, seed: int, keeping: Keeping) -> Tree:
+    """Without a relaxation, it has no lanes. A journal has no reasons for cliques or for branches on sets."""
+    problem, tree, is_plain = scaling.original, Tree(), keeping is Keeping.PLAIN_REASONS
     tree.frontier, tree.trials = Frontier(), Trials()
-    _add_domains(tree, scaling)
+    _add_domains(tree, scaling, with_cliques=keeping is Keeping.NOTHING)
     lower, upper = tree.root.lower_and_upper()
     integers, binary = np.flatnonzero(problem.integer), problem.integer & (lower == 0) & (upper == 1)
-    tree.branching = Branching(integers, _sets(problem, binary), reach_of(scaling.problem))
+    tree.branching = Branching(integers, _sets(problem, binary & (keeping is Keeping.NOTHING)), reach_of(scaling.problem))
     tree.heuristics, tree.moves = Heuristics(integers, problem.n, seed), Moves(len(integers))
-    tree.analysis = ConflictAnalysis(tree.root, longest=10 + len(integers) // 10)
+    tree.analysis = ConflictAnalysis(tree.root, longest=(10 + len(integers) // 10) * (not is_plain))
+    tree.journal = Journal()
+    if keeping is not Keeping.NOTHING:
+        tree.journal.begin(tree.root, len(problem.rows_rhs), is_plain)
     tree.age, tree.coldness, tree.best_age = np.zeros((3, WIDTH), dtype=np.int32)
     tree.best_merit, (tree.x, tree.found, tree.roots_point) = np.zeros(WIDTH), np.zeros((3, problem.n))
     tree.offset, tree.least_size = (
@@ -57,10 +61,11 @@ def new_tree(scaling: Scaling, relaxation: NodeRelaxation | None, seed: int) -> 
     return tree
 
 
-def _add_domains(tree: Tree, scaling: Scaling) -> None:
+def _add_domains(tree: Tree, scaling: Scaling, with_cliques: bool) -> None:
     """They propagate the problem's rows, its cliques, and last the cutoff's row on the objective."""
     problem, conflicts = scaling.original, Conflicts()
-    (matrix, sides), (cliques, clique_sides) = propagation_rows(problem), clique_rows(problem)
+    matrix, sides = propagation_rows(problem)
+    cliques, clique_sides = clique_rows(problem) if with_cliques else (matrix[:0], sides[:0])
     objective = canonical(Matrix(-problem.c[None] / scaling.objective))
     rows = Rows(stacked(matrix, cliques, objective), np.concatenate([sides, clique_sides, [-np.inf]]))
     lower, upper = propagated_bounds(problem)

@@ -5,6 +5,7 @@ from harness.domain.propagation import NONE
 from harness.tree.guessing import round_off
 from harness.tree.heuristics import NEAREST
 from harness.tree.nodes import TREE, TRIAL
+from harness.tree.pruning import note_contradiction
 from harness.tree.state import BRANCHING, State
 from harness.tree.trials import MOST_CHOICES
 
@@ -109,6 +110,7 @@ def end_trial(tree: State, k: int, gain: float, bound: float) -> None:
         if tree.domains[k].follow(frontier.nodes.path[node]):
             _branch_after_trials(tree, k, node, slot)
         else:
+            note_contradiction(tree, tree.domains[k], frontier.nodes.path[node])
             frontier.nodes.delete(node)
 
 

@@ -14,9 +14,11 @@ from harness.tree.conflict_analysis import ConflictAnalysis
 from harness.tree.dual_proof import DualProof
 from harness.tree.frontier import Frontier
 from harness.tree.heuristics import ROUGHLY_WHOLE, Heuristics
+from harness.tree.journal import NOWHERE, Journal
 from harness.tree.local_domain import LocalDomain
 from harness.tree.moves import Moves
 from harness.tree.node_program import NodeProgram
+from harness.tree.nodes import TRIAL
 from harness.tree.trials import Trials
 
 #: The parts of a profile.
@@ -39,6 +41,7 @@ class State(Struct):
     heuristics: Heuristics
     moves: Moves
     analysis: ConflictAnalysis
+    journal: Journal
 
     #: The bounds of every solution under the cutoff, and a domain that no lane has.
     root: LocalDomain
@@ -113,6 +116,12 @@ class State(Struct):
         work = _WORK_AN_ENTRY * domain.work + more
         self.work, domain.work = self.work + work, 0
         self.heuristics.work[kind] += work
+
+    @compiled
+    def place_of(self, node: int) -> int:
+        """Its path, as the journal takes it."""
+        nodes = self.frontier.nodes
+        return int(nodes.path[node]) if nodes.kind[node] <= TRIAL else NOWHERE
 
     @compiled
     def size_of(self, value: float) -> float:

@@ -26,9 +26,10 @@ from harness.tree.lane_solves import (
     outcome_of,
     proved_bound,
 )
+from harness.tree.local_domain import UNRECORDED
 from harness.tree.node_program import Standing
 from harness.tree.nodes import DIVE, MOVE, NEIGHBOUR, TREE, TRIAL
-from harness.tree.pruning import fix_by_costs, learn_from_rows, lower_cutoff, renew_root
+from harness.tree.pruning import fix_by_costs, learn_from_rows, lower_cutoff, note_contradiction, renew_root
 from harness.tree.splitting import branch, end_trial
 from harness.tree.state import BRANCHING, ITERATING, LOADING, PROPAGATING, PROVING, State
 
@@ -55,7 +56,8 @@ class Tree(State):
     def begin(self, with_the_root: bool) -> None:
         holds, self.needs_corrections = True, True
         for row in range(len(self.root.rows.side)):
-            holds = holds and self.root.propagate_row(row, False)
+            if holds and not self.root.propagate_row(row, False):
+                holds, self.root.broken = False, row
         renew_root(self, holds)
         if with_the_root:
             self.frontier.add(self.frontier.nodes.new(TREE, NONE, -math.inf, 0))
@@ -84,7 +86,7 @@ class Tree(State):
             for k in range(WIDTH):
                 while frontier.solving[k] == NONE and not self.needs_python and frontier.take(k) != NONE:
                     self._begin_node(k)
-                    if self.work > last + work or nodes.paths.count > most_paths:
+                    if self.work > last + work or nodes.paths.count > most_paths or self.journal.is_full():
                         return
                 busy += frontier.solving[k] != NONE
             if busy == 0 or frontier.is_exhausted:
@@ -95,7 +97,7 @@ class Tree(State):
             for k in range(WIDTH):
                 if frontier.solving[k] != NONE:
                     self._look_at(k, standing)
-            if nodes.paths.count > most_paths or nodes.count > most_open:
+            if nodes.paths.count > most_paths or nodes.count > most_open or self.journal.is_full():
                 break
         self.enter(LOADING)
 
@@ -118,7 +120,7 @@ class Tree(State):
                 is_alive = domain.follow(nodes.path[node])
                 self.branching.note_inferences(nodes.branch[node], domain.size - size)
             if not is_alive:
-                learn_from_rows(self, domain)
+                learn_from_rows(self, domain, self.place_of(node))
         self.charge(domain, nodes.kind[node], _NODE_WORK)
         if not is_alive:
             self._close(k, math.inf)
@@ -300,10 +302,10 @@ class Tree(State):
     def _narrows_by_costs(self, k: int) -> bool:
         """False says that nothing is left of the node."""
         nodes, node, domain = self.frontier.nodes, self.frontier.solving[k], self.domains[k]
-        path, nodes.path[node] = nodes.path[node], fix_by_costs(self, domain, nodes.path[node])
+        path, nodes.path[node] = nodes.path[node], fix_by_costs(self, domain, nodes.path[node], False)
         if nodes.path[node] != path:
             if not domain.settle():
-                learn_from_rows(self, domain)
+                learn_from_rows(self, domain, nodes.path[node])
                 return False
             domain.keep_level(nodes.path[node])
             self.clip_point(k)
@@ -313,13 +315,24 @@ class Tree(State):
     def show_unsolved(self) -> bool:
         """Give the `spare` domain the first unsolved node's bounds. False says that they contradict."""
         self.spare.reset()
-        return self.spare.follow(self.frontier.nodes.path[self.frontier.unsolved.items[0]])
+        path = self.frontier.nodes.path[self.frontier.unsolved.items[0]]
+        holds = self.spare.follow(path)
+        if not holds:
+            note_contradiction(self, self.spare, path)
+        return holds
+
+    @entry
+    def note_unsolved(self, record: int, value: float) -> None:
+        """Tell the journal that its SUM has this least value in the node that is shown."""
+        path = self.frontier.nodes.path[self.frontier.unsolved.items[0]]
+        self.journal.of_foreign_sum(self.spare, path, record, value)
 
     @entry
     def add_child(self, node: int, j: int, lower: float, upper: float, is_next: bool) -> None:
         nodes = self.frontier.nodes
-        path = nodes.paths.extended(nodes.paths.held(nodes.path[node]), 2 * j + 1, lower)
-        child = nodes.child(node, TREE, nodes.paths.extended(path, 2 * j, -upper))
+        path = nodes.paths.held(nodes.path[node])
+        path = nodes.paths.extended(path, 2 * j + 1, lower) if lower > -math.inf else path
+        child = nodes.child(node, TREE, nodes.paths.extended(path, 2 * j, -upper) if upper < math.inf else path)
         if is_next:
             self.frontier.add_urgent(child)
         else:
@@ -358,7 +371,7 @@ class Tree(State):
         theirs = donor.conflicts
         for conflict in range(max(first, 0), min(stop, theirs.count)):
             start, end = theirs.start[conflict], theirs.start[conflict + 1]
-            self.root.conflicts.add(theirs.literal[start:end], theirs.bound[start:end])
+            self.root.conflicts.add(theirs.literal[start:end], theirs.bound[start:end], UNRECORDED)
             self.branching.note_conflict(theirs.literal[start:end])
         for i in range(2 * len(integers)):
             literal = 2 * integers[i >> 1] + (i & 1)
