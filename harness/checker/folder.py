@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from harness.checker.instance import Instance
-from harness.checker.proof import FILES, SOLUTION, Proved, check_texts
+from harness.checker.proof import FILES, SEARCH, SOLUTION, Proved, check_texts
 from harness.errors import InputError
 from harness.text import read_lines, unpacked
 
@@ -20,13 +20,12 @@ def limited_bytes(path: str | Path) -> bytearray:
 
 def check_folder(name: str, cbf: str, folder: Path) -> Proved:
     """Check the proof in a folder against the text of a CBF file."""
-    paths = [_plain_or_packed(folder / file) for file in (*FILES, SOLUTION)]
+    paths = {file: _plain_or_packed(folder / file) for file in (*FILES, SEARCH, SOLUTION)}
+    present = {file for file, path in paths.items() if path.exists()}
+    wanted = present | set(FILES) if SEARCH not in present or present & set(FILES) else present
     limit = _chosen_limit()
-    vipr, multipliers, solution = (
-        read_lines(path, limit or float("inf"), limit or _MAX_BYTES, _HINT) for path in paths
-    )
-    names = list(map(str, paths))
-    return check_texts(Instance(name, cbf), vipr, multipliers, names, solution if paths[2].exists() else None)
+    texts = {file: read_lines(paths[file], limit or float("inf"), limit or _MAX_BYTES, _HINT) for file in wanted}
+    return check_texts(Instance(name, cbf), texts, {file: str(path) for file, path in paths.items()})
 
 
 def _chosen_limit() -> int:

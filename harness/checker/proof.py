@@ -1,6 +1,6 @@
 """Checking a proof: its problem is the instance's, its premises come from it, and its steps hold."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from contextlib import closing
 from typing import NamedTuple
 
@@ -8,11 +8,13 @@ from gmpy2 import mpq
 
 from harness.checker.duals import in_dual
 from harness.checker.instance import CONSTANT, LINEAR, Instance
-from harness.checker.solution import checked_objective
+from harness.checker.search import check_search
+from harness.checker.shelf import Shelf
+from harness.checker.solution import checked_objective, has_whole_objective
 from harness.checker.vipr import Constraint, Derivations, ProofError
 from harness.checker.words import Text, Vector, Words, add_multiple
 
-FILES, SOLUTION = ("proof.vipr", "multipliers.txt"), "solution.txt"
+FILES, SEARCH, SOLUTION = ("proof.vipr", "multipliers.txt"), "search.txt", "solution.txt"
 #: The sense of `row  ?  0` in each linear cone.
 _LINEAR_SENSES = {"L+": 1, "L=": 0, "L-": -1}
 #: A block with more rows would take too long to check.
@@ -29,21 +31,34 @@ class Proved(NamedTuple):
     objective: mpq | None = None
 
 
-def check_texts(
-    instance: Instance,
-    vipr: Text,
-    multipliers: Text,
-    names: Sequence[str] = (*FILES, SOLUTION),
-    solution: Text | None = None,
-) -> Proved:
-    """Raises a ProofError for the first thing that does not hold, and an InputError for a damaged file."""
+def check_texts(instance: Instance, texts: Mapping[str, Text], names: Mapping[str, str] | None = None) -> Proved:
+    """The texts are those of a proof's files, which messages call by their `names`.
+
+    Raises a ProofError for the first thing that does not hold, and an InputError for a damaged file.
+    """
+    files = {file: Words((names or {}).get(file, file), text, "%") for file, text in texts.items()}
+    value = _check_solution(instance, files[SOLUTION]) if SOLUTION in files else None
+    original, proofs = instance, list[Proved]()
     objective = {j: value for j, value in instance.objective.items() if j != CONSTANT}
-    _check_problem(instance, objective, words := Words(names[0], vipr, "%"))
-    value = None if solution is None else _check_solution(instance, Words(names[2], solution, "%"))
-    derivations = Derivations(words, instance.integers, objective)
-    with closing(derivations.constraints):
-        proved = _check_bound(instance, objective, derivations, words, Words(names[1], multipliers, "%"))
-    return proved._replace(objective=value)
+    with closing(Shelf[Constraint](Constraint.size)) as derived:
+        if FILES[0] in files:
+            _check_problem(instance, objective, vipr := files[FILES[0]])
+            derivations = Derivations(vipr, instance.integers, objective, derived)
+            proofs.append(_check_bound(instance, objective, derivations, vipr, files[FILES[1]]))
+        if SEARCH in files:
+            bound, steps = check_search(instance, files[SEARCH], derived)
+            proofs.append(Proved(None if bound is None else _beyond(original, bound), 0, steps))
+    bounds = [proof.bound for proof in proofs]
+    best = None if any(bound is None for bound in bounds) else (max if instance.sense == "min" else min)(bounds)
+    return Proved(best, sum(own.premises for own in proofs), sum(own.steps for own in proofs), value)
+
+
+def _beyond(instance: Instance, unreached: mpq) -> mpq:
+    """A whole objective that does not reach a value is at least as far off as the next whole number."""
+    if not has_whole_objective(instance):
+        return unreached
+    sign, constant = 1 if instance.sense == "min" else -1, instance.objective.get(CONSTANT, mpq(0))
+    return sign * (sign * (unreached - constant) // 1 + 1) + constant
 
 
 def _check_solution(instance: Instance, words: Words) -> mpq:

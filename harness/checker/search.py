@@ -4,12 +4,13 @@ A *literal* 2 j + 1 stands for x_j, and 2 j for -x_j. A step gives an inequality
 literals, or a *conflict*: lower bounds on literals of integer variables that no such solution has all of.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from gmpy2 import mpq
 
 from harness.checker.instance import CONSTANT, Instance
+from harness.checker.shelf import Shelf
 from harness.checker.vipr import Constraint, ProofError
 from harness.checker.whole_rows import LONGEST_SHIFT, WholeRows
 from harness.checker.words import Vector, Words
@@ -28,7 +29,7 @@ class Fact(NamedTuple):
     constant: int | None = None
 
 
-def check_search(instance: Instance, words: Words, derived: Mapping[int, Constraint]) -> tuple[mpq | None, int]:
+def check_search(instance: Instance, words: Words, derived: Shelf[Constraint]) -> tuple[mpq | None, int]:
     """The bound, which no solution reaches, and the number of steps. None says that there is no solution."""
     for word in ("SEARCH", "1", "BOUND"):
         words.word(word)
@@ -65,8 +66,8 @@ def cutoff_row(instance: Instance, bound: mpq | None) -> Vector:
     return {j: -sign * c for j, c in objective.items()} | {CONSTANT: sign * (bound - objective.get(CONSTANT, 0))}
 
 
-def _as_row(derived: Mapping[int, Constraint], number: int) -> Vector:
-    if (cut := derived.get(number)) is None or cut.assumptions or cut.sense < 0:
+def _as_row(derived: Shelf[Constraint], number: int) -> Vector:
+    if number >= len(derived) or (cut := derived[number]).assumptions or cut.sense < 0:
         raise ProofError(f"the search's cut {number} is no inequality that holds without assumptions")
     return cut.left | {CONSTANT: -cut.right}
 

@@ -14,6 +14,12 @@ def value_at(row: Vector, point: Sequence[mpq]) -> mpq:
     return sum([value if j == CONSTANT else value * point[j] for j, value in row.items()], mpq(0))
 
 
+def has_whole_objective(instance: Instance) -> bool:
+    """Whether it is a whole number at every solution, apart from its constant."""
+    costs = instance.objective.items()
+    return all(j == CONSTANT or (j in instance.integers and cost.denominator == 1) for j, cost in costs)
+
+
 def checked_objective(instance: Instance, point: Sequence[mpq]) -> mpq:
     """The objective at a solution. Raises a ProofError for any other point."""
     for j in sorted(instance.integers):

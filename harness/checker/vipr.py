@@ -31,6 +31,9 @@ class Constraint(NamedTuple):
     def is_absurd(self) -> bool:
         return not self.left and bool(self.sense * self.right > 0 if self.sense else self.right != 0)
 
+    def size(self) -> int:
+        return _OVERHEAD + len(self.left) + len(self.assumptions)
+
     def dominates(self, other: "Constraint") -> bool:
         if self.is_absurd:
             return True
@@ -44,9 +47,9 @@ class Constraint(NamedTuple):
 class Derivations:
     """The constraints so far. Each holds at every solution that meets its assumptions."""
 
-    def __init__(self, words: Words, integers: Container[int], objective: Vector) -> None:
+    def __init__(self, words: Words, integers: Container[int], objective: Vector, shelf: Shelf[Constraint]) -> None:
         self._words, self._integers, self._objective = words, integers, objective
-        self.constraints = Shelf[Constraint](lambda own: _OVERHEAD + len(own.left) + len(own.assumptions))
+        self.constraints = shelf
 
     def stated(self) -> tuple[str, Constraint]:
         """The next constraint of the file, with its name."""

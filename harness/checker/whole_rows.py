@@ -53,7 +53,9 @@ class WholeRows:
     def denominator(self, unit: Block) -> int:
         return int(lcm(1, *{value.denominator for row in unit.rows for value in self.exact(row).values()}))
 
-    def _made_whole(self, row: int) -> WholeRow:
+    def whole(self, row: int) -> WholeRow:
+        if row in self._known:
+            return self._known[row]
         unit = self.unit_of(row)
         factor, cone = self.denominator(unit) << self.shifts[unit.start], None if unit.cone in LINEAR else unit
         for own in unit.rows:
@@ -65,7 +67,7 @@ class WholeRows:
         """An affine function that is non-negative wherever the rows hold."""
         total, cones, known = defaultdict[int, int](int, {CONSTANT: 0}), dict[int, Block](), self._known
         for row, weight in weights.items():
-            entries, wrong_sign, cone = known.get(row) or self._made_whole(row)
+            entries, wrong_sign, cone = known.get(row) or self.whole(row)
             if cone:
                 cones[cone.start] = cone
             elif weight * wrong_sign > 0:

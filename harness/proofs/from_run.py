@@ -9,7 +9,7 @@ from gmpy2 import mpq
 from threadpoolctl import threadpool_limits
 
 from harness.checker.instance import Instance
-from harness.checker.proof import Proved, check_texts
+from harness.checker.proof import FILES, Proved, check_texts
 from harness.checker.vipr import ProofError
 from harness.clock import now, seconds_since
 from harness.model import Cut, Problem
@@ -57,7 +57,7 @@ def prove_run(
     record.seconds = seconds_since(start)
     if not texts:
         return Proof(record)
-    record_check(record, run, sum(map(len, texts)), lambda: check_texts(instance, texts[0], texts[1]))
+    record_check(record, run, sum(map(len, texts)), lambda: check_texts(instance, dict(zip(FILES, texts, strict=True))))
     return Proof(record, *texts) if record.holds else Proof(record)
 
 

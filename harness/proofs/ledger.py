@@ -126,6 +126,10 @@ class Finished:
             np.where(is_premise, self._premises.cumsum(), self._premises.sum() + self._steps.cumsum()) - 1
         )
 
+    def place_of(self, step: Step) -> int:
+        """The number of a needed step in the file."""
+        return int(self._places[step.number])
+
     def vipr(self) -> Iterator[str]:
         instance = self._ledger.instance
         yield from ("VER 1.0", f"VAR {instance.variables}")

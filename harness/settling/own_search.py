@@ -24,6 +24,7 @@ from harness.settling.careful_nodes import CarefulNodes
 from harness.settling.frame import Frame
 from harness.settling.knowledge import Knowledge
 from harness.tree.balancing import has_poor_units
+from harness.tree.journal import Keeping
 from harness.tree.search import TreeSearch
 
 #: The work between two looks at the clock.
@@ -61,6 +62,7 @@ class Search:
     """
 
     tree: TreeSearch
+    keeping = Keeping.NOTHING
     #: Whether the tree has the units that the data suggest, and not those of a point.
     _may_refit: bool
 
@@ -75,7 +77,7 @@ class Search:
         self._knowledge, self._frame, self._seed, self._cutting = knowledge, frame, seed, cutting
         self._threads = threads
         self._reduced = Reduced.of(knowledge.problem if frame is None else frame.scaling.original)
-        self._trusts_solutions = knowledge.target is None
+        self._trusts_solutions = knowledge.target is None and self.keeping is Keeping.NOTHING
         self._error = 0.0
         self._earlier_nodes, self._earlier_work, self._checked_at = 0, 0.0, 0.0
         #: The bound of the trees before a restart, and the cutoff above which that may have lost solutions.
@@ -256,11 +258,14 @@ class Search:
             if (x := tree.roots_point if tree.has_point else relaxed_optimum(self.tree.problem)) is not None:
                 self._plant(x)
                 return
-        self._careful = careful = self._careful or CarefulNodes(self.tree.problem, self, centre)
+        self._careful = careful = self._careful or self._careful_nodes(centre)
         self.tree.replace_unsolved(*careful.solve(box, bound))
         knowledge.is_ill_posed |= careful.has_failed_on_a_leaf and not self._frame
         if careful.nodes >= _MOST_LEFT_OVER and 2 * tree.failures > tree.solved:
             tree.has_lanes = False
+
+    def _careful_nodes(self, centre: Floats | None) -> CarefulNodes:
+        return CarefulNodes(self.tree.problem, self, centre)
 
     def _plant(self, near: Floats | None = None) -> None:
         """A new tree for the present problem, in units that suit points `near` this one."""
@@ -273,7 +278,7 @@ class Search:
         scaling = natural_scaling(self._reduced.problem)
         scaling = scaling if near is None else scaling.refitted(near)
         self.tree = TreeSearch(
-            scaling, self._seed, self._knowledge.gap, self._trusts_solutions, near, self._threads
+            scaling, self._seed, self._knowledge.gap, self._trusts_solutions, near, self._threads, self.keeping
         )
         self._careful, self._checked_value, self._guide = None, math.inf, None
         box = self.tree.root_box

@@ -91,6 +91,11 @@ class Journal(Struct):
         self.taken, self.size = self.taken + self.size, 0
         return records
 
+    def add_empty_sum(self, has_objective: bool) -> int:
+        """A record that stands for multipliers which the caller keeps."""
+        self._put(SUM, 3.0, 1.0 * has_objective)
+        return self.taken + self.size - 3
+
     @compiled
     def is_full(self) -> bool:
         return self.size > _BATCH

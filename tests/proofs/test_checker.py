@@ -47,7 +47,7 @@ MULTIPLIERS = "norm 3 0 1 1 -0.6 2 -4/5\nleast 1 3 1\n"
 
 
 def check(cbf=CBF, vipr=VIPR, multipliers=MULTIPLIERS):
-    return check_texts(Instance("a.cbf", cbf), vipr, multipliers)
+    return check_texts(Instance("a.cbf", cbf), {"proof.vipr": vipr, "multipliers.txt": multipliers})
 
 
 def test_a_proof_by_hand_holds_with_decimals_as_rationals():
