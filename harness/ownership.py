@@ -30,6 +30,7 @@ _MARKS = {
     "tables.md": r"Written by `cutbench publish`|\A# The running example\s+Columns from alpha",
     "*.tex": r"(?m)^% Needs \\usepackage\{booktabs\}\.\r?$",
     "multipliers.txt": r"\A% For each premise of the proof",
+    "search.txt": r"\A% The steps of a search\. Written by cutbench",
 }
 #: A proof may have gigabytes. A figure has its metadata at the end, and is far smaller than this.
 _BYTES_READ = 2**24
@@ -63,7 +64,7 @@ def is_own(path: Path) -> bool:
         return _has(path, mark)
     if path.suffix in (".pdf", ".png", ".svg"):
         return _has(path, SIGNATURE) or (_has(path, "Matplotlib") and _is_an_unsigned_figure(path))
-    lists = [path.with_name(f"multipliers.txt{end}") for end in ("", ".gz")]
+    lists = [path.with_name(own + end) for own in ("multipliers.txt", "search.txt") for end in ("", ".gz")]
     return any(is_own(listed) and _belongs_to_proof(path, name, listed) for listed in lists) or (
         name == "converted.cbf" and _has(path, rf"\A# {SIGNATURE}")
     )

@@ -24,7 +24,9 @@ def check_folder(name: str, cbf: str, folder: Path) -> Proved:
     present = {file for file, path in paths.items() if path.exists()}
     wanted = present | set(FILES) if SEARCH not in present or present & set(FILES) else present
     limit = _chosen_limit()
-    texts = {file: read_lines(paths[file], limit or float("inf"), limit or _MAX_BYTES, _HINT) for file in wanted}
+    texts = {
+        file: read_lines(paths[file], limit or float("inf"), limit or _MAX_BYTES, _HINT) for file in wanted
+    }
     return check_texts(Instance(name, cbf), texts, {file: str(path) for file, path in paths.items()})
 
 

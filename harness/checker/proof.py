@@ -31,7 +31,9 @@ class Proved(NamedTuple):
     objective: mpq | None = None
 
 
-def check_texts(instance: Instance, texts: Mapping[str, Text], names: Mapping[str, str] | None = None) -> Proved:
+def check_texts(
+    instance: Instance, texts: Mapping[str, Text], names: Mapping[str, str] | None = None
+) -> Proved:
     """The texts are those of a proof's files, which messages call by their `names`.
 
     Raises a ProofError for the first thing that does not hold, and an InputError for a damaged file.
@@ -48,8 +50,8 @@ def check_texts(instance: Instance, texts: Mapping[str, Text], names: Mapping[st
         if SEARCH in files:
             bound, steps = check_search(instance, files[SEARCH], derived)
             proofs.append(Proved(None if bound is None else _beyond(original, bound), 0, steps))
-    bounds = [proof.bound for proof in proofs]
-    best = None if any(bound is None for bound in bounds) else (max if instance.sense == "min" else min)(bounds)
+    bounds = [proof.bound for proof in proofs if proof.bound is not None]
+    best = None if len(bounds) < len(proofs) else (max if instance.sense == "min" else min)(bounds)
     return Proved(best, sum(own.premises for own in proofs), sum(own.steps for own in proofs), value)
 
 

@@ -46,16 +46,10 @@ def check_search(instance: Instance, words: Words, derived: Shelf[Constraint]) -
         try:
             search.take(rule, numbers)
         except ProofError as error:
-            raise StepError(steps, str(error)) from None
+            raise ProofError(f"step {steps} of the search fails: {error}") from None
     if not search.is_complete:
         raise ProofError("the search ends before it has ruled out every solution")
     return bound, steps
-
-
-class StepError(ProofError):
-    def __init__(self, step: int, cause: str) -> None:
-        super().__init__(f"step {step} of the search fails: {cause}")
-        self.step = step
 
 
 def cutoff_row(instance: Instance, bound: mpq | None) -> Vector:
@@ -63,7 +57,9 @@ def cutoff_row(instance: Instance, bound: mpq | None) -> Vector:
     if bound is None:
         return {}
     sign, objective = 1 if instance.sense == "min" else -1, instance.objective
-    return {j: -sign * c for j, c in objective.items()} | {CONSTANT: sign * (bound - objective.get(CONSTANT, 0))}
+    return {j: -sign * c for j, c in objective.items()} | {
+        CONSTANT: sign * (bound - objective.get(CONSTANT, 0))
+    }
 
 
 def _as_row(derived: Shelf[Constraint], number: int) -> Vector:
@@ -98,7 +94,9 @@ class Search:
         if not all(literal >> 1 in self._integers for literal in assumed):
             raise ProofError("it assumes a bound on a variable that need not be whole")
         upper, conflict = self.upper.copy(), Fact({literal: low * UNIT for literal, low in assumed.items()})
-        holds = self.is_complete or any(_lowered(upper, own ^ 1, -low) for own, low in conflict.literals.items())
+        holds = self.is_complete or any(
+            _lowered(upper, own ^ 1, -low) for own, low in conflict.literals.items()
+        )
         if not (holds or self._ends_in_a_contradiction(upper, reasons)):
             raise ProofError("its reasons lead to no contradiction")
         self.is_complete |= not assumed
@@ -129,7 +127,9 @@ class Search:
             if literal in literals and (not unbounded or unbounded == [literal]):
                 coefficient = literals[literal]
                 most = -((coefficient * (upper[literal] or 0) - largest) // coefficient)
-                if _lowered(upper, literal ^ 1, most - most % UNIT if literal >> 1 in self._integers else most):
+                if _lowered(
+                    upper, literal ^ 1, most - most % UNIT if literal >> 1 in self._integers else most
+                ):
                     return True
         return False
 

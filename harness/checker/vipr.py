@@ -47,7 +47,9 @@ class Constraint(NamedTuple):
 class Derivations:
     """The constraints so far. Each holds at every solution that meets its assumptions."""
 
-    def __init__(self, words: Words, integers: Container[int], objective: Vector, shelf: Shelf[Constraint]) -> None:
+    def __init__(
+        self, words: Words, integers: Container[int], objective: Vector, shelf: Shelf[Constraint]
+    ) -> None:
         self._words, self._integers, self._objective = words, integers, objective
         self.constraints = shelf
 

@@ -48,7 +48,9 @@ class WholeRows:
         return Block(block.cone, row, 1) if block.cone in LINEAR else block
 
     def exact(self, row: int) -> Vector:
-        return self._instance.row(row) if row < self.first_further else self._further[row - self.first_further]
+        return (
+            self._instance.row(row) if row < self.first_further else self._further[row - self.first_further]
+        )
 
     def denominator(self, unit: Block) -> int:
         return int(lcm(1, *{value.denominator for row in unit.rows for value in self.exact(row).values()}))
@@ -57,7 +59,10 @@ class WholeRows:
         if row in self._known:
             return self._known[row]
         unit = self.unit_of(row)
-        factor, cone = self.denominator(unit) << self.shifts[unit.start], None if unit.cone in LINEAR else unit
+        factor, cone = (
+            self.denominator(unit) << self.shifts[unit.start],
+            None if unit.cone in LINEAR else unit,
+        )
         for own in unit.rows:
             entries = [(j, int(value * factor)) for j, value in self.exact(own).items()]
             self._known[own] = WholeRow(entries, _WRONG_SIGN.get(unit.cone, 0), cone)
@@ -76,5 +81,7 @@ class WholeRows:
                 total[j] += weight * value
         for cone in cones.values():
             if not in_dual(cone, [mpq(weights.get(row, 0)) for row in cone.rows]):
-                raise ProofError(f"the weights of the cone that begins at row {cone.start} are not in its dual")
+                raise ProofError(
+                    f"the weights of the cone that begins at row {cone.start} are not in its dual"
+                )
         return total

@@ -26,7 +26,10 @@ def prove(
     file: arguments.File,
     out: Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="The folder for the proof.")],
     compress: Annotated[bool, typer.Option("--compress", help="Write the proof's files gzipped.")] = False,
-    method: arguments.MethodName = "strong",
+    method: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="As for root. Default: strong, or tight with --optimal."),
+    ] = None,
     rounds: arguments.Rounds = None,
     master: arguments.Master = None,
     cgcp_solver: arguments.CgcpSolver = None,
@@ -59,19 +62,26 @@ def prove(
             metavar="FRACTION", help="The relative gap for --optimal: 0.01 means 1%. Default: 1e-4."
         ),
     ] = None,
+    vipr: Annotated[
+        bool, typer.Option("--vipr", help="Prove the optimum by VIPR's rules alone, which is slower.")
+    ] = False,
 ) -> None:
     """Write an exact proof of the root's bound, or with --optimal of the optimum, and check it."""
+    from harness.engine.prove.entry import default_method, with_a_provable_master
     from harness.engine.prove.of_bound import cbf_text, proved_files, require_folder, require_seconds
-    from harness.engine.prove.of_optimum import checked_gap, prove_optimum
+    from harness.engine.prove.of_optimum import Request, Watchers, checked_gap, prove_optimum
     from harness.engine.reformulated import may_reformulate
     from harness.proofs.proof_files import CONVERTED, write_proof
 
     require_seconds(proof_time_limit)
     gap = checked_gap(gap, optimal)
     settings = arguments.run_settings(rounds, master, cgcp_solver, time_limit, seed, solve, audit, threads)
+    settings = with_a_provable_master(settings)
     outputs = {"--cuts-out": cuts_out, "--refutation-out": refutation_out}
     with chatter_to_stderr():
-        chosen = single_method(method_entry(method, options, selector, reformulations))
+        chosen = single_method(
+            method_entry(method or default_method(optimal), options, selector, reformulations)
+        )
         if chosen.baseline and not optimal:
             raise InputError(f"{chosen.name} does not show its cuts; choose another method")
         with watched(settings.time_limit) as progress:
@@ -80,9 +90,10 @@ def prove(
             if may_reformulate(chosen) and (out / CONVERTED).exists():
                 arguments.require_writable("--out", out / CONVERTED, path)
             if optimal:
-                how = chosen, settings, gap, compress, proof_time_limit
-                lines = round_lines(progress), _leaf_lines(progress)
-                run = SingleRun(prove_optimum(loaded, cbf, out, *how, *lines), loaded.problem, path)
+                request = Request(gap, compress, vipr, proof_time_limit)
+                watchers = Watchers(round_lines(progress), _node_lines(progress))
+                result = prove_optimum(loaded, cbf, out, chosen, settings, request, watchers)
+                run = SingleRun(result, loaded.problem, path)
             else:
                 run = run_once(loaded, path, chosen, settings, progress)
         if not optimal:
@@ -94,22 +105,23 @@ def prove(
     _end_as_the_proof(run, out, optimal)
 
 
-def _leaf_lines(progress: Progress) -> Callable[[int, int], None]:
-    def show_leaves(closed: int, waiting: int) -> None:
+def _node_lines(progress: Progress) -> Callable[[int, float, float], None]:
+    def show_nodes(nodes: int, bound: float, value: float) -> None:
         if progress.is_due:
-            progress.show(f"searching: {closed} leaves are proved, and {waiting} wait")
+            progress.show(f"searching: {nodes} nodes, bound {bound:.8g}, solution {value:.8g}")
 
-    return show_leaves
+    return show_nodes
 
 
 def _facts(run: SingleRun, out: Path, compress: bool, optimal: bool) -> dict[str, Any]:
-    from harness.checker.proof import FILES, SOLUTION
+    from harness.checker.proof import FILES, SEARCH, SOLUTION
     from harness.proofs.proof_files import CONVERTED
 
     proof = run.result.record.proof
     assert proof is not None
+    vipr, search = (out / (name + ".gz" * compress) for name in (FILES[0], SEARCH))
     facts: dict[str, Any] = {
-        "proof": str(out / (FILES[0] + ".gz" * compress)) if proof.holds else None,
+        "proof": str(search if search.exists() else vipr) if proof.holds else None,
         "about": str(out / CONVERTED if proof.converted else run.path) if proof.holds else None,
         "proved_infeasible": proof.infeasible,
         "proof_cuts": proof.cuts,
@@ -128,20 +140,22 @@ def _facts(run: SingleRun, out: Path, compress: bool, optimal: bool) -> dict[str
 
 
 def _end_as_the_proof(run: SingleRun, out: Path, optimal: bool) -> None:
+    from harness.engine.prove.of_optimum import INTERRUPTED
     from harness.proofs.proof_files import CONVERTED
 
     record = run.result.record
     proof = record.proof
     assert proof is not None
+    failure = typer.Exit(130 if proof.message.startswith(INTERRUPTED) else 1)
     if not proof.holds:
         typer.echo(f"nothing was proved: {proof.message}", err=True)
-        raise typer.Exit(1)
+        raise failure
     if proof.converted:
         kind = "reformulated" if record.formulation else "converted"
         typer.echo(f"note: the proof is about the {kind} problem, which is in {out / CONVERTED}", err=True)
     if optimal and not (proof.optimal or proof.infeasible):
         typer.echo(f"the optimum is not proved, and a partial proof is in {out}: {proof.message}", err=True)
-        raise typer.Exit(1)
+        raise failure
     if optimal:
         ends = sorted(end for end in (proof.bound, proof.objective) if end is not None)
         claim = "there is no solution" if proof.infeasible else f"the optimum lies in {ends}"
@@ -150,9 +164,7 @@ def _end_as_the_proof(run: SingleRun, out: Path, optimal: bool) -> None:
 
 def check(
     file: arguments.File,
-    folder: Annotated[
-        Path, typer.Argument(metavar="DIR", help="The folder with proof.vipr and multipliers.txt.")
-    ],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder that prove has written.")],
     instances_dir: arguments.InstancesDir = None,
     as_json: AsJson = False,
 ) -> None:

@@ -55,7 +55,12 @@ class BestSolution:
         wanted, constant = self.value - _INSIDE * self.gap * self.size, self._problem.c0
         if not self._is_whole:
             return wanted
-        return min(math.ceil(wanted - constant), round(self.value - constant)) - 1 + constant + _ABOVE_A_WHOLE_NUMBER
+        return (
+            min(math.ceil(wanted - constant), round(self.value - constant))
+            - 1
+            + constant
+            + _ABOVE_A_WHOLE_NUMBER
+        )
 
     @property
     def margin(self) -> float:

@@ -68,7 +68,9 @@ class FileRows:
         multipliers = np.bincount(repeats, multipliers, len(rows)).astype(float)
         if not np.isfinite(multipliers).all():
             raise UnprovableError
-        chosen = self.is_linear[rows] & np.where(rows < len(self._problem.e), multipliers != 0, multipliers > 0)
+        chosen = self.is_linear[rows] & np.where(
+            rows < len(self._problem.e), multipliers != 0, multipliers > 0
+        )
         linear = dict(zip(rows[chosen].tolist(), map(mpq, multipliers[chosen].tolist()), strict=True))
         conic = ~self.is_linear[rows] & (multipliers != 0)
         cones: dict[int, list[float]] = {}

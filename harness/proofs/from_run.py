@@ -57,7 +57,9 @@ def prove_run(
     record.seconds = seconds_since(start)
     if not texts:
         return Proof(record)
-    record_check(record, run, sum(map(len, texts)), lambda: check_texts(instance, dict(zip(FILES, texts, strict=True))))
+    record_check(
+        record, run, sum(map(len, texts)), lambda: check_texts(instance, dict(zip(FILES, texts, strict=True)))
+    )
     return Proof(record, *texts) if record.holds else Proof(record)
 
 

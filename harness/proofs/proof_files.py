@@ -5,13 +5,14 @@ import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from io import BytesIO
+from io import BytesIO, TextIOWrapper
 from pathlib import Path
+from typing import IO, Any
 
 from gmpy2 import mpq
 
 from harness.checker.folder import check_folder, limited_bytes
-from harness.checker.proof import FILES, SOLUTION
+from harness.checker.proof import FILES, SEARCH, SOLUTION
 from harness.checker.vipr import ProofError
 from harness.errors import InputError
 from harness.ownership import SIGNATURE, require_own
@@ -19,7 +20,7 @@ from harness.text import replacing
 
 #: Beside a proof that is not about a CBF file as it was given: the problem that it is about.
 CONVERTED = "converted.cbf"
-_REPLACED = [name + end for name in (SOLUTION, *FILES) for end in ("", ".gz")]
+_REPLACED = [name + end for name in (SOLUTION, SEARCH, *FILES) for end in ("", ".gz")]
 
 
 @dataclass(frozen=True)
@@ -49,15 +50,17 @@ def proof_files(vipr: str, multipliers: str, converted: str | None, compress: bo
     return files | converted_file(converted)
 
 
+def text_file(folder: Path, name: str, compress: bool) -> IO[str]:
+    """For writing a file of a proof that may be too large to hold. It tells its bytes before compression."""
+    path = folder / (name + ".gz" * compress)
+    file: Any = gzip.GzipFile(path, "wb", 1, mtime=0) if compress else path.open("wb")
+    return TextIOWrapper(file, "ascii", newline="\n")
+
+
 def write_lines(folder: Path, name: str, lines: Iterable[str], compress: bool) -> int:
-    """Write a file of a proof that may be too large to hold, and return its bytes before any compression."""
-    size = 0
-    with (
-        gzip.GzipFile(folder / f"{name}.gz", "wb", 1, mtime=0) if compress else (folder / name).open("wb")
-    ) as file:
-        for line in lines:
-            size += file.write(f"{line}\n".encode())
-    return size
+    with text_file(folder, name, compress) as file:
+        file.writelines(f"{line}\n" for line in lines)
+        return file.tell()
 
 
 def require_room(folder: Path, converted: bool) -> None:
@@ -68,10 +71,10 @@ def require_room(folder: Path, converted: bool) -> None:
 def write_proof(folder: Path, files: Mapping[str, bytes | Path]) -> None:
     """The files, given by their contents or by a path to copy, take the place of an earlier proof's."""
     require_room(folder, CONVERTED in files)
-    # Nothing changes until all are written. The multipliers then arrive first, as they vouch for the rest.
+    # Nothing changes until all are written. Those that vouch for the rest then arrive first.
     with writing_to(folder), ExitStack() as written:
         folder.mkdir(parents=True, exist_ok=True)
-        for name in sorted(files, key=lambda name: name.startswith(FILES[1])):
+        for name in sorted(files, key=lambda name: name.startswith((FILES[1], SEARCH))):
             content, file = files[name], written.enter_context(replacing(folder / name))
             with content.open("rb") if isinstance(content, Path) else BytesIO(content) as source:
                 shutil.copyfileobj(source, file)

@@ -26,7 +26,7 @@ from harness.tree.search import Range, TreeSearch
 _SLACK = 0.25
 #: A node that the lanes have left over gets at most so many solves.
 _MOST_SOLVES = 6
-#: A residual under this share of its terms is left to the exact repair.
+#: A residual under this share of the largest terms is left to the exact repair.
 _REPAIRABLE = 1e-7
 #: A ray must miss by this share of its terms.
 _LEAST_CONTRADICTION = 1e-9
@@ -116,7 +116,8 @@ class _RecordedNodes(CarefulNodes):
         costs = problem.c * own.has_objective
         reduced = costs - own.weights @ problem.rows
         terms = box.least_products(reduced)
-        is_noise = abs(reduced) <= _REPAIRABLE * (abs(costs) + abs(own.weights) @ abs(problem.rows))
+        sizes = (abs(costs) + abs(own.weights) @ abs(problem.rows)) * tree.scaling.sizes
+        is_noise = abs(reduced) * tree.scaling.sizes <= _REPAIRABLE * sizes.max(initial=0.0)
         least = float(own.weights @ problem.rows_rhs + terms[np.isfinite(terms) | ~is_noise].sum())
         holds = least > _LEAST_CONTRADICTION * (abs(own.weights) @ abs(problem.rows_rhs))
         value = least / tree.scaling.objective

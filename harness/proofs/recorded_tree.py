@@ -92,7 +92,9 @@ class RecordedTree:
                 self.steps += length // 3
                 if numbers[at + 2] != NOWHERE:
                     has_objective = self._sums.get(cited(int(numbers[at + STEPS])))
-                    self._add_lemma(record, int(numbers[at + 2]), numbers[at + 3] if has_objective else math.inf)
+                    self._add_lemma(
+                        record, int(numbers[at + 2]), numbers[at + 3] if has_objective else math.inf
+                    )
             at += length
         self._numbers += expected
         self._file.write(stream.data)

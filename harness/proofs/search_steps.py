@@ -60,8 +60,6 @@ class SearchSteps:
         self._unused: list[int] = []
         self._new_numbers = itertools.count(-1, -1)
         self.leaves = 0
-        #: For each step, the record that it comes from.
-        self.sources: list[int] = []
 
     def write(self, children: list[int], cuts: list[int], out: Callable[[str], object]) -> None:
         """With the `cuts`' numbers in `proof.vipr`. The tree has told which `children` prove most."""
@@ -69,19 +67,19 @@ class SearchSteps:
         out(f"SEARCH 1\nBOUND {'none' if self.bound is None else self.bound}\n")
         for word, numbers in (("CUTS", [len(cuts), *cuts]), ("SHIFTS", self.rows.shifts)):
             out(f"{word} {' '.join(map(str, numbers))}\n")
-        result_of(self._bounds(self._first_bounds, NONE))
+        result_of(self._bounds(self._first_bounds))
         for record in self._tree.roots:
-            result_of(self._bounds(self._tree.lemma(record), record))
+            result_of(self._bounds(self._tree.lemma(record)))
         if not self._tree.is_exhausted:
             result_of(self._ruled_out(0))
 
-    def _step(self, rule: str, numbers: Iterable[int], record: int) -> None:
-        self.sources.append(record)
+    def _step(self, rule: str, numbers: Iterable[int]) -> None:
         self._out(f"{rule} {' '.join(map(str, numbers))}\n")
 
-    def _bounds(self, lemma: Lemma, record: int) -> Call[None]:
-        numbers = yield self._facts(lemma, record, self._claim.margin)
-        self._step("bounds", _flat(zip(numbers, lemma.literals, strict=True)), record)
+    def _bounds(self, lemma: Lemma) -> Call[None]:
+        numbers = yield self._facts(lemma, self._claim.margin)
+        self._weights.unbounded -= set(lemma.literals) if lemma is not self._first_bounds else set()
+        self._step("bounds", _flat(zip(numbers, lemma.literals, strict=True)))
 
     def _ruled_out(self, position: int) -> Call[_Conflict]:
         """A conflict among the position's bounds."""
@@ -89,10 +87,10 @@ class SearchSteps:
         if self._is_leaf(position):
             check_time()
             self.leaves += 1
-            return (yield self._of_lemma(tree.lemmas[position], self._passing_number()))  # type: ignore[no-any-return]
+            return (yield self._of_lemma(tree.lemmas[position], self._passing_number()))
         child = self._children[position]
         if tree.positions[child].cause != NONE:
-            return (yield self._before_fixing(child))  # type: ignore[no-any-return]
+            return (yield self._before_fixing(child))
         sides: list[_Conflict] = []
         for side in (child, tree.other_side(child) or 0):
             own: _Conflict = yield self._ruled_out(side)
@@ -105,7 +103,7 @@ class SearchSteps:
         first, second = sides
         self._unused.append(second.number)
         reasons = first.number, NONE, second.number, NONE
-        return self._conflict(first.number, _both(first.assumed, second.assumed), reasons, NONE)
+        return self._conflict(first.number, _both(first.assumed, second.assumed), reasons)
 
     def _is_leaf(self, position: int) -> bool:
         value = self._tree.scaling.original_value(self._tree.values[position])
@@ -122,7 +120,7 @@ class SearchSteps:
         if not needed:
             return after
         lemma = self._tree.lemma(cause)
-        numbers = yield self._facts(lemma, cause, self._claim.margin)
+        numbers = yield self._facts(lemma, self._claim.margin)
         reasons = [
             *zip(numbers[:-1], lemma.literals, strict=False),
             *((numbers[-1], literal) for literal in needed),
@@ -130,18 +128,18 @@ class SearchSteps:
         ]
         for literal in needed:
             del after.assumed[literal]
-        return self._conflict(after.number, _both(after.assumed, lemma.assumed), _flat(reasons), cause)
+        return self._conflict(after.number, _both(after.assumed, lemma.assumed), _flat(reasons))
 
     def _of_lemma(self, record: int, number: int) -> Call[_Conflict]:
         lemma = self._tree.lemma(record)
-        numbers = yield self._facts(lemma, record, None)
-        return self._conflict(number, lemma.assumed, _flat(zip(numbers, lemma.literals, strict=True)), record)
+        numbers = yield self._facts(lemma, None)
+        return self._conflict(number, lemma.assumed, _flat(zip(numbers, lemma.literals, strict=True)))
 
-    def _conflict(self, number: int, assumed: dict[int, int], reasons: Iterable[int], record: int) -> _Conflict:
-        self._step("conflict", itertools.chain((number, len(assumed)), _flat(assumed.items()), reasons), record)
+    def _conflict(self, number: int, assumed: dict[int, int], reasons: Iterable[int]) -> _Conflict:
+        self._step("conflict", itertools.chain((number, len(assumed)), _flat(assumed.items()), reasons))
         return _Conflict(number, assumed)
 
-    def _facts(self, lemma: Lemma, record: int, spare: float | None) -> Call[list[int]]:
+    def _facts(self, lemma: Lemma, spare: float | None) -> Call[list[int]]:
         """The numbers of the lemma's reasons, once each is written. It has at most one sum, which gets 0."""
         tree, known, own_sum = self._tree, self._numbers, None
         for reason in dict.fromkeys(lemma.reasons):
@@ -149,14 +147,14 @@ class SearchSteps:
                 continue
             if reason > NONE:
                 known[reason] = len(known) + 1
-                self._step("sum", (known[reason], *_flat(self._row(reason).items())), NONE)
+                self._step("sum", (known[reason], *_flat(self._row(reason).items())))
             elif tree.is_sum(cited(reason)):
                 own_sum = cited(reason)
             else:
                 known[reason] = len(known) + 1
                 yield self._of_lemma(cited(reason), known[reason])
         if own_sum is not None:
-            self._write_sum(own_sum, lemma.value, spare, {*lemma.literals, *lemma.assumed}, record)
+            self._write_sum(own_sum, lemma.value, spare, {*lemma.literals, *lemma.assumed})
         return [known.get(reason, 0) for reason in lemma.reasons]
 
     def _row(self, row: int) -> dict[int, int]:
@@ -168,15 +166,13 @@ class SearchSteps:
         except UnprovableError:
             return {}
 
-    def _write_sum(
-        self, record: int, value: float, spare: float | None, bounded: Container[int], source: int
-    ) -> None:
+    def _write_sum(self, record: int, value: float, spare: float | None, bounded: Container[int]) -> None:
         own, scaling = self._tree.sum(record), self._tree.scaling
         if spare is None:
             above = scaling.original_value(value) - self._claim.bound
             spare = above if own.has_objective else value * scaling.objective
         weights = self._weights.rounded(own, _FOR_ROUNDING * spare, bounded)
-        self._step("sum", itertools.chain((0,), _flat(weights.items())), source)
+        self._step("sum", itertools.chain((0,), _flat(weights.items())))
 
     def _passing_number(self) -> int:
         return self._unused.pop() if self._unused else next(self._new_numbers)

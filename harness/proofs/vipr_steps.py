@@ -1,4 +1,4 @@
-"""A recorded tree with plain reasons as VIPR's steps: a `lin` or `rnd` for each bound, an `uns` for a split."""
+"""A tree with plain reasons as VIPR's steps: a `lin` or `rnd` for each bound, an `uns` for each split."""
 
 from typing import NamedTuple
 
@@ -52,9 +52,13 @@ class ViprSteps:
         if child == NONE or tree.scaling.original_value(tree.values[position]) >= self._enough:
             self.leaves += 1
             return self._of_lemma(tree.lemmas[position])
-        lower, upper = sorted((child, tree.other_side(child) or 0), key=lambda own: tree.positions[own].literal)
+        lower, upper = sorted(
+            (child, tree.other_side(child) or 0), key=lambda own: tree.positions[own].literal
+        )
         _, literal, bound, _ = tree.positions[lower]
-        return self._ledger.united((yield self._shown(lower)), (yield self._shown(upper)), self._split(literal, bound))
+        return self._ledger.united(
+            (yield self._shown(lower)), (yield self._shown(upper)), self._split(literal, bound)
+        )
 
     def _split(self, literal: int, bound: int) -> tuple[Weights, Weights]:
         """The two sides, of which one gives the literal this bound."""
@@ -97,7 +101,9 @@ class ViprSteps:
         if (own := sign * combined(weights)[0].get(j, 0)) > 0:
             weights = {step: weight / own for step, weight in weights.items()}
             value, is_whole = self._paid({j: sign}, weights, bounds), j in self._ledger.instance.integers
-            value = -(-value // 1) if is_whole else value if value.denominator.bit_length() < 53 else below(value)
+            value = (
+                -(-value // 1) if is_whole else value if value.denominator.bit_length() < 53 else below(value)
+            )
             step = self._ledger.derived({j: sign}, mpq(value), weights, "rnd" if is_whole else "lin")
             bounds[literal] = _Bound({step: ONE}, step.right)
 
@@ -109,7 +115,11 @@ class ViprSteps:
         return self._ledger.derived({}, below(right), weights) if right > 0 else None
 
     def _of_sum(self, record: int, bounds: dict[int, _Bound]) -> Step | None:
-        ledger, repair, (multipliers, has_objective) = self._ledger, self._deriver.repair, self._tree.sum(record)
+        ledger, repair, (multipliers, has_objective) = (
+            self._ledger,
+            self._deriver.repair,
+            self._tree.sum(record),
+        )
         weights = self._weights(rows := np.flatnonzero(multipliers), multipliers[rows])
         residual = dict(ledger.objective if has_objective else {})
         add_multiple(residual, combined(weights)[0], -ONE)

@@ -6,12 +6,14 @@ its weight then costs as much as rounding any other's, and a sum gets no more di
 
 import math
 from collections.abc import Container
+from contextlib import suppress
 
 import numpy as np
 from gmpy2 import lcm, mpq
 
 from harness.arrays import Floats, Indices, Matrix, entry_sizes, stacked
 from harness.checker.instance import CONSTANT
+from harness.checker.vipr import ProofError
 from harness.checker.whole_rows import WholeRows
 from harness.checker.words import Vector
 from harness.domain.bounds import Box
@@ -24,17 +26,17 @@ from harness.proofs.recorded_tree import Sum
 FAR = 1e6
 #: A variable without bounds counts as so many times its size, which leaves its rows all their digits.
 _UNBOUNDED = 1e13
-#: Weights of a cone are moved inwards by this share of the largest, for what floating point has done to them.
-_INWARDS = 2.0**-50
-#: A residual under this share of its terms is one that a repair of others could turn.
-_NOISE = 1e-9
+#: A cone's weights go inwards by this share of the largest, and by the next if a repair takes them outside.
+_INWARDS = (2.0**-50, 1e-13, 1e-11, 1e-9)
+#: A residual that is so many bits under its terms is one that a repair of others could turn.
+_NOISE_BITS = 30
 _REPAIRS = 4
 #: In a repair, the weight of a cone's row counts as this share of itself, since it has less room.
 _CONES_SHARE = 1e-3
 
 
 class WholeWeights:
-    """It sets the shifts of the `rows`. Those of the problem's last rows are cuts, and the cutoff's follows."""
+    """It sets the shifts of the `rows`. The problem's rows are those of the `file`, and then the cuts."""
 
     def __init__(self, problem: Problem, sizes: Floats, box: Box, file: FileRows, rows: WholeRows) -> None:
         self._file, self._rows, own = file, rows, len(file.numbers)
@@ -53,7 +55,11 @@ class WholeWeights:
         ranges = matrix @ np.where(np.isfinite(reach), reach, _UNBOUNDED * sizes)
         self._units = self._shifted(ranges + abs(np.append(problem.rows_rhs, 0.0)))
         self._error = float((1 + 2 * abs(self._inwards)).sum())
-        self._lacks = np.column_stack([np.isinf(lower), np.isinf(upper)]).tolist()
+        #: The literals that have no lower bound, and those that have none that can pay for rounding.
+        self.unbounded, self._far = (
+            set(np.flatnonzero(np.isinf(np.column_stack(own[::-1]))).tolist())
+            for own in (box, (lower, upper))
+        )
         self._columns = self._columns_of(set(np.flatnonzero(np.isinf(reach)).tolist()))
 
     def _inward_steps(self, problem: Problem) -> Floats:
@@ -61,7 +67,9 @@ class WholeWeights:
         steps = np.zeros(len(self._numbers))
         for cone, rows in problem.cones.nonlinear_groups:
             point = cone.dual().interior_point()
-            steps[len(problem.e) + rows] = point * (1 + 2 * math.sqrt(cone.dim)) / abs(point[point != 0]).min()
+            steps[len(problem.e) + rows] = (
+                point * (1 + 2 * math.sqrt(cone.dim)) / abs(point[point != 0]).min()
+            )
         steps[: self._own] = self._map @ steps[: self._own]
         return steps
 
@@ -70,7 +78,9 @@ class WholeWeights:
         largest = np.zeros(len(ranges))
         np.maximum.at(largest, self._starts, ranges)
         firsts = np.unique(self._starts)
-        denominators = [self._rows.denominator(self._rows.unit_of(row)) for row in self._numbers[firsts].tolist()]
+        denominators = [
+            self._rows.denominator(self._rows.unit_of(row)) for row in self._numbers[firsts].tolist()
+        ]
         lengths = np.array([own.bit_length() for own in denominators])
         bits = lengths + np.frexp(largest[firsts])[1]
         shifts = np.zeros(len(self._rows), dtype=int)
@@ -95,17 +105,23 @@ class WholeWeights:
         return _whole(self._file.exact(rows, multipliers))
 
     def rounded(self, own: Sum, spare: float, bounded: Container[int]) -> dict[int, int]:
-        """They prove at most `spare` less. The literals that are `bounded` have a lower bound of their own."""
+        """They prove about `spare` less at most. The `bounded` literals have lower bounds of their own."""
         weights = np.append(own.weights, 1.0 * own.has_objective)
         weights[: self._own] = self._map @ weights[: self._own]
         weights *= self._units * (self._error / spare)
         largest = np.zeros(len(weights))
         np.maximum.at(largest, self._starts, abs(weights))
         largest = largest[self._starts]
-        weights = np.rint(weights + self._inwards * (1 + _INWARDS * largest))
-        kept = np.flatnonzero((largest > 0.5) & (weights != 0) & (weights * self._signs >= 0))
-        whole = dict(zip(self._numbers[kept].tolist(), map(int, weights[kept].tolist()), strict=True))
-        return self._repaired(whole, bounded) if self._columns else whole
+        for share in _INWARDS:
+            near = np.rint(weights + self._inwards * (1 + share * largest))
+            kept = np.flatnonzero((largest > 0.5) & (near != 0) & (near * self._signs >= 0))
+            whole = dict(zip(self._numbers[kept].tolist(), map(int, near[kept].tolist()), strict=True))
+            if (repaired := self._repaired(whole, bounded)) is whole:
+                break
+            with suppress(ProofError):
+                self._rows.combination(repaired)
+                break
+        return repaired
 
     def _repaired(self, weights: dict[int, int], bounded: Container[int]) -> dict[int, int]:
         """With no residual that would need a bound which its variable lacks."""
@@ -114,11 +130,11 @@ class WholeWeights:
             is_unpaid = False
             for j, column in self._columns.items():
                 terms = [weights[row] * value for row, value in column.items() if row in weights]
-                is_up = (residual := sum(terms)) > 0
-                if residual and self._lacks[j][is_up] and 2 * j + (not is_up) not in bounded:
-                    is_unpaid = True
-                    exact.add(j)
-                elif terms and abs(residual) <= int(_NOISE * 2**64) * sum(map(abs, terms)) >> 64:
+                paying = 2 * j + ((residual := sum(terms)) < 0)
+                is_noise = abs(residual) << _NOISE_BITS < sum(map(abs, terms))
+                lacks = paying in (self._far if is_noise else self.unbounded) and paying not in bounded
+                is_unpaid |= bool(residual and lacks)
+                if is_noise or (residual and lacks):
                     exact.add(j)
             if not is_unpaid:
                 break
@@ -131,7 +147,9 @@ class WholeWeights:
         moving = sorted({row for column in columns for row in column if row in weights or row in equations})
         places, largest = {row: k for k, row in enumerate(moving)}, max(map(abs, weights.values()))
         sizes = [
-            1.0 if row in equations else abs(weights[row]) / largest * (_CONES_SHARE if rows.whole(row).cone else 1)
+            1.0
+            if row in equations
+            else abs(weights[row]) / largest * (_CONES_SHARE if rows.whole(row).cone else 1)
             for row in moving
         ]
         system: list[Vector] = []

@@ -278,7 +278,13 @@ class Search:
         scaling = natural_scaling(self._reduced.problem)
         scaling = scaling if near is None else scaling.refitted(near)
         self.tree = TreeSearch(
-            scaling, self._seed, self._knowledge.gap, self._trusts_solutions, near, self._threads, self.keeping
+            scaling,
+            self._seed,
+            self._knowledge.gap,
+            self._trusts_solutions,
+            near,
+            self._threads,
+            self.keeping,
         )
         self._careful, self._checked_value, self._guide = None, math.inf, None
         box = self.tree.root_box

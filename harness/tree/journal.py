@@ -103,7 +103,11 @@ class Journal(Struct):
     @compiled
     def _put(self, first: float, second: float, third: float) -> None:
         if self.size + 3 <= len(self.stream):
-            self.stream[self.size], self.stream[self.size + 1], self.stream[self.size + 2] = first, second, third
+            self.stream[self.size], self.stream[self.size + 1], self.stream[self.size + 2] = (
+                first,
+                second,
+                third,
+            )
         self.size += 3
 
     @compiled

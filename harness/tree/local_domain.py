@@ -66,7 +66,9 @@ class Conflicts(Struct):
         for old in range(count):
             stop = self.start[old + 1]
             if self.uses[old] >= least or 6 * old > 5 * count:
-                self._append(self.literal[first:stop], self.bound[first:stop], self.uses[old] >> 1, self.reason[old])
+                self._append(
+                    self.literal[first:stop], self.bound[first:stop], self.uses[old] >> 1, self.reason[old]
+                )
             first = stop
 
 

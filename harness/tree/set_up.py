@@ -40,7 +40,9 @@ def new_tree(scaling: Scaling, relaxation: NodeRelaxation | None, seed: int, kee
     _add_domains(tree, scaling, with_cliques=keeping is Keeping.NOTHING)
     lower, upper = tree.root.lower_and_upper()
     integers, binary = np.flatnonzero(problem.integer), problem.integer & (lower == 0) & (upper == 1)
-    tree.branching = Branching(integers, _sets(problem, binary & (keeping is Keeping.NOTHING)), reach_of(scaling.problem))
+    tree.branching = Branching(
+        integers, _sets(problem, binary & (keeping is Keeping.NOTHING)), reach_of(scaling.problem)
+    )
     tree.heuristics, tree.moves = Heuristics(integers, problem.n, seed), Moves(len(integers))
     tree.analysis = ConflictAnalysis(tree.root, longest=(10 + len(integers) // 10) * (not is_plain))
     tree.journal = Journal()

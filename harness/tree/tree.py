@@ -332,7 +332,9 @@ class Tree(State):
         nodes = self.frontier.nodes
         path = nodes.paths.held(nodes.path[node])
         path = nodes.paths.extended(path, 2 * j + 1, lower) if lower > -math.inf else path
-        child = nodes.child(node, TREE, nodes.paths.extended(path, 2 * j, -upper) if upper < math.inf else path)
+        child = nodes.child(
+            node, TREE, nodes.paths.extended(path, 2 * j, -upper) if upper < math.inf else path
+        )
         if is_next:
             self.frontier.add_urgent(child)
         else:

@@ -4,6 +4,7 @@ import json
 import math
 import random
 import re
+import signal
 import time
 from fractions import Fraction
 
@@ -16,12 +17,12 @@ from harness import InputError, NonNegative, Problem, ProofError, SecondOrder
 from harness.checker import shelf
 from harness.checker.instance import Instance
 from harness.checker.solution import checked_objective
-from harness.engine.prove.of_optimum import prove_optimum
+from harness.engine.prove.first_solve import FirstSolve
+from harness.engine.prove.of_optimum import Request, Watchers, prove_optimum
 from harness.instances.catalogue import catalogue, instance_sets
 from harness.instances.loading import load, one_instance
 from harness.proofs.elimination import satisfying
 from harness.report.proof_tables import optima_table
-from harness.tree.lp_search import exhaustive
 from tests.campaign.support import ROOT, cutbench
 from tests.engine.solve.support import enumerated_optimum
 from tests.epigraphs import KINDS, epigraph_problem
@@ -49,7 +50,7 @@ def assert_holds(optimum, low, high, gap=1e-4):
 @pytest.fixture(scope="module")
 def flay(tmp_path_factory):
     folder, file = tmp_path_factory.mktemp("flay"), one_instance(FLAY)[0]
-    interval(file, folder)
+    interval(file, folder, vipr=True)
     return file, folder
 
 
@@ -61,17 +62,21 @@ def copy_with(folder, target, name, change):
 
 @pytest.mark.parametrize(("seed", "sense"), [(0, "min"), (1, "max")])
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_interval_holds_the_optimum_over_every_cone(tmp_path, kind, seed, sense):
+@pytest.mark.parametrize("how", [{}, {"method": "strong", "rounds": 1}, {"vipr": True}], ids=str)
+def test_the_interval_holds_the_optimum_over_every_cone(tmp_path, kind, seed, sense, how):
     problem, optimum = epigraph_problem(kind, seed, sense)
-    assert_holds(optimum, *interval(problem, tmp_path, rounds=seed)[1:])
+    assert_holds(optimum, *interval(problem, tmp_path, **how)[1:])
+    assert not (
+        how.get("vipr") and {"search.txt", "reductions.txt"} & {own.name for own in tmp_path.iterdir()}
+    )
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_search_finds_the_optimum_by_itself_also_depth_first(tmp_path, monkeypatch, seed):
-    monkeypatch.setattr("harness.engine.prove.of_optimum._solved", lambda *_: [])
-    monkeypatch.setattr(exhaustive, "_MOST_WAITING", 2)
+    monkeypatch.setattr("harness.engine.prove.of_optimum.first_solve", lambda *_: FirstSolve())
+    monkeypatch.setattr("harness.tree.search.MOST_BYTES", 0)
     problem = random_problem(seed)
-    _, low, high = interval(problem, tmp_path, method="none", seed=seed)
+    _, low, high = interval(problem, tmp_path, method="none", seed=seed, vipr=seed == 3)
     optimum = enumerated_optimum(problem, feasible_points(problem))
     assert low - 1e-6 <= optimum <= high + 1e-6
 
@@ -150,18 +155,22 @@ def test_equations_that_differ_in_their_last_digit_are_named(tmp_path, shared):
     assert "violates row" in proof.message and proof.bound == pytest.approx(0.843307, rel=2e-4)
 
 
-def test_a_search_that_the_time_limit_ends_at_its_twentieth_leaf_leaves_an_interval(tmp_path, skipping_clock):
-    def on_leaves(closed, waiting):
-        if closed + waiting >= 20:
-            time.perf_counter.skip(3600)
+@pytest.mark.parametrize("ending", ["the time limit was reached", "it was interrupted"])
+@pytest.mark.parametrize("vipr", [False, True])
+def test_a_search_that_is_stopped_leaves_an_interval(tmp_path, skipping_clock, monkeypatch, ending, vipr):
+    def on_nodes(nodes, *_):
+        if nodes >= 900:
+            time.perf_counter.skip(3600) if "time" in ending else signal.raise_signal(signal.SIGINT)
 
-    how = harness.resolve_method("none"), harness.RunSettings(time_limit=3600), 1e-4, False, None
-    record = prove_optimum(load("gen-flay-4-s1"), None, tmp_path, *how, on_leaves=on_leaves).record
+    monkeypatch.setattr("harness.settling.own_search.Search.step.__defaults__", (1e6,))
+    how = harness.resolve_method("none"), harness.RunSettings(time_limit=3600), Request(vipr=vipr)
+    record = prove_optimum(load("gen-flay-4-s1"), None, tmp_path, *how, Watchers(on_nodes=on_nodes)).record
     proof = record.proof
-    assert (proof.optimal, proof.message, proof.leaves) == (False, "the time limit was reached", 20)
+    assert (proof.optimal, proof.message) == (False, ending)
     assert record.relaxation_bound < proof.bound < 0.99 * record.best_known < proof.objective
     checked = harness.check_proof(tmp_path / "converted.cbf", tmp_path)
     assert float(checked.exact_bound) == pytest.approx(proof.bound)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
 def test_an_optimum_that_is_not_proved_in_time_gives_the_exit_code_1(tmp_path, skipping_clock, call):
@@ -192,7 +201,6 @@ def test_the_commands(tmp_path):
         ({"gap": 0.1}, "add --optimal"),
         ({"optimal": True, "gap": 1}, "from 0 up to 1"),
         ({"optimal": True, "gap": math.nan}, "from 0 up to 1"),
-        ({"optimal": True, "method": "tight"}, "as it is written"),
         ({"optimal": True, "method": "scip"}, "cuts that can be seen"),
     ],
 )

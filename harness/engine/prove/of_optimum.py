@@ -1,17 +1,18 @@
-"""`prove --optimal`: a good solution, the root's cuts, and a search that is proved as it goes."""
+"""`prove --optimal`: a good solution, the formulation made exact, and our own tree with its reasons."""
 
-import math
-from collections.abc import Callable, Sequence
-from contextlib import closing
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 from gmpy2 import mpq
 from threadpoolctl import threadpool_limits
 
-from harness.arrays import Floats
 from harness.checker.folder import check_folder
 from harness.checker.instance import Instance
-from harness.checker.proof import FILES, SOLUTION, Proved
+from harness.checker.proof import Proved
 from harness.clock import (
     OutOfTime,
     current,
@@ -21,36 +22,48 @@ from harness.clock import (
     seconds_until,
     stage,
     time_limit,
-    within_share,
 )
-from harness.engine.methods import resolve_method
+from harness.engine.prove.exact_formulation import ExactFormulation
+from harness.engine.prove.first_solve import FirstSolve, first_solve, method_for_a_proof
 from harness.engine.prove.of_bound import proof_seconds
-from harness.engine.reformulated import formulate
-from harness.engine.root.run_root import RootResult, run_method
-from harness.engine.settings import Method, RunSettings, SolveSettings
-from harness.engine.solve.with_method import solve_method
+from harness.engine.root.run_root import RootResult, carry_out
+from harness.engine.run import Run
+from harness.engine.settings import Method, RunSettings
 from harness.errors import InputError
 from harness.formats.cbf import format_cbf
 from harness.instances.loading import Loaded
-from harness.model import Problem
-from harness.proofs.derived_cuts import Deriver
-from harness.proofs.from_run import claims, finish, record_check, root_step
-from harness.proofs.leaf_search import BestSolution, TreeProof
-from harness.proofs.ledger import Finished
-from harness.proofs.proof_files import converted_file, write_lines, write_proof, writing_to
-from harness.proofs.proof_steps import Step
+from harness.proofs.best_solution import BestSolution
+from harness.proofs.from_run import record_check
+from harness.proofs.optimum_proof import OptimumProof
+from harness.proofs.proof_files import converted_file, write_proof, writing_to
+from harness.proofs.proof_search import ProofSearch
 from harness.records import ProofRecord, RunRecord
-from harness.reductions.scaling import natural_scaling
 from harness.temporary import scratch_folder
 
 #: A conic optimum may be irrational, so it is proved up to this relative gap by default.
 _DEFAULT_GAP = 1e-4
-#: The shares of the time that is left for finding a good solution, and then for the root's rounds.
-_SOLVE_SHARE, _ROOT_SHARE = 0.15, 0.25
-#: That first solve ends within this share of the gap.
-_SOLVE_GAP = 0.5
+#: The share of the time that is left for the root's rounds.
+_ROOT_SHARE = 0.25
+#: Writing and checking may go on for this share of the time limit beyond it.
+_OVERTIME = 0.25
+#: The search gets this time at least, which is mostly enough for a bound.
+_LEAST_SECONDS = 1.0
+INTERRUPTED, _OUT_OF_TIME = "it was interrupted", "the time limit was reached"
 
-OnLeaves = Callable[[int, int], None]
+
+class Request(NamedTuple):
+    """What is to be proved, and how it is to be written."""
+
+    gap: float = _DEFAULT_GAP
+    compress: bool = False
+    vipr: bool = False
+    proof_time_limit: float | None = None
+
+
+class Watchers(NamedTuple):
+    on_round: Callable[[RunRecord], None] | None = None
+    #: It is told the nodes so far, and the bound and the best value in the problem's sense.
+    on_nodes: Callable[[int, float, float], None] = lambda nodes, bound, value: None
 
 
 def checked_gap(gap: object, optimal: bool) -> float:
@@ -70,118 +83,120 @@ def prove_optimum(
     folder: Path,
     method: Method,
     settings: RunSettings,
-    gap: float,
-    compress: bool,
-    proof_time_limit: float | None,
-    on_round: Callable[[RunRecord], None] | None = None,
-    on_leaves: OnLeaves = lambda closed, waiting: None,
+    request: Request,
+    watchers: Watchers = Watchers(),  # noqa: B008
 ) -> RootResult:
     """The root's result, whose record's `proof` is the outcome. `cbf` is the instance as it was written."""
-    problem = loaded.problem.read_only()
     with threadpool_limits(1), time_limit(settings.time_limit):
-        if method.baseline or formulate(problem, method).name:
-            raise InputError(
-                f"an optimum is proved for the problem as it is written, from cuts that can be seen; "
-                f"{method.name} does not give those, so choose a method such as strong"
-            )
-        start = now()
-        solutions = [*loaded.solutions] or _solved(problem, settings, gap)
-        seconds = max(_ROOT_SHARE * seconds_until(current().limit), 1e-3)
-        # CPLEX as a master tightens bounds by itself, which no proof could follow.
-        own = settings.model_copy(update={"master": ("highs",), "time_limit": seconds})
-        result = run_method(problem, method, own, loaded.best_known, solutions, on_round)[0]
+        job = _Job(loaded, cbf, method, settings, request, watchers)
         deadline = current().limit
-    result.record.time_limit = settings.time_limit
-    result.record.proof = ProofRecord(converted=cbf is None)
-    seconds = max(seconds_until(deadline), 0.0) + proof_seconds(proof_time_limit, settings.time_limit)
+    seconds = max(seconds_until(deadline), 0.0) + proof_seconds(request.proof_time_limit, settings.time_limit)
     try:
         with threadpool_limits(1), off_the_clock(), time_limit(seconds):
-            proof = _Proof(problem, cbf or format_cbf(problem), result, gap)
-            with closing(proof.deriver.ledger):
-                if finished := proof.search(solutions, deadline, on_leaves):
-                    proof.write(finished, folder, compress, start)
+            job.prove(folder, deadline)
     except OutOfTime as error:
-        result.record.proof = ProofRecord(message=f"{error}; --proof-time-limit gives it more")
-    return result
+        job.root.record.proof = ProofRecord(message=f"{error}; --proof-time-limit gives it more")
+    return job.root
 
 
-def _solved(problem: Problem, settings: RunSettings, gap: float) -> list[Floats]:
-    """The best solution of a short whole solve, if it finds one."""
-    seconds = max(_SOLVE_SHARE * seconds_until(current().limit), 1e-3)
-    own = SolveSettings(time_limit=seconds, seed=settings.seed, gap=_SOLVE_GAP * gap, audit_time_limit=0)
-    x = solve_method(problem, resolve_method("tight"), own)[0].x
-    return [] if x is None else [x]
+class _Job:
+    """It begins with a first solve and the root's run, and then fills in that run's `ProofRecord`."""
 
-
-class _Proof:
-    """Fills in the run's `ProofRecord`."""
-
-    def __init__(self, problem: Problem, cbf: str, root: RootResult, gap: float) -> None:
-        assert root.record.proof is not None
-        self._cbf, self._root, self._record = cbf, root, root.record.proof
-        self._scaling = natural_scaling(problem)
-        with stage("reading the instance exactly"):
-            instance = Instance(problem.name, cbf)
-            self.deriver = Deriver(instance, problem, self._scaling.sizes, root.cuts)
-        self._best = BestSolution(instance, problem, gap)
-        self._ran_out_of_time = False
-
-    def search(self, solutions: Sequence[Floats], deadline: float, on_leaves: OnLeaves) -> Finished | None:
-        """The root's own proof serves where it is enough, or is better than an unfinished tree's."""
-        problem, best = self._scaling.original, self._best
-        with stage("making the solution exact"), within_share(_ROOT_SHARE):
-            for x in sorted(solutions, key=lambda x: float(problem.c @ x)):
-                best.offer(x)
-        goals = claims(self._root.record) if self._root.record.status.finished else []
-        claimed = max(
-            (math.inf if goal is None else problem.sign * goal for goal in goals), default=-math.inf
+    def __init__(
+        self,
+        loaded: Loaded,
+        cbf: str | None,
+        method: Method,
+        settings: RunSettings,
+        request: Request,
+        watchers: Watchers,
+    ) -> None:
+        self._problem = problem = loaded.problem.read_only()
+        self._settings, self._request, self._watchers, self._start = settings, request, watchers, now()
+        method_for_a_proof(problem, method, request.vipr, FirstSolve())
+        self._first = first = first_solve(problem, settings, request.gap)
+        self._stop = INTERRUPTED * first.is_interrupted
+        self._method = method_for_a_proof(problem, method, request.vipr, first)
+        self._solutions = sorted([*loaded.solutions, *first.solutions], key=lambda x: float(problem.c @ x))
+        own = {
+            "time_limit": max(_ROOT_SHARE * seconds_until(current().limit), 1e-3),
+            "rounds": settings.rounds * bool(self._method.separators) * (not self._stop),
+        }
+        run = Run.begin(
+            problem, self._method, settings.model_copy(update=own), loaded.best_known, self._solutions
         )
-        is_enough = claimed >= best.wanted_bound
-        step = self._root_step() if is_enough else None
-        if self._value(step) < best.wanted_bound:
-            with stage("searching"):
-                tree = TreeProof(self.deriver, self._scaling, best, deadline, on_leaves)
-                step = max(step, tree.run(self._root.cuts), key=self._value)
-                self._record.leaves = tree.leaves
-            self._ran_out_of_time = tree.ran_out_of_time
-        if not is_enough and self._value(step) < min(claimed, best.wanted_bound):
-            step = max(step, self._root_step(), key=self._value)
-        finished = finish(self.deriver, step, self._record)
-        if finished is None and not goals:
-            self._record.message = (
-                f"the relaxation has no bound, since its run ended as {self._root.record.status}"
-            )
-        return finished
+        self.root, self._formulation = carry_out(run, watchers.on_round)
+        self.root.record.time_limit = settings.time_limit
+        self.root.record.proof = self._record = ProofRecord(converted=cbf is None)
+        self._cbf = cbf or format_cbf(problem)
 
-    def write(self, finished: Finished, folder: Path, compress: bool, start: float) -> None:
+    def prove(self, folder: Path, deadline: float) -> None:
+        problem, request, root = self._problem, self._request, self.root
+        with stage("reading the instance exactly"):
+            instance = Instance(problem.name, self._cbf)
+        self._best = best = BestSolution(instance, problem, request.gap)
+        with stage("making the solution exact"):
+            for x in self._solutions:
+                best.offer(x)
+        with stage("making the reformulation exact"):
+            self._exact = exact = ExactFormulation(instance, self._formulation, self._method)
+        root.record.backend_notes = [*root.record.backend_notes, *exact.notes]
+        with closing(OptimumProof(exact.instance, exact.steps, best, self._record, request.vipr)) as proof:
+            if root.record.status.finished and not exact.notes and any(cut.rank for cut in root.cuts):
+                proof.take_the_cuts(*root)
+            if not proof.is_over:
+                self._last_moment = deadline + _OVERTIME * self._settings.time_limit
+                with self._stopping_at_ctrl_c():
+                    end = max(deadline, now() + _LEAST_SECONDS)
+                    has_ended = proof.search(best.rough.x, self._settings.seed, end, self._may_go_on)
+                self._stop = self._stop or _OUT_OF_TIME * (not has_ended)
+            self._write(proof, folder)
+            if not self._record.holds and root.record.status.finished and not exact.notes:
+                self._stop, self._record.leaves = self._record.message, 0
+                proof.take_the_cuts(*root)
+                self._write(proof, folder)
+
+    def _may_go_on(self, search: ProofSearch, checked_at: float) -> bool:
+        sign = self._problem.sign
+        self._watchers.on_nodes(search.nodes, sign * search.bound.value, sign * self._best.value)
+        return not self._stop and checked_at < self._last_moment
+
+    @contextmanager
+    def _stopping_at_ctrl_c(self) -> Iterator[None]:
+        """The search ends after its present step. A second Ctrl-C is an ordinary one."""
+
+        def stop(*_: object) -> None:
+            self._stop = INTERRUPTED
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        is_main = threading.current_thread() is threading.main_thread()
+        if is_ours := is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            signal.signal(signal.SIGINT, stop)
+        try:
+            yield
+        finally:
+            if is_ours:
+                signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def _write(self, proof: OptimumProof, folder: Path) -> None:
         """The folder gets the files only once the checker has accepted them."""
-        record, point = self._record, self._best.point
-        solution = None if point is None else "".join(f"{value}\n" for value in point).encode()
+        record, run, compress = self._record, self.root.record, self._request.compress
         with writing_to(folder), scratch_folder() as scratch:
             with stage("writing the proof"):
-                size = write_lines(scratch, FILES[0], finished.vipr(), compress)
-                size += write_lines(scratch, FILES[1], finished.multipliers(solution), compress)
-                size += 0 if solution is None else (scratch / SOLUTION).write_bytes(solution)
-            record.seconds = seconds_since(start)
+                size = proof.write(scratch, compress)
+            if not size:
+                record.message = self._stop or f"the relaxation has no bound; its run ended as {run.status}"
+                return
+            size += self._exact.write(scratch, compress)
+            record.seconds = seconds_since(self._start)
             with stage("checking the proof"):
-                instance = self._root.record.instance
                 proved = record_check(
-                    record, self._root.record, size, lambda: check_folder(instance, self._cbf, scratch)
+                    record, run, size, lambda: check_folder(run.instance, self._cbf, scratch)
                 )
             if proved:
                 self._judge(proved)
                 converted = converted_file(self._cbf if record.converted else None)
                 write_proof(folder, {path.name: path for path in sorted(scratch.iterdir())} | converted)
-
-    def _root_step(self) -> Step | None:
-        with stage("proving the root's bound"):
-            return root_step(self.deriver, self._scaling, *self._root)
-
-    def _value(self, step: Step | None) -> float:
-        ledger = self.deriver.ledger
-        if step is None:
-            return -math.inf
-        return math.inf if ledger.is_absurd(step) else float(step.right + ledger.constant)
 
     def _judge(self, proved: Proved) -> None:
         record, best = self._record, self._best
@@ -193,12 +208,12 @@ class _Proof:
             record.optimal = bool(gap <= mpq(best.gap))
         if record.optimal or record.infeasible:
             return
-        if best.point is None and best.rough.x is not None:
+        if best.point is None and best.rough.x is not None and self._stop != INTERRUPTED:
             record.message = (
                 f"no rational solution was found: once it is made exact, {best.obstacle}. The file's "
                 "decimals may contradict each other there, or leave only irrational points"
             )
-        elif self._ran_out_of_time:
-            record.message = "the time limit was reached" + " with no solution" * (best.point is None)
+        elif self._stop:
+            record.message = self._stop + " with no solution" * (best.point is None)
         else:
             record.message = "some leaves could not be proved up to the gap, for numerical reasons"
