@@ -7,7 +7,8 @@ from scipy import sparse
 
 from harness.arrays import Floats, Indices, Mask, Matrix, canonical, entry_rows, group_sums
 from harness.clock import check_time, stage
-from harness.domain.propagation import Domain, Rows
+from harness.domain.implications import Trail
+from harness.domain.propagation import NONE, Domain, Rows
 from harness.model.cut import Cut
 from harness.model.problem import Problem, per_problem
 
@@ -57,6 +58,7 @@ def propagation_rows(problem: Problem) -> tuple[Matrix, Floats]:
     return canonical(sparse.vstack(matrices, format="csr")), np.concatenate(sides)
 
 
+@per_problem
 def propagation_multipliers(problem: Problem) -> Matrix:
     """The multipliers of the problem's rows that give each of the `propagation_rows`."""
     equations = sparse.eye_array(len(problem.e))
@@ -133,6 +135,20 @@ def bounds_settle(problem: Problem) -> bool:
 def _propagated(problem: Problem) -> tuple[Box, bool]:
     domain, settled = swept_domain(problem)
     return Box(*domain.lower_and_upper()), settled
+
+
+def swept_trail(problem: Problem) -> Trail:
+    """How `propagated_bounds` follow from the stated ones, by the `propagation_rows`."""
+    domain = swept_domain(problem)[0]
+    literal, previous, reason, wave = (
+        own[: domain.size].astype(np.int64)
+        for own in (domain.literal, domain.previous, domain.reason, domain.wave_of)
+    )
+    value, later = domain.bounds[literal], np.flatnonzero(previous != NONE)
+    value[previous[later]] = domain.bound_before[later]
+    turn = wave * len(domain.rows.side) + reason
+    order = np.argsort(turn, kind="stable")[(wave == 0).sum() :]
+    return Trail(np.full(len(order), NONE), literal[order], value[order], reason[order], turn[order])
 
 
 def swept_domain(problem: Problem) -> tuple[Domain, bool]:

@@ -1,13 +1,21 @@
 """Probing: the bounds that follow from giving one binary a value, which is a literal of the domain."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from harness.arrays import Floats, Indices, Mask, Matrix
+from harness.arrays import Floats, Indices, Mask, Matrix, take_rows
 from harness.clock import check_time
-from harness.compiled import entry
-from harness.domain.bounds import Box, propagated_bounds, propagation_rows
+from harness.compiled import compiled, entry
+from harness.domain.bounds import (
+    Box,
+    propagated_bounds,
+    propagation_multipliers,
+    propagation_rows,
+    swept_trail,
+)
+from harness.domain.implications import CONTRADICTION, Implications, Trail, needed_entries
 from harness.domain.propagation import NONE, Domain, Rows
 from harness.model.problem import Problem, per_problem
 
@@ -24,43 +32,58 @@ _HUGE = 1e30
 
 
 class Prober(Domain):
-    """Tries literals in turn, and lists the changes that each leaves."""
+    """Tries literals in turn, and lists the changes that each makes."""
 
     probes: Indices
     impossible: Mask
     #: What one probe may take after its first wave.
     most_work: int
     most_bounds: int
+    most_found: int
     found: int
     found_probe: Indices
     found_literal: Indices
     found_bound: Floats
     found_wave: Indices
+    found_reason: Indices
 
     @entry
     def run(self, first: int) -> int:
         """Go on from this probe until the list may overflow, and return the number of the next."""
         self.found = 0
         for number in range(first, len(self.probes)):
-            if self.found + len(self.bounds) > len(self.found_bound):
+            if self.found + self.most_found >= len(self.found_bound):
                 return number
             probe, self.wave, self.work = self.probes[number], 0, 0
             self.tighten(probe, 1.0 * (probe & 1), NONE)
-            while self.wave < _WAVES and self.unseen < self.size and not self.impossible[probe]:
-                self.impossible[probe] = self.propagate(1) != NONE
+            broken = NONE
+            while self.wave < _WAVES and self.unseen < self.size and broken == NONE:
+                broken = self.propagate(1)
                 if self.work > self.most_work or self.size > self.most_bounds:
                     break
-            for at in range(1 if self.impossible[probe] else self.size):
-                literal = self.literal[at]
-                if self.latest[literal] == at:
-                    k, self.found = self.found, self.found + 1
-                    self.found_probe[k], self.found_literal[k] = probe, literal
-                    self.found_bound[k], self.found_wave[k] = self.bounds[literal], self.wave_of[at]
-            self.backtrack(0)
+            self.impossible[probe] = broken != NONE
+            self._list(probe, broken)
         return len(self.probes)
 
-    def changes(self, box: Box, probes: Indices) -> tuple[Indices, Indices, Floats, Indices]:
-        """For each bound that a probe changes: the probe, the literal, its bound, and the wave."""
+    @compiled
+    def _list(self, probe: int, broken: int) -> None:
+        """Take the trail back. Only then does each change show the bound that it gave."""
+        size = self.size
+        for back in range(size):
+            at = size - 1 - back
+            k, literal = self.found + at, self.literal[at]
+            self.found_probe[k], self.found_literal[k] = probe, literal
+            self.found_bound[k], self.found_wave[k] = self.bounds[literal], self.wave_of[at]
+            self.found_reason[k] = self.reason[at]
+            self.backtrack(at)
+        self.found += size
+        if broken != NONE:
+            k, self.found = self.found, self.found + 1
+            self.found_probe[k], self.found_literal[k] = probe, CONTRADICTION
+            self.found_bound[k], self.found_wave[k], self.found_reason[k] = 0.0, self.wave, broken
+
+    def changes(self, box: Box, probes: Indices) -> tuple[Indices, Indices, Floats, Indices, Indices]:
+        """For each change in turn: the probe, the literal, its bound, the wave, and the row that gave it."""
         self.bounds[1::2], self.bounds[0::2] = box.lower, -box.upper
         self.crossing, self.least_gain = _CROSSING, _LEAST_GAIN
         self.probes, self.impossible = probes, np.zeros(len(self.bounds), dtype=bool)
@@ -70,17 +93,20 @@ class Prober(Domain):
         lengths = np.sort(np.diff(self.rows.start))
         affordable = (lengths.astype(float) ** 2).cumsum() <= _MOST_BOUNDS
         self.longest_row = len(self.bounds) if affordable.all() else int(lengths[~affordable][0]) - 1
-        room = 2 * len(self.bounds) + _MOST_BOUNDS // 10
-        self.found_probe, self.found_literal, self.found_wave = np.zeros((3, room), dtype=np.int32)
+        self.most_found = len(self.literal)
+        room = self.most_found + _MOST_BOUNDS // 10
+        self.found_probe, self.found_literal, self.found_wave, self.found_reason = np.zeros(
+            (4, room), np.int32
+        )
         self.found_bound = np.zeros(room)
-        lists, done = (self.found_probe, self.found_literal, self.found_bound, self.found_wave), 0
-        parts = [[own[:0] for own in lists]]
+        lists = self.found_probe, self.found_literal, self.found_bound, self.found_wave, self.found_reason
+        parts, done = [[own[:0] for own in lists]], 0
         while done < len(probes):
             check_time()
             done = self.run(done)
             parts.append([own[: self.found].copy() for own in lists])
-        probe, literal, bound, wave = map(np.concatenate, zip(*parts, strict=True))
-        return probe.astype(np.int64), literal, bound + 0.0, wave
+        probe, literal, bound, wave, reason = map(np.concatenate, zip(*parts, strict=True))
+        return probe.astype(np.int64), literal, bound + 0.0, wave, reason
 
 
 class Switched(NamedTuple):
@@ -98,9 +124,12 @@ class Probing:
         self.box = box = propagated_bounds(problem).within(_HUGE)
         self.binary = problem.integer & (box.lower == 0) & (box.upper == 1)
         prober = Prober(Rows(*propagation_rows(problem)), problem.integer, _WAVES)
-        probes, literals, bounds, waves = prober.changes(box, np.flatnonzero(self.binary.repeat(2)))
+        self._changes = prober.changes(box, np.flatnonzero(self.binary.repeat(2)))
         #: The literals that no solution has.
         self.impossible = prober.impossible
+        # Of an impossible literal only the assumption counts. A later bound overwrites an earlier one.
+        counts = ~self.impossible[self._changes[0]] | (self._changes[4] == NONE)
+        probes, literals, bounds, waves = (own[counts] for own in self._changes[:4])
         #: Sorted numbers `literal * n + variable`, each with its bounds and the wave that last changed them.
         self._keys, places = np.unique(probes * problem.n + literals // 2, return_inverse=True)
         self._bounds = Box(*(side[self._keys % problem.n] for side in box))
@@ -119,6 +148,29 @@ class Probing:
         known = self._keys[places] == keys
         sides = zip(self._bounds, self.box, strict=True)
         return Box(*(np.where(known, own[places], common[columns]) for own, common in sides))
+
+    def implications(self, cases: Indices, literals: Indices) -> Implications:
+        """Why each literal has its bound in the case beside it, and why those cases are of binaries."""
+        assumed = np.unique(cases[cases != NONE])
+        cases = np.append(cases, np.full(2 * len(assumed), NONE))
+        literals = np.concatenate([literals, assumed, assumed ^ 1])
+        probe, literal, bound, wave, reason = self._changes
+        is_wanted = np.zeros(len(self.impossible), dtype=bool)
+        is_wanted[assumed] = True
+        own = np.flatnonzero(is_wanted[probe])
+        begins = np.any([np.diff(each[own], prepend=-2) != 0 for each in (probe, wave, reason)], axis=0)
+        turn = self._swept.turn.max(initial=0) + begins.cumsum()
+        is_derived = reason[own] != NONE
+        probed = Trail(probe[own], literal[own], bound[own], reason[own], turn)
+        trail = Trail(*(np.append(a, b[is_derived]) for a, b in zip(self._swept, probed, strict=True)))
+        kept = needed_entries(trail, propagation_rows(self._problem)[0], cases, literals)
+        rows, reasons = np.unique(trail.reason[kept], return_inverse=True)
+        multipliers = take_rows(propagation_multipliers(self._problem), rows)
+        return Implications(multipliers, trail.case[kept], trail.literal[kept], trail.value[kept], reasons)
+
+    @cached_property
+    def _swept(self) -> Trail:
+        return swept_trail(self._problem)
 
     def switched(self) -> Switched:
         """A binary is fixed by its own value 0. Any other variable gets the most direct of its literals."""

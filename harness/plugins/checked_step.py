@@ -21,7 +21,7 @@ from harness.reductions.reduced import Reduced
 from harness.reductions.scaling import natural_scaling
 from harness.reductions.step import Step
 from harness.reductions.substitution import Substitution
-from harness.relaxation.checked import rough_optimum, shows_infeasible
+from harness.relaxation.checked import infeasibility_ray, rough_optimum
 from harness.relaxation.repair import repaired
 from harness.validity.claims import Incumbent, is_feasible, rounded, valued
 
@@ -45,6 +45,8 @@ class ReformulationStep:
         #: Whether the new problem begins with the original's variables.
         self.keeps_variables = own is not None and len(own.kept) == original.n
         self.problem = self._map.problem
+        #: The changes with their certificates, unless the plugin only returns a new problem.
+        self.reduced = self._map if isinstance(self._map, Reduced) else None
         if self.problem is not original and self.keeps_variables and (model := user_model(original)):
             self.problem = with_source(self.problem, model).read_only()
 
@@ -87,7 +89,7 @@ class ReformulationStep:
 
 
 class _Relaxations:
-    rough_optimum, shows_infeasible = staticmethod(rough_optimum), staticmethod(shows_infeasible)
+    rough_optimum, infeasibility_ray = staticmethod(rough_optimum), staticmethod(infeasibility_ray)
 
 
 class _UsersMap:

@@ -1,10 +1,13 @@
 """Affine rows: a matrix in which column 0 has the constant, and column j + 1 the variable j."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
 from harness.arrays import (
     Floats,
+    Indices,
     Mask,
     Matrix,
     canonical,
@@ -40,14 +43,24 @@ def affine_equations(problem: Problem) -> Matrix:
     return with_constants(problem.E, -problem.e)
 
 
-def rows_on_binaries(problem: Problem, binary: Mask) -> Matrix:
-    """The linear rows that have several binaries and nothing else, as affine rows that are non-negative."""
-    equations = affine_equations(problem)
-    inequalities = take_rows(affine_rows(problem), np.flatnonzero(problem.cones.linear_rows))
-    rows = stacked(equations, Matrix(-equations), inequalities)
+class SignedRows(NamedTuple):
+    """Non-negative affine rows. Each is its sign times the one of `Problem.rows` that has its number."""
+
+    rows: Matrix
+    numbers: Indices
+    signs: Floats
+
+
+def rows_on_binaries(problem: Problem, binary: Mask) -> SignedRows:
+    """The linear rows that have several binaries and nothing else."""
+    equations, linear = affine_equations(problem), np.flatnonzero(problem.cones.linear_rows)
+    rows = stacked(equations, Matrix(-equations), take_rows(affine_rows(problem), linear))
+    numbers = np.append(np.tile(np.arange(count := len(problem.e)), 2), count + linear)
+    signs = np.repeat([1.0, -1.0, 1.0], [count, count, len(linear)])
     kinds = np.append(False, binary), np.append(False, ~binary)
     binaries, others = (group_sums(entry_rows(rows), kind[rows.indices], rows.shape[0]) for kind in kinds)
-    return take_rows(rows, np.flatnonzero((binaries > 1) & (others == 0)))
+    chosen = np.flatnonzero((binaries > 1) & (others == 0))
+    return SignedRows(take_rows(rows, chosen), numbers[chosen], signs[chosen])
 
 
 def split_off_constants(rows: Matrix, variables: int) -> tuple[Matrix, Floats]:

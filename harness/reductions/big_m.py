@@ -6,16 +6,19 @@ can be `gap`. That removes no point of the box, and it adds no point.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from harness.arrays import Floats, Indices, Matrix, canonical, entry_rows, group_sums, take_rows
 from harness.domain.bounds import Box
-from harness.domain.probing import probing
+from harness.domain.probing import Probing
+from harness.domain.propagation import NONE
 from harness.domain.switches import switch_rows, switches
 from harness.model.heads import rotated_heads
 from harness.model.problem import Problem
-from harness.reductions.affine import with_constants
+from harness.reductions.affine import widened, with_constants
+from harness.reductions.certificates import Shifted
 from harness.reductions.changes import ReplaceRows
 
 #: A row's least slack is taken smaller by this share of its terms, which outweighs any rounding.
@@ -32,12 +35,13 @@ _SAFETY = 1.01
 _NESTING = 3
 
 
-def tight_coefficients(problem: Problem) -> ReplaceRows | None:
+def tight_coefficients(problem: Problem, found: Probing) -> ReplaceRows | None:
     """If a row has slack in every solution in which a binary loosens it, that coefficient shrinks by as much.
 
     The new row implies the old one, and no solution violates it. One coefficient of each row changes.
+    The probing may be of the problem without its last rows.
     """
-    G, found = problem.G, probing(problem)
+    G = problem.G
     rows, lengths = entry_rows(G), np.diff(G.indptr)
     entries = np.flatnonzero(found.binary[G.indices] & (problem.cones.linear_rows & (lengths > 1))[rows])
     rows, values = rows[entries], G.data[entries]
@@ -67,7 +71,18 @@ def tight_coefficients(problem: Problem) -> ReplaceRows | None:
     chosen = chosen[np.argsort(-shrinking[chosen], kind="stable")]
     chosen = chosen[np.unique(rows[chosen], return_index=True)[1]]
     shrunk = _shrunk(G, problem.h, entries[chosen], abs(values[chosen]) - shrinking[chosen])
-    return ReplaceRows("each row has that much slack whenever its binary loosens it", with_constants(*shrunk))
+    why = "each row has that much slack whenever its binary loosens it"
+    certify = partial(_certificate, problem, found, rows[chosen], literals[chosen])
+    return ReplaceRows(why, with_constants(*shrunk), certify=certify)
+
+
+def _certificate(problem: Problem, found: Probing, rows: Indices, literals: Indices) -> Shifted:
+    own = take_rows(problem.G, rows)
+    cases = np.where(np.diff(own.indptr) <= _LONGEST_PROBED_ROW, literals, NONE)[entry_rows(own)]
+    log = found.implications(
+        np.append(cases, literals), np.append(2 * own.indices + (own.data > 0), literals)
+    )
+    return Shifted(replace(log, multipliers=widened(log.multipliers, len(problem.rows_rhs))), rows, literals)
 
 
 def _shrunk(G: Matrix, h: Floats, entries: Indices, sizes: Floats) -> tuple[Matrix, Floats]:

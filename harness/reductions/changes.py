@@ -4,11 +4,12 @@ Rows are affine rows, as in `affine.py`. A row's number counts the equations fir
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from harness.arrays import Floats, Indices, Mask, Matrix
 from harness.cones import Cone
 from harness.model import Cut
+from harness.reductions.certificates import Certificate
 from harness.reductions.substitution import Substitution
 
 
@@ -16,6 +17,8 @@ from harness.reductions.substitution import Substitution
 class Change:
     #: Why the new problem has the same solutions.
     why: str
+    #: Makes its certificate, if it has one. Only an audit or a proof asks, so nobody else pays for it.
+    certify: Callable[[], Certificate] | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -72,3 +75,5 @@ class Replacement:
 @dataclass(frozen=True)
 class ReplaceCones(Change):
     replacements: Sequence[Replacement]
+    #: Any that only the replacements have. They are added first.
+    variables: AddVariables | None = None

@@ -1,6 +1,6 @@
 """The squares of a cone that share their variables, and so form one dense quadratic."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,9 @@ from harness.clock import check_time
 from harness.cones import SecondOrder
 from harness.model import Problem
 from harness.reductions.affine import affine_equations, affine_rows
-from harness.reductions.changes import Replacement
+from harness.reductions.certificates import Refactored, Refactoring, Solved
+from harness.reductions.changes import ReplaceCones, Replacement
+from harness.reductions.fixing import fixed_values
 from harness.reductions.squares import SumOfSquares, sums_of_squares
 
 #: An entry of a factor under this share of its column's length is the factorization's rounding.
@@ -37,6 +39,8 @@ class CoupledSquares(NamedTuple):
     coupled: Matrix
     #: Those that `coupled` has. The constant's comes last, so that a triangle has few rows with variables.
     columns: Indices
+    #: The numbers in G of those that stay.
+    staying_rows: Indices
 
     def dense(self) -> Floats:
         return np.asarray(self.coupled[:, self.columns].toarray())
@@ -56,12 +60,29 @@ def coupled_squares(problem: Problem, kept: Mask) -> Iterator[CoupledSquares]:
         check_time()
         tail = canonical(squares.tail @ definitions)
         if (is_coupled := _coupled_rows(tail)).any():
-            heads = take_rows(rows, np.setdiff1d(squares.rows, squares.tail_rows))
-            staying = stacked(heads, take_rows(tail, np.flatnonzero(~is_coupled)))
+            heads = np.setdiff1d(squares.rows, squares.tail_rows)
+            staying = stacked(take_rows(rows, heads), take_rows(tail, np.flatnonzero(~is_coupled)))
             coupled = take_rows(tail, np.flatnonzero(is_coupled))
-            yield CoupledSquares(
-                squares, staying, coupled, np.append(np.unique(coupled.indices[coupled.indices > 0]), 0)
-            )
+            columns = np.append(np.unique(coupled.indices[coupled.indices > 0]), 0)
+            numbers = np.append(heads, squares.tail_rows[~is_coupled])
+            yield CoupledSquares(squares, staying, coupled, columns, numbers)
+
+
+def refactored(
+    problem: Problem, kept: Mask, factors: Sequence[tuple[CoupledSquares, Floats]]
+) -> ReplaceCones:
+    """Some of `coupled_squares(problem, kept)`, each with new dense rows whose squares have the same sum."""
+
+    def certify() -> Refactored:
+        pivots = _pivots(problem, kept)
+        return Refactored(
+            np.flatnonzero(fixed_values(problem)[0]),
+            Solved(problem.E.indices[pivots], entry_rows(problem.E)[pivots]),
+            [Refactoring(own.squares.rows, own.staying_rows, own.squares.tail_rows) for own, _ in factors],
+        )
+
+    replacements = [own.replaced_by(dense) for own, dense in factors]
+    return ReplaceCones("the new squares have the same sum", replacements, certify=certify)
 
 
 def triangle(dense: Floats, lengths: Floats) -> Floats:
@@ -79,15 +100,20 @@ def _coupled_rows(tail: Matrix) -> Mask:
     return group_sums(rows, is_shared, tail.shape[0]) > 0
 
 
-def definitions_of(problem: Problem, kept: Mask) -> Matrix:
-    """The map of affine rows that replaces each variable that has one equation to itself."""
+def _pivots(problem: Problem, kept: Mask) -> Indices:
+    """The entries of E of the variables in cones that have one equation to themselves, one for each."""
     E = problem.E
     rows, in_cones = entry_rows(E), np.zeros(problem.n, dtype=bool)
     in_cones[problem.G.indices[~problem.cones.linear_rows[entry_rows(problem.G)]]] = True
     only_here = np.bincount(E.indices, minlength=problem.n) == 1
     pivots = np.flatnonzero((only_here & in_cones & ~kept)[E.indices])
-    pivots = pivots[np.unique(rows[pivots], return_index=True)[1]]
-    places = E.indices[pivots] + 1, rows[pivots]
+    return pivots[np.unique(rows[pivots], return_index=True)[1]]
+
+
+def definitions_of(problem: Problem, kept: Mask) -> Matrix:
+    """The map of affine rows that replaces each variable that has one equation to itself."""
+    E, pivots = problem.E, _pivots(problem, kept)
+    places = E.indices[pivots] + 1, entry_rows(E)[pivots]
     dividing = Matrix((1 / E.data[pivots], places), shape=(problem.n + 1, len(problem.e)))
     result = canonical(sparse.eye_array(problem.n + 1) - dividing @ affine_equations(problem))
     is_defined = np.isin(np.arange(problem.n + 1), places[0])

@@ -27,13 +27,24 @@ from harness.reductions.substitution import Substitution
 NEW = -1
 
 
+class Stage(NamedTuple):
+    """One change, between the problem that it was found for and the one that it made."""
+
+    before: Problem
+    change: Change
+    after: Problem
+    #: For each equation and row of `after`, the one of `before` that it stands for, or NEW. The rows of a
+    #: replacement all have their cone's first.
+    rows: Indices
+
+
 @dataclass(frozen=True, eq=False)
 class Reduced:
-    """`problem` is the `original` after the `changes`. Its rows and variables keep their names."""
+    """`problem` is the `original` after the `stages`. Its rows and variables keep their names."""
 
     original: Problem
     problem: Problem
-    changes: tuple[Change, ...]
+    stages: tuple[Stage, ...]
     #: The original's variables as affine functions of the new ones.
     substitution: Substitution
     #: For each row, the original's row that it stands for.
@@ -44,6 +55,10 @@ class Reduced:
     def of(cls, problem: Problem) -> "Reduced":
         """Before any change."""
         return cls(problem, problem, (), Substitution.of_the_first(problem.n, problem.n), _numbers(problem))
+
+    @property
+    def changes(self) -> tuple[Change, ...]:
+        return tuple(stage.change for stage in self.stages)
 
     def then(self, change: Change | None) -> "Reduced":
         """After one more change of `problem`, if a step has found one."""
@@ -56,10 +71,13 @@ class Reduced:
         if substitution and len(substitution.kept) < old.n:
             names = tuple(old.variable_names[j] for j in substitution.kept.tolist())
         row_names[: len(old.row_names)] = old.row_names
+        problem = replace(
+            problem, names=names, row_names=old.row_names and tuple(row_names[rows])
+        ).read_only()
         return Reduced(
             self.original,
-            replace(problem, names=names, row_names=old.row_names and tuple(row_names[rows])).read_only(),
-            (*self.changes, change),
+            problem,
+            (*self.stages, Stage(old, change, problem, rows)),
             self.substitution.then(substitution) if substitution else self.substitution,
             np.append(self.origins, NEW)[rows],
             (*self._maps, forward) if forward else self._maps,
@@ -70,7 +88,7 @@ class Reduced:
         return Reduced(
             self.original,
             later.problem,
-            self.changes + later.changes,
+            self.stages + later.stages,
             self.substitution.then(later.substitution),
             np.append(self.origins, NEW)[later.origins],
             self._maps + later._maps,
@@ -112,8 +130,12 @@ def _applied(problem: Problem, change: Change) -> _Applied:
         case ReplaceRows(_, new_rows):
             G, h = split_off_constants(new_rows, problem.n)
             return _Applied(replace(problem, G=G, h=h), _numbers(problem))
-        case ReplaceCones():
+        case ReplaceCones(variables=None):
             return _with_other_cones(problem, change)
+        case ReplaceCones(variables=AddVariables() as added):
+            wider = _with_variables(problem, added)
+            replaced = _with_other_cones(wider.problem, change)
+            return wider._replace(problem=replaced.problem, rows=wider.rows[replaced.rows])
     raise TypeError(f"unknown change: {change}")
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from harness.arrays import Indices, Matrix, canonical, take_rows
 from harness.cones import SecondOrder
+from harness.domain.propagation import NONE
 from harness.model import Problem
 from harness.model.heads import rotated_heads
 from harness.reductions.affine import affine_rows
@@ -20,6 +21,9 @@ class SumOfSquares(NamedTuple):
     u: Matrix
     #: If one of the two is a constant, it is this one.
     w: Matrix
+    #: The row that gives u and w with the head, as in a certificate's `Split`, and its sign in u.
+    second: int = NONE
+    sign: float = 0.0
 
     @property
     def constant_w(self) -> float | None:
@@ -37,5 +41,6 @@ def sums_of_squares(problem: Problem, least_terms: int) -> Iterator[SumOfSquares
             tail_rows = rows[1:][rows[1:] != partner]
             if len(tail_rows) >= least_terms:
                 u, w = take_rows(split, rows[:1]), take_rows(split, partner)
-                u, w = (w, u) if not u.indices.any() else (u, w)
-                yield SumOfSquares(rows, tail_rows, take_rows(rows_of_g, tail_rows), u, w)
+                u, w, sign = (w, u, -1.0) if not u.indices.any() else (u, w, 1.0)
+                second = (NONE, 0.0) if partner[0] == rows[0] else (int(partner[0]), sign)
+                yield SumOfSquares(rows, tail_rows, take_rows(rows_of_g, tail_rows), u, w, *second)

@@ -15,8 +15,8 @@ class Relaxations(Protocol):
     def rough_optimum(self, scaling: Scaling) -> Floats | None:
         """A point near the relaxation's optimum, on which nothing may rest but a choice."""
 
-    def shows_infeasible(self, scaling: Scaling) -> bool:
-        """Whether a checked ray shows that the relaxation is infeasible."""
+    def infeasibility_ray(self, scaling: Scaling) -> Floats | None:
+        """Checked multipliers of the original's rows, if some show that the relaxation is infeasible."""
 
 
 class Step(Configurable, ABC):

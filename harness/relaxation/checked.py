@@ -174,9 +174,12 @@ def rough_optimum(scaling: Scaling) -> Floats | None:
     return scaling.original_point(solution.w) if solution.status.solved else None
 
 
-def shows_infeasible(scaling: Scaling) -> bool:
-    """Whether one solve gives a ray that passes the check, and so shows the relaxation to be infeasible."""
-    return _is_a_ray(scaling, one_solve(scaling))
+def infeasibility_ray(scaling: Scaling) -> Floats | None:
+    """Multipliers of the original's rows, if one solve gives a ray that passes the check."""
+    solution = one_solve(scaling)
+    if solution.y is None or not _is_a_ray(scaling, solution):
+        return None
+    return scaling.original_weights(solution.y)
 
 
 def rough_multipliers(scaling: Scaling) -> Floats | None:

@@ -1,10 +1,14 @@
 """The two formulations of the paper: the extended one, and the standard form."""
 
+from functools import partial
+
 import numpy as np
 
 from harness.arrays import Floats, Matrix, take_rows, unit_rows
 from harness.cones import SecondOrder
+from harness.domain.implications import no_implications
 from harness.reductions.affine import stated_rows, widened
+from harness.reductions.certificates import Defined, Rewritten, Separated
 from harness.reductions.changes import AddVariables, ReplaceCones, ReplaceRows
 from harness.reductions.reduced import Reduced
 from harness.reductions.squares import SumOfSquares
@@ -43,7 +47,9 @@ def extended(reduced: Reduced) -> Reduced:
         return np.concatenate([slacks[own[1:]] ** 2 / head for own, head in zip(blocks, heads, strict=True)])
 
     why = "a sum of squares is at most the sum of bounds on each"
-    return reduced.then(AddVariables(why, builder.added, values)).then(ReplaceCones(why, replacements))
+    certify = partial(Separated, no_implications(len(problem.rows_rhs)), np.arange(0), builder.splits)
+    variables = AddVariables(why, builder.added, values)
+    return reduced.then(ReplaceCones(why, replacements, variables, certify=certify))
 
 
 class Extended(Step):
@@ -61,6 +67,7 @@ class StandardForm(Step):
         count, width = len(problem.h), 1 + problem.n + len(problem.h)
         slacks = unit_rows(np.arange(width - count, width), width)
         equations = Matrix(widened(stated_rows(problem), width) - slacks)
-        return reduced.then(AddVariables(why, count, problem.slacks, equations)).then(
-            ReplaceRows(why, slacks)
-        )
+        rows, first = np.arange(count), len(problem.e)
+        variables = AddVariables(why, count, problem.slacks, equations, certify=partial(Defined, rows))
+        weights = Matrix(-unit_rows(first + rows, first + count))
+        return reduced.then(variables).then(ReplaceRows(why, slacks, certify=partial(Rewritten, weights)))

@@ -6,14 +6,18 @@ relaxation with both is infeasible for every member of some choice. Each infeasi
 
 import itertools
 from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from harness.arrays import Mask, Matrix, entry_sizes, split_rows, take_rows
 from harness.clock import within_share
 from harness.domain.probing import probing
+from harness.domain.propagation import NONE
 from harness.model import Cut, Problem
 from harness.reductions.affine import rows_on_binaries
+from harness.reductions.certificates import Conflict, Excluded
 from harness.reductions.changes import AddRows
 from harness.reductions.reduced import Reduced
 from harness.reductions.scaling import natural_scaling
@@ -27,36 +31,54 @@ _MOST_WORK = 600_000
 _SHARE_OF_TIME = 0.15
 
 
+class _Choice(NamedTuple):
+    members: list[int]
+    #: Its number in `Problem.rows`, and the sign with which that is non-negative.
+    row: int
+    sign: float
+
+
 class Conflicts(Step):
     """A row for each conflict between two literals that loosen or tighten a cone."""
 
     def reduce(self, reduced: Reduced) -> Reduced:
-        problem, found = reduced.problem, set[tuple[int, int]]()
-
-        def cannot_all_hold(*literals: int) -> bool:
-            rows = [_one_of([own]) for own in literals]
-            return self.relaxations.shows_infeasible(natural_scaling(problem).with_cuts(rows))
-
+        problem, found = reduced.problem, dict[tuple[int, int], Conflict]()
         if problem.integer.any() and problem.cones.nonlinear_groups:
             with within_share(_SHARE_OF_TIME):
                 most = _MOST_WORK // max(problem.rows.nnz, 1)
                 candidates = list(itertools.islice(_candidates(problem), most + 1))
                 for pair, choice in candidates if len(candidates) <= most else ():
-                    if pair not in found and all(cannot_all_hold(*pair, own) for own in choice):
-                        found.add(pair)
+                    if pair not in found and (conflict := self._conflict(problem, pair, choice)):
+                        found[pair] = conflict
         rows = [_one_of([a ^ 1, b ^ 1]) for a, b in sorted(found)]
+        certify = partial(_certificate, problem, [found[pair] for pair in sorted(found)])
         why = "with both literals, the relaxation is infeasible for every member of a choice"
-        return reduced.then(AddRows(why, rows) if rows else None)
+        return reduced.then(AddRows(why, rows, certify=certify) if rows else None)
+
+    def _conflict(self, problem: Problem, pair: tuple[int, int], choice: _Choice) -> Conflict | None:
+        rays = []
+        for member in choice.members:
+            rows = [_one_of([own]) for own in (*pair, member)]
+            if (ray := self.relaxations.infeasibility_ray(natural_scaling(problem).with_cuts(rows))) is None:
+                return None
+            rays.append(ray)
+        return Conflict(pair, choice.row, choice.sign, np.array(choice.members), Matrix(np.array(rays)))
 
 
-def _candidates(problem: Problem) -> Iterator[tuple[tuple[int, int], list[int]]]:
+def _certificate(problem: Problem, conflicts: list[Conflict]) -> Excluded:
+    """A ray's residual may need any bound."""
+    literals = np.arange(2 * problem.n)
+    return Excluded(probing(problem).implications(np.full(len(literals), NONE), literals), conflicts)
+
+
+def _candidates(problem: Problem) -> Iterator[tuple[tuple[int, int], _Choice]]:
     """Pairs that probing does not show to be in conflict, each with a choice that both narrow."""
     probed = probing(problem)
     narrowed, rows = probed.narrowed(), entry_sizes(problem.rows)
     literals = np.flatnonzero((probed.binary & _beside_heads(problem)).repeat(2))
     by_variable, by_column = Matrix(narrowed[literals].T), Matrix(rows.T)
     for choice in _choices(problem):
-        binaries = np.array(choice) // 2
+        binaries = np.array(choice.members) // 2
         variables = take_rows(rows, np.unique(take_rows(by_column, binaries).indices)).indices
         equations = take_rows(by_column, np.unique(variables)).indices
         variables = np.append(
@@ -77,16 +99,17 @@ def _beside_heads(problem: Problem) -> Mask:
     return np.asarray(in_heads | ((rows @ (in_heads & ~problem.integer)) @ rows > 0))
 
 
-def _choices(problem: Problem) -> Iterator[list[int]]:
-    """The literals of each short row that holds as soon as one of them is true, and not before."""
-    for index, value in split_rows(rows_on_binaries(problem, probing(problem).binary)):
+def _choices(problem: Problem) -> Iterator[_Choice]:
+    """Each short row that holds as soon as one of its literals is true, and not before."""
+    rows, numbers, signs = rows_on_binaries(problem, probing(problem).binary)
+    for (index, value), row, sign in zip(split_rows(rows), numbers.tolist(), signs.tolist(), strict=True):
         columns, coefficients = index[index > 0] - 1, value[index > 0]
         least = value[index == 0].sum() + np.minimum(coefficients, 0.0).sum()
         if (
             len(columns) <= _LONGEST_CHOICE
             and -abs(coefficients).min() <= least <= -abs(coefficients).min() / 2
         ):
-            yield (2 * columns.astype(np.int64) + (coefficients > 0)).tolist()
+            yield _Choice((2 * columns.astype(np.int64) + (coefficients > 0)).tolist(), row, sign)
 
 
 def _one_of(literals: Sequence[int]) -> Cut:

@@ -46,10 +46,11 @@ def _with_short_powers(reduced: Reduced) -> Reduced:
         )
 
     def values(x: Floats) -> Floats:
-        return np.concatenate([_means(cone, problem.slacks(x)[own]) for cone, own in long])
+        slacks = problem.slacks(x)
+        return np.concatenate([_means(cone, slacks[own]) for cone, own in long])
 
     why = "a geometric mean is the mean of the means of its parts"
-    return reduced.then(AddVariables(why, int(starts[-1]), values)).then(ReplaceCones(why, replacements))
+    return reduced.then(ReplaceCones(why, replacements, AddVariables(why, int(starts[-1]), values)))
 
 
 def _added(cone: Power) -> int:

@@ -2,12 +2,9 @@
 
 import numpy as np
 
-from harness.arrays import (
-    Matrix,
-)
+from harness.arrays import Matrix
 from harness.reductions.apex import tolerates_rounding
-from harness.reductions.changes import ReplaceCones
-from harness.reductions.coupled_squares import coupled_squares, triangle
+from harness.reductions.coupled_squares import coupled_squares, refactored, triangle
 from harness.reductions.reduced import Reduced
 from harness.reductions.step import Step
 
@@ -27,15 +24,14 @@ class Triangular(Step):
 
 
 def triangular(reduced: Reduced) -> Reduced:
-    problem, replacements = reduced.problem, []
+    problem, factors = reduced.problem, []
     largest = max((cone.dim for cone, _ in problem.cones.nonlinear_groups), default=0)
     for rows in coupled_squares(problem, problem.integer) if largest > _FEW_SQUARES else ():
         if _is_tall(rows.coupled):
             factor = triangle(dense := rows.dense(), np.linalg.norm(dense, axis=0))
             if tolerates_rounding(problem, rows.squares, factor):
-                replacements.append(rows.replaced_by(factor))
-    why = "the new squares have the same sum"
-    return reduced.then(ReplaceCones(why, replacements) if replacements else None)
+                factors.append((rows, factor))
+    return reduced.then(refactored(problem, problem.integer, factors) if factors else None)
 
 
 def _is_tall(rows: Matrix) -> bool:

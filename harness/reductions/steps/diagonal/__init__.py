@@ -15,8 +15,7 @@ from harness.clock import within_share
 from harness.domain.probing import probing
 from harness.options import Options
 from harness.reductions.apex import tolerates_rounding
-from harness.reductions.changes import ReplaceCones
-from harness.reductions.coupled_squares import CoupledSquares, coupled_squares
+from harness.reductions.coupled_squares import CoupledSquares, coupled_squares, refactored
 from harness.reductions.reduced import Reduced
 from harness.reductions.scaling import fit_scaling
 from harness.reductions.squares import sums_of_squares
@@ -55,19 +54,18 @@ class Diagonal(Step):
         if problem.integer.any() and any(sums_of_squares(problem, least_terms=2)):
             with within_share(_SHARE_OF_TIME), suppress(np.linalg.LinAlgError):
                 self._switched = probing(problem).switched()
+                self._wanted = problem.integer | (self._switched.literal >= 0)
                 if cones := self._cones():
                     self._search(cones)
         return self._best
 
     def _cones(self) -> list[_Cone]:
-        problem = self.problem
-        wanted = problem.integer | (self._switched.literal >= 0)
-        cones = []
+        problem, wanted, cones = self.problem, self._wanted, []
         for rows in coupled_squares(problem, wanted):
             variables = rows.columns[:-1] - 1
             if wanted[variables].any() and _is_affordable(rows.coupled, len(variables)):
                 quadratic = Quadratic(rows, wanted)
-                if len(quadratic.variables) and tolerates_rounding(problem, rows.squares, rows.dense()):
+                if len(quadratic.variables) and tolerates_rounding(problem, rows.squares, quadratic.dense):
                     cones.append(_Cone(rows, quadratic))
         return cones
 
@@ -90,11 +88,11 @@ class Diagonal(Step):
                 split = self._split(cones, weights)
 
     def _split(self, cones: list[_Cone], weights: list[Floats]) -> Reduced:
-        replacements = [
-            rows.replaced_by(quadratic.split(quadratic.best_shares(own)))
+        factors = [
+            (rows, quadratic.split(quadratic.best_shares(own)))
             for (rows, quadratic), own in zip(cones, weights, strict=True)
         ]
-        return self._given.then(ReplaceCones("the new squares have the same sum", replacements))
+        return self._given.then(refactored(self.problem, self._wanted, factors))
 
     def _gains(self, quadratic: Quadratic, x: Floats) -> Floats:
         """By how much the convex hull of each variable's square is above that square at the point."""

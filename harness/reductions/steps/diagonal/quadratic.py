@@ -23,9 +23,9 @@ class Quadratic:
     """The coupled `rows` are y. `variables` are the `wanted` ones whose squares can be taken out."""
 
     def __init__(self, rows: CoupledSquares, wanted: Mask) -> None:
-        self._columns, self._dense = rows.columns, rows.dense()
-        lengths = np.linalg.norm(self._dense[:, :-1], axis=0)
-        unit = self._dense[:, :-1] / lengths
+        self._columns, self.dense = rows.columns, rows.dense()
+        lengths = np.linalg.norm(self.dense[:, :-1], axis=0)
+        unit = self.dense[:, :-1] / lengths
         inverse = linalg.pinv(unit, rtol=_RANK)
         is_exact = abs(inverse @ unit - np.eye(len(lengths))).max(axis=1) <= _ACCURACY
         sizes = np.linalg.norm(inverse, axis=1)
@@ -34,7 +34,7 @@ class Quadratic:
         #: The rows of B at length one. Times y, each is `scales * (x - centres)`.
         self._directions = inverse[own] / sizes[own, None]
         self.scales: Floats = lengths[own] / sizes[own]
-        self.centres: Floats = -(self._directions @ self._dense[:, -1]) / self.scales
+        self.centres: Floats = -(self._directions @ self.dense[:, -1]) / self.scales
 
     def best_shares(self, gains: Floats) -> Floats:
         """The diagonal, in units of `scales` squared, that has the largest sum of these gains."""
@@ -47,7 +47,7 @@ class Quadratic:
         """
         taken = np.sqrt(shares)[:, None] * self._directions
         factor = linalg.cholesky(np.eye(taken.shape[1]) - taken.T @ taken)
-        remainder = triangle(factor @ self._dense, np.linalg.norm(self._dense, axis=0))
+        remainder = triangle(factor @ self.dense, np.linalg.norm(self.dense, axis=0))
         singles = np.zeros((len(shares), len(self._columns)))
         slopes = np.sqrt(shares) * self.scales
         singles[np.arange(len(shares)), np.searchsorted(self._columns[:-1], self.variables + 1)] = slopes

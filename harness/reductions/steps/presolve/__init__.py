@@ -4,9 +4,12 @@ import numpy as np
 
 from harness.clock import check_time
 from harness.domain.bounds import Box, bound_cuts
+from harness.domain.implications import CONTRADICTION
 from harness.domain.probing import probing
+from harness.domain.propagation import NONE
 from harness.model import Problem
 from harness.reductions.big_m import tight_coefficients
+from harness.reductions.certificates import Implied
 from harness.reductions.changes import AddRows
 from harness.reductions.reduced import Reduced
 from harness.reductions.step import Step
@@ -33,8 +36,8 @@ class Presolve(Step):
 def presolved(reduced: Reduced) -> Reduced:
     for _ in range(_PASSES):
         check_time()
-        further, probed = reduced.then(tight_coefficients(reduced.problem)), reduced.problem
-        further = further.then(_integer_bounds(further.problem, probed))
+        further = reduced.then(_integer_bounds(reduced.problem))
+        further = further.then(tight_coefficients(further.problem, probing(reduced.problem)))
         for find in (fixed_variables, defined_variables):
             further = further.then(find(further.problem))
         if is_contradictory(further.problem) or not further.problem.integer.any():
@@ -45,10 +48,17 @@ def presolved(reduced: Reduced) -> Reduced:
     return reduced
 
 
-def _integer_bounds(problem: Problem, probed: Problem) -> AddRows | None:
-    """Those that probing on an equivalent problem tightens."""
-    found = probing(probed)
+def _integer_bounds(problem: Problem) -> AddRows | None:
+    """Those that probing tightens."""
+    found = probing(problem)
     lower = np.where(found.impossible[0::2], 1.0, found.box.lower)
     upper = np.where(found.impossible[1::2], 0.0, found.box.upper)
     cuts = bound_cuts(problem, Box(lower, upper).within(_LARGEST_BOUND), problem.integer)
-    return AddRows("propagation and probing imply these bounds", cuts) if cuts else None
+
+    def certify() -> Implied:
+        literals = np.array([2 * cut.index[0] + (cut.value[0] > 0) for cut in cuts])
+        is_probed = found.impossible[literals ^ 1]
+        cases = np.where(is_probed, literals ^ 1, NONE)
+        return Implied(found.implications(cases, np.where(is_probed, CONTRADICTION, literals)))
+
+    return AddRows("propagation and probing imply these bounds", cuts, certify=certify) if cuts else None

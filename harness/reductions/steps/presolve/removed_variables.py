@@ -1,5 +1,7 @@
 """The variables that presolve removes: those that are fixed, and those that an equation defines."""
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 
@@ -14,6 +16,7 @@ from harness.arrays import (
     stacked,
 )
 from harness.model import Problem
+from harness.reductions.certificates import Fixed, Solved
 from harness.reductions.changes import Fix, Substitute
 from harness.reductions.fixing import fixed_values
 from harness.reductions.substitution import Substitution
@@ -28,7 +31,7 @@ _CANCELLED = 1e-6
 
 def fixed_variables(problem: Problem) -> Fix | None:
     fixed, values = fixed_values(problem)
-    return Fix("their stated bounds are equal", fixed, values) if fixed.any() else None
+    return Fix("their stated bounds are equal", fixed, values, certify=Fixed) if fixed.any() else None
 
 
 def defined_variables(problem: Problem) -> Substitute | None:
@@ -44,7 +47,8 @@ def defined_variables(problem: Problem) -> Substitute | None:
         is_harmed[entry_rows(problem.E)[pivots]] = False
         harmful = (is_harmed @ terms > 0)[problem.E.indices[pivots]]
         if not harmful.any():
-            return Substitute("an equation defines each of them", found)
+            certify = partial(Solved, problem.E.indices[pivots], entry_rows(problem.E)[pivots])
+            return Substitute("an equation defines each of them", found, certify=certify)
         pivots = pivots[~harmful]
     return None
 

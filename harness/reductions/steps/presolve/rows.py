@@ -6,6 +6,7 @@ from harness.arrays import Floats, Mask, Matrix, entry_rows, group_sums, split_r
 from harness.cones import SecondOrder
 from harness.domain.bounds import explicit_bounds
 from harness.model import Problem
+from harness.reductions.certificates import Dropped
 from harness.reductions.changes import DropRows
 
 
@@ -25,7 +26,8 @@ def needless_rows(problem: Problem) -> DropRows | None:
     equations = np.diff(problem.E.indptr) > 0
     equations &= ~_repeats(problem.E, problem.e, equations, are_equations=True)
     dropped = ~np.append(equations, rows)
-    return DropRows("the bounds or a parallel row imply them", dropped) if dropped.any() else None
+    why = "the bounds or a parallel row imply them"
+    return DropRows(why, dropped, certify=Dropped) if dropped.any() else None
 
 
 def _is_constant(problem: Problem) -> Mask:

@@ -8,14 +8,20 @@ If w is a constant, w z is linear. Otherwise it is a new variable, with McCormic
 times each row that limits how many of the literals can be 1.
 """
 
+from functools import partial
+
 import numpy as np
 
-from harness.arrays import entry_rows, group_sums
+from harness.arrays import entry_rows, group_sums, take_rows
 from harness.clock import check_time
 from harness.domain.probing import Probing, Switched, probing
+from harness.domain.propagation import NONE
+from harness.model import Problem
 from harness.options import Options
 from harness.reductions.affine import clean_values_at
+from harness.reductions.certificates import Separated, Split
 from harness.reductions.changes import ReplaceCones
+from harness.reductions.fixing import fixed_values
 from harness.reductions.reduced import Reduced
 from harness.reductions.squares import SumOfSquares, sums_of_squares
 from harness.reductions.step import Step
@@ -39,7 +45,7 @@ class Separable(Step):
 
 
 def separable(reduced: Reduced, probed: Probing, with_perspectives: bool = True) -> Reduced:
-    """Given the probing of a problem that has the same variables and solutions."""
+    """The probing may be of another problem with the same solutions, if nobody asks for the certificate."""
     switched, builder, replacements = probed.switched(), PerspectiveBuilder(reduced.problem, probed), []
     if not with_perspectives:
         switched.literal[:] = -1
@@ -51,7 +57,23 @@ def separable(reduced: Reduced, probed: Probing, with_perspectives: bool = True)
     if not replacements:
         return reduced
     why = "a sum of squares is at most the sum of bounds on each, which hold for both values of its binary"
-    return reduced.then(builder.variables(why)).then(ReplaceCones(why, replacements))
+    certify = partial(_certificate, reduced.problem, probed, builder.splits)
+    return reduced.then(ReplaceCones(why, replacements, builder.variables(why), certify=certify))
+
+
+def _certificate(problem: Problem, probed: Probing, splits: list[Split]) -> Separated:
+    """It needs both bounds of the variables in each switched square, and in each w that has products."""
+    rows, cases = [], []
+    for split in splits:
+        tail, is_switched = split.rows[1:][split.rows[1:] != split.second], split.literal != NONE
+        heads = np.setdiff1d(split.rows, tail) if split.products else tail[:0]
+        rows += [tail[is_switched], heads]
+        cases += [split.literal[is_switched], np.full(len(heads), NONE)]
+    own = take_rows(problem.G, np.concatenate(rows))
+    log = probed.implications(
+        np.tile(np.concatenate(cases)[entry_rows(own)], 2), np.append(2 * own.indices, 2 * own.indices + 1)
+    )
+    return Separated(log, np.flatnonzero(fixed_values(problem)[0]), splits)
 
 
 def _switches(squares: SumOfSquares, switched: Switched) -> Switches:

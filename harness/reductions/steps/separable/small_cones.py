@@ -19,8 +19,10 @@ from harness.arrays import (
 )
 from harness.cones import Cone, NonNegative, SecondOrder
 from harness.domain.probing import Probing
+from harness.domain.propagation import NONE
 from harness.model import Problem
 from harness.reductions.affine import clean_difference, clean_values_at, rows_on_binaries, widened
+from harness.reductions.certificates import LINEAR, Products, Split
 from harness.reductions.changes import AddVariables, Replacement
 from harness.reductions.squares import SumOfSquares
 
@@ -50,6 +52,8 @@ class Builder:
         #: Those of the cone that is being split.
         self._inequalities: list[Matrix] = []
         self._cones: list[Matrix] = []
+        #: For the certificate, one for each replacement.
+        self.splits: list[Split] = []
 
     @property
     def added(self) -> int:
@@ -58,7 +62,9 @@ class Builder:
     def split(self, squares: SumOfSquares) -> Replacement:
         """One new variable and one cone for each square."""
         tail, w = (widened(rows, self._width) for rows in (squares.tail, squares.w))
-        return self._replacement(squares, [self._quotients(tail, _repeated(w, tail.shape[0]))])
+        v, none = self._quotients(tail, _repeated(w, tail.shape[0])), np.full(tail.shape[0], NONE)
+        self.splits.append(Split(squares.rows, squares.second, squares.sign, none, none, v.indices - 1, none))
+        return self._replacement(squares, [v])
 
     def variables(self, why: str) -> AddVariables:
         return AddVariables(why, self.added, self._values, stacked(self._ones(0), *self._equations))
@@ -113,14 +119,20 @@ class PerspectiveBuilder(Builder):
     def split_with_perspectives(self, squares: SumOfSquares, switches: Switches) -> Replacement:
         tail, w = (widened(rows, self._width) for rows in (squares.tail, squares.w))
         is_switched = switches.literal >= 0
-        plain = take_rows(tail, np.flatnonzero(~is_switched))
-        terms = [self._quotients(self._shortened(plain), _repeated(w, plain.shape[0]))]
+        switched, plain = np.flatnonzero(is_switched), np.flatnonzero(~is_switched)
+        roots, on_parts, off_parts = np.full((3, len(is_switched)), NONE)
+        is_long = np.diff(tail.indptr)[plain] > _LONGEST_SQUARE
+        short, long = plain[~is_long], plain[is_long]
+        named = self._named(take_rows(tail, long))
+        terms = [self._quotients(stacked(take_rows(tail, short), named), _repeated(w, len(plain)))]
+        roots[long], on_parts[np.append(short, long)] = named.indices - 1, terms[0].indices - 1
 
         literal, value = switches.literal[is_switched], switches.value[is_switched]
         off = self._indicators(literal)
         on = self._ones(len(literal)) - off
         when_off = scaled_matrix(off, value)
-        when_on = clean_difference(take_rows(tail, np.flatnonzero(is_switched)), when_off)
+        when_on = clean_difference(take_rows(tail, switched), when_off)
+        products = None
         if (size := squares.constant_w) is not None:
             is_binary = switches.is_binary[is_switched]
             at_one = clean_values_at(when_on, self._all_on(literal)[1:])
@@ -128,22 +140,28 @@ class PerspectiveBuilder(Builder):
             terms.append(scaled_matrix(on, np.where(is_binary, at_one**2 / size, 0.0)))
             others = np.flatnonzero(~is_binary)
             terms.append(self._quotients(when_on[others], size * on[others]))
+            on_parts[switched] = off_parts[switched] = LINEAR
+            on_parts[switched[others]] = terms[-1].indices - 1
         elif len(literal):
-            w_when_off = self._times_indicators(w, literal)
+            w_when_off, products = self._times_indicators(w, literal)
             others = np.flatnonzero(value)
             terms.append(self._quotients(when_on, _repeated(w, len(literal)) - w_when_off))
             terms.append(self._quotients(when_off[others], w_when_off[others]))
+            on_parts[switched], off_parts[switched[others]] = terms[-2].indices - 1, terms[-1].indices - 1
+        heads = squares.second, squares.sign
+        self.splits.append(
+            Split(squares.rows, *heads, switches.literal, roots, on_parts, off_parts, products)
+        )
         return self._replacement(squares, terms)
 
-    def _shortened(self, roots: Matrix) -> Matrix:
-        is_long = np.diff(roots.indptr) > _LONGEST_SQUARE
-        long = take_rows(roots, np.flatnonzero(is_long))
-        ones = self._ones(long.shape[0])
-        short = self._variables(long, ones, ones)
-        self._equations.append(Matrix(short - long))
-        return stacked(take_rows(roots, np.flatnonzero(~is_long)), short)
+    def _named(self, rows: Matrix) -> Matrix:
+        """A new variable that equals each row."""
+        ones = self._ones(rows.shape[0])
+        variables = self._variables(rows, ones, ones)
+        self._equations.append(Matrix(variables - rows))
+        return variables
 
-    def _times_indicators(self, w: Matrix, literals: Indices) -> Matrix:
+    def _times_indicators(self, w: Matrix, literals: Indices) -> tuple[Matrix, Products]:
         """For each literal, a row that equals w if it is true and 0 if not."""
         binaries, place = np.unique(literals // 2, return_inverse=True)
         z, ones, each_w = (
@@ -154,17 +172,31 @@ class PerspectiveBuilder(Builder):
         products = self._variables(each_w, z, ones)
         self._inequalities += [products, Matrix(each_w - products)]
         least, most = self._range(w)
+        factors = [(1.0, 0.0)]
         if least > 0:
             self._inequalities += [products - least * z, each_w - products - least * (ones - z)]
+            factors.append((1.0, -least))
         if most < _LARGEST_BOUND:
             self._inequalities += [most * z - products, most * (ones - z) - each_w + products]
-        limits = self._limits
+            factors.append((-1.0, most))
+        limits = self._limits.rows
         is_own = np.isin(limits.indices, np.append(0, binaries + 1))
         own = np.flatnonzero(group_sums(entry_rows(limits), ~is_own, limits.shape[0]) == 0)
         self._inequalities.append(limits[own][:, np.append(0, binaries + 1)] @ stacked(w, products))
         signs = 2.0 * (literals % 2) - 1
-        return Matrix(
-            scaled_matrix(products[place], signs) + scaled_matrix(each_w[place], (signs < 0).astype(float))
+        rows = scaled_matrix(products[place], signs) + scaled_matrix(each_w[place], (signs < 0).astype(float))
+        indicators = np.tile(np.append(2 * binaries + 1, 2 * binaries), len(factors))
+        slope, constant = np.repeat(
+            [*factors, factors[0]], [2 * len(binaries)] * len(factors) + [len(own)], 0
+        ).T
+        return Matrix(rows), Products(
+            binaries,
+            products.indices - 1,
+            slope,
+            constant,
+            np.append(indicators, np.full(len(own), NONE)),
+            np.append(np.full(len(indicators), NONE), self._limits.numbers[own]),
+            np.append(np.ones(len(indicators)), self._limits.signs[own]),
         )
 
     def _range(self, row: Matrix) -> tuple[float, float]:
