@@ -2,5 +2,5 @@
 
 Read it in this order: `instance` (a CBF file in rationals), `duals` (is a vector in a cone or its dual?),
 `solution`, `vipr` (the linear steps) and `proof` (what ties them together). `words`, `folder` and `shelf`
-only read and store.
+only read and store. For a reformulation, read `knowledge`, `reductions`, `cone_rules` and `gram`.
 """

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from harness.checker.instance import Instance
 from harness.checker.proof import FILES, SEARCH, SOLUTION, Proved, check_texts
+from harness.checker.reductions import REDUCTIONS
 from harness.errors import InputError
 from harness.text import read_lines, unpacked
 
@@ -20,7 +21,7 @@ def limited_bytes(path: str | Path) -> bytearray:
 
 def check_folder(name: str, cbf: str, folder: Path) -> Proved:
     """Check the proof in a folder against the text of a CBF file."""
-    paths = {file: _plain_or_packed(folder / file) for file in (*FILES, SEARCH, SOLUTION)}
+    paths = {file: _plain_or_packed(folder / file) for file in (*FILES, SEARCH, SOLUTION, REDUCTIONS)}
     present = {file for file, path in paths.items() if path.exists()}
     wanted = present | set(FILES) if SEARCH not in present or present & set(FILES) else present
     limit = _chosen_limit()

@@ -7,6 +7,7 @@ triangles, by columns, of the PSDCON matrices; and those of the PSDVAR matrices,
 import re
 from bisect import bisect_right
 from collections import defaultdict
+from operator import attrgetter
 from typing import NamedTuple
 
 from gmpy2 import mpq
@@ -28,6 +29,7 @@ _ENTRIES = {
 }
 _LEAST_SIZE = {**dict.fromkeys(LINEAR, 0), "Q": 1, "QR": 2, "EXP": 3, "EXP*": 3, "POW": 1, "POW*": 1}
 _OBJECTIVE = -1
+_START = attrgetter("start")
 
 
 class Block(NamedTuple):
@@ -62,14 +64,13 @@ class Instance:
         if not self.sense:
             raise words.error("there is no OBJSENSE")
         self.blocks = self._blocks()
-        self._starts = [block.start for block in self.blocks]
         self._rows = self._coefficients()
         self.objective = self._rows.pop(_OBJECTIVE, {}) | (
             {CONSTANT: self._constant} if self._constant else {}
         )
 
     def block_of(self, row: int) -> Block | None:
-        block = self.blocks[bisect_right(self._starts, row) - 1] if self.blocks else None
+        block = self.blocks[bisect_right(self.blocks, row, key=_START) - 1] if self.blocks else None
         return block if block and block.start <= row < block.start + block.size else None
 
     def row(self, row: int) -> Vector:

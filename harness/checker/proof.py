@@ -8,6 +8,7 @@ from gmpy2 import mpq
 
 from harness.checker.duals import in_dual
 from harness.checker.instance import CONSTANT, LINEAR, Instance
+from harness.checker.reductions import REDUCTIONS, reduced_instance
 from harness.checker.search import check_search
 from harness.checker.shelf import Shelf
 from harness.checker.solution import checked_objective, has_whole_objective
@@ -39,6 +40,8 @@ def check_texts(instance: Instance, texts: Mapping[str, Text], names: Mapping[st
     files = {file: Words((names or {}).get(file, file), text, "%") for file, text in texts.items()}
     value = _check_solution(instance, files[SOLUTION]) if SOLUTION in files else None
     original, proofs = instance, list[Proved]()
+    if REDUCTIONS in files:
+        instance = reduced_instance(original, files[REDUCTIONS])
     objective = {j: value for j, value in instance.objective.items() if j != CONSTANT}
     with closing(Shelf[Constraint](Constraint.size)) as derived:
         if FILES[0] in files:

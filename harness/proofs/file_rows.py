@@ -83,10 +83,7 @@ class FileRows:
     def in_the_dual(self, first: int, values: Sequence[float]) -> Vector:
         """For the cone that begins at this row of the problem: weights of the file's rows near these."""
         block = self._blocks[self._block[first]]
-        if block.cone in ("Q", "QR"):
-            exact = list(map(mpq, _in_second_order(values) if block.cone == "Q" else _in_rotated(values)))
-        else:
-            exact = _in_other_dual(block, self._duals.get(first), np.array(values))
+        exact = near_in_dual(block, self._duals.get(first), values)
         return {row: value for row, value in enumerate(exact, start=block.start) if value}
 
     def exact(self, rows: Indices, multipliers: Floats) -> Vector:
@@ -96,6 +93,13 @@ class FileRows:
         for first, values in cones.items():
             weights |= self.in_the_dual(first, values)
         return weights
+
+
+def near_in_dual(block: Block, dual: Cone | None, values: Sequence[float]) -> list[mpq]:
+    """Weights of the block's rows, from those of the problem's cone that has this dual."""
+    if block.cone in ("Q", "QR"):
+        return list(map(mpq, _in_second_order(values) if block.cone == "Q" else _in_rotated(values)))
+    return _in_other_dual(block, dual, np.array(values))
 
 
 def _in_second_order(values: Sequence[float]) -> list[float]:
