@@ -30,6 +30,7 @@ _MARKS = {
     "tables.md": r"Written by `cutbench publish`|\A# The running example\s+Columns from alpha",
     "*.tex": r"(?m)^% Needs \\usepackage\{booktabs\}\.\r?$",
     "multipliers.txt": r"\A% For each premise of the proof",
+    "reductions.txt": r"\A%.* Written by cutbench",
     "search.txt": r"\A% The steps of a search\. Written by cutbench",
 }
 #: A proof may have gigabytes. A figure has its metadata at the end, and is far smaller than this.

@@ -39,8 +39,8 @@ def check_search(instance: Instance, words: Words, derived: Shelf[Constraint]) -
     rows = WholeRows(instance, [*cuts, cutoff_row(instance, bound)])
     words.word("SHIFTS")
     rows.shifts = [words.count() for _ in range(len(rows))]
-    if max(rows.shifts) > LONGEST_SHIFT or instance.variables > len(rows):
-        raise words.error("a shift is too long, or a variable has no row")
+    if max(rows.shifts) > LONGEST_SHIFT:
+        raise words.error("a shift is too long")
     search, steps = Search(instance, rows), 0
     for steps, (rule, numbers) in enumerate(words.lines_of_integers(), start=1):
         try:

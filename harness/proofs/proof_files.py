@@ -13,6 +13,7 @@ from gmpy2 import mpq
 
 from harness.checker.folder import check_folder, limited_bytes
 from harness.checker.proof import FILES, SEARCH, SOLUTION
+from harness.checker.reductions import REDUCTIONS
 from harness.checker.vipr import ProofError
 from harness.errors import InputError
 from harness.ownership import SIGNATURE, require_own
@@ -20,7 +21,7 @@ from harness.text import replacing
 
 #: Beside a proof that is not about a CBF file as it was given: the problem that it is about.
 CONVERTED = "converted.cbf"
-_REPLACED = [name + end for name in (SOLUTION, SEARCH, *FILES) for end in ("", ".gz")]
+_REPLACED = [name + end for name in (SOLUTION, SEARCH, REDUCTIONS, *FILES) for end in ("", ".gz")]
 
 
 @dataclass(frozen=True)

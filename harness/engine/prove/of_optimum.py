@@ -139,7 +139,7 @@ class _Job:
             for x in self._solutions:
                 best.offer(x)
         with stage("making the reformulation exact"):
-            self._exact = exact = ExactFormulation(instance, self._formulation, self._method)
+            self._exact = exact = ExactFormulation(instance, self._formulation)
         root.record.backend_notes = [*root.record.backend_notes, *exact.notes]
         with closing(OptimumProof(exact.instance, exact.steps, best, self._record, request.vipr)) as proof:
             if root.record.status.finished and not exact.notes and any(cut.rank for cut in root.cuts):
