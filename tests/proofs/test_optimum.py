@@ -174,8 +174,8 @@ def test_a_search_that_is_stopped_leaves_an_interval(tmp_path, skipping_clock, m
 
 
 def test_an_optimum_that_is_not_proved_in_time_gives_the_exit_code_1(tmp_path, skipping_clock, call):
-    slow = "--method", ROOT / "tests" / "slow_separator.py", "--time-limit", 99
-    code, out, errors = call("prove", FLAY, "-o", tmp_path, "--optimal", *slow, "--json")
+    slow = "--method", ROOT / "tests" / "slow_separator.py", "--time-limit", 50
+    code, out, errors = call("prove", "gen-flay-4-s1", "-o", tmp_path, "--optimal", *slow, "--json")
     facts = json.loads(out)
     assert code == 1 and "time limit" in errors and not facts["proved_optimal"]
     assert facts["proved_bound"] < facts["best_known"] <= facts["proved_objective"]
