@@ -16,6 +16,10 @@ from harness.solvers.highs.outer_lp import NO_DUALS, Duals
 _FRACTIONAL = 1e-5
 #: Passes of further rows at the root or at an integer point.
 _MOST_PASSES = 30
+#: The same at a fractional point below the root.
+_NODE_PASSES = 3
+#: A variable's gains are trusted once it has been tried so often. Trying ends after so many in vain.
+_RELIABLE, _LOOKAHEAD = 2, 4
 #: The violation, in scaled units, for which a row is added.
 _VIOLATED, _VIOLATED_BY_SOLUTION = 1e-4, 1e-6
 #: The least gain that a score counts, in the scaled objective.
@@ -33,7 +37,6 @@ class Node:
     ray: Duals | None = None
     basis: Basis | None = None
     children: tuple["Node", ...] = ()
-    parent: "Node | None" = None
 
     def depth_first(self) -> Iterator["Node"]:
         waiting = [self]
@@ -44,7 +47,7 @@ class Node:
     def child(self, variable: int, floor: float, upper: bool) -> "Node":
         """Until it is solved, it has its parent's proof."""
         branches = (*self.branches, (variable, floor, upper))
-        return Node(self.bound, self.duals, branches, basis=self.basis, parent=self)
+        return Node(self.bound, self.duals, branches, basis=self.basis)
 
     def within(self, box: Box) -> Box:
         """The part of the box that its branches leave."""
@@ -90,18 +93,11 @@ class Gains:
 class BestBoundSearch:
     """Grows one tree over the LP."""
 
-    #: Passes of further rows at a fractional point below the root.
-    _passes = 3
-    #: A variable's gains are trusted once it has been tried so often. Trying ends after so many in vain.
-    _reliable, _lookahead = 2, 4
-
     def __init__(self, lp: NodeLp, box: Box, integers: Indices, gains: Gains) -> None:
         self._lp, self._box, self._integers, self._gains = lp, box, integers, gains
         self.root = Node(-np.inf, NO_DUALS)
         #: Whether more leaves would be of no use, since the least bound is that of an integer point.
         self.is_complete = False
-        #: A node with this bound needs no more work.
-        self.cutoff = np.inf
 
     def grow(self, leaves: int, must_stop: Callable[[], bool]) -> float:
         """Split until there are so many leaves, and return their least bound."""
@@ -129,9 +125,9 @@ class BestBoundSearch:
         x = self._solve(node)
         for done in range(_MOST_PASSES):
             # An integer point ends the search, so it should be inside the cones.
-            if x is None or node.bound >= self.cutoff:
+            if x is None:
                 break
-            if node.branches and done >= self._passes and len(self._fractional(x)):
+            if node.branches and done >= _NODE_PASSES and len(self._fractional(x)):
                 break
             if not self._lp.refine(x, _VIOLATED if len(self._fractional(x)) else _VIOLATED_BY_SOLUTION):
                 break
@@ -149,7 +145,7 @@ class BestBoundSearch:
         best_score, in_vain = -1.0, 0
         for k in np.argsort(-self._gains.expected(variables, fractions), kind="stable").tolist():
             j = int(variables[k])
-            if best and self._gains.tries(j) >= self._reliable:
+            if best and self._gains.tries(j) >= _RELIABLE:
                 continue
             children = tuple(node.child(j, float(np.floor(x[j])), upper) for upper in (False, True))
             for child in children:
@@ -158,8 +154,6 @@ class BestBoundSearch:
             best, best_score, in_vain = (
                 (children, score, 0) if score > best_score else (best, best_score, in_vain + 1)
             )
-            if self.cutoff < np.inf and max(child.bound for child in children) >= self.cutoff:
-                return children
-            if in_vain >= self._lookahead:
+            if in_vain >= _LOOKAHEAD:
                 break
         return best
