@@ -11,7 +11,7 @@ from harness.cones import ConeProduct, NonNegative
 from harness.domain.bounds import explicit_bounds
 from harness.model.idle import idle_columns, idle_rows
 from harness.reductions.scaling import Scaling
-from harness.solvers.batch.kinds import traits
+from harness.solvers.batch.kinds import takes
 from harness.solvers.batch.structure import Analysis, analyse
 from harness.solvers.conic import TooCostly
 from harness.tree.balancing import balancing
@@ -35,7 +35,7 @@ class NodeRelaxation:
 
     def __init__(self, scaling: Scaling, near: Floats | None = None) -> None:
         self._scaling, problem = scaling, scaling.problem
-        if not all(traits(cone) for cone, _ in problem.cones.nonlinear_groups):
+        if not takes(problem.cones):
             raise TooCostly
         linear = problem.cones.linear_rows
         self._equations = np.flatnonzero(np.diff(problem.E.indptr) > 1)

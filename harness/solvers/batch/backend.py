@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from harness.arrays import Matrix
 from harness.cones import ConeProduct
 from harness.model import Problem
-from harness.solvers.batch.kinds import traits
+from harness.solvers.batch.kinds import takes
 from harness.solvers.clarabel import ClarabelOnMcp
 from harness.solvers.conic import CgcpSolver, ConicSolver
 
@@ -23,7 +23,7 @@ class Batch(CgcpSolver):
 
     @classmethod
     def solves_together(cls, cones: ConeProduct) -> bool:
-        return all(traits(cone) for cone, _ in cones.nonlinear_groups)
+        return takes(cones)
 
     @classmethod
     def warm_up(cls) -> None:

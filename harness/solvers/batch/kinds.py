@@ -55,6 +55,10 @@ def traits(cone: Cone) -> Traits | None:
     return None
 
 
+def takes(cones: ConeProduct) -> bool:
+    return all(traits(cone) for cone, _ in cones.nonlinear_groups)
+
+
 class RowTraits(NamedTuple):
     """For each row, the `Traits` of its cone."""
 
