@@ -30,6 +30,8 @@ class WholeSolve:
     #: The cuts that the solver was given, and the rounds of separation below the root.
     cuts: int = 0
     node_rounds: int = 0
+    #: The part of `seconds` that went to the root's rounds because the solve would not finish.
+    late_seconds: float = 0.0
     #: Only in stored records of a policy that restarted: the share of the gap that our own root closed.
     gain: float | None = None
     restarted: bool = False

@@ -54,7 +54,7 @@ def bound_support(
     wanted = supporting_bound(problem, bound, x, relaxed)
     if relaxed >= wanted:
         return Support(Evidence.MULTIPLIERS)
-    if duals and cut_sets and (proved := _by_duals(scaling, duals, cut_sets[-1], wanted)).evidence:
+    if duals and cut_sets and (proved := bound_by_duals(scaling, duals, cut_sets[-1], wanted)).value >= wanted:
         return Support(proved.evidence)
     with_cuts = scaling
     for cuts in cut_sets or ():
@@ -74,12 +74,15 @@ def bound_support(
     return Support(Evidence.TWO_SOLVES if excluded is Evidence.ONE_SOLVE else excluded)
 
 
-def _by_duals(scaling: Scaling, duals: MasterDuals, cuts: Sequence[Cut], value: float) -> Bound:
-    """A bound that is at least `value`, or else none."""
+def bound_by_duals(scaling: Scaling, duals: MasterDuals, cuts: Sequence[Cut], enough: float) -> Bound:
+    """The best bound that a master's multipliers prove, or the first that is `enough`."""
     with_cuts = scaling.with_cuts([cuts[number] for number in duals.cuts])
     weights = with_cuts.scaled_weights(np.append(duals.on_rows, duals.on_cuts)) / scaling.objective
-    bounds = (proved_bound(with_cuts, share * weights, value) for share in _SHARES_OF_DUALS)
-    return next((bound for bound in bounds if bound.value >= value), NO_BOUND)
+    best = NO_BOUND
+    for share in _SHARES_OF_DUALS:
+        if best.value < enough:
+            best = max(best, proved_bound(with_cuts, share * weights, enough))
+    return best
 
 
 def find_evidence(

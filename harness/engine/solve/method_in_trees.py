@@ -12,6 +12,7 @@ from harness.engine.cutting.recorder import Recorder
 from harness.engine.reformulated import Formulation, formulate
 from harness.engine.run import Run
 from harness.engine.settings import Method, SolveSettings
+from harness.engine.solve.late_rounds import LateRounds
 from harness.engine.solve.live_record import OnProgress, Progress
 from harness.engine.solve.steering import Steering
 from harness.engine.solve.tree_host import TreeHost
@@ -43,12 +44,18 @@ class _Stage(NamedTuple):
     host: TreeHost
     recorder: Recorder
     progress: Progress
+    late: LateRounds
     steering: Steering
 
 
 class Trees:
-    def __init__(self, run: Run, settings: SolveSettings, on_progress: OnProgress | None) -> None:
+    """`whole` is the run's method before its policy left anything out."""
+
+    def __init__(
+        self, run: Run, whole: Method, settings: SolveSettings, on_progress: OnProgress | None
+    ) -> None:
         assert run.record.solve is not None
+        self._whole = whole
         self._run, self._settings, self._solve, self._on_progress = (
             run,
             settings,
@@ -144,9 +151,9 @@ class Trees:
         has_pool = self._solver == CONIC or backend_class("branch and cut", self._solver).has_pool
         host = TreeHost(run, steps.problem, known, recorder, has_pool)
         progress = Progress(run.record, host, started, self._on_progress)
-        self._stage = _Stage(
-            frame, host, recorder, progress, Steering(run.findings, knowledge, frame, host, progress)
-        )
+        late = LateRounds(run, self._whole, knowledge, frame)
+        steering = Steering(run.findings, knowledge, frame, host, progress, late)
+        self._stage = _Stage(frame, host, recorder, progress, late, steering)
         if self._has_cuts(frame) and run.method.policy.root == "own":
             host.run_own_root()
         return self._stage
@@ -205,6 +212,7 @@ class Trees:
             ):
                 search.step()
                 show(search)
+                own.late.run_if_due(own.progress.elapsed, search.value)
             search.check_solution()
             if has_a_choice and not knowledge.is_settled:
                 self._solve.why = reason or "the first search could not settle it"

@@ -5,6 +5,7 @@ import math
 from harness.arrays import Floats, Matrix, scaled_matrix
 from harness.clock import seconds_until
 from harness.engine.outcome import Findings
+from harness.engine.solve.late_rounds import LateRounds
 from harness.engine.solve.live_record import Progress
 from harness.engine.solve.tree_host import TreeHost
 from harness.records.whole_solve import relative_gap
@@ -16,19 +17,28 @@ from harness.solvers.registry import backend_class
 
 #: The solver stops at this share of the wanted gap, since its solution may get worse when it is polished.
 _AIM = 0.98
+#: Until it has solved so many nodes, a solver's own cuts raise its bound in leaps that no forecast sees.
+_FEW_NODES = 100
 
 
 class Steering:
     """Runs the solver and is its `TreeCallbacks`. The solver has the `frame`, and the host its own units."""
 
     def __init__(
-        self, findings: Findings, knowledge: Knowledge, frame: Frame, host: TreeHost, progress: Progress
+        self,
+        findings: Findings,
+        knowledge: Knowledge,
+        frame: Frame,
+        host: TreeHost,
+        progress: Progress,
+        late: LateRounds,
     ) -> None:
         self._findings = findings
         self._knowledge = knowledge
         self._frame = frame
         self._host = host
         self._progress = progress
+        self._late = late
         self._is_within_the_gap = False
         last = frame.steps.steps[-1]
         self._centring = last if isinstance(last, Centring) else None
@@ -49,6 +59,8 @@ class Steering:
         if math.isfinite(incumbent - bound) and relative_gap(bound, incumbent) < _AIM * self._knowledge.gap:
             self._is_within_the_gap = True
             return False
+        if state.nodes > _FEW_NODES:
+            self._late.run_if_due(self._progress.elapsed, incumbent)
         return not self._findings.is_invalid
 
     def rows_at_the_root(self, x: Floats) -> tuple[Matrix, Floats] | None:

@@ -21,6 +21,7 @@ from harness.reductions.chain import Chain
 from harness.reductions.scaling import natural_scaling
 from harness.relaxation.checked import Relaxation, solve_relaxation
 from harness.solvers.highs.reconstruction import NoLp, reconstructed_lp
+from harness.solvers.master import MasterPoint
 from harness.solvers.registry import backend_class
 from harness.timing import Stopwatch
 
@@ -72,13 +73,13 @@ class TreeHost:
         """How many cuts the solver has been given."""
         return int((self._offers > 0).sum())
 
-    def run_own_root(self) -> None:
-        """Run the root loop on our own master, and choose the cuts that carry its bound."""
+    def run_own_root(self) -> MasterPoint | None:
+        """Run the root loop on our own master, and choose the cuts that carry its last point's bound."""
         self._root_is_over = True
         context = self._context
         with suppress(OutOfTime), self._working() as rounds:
             if self._relaxation is None or not self._relaxation.status.solved:
-                return
+                return None
             master = ScaledMaster(
                 backend_class("master", OWN_MASTER), self.scaling, self._relaxation, context
             )
@@ -91,6 +92,8 @@ class TreeHost:
             )
             if last := host.run(rounds).point:
                 self._choose(context.pool.tight(last.x))
+            return last
+        return None
 
     def restart(self) -> None:
         """The tree has a new root, which gets as many rounds as a node."""

@@ -89,7 +89,7 @@ def solve_method(
 ) -> tuple[SolveResult, Problem]:
     """As `solve`, and also the problem that the cuts are for."""
     run = Run.begin(problem, under_its_policy(method), settings, best_known, solutions)
-    whole = _WholeSolve(run, settings, on_progress)
+    whole = _WholeSolve(run, method, settings, on_progress)
     trees = whole.trees
     with threadpool_limits(1), licences_held():
         with run.timed():
@@ -108,11 +108,13 @@ def solve_method(
 class _WholeSolve:
     """Fills in the run's record and findings."""
 
-    def __init__(self, run: Run, settings: SolveSettings, on_progress: OnProgress | None) -> None:
+    def __init__(
+        self, run: Run, method: Method, settings: SolveSettings, on_progress: OnProgress | None
+    ) -> None:
         self._run = run
         self._settings = settings
         self._solve = run.record.solve = WholeSolve(settings.solver, from_best=settings.from_best)
-        self.trees = Trees(run, settings, on_progress)
+        self.trees = Trees(run, method, settings, on_progress)
         self.answer: CheckedSolve | None = None
 
     def solve(self) -> None:
