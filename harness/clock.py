@@ -16,7 +16,7 @@ from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 T = TypeVar("T")
 
@@ -185,40 +185,60 @@ def is_abandoned() -> bool:
     return current().is_abandoned
 
 
+class Background(Generic[T]):
+    """Work for a thread that can be left, under the present limits."""
+
+    def __init__(self, work: Callable[[], T]) -> None:
+        clock = current()
+        self._clock = Clock(clock.limit, clock.cutoff, clock.stage)
+        self.result = Future[T]()
+
+        def run() -> None:
+            _current.set(self._clock)
+            try:
+                self.result.set_result(work())
+            except BaseException as error:
+                self.result.set_exception(error)
+
+        self._thread = threading.Thread(
+            target=copy_context().run, args=(run,), name=_THREAD_NAME, daemon=True
+        )
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def wait(self, seconds: float) -> bool:
+        """Whether it has ended. A signal that comes just before a wait does not end it, so each is short."""
+        return bool(wait([self.result], min(seconds, _STOPPING_SECONDS)).done)
+
+    def abandon(self, stop: Callable[[], object] | None) -> None:
+        """Work that can be asked to `stop` gets a moment to do so."""
+        self._clock.is_abandoned = True
+        if stop and not self.result.done():
+            stop()
+            self.wait(_STOPPING_SECONDS)
+
+
 def interruptible(work: Callable[[], T], stop: Callable[[], object] | None = None) -> T:
     """Do work that cannot look at the clock, such as a large factorization, so that it can be left.
 
     It runs in a thread, which is abandoned at the cutoff or at a Ctrl-C. It must release the interpreter's
-    lock, and change nothing that is used afterwards. Work that can be asked to `stop` gets a moment to do so.
+    lock, and change nothing that is used afterwards.
     """
-    clock, result, end = current(), Future[T](), now() + seconds_left()
-    own = Clock(clock.limit, clock.cutoff, clock.stage)
-
-    def run() -> None:
-        _current.set(own)
-        try:
-            result.set_result(work())
-        except BaseException as error:
-            result.set_exception(error)
-
-    thread = threading.Thread(target=copy_context().run, args=(run,), name=_THREAD_NAME, daemon=True)
+    end, background = now() + seconds_left(), Background(work)
     try:
-        thread.start()
-        # A signal that comes just before a wait does not end it, so each wait is short.
-        while not result.done() and now() < end:
-            wait([result], min(seconds_until(end), _STOPPING_SECONDS))
+        background.start()
+        while not background.result.done() and now() < end:
+            background.wait(seconds_until(end))
     finally:
-        own.is_abandoned = True
-        if stop and not result.done():
-            stop()
-            wait([result], _STOPPING_SECONDS)
-    if not result.done():
+        background.abandon(stop)
+    if not background.result.done():
         raise OutOfTime
-    return result.result()
+    return background.result.result()
 
 
 def abandoned_threads() -> list[threading.Thread]:
-    """Those that `interruptible` has left and that have not ended yet."""
+    """Those of `Background` work that was left, and that have not ended yet."""
     return [thread for thread in threading.enumerate() if thread.name == _THREAD_NAME]
 
 

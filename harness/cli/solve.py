@@ -47,6 +47,9 @@ def solve(
     threads: Annotated[
         int | None, typer.Option(metavar="N", help="Threads for our own tree (default 1).")
     ] = None,
+    scip_beside: Annotated[
+        bool, typer.Option("--scip-beside", help="Run SCIP beside our tree, on one of the threads.")
+    ] = False,
 ) -> None:
     """Solve an instance to optimality, with a method's cuts inside the solver's branch and cut."""
     from harness.campaign.validation import validated
@@ -61,7 +64,8 @@ def solve(
         rounds=rounds, time_limit=time_limit, audit_time_limit=audit, gap=gap, threads=threads
     )
     solvers = arguments.given(solver=solver.lower(), cgcp_solver=arguments.names(cgcp_solver))
-    settings = validated(SolveSettings, limits | solvers | {"seed": seed, "from_best": from_best})
+    others = {"seed": seed, "from_best": from_best, "scip_beside": scip_beside}
+    settings = validated(SolveSettings, limits | solvers | others)
     entry = {"base": method, "options": arguments.key_values(options)}
     entry["policy"] = arguments.key_values(policy, "--policy")
     outputs = {"--solution-out": solution_out, "--cuts-out": cuts_out, "--refutation-out": refutation_out}

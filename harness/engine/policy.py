@@ -39,7 +39,7 @@ class Policy(Options):
     #: A solve that will not finish gives this share of its time limit to the root's rounds, with nothing
     #: left out, and keeps the higher bound.
     late_share: float = Field(default=0.0, ge=0, le=0.9)
-    #: With `heuristics`, a vendor's tree begins with the best solution that ours finds at its root.
+    #: With `heuristics`, SCIP begins with the best solution that ours finds at its root.
     start: Literal["none", "heuristics"] = "none"
 
     def changed(self, changes: "Policy") -> "Policy":

@@ -1,8 +1,8 @@
 """What decides a run: the method, and the settings that the methods of a campaign share."""
 
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
 from harness.engine.policy import Policy
 from harness.model.tolerances import Tolerances
@@ -100,3 +100,11 @@ class SolveSettings(RunSettings):
     from_best: bool = False
     #: A solution is optimal once the bound is within this fraction of it: 0.01 is 1%, and 0 about 1e-6.
     gap: float = Field(default=0.0, ge=0, lt=1)
+    #: With `auto`, SCIP gets one of the threads and runs beside our tree. The path then varies.
+    scip_beside: bool = False
+
+    @model_validator(mode="after")
+    def _has_a_thread_for_scip(self) -> Self:
+        if self.scip_beside and (self.solver != AUTO or self.threads < 2):
+            raise ValueError("SCIP runs beside our tree only with the solver auto and at least two threads")
+        return self

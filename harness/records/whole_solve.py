@@ -5,6 +5,7 @@ from typing import Any
 
 #: What a method can add to a solver, in the words of the tables.
 FORMULATION, KSTAR_CUTS, BRIEF_ROOT, SEPARATORS = "formulation", "K* cuts", "brief root", "separators' cuts"
+HEURISTICS = "heuristics"
 _SHOWN = ("objective", "bound", "gap", "nodes", "seconds", "solver", "cutting_seconds", "cuts", "restarted")
 
 

@@ -117,16 +117,18 @@ def settle(
     confirm: bool = True,
     own: OwnSolve | None = None,
     searches_first: bool = False,
+    side_by_side: bool = False,
 ) -> CheckedSolve:
     """Solve until the problem is settled: by our `own` tree, by the `method` in the solver, then with care.
 
-    With `confirm`, a solver's word is tested.
+    With `confirm`, a solver's word is tested. If the two run `side_by_side`, `own` starts the solver too, and
+    `method` waits for its report.
     A failure of the solvers is a status, and so are the end of the time and a Ctrl-C.
     """
     driver = _Driver(knowledge, deadline, solver, seed, confirm)
     result = driver.result
     try:
-        driver.run(own, method, searches_first)
+        driver.run(own, method, searches_first, side_by_side)
     except OutOfTime as error:
         result.message = str(error)
     except KeyboardInterrupt:
@@ -163,11 +165,14 @@ class _Driver:
     def searches(self) -> list[Search]:
         return [*self.counted, *filter(None, [self._plain])]
 
-    def run(self, own: OwnSolve | None, method: Solve | None, searches_first: bool) -> None:
+    def run(
+        self, own: OwnSolve | None, method: Solve | None, searches_first: bool, side_by_side: bool
+    ) -> None:
         knowledge, result = self._knowledge, self.result
         nonzeros = knowledge.problem.rows.nnz
         if (
             own
+            and not side_by_side
             and nonzeros > _MANY_NONZEROS
             and nonzeros * _SECONDS_A_NONZERO < seconds_until(self._deadline)
         ):
@@ -189,7 +194,8 @@ class _Driver:
         is_due = not is_off_centre and not self.counted and (own or method) is not None
         if own and (is_due or not knowledge.is_settled):
             self._solve_in_our_tree(own)
-        if result.solver != CONIC and (not self._is_over or (is_due and not own)):
+        has_a_report = side_by_side and not (knowledge.is_settled or knowledge.is_void)
+        if result.solver != CONIC and (not self._is_over or (is_due and not own) or has_a_report):
             self._solve_in_the_solver(method or partial(plain_solve, result.solver, self._seed))
         if not self._is_over:
             self._search_to_the_end()

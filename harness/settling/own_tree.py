@@ -6,13 +6,18 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from harness.arrays import entry_rows
+from harness.clock import within_share
 from harness.cones import SecondOrder, Semidefinite
 from harness.domain.probing import probing
 from harness.model.problem import Problem, per_problem
+from harness.settling.frame import Frame
+from harness.settling.knowledge import Knowledge
 from harness.settling.own_search import Search
 
 #: Each formulation is tried for this much work, or for so many times what the first one's root took.
 _TRIAL_WORK, _TRIAL_ROOTS = 3e8, 4
+#: Before another solver, the heuristics get at most this share of the time, and the work of so many trials.
+_HEURISTICS_SHARE, _TRIALS_FOR_A_SOLUTION = 0.25, 3
 #: No other is tried once a search has closed this share of its root's gap.
 _WELL_UNDER_WAY = 0.6
 #: Nor after one whose root is lower by so many times the best's gap, which is this share without a solution.
@@ -34,22 +39,25 @@ _CHARGES_WORK, _CHARGES_CLOSED = 6e8, 0.7
 _FEW_CONES, _MANY_CHARGES = 0.15, 0.15
 
 
-def best_formulation(searches: Iterable[Search], on_step: Callable[[Search], None]) -> Search:
-    """The search whose bound is highest after the same work. A later one is made only if it is needed."""
-    best, work = None, math.inf
+def best_formulation(searches: Iterable[Search], goes_on: Callable[[Search], bool]) -> Search:
+    """The search whose bound is highest after the same work. A later one is made only if it is needed.
+
+    `goes_on` is asked after each step, and can end the trials.
+    """
+    best, work, is_wanted = None, math.inf, True
     for search in searches:
         search.solve_root()
         if best is None:
-            work = max(_TRIAL_WORK, _TRIAL_ROOTS * search.roots_work)
+            work = _trial_work(search)
         elif _is_far_weaker(search, best):
             break
-        while not (search.is_over or search.defeats_the_lanes) and search.work < work:
+        while is_wanted and not (search.is_over or search.defeats_the_lanes) and search.work < work:
             search.step()
-            on_step(search)
+            is_wanted = goes_on(search)
         search.check_solution()
         if best is None or search.bound.value > best.bound.value:
             best = search
-        if search.tree.is_over or best.closed_share >= _WELL_UNDER_WAY:
+        if not is_wanted or search.tree.is_over or best.closed_share >= _WELL_UNDER_WAY:
             break
     assert best is not None
     return best
@@ -60,6 +68,33 @@ def _is_far_weaker(search: Search, best: Search) -> bool:
     root = best.roots_bound
     gap = best.value - root if best.value < math.inf else _LIKELY_GAP * abs(root)
     return root - search.roots_bound > _FAR_WEAKER * gap > 0
+
+
+def run_the_heuristics(knowledge: Knowledge, frame: Frame, seed: int) -> None:
+    """Those of our tree's root, for another solver. Only their solution is kept, and no bound."""
+    own, search = Knowledge(knowledge.problem, knowledge.gap), None
+    with within_share(_HEURISTICS_SHARE):
+        search = Search(own, frame, seed)
+        while search.tree.tree.has_lanes and not (search.is_over or _has_guessed(search)):
+            search.step()
+    if search:
+        search.check_solution()
+    if own.best.x is not None:
+        knowledge.solutions.keep(own.best.x)
+
+
+def _has_guessed(search: Search) -> bool:
+    """Whether it has a solution that the first moves do not improve, or has had its trial."""
+    tree, has_one = search.tree.tree, search.value < math.inf
+    if search.defeats_the_lanes or (
+        has_one and tree.heuristics.eager_moves <= 0 and not tree.frontier.urgent.size
+    ):
+        return True
+    return tree.has_root and search.work > _trial_work(search) * (1 if has_one else _TRIALS_FOR_A_SOLUTION)
+
+
+def _trial_work(search: Search) -> float:
+    return max(_TRIAL_WORK, _TRIAL_ROOTS * search.roots_work)
 
 
 def structural_reason(problem: Problem, cuts_below_the_root: int) -> str:

@@ -48,6 +48,16 @@ class TreeCallbacks(Protocol):
         """Rows `matrix x >= rhs` that are valid in the whole tree."""
 
 
+class Partner(Protocol):
+    """Another search on the same problem, at the same time."""
+
+    def note_solution(self, x: Floats) -> None:
+        """The solver has a new best solution."""
+
+    def new_solution(self) -> Floats | None:
+        """One for the solver to try, if there is one that it has not had."""
+
+
 @dataclass(frozen=True)
 class SolverSettings:
     """How to solve. Presolve and the solver's own cuts are always on."""
@@ -67,6 +77,8 @@ class SolverSettings:
     brief_root: bool = False
     #: A solution to begin with.
     start: Floats | None = None
+    #: With whom to exchange solutions. Only SCIP does.
+    partner: Partner | None = None
     #: The greatest depth at which the callbacks may have cuts. With None, presolve need not allow for any.
     cut_depth: int | None = None
     #: Whether presolve may remove solutions, which is unsafe beside cuts that do so too.

@@ -54,7 +54,11 @@ def bound_support(
     wanted = supporting_bound(problem, bound, x, relaxed)
     if relaxed >= wanted:
         return Support(Evidence.MULTIPLIERS)
-    if duals and cut_sets and (proved := bound_by_duals(scaling, duals, cut_sets[-1], wanted)).value >= wanted:
+    if (
+        duals
+        and cut_sets
+        and (proved := bound_by_duals(scaling, duals, cut_sets[-1], wanted)).value >= wanted
+    ):
         return Support(proved.evidence)
     with_cuts = scaling
     for cuts in cut_sets or ():

@@ -90,7 +90,9 @@ class LateRounds:
 
         recorder = Recorder(problem, run.record, run.findings, float("inf"), end_if_behind)
         last = TreeHost(run, problem, [], recorder, has_pool=False).run_own_root()
-        if last is None or last.duals is None or last.objective <= to_beat or run.findings.is_invalid:
+        # A solver's bound may yet fail its checks, so this one is of use even if it is lower.
+        proved = self._knowledge.proved.value
+        if last is None or last.duals is None or last.objective <= proved or run.findings.is_invalid:
             return NO_BOUND
         duals, cuts = last.duals(), run.context.pool.cuts
         if any(cuts[number].verdict is not Verdict.CERTIFIED for number in duals.cuts):

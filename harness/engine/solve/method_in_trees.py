@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 from harness.arrays import Floats
@@ -12,6 +13,7 @@ from harness.engine.cutting.recorder import Recorder
 from harness.engine.reformulated import Formulation, formulate
 from harness.engine.run import Run
 from harness.engine.settings import Method, SolveSettings
+from harness.engine.solve.beside import Beside
 from harness.engine.solve.late_rounds import LateRounds
 from harness.engine.solve.live_record import OnProgress, Progress
 from harness.engine.solve.steering import Steering
@@ -21,7 +23,7 @@ from harness.model import Cut, Problem
 from harness.plugins.built_in import BUILT_IN
 from harness.plugins.interfaces import Separator
 from harness.plugins.loading import load_plugin
-from harness.records.whole_solve import BRIEF_ROOT, FORMULATION, KSTAR_CUTS, SEPARATORS
+from harness.records.whole_solve import BRIEF_ROOT, FORMULATION, HEURISTICS, KSTAR_CUTS, SEPARATORS
 from harness.reductions.centring import Centring
 from harness.reductions.chain import Chain
 from harness.reductions.ranges import has_fine_digits
@@ -31,7 +33,12 @@ from harness.settling.driver import settle
 from harness.settling.frame import Frame
 from harness.settling.knowledge import Knowledge, Report
 from harness.settling.own_search import Search
-from harness.settling.own_tree import best_formulation, reason_to_hand_over, structural_reason
+from harness.settling.own_tree import (
+    best_formulation,
+    reason_to_hand_over,
+    run_the_heuristics,
+    structural_reason,
+)
 from harness.settling.vendor import first_deadline
 from harness.solvers.branch_and_cut import SolverSettings
 from harness.solvers.registry import AUTO, CONIC, SECOND_CHOICE, backend_class
@@ -66,6 +73,8 @@ class Trees:
         self._stage: _Stage | None = None
         self._start: Floats | None = None
         self._ran: list[str] = []
+        self._is_side_by_side = False
+        self._beside: Beside | None = None
         self.formulation = Formulation(run.problem)
 
     @property
@@ -107,8 +116,25 @@ class Trees:
             if begins_in_ours:
                 knowledge.solutions.keep(self._start)
         own = self._in_our_tree if begins_in_ours else None
-        answer = settle(knowledge, current().limit, self._solver, settings.seed, self._in_the_solver, own=own)
-        if settings.solver == AUTO:
+        self._is_side_by_side = settings.scip_beside and begins_in_ours and self._solver != CONIC
+        try:
+            answer = settle(
+                knowledge,
+                current().limit,
+                self._solver,
+                settings.seed,
+                self._in_the_solver,
+                own=own,
+                side_by_side=self._is_side_by_side,
+            )
+        finally:
+            if self._beside:
+                self._beside.end()
+        if self._beside:
+            solve.ran = f"{CONIC} beside {self._solver}"
+            solve.why = solve.why or "neither tree finished"
+            answer.nodes += self._beside.nodes * (self._solver not in self._ran)
+        elif settings.solver == AUTO:
             solve.ran = ", then ".join(self._ran or [CONIC])
             solve.why = solve.why or "the first search gave no reason to hand over"
         return answer
@@ -183,39 +209,59 @@ class Trees:
         return bool(self._run.method.separators) and bool(frame.problem.integer.any())
 
     def _in_our_tree(self, knowledge: Knowledge, searches: list[Search]) -> None:
-        with self._timed(CONIC, knowledge) as own, suppress(OutOfTime), cut_off_at(current().limit):
+        with self._timed(CONIC, knowledge) as own:
             if self._run.findings.is_invalid or has_fine_digits(knowledge.problem, knowledge.point):
                 # Presolve could lose those digits, so the problem is searched as it was given.
                 if self._solver != CONIC and not self._run.findings.is_invalid:
                     self._solve.why = "presolve could lose digits that the problem needs"
                 return
-            formulations: dict[Search, Formulation] = {}
+            if self._is_side_by_side:
+                how, deadline = self._how(own.frame, None), first_deadline(own.frame, current().limit)
+                self._beside = Beside(
+                    self._solver, replace(how, cut_depth=None), own.frame, knowledge, deadline
+                )
+                self._beside.work.start()
+            with suppress(OutOfTime), cut_off_at(current().limit):
+                self._search(own, knowledge, searches)
 
-            def candidates() -> Iterator[Search]:
-                for formulation, frame in self._formulations(own.frame):
-                    cutting = own.steering if self._has_cuts(frame) else None
-                    search = Search(knowledge, frame, self._settings.seed, cutting, self._settings.threads)
-                    searches.append(search)
-                    formulations[search] = formulation
-                    yield search
+    def _search(self, own: _Stage, knowledge: Knowledge, searches: list[Search]) -> None:
+        formulations: dict[Search, Formulation] = {}
+        beside, has_a_choice = self._beside, self._solver != CONIC
+        threads = self._settings.threads - bool(beside)
 
-            def show(search: Search) -> None:
-                knowledge.is_void = self._run.findings.is_invalid
-                own.progress.note(lambda: knowledge.bound, search.value, sum(each.nodes for each in searches))
+        def candidates() -> Iterator[Search]:
+            for formulation, frame in self._formulations(own.frame):
+                cutting = own.steering if self._has_cuts(frame) else None
+                searches.append(search := Search(knowledge, frame, self._settings.seed, cutting, threads))
+                formulations[search] = formulation
+                yield search
 
-            search = best_formulation(candidates(), show)
-            self._run.record.formulation = formulations[search].name
-            reason, has_a_choice = "", self._solver != CONIC
-            while not (
-                search.is_over
-                or (has_a_choice and (reason := reason_to_hand_over(knowledge.problem, search)))
-            ):
-                search.step()
-                show(search)
+        def goes_on(search: Search) -> bool:
+            """After each step."""
+            knowledge.is_void, nodes = self._run.findings.is_invalid, sum(each.nodes for each in searches)
+            if not beside:
+                own.progress.note(lambda: knowledge.bound, search.value, nodes)
+                return True
+            beside.exchange()
+            own.progress.note(lambda: beside.bound, search.value, nodes + beside.nodes)
+            return not beside.has_finished
+
+        def reason_to_stop(search: Search) -> str:
+            if beside:
+                return f"{self._solver} finished first" * beside.has_finished
+            return reason_to_hand_over(knowledge.problem, search) if has_a_choice else ""
+
+        search, reason = best_formulation(candidates(), goes_on), ""
+        self._run.record.formulation = formulations[search].name
+        while not (search.is_over or (reason := reason_to_stop(search))):
+            search.step()
+            if goes_on(search):
                 own.late.run_if_due(own.progress.elapsed, search.value)
-            search.check_solution()
-            if has_a_choice and not knowledge.is_settled:
-                self._solve.why = reason or "the first search could not settle it"
+        search.check_solution()
+        if has_a_choice and not knowledge.is_settled:
+            self._solve.why = reason or "the first search could not settle it"
+        elif beside:
+            self._solve.why = f"{CONIC} finished first"
 
     def _formulations(self, frame: Frame) -> Iterator[tuple[Formulation, Frame]]:
         """The method's own, and then without each more of its optional steps."""
@@ -231,25 +277,38 @@ class Trees:
                 yield formulation, self._frame(formulation)
 
     def _in_the_solver(self, knowledge: Knowledge, deadline: float) -> Report:
-        method, name, takes_over = self._run.method, self._solver, bool(self._ran)
+        name, takes_over = self._solver, bool(self._ran)
         with self._timed(name, knowledge) as own:
-            frame, start = own.frame, knowledge.best.x if takes_over else self._start
             self._run.record.formulation = self.formulation.name
+            if self._beside:
+                return self._beside.report(deadline)
+            frame, start = own.frame, self._start
             if takes_over:
                 own.host.hand_over()
-            problem = frame.problem
-            parts = self._solve.parts if problem.integer.any() and problem.cones.nonlinear_groups else []
-            how = SolverSettings(
-                self._settings.seed,
-                absolute_gap=frame.absolute_gap,
-                compact=True,
-                outer_approximation=KSTAR_CUTS in parts,
-                brief_root=BRIEF_ROOT in parts,
-                start=None if start is None else frame.apply(start),
-                cut_depth=method.policy.max_depth if self._has_cuts(frame) else None,
-                dual_reductions=_keeps_every_solution(method),
-            )
+                start = knowledge.best.x
+            elif start is None and (self._settings.solver == AUTO or HEURISTICS in self._solve.parts):
+                if _is_mixed_conic(frame.problem):
+                    run_the_heuristics(knowledge, frame, self._settings.seed)
+                start = knowledge.best.x
+            how = self._how(frame, start)
             return Report(name, frame, own.steering.run(name, how, first_deadline(frame, deadline)))
+
+    def _how(self, frame: Frame, start: Floats | None) -> SolverSettings:
+        method, parts = self._run.method, self._solve.parts if _is_mixed_conic(frame.problem) else []
+        return SolverSettings(
+            self._settings.seed,
+            absolute_gap=frame.absolute_gap,
+            compact=True,
+            outer_approximation=KSTAR_CUTS in parts,
+            brief_root=BRIEF_ROOT in parts,
+            start=None if start is None else frame.apply(start),
+            cut_depth=method.policy.max_depth if self._has_cuts(frame) else None,
+            dual_reductions=_keeps_every_solution(method),
+        )
+
+
+def _is_mixed_conic(problem: Problem) -> bool:
+    return bool(problem.integer.any() and problem.cones.nonlinear_groups)
 
 
 def _parts(method: Method, solver: str) -> list[str]:
@@ -259,6 +318,7 @@ def _parts(method: Method, solver: str) -> list[str]:
         FORMULATION: bool(method.reformulations or method.extended),
         KSTAR_CUTS: is_able and method.policy.cones == "kstar",
         BRIEF_ROOT: is_able and method.policy.solver_root == "brief",
+        HEURISTICS: is_able and method.policy.start == "heuristics",
         SEPARATORS: bool(method.separators),
     }
     return [part for part in has if has[part]]

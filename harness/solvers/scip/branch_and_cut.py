@@ -17,6 +17,7 @@ from harness.solvers.outer.cone_cuts import OuterCones
 from harness.solvers.scip.global_rows import add_rows
 from harness.solvers.scip.guard import StillRunning
 from harness.solvers.scip.model import build_model
+from harness.solvers.scip.partner import include_partner
 from harness.solvers.scip.variables import object_array, solution_values, solution_with
 
 _STATUSES: dict[str, AnswerStatus] = {
@@ -74,6 +75,8 @@ class ScipBranchAndCut(BranchAndCut):
             )
         if settings.start is not None:
             model.addSol(solution_with(model, built.variables, stated.extended(settings.start)))
+        if settings.partner:
+            include_partner(built, stated, settings.partner)
         if self.callbacks:
             self._include_plugins(self.callbacks)
 
