@@ -27,6 +27,9 @@ _ROUGH_SHARE, _ROUGH_RESIDUAL = 0.03, 1e-3
 #: A step has made progress if it leaves this share of the errors. So many without any are a stall.
 _PROGRESS, _STALLING_STEPS = 0.7, 3
 _MOST_WARM_STEPS, _MOST_COLD_STEPS = 25, 100
+#: A root whose COLD start makes no progress in so many steps starts again, DEEP. That is its last start, so
+#: it goes on for as long as it does make progress, up to so many steps.
+_CREEPING_STEPS, _MOST_ROOT_STEPS = 12, 300
 #: A trial gets so many steps, or so many times those of an average node.
 _TRIAL_STEPS, _TRIAL_SHARE = 12, 1.5
 _STEPS_BEFORE_A_RAY = 3
@@ -67,6 +70,12 @@ def outcome_of(tree: State, k: int, value: float, residual: float, error: float)
     most = _MOST_WARM_STEPS if tree.coldness[k] == WARM else _MOST_COLD_STEPS
     if is_trial:
         most = max(_TRIAL_STEPS, int(_TRIAL_SHARE * tree.iterations[TREE] / (tree.solved + 1)))
+    elif not tree.has_root:
+        is_creeping = age >= tree.best_age[k] + _CREEPING_STEPS
+        if tree.coldness[k] == COLD and is_creeping and residual > _ROUGH_RESIDUAL:
+            return FAILED
+        if tree.coldness[k] == DEEP and not is_creeping:
+            most = _MOST_ROOT_STEPS
     is_close = residual < _CLOSE_RESIDUAL and error < CLOSE_ERROR * size + NO_ERROR
     if is_close and (age >= most or age >= tree.best_age[k] + _STALLING_STEPS):
         return STALLED
