@@ -53,7 +53,8 @@ class Recording(LiftAndProject):
     """Keeps each round's point and splits."""
 
     def separate(self, point: Floats) -> Separation:
-        rounds_seen.append((point, self._candidates.at(point)))
+        if splits := self._candidates.at(point):
+            rounds_seen.append((point, splits))
         return super().separate(point)
 
 

@@ -1,17 +1,20 @@
 import json
+from dataclasses import replace
 
 import clarabel
 import numpy as np
 import pytest
 from scipy import sparse
 
+import harness
 from harness import Exponential, Power, Semidefinite
+from harness.arrays import scaled_matrix
 from harness.errors import InputError
 from harness.example.cases import example_point, example_problem
 from harness.model import Disjunction, Split
 from harness.plugins.interfaces import Context, Separation
 from harness.relaxation.checked import solve_relaxation
-from harness.separators.lift_and_project import separate_point
+from harness.separators.lift_and_project import LiftAndProject, separate_point
 from harness.separators.lift_and_project.cgcp import cgcp_variables
 from harness.separators.lift_and_project.options import LiftAndProjectOptions, make_normalization
 from harness.separators.lift_and_project.solving import cgcp_solves
@@ -167,3 +170,35 @@ def test_batch_takes_the_other_cones_and_agrees_with_clarabel(cone, name):
         splits = [Disjunction((Split(np.array([j]), np.ones(1), np.floor(point[j])),)) for j in range(4)]
         cuts += cuts_agreeing_with_clarabel(problem, point, splits, name)
     assert cuts >= 4
+
+
+@pytest.mark.parametrize("solver", ["batch", "clarabel"])
+def test_an_optimum_does_not_depend_on_the_units_of_the_variables(shared, solver):
+    problem = harness.read_problem(next((shared / "wide").glob("fac3.*")))
+    points = []
+
+    class Watching(LiftAndProject):
+        def separate(self, point):
+            points.append(point)
+            return super().separate(point)
+
+    spec = harness.PluginSpec(use=Watching, options={"normalization": "uniform"})
+    harness.run_root(problem, harness.Method(name="watching", separators=[spec]), master="highs")
+    point = points[-1]
+    units = np.where(problem.integer, 1.0, np.maximum(abs(point), 1.0))
+    rescaled = replace(
+        problem, E=scaled_matrix(problem.E, None, units), G=scaled_matrix(problem.G, None, units)
+    )
+    fractional = np.flatnonzero(problem.integer & (abs(point - np.rint(point)) > 1e-3))
+    splits = [Disjunction((Split(np.array([j]), np.ones(1), np.floor(point[j])),)) for j in fractional]
+    given, reference = (
+        cgcp_solves(
+            own,
+            make_normalization(own, LiftAndProjectOptions(normalization="uniform")),
+            Context(cgcp_solver=name),
+        ).solve(x, splits, Separation())
+        for own, x, name in ((problem, point, solver), (rescaled, point / units, "clarabel"))
+    )
+    both = given.solved & reference.solved
+    assert abs(point).max() > 1e4 and both.sum() > len(splits) / 2
+    assert given.values[both] == pytest.approx(reference.values[both], abs=1e-4)

@@ -19,8 +19,12 @@ from scipy import sparse
 from harness.arrays import Floats, Matrix
 from harness.cones import Cone, ConeProduct, Free, NonNegative, Zero
 from harness.model import Problem, Term
+from harness.reductions.scaling import power_of_two
 from harness.separators.lift_and_project.normalizations import Limit, Normalization
 from harness.solvers.conic import ConicProgram
+
+#: Beside a point with a larger entry, a solver's tolerance on the equations can swamp the optimum.
+_LARGE = 1e4
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,9 @@ class Cgcp:
         """Set the point to separate."""
         problem = self._problem
         self._point = point
+        # A residual in a_h changes the cut's violation by that times the point, so it is measured so.
+        is_large = abs(point).max(initial=0.0) > _LARGE
+        self._units = np.append(power_of_two(np.maximum(abs(point), 1.0)), 1.0) if is_large else None
         self._first_costs = np.concatenate([np.zeros(len(problem.e)), problem.slacks(point), [1.0]])
         if self._normalization.name == "polar":
             self._frames.clear()
@@ -74,6 +81,11 @@ class Cgcp:
         costs[: len(first)] = first
         costs[frame.matrix.shape[1] :][: len(terms[0].d)] = terms[0].D @ self._point - terms[0].d
         matrix = sparse.hstack([frame.matrix, sparse.csc_array(columns)], format="csc")
+        if self._units is not None:
+            units = np.tile(self._units, len(terms) - 1)
+            matrix.data *= np.pad(units, (0, len(frame.offsets) - len(units)), constant_values=1)[
+                matrix.indices
+            ]
         return ConicProgram(costs, matrix, frame.offsets, frame.variable_cones, frame.row_cones)
 
     def multipliers(self, terms: Sequence[Term], solution: Floats) -> tuple[Floats, list[Floats]]:
