@@ -18,6 +18,8 @@ from harness.settling.own_search import Search
 _TRIAL_WORK, _TRIAL_ROOTS = 3e8, 4
 #: Before another solver, the heuristics get at most this share of the time, and the work of so many trials.
 _HEURISTICS_SHARE, _TRIALS_FOR_A_SOLUTION = 0.25, 3
+#: The root's heuristics come before any other node, so they are over after about so many.
+_NODES_AFTER_GUESSING = 4
 #: No other is tried once a search has closed this share of its root's gap.
 _WELL_UNDER_WAY = 0.6
 #: Nor after one whose root is lower by so many times the best's gap, which is this share without a solution.
@@ -95,6 +97,12 @@ def _has_guessed(search: Search) -> bool:
 
 def _trial_work(search: Search) -> float:
     return max(_TRIAL_WORK, _TRIAL_ROOTS * search.roots_work)
+
+
+def lacks_a_solution(search: Search) -> bool:
+    """Whether the root's heuristics have all ended without one, in a search that has not been cheap."""
+    has_guessed = search.nodes > _NODES_AFTER_GUESSING and search.work > _TRIAL_WORK
+    return search.value == math.inf and has_guessed and search.tree.tree.has_lanes and not search.is_over
 
 
 def structural_reason(problem: Problem, cuts_below_the_root: int) -> str:

@@ -24,7 +24,7 @@ _LAST_SHARE = 0.05
 #: A search will not finish if its gap is so many times what its recent pace would close in the time left.
 _OUT_OF_REACH = 2.0
 #: They need at least so many times the seconds that the search took for its first bound.
-_FIRST_BOUNDS = 1.5
+_FIRST_BOUNDS = 3.0
 #: The pace of the rounds is that of the last so many. It is uneven, so they get this share of their time
 #: whatever it is.
 _RECENT_ROUNDS, _PATIENCE = 2, 0.4

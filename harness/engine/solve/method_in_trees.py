@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import cache, partial
 from typing import NamedTuple
 
 from harness.arrays import Floats
@@ -30,11 +31,13 @@ from harness.reductions.ranges import has_fine_digits
 from harness.relaxation.estimates import relaxed_optimum
 from harness.settling.checked_solve import CheckedSolve
 from harness.settling.driver import settle
+from harness.settling.elastic import seek_a_solution
 from harness.settling.frame import Frame
 from harness.settling.knowledge import Knowledge, Report
 from harness.settling.own_search import Search
 from harness.settling.own_tree import (
     best_formulation,
+    lacks_a_solution,
     reason_to_hand_over,
     run_the_heuristics,
     structural_reason,
@@ -228,6 +231,7 @@ class Trees:
         formulations: dict[Search, Formulation] = {}
         beside, has_a_choice = self._beside, self._solver != CONIC
         threads = self._settings.threads - bool(beside)
+        seek_once = cache(partial(seek_a_solution, knowledge, self._settings.seed))
 
         def candidates() -> Iterator[Search]:
             for formulation, frame in self._formulations(own.frame):
@@ -239,6 +243,8 @@ class Trees:
         def goes_on(search: Search) -> bool:
             """After each step."""
             knowledge.is_void, nodes = self._run.findings.is_invalid, sum(each.nodes for each in searches)
+            if lacks_a_solution(search):
+                seek_once()
             if not beside:
                 own.progress.note(lambda: knowledge.bound, search.value, nodes)
                 return True
