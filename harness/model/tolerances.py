@@ -82,6 +82,13 @@ class Tolerances(Options):
     #: A smaller contradiction, beside the rows' constants, could be the rounding of the file's own decimals.
     LEAST_CONTRADICTION: ClassVar[float] = 1e-12
 
+    #: A reduction's certificate holds if each number is right to this share of its own terms, ...
+    REDUCTION_ROUNDING: ClassVar[float] = 2e-15
+    #: ... and each column of a new factor to this share of its length.
+    REFACTORING: ClassVar[float] = 1e-12
+    #: One that misses by less than this share proves nothing, but is no sign of a wrong reduction.
+    REDUCTION_NEAR_MISS: ClassVar[float] = 1e-6
+
     #: A solver stops at this relative gap. CPLEX's default of 1e-4 would hide small root gaps.
     SOLVER_GAP: ClassVar[float] = 1e-6
     #: The same near zero, for an objective that is scaled.

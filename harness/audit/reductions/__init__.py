@@ -1,0 +1,1 @@
+"""The rules of `reductions/certificates.py` in floating point, with none of the code that applies them."""
