@@ -60,10 +60,12 @@ from .model.tolerances import Tolerances as Tolerances
 from .options import Options as Options
 from .plugins.interfaces import (
     Context as Context,
+    Reduction as Reduction,
     Reformulation as Reformulation,
     Selector as Selector,
     Separation as Separation,
     Separator as Separator,
+    Shift as Shift,
 )
 from .plugins.lp_view import LpView as LpView
 from .plugins.spec import PluginSpec as PluginSpec

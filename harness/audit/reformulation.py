@@ -28,7 +28,7 @@ Extend = Callable[[Floats], Floats | None]
 
 
 class WrongReformulation(PluginError):
-    """A checked point shows that a reformulation does not keep the problem's solutions and their values."""
+    """Its certificate is wrong, or a checked point shows that it does not keep a solution and its value."""
 
 
 def audit_reformulation(

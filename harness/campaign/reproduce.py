@@ -26,7 +26,6 @@ from harness.records.record import run_label, verdicts_in_words
 from harness.records.run_files import load_runs
 from harness.records.run_list import Runs
 from harness.records.storage import read_bytes
-from harness.verdict import Verdict
 
 #: Bounds agree within this share of the largest of them and the relaxation's. Solvers differ by far less.
 DEFAULT_TOLERANCE = 1e-4
@@ -127,7 +126,7 @@ def _changes(old: RunRecord, new: RunRecord, tolerance: float) -> list[str]:
     changes = []
     if old.status is not new.status and not (old.status.finished and new.status.finished):
         changes.append(f"the status was {old.status}, and is {new.status}")
-    if Verdict.overall(old.verdicts().values()) is not Verdict.overall(new.verdicts().values()):
+    if old.standing_verdict() is not new.standing_verdict():
         changes.append(f"it had {verdicts_in_words(old)}, and has {verdicts_in_words(new)}")
     before, after = old.summary()["bound"], new.summary()["bound"]
     if before is None or after is None:

@@ -25,7 +25,7 @@ class CampaignVerification:
     failures: list[str] = field(default_factory=list)
     #: Those of the uncertified cuts that an audit confirmed. That took a solver, so it is not rechecked.
     confirmed: int = 0
-    #: The worst of those on the cuts and on a user's reformulation. None if there is neither.
+    #: The worst of those on the cuts and on any reformulation that is not certified. None without either.
     verdict: Verdict | None = None
 
 
@@ -46,7 +46,8 @@ def verify_campaign(directory: str | Path) -> CampaignVerification:
         if record.verdict is Verdict.REFUTED and not failures:  # By a cut that never entered the master.
             failures = [record.message]
         counts.update(cut.verdict for cut in cuts)
-        formulations.add(record.formulation_verdict)
+        if record.formulation_verdict is not Verdict.CERTIFIED:  # Its certificates are not stored.
+            formulations.add(record.formulation_verdict)
         total.failures += [f"{run_label(record)}: {failure}" for failure in failures]
     if not total.runs:
         raise InputError(f"{directory} holds no cuts: run the campaign with store_cuts: true or --store-cuts")

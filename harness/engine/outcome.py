@@ -80,6 +80,8 @@ def conclude(record: RunRecord, findings: Findings, problem: Problem) -> None:
         record.verdict = Verdict.REFUTED
     elif outcome.status is Status.ERROR and record.verdict is not Verdict.UNCONFIRMED:
         record.verdict = None  # It would seem to vouch for a run that broke off.
+        if record.formulation_verdict is Verdict.CERTIFIED:
+            record.formulation_verdict = None
     if findings.wrong_reformulation:
         record.formulation_verdict = Verdict.REFUTED
     if findings.faults:

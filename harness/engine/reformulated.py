@@ -1,20 +1,30 @@
 """The problem that a method works on: the original, or what its reformulations make of it."""
 
+from collections.abc import Sequence
+
 from harness.engine.settings import Method
 from harness.model import Problem
 from harness.plugins.built_in import built_in_name
 from harness.plugins.checked_step import ReformulationStep
-from harness.plugins.interfaces import Reformulation, Separator
+from harness.plugins.interfaces import Reduction, Reformulation, Separator
 from harness.plugins.loading import load_plugin
 from harness.plugins.spec import PluginSpec
 from harness.reductions.chain import Chain
 from harness.reductions.substitution import Substitution
+from harness.verdict import Verdict
 
 
 class Formulation(Chain):
     """The chain of those reformulations that changed the problem."""
 
     steps: tuple[ReformulationStep, ...]
+
+    def __init__(
+        self, original: Problem, steps: Sequence[ReformulationStep] = (), notes: Sequence[str] = ()
+    ) -> None:
+        super().__init__(original, steps)
+        #: On the steps whose certificates just failed.
+        self.notes = notes
 
     @property
     def name(self) -> str:
@@ -38,31 +48,39 @@ class Formulation(Chain):
 
     @property
     def is_built_in(self) -> bool:
-        """Otherwise only a plugin's author vouches for it."""
         return all(step.is_built_in for step in self.steps)
+
+    @property
+    def verdict(self) -> Verdict | None:
+        """What its certificates show. None if it has no step, or only a built-in one lacks a certificate."""
+        if any(not (step.is_certified or step.is_built_in) for step in self.steps):
+            return Verdict.UNCONFIRMED
+        return Verdict.CERTIFIED if self.steps and all(step.is_certified for step in self.steps) else None
 
 
 def formulate(original: Problem, method: Method) -> Formulation:
-    """Apply the method's reformulations in turn."""
+    """Apply the method's reformulations in turn, each once its certificates are checked."""
     problem = original = original.read_only()
-    steps = []
+    steps, notes = [], []
     for plugin, spec in _reformulations(method):
         step = ReformulationStep(problem, spec, plugin)
+        notes.append(step.note)
         if step.problem is not problem:
             steps.append(step)
             problem = step.problem
-    return Formulation(original, steps)
+    return Formulation(original, steps, list(dict.fromkeys(filter(None, notes))))
 
 
 def may_reformulate(method: Method) -> bool:
     return bool(_reformulations(method))
 
 
-def _reformulations(method: Method) -> list[tuple[type[Reformulation], PluginSpec]]:
+def _reformulations(method: Method) -> list[tuple[type[Reformulation | Reduction], PluginSpec]]:
     """The method's own, and then those that its separators need and that it does not have."""
     specs = list(method.reformulations)
     if method.extended and not any(spec.use == "extended" for spec in specs):
         specs.insert(0, PluginSpec(use="extended"))
+    found: list[tuple[type[Reformulation | Reduction], PluginSpec]]
     found = [(load_plugin(spec.use, Reformulation), spec) for spec in specs]  # type: ignore[type-abstract]
     for spec in method.separators:
         needed = load_plugin(spec.use, Separator).reformulation  # type: ignore[type-abstract]

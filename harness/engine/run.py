@@ -29,7 +29,6 @@ from harness.reductions.permutation import Permutation
 from harness.relaxation.repair import as_solution
 from harness.solvers.master import Ending
 from harness.validity.claims import as_incumbent
-from harness.verdict import Verdict
 
 
 @dataclass(frozen=True)
@@ -158,8 +157,9 @@ class Run:
         is_worth_it = (status.finished or status is Status.INVALID) and not self.findings.interrupted
         seconds = self.settings.audit_time_limit if is_worth_it else 0.0
         witnesses: list[Floats] = []
-        if not formulation.is_built_in:
-            record.formulation_verdict = Verdict.UNCONFIRMED
+        # A whole solve may have searched without any of the steps.
+        record.formulation_verdict = formulation.verdict if record.formulation else None
+        self.findings.notes += formulation.notes
         # The audit has a budget of its own.
         with off_the_clock(), stage("auditing the cuts"):
             if not self.findings.wrong_reformulation:

@@ -1,4 +1,4 @@
-"""A reformulation plugin as a step of a chain, whose maps are checked each time that they are used."""
+"""A reformulation plugin as a step of a chain, whose certificates and maps are checked."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from harness.arrays import Floats
+from harness.audit.reductions.refusal import NearMiss, Refusal
+from harness.audit.reductions.stages import is_certified
 from harness.audit.reformulation import WrongReformulation
 from harness.errors import PluginError
 from harness.model import Problem
@@ -14,8 +16,9 @@ from harness.model.tolerances import Tolerances
 from harness.plugins.built_in import is_built_in
 from harness.plugins.calling import blaming
 from harness.plugins.copies import own_problem
-from harness.plugins.interfaces import Reformulation
+from harness.plugins.interfaces import Reduction, Reformulation
 from harness.plugins.option_values import plugin_options
+from harness.plugins.reported_changes import reported_changes
 from harness.plugins.spec import PluginSpec
 from harness.reductions.reduced import Reduced
 from harness.reductions.scaling import natural_scaling
@@ -27,19 +30,30 @@ from harness.validity.claims import Incumbent, is_feasible, rounded, valued
 
 
 class ReformulationStep:
-    """`problem` is the `original` itself if the plugin found nothing to change."""
+    """`problem` is the `original` itself if the plugin found nothing to change, or if it is left out.
+
+    Certificates are checked here, so that no bound ever rests on a step before that. One that is wrong raises
+    WrongReformulation.
+    """
 
     def __init__(self, original: Problem, spec: PluginSpec, plugin: type[Any]) -> None:
         self.original = original
         self.spec = spec
         self.is_built_in = is_built_in(plugin)
+        self.is_certified = False
+        #: What a user should know of a certificate that just failed.
+        self.note = ""
         with blaming(spec):
             options = plugin_options(plugin, spec.use, spec.options)
             self._map: Reduced | _UsersMap
             if issubclass(plugin, Step):
                 self._map = plugin(_Relaxations(), options).reduce(Reduced.of(original))
+            elif issubclass(plugin, Reduction):
+                self._map = reported_changes(original, plugin, options)
             else:
                 self._map = _UsersMap(original, plugin, options)
+            if isinstance(self._map, Reduced):
+                self._map = self._audited(self._map)
         #: The original's variables as affine functions of the new ones, if they are known to be that.
         self.substitution = own = self._map.substitution
         #: Whether the new problem begins with the original's variables.
@@ -49,6 +63,18 @@ class ReformulationStep:
         self.reduced = self._map if isinstance(self._map, Reduced) else None
         if self.problem is not original and self.keeps_variables and (model := user_model(original)):
             self.problem = with_source(self.problem, model).read_only()
+
+    def _audited(self, reduced: Reduced) -> Reduced:
+        """A user's step is kept after a near miss, since a separator may need it. It is then only a claim."""
+        try:
+            self.is_certified = is_certified(self.original, reduced)
+        except NearMiss as miss:
+            fate = "was left out" if self.is_built_in else "is not certified"
+            self.note = f"{self.spec.label} {fate}, since its certificate is inexact: {miss}"
+            return Reduced.of(self.original) if self.is_built_in else reduced
+        except Refusal as refusal:
+            raise WrongReformulation(f"its certificate is wrong: {refusal}") from None
+        return reduced
 
     def apply(self, x: Floats) -> Floats:
         """A solution of the original as one of `problem`. Raises WrongReformulation if it is not one."""

@@ -2,10 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, ClassVar
+
+from numpy.typing import ArrayLike
 
 from harness.arrays import Floats
 from harness.clock import Clock, current, is_past
@@ -137,7 +139,34 @@ class Reformulation(Plugin, ABC):
         return point[: self.problem.n]
 
 
-# A built-in step is named, loaded and given its options as a user's reformulation is.
+@dataclass(frozen=True)
+class Shift:
+    """Where a binary variable has a value, a linear row or a cone of `G x + h` loses a constant amount.
+
+    That gives a smaller big-M, or a cone's perspective. Probing on the binary must show that it still holds.
+    """
+
+    #: The row of G, or the cone's first.
+    row: int
+    binary: int
+    #: 0 or 1.
+    value: int
+    #: A number for each of the rows. It must itself be in the cone.
+    amount: ArrayLike
+
+
+class Reduction(Plugin, ABC):
+    """A reformulation that reports its changes, so that it can be certified. It keeps the variables."""
+
+    plugin_kind = "reformulation"
+
+    @abstractmethod
+    def changes(self) -> Iterable[Cut | Shift]:
+        """New rows, as cuts with their certificates, and shifts. All refer to `self.problem`."""
+
+
+# These are named, loaded and given their options as any other reformulation is.
+Reformulation.register(Reduction)  # type: ignore[type-abstract]
 Reformulation.register(Step)  # type: ignore[type-abstract]
 
 
@@ -151,7 +180,7 @@ class Separator(Plugin, ABC):
     #: are then tested at feasible points and by enumeration only, and tables say so.
     valid_by_theorem: ClassVar[bool] = False
     #: What the problem must go through for this separator. The whole method then works on the result.
-    reformulation: ClassVar[type[Reformulation] | None] = None
+    reformulation: ClassVar[type[Reformulation] | type[Reduction] | None] = None
     #: Whether a cut whose certificate just fails is weakened to what that proves, or dropped if that is
     #: nothing. Otherwise it counts as one with no certificate.
     weakens_inexact_cuts: ClassVar[bool] = False

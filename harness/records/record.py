@@ -173,7 +173,7 @@ class RunRecord(Traced):
     provenance: dict[str, Any] = field(default_factory=dict)
     #: What backs the bounds: `multipliers`, `independent solve`, `solver's word` or `a solution and a ray`.
     evidence: str | None = None
-    #: The worst of those on its cuts and on a user's reformulation. None if it shows neither.
+    #: The worst of those on its cuts and on its reformulation. None if it shows neither.
     verdict: Verdict | None = None
     refutation: Refutation | None = None
     audit_seconds: float = 0.0
@@ -181,7 +181,7 @@ class RunRecord(Traced):
     keeps_only_an_optimum: bool = False
     #: The tolerances that differ from the other methods', and the checks that are looser than by default.
     own_tolerances: dict[str, float] = field(default_factory=dict)
-    #: The reformulation that it worked on, and for one that is not built in, the verdict on it.
+    #: The reformulation that it worked on, and the verdict on it. Earlier releases judged only a user's own.
     formulation: str = ""
     formulation_verdict: Verdict | None = None
     proof: ProofRecord | None = None
@@ -289,12 +289,22 @@ class RunRecord(Traced):
         }
 
     def verdicts(self) -> dict[str, Verdict]:
-        """`verdict` by what it is about: `cut` if there are cuts, and `formulation` for a user's own."""
+        """`verdict` by what it is about: `cut` if there are cuts, and `formulation` if one was judged."""
         cuts = None if self._has_no_cuts else self.verdict
         if self.formulation_verdict:
             counts = self.verdict_counts()
             cuts = Verdict.overall(verdict for verdict in Verdict if counts[f"{verdict}_cuts"])
         return {about: v for about, v in (("cut", cuts), ("formulation", self.formulation_verdict)) if v}
+
+    def standing_verdict(self) -> Verdict | None:
+        """The worst of `verdicts`, for comparing runs. A certified reformulation alone earns none.
+
+        It says nothing of a solver's own cuts, and earlier releases did not judge it.
+        """
+        verdicts = self.verdicts()
+        if self.formulation_verdict is Verdict.CERTIFIED:
+            return verdicts.get("cut")
+        return Verdict.overall(verdicts.values())
 
     def labelled(self, totals: Mapping[str, Any] | None = None) -> dict[str, Any]:
         """Keys of `summary`, by default the `headline`, for people: each verdict says what it is about."""

@@ -89,7 +89,7 @@ def method_marks(method: str, runs: Sequence[RunRecord], rounds: int | None = No
         is_all = not any(any(run.plugin_calls.values()) for run in finished)
         notes.append(f"No run of {method}{UNUSED} called {'any separator' if is_all else listed(unused)}.")
     label = method + "*" * bool(differences) + UNUSED * bool(unused) + "".join(f" ({word})" for word in words)
-    verdict = Verdict.overall(verdict for run in runs for verdict in run.verdicts().values())
+    verdict = Verdict.overall(run.standing_verdict() for run in runs)
     return Marks(label, notes, verdict, bool(differences), bool(idle))
 
 
