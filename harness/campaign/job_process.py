@@ -89,17 +89,20 @@ def _run(job: Job, scratch: Path, on_round: Callable[[RunRecord], None]) -> Outc
         for position, ((spec, base), code) in enumerate(zip(plugins_of(job.method), job.plugins, strict=True))
     ]
     method = with_plugins(job.method, plugins)
+    proof: dict[str, bytes] = {}
     if isinstance(job.settings, SolveSettings):
         # Its progress is the solver's word, which must not become the record of a run that then dies.
         solved, cut_problem = solve_method(problem, method, job.settings, job.blank.best_known, job.solutions)
         result = RootResult(solved.record, solved.cuts, [])
     else:
-        result, cut_problem = run_method(
+        result, formulation = run_method(
             problem, method, job.settings, job.blank.best_known, job.solutions, on_round
         )
-    proof: dict[str, bytes] = {}
-    if job.prove and result.record.status.finished and result.record.counts_cuts:
-        proof = proved_files(result, cut_problem, None if job.converted else cbf_text(file), compress=True)
+        cut_problem = formulation.problem
+        if job.prove and result.record.status.finished and result.record.counts_cuts:
+            proof = proved_files(
+                result, formulation, None if job.converted else cbf_text(file), compress=True
+            )
     outcome = Outcome(stamped(job, result.record), proof=proof)
     provenance = outcome.record.provenance
     if job.store_cuts or result.record.verdict not in (None, Verdict.CERTIFIED):

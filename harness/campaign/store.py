@@ -151,7 +151,8 @@ class Store:
 
     def save(self, job: Job, outcome: Outcome) -> None:
         """Store an outcome. The record goes last, so a run that has one has everything."""
-        if self.record_path(job.key).exists():
+        # What is left of a proof would be checked together with the new one.
+        if self.record_path(job.key).exists() or self.proof_path(job.key).exists():
             self._set_aside(job.key)
         instance = self.instance_path(job.blank.provenance["instance_sha256"])
         if (outcome.cuts is not None or outcome.proof) and not instance.exists():

@@ -70,7 +70,7 @@ def prove(
     from harness.engine.prove.entry import default_method, with_a_provable_master
     from harness.engine.prove.of_bound import cbf_text, proved_files, require_folder, require_seconds
     from harness.engine.prove.of_optimum import Request, Watchers, checked_gap, prove_optimum
-    from harness.engine.reformulated import may_reformulate
+    from harness.engine.reformulated import Formulation, may_reformulate
     from harness.proofs.proof_files import CONVERTED, write_proof
 
     require_seconds(proof_time_limit)
@@ -93,12 +93,12 @@ def prove(
                 request = Request(gap, compress, vipr, proof_time_limit)
                 watchers = Watchers(round_lines(progress), _node_lines(progress))
                 result = prove_optimum(loaded, cbf, out, chosen, settings, request, watchers)
-                run = SingleRun(result, loaded.problem, path)
+                run = SingleRun(result, Formulation(loaded.problem), path)
             else:
                 run = run_once(loaded, path, chosen, settings, progress)
         if not optimal:
             with watched():
-                files = proved_files(run.result, run.problem, cbf, compress, proof_time_limit)
+                files = proved_files(run.result, run.formulation, cbf, compress, proof_time_limit)
             if files:
                 write_proof(out, files)
     finish(run, _facts(run, out, compress, optimal), cuts_out, refutation_out, as_json)
@@ -151,8 +151,12 @@ def _end_as_the_proof(run: SingleRun, out: Path, optimal: bool) -> None:
         typer.echo(f"nothing was proved: {proof.message}", err=True)
         raise failure
     if proof.converted:
-        kind = "reformulated" if record.formulation else "converted"
-        typer.echo(f"note: the proof is about the {kind} problem, which is in {out / CONVERTED}", err=True)
+        kind, cause = (
+            ("reformulated", f" ({proof.message})") if proof.message and not optimal else ("converted", "")
+        )
+        typer.echo(
+            f"note: the proof is about the {kind} problem, which is in {out / CONVERTED}{cause}", err=True
+        )
     if optimal and not (proof.optimal or proof.infeasible):
         typer.echo(f"the optimum is not proved, and a partial proof is in {out}: {proof.message}", err=True)
         raise failure

@@ -19,6 +19,7 @@ from harness.records.record import never_called
 from harness.verdict import Verdict
 
 if TYPE_CHECKING:
+    from harness.engine.reformulated import Formulation
     from harness.engine.root.run_root import RootResult
     from harness.engine.settings import Method, RunSettings
     from harness.instances.loading import Loaded
@@ -30,10 +31,10 @@ _OF_A_SOLVE = ("solver", "cuts", "status", "objective", "nodes", "seconds")
 
 
 class SingleRun(NamedTuple):
-    """A run, the problem that its cuts are for, and the instance's file."""
+    """A run, the formulation that its cuts are for, and the instance's file."""
 
     result: "RootResult"
-    problem: "Problem"
+    formulation: "Formulation"
     path: Path
 
 
@@ -135,7 +136,7 @@ def finish(
     run: SingleRun, facts: dict[str, Any], cuts_out: Path | None, refutation_out: Path | None, as_json: bool
 ) -> None:
     """Show the run with further `facts`, write its files, and exit if it failed."""
-    (result, cut_problem, _), record = run, run.result.record
+    (result, formulation, _), record = run, run.result.record
     extras: dict[str, object] = {"best_known": record.best_known, "backend_notes": record.backend_notes}
     saved = saved_refutation(record, refutation_out)
     extras |= {"refutation": saved} if saved or as_json else {}
@@ -155,7 +156,7 @@ def finish(
         }
     show(totals | extras | facts, as_json)
     if cuts_out and record.status is not Status.UNSUPPORTED:
-        write_cuts(result.cuts, cut_problem, cuts_out)
+        write_cuts(result.cuts, formulation.problem, cuts_out)
     end_as_the_run(record, saved)
 
 

@@ -6,6 +6,7 @@ from harness.checker.instance import Instance
 from harness.checker.knowledge import ONE
 from harness.checker.vipr import ProofError
 from harness.model import Problem
+from harness.ownership import SIGNATURE
 from harness.proofs.file_rows import FileRows
 from harness.proofs.proof_steps import UnprovableError
 from harness.proofs.reductions import conflicts, linear, squares
@@ -15,15 +16,18 @@ from harness.reductions import certificates
 from harness.reductions.changes import Fix, ReplaceCones
 from harness.reductions.reduced import Reduced, Stage
 
+_COMMENT = f"% The steps that reformulate the instance. {SIGNATURE}."
+
 
 class ExactReductions:
     """`instance` has the variables and rows of `problem` in rationals, as if it were its file.
 
-    Every solution of the first instance extends to one of it with the same objective.
+    Every solution of the `given` instance extends to one of it with the same objective.
     """
 
     def __init__(self, instance: Instance, problem: Problem) -> None:
-        self.instance, self.problem = instance, problem
+        self.given = self.instance = instance
+        self.problem = problem
         self._view: View | None = None
         self._lines: list[str] = []
 
@@ -53,7 +57,7 @@ class ExactReductions:
             in_matrix = [view.script.known.blocks[row].cone == "PSD" for row in view.rows.tolist()]
             rows = view.rows[np.argsort(in_matrix, kind="stable")]
             last, self.instance = view.script.kept(view.variables.tolist(), rows.tolist())
-            self._view, self.problem, self._lines = view, view.problem, [*view.script.lines, last]
+            self._view, self.problem, self._lines = view, view.problem, [_COMMENT, *view.script.lines, last]
         return note
 
 

@@ -8,12 +8,13 @@ from typing import NamedTuple
 from gmpy2 import mpq
 from threadpoolctl import threadpool_limits
 
-from harness.checker.instance import Instance
 from harness.checker.proof import FILES, Proved, check_texts
+from harness.checker.reductions import REDUCTIONS
 from harness.checker.vipr import ProofError
 from harness.clock import now, seconds_since
-from harness.model import Cut, Problem
+from harness.model import Cut
 from harness.proofs.derived_cuts import Deriver
+from harness.proofs.exact_reductions import ExactReductions
 from harness.proofs.final import FinalLp
 from harness.proofs.ledger import Finished, Ledger
 from harness.proofs.proof_steps import ONE, Step, UnprovableError, below
@@ -26,41 +27,41 @@ _INFEASIBLE = (Status.INTEGER_INFEASIBLE, Status.RELAXATION_INFEASIBLE)
 
 
 class Proof(NamedTuple):
-    """What a run's record keeps, and the texts of the two files, which are empty if nothing was proved."""
+    """What a run's record keeps, and the texts of the files by name, if anything was proved."""
 
     record: ProofRecord
-    vipr: str = ""
-    multipliers: str = ""
+    texts: dict[str, str]
 
 
-def prove_run(
-    cbf: str, problem: Problem, run: RunRecord, cuts: Sequence[Cut], active: Sequence[Cut]
-) -> Proof:
-    """Prove what can be of a run's last bound, or that there is no solution. `cbf` is the problem's text.
+def obstacle(run: RunRecord) -> str:
+    """Why the run has nothing that could be proved, if that is so."""
+    if not run.counts_cuts:
+        return "a solver's own cuts cannot be seen"
+    return "" if run.status.finished and claims(run) else f"the run ended as {run.status}"
 
-    No more is claimed than the run's own bound, although the cones may give more.
+
+def prove_run(exact: ExactReductions, run: RunRecord, cuts: Sequence[Cut], active: Sequence[Cut]) -> Proof:
+    """Prove what can be of a run's last bound, or that there is no solution.
+
+    Its cuts are for `exact.problem`. No more is claimed than its own bound, although the cones may give more.
     """
     start, record = now(), ProofRecord()
-    if not (run.status.finished and run.counts_cuts and claims(run)):
-        record.message = (
-            f"the run ended as {run.status}" if run.counts_cuts else "a solver's own cuts cannot be seen"
-        )
-        return Proof(record)
-    instance = Instance(run.instance, cbf)
-    scaling = natural_scaling(problem.read_only())
+    scaling, texts = natural_scaling(exact.problem.read_only()), {}
     with threadpool_limits(1):
-        deriver = Deriver(instance, scaling.original, scaling.sizes, cuts)
+        deriver = Deriver(exact.instance, scaling.original, scaling.sizes, cuts)
         with closing(deriver.ledger):
             last = root_step(deriver, scaling, run, cuts, active)
-            finished = finish(deriver, last, record)
-            texts = finished and ["\n".join([*own, ""]) for own in (finished.vipr(), finished.multipliers())]
+            if finished := finish(deriver, last, record):
+                files = {
+                    FILES[0]: finished.vipr(),
+                    FILES[1]: finished.multipliers(),
+                    REDUCTIONS: exact.lines(),
+                }
+                texts = {name: "\n".join([*lines, ""]) for name, lines in files.items() if lines}
     record.seconds = seconds_since(start)
-    if not texts:
-        return Proof(record)
-    record_check(
-        record, run, sum(map(len, texts)), lambda: check_texts(instance, dict(zip(FILES, texts, strict=True)))
-    )
-    return Proof(record, *texts) if record.holds else Proof(record)
+    if texts:
+        record_check(record, run, sum(map(len, texts.values())), lambda: check_texts(exact.given, texts))
+    return Proof(record, texts if record.holds else {})
 
 
 def claims(run: RunRecord) -> list[float | None]:

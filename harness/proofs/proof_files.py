@@ -41,12 +41,12 @@ def converted_file(cbf: str | None) -> dict[str, bytes]:
     return {} if cbf is None else {CONVERTED: f"# {SIGNATURE}\n{cbf}".encode()}
 
 
-def proof_files(vipr: str, multipliers: str, converted: str | None, compress: bool) -> dict[str, bytes]:
+def proof_files(texts: Mapping[str, str], converted: str | None, compress: bool) -> dict[str, bytes]:
     files = {
         f"{name}.gz" if compress else name: gzip.compress(text.encode(), 4, mtime=0)
         if compress
         else text.encode()
-        for name, text in zip(FILES, (vipr, multipliers), strict=True)
+        for name, text in texts.items()
     }
     return files | converted_file(converted)
 

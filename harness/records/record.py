@@ -119,6 +119,7 @@ class ProofRecord:
     infeasible: bool = False
     message: str = ""
     #: Whether it is about a problem that was converted or reformulated, and not about a file as written.
+    #: If that is for a step which is not exact, the `message` of a bound's proof names the step.
     converted: bool = False
     #: The cuts that it uses, and those that were left out for want of an exact derivation.
     cuts: int = 0

@@ -173,7 +173,7 @@ def test_another_format_is_proved_in_conic_form_which_is_written_beside(tmp_path
         harness.check_proof(path, tmp_path / "out")
 
 
-def test_a_reformulated_problem_is_proved_as_that_with_its_matrix_cone_moved(tmp_path):
+def test_a_reformulated_problem_is_proved_as_given_with_its_matrix_cone_moved(tmp_path):
     random = np.random.default_rng(1)
     G = np.vstack([random.normal(size=(3, 4)) * 0.2, np.zeros(4), np.eye(4)])
     cones = [harness.Semidefinite.of_side(2), harness.SecondOrder(5)]
@@ -183,7 +183,44 @@ def test_a_reformulated_problem_is_proved_as_that_with_its_matrix_cone_moved(tmp
     record = proved(
         problem, tmp_path, harness.resolve_method("uniform").model_copy(update={"extended": True}), **FREE
     )
-    assert kept(record) > 0.99 and harness.read_cbf(tmp_path / "converted.cbf").n == 8
+    assert kept(record) > 0.99 and harness.read_cbf(tmp_path / "converted.cbf").n == 4
+    assert "\nVAR 8\n" in (tmp_path / "proof.vipr").read_text()
+
+
+@pytest.mark.parametrize("name", ["gen-portfolio-10-s1", "gen-regression-6-s1", "gen-clay-2-s1"])
+def test_a_bound_of_tight_is_proved_for_the_file_as_written(tmp_path, name):
+    record = proved(one_instance(name)[0], tmp_path, "tight", rounds=2, compress=True, **FREE)
+    assert kept(record) > 0.999 and record.formulation and not record.proof.converted
+    files = ["multipliers.txt.gz", "proof.vipr.gz", "reductions.txt.gz"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == files
+    proved(one_instance(name)[0], tmp_path, "gmi", rounds=1, **FREE)
+    assert not (tmp_path / "reductions.txt.gz").exists()
+
+
+def test_a_step_without_a_certificate_is_proved_as_the_reformulated_problem(tmp_path):
+    (tmp_path / "same.py").write_text(
+        "import dataclasses, harness\n"
+        "class Same(harness.Reformulation):\n"
+        "    def reformulate(self): return dataclasses.replace(self.problem)\n"
+        "    def extend(self, point): return point\n"
+    )
+    steps = "--reformulation", "presolve", "--reformulation", "same.py:Same"
+    done = cutbench("prove", "gen-clay-2-s1", "-o", "out", "--rounds", "1", *steps, cwd=tmp_path)
+    assert done.returncode == 0 and "about the reformulated problem" in done.stderr
+    assert "same.py:Same: it gives no certificate" in done.stderr
+    assert harness.check_proof(tmp_path / "out" / "converted.cbf", tmp_path / "out").exact_bound is not None
+    assert not (tmp_path / "out" / "reductions.txt").exists()
+
+
+def test_a_campaign_stores_the_reductions_and_no_stale_ones(tmp_path):
+    config = {"instances": "gen-regression-6-s1", "methods": ["tight"], "rounds": 1, "workers": 1, **FREE}
+    (record,) = harness.run_campaign(config, out=tmp_path, prove=True, progress=False).records
+    folder, instance = tmp_path / "proofs" / record.provenance["key"], one_instance("gen-regression-6-s1")[0]
+    assert harness.check_proof(instance, folder).exact_bound >= record.proof.bound
+    (folder / "reductions.txt.gz").rename(folder / "reductions.txt")
+    (tmp_path / "runs" / f"{record.provenance['key']}.json").unlink()
+    harness.run_campaign(config, out=tmp_path, prove=True, progress=False)
+    assert harness.check_proof(instance, folder).exact_bound >= record.proof.bound
 
 
 def test_a_campaign_proves_on_request_and_its_tables_show_it(tmp_path, page_only):

@@ -61,7 +61,7 @@ def prove(
         if result.record.proof and result.record.proof.message.startswith(INTERRUPTED):
             raise KeyboardInterrupt
         return result
-    result, cut_problem = run_method(loaded.problem, chosen, limits, best, loaded.solutions)
-    if files := proved_files(result, cut_problem, cbf, compress, proof_time_limit):
+    result, formulation = run_method(loaded.problem, chosen, limits, best, loaded.solutions)
+    if files := proved_files(result, formulation, cbf, compress, proof_time_limit):
         write_proof(Path(folder), files)
     return result

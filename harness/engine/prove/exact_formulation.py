@@ -6,7 +6,6 @@ from pathlib import Path
 from harness.checker.instance import Instance
 from harness.checker.reductions import REDUCTIONS
 from harness.engine.reformulated import Formulation
-from harness.ownership import SIGNATURE
 from harness.plugins.checked_step import ReformulationStep
 from harness.plugins.interfaces import Reformulation
 from harness.plugins.loading import load_plugin
@@ -39,5 +38,4 @@ class ExactFormulation:
     def write(self, folder: Path, compress: bool) -> int:
         """Returns the bytes of the file, if one is needed."""
         lines = self._exact.lines()
-        comment = f"% The steps that reformulate the instance. {SIGNATURE}."
-        return write_lines(folder, REDUCTIONS, [comment, *lines], compress) if lines else 0
+        return write_lines(folder, REDUCTIONS, lines, compress) if lines else 0

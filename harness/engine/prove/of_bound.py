@@ -4,15 +4,16 @@ import os
 from pathlib import Path
 
 from harness.checker.folder import limited_bytes
-from harness.clock import OutOfTime, interruptible, stage, time_limit
-from harness.engine.reformulated import may_reformulate
+from harness.checker.instance import Instance
+from harness.clock import OutOfTime, interruptible, now, seconds_since, stage, time_limit
+from harness.engine.reformulated import Formulation, may_reformulate
 from harness.engine.root.run_root import RootResult
 from harness.engine.settings import Method
 from harness.errors import InputError
 from harness.formats.cbf import format_cbf
 from harness.formats.reading import content_format, model_text, suffix_format
-from harness.model import Problem
-from harness.proofs.from_run import prove_run
+from harness.proofs.exact_reductions import ExactReductions
+from harness.proofs.from_run import Proof, obstacle, prove_run
 from harness.proofs.proof_files import proof_files, require_room
 from harness.records import ProofRecord
 
@@ -46,18 +47,44 @@ def cbf_text(path: Path) -> str | None:
 
 
 def proved_files(
-    result: RootResult, cut_problem: Problem, cbf: str | None, compress: bool, seconds: float | None = None
+    result: RootResult,
+    formulation: Formulation,
+    cbf: str | None,
+    compress: bool,
+    seconds: float | None = None,
 ) -> dict[str, bytes]:
     """Set the record's `proof`, and return its files, if any. `cbf` is the instance as it was written."""
     record = result.record
-    converted = format_cbf(cut_problem) if cbf is None or record.formulation else None
+    if message := obstacle(record):
+        record.proof = ProofRecord(message=message)
+        return {}
     try:
         with time_limit(proof_seconds(seconds, record.time_limit or 0.0)), stage("proving the bound"):
-            record.proof, vipr, multipliers = interruptible(
-                lambda: prove_run(converted or cbf or "", cut_problem, *result)
-            )
+            (record.proof, texts), converted = interruptible(lambda: _proof(result, formulation, cbf))
     except OutOfTime as error:
         record.proof = ProofRecord(message=f"{error}; --proof-time-limit gives it more")
         return {}
-    record.proof.converted = converted is not None
-    return proof_files(vipr, multipliers, converted, compress) if record.proof.holds else {}
+    return proof_files(texts, converted, compress) if texts else {}
+
+
+def _proof(result: RootResult, formulation: Formulation, cbf: str | None) -> tuple[Proof, str | None]:
+    """With the text that it is about, unless that is the file as written."""
+    start, name = now(), result.record.instance
+    converted = format_cbf(formulation.original) if cbf is None else None
+    exact = ExactReductions(Instance(name, converted or cbf or ""), formulation.original)
+    # The cuts are for the whole formulation, so a part of it would be of no use.
+    if note := _first_inexact(exact, formulation):
+        converted = format_cbf(formulation.problem)
+        exact = ExactReductions(Instance(name, converted), formulation.problem)
+    seconds, proof = seconds_since(start), prove_run(exact, *result)
+    proof.record.seconds += seconds
+    proof.record.converted, proof.record.message = converted is not None, proof.record.message or note
+    return proof, converted
+
+
+def _first_inexact(exact: ExactReductions, formulation: Formulation) -> str:
+    """Follow the steps, and say which cannot be made exact, if one cannot."""
+    for step in formulation.steps:
+        if note := "it gives no certificate" if step.reduced is None else exact.follow(step.reduced):
+            return f"{step.spec.label}: {note}"
+    return ""

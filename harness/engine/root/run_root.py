@@ -85,10 +85,9 @@ def run_method(
     best_known: float | None = None,
     solutions: Sequence[Floats] = (),
     on_round: Callable[[RunRecord], None] | None = None,
-) -> tuple[RootResult, Problem]:
-    """As `run_root`, and also the problem that the cuts are for."""
-    result, formulation = carry_out(Run.begin(problem, method, settings, best_known, solutions), on_round)
-    return result, formulation.problem
+) -> tuple[RootResult, Formulation]:
+    """As `run_root`, and also the formulation that the cuts are for."""
+    return carry_out(Run.begin(problem, method, settings, best_known, solutions), on_round)
 
 
 def carry_out(run: Run, on_round: Callable[[RunRecord], None] | None) -> tuple[RootResult, Formulation]:

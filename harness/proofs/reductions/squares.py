@@ -21,8 +21,10 @@ from harness.reductions.certificates import LINEAR, Products, Refactored, Separa
 from harness.reductions.changes import Replacement
 from harness.reductions.reduced import Stage
 
-#: The shares by which new squares shrink, in turn, until that outweighs their rounding.
-_SHRINKING = (1e-11, 1e-9)
+#: The shares by which new squares shrink, until that outweighs their rounding and that of earlier steps.
+_SHRINKING = (1e-11, 3e-10, 1e-8)
+#: A padding has this share of its column's length. It must exceed the rounding over the root of the above.
+_PADDING = 1e-9
 #: Under this share of the largest singular value, shrinking alone may not do.
 _SINGULAR = 1e-4
 
@@ -43,7 +45,7 @@ def refactored(view: View, replacements: Sequence[Replacement], certificate: Ref
 def _refactor(view: View, rows: list[int], staying: int, new: Matrix) -> int:
     known, failure = view.script.known, ProofError()
     for share, lengths in _attempts(view, new):
-        padding = [{j: decimal(float(f"{share * length:.1e}"))} for j, length in lengths.items()]
+        padding = [{j: decimal(float(f"{_PADDING * length:.1e}"))} for j, length in lengths.items()]
         lift = _lift(known, [known.rows[row] for row in rows[:staying]], padding)
         parts = map(number, lift), map(affine, view.decimal_rows(new * (1 - share))), map(affine, padding)
         try:
