@@ -12,6 +12,7 @@ from typing import Annotated
 import typer
 
 from harness.cli import (
+    ampl,
     audit,
     bundles,
     campaigns,
@@ -73,7 +74,7 @@ def _show_version(wanted: bool) -> None:
 @app.callback()
 def _options(
     _: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+        bool, typer.Option("--version", "-v", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
     """Measure cutting planes for mixed-integer conic programs. To start: cutbench run standard.yaml"""
@@ -102,6 +103,10 @@ def _leave_abandoned_work(code: object) -> None:
 def _run(arguments: Sequence[str] | None) -> None:
     try:
         with plugin_tracebacks():
+            words = sys.argv[1:] if arguments is None else arguments
+            if ampl.FLAG in words:
+                ampl.answer_ampl(words)
+                sys.exit(0)
             app(args=arguments, prog_name="cutbench")
     except OutOfTime as error:
         typer.echo(f"error: {error}", err=True)

@@ -37,8 +37,11 @@ class Progress:
         return seconds_since(self._last_line) >= share * max(QUIET_SECONDS, _SPACING * self.elapsed)
 
     def show(self, text: str) -> None:
+        self.write(f"{self.elapsed:6.1f} s: {text}")
+
+    def write(self, line: str) -> None:
         self._last_line = now()
-        typer.echo(f"{self.elapsed:6.1f} s: {text}", err=True)
+        typer.echo(line, err=True)
 
     def _show_stages(self, watched: clock.Clock, is_over: threading.Event) -> None:
         while not is_over.wait(QUIET_SECONDS / 10):

@@ -9,7 +9,7 @@ from harness.cli import arguments
 from harness.cli.output import AsJson, chatter_to_stderr, show
 from harness.cli.progress import watched
 from harness.cli.root import end_as_the_run, load_single, saved_refutation, single_method, write_cuts
-from harness.records import Status
+from harness.records import RunRecord, Status
 
 if TYPE_CHECKING:
     from harness.model import Problem
@@ -50,31 +50,56 @@ def solve(
     scip_beside: Annotated[
         bool, typer.Option("--scip-beside", help="Run SCIP beside our tree, on one of the threads.")
     ] = False,
+    absolute_gap: Annotated[float, typer.Option(metavar="AMOUNT", help="Stop at this absolute gap.")] = 0.0,
+    node_limit: Annotated[int | None, typer.Option(metavar="N", help="Stop after so many nodes.")] = None,
+    start: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Begin with these values, of all variables or some.")
+    ] = None,
+    solution: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the values by name, as .csv, .json or .sol.")
+    ] = None,
+    pool: Annotated[int, typer.Option(metavar="K", help="Give the K best solutions that were found.")] = 1,
+    explain: Annotated[
+        bool, typer.Option("--explain", help="If it is infeasible, name rows that cannot all hold.")
+    ] = False,
+    parameter: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="A parameter of SCIP, CPLEX or Gurobi. Repeatable."),
+    ] = None,
 ) -> None:
     """Solve an instance to optimality, with a method's cuts inside the solver's branch and cut."""
     from harness.campaign.validation import validated
     from harness.engine.methods import under_its_policy
     from harness.engine.settings import SolveSettings
-    from harness.engine.solve.lines import ProgressLines
-    from harness.engine.solve.with_method import Interrupted, solve_method
+    from harness.engine.solve.log import Log
+    from harness.engine.solve.starts import as_start
+    from harness.engine.solve.with_method import Context, Interrupted, solve_method
+    from harness.instances.named_values import require_a_known_suffix, write_values
     from harness.instances.solutions import write_solution
     from harness.reductions.ranges import scaling_warnings
+    from harness.validity.claims import objective_value
 
     limits = arguments.given(
         rounds=rounds, time_limit=time_limit, audit_time_limit=audit, gap=gap, threads=threads
     )
     solvers = arguments.given(solver=solver.lower(), cgcp_solver=arguments.names(cgcp_solver))
-    others = {"seed": seed, "from_best": from_best, "scip_beside": scip_beside}
+    others: dict[str, Any] = {"seed": seed, "from_best": from_best, "scip_beside": scip_beside}
+    others |= {"absolute_gap": absolute_gap, "node_limit": node_limit, "pool": pool, "explain": explain}
+    others["parameters"] = arguments.key_values(parameter, "--parameter")
     settings = validated(SolveSettings, limits | solvers | others)
     entry = {"base": method, "options": arguments.key_values(options)}
     entry["policy"] = arguments.key_values(policy, "--policy")
     outputs = {"--solution-out": solution_out, "--cuts-out": cuts_out, "--refutation-out": refutation_out}
+    if solution:
+        require_a_known_suffix(solution)
+        outputs["--solution"] = solution
     with chatter_to_stderr():
         chosen = single_method(entry)
         under_its_policy(chosen)
         with watched(settings.time_limit) as progress:
             (problem, best, solutions), _ = load_single(file, best_known, instances_dir, outputs)
             problem = problem.read_only()
+            context = Context(as_start(problem, start))
             typer.echo(
                 f"solving {problem.name} with {settings.solver} and the method {chosen.name}", err=True
             )
@@ -82,17 +107,15 @@ def solve(
                 typer.echo(f"warning: {warning}", err=True)
             try:
                 (record, x, cuts), cut_problem = solve_method(
-                    problem, chosen, settings, best, solutions, ProgressLines(progress.show)
+                    problem, chosen, settings, best, solutions, Log(progress.write), context
                 )
             except Interrupted as stop:
                 (record, x, cuts), cut_problem = stop.result, stop.problem
     saved = saved_refutation(record, refutation_out)
-    facts = record.summary() if as_json else record.labelled(record.summary())
-    facts |= {"best_known": record.best_known, "formulation": record.formulation}
-    facts |= {"plugin_calls": record.plugin_calls} if as_json else {}
-    show(
-        facts | ({"refutation": saved} if saved or as_json else {}) | _solution(problem, x, as_json), as_json
-    )
+    facts = _facts(record, as_json, explain) | ({"refutation": saved} if saved or as_json else {})
+    show(facts | _solution(problem, x, as_json) | _pool(problem, record, as_json), as_json)
+    if solution and x is not None:
+        write_values(problem.named(x), objective_value(problem, x), solution)
     if solution_out and x is not None:
         write_solution(problem, x, settings.solver, solution_out)
     if cuts_out and record.status is not Status.UNSUPPORTED:
@@ -100,6 +123,29 @@ def solve(
     if record.status is Status.INTERRUPTED:
         raise typer.Exit(130)
     end_as_the_run(record, saved)
+
+
+def _facts(record: RunRecord, as_json: bool, explain: bool) -> dict[str, Any]:
+    """As text, a solve without cuts says nothing of them."""
+    solve, facts = record.solve, record.summary()
+    assert solve is not None
+    if not as_json:
+        has_cuts = bool(solve.cuts or "cut" in record.verdicts())
+        facts = {
+            key: value
+            for key, value in record.labelled(facts).items()
+            if has_cuts or not ("cut" in key or key in ("audit_seconds", "restarted"))
+        }
+    facts |= {"best_known": record.best_known, "formulation": record.formulation}
+    facts |= {"plugin_calls": record.plugin_calls} if as_json else {}
+    return facts | ({"conflict": solve.conflict, "conflict_bounds": solve.conflict_bounds} if explain else {})
+
+
+def _pool(problem: "Problem", record: RunRecord, as_json: bool) -> dict[str, Any]:
+    if record.solve is None or not record.solve.pool:
+        return {}
+    points = [list(problem.named(x).values()) for x in record.solve.pool]
+    return {"pool_objectives": record.solve.pool_objectives} | ({"pool": points} if as_json else {})
 
 
 def _solution(problem: "Problem", x: Any, as_json: bool) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from harness.engine.policy import Policy
 from harness.model.tolerances import Tolerances
 from harness.options import Listed, Options
 from harness.plugins.spec import PluginSpec
-from harness.solvers.registry import AUTO, REGISTRY
+from harness.solvers.registry import AUTO, CONIC, REGISTRY
 
 if TYPE_CHECKING:
     MasterName = str
@@ -100,11 +100,23 @@ class SolveSettings(RunSettings):
     from_best: bool = False
     #: A solution is optimal once the bound is within this fraction of it: 0.01 is 1%, and 0 about 1e-6.
     gap: float = Field(default=0.0, ge=0, lt=1)
+    #: Or within this amount of it.
+    absolute_gap: NonNegativeFloat = Field(default=0.0, allow_inf_nan=False)
+    #: The solve ends after about so many nodes.
+    node_limit: PositiveInt | None = None
+    #: The record keeps so many of the best solutions that were found.
+    pool: PositiveInt = 1
+    #: An infeasible model gets a minimal set of rows that cannot all hold.
+    explain: bool = False
+    #: For `scip`, `cplex` or `gurobi`: parameters of its own, by its own names.
+    parameters: dict[str, bool | int | float | str] = Field(default_factory=dict)
     #: With `auto`, SCIP gets one of the threads and runs beside our tree. The path then varies.
     scip_beside: bool = False
 
     @model_validator(mode="after")
-    def _has_a_thread_for_scip(self) -> Self:
+    def _suits_the_solver(self) -> Self:
+        if self.parameters and self.solver in (AUTO, CONIC):
+            raise ValueError("parameters are a vendor's own, so they need the solver scip, cplex or gurobi")
         if self.scip_beside and (self.solver != AUTO or self.threads < 2):
             raise ValueError("SCIP runs beside our tree only with the solver auto and at least two threads")
         return self

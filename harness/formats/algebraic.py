@@ -41,6 +41,9 @@ class AlgebraicModel:
     ordered_sets: list[OrderedSet] = field(default_factory=list)
     constant: float = 0.0
     sense: Literal["min", "max"] = "min"
+    #: Of an NL file: its starting values by variable, and the words of its first line, for the answer.
+    start: dict[int, float] = field(default_factory=dict)
+    header_options: tuple[str, ...] = ()
 
     def label(self, row: int) -> str:
         """What a message calls a row."""

@@ -88,22 +88,22 @@ class Evaluation:
     """The objective counts as one more row, after the model's own."""
 
     def __init__(self, model: AlgebraicModel) -> None:
-        self._model, self._count = model, len(model.row_names) + 1
+        self.model, self._count = model, len(model.row_names) + 1
 
     def objective(self, x: Floats) -> float:
-        terms = self._term_values(x[: len(self._model.names)])[self._terms.rows == self._count - 1]
+        terms = self._term_values(x[: len(self.model.names)])[self._terms.rows == self._count - 1]
         # Added exactly, so that a penalty that cancels against a constant costs no digits.
         return math.fsum(terms) if np.isfinite(terms).all() else math.nan
 
     def values(self, x: Floats) -> tuple[Floats, Floats]:
         """Each row's value, and the sum of its terms' sizes."""
-        terms, rows = self._term_values(x[: len(self._model.names)]), self._terms.rows
+        terms, rows = self._term_values(x[: len(self.model.names)]), self._terms.rows
         sums, sizes = (np.bincount(rows, part, self._count).astype(float) for part in (terms, abs(terms)))
         return sums, sizes
 
     def residuals(self, x: Floats, tolerance: float) -> Residuals:
         """Those of the rows, of each variable's bounds and integrality, and of the ordered sets."""
-        model, x = self._model, x[: len(self._model.names)]
+        model, x = self.model, x[: len(self.model.names)]
         tolerances = np.where(model.integer, 0.0, tolerance)
         terms, errors = value_and_error(self._term_values, x, tolerances)
         with np.errstate(invalid="ignore"):
@@ -129,11 +129,11 @@ class Evaluation:
         )
 
     def _label(self, position: int) -> str:
-        if (number := position - self._count - len(self._model.names)) >= 0:
-            return self._model.ordered_sets[number].label
+        if (number := position - self._count - len(self.model.names)) >= 0:
+            return self.model.ordered_sets[number].label
         if position >= self._count:
-            return f"a bound of {self._model.names[position - self._count]!r}"
-        return self._model.label(OBJECTIVE if position == self._count - 1 else position)
+            return f"a bound of {self.model.names[position - self._count]!r}"
+        return self.model.label(OBJECTIVE if position == self._count - 1 else position)
 
     def _term_values(self, x: Floats) -> Floats:
         terms, with_one = self._terms, np.append(x, 1.0)
@@ -144,7 +144,7 @@ class Evaluation:
 
     @cached_property
     def _terms(self) -> _Terms:
-        model = self._model
+        model = self.model
         products = [(OBJECTIVE, model.constant, _ONE, _ONE)]
         others: list[tuple[int, float, Monomial]] = []
         for row, expression in model.nonlinear.items():
@@ -169,7 +169,7 @@ class Evaluation:
 
     @cached_property
     def _integer_units(self) -> Floats:
-        terms, integer = self._terms, np.append(self._model.integer, True).astype(bool)
+        terms, integer = self._terms, np.append(self.model.integer, True).astype(bool)
         others = [integer[list(variables_in({monomial: 1.0}))].all() for monomial in terms.others]
         on_integers = np.append(integer[terms.first] & integer[terms.second], np.array(others, dtype=bool))
         present = terms.coefficients != 0

@@ -15,3 +15,11 @@ def fingerprint(problem: Problem) -> str:
         # Adding zero turns -0.0 into 0.0.
         digest.update((np.append(array, len(array)) + 0.0).astype("<f8").tobytes())
     return digest.hexdigest()[:20]
+
+
+def pattern_of(problem: Problem) -> str:
+    """The same for problems whose rows have the same variables, whatever their numbers are."""
+    rows = problem.rows
+    return hashlib.sha256(
+        b"".join(own.tobytes() for own in (rows.indptr, rows.indices, problem.integer))
+    ).hexdigest()

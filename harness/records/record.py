@@ -47,6 +47,8 @@ class Status(StrEnum):
     INFEASIBLE = "infeasible"
     UNBOUNDED = "unbounded"
     INTERRUPTED = "interrupted"
+    NODE_LIMIT = "node_limit"
+    SOLVER_LIMIT = "solver_limit"
 
     @property
     def broke(self) -> bool:
@@ -277,11 +279,12 @@ class RunRecord(Traced):
     def _solve_summary(self, solve: WholeSolve) -> dict[str, Any]:
         return {
             "status": str(self.status),
+            **{key: getattr(solve, key) for key in ("objective", "bound", "gap")},
+            "evidence": self.evidence,
             **solve.summary(),
             "violation": self.violation,
             "violated_row": self.violated_row,
             "message": self.message,
-            "evidence": self.evidence,
             "verdict": self.verdict and str(self.verdict),
             **self.verdict_counts(),
             "audit_seconds": self.audit_seconds,

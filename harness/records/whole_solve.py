@@ -53,6 +53,14 @@ class WholeSolve:
     #: If `solver` leaves a choice: the solver or solvers that really ran, and the reason for that choice.
     ran: str = ""
     why: str = ""
+    #: The nodes that wait, as last seen.
+    open_nodes: int = 0
+    #: If more than one was asked for: the best solutions that were found, from the best, and their values.
+    pool: list[list[float]] = field(default_factory=list)
+    pool_objectives: list[float] = field(default_factory=list)
+    #: If an infeasible model was explained: rows that cannot all hold, and the bounds that they need for it.
+    conflict: list[str] = field(default_factory=list)
+    conflict_bounds: list[str] = field(default_factory=list)
 
     @property
     def gap(self) -> float | None:
@@ -62,6 +70,12 @@ class WholeSolve:
         gap = relative_gap(self.objective, self.bound)
         is_met_at_zero = gap == 1 and abs(self.objective - self.bound) <= self.tolerance
         return 0.0 if is_met_at_zero else 100 * gap
+
+    @property
+    def in_conflict(self) -> str:
+        """The conflict in words, if there is one."""
+        parts = [*self.conflict, *self.conflict_bounds]
+        return f"these cannot all hold: {', '.join(parts)}" * bool(parts)
 
     def summary(self, keys: tuple[str, ...] = _SHOWN) -> dict[str, Any]:
         """The figures that a result shows, with `ran` and `why` where they are set."""

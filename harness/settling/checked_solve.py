@@ -8,7 +8,9 @@ from harness.arrays import Floats
 from harness.relaxation.evidence import NO_BOUND, Bound
 from harness.validity.claims import Incumbent
 
-CheckedStatus = Literal["optimal", "time_limit", "infeasible", "unbounded", "failed"]
+CheckedStatus = Literal[
+    "optimal", "time_limit", "infeasible", "unbounded", "failed", "node_limit", "solver_limit"
+]
 
 
 @dataclass

@@ -57,6 +57,8 @@ _SECONDS_A_NONZERO = 3e-4
 #: Our own search tests a solver's claim for so many nodes and so much work, but not for longer.
 _TEST_NODES, _TEST_WORK, _TEST_SECONDS = 24, 3e7, 0.4
 _FEW_INTEGERS = 12
+#: A problem is tiny if it is settled with this work. That is tried if it is so many times the root's.
+_TINY_WORK, _TINY_ROOTS = 5e6, 10
 #: Under a short time limit, each test gets this share of it, but at least so many seconds.
 _TEST_SHARE, _LEAST_TEST_SECONDS = 0.25, 0.25
 
@@ -118,17 +120,19 @@ def settle(
     own: OwnSolve | None = None,
     searches_first: bool = False,
     side_by_side: bool = False,
+    tries_plainly: bool = False,
 ) -> CheckedSolve:
     """Solve until the problem is settled: by our `own` tree, by the `method` in the solver, then with care.
 
     With `confirm`, a solver's word is tested. If the two run `side_by_side`, `own` starts the solver too, and
     `method` waits for its report.
+    If it `tries_plainly`, a tiny problem may be settled as it is given, and then neither runs.
     A failure of the solvers is a status, and so are the end of the time and a Ctrl-C.
     """
     driver = _Driver(knowledge, deadline, solver, seed, confirm)
     result = driver.result
     try:
-        driver.run(own, method, searches_first, side_by_side)
+        driver.run(own, method, searches_first, side_by_side, tries_plainly)
     except OutOfTime as error:
         result.message = str(error)
     except KeyboardInterrupt:
@@ -137,7 +141,8 @@ def settle(
     if result.status != "unbounded":
         with suppress(OutOfTime):
             for search in driver.searches:
-                search.check_solution()
+                if search.value < knowledge.best.cutoff or search in driver.counted:
+                    search.check_solution()
         with off_the_clock():
             result.best, result.least, result.found = (
                 knowledge.best,
@@ -146,6 +151,8 @@ def settle(
             )
             if knowledge.is_settled:
                 result.status, result.message = "infeasible" if result.x is None else "optimal", ""
+            elif knowledge.is_stopped:
+                result.status = "solver_limit" if knowledge.is_at_a_solvers_limit else "node_limit"
     return result
 
 
@@ -166,7 +173,12 @@ class _Driver:
         return [*self.counted, *filter(None, [self._plain])]
 
     def run(
-        self, own: OwnSolve | None, method: Solve | None, searches_first: bool, side_by_side: bool
+        self,
+        own: OwnSolve | None,
+        method: Solve | None,
+        searches_first: bool,
+        side_by_side: bool,
+        tries_plainly: bool,
     ) -> None:
         knowledge, result = self._knowledge, self.result
         nonzeros = knowledge.problem.rows.nnz
@@ -187,18 +199,31 @@ class _Driver:
             return
 
         is_off_centre = knowledge.centre is not None
+        if tries_plainly and not is_off_centre and self._is_settled_at_once():
+            return
         if is_off_centre or searches_first:
             # A solver can stall on a problem that is off centre, even where a few nodes are enough.
             self._search_briefly()
         # A method runs even if nothing is left for it to do, since it is there to be measured.
         is_due = not is_off_centre and not self.counted and (own or method) is not None
-        if own and (is_due or not knowledge.is_settled):
+        if own and (is_due or not knowledge.is_settled) and not knowledge.is_stopped:
             self._solve_in_our_tree(own)
         has_a_report = side_by_side and not (knowledge.is_settled or knowledge.is_void)
         if result.solver != CONIC and (not self._is_over or (is_due and not own) or has_a_report):
             self._solve_in_the_solver(method or partial(plain_solve, result.solver, self._seed))
         if not self._is_over:
             self._search_to_the_end()
+
+    def _is_settled_at_once(self) -> bool:
+        """By the search that has solved the relaxation, in less time than a reformulation would take."""
+        search, start = self._search, now()
+        if search.is_root_proved and search.work < _TINY_WORK / _TINY_ROOTS:
+            while not (search.is_over or search.tree.unsolved()) and search.work < _TINY_WORK:
+                search.step(_TINY_WORK - search.work)
+        if is_over := self._knowledge.is_settled or self._knowledge.is_stopped:
+            self.counted.append(search)
+            self.result.seconds += seconds_since(start)
+        return is_over
 
     def _solve_in_our_tree(self, own: OwnSolve) -> None:
         start = now()
@@ -228,6 +253,7 @@ class _Driver:
             self.result.interrupted
             or self._knowledge.is_void
             or self._knowledge.is_settled
+            or self._knowledge.is_stopped
             or is_past(self._deadline)
         )
 
@@ -291,6 +317,7 @@ class _Driver:
         result.interrupted |= report.answer.interrupted
         if deadline is None:
             result.nodes += report.answer.nodes
+            knowledge.nodes[self] = result.nodes
             result.seconds += seconds_since(start)
         with stage("checking the answer"):
             knowledge.hear(report)
@@ -366,6 +393,8 @@ class _Driver:
                     self.counted.append(self._search)
                     self._search.finish()
                 check_time()
+                if self._knowledge.is_stopped:
+                    return
                 result.status = "failed"
                 result.message = (
                     "the numerics failed: no bound that meets a solution held up against the data"

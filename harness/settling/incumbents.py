@@ -16,6 +16,14 @@ class Solutions:
         self.problem = problem
         self.best = Incumbent()
         self.found: list[Floats] = []
+        #: How many are wanted, and the best with each choice of the integers.
+        self.wanted = 1
+        self._by_integers: dict[bytes, Incumbent] = {}
+
+    @property
+    def pool(self) -> list[Incumbent]:
+        """The best that are wanted, from the best on."""
+        return sorted(self._by_integers.values(), key=lambda own: own.value)[: self.wanted]
 
     def offer(self, rough: Floats) -> None:
         """Keep a solver's point, once polished, if it is feasible and the best so far."""
@@ -35,6 +43,10 @@ class Solutions:
         self._consider(as_incumbent(self.problem, x))
 
     def _consider(self, found: Incumbent) -> None:
-        if found.x is not None and found.value < self.best.value:
+        if found.x is None:
+            return
+        key = (found.x[self.problem.integer] + 0.0).tobytes()
+        self._by_integers[key] = min(self._by_integers.get(key, found), found, key=lambda own: own.value)
+        if found.value < self.best.value:
             self.best = found
             self.found.append(found.x)

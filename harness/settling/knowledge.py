@@ -15,6 +15,7 @@ from harness.settling.frame import Frame
 from harness.settling.incumbents import Solutions
 from harness.solvers.branch_and_cut import WITH_A_BOUND, SolverAnswer
 from harness.solvers.registry import backend_class
+from harness.tree.search import Pseudocosts
 from harness.validity.claims import Incumbent, as_incumbent
 
 #: A solution is trivial if its objective is under this share of the relaxation's.
@@ -31,7 +32,7 @@ class Report(NamedTuple):
 
 
 class Knowledge:
-    """The problem is settled once a bound meets the best solution, within a relative `gap`.
+    """The problem is settled once a bound meets the best solution, within the `gap` or the `absolute_gap`.
 
     With a `target`, it is settled instead by a bound that reaches it, or by a solution that is under it.
     """
@@ -47,6 +48,14 @@ class Knowledge:
         )
         self.gap = gap
         self.target = target
+        self.absolute_gap = 0.0
+        #: The work also ends at this many `nodes`, which are counted by what has solved them.
+        self.node_limit: float = math.inf
+        self.nodes: dict[object, int] = {}
+        #: Whether one of a solver's own parameters has ended its solve.
+        self.is_at_a_solvers_limit = False
+        #: By the pattern of a tree's problem: what earlier solves have learnt about branching on it.
+        self.memory: dict[str, Pseudocosts] | None = None
         #: Bounds from multipliers, by what gave them.
         self.proofs: dict[object, Bound] = {}
         self.claims: list[Claim] = []
@@ -68,7 +77,7 @@ class Knowledge:
         if self.target is not None:
             return self.target
         within_gap = best.value * (1 - self.gap) if best.value > 0 else best.value / (1 - self.gap)
-        return min(best.cutoff, within_gap)
+        return min(best.cutoff, within_gap, best.value - self.absolute_gap)
 
     @property
     def aim(self) -> float:
@@ -114,6 +123,15 @@ class Knowledge:
         return self.beats_the_target or self.bound.value >= self.wanted
 
     @property
+    def nodes_left(self) -> float:
+        return self.node_limit - sum(self.nodes.values())
+
+    @property
+    def is_stopped(self) -> bool:
+        """By a limit other than that of the time."""
+        return self.nodes_left <= 0 or self.is_at_a_solvers_limit
+
+    @property
     def beats_the_target(self) -> bool:
         return self.target is not None and self.best.value < self.target
 
@@ -151,5 +169,6 @@ class Knowledge:
         value = frame.scaling.original_value(answer.bound) if answer.status in WITH_A_BOUND else -math.inf
         value = cutoff if answer.status == "infeasible" else min(value, cutoff)
         self.claims.append(Claim(value, Numbers(frame, answer.x, self.unfit(solver))))
-        if answer.x is not None:
-            self.solutions.offer(frame.invert(answer.x))
+        for x in (answer.x, *answer.others):
+            if x is not None:
+                self.solutions.offer(frame.invert(x))

@@ -6,11 +6,14 @@ from bisect import bisect
 from contextlib import suppress
 from typing import Protocol
 
+import numpy as np
+
 from harness.arrays import Floats, Matrix, split_rows
 from harness.clock import check_time
 from harness.domain.bounds import Box, bound_cuts
 from harness.errors import PluginError
 from harness.model import Cut
+from harness.model.fingerprint import pattern_of
 from harness.model.tolerances import Tolerances
 from harness.reductions.changes import AddRows
 from harness.reductions.reduced import Reduced
@@ -41,6 +44,8 @@ _RESTART_SHARE, _NEARLY_DONE = 0.3, 0.7
 _RESTART_WORK, _RESTART_ROOTS = 1e8, 5
 #: The cutoff stays this share of the wanted gap above the aim, for what rounding takes off the bound.
 _SPARE_GAP = 0.02
+#: A model's solves remember the pseudocosts of so many trees.
+_MOST_REMEMBERED = 8
 #: A cut is kept if its slack at the root is under this share of its terms.
 _TIGHT = 1e-4
 
@@ -77,7 +82,9 @@ class Search:
         self._knowledge, self._frame, self._seed, self._cutting = knowledge, frame, seed, cutting
         self._threads = threads
         self._reduced = Reduced.of(knowledge.problem if frame is None else frame.scaling.original)
-        self._trusts_solutions = knowledge.target is None and self.keeping is Keeping.NOTHING
+        self._trusts_solutions = (
+            knowledge.target is None and self.keeping is Keeping.NOTHING and knowledge.solutions.wanted == 1
+        )
         self._error = 0.0
         self._earlier_nodes, self._earlier_work, self._checked_at = 0, 0.0, 0.0
         #: The bound of the trees before a restart, and the cutoff above which that may have lost solutions.
@@ -140,7 +147,12 @@ class Search:
         knowledge, gives_up = self._knowledge, self._careful is not None and self._careful.gives_up
         is_too_rough = self._error > knowledge.best.margin / 3 > 0
         return (
-            knowledge.beats_the_target or knowledge.is_void or self.tree.is_over or gives_up or is_too_rough
+            knowledge.beats_the_target
+            or knowledge.is_void
+            or knowledge.is_stopped
+            or self.tree.is_over
+            or gives_up
+            or is_too_rough
         )
 
     @property
@@ -174,7 +186,7 @@ class Search:
         tree = self.tree.tree
         while tree.has_lanes and not (tree.solved or tree.frontier.unsolved.size or self.tree.is_over):
             check_time()
-            self.tree.run(_STEP_WORK, most_nodes=1)
+            self.tree.run(_STEP_WORK, more_nodes=1)
         self._note_the_bound()
         if not tree.has_point:
             return None
@@ -189,7 +201,7 @@ class Search:
             self.check_solution()
             self._solve_with_care(*node)
         else:
-            self.tree.run(work)
+            self.tree.run(work, self._knowledge.nodes_left)
             is_due = self.work - self._checked_at > _CHECK_WORK + _CHECK_SHARE * self._checked_at
             if is_due or self.tree.is_over or self.tree.found_value < self.tree.cutoff:
                 self.check_solution()
@@ -210,6 +222,7 @@ class Search:
 
     def _note_the_bound(self) -> None:
         self._knowledge.proofs[self] = bound = self.bound
+        self._knowledge.nodes[self] = self.nodes
         self._works.append(self.work)
         self._bounds.append(bound.value)
         if self.roots_bound == -math.inf:
@@ -287,6 +300,12 @@ class Search:
             self.keeping,
         )
         self._careful, self._checked_value, self._guide = None, math.inf, None
+        if (memory := self._knowledge.memory) is not None and not self._earlier_nodes:
+            if (key := pattern_of(self.tree.problem)) in memory:
+                self.tree.learn_from(memory[key], np.arange(self.tree.problem.n))
+            memory[key] = self.tree.pseudocosts
+            if len(memory) > _MOST_REMEMBERED:
+                del memory[next(iter(memory))]
         box = self.tree.root_box
         self._free_at_first = int((self.tree.problem.integer & (box.lower < box.upper)).sum())
 
@@ -321,7 +340,7 @@ class Search:
         self._reduced = self._reduced.followed_by(smaller)
         self._ceiling = min(self._ceiling, old.cutoff)
         self._plant()
-        self.tree.learn_from(old, smaller.substitution.kept)
+        self.tree.learn_from(old.pseudocosts, smaller.substitution.kept)
         self.restarts += 1
         if self._cutting:
             self._cutting.restart()

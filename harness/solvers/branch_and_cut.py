@@ -2,11 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import ClassVar, Literal, NamedTuple, Protocol, Self
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal, NamedTuple, Protocol, Self
 
 from harness.arrays import Floats, Matrix
 from harness.clock import check_time, now, seconds_left, seconds_since, stage
+from harness.errors import InputError
 from harness.model import Problem
 from harness.model.tolerances import Tolerances
 from harness.solvers.backend import SEEDS, ProblemBackend
@@ -33,6 +35,7 @@ class TreeState(NamedTuple):
     bound: float
     incumbent: float
     nodes: int
+    open_nodes: int = 0
 
 
 class TreeCallbacks(Protocol):
@@ -79,6 +82,10 @@ class SolverSettings:
     start: Floats | None = None
     #: With whom to exchange solutions. Only SCIP does.
     partner: Partner | None = None
+    #: How many of its best solutions are wanted.
+    pool: int = 1
+    #: The user's, by the solver's own names. They come after ours.
+    parameters: Mapping[str, Any] = field(default_factory=dict)
     #: The greatest depth at which the callbacks may have cuts. With None, presolve need not allow for any.
     cut_depth: int | None = None
     #: Whether presolve may remove solutions, which is unsafe beside cuts that do so too.
@@ -106,6 +113,8 @@ class SolverAnswer(NamedTuple):
     seconds: float = 0.0
     #: Whether it was a Ctrl-C that stopped it.
     interrupted: bool = False
+    #: Further solutions, if a pool is wanted.
+    others: Sequence[Floats] = ()
 
 
 class BranchAndCut(ProblemBackend, ABC):
@@ -129,6 +138,10 @@ class BranchAndCut(ProblemBackend, ABC):
         with stage("building the solver's model"):
             check_time()
             self._build()
+            for name, value in self.settings.parameters.items():
+                if not self._takes_parameter(name, value):
+                    self._free()
+                    raise InputError(f"the solver has no parameter {name!r} that takes the value {value!r}")
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -145,11 +158,21 @@ class BranchAndCut(ProblemBackend, ABC):
             interrupted = True
         elapsed = seconds_since(start)
         answer = self._answer() if failure is None else SolverAnswer("failed", message=failure)
-        return answer._replace(seconds=elapsed, interrupted=interrupted)
+        wants_more = self.settings.pool > 1 and answer.x is not None
+        others = self._best_solutions(self.settings.pool) if wants_more else []
+        return answer._replace(seconds=elapsed, interrupted=interrupted, others=others)
 
     @abstractmethod
     def _build(self) -> None:
         """Make the solver's model, with the settings and the callbacks."""
+
+    @abstractmethod
+    def _takes_parameter(self, name: str, value: Any) -> bool:
+        """Set one of the solver's own, if it can be."""
+
+    @abstractmethod
+    def _best_solutions(self, most: int) -> list[Floats]:
+        """After a solve that has found one."""
 
     @abstractmethod
     def _optimize(self, seconds: float) -> str | None:

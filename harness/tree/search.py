@@ -43,6 +43,15 @@ class Range(NamedTuple):
     upper: float
 
 
+class Pseudocosts(NamedTuple):
+    """As `Branching` has them, and the unit of the gains."""
+
+    gains: Floats
+    counts: Floats
+    attempts: Indices
+    unit: float
+
+
 class TreeSearch:
     """`run` solves nodes in the lanes. Its caller checks the solutions, and solves the nodes left over.
 
@@ -90,6 +99,10 @@ class TreeSearch:
         return sum(tree.solved for tree in self.trees)
 
     @property
+    def open_nodes(self) -> int:
+        return sum(tree.frontier.open.size + int(tree.frontier.passed_count.sum()) for tree in self.trees)
+
+    @property
     def work(self) -> float:
         return sum(tree.work for tree in self.trees)
 
@@ -115,8 +128,8 @@ class TreeSearch:
         """Bounds on every solution under the cutoff."""
         return Box(*self.tree.root.lower_and_upper())
 
-    def run(self, work: float, most_nodes: float = math.inf) -> None:
-        """Go on for about so much work on each thread, or until the caller is needed."""
+    def run(self, work: float, more_nodes: float = math.inf) -> None:
+        """Go on for about so much work on each thread, or so many nodes, or until the caller is needed."""
         first = self.tree
         if (
             len(self.trees) < self._threads
@@ -132,7 +145,8 @@ class TreeSearch:
         if self._exchange:
             self._exchange.share_nodes()
             work = min(max(work, _WAVE_SHARE * first.work), _LONGEST_WAVE * work)
-        in_threads(lambda tree: tree.run(work, int(min(most_nodes, 2**62)), _ROOM), self.trees)
+        each = math.ceil(min(more_nodes, 2**60) / len(self.trees))
+        in_threads(lambda tree: tree.run(work, tree.solved + each, _ROOM), self.trees)
         if self._exchange:
             self._make_room()
             self._exchange.share_findings()
@@ -147,16 +161,19 @@ class TreeSearch:
         """Have the heuristics search near this solution."""
         self.tree.heuristics.take(x, self._scaled(float(self.problem.c @ x + self.problem.c0)), 0 * x)
 
-    def learn_from(self, other: "TreeSearch", kept: Indices) -> None:
-        """Take over its pseudocosts. This problem's variables are the `kept` ones of the other's."""
-        own, old = self.tree.branching, other.tree.branching
+    @property
+    def pseudocosts(self) -> Pseudocosts:
+        """They follow the search as it goes on."""
+        branching = self.tree.branching
+        return Pseudocosts(branching.gains, branching.gain_counts, branching.attempts, self.scaling.objective)
+
+    def learn_from(self, old: Pseudocosts, kept: Indices) -> None:
+        """Take over another search's. This problem's variables are the `kept` ones of the other's."""
+        own = self.tree.branching
         branches = np.append(np.column_stack([2 * kept, 2 * kept + 1]), -1)
         places = np.append(np.arange(2 * len(kept)), -1)
-        own.gains[places] = old.gains[branches] * other.scaling.objective / self.scaling.objective
-        own.gain_counts[places], own.attempts[places[:-1]] = (
-            old.gain_counts[branches],
-            old.attempts[branches[:-1]],
-        )
+        own.gains[places] = old.gains[branches] * old.unit / self.scaling.objective
+        own.gain_counts[places], own.attempts[places[:-1]] = old.counts[branches], old.attempts[branches[:-1]]
 
     @property
     def _first_with_unsolved(self) -> Tree | None:

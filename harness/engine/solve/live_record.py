@@ -12,7 +12,7 @@ OnProgress = Callable[[RunRecord], None]
 
 #: The trace has a bound at most so often, in seconds and as a share of the time so far, which keeps it short.
 _TRACE_SECONDS, _TRACE_SHARE = 0.01, 0.02
-#: The caller is shown the record this often.
+#: The caller is shown the record this often, and at each new solution.
 _PROGRESS_SECONDS = 1.0
 
 
@@ -29,24 +29,26 @@ class Progress:
         self._started = started
         self._on_progress = on_progress
         self._bound = self._noted = -math.inf
-        self._shown = 0.0
+        self._shown, self._incumbent = 0.0, math.inf
 
     @property
     def elapsed(self) -> float:
         return seconds_since(self._started)
 
-    def note(self, bound: Callable[[], Bound], incumbent: float, nodes: int) -> None:
+    def note(self, bound: Callable[[], Bound], incumbent: float, nodes: int, open_nodes: int) -> None:
         """The values are those of the minimisation. The incumbent is the solver's, and is not checked yet."""
         solve = self._solve
         elapsed = self.elapsed
         sign = self._host.scaling.original.sign
+        is_new, self._incumbent = incumbent < self._incumbent, min(incumbent, self._incumbent)
+        solve.open_nodes = open_nodes
         if elapsed - self._noted >= max(_TRACE_SECONDS, _TRACE_SHARE * elapsed):
             self._noted = elapsed
             if self._bound < (value := bound().value) < math.inf:
                 self._bound = value
                 solve.times.append(elapsed)
                 solve.bounds.append(sign * value)
-        if self._on_progress and elapsed - self._shown >= _PROGRESS_SECONDS:
+        if self._on_progress and (is_new or elapsed - self._shown >= _PROGRESS_SECONDS):
             self._shown = solve.seconds = elapsed
             solve.nodes = nodes
             solve.bound = solve.bounds[-1] if solve.bounds else None

@@ -110,6 +110,7 @@ class Trees:
             ):
                 begins_in_ours, solve.why = False, reason
         solve.parts = _parts(run.method, self._solver)
+        self._start = knowledge.best.x
         if settings.from_best:
             if not run.solutions:
                 raise UnsupportedError(
@@ -129,6 +130,7 @@ class Trees:
                 self._in_the_solver,
                 own=own,
                 side_by_side=self._is_side_by_side,
+                tries_plainly=settings.solver == AUTO and begins_in_ours and not self.shows_the_problem,
             )
         finally:
             if self._beside:
@@ -246,10 +248,12 @@ class Trees:
             if lacks_a_solution(search):
                 seek_once()
             if not beside:
-                own.progress.note(lambda: knowledge.bound, search.value, nodes)
-                return True
+                own.progress.note(lambda: knowledge.bound, search.value, nodes, search.tree.open_nodes)
+                return not knowledge.is_stopped
             beside.exchange()
-            own.progress.note(lambda: beside.bound, search.value, nodes + beside.nodes)
+            own.progress.note(
+                lambda: beside.bound, search.value, nodes + beside.nodes, search.tree.open_nodes
+            )
             return not beside.has_finished
 
         def reason_to_stop(search: Search) -> str:
@@ -310,6 +314,8 @@ class Trees:
             start=None if start is None else frame.apply(start),
             cut_depth=method.policy.max_depth if self._has_cuts(frame) else None,
             dual_reductions=_keeps_every_solution(method),
+            pool=self._settings.pool,
+            parameters=self._settings.parameters,
         )
 
 

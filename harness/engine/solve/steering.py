@@ -17,6 +17,8 @@ from harness.solvers.registry import backend_class
 
 #: The solver stops at this share of the wanted gap, since its solution may get worse when it is polished.
 _AIM = 0.98
+#: A solver that ends with so many times our gap has a wider one from the user.
+_OURS_AT_MOST = 2.0
 #: Until it has solved so many nodes, a solver's own cuts raise its bound in leaps that no forecast sees.
 _FEW_NODES = 100
 
@@ -51,17 +53,31 @@ class Steering:
         with backend_class("branch and cut", name)(self._frame.problem, settings, self) as tree:
             answer: SolverAnswer = tree.solve(seconds_until(deadline))
         is_done = self._is_within_the_gap and answer.status == "stopped" and not answer.interrupted
+        if settings.parameters and not (is_done or answer.interrupted or self._knowledge.is_stopped):
+            self._knowledge.is_at_a_solvers_limit = self._has_ended_early(answer, settings)
+        self._knowledge.nodes.pop(self, None)
         return answer._replace(status="optimal") if is_done else answer
+
+    def _has_ended_early(self, answer: SolverAnswer, settings: SolverSettings) -> bool:
+        if answer.status != "optimal" or answer.x is None:
+            return answer.status == "stopped"
+        value = float(self._frame.problem.c @ answer.x)
+        return value - answer.bound > _OURS_AT_MOST * max(settings.gap * abs(value), settings.absolute_gap)
 
     def on_progress(self, state: TreeState) -> bool:
         bound, incumbent = map(self._frame.scaling.original_value, (state.bound, state.incumbent))
-        self._progress.note(lambda: self._running_bound(min(bound, incumbent)), incumbent, state.nodes)
-        if math.isfinite(incumbent - bound) and relative_gap(bound, incumbent) < _AIM * self._knowledge.gap:
+        self._progress.note(lambda: self._running_bound(min(bound, incumbent)), incumbent, *state[2:])
+        knowledge = self._knowledge
+        knowledge.nodes[self] = state.nodes
+        if math.isfinite(incumbent - bound) and (
+            relative_gap(bound, incumbent) < _AIM * knowledge.gap
+            or 0 <= incumbent - bound < _AIM * knowledge.absolute_gap
+        ):
             self._is_within_the_gap = True
             return False
         if state.nodes > _FEW_NODES:
             self._late.run_if_due(self._progress.elapsed, incumbent)
-        return not self._findings.is_invalid
+        return not (self._findings.is_invalid or knowledge.is_stopped)
 
     def rows_at_the_root(self, x: Floats) -> tuple[Matrix, Floats] | None:
         """For our own tree, whose points and rows are not scaled."""

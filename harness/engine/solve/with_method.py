@@ -1,18 +1,24 @@
 """One whole solve: a method inside a solver's tree."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from harness.arrays import Floats
 from harness.audit.tally import record_violation
+from harness.clock import current, now, seconds_since
 from harness.engine.inputs import as_instance, as_method, as_settings, check_callback
 from harness.engine.methods import under_its_policy
 from harness.engine.run import Run
 from harness.engine.settings import Method, SolveSettings
+from harness.engine.solve.explain import conflict_of
 from harness.engine.solve.live_record import OnProgress
 from harness.engine.solve.method_in_trees import Trees
+from harness.engine.solve.starts import Start, as_start, solution_from
+from harness.formats.objects.adapting import adapt, kind_of
 from harness.model import Cut, Problem
 from harness.plugins.interfaces import Separator
 from harness.records import RoundRecord, RunRecord, Status, WholeSolve
@@ -28,8 +34,20 @@ _STATUSES = {
     "time_limit": Status.TIME_LIMIT,
     "infeasible": Status.INFEASIBLE,
     "unbounded": Status.UNBOUNDED,
+    "node_limit": Status.NODE_LIMIT,
+    "solver_limit": Status.SOLVER_LIMIT,
     "failed": Status.NUMERICAL_FAILURE,
 }
+
+
+class Context(NamedTuple):
+    """What a modelling tool adds to a solve."""
+
+    start: Start | None = None
+    #: What solves of one model pass on to each other.
+    memory: dict[str, Any] | None = None
+    #: Makes the problem with the user's names, if the one that is solved lacks them.
+    with_names: Callable[[], Problem] | None = None
 
 
 class SolveResult(NamedTuple):
@@ -65,18 +83,26 @@ def solve(
     best_known: float | None = None,
     solutions: Sequence[Floats] = (),
     on_progress: OnProgress | None = None,
+    start: Any = None,
     **changes: Any,
 ) -> SolveResult:
     """Solve to optimality, with the method's formulation and cuts in a tree. A failure is a status.
 
     The arguments are as for `run_root`, and the method None or "none" adds no cuts. Keywords such as
-    `solver="cplex"` and `time_limit=60` change the settings. `on_progress` sees the record every second.
+    `solver="cplex"` and `time_limit=60` change the settings. `on_progress` sees the record every second,
+    at each new solution and at the end. A `start` has values by name or in order, or is a solution file.
+    The variables of a CVXPY problem get the solution's values.
     """
     chosen = as_method(method or "none")
     limits = as_settings(settings, changes, SolveSettings)
     check_callback("on_progress", on_progress)
-    loaded, best, points = as_instance(problem, best_known, solutions)
-    return solve_method(loaded, chosen, limits, best, points, on_progress)[0]
+    adapted = adapt(problem) if kind_of(problem) else None
+    loaded, best, points = as_instance(adapted.problem if adapted else problem, best_known, solutions)
+    context = Context(as_start(loaded, start))
+    result = solve_method(loaded, chosen, limits, best, points, on_progress, context)[0]
+    if adapted and result.x is not None:
+        adapted.set_values(result.x)
+    return result
 
 
 def solve_method(
@@ -86,6 +112,7 @@ def solve_method(
     best_known: float | None = None,
     solutions: Sequence[Floats] = (),
     on_progress: OnProgress | None = None,
+    context: Context | None = None,
 ) -> tuple[SolveResult, Problem]:
     """As `solve`, and also the problem that the cuts are for."""
     run = Run.begin(problem, under_its_policy(method), settings, best_known, solutions)
@@ -93,12 +120,14 @@ def solve_method(
     trees = whole.trees
     with threadpool_limits(1), licences_held():
         with run.timed():
-            whole.solve()
+            whole.solve(context or Context())
         answer = whole.answer
         cuts = run.end_rounds()
         found = answer.found if answer and trees.shows_the_problem else []
         run.audit(trees.formulation, cuts, trees.chosen, found)
         run.conclude(trees.formulation)
+    if on_progress and run.record.status.finished:
+        on_progress(run.record)
     result = SolveResult(run.record, answer.best.x if answer else None, cuts)
     if run.findings.interrupted:
         raise Interrupted(result, trees.formulation.problem)
@@ -117,15 +146,38 @@ class _WholeSolve:
         self.trees = Trees(run, method, settings, on_progress)
         self.answer: CheckedSolve | None = None
 
-    def solve(self) -> None:
+    def solve(self, context: Context) -> None:
         run, settings = self._run, self._settings
         run.use(self.trees.backends_for(run.problem))
         knowledge = Knowledge(run.problem, settings.gap, known=run.solutions)
+        knowledge.absolute_gap, knowledge.node_limit = settings.absolute_gap, settings.node_limit or math.inf
+        knowledge.solutions.wanted, knowledge.memory = settings.pool, context.memory
+        began = now()
+        if context.start:
+            first, note = solution_from(run.problem, context.start)
+            run.findings.notes += [note] * bool(note)
+            if first.x is not None:
+                knowledge.solutions.keep(first.x)
+            self._solve.seconds = seconds_since(began)
         answer = self.trees.settle(knowledge)
-        if not run.findings.is_invalid:
-            self.answer = answer
-            self._record(answer)
-            self._compare_with_best_known(answer)
+        if run.findings.is_invalid:
+            return
+        self.answer = answer
+        self._solve.seconds = self._solve.seconds or seconds_since(began)
+        self._record(answer)
+        self._compare_with_best_known(answer)
+        for own in knowledge.solutions.pool if settings.pool > 1 else ():
+            self._solve.pool.append(np.asarray(own.x).tolist())
+            self._solve.pool_objectives.append(run.problem.sign * own.value + 0.0)
+        if settings.explain and answer.status == "infeasible":
+            self._explain(context.with_names() if context.with_names else run.problem, seconds_since(began))
+
+    def _explain(self, problem: Problem, solve_seconds: float) -> None:
+        conflict = conflict_of(problem, current().limit, solve_seconds)
+        assert conflict is not None
+        self._solve.conflict, self._solve.conflict_bounds = conflict.rows, conflict.bounds
+        if not conflict.is_minimal:
+            self._run.findings.notes.append("the conflict may not be minimal, as some tests had no answer")
 
     def _record(self, answer: CheckedSolve) -> None:
         record, solve, findings = self._run.record, self._solve, self._run.findings
@@ -138,6 +190,7 @@ class _WholeSolve:
         findings.interrupted = answer.interrupted
         record.evidence = answer.evidence
         solve.nodes = answer.nodes
+        solve.open_nodes *= answer.status not in ("optimal", "infeasible")
         sign = self._run.problem.sign
         if answer.doubt:
             solve.solved_again = True

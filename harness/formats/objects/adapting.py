@@ -44,6 +44,11 @@ class Adapted:
             return list(zip(self.variables, point.tolist(), strict=False))
         return list(zip(self.variables, variable_values(self.variables, self._entries, point), strict=True))
 
+    def set_values(self, x: ArrayLike) -> None:
+        """Give a CVXPY problem's variables their values at this point. Other tools' models have no place."""
+        for variable, value in self.values(x) if self._entries is not None else ():
+            variable.save_value(value)
+
     def terms(self, cut: Cut) -> list[tuple[float, Any]]:
         """A cut's coefficients, each with a solver's own variable. It must have no added variable."""
         if self._entries is not None or cut.index.max(initial=0) >= len(self.variables):

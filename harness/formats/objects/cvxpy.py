@@ -1,5 +1,6 @@
 """From a `cvxpy.Problem` to a `Problem`, through CVXPY's own conic form, and back to its variables."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -70,6 +71,15 @@ def extract(model: Any) -> tuple[Problem, Indices]:
         with_perspectives_as_formulas(model), variables, entry_columns, problem.integer[: len(own)]
     )
     return with_source(problem, evaluation), entry_columns
+
+
+def with_constraints(model: Any, kept: Collection[int]) -> Problem:
+    """The problem of only these constraints. Its variables keep their numbers and their attributes."""
+    import cvxpy as cp
+
+    every = sum(0 * cp.sum(variable) for variable in model.variables())
+    objective = type(model.objective)(every + model.objective.expr)
+    return extract(cp.Problem(objective, [model.constraints[k] for k in sorted(kept)]))[0]
 
 
 def conic_problem(

@@ -10,6 +10,7 @@ import numpy as np
 
 from harness.arrays import Floats, Indices
 from harness.model.residuals import ROUNDING, Residuals, value_and_error
+from harness.model.tolerances import Tolerances
 
 #: CVXPY does not show an expression's terms, so their rounding is found by moving the integers this far.
 _INTEGER_ROUNDING = 2.0**-46
@@ -25,11 +26,26 @@ def variable_values(variables: list[Any], columns: Indices, x: Floats) -> list[F
     return [part.reshape(v.shape, order="F") for v, part in zip(variables, parts, strict=True)]
 
 
+def constraint_name(constraint: Any) -> str:
+    """Its label, or else the beginning of its formula."""
+    text = getattr(constraint, "label", None) or " ".join(str(constraint).split())
+    return f"{text[:_LONGEST_LABEL]}{' ...' if len(text) > _LONGEST_LABEL else ''}"
+
+
+def most_violated(model: Any) -> str | None:
+    """The constraint that the variables' present values break most, among those that have all theirs."""
+    valued = [row for row in model.constraints if all(own.value is not None for own in row.variables())]
+    with np.errstate(all="ignore"):
+        excesses = [np.nan_to_num(_excess(row)[0], nan=np.inf).max(initial=0.0) for row in valued]
+    is_broken = max(excesses, default=0.0) > Tolerances.NEAR_FEASIBILITY
+    return f"the constraint {constraint_name(valued[int(np.argmax(excesses))])}" if is_broken else None
+
+
 class CvxpyEvaluation:
     """The parameters keep the values that they had when it was made, and the model is left as it was."""
 
     def __init__(self, model: Any, variables: list[Any], columns: Indices, integer: np.ndarray) -> None:
-        self._model, self._columns, self._integer = model, columns, integer
+        self.model, self._columns, self._integer = model, columns, integer
         self._variables = variables
         self._parameters = [(parameter, _copy(parameter._value)) for parameter in model.parameters()]
         # The domains hold the variables' attributes, and the signs that atoms such as inv_pos need.
@@ -38,11 +54,11 @@ class CvxpyEvaluation:
 
     def objective(self, x: Floats) -> float:
         with self._at(x):
-            value = float(self._model.objective.value)
+            value = float(self.model.objective.value)
         if not math.isnan(value):
             return value
         with self._at(np.where(x == 0, _ALMOST_ZERO, x)):
-            limit = float(self._model.objective.value)
+            limit = float(self.model.objective.value)
         # A limit that is infinite shows here as a huge number.
         return limit if abs(limit) < 1 / _ZERO_LIMIT else math.nan
 
@@ -67,8 +83,7 @@ class CvxpyEvaluation:
     def _label(self, number: int) -> str:
         if number == len(self._constraints):
             return "the objective"
-        text = " ".join(str(self._constraints[number]).split())
-        return f"the constraint {text[:_LONGEST_LABEL]}{' ...' if len(text) > _LONGEST_LABEL else ''}"
+        return f"the constraint {constraint_name(self._constraints[number])}"
 
     def _excesses(self, x: Floats) -> list[Floats]:
         with self._at(x):

@@ -5,6 +5,7 @@ import re
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -76,7 +77,8 @@ def read_nl(text: str, limits: Limits, names: Mapping[str, str]) -> AlgebraicMod
     )
     reader = _Reader(_header(lines), records, limits, names)
     try:
-        return reader.read().finished()
+        options = text[start.end(1) : text.index("\n", start.end(1))].partition("#")[0].split()
+        return replace(reader.read().finished(), start=reader.start, header_options=tuple(options))
     except InputError as error:
         raise records.placed(error) from None
 
@@ -143,6 +145,7 @@ class _Reader:
         #: Each is put in normal form once, however often it is used.
         self._defined: dict[int, Expression] = {}
         self._costs: dict[int, float] = {}
+        self.start: dict[int, float] = {}
         self._suffixes: dict[str, dict[int, float]] = defaultdict(dict)
         self._segments: dict[str, set[int]] = defaultdict(set)
 
@@ -181,12 +184,14 @@ class _Reader:
                     self._add_variable(j, lower, upper)
             case "S":
                 self._suffix()
-            case "k" | "K" | "x" | "d":  # The columns' lengths and the starting point are not needed.
+            case "x":
+                self.start.update(zip(*records.pairs(records.count(), header.variables), strict=True))
+            case "k" | "K" | "d":  # The columns' lengths and the starting duals are not needed.
                 self._segments[letter.lower()].add(0)
                 for _ in range(records.count()):
                     records.bare()
                     records.integer()
-                    if letter in "xd":
+                    if letter == "d":
                         records.real()
             case "F":
                 raise InputError("the model has an imported function, which no cone expresses")

@@ -1,6 +1,7 @@
 """Where the Newton system and its factor have entries."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,8 @@ _FEW_OPERATIONS = 3e9
 _FEW_VARIABLES = 10
 #: A cone gets a border if it has more variables than this, and so many times fewer products than a clique.
 _LARGE_CLIQUE, _SPARSE = 60, 8
+#: The orders of the last few patterns are kept, if they have fewer entries than this.
+_MOST_REMEMBERED = 100_000
 
 
 def products(matrix: Matrix) -> tuple[Indices, Indices, Indices]:
@@ -111,8 +114,6 @@ def symbolic_factor(
     E: Matrix, supports: Matrix, own_nodes: int, most_operations: float
 ) -> tuple[Indices, sparse.csc_array]:
     """QDLDL's minimum-degree order, as each node's position, and its factor's pattern with the own nodes."""
-    import qdldl
-
     most_operations = min(most_operations, MOST_ENTRIES**1.5)
     cliques = np.diff(supports.indptr).astype(float)
     if cliques @ cliques / 2 > MOST_ENTRIES or cliques.max(initial=0.0) ** 3 / 3 > most_operations:
@@ -121,13 +122,12 @@ def symbolic_factor(
     variables, size = E.shape[1], sum(E.shape)
     rows = np.concatenate([supports.indices[b], E.indices, np.arange(size)])
     columns = np.concatenate([supports.indices[a], variables + entry_rows(E), np.arange(size)])
-    # Any values will do that make the diagonal dominant.
-    upper = sparse.csc_matrix(
-        (np.where(rows == columns, 1.0 * len(rows), 1.0), (rows, columns)), shape=(size, size)
-    )
+    upper = sparse.csc_matrix((np.ones(len(rows)), (rows, columns)), shape=(size, size))
     if not is_cheap_to_factor(upper, max(most_operations, _FEW_OPERATIONS)):
         raise TooCostly
-    lower, _, order = qdldl.Solver(upper, upper=True).factors()
+    order, lower = (_remembered_order if upper.nnz < _MOST_REMEMBERED else _order)(
+        *(own.astype(np.int64).tobytes() for own in (upper.indptr, upper.indices))
+    )
     border = sparse.csc_array(np.tril(np.ones((own_nodes, size + own_nodes)), size - 1))
     inner = sparse.csc_array((np.ones(lower.nnz), lower.indices, lower.indptr), shape=(size, size))
     factor = sparse.vstack(
@@ -135,6 +135,21 @@ def symbolic_factor(
     )
     factor.sort_indices()
     return np.argsort(order), factor
+
+
+def _order(indptr: bytes, indices: bytes) -> tuple[Indices, sparse.csc_matrix]:
+    """For the pattern of an upper triangle. Any values will do that make the diagonal dominant."""
+    import qdldl
+
+    starts, rows = (np.frombuffer(own, dtype=np.int64) for own in (indptr, indices))
+    is_diagonal = rows == np.arange(len(starts) - 1).repeat(np.diff(starts))
+    upper = sparse.csc_matrix((np.where(is_diagonal, 1.0 * len(rows), 1.0), rows, starts))
+    lower, _, order = qdldl.Solver(upper, upper=True).factors()
+    return order, lower
+
+
+#: A model that is solved again with other data has the same patterns.
+_remembered_order = lru_cache(maxsize=8)(_order)
 
 
 def first_dense(factor: sparse.csc_array) -> int:

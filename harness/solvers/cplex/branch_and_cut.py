@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from harness.arrays import Floats
 from harness.clock import is_past, now
 from harness.solvers.branch_and_cut import (
     WITH_A_BOUND,
@@ -37,6 +38,12 @@ _STATUSES: dict[str, AnswerStatus] = {
     "abort_user": "stopped",
     "MIP_abort_feasible": "stopped",
     "MIP_abort_infeasible": "stopped",
+    **{
+        f"{own}_limit{end}": "stopped"
+        for own in ("node", "MIP_dettime")
+        for end in ("_feasible", "_infeasible")
+    },
+    "solution_limit": "stopped",
     "infeasible": "infeasible",
     "MIP_infeasible": "infeasible",
     "unbounded": "unbounded",
@@ -92,6 +99,24 @@ class CplexBranchAndCut(CplexBackend, BranchAndCut):
             parameters.preprocessing.symmetry.set(0)
         if settings.cut_depth is not None:
             parameters.preprocessing.reformulations.set(_ALLOWING_CUTS)
+
+    def _takes_parameter(self, name: str, value: Any) -> bool:
+        """By its place in the tree of parameters, such as `mip.limits.solutions`."""
+        from cplex.exceptions import CplexError
+
+        every = {repr(own): own for own, _ in self._model.parameters.get_all()}
+        try:
+            every[f"parameters.{name.removeprefix('parameters.')}"].set(value)
+        except (KeyError, CplexError, TypeError):
+            return False
+        return True
+
+    def _best_solutions(self, most: int) -> list[Floats]:
+        pool = self._model.solution.pool
+        best = sorted(
+            range(pool.get_num() if self.problem.integer.any() else 0), key=pool.get_objective_value
+        )
+        return [np.array(pool.get_values(own)[: self.problem.n]) for own in best[:most]]
 
     def _optimize(self, seconds: float) -> str | None:
         from cplex.exceptions import CplexError
@@ -151,7 +176,9 @@ class CplexBranchAndCut(CplexBackend, BranchAndCut):
             for value in map(context.get_double_info, (context.info.best_bound, context.info.best_solution))
         )
         nodes = context.get_long_info(context.info.node_count)
-        return callbacks.on_progress(TreeState(bound, incumbent, nodes))
+        return callbacks.on_progress(
+            TreeState(bound, incumbent, nodes, context.get_long_info(context.info.nodes_left))
+        )
 
     def _separate(self, callbacks: TreeCallbacks, context: Any) -> bool:
         from cplex.callbacks import UserCutCallback

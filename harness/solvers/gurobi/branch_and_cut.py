@@ -2,9 +2,11 @@
 
 import math
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from harness.arrays import Floats
 from harness.model import Problem
 from harness.solvers.branch_and_cut import (
     WITH_A_BOUND,
@@ -67,6 +69,22 @@ class GurobiBranchAndCut(GurobiBackend, BranchAndCut):
             parameters |= {"DualReductions": 0, "Symmetry": 0}
         return parameters
 
+    def _takes_parameter(self, name: str, value: Any) -> bool:
+        from gurobipy import GurobiError
+
+        try:
+            setattr(self._model.Params, name, value)
+        except (AttributeError, GurobiError, TypeError, ValueError):
+            return False
+        return not name.startswith("_")
+
+    def _best_solutions(self, most: int) -> list[Floats]:
+        model, found = self._model, []
+        for number in range(min(model.SolCount, most) if model.IsMIP else 0):
+            model.Params.SolutionNumber = number
+            found.append(np.array(model.getAttr("Xn", self._x)))
+        return found
+
     def _optimize(self, seconds: float) -> str | None:
         from gurobipy import GRB, GurobiError
 
@@ -89,7 +107,8 @@ class GurobiBranchAndCut(GurobiBackend, BranchAndCut):
         statuses: dict[int, AnswerStatus] = {
             GRB.OPTIMAL: "optimal",
             GRB.TIME_LIMIT: "time_limit",
-            GRB.INTERRUPTED: "stopped",
+            **dict.fromkeys((GRB.INTERRUPTED, GRB.NODE_LIMIT, GRB.SOLUTION_LIMIT, GRB.WORK_LIMIT), "stopped"),
+            **dict.fromkeys((GRB.ITERATION_LIMIT, GRB.USER_OBJ_LIMIT), "stopped"),
             GRB.INFEASIBLE: "infeasible",
             GRB.CUTOFF: "infeasible",
             GRB.UNBOUNDED: "unbounded",
@@ -115,10 +134,10 @@ class GurobiBranchAndCut(GurobiBackend, BranchAndCut):
 
         names = GRB.Callback
         constant = self.problem.c0
-        wanted = names.MIP_OBJBND, names.MIP_OBJBST, names.MIP_NODCNT
-        bound, incumbent, nodes = map(self._model.cbGet, wanted)
+        wanted = names.MIP_OBJBND, names.MIP_OBJBST, names.MIP_NODCNT, names.MIP_NODLFT
+        bound, incumbent, nodes, waiting = map(self._model.cbGet, wanted)
         values = _number(bound) + constant, _number(incumbent) + constant
-        return callbacks.on_progress(TreeState(*values, int(nodes)))
+        return callbacks.on_progress(TreeState(*values, int(nodes), int(waiting)))
 
     def _separate(self, callbacks: TreeCallbacks) -> bool:
         from gurobipy import GRB

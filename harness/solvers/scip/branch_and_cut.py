@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from harness.arrays import split_rows
+from harness.arrays import Floats, split_rows
 from harness.solvers.branch_and_cut import (
     WITH_A_BOUND,
     AnswerStatus,
@@ -25,6 +25,10 @@ _STATUSES: dict[str, AnswerStatus] = {
     "gaplimit": "optimal",
     "timelimit": "time_limit",
     "userinterrupt": "stopped",
+    **{
+        f"{own}limit": "stopped"
+        for own in ("node", "totalnode", "stallnode", "sol", "bestsol", "primal", "dual")
+    },
     "infeasible": "infeasible",
     "unbounded": "unbounded",
     "inforunbd": "infeasible_or_unbounded",
@@ -90,8 +94,9 @@ class ScipBranchAndCut(BranchAndCut):
         def report() -> bool:
             bound, nodes = solver._bound(), model.getNTotalNodes()
             incumbent = solver._number(model.getPrimalbound())
+            waiting = model.getNLeaves() + model.getNChildren() + model.getNSiblings()
             solver._reported = SolverAnswer("time_limit", min(bound, incumbent), None, nodes)
-            return callbacks.on_progress(TreeState(bound, incumbent, nodes))
+            return callbacks.on_progress(TreeState(bound, incumbent, nodes, waiting))
 
         class Progress(Eventhdlr):
             def eventinit(self) -> None:
@@ -113,6 +118,16 @@ class ScipBranchAndCut(BranchAndCut):
         model.includeSepa(Cuts(), _NAME, "the method's cuts", _PRIORITY, freq=frequency)
         # By default SCIP would call it at depths 1, 4, 16 and so on.
         model.setParam(f"separating/{_NAME}/expbackoff", 1)
+
+    def _takes_parameter(self, name: str, value: Any) -> bool:
+        try:
+            self._model.setParam(name, value)
+        except (LookupError, ValueError, TypeError, OverflowError):
+            return False
+        return True
+
+    def _best_solutions(self, most: int) -> list[Floats]:
+        return [solution_values(self._model, own, self._x) for own in self._model.getSols()[:most]]
 
     def _optimize(self, seconds: float) -> None:
         self._model.setParam("limits/time", seconds)
