@@ -1,8 +1,16 @@
 """What decides a run: the method, and the settings that the methods of a campaign share."""
 
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    ValidationInfo,
+    field_validator,
+)
 
 from harness.engine.policy import Policy
 from harness.model.tolerances import Tolerances
@@ -103,8 +111,9 @@ class SolveSettings(RunSettings):
     #: With `auto`, SCIP gets one of the threads and runs beside our tree. The path then varies.
     scip_beside: bool = False
 
-    @model_validator(mode="after")
-    def _has_a_thread_for_scip(self) -> Self:
-        if self.scip_beside and (self.solver != AUTO or self.threads < 2):
-            raise ValueError("SCIP runs beside our tree only with the solver auto and at least two threads")
-        return self
+    @field_validator("scip_beside")
+    @classmethod
+    def _has_a_thread_for_scip(cls, is_wanted: bool, given: ValidationInfo) -> bool:
+        if is_wanted and (given.data.get("solver") != AUTO or given.data.get("threads", 1) < 2):
+            raise ValueError("it needs the solver auto and at least two threads")
+        return is_wanted
