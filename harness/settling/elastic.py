@@ -16,15 +16,16 @@ from harness.settling.own_search import Search
 
 #: In scaled units: the room in the cones that is worth seeking, and the weight that the objective keeps.
 _MOST_ROOM, _OBJECTIVE_WEIGHT = 1.0, 1e-3
-#: If the relaxation has this share of that room, the cones are not what is in the way.
-_AMPLE = 0.99
+#: A row with more continuous variables than this is a budget, as a linearised norm is, and gives way too.
+_LONG_ROW = 10
 #: The search gets so many times the work of its root.
 _ROOTS = 4
 
 
 def elastic(problem: Problem) -> Problem:
-    """Minimise a last variable t, with t rho added to the slacks of each non-linear cone."""
-    rho = np.where(problem.cones.linear_rows, 0.0, problem.cones.interior_point())
+    """Minimise a last variable t, with t rho added to the slacks of each non-linear cone and long row."""
+    is_long = abs(problem.G).sign() @ ~problem.integer > _LONG_ROW
+    rho = np.where(problem.cones.linear_rows, is_long, problem.cones.interior_point())
     return replace(
         problem,
         c=np.append(_OBJECTIVE_WEIGHT * problem.c, 1.0),
@@ -45,7 +46,7 @@ def seek_a_solution(knowledge: Knowledge, seed: int) -> None:
     scaling = natural_scaling(knowledge.problem)
     search = Search(Knowledge(elastic(scaling.problem)), seed=seed)
     relaxed = search.solve_root()
-    if relaxed is None or not -_AMPLE * _MOST_ROOM < relaxed[-1] < 0:
+    if relaxed is None or relaxed[-1] >= 0:
         return
     while not (search.is_over or search.defeats_the_lanes) and search.work < _ROOTS * search.roots_work:
         search.step()

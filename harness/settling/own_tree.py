@@ -19,7 +19,8 @@ _TRIAL_WORK, _TRIAL_ROOTS = 3e8, 4
 #: Before another solver, the heuristics get at most this share of the time, and the work of so many trials.
 _HEURISTICS_SHARE, _TRIALS_FOR_A_SOLUTION = 0.25, 3
 #: The root's heuristics come before any other node, so they are over after about so many.
-_NODES_AFTER_GUESSING = 4
+#: Where nodes are very dear, they are not awaited beyond this work.
+_NODES_AFTER_GUESSING, _LONGEST_GUESSING = 4, 5e9
 #: No other is tried once a search has closed this share of its root's gap.
 _WELL_UNDER_WAY = 0.6
 #: Nor after one whose root is lower by so many times the best's gap, which is this share without a solution.
@@ -101,7 +102,7 @@ def _trial_work(search: Search) -> float:
 
 def lacks_a_solution(search: Search) -> bool:
     """Whether the root's heuristics have all ended without one, in a search that has not been cheap."""
-    has_guessed = search.nodes > _NODES_AFTER_GUESSING and search.work > _TRIAL_WORK
+    has_guessed = search.work > (_TRIAL_WORK if search.nodes > _NODES_AFTER_GUESSING else _LONGEST_GUESSING)
     return search.value == math.inf and has_guessed and search.tree.tree.has_lanes and not search.is_over
 
 
