@@ -1,8 +1,16 @@
 """What decides a run: the method, and the settings that the methods of a campaign share."""
 
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    ValidationInfo,
+    field_validator,
+)
 
 from harness.engine.policy import Policy
 from harness.model.tolerances import Tolerances
@@ -113,10 +121,16 @@ class SolveSettings(RunSettings):
     #: With `auto`, SCIP gets one of the threads and runs beside our tree. The path then varies.
     scip_beside: bool = False
 
-    @model_validator(mode="after")
-    def _suits_the_solver(self) -> Self:
-        if self.parameters and self.solver in (AUTO, CONIC):
-            raise ValueError("parameters are a vendor's own, so they need the solver scip, cplex or gurobi")
-        if self.scip_beside and (self.solver != AUTO or self.threads < 2):
-            raise ValueError("SCIP runs beside our tree only with the solver auto and at least two threads")
-        return self
+    @field_validator("parameters")
+    @classmethod
+    def _has_a_vendor(cls, parameters: dict[str, object], given: ValidationInfo) -> dict[str, object]:
+        if parameters and given.data.get("solver") in (AUTO, CONIC):
+            raise ValueError("they are a vendor's own, and need the solver scip, cplex or gurobi")
+        return parameters
+
+    @field_validator("scip_beside")
+    @classmethod
+    def _has_a_thread_for_scip(cls, is_wanted: bool, given: ValidationInfo) -> bool:
+        if is_wanted and (given.data.get("solver") != AUTO or given.data.get("threads", 1) < 2):
+            raise ValueError("it needs the solver auto and at least two threads")
+        return is_wanted
