@@ -10,6 +10,8 @@ from harness.plugins.interfaces import Reduction, Reformulation, Separator
 from harness.plugins.loading import load_plugin
 from harness.plugins.spec import PluginSpec
 from harness.reductions.chain import Chain
+from harness.reductions.reduced import Reduced
+from harness.reductions.steps.presolve import Presolve
 from harness.reductions.substitution import Substitution
 from harness.verdict import Verdict
 
@@ -69,6 +71,13 @@ def formulate(original: Problem, method: Method) -> Formulation:
             steps.append(step)
             problem = step.problem
     return Formulation(original, steps, list(dict.fromkeys(filter(None, notes))))
+
+
+def audited_presolve(reduced: Reduced) -> Reduced:
+    """For a tree's own presolve: `reduced`, and then that step if its certificates hold."""
+    step = ReformulationStep(reduced.problem.read_only(), PluginSpec(use="presolve"), Presolve)
+    assert step.reduced is not None
+    return reduced.followed_by(step.reduced) if step.reduced.stages else reduced
 
 
 def may_reformulate(method: Method) -> bool:

@@ -84,6 +84,8 @@ class Tolerances(Options):
 
     #: A reduction's certificate holds if each number is right to this share of its own terms, ...
     REDUCTION_ROUNDING: ClassVar[float] = 2e-15
+    #: ... or to this one where a cone is split, which takes a square that nearly cancels for zero, ...
+    SPLIT_ROUNDING: ClassVar[float] = 2e-14
     #: ... and each column of a new factor to this share of its length.
     REFACTORING: ClassVar[float] = 1e-12
     #: One that misses by less than this share proves nothing, but is no sign of a wrong reduction.

@@ -29,6 +29,7 @@ def plants(seed, kind):
     x, t = m.x[:3], m.x[3:]
     m.between(0, m.z, 1)
     m.rows += [*x, *t, *(4 * m.z + 0.3 * (kind == "leak") * m.one - x), x.sum(axis=0) - 2 * m.one]
+    m.rows += list(20 * m.one - t)
     for j in range(3):
         m.squares([x[j]], t[j], m.one * (1 + random.random()))
     return m.problem(t.sum(axis=0) + (1 + random.random(3)) @ m.z, seed)
@@ -70,9 +71,9 @@ def is_refused(stage):
         return True
 
 
-def optimum(problem):
-    """By enumeration, with Clarabel for the rest."""
-    return min(value_with(problem, whole)[0] for whole in assignments(problem))
+def optimum(problem, bounded=None):
+    """By enumeration, with Clarabel for the rest. `bounded` has the same integers, and states their bounds."""
+    return min(value_with(problem, whole)[0] for whole in assignments(bounded or problem))
 
 
 def nudged(problem, random, share):

@@ -9,7 +9,11 @@ from pytest import approx
 
 import harness
 from harness import Status
+from harness.audit.reformulation import WrongReformulation
+from harness.engine.reformulated import audited_presolve
 from harness.plugins.loading import reference_to
+from harness.reductions import big_m
+from harness.reductions.reduced import Reduced
 from harness.reductions.steps.diagonal.quadratic import Quadratic
 from tests.audit.damage import optimum, plants, rounded_bounds, with_steps
 from tests.campaign.support import ROOT, cutbench
@@ -85,6 +89,15 @@ def test_a_step_that_just_misses_is_left_out(monkeypatch, run):
     assert "diagonal" not in record.formulation and "diagonal was left out" in record.message
 
 
+def test_a_trees_own_presolve_is_audited(monkeypatch):
+    start = Reduced.of(redundant(0, "plain").read_only())
+    assert audited_presolve(start).problem.n < start.problem.n
+    shrunk = big_m._shrunk
+    monkeypatch.setattr(big_m, "_shrunk", lambda G, h, entries, sizes: shrunk(G, h, entries, 0.99 * sizes))
+    with pytest.raises(WrongReformulation, match="presolve: its certificate is wrong"):
+        audited_presolve(start)
+
+
 @pytest.mark.parametrize("run", [root, solved])
 def test_a_users_perspectives_are_certified(run):
     record = run(PLANTS, perspectives([0, 1, 2]), audit_time_limit=0)
@@ -139,7 +152,7 @@ def test_a_malformed_change_fails_the_run_in_plain_words(changes, words):
 
 def test_a_campaign_keeps_the_verdict_and_verify_does_not_vouch_for_it(tmp_path):
     harness.write_problem(redundant(0, "plain"), tmp_path / "model.cbf")
-    method = {"name": "mine", "reformulation": str(ROOT / "examples" / "smaller_big_m.py")}
+    method = {"name": "mine", "base": "none", "reformulation": str(ROOT / "examples" / "smaller_big_m.py")}
     config = {"instances": ["model.cbf"], "methods": [method], "store_cuts": True, "rounds": 0}
     (tmp_path / "mine.yaml").write_text(json.dumps(config))
     process = cutbench("run", "mine.yaml", "--out", "out", cwd=tmp_path)

@@ -57,7 +57,8 @@ def unaudited(step, problem):
 
 
 def changes_the_optimum(stage):
-    return optimum(stage.after) != approx(optimum(stage.before), abs=2e-6, rel=2e-6)
+    bounded = stage.before if stage.after.n >= stage.before.n else stage.after
+    return optimum(stage.after, bounded) != approx(optimum(stage.before), abs=2e-6, rel=2e-6)
 
 
 @pytest.mark.parametrize(("name", "make", "kind", "steps"), CASES)
@@ -103,6 +104,7 @@ def test_a_wrong_switch_is_refused(monkeypatch, step, mistake):
             *(4 * m.z + 0.3 * (kind == "leak") * m.one - m.x[:3]),
             m.x[:3].sum(axis=0) - m.one,
         ]
+        m.between(0, m.x[3:], 20)
         m.squares(m.x[:3], m.x[3], m.one)
         return m.problem(m.x[3] + np.array([1.0, 2.0, 3.0]) @ m.z, 0)
 

@@ -27,9 +27,10 @@ def blocks(page, language):
 
 def test_the_tutorial(tmp_path):
     separators, (config,) = (blocks("guides/separator.md", kind) for kind in ("python", "yaml"))
-    for name, text in zip(("branching", "certified", "gomory"), separators, strict=True):
-        assert text == EXAMPLE.with_name(f"{name}_cuts.py").read_text()
-        (tmp_path / f"{name}_cuts.py").write_text(text)
+    names = ("branching_cuts.py", "certified_cuts.py", "gomory_cuts.py", "smaller_big_m.py")
+    for name, text in zip(names, separators, strict=True):
+        assert text == EXAMPLE.with_name(name).read_text()
+        (tmp_path / name).write_text(text)
     (tmp_path / "mine.yaml").write_text(config)
     for command in blocks("guides/separator.md", "sh"):
         process = cutbench(*shlex.split(command)[1:], cwd=tmp_path)

@@ -32,7 +32,9 @@ def check_refactored(before: Problem, after: Problem, refactored: Refactored, or
     cones, count = refactored.cones, len(before.e)
     require_same_variables(before, after)
     require_second_order(before, [cone.rows for cone in cones])
-    places = [np.flatnonzero(origins[count:] == count + cone.rows[0]) for cone in cones]
+    firsts = np.array([count + cone.rows[0] for cone in cones])
+    ends = (np.searchsorted(origins, firsts + step).tolist() for step in (0, 1))
+    places = [np.arange(start, stop) - count for start, stop in zip(*ends, strict=True)]
     dims = {int(cone.rows[0]): len(own) for cone, own in zip(cones, places, strict=True)}
     require_cones(
         after, count, replaced_cones(before, {row: [SecondOrder(dim)] for row, dim in dims.items()})

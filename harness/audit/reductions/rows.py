@@ -20,9 +20,12 @@ from harness.arrays import (
 )
 from harness.audit.reductions.refusal import require, require_no_excess
 from harness.model.problem import Problem, per_problem
+from harness.model.tolerances import Tolerances
 
 #: In a certificate: no case, literal, row or variable.
 NONE = -1
+#: The tolerance covers the rounding of so many terms. That of a longer sum grows in proportion.
+_SHORT_SUM = 16
 
 
 @per_problem
@@ -99,7 +102,8 @@ def sums(rows: Matrix) -> tuple[Matrix, Floats]:
     keys, data = keys[order], rows.data[order]
     is_first = np.append(True, keys[1:] != keys[:-1])[: len(keys)]
     places = is_first.cumsum() - 1
-    values, sizes = group_sums(places, data), group_sums(places, abs(data))
+    values = group_sums(places, data)
+    sizes = group_sums(places, abs(data)) * np.maximum(np.bincount(places) / _SHORT_SUM, 1.0)
     own, columns = np.divmod(keys[is_first][used := values != 0], width)
     return from_rows(values[used], columns, np.searchsorted(own, np.arange(count + 1)), rows.shape), sizes[
         used
@@ -112,9 +116,11 @@ def totals(rows: Matrix) -> tuple[Floats, Floats]:
     return group_sums(own, rows.data, count), group_sums(own, abs(rows.data), count)
 
 
-def require_equal(expected: Matrix, found: Matrix, fault: str) -> None:
+def require_equal(
+    expected: Matrix, found: Matrix, fault: str, share: float = Tolerances.REDUCTION_ROUNDING
+) -> None:
     require(expected.shape[0] == found.shape[0], fault)
     parts = zip(*((own.indptr, own.indices, own.data) for own in (expected, found)), strict=True)
     if not all(np.array_equal(*pair) for pair in parts):
         differences, sizes = sums(added(expected, negated(found)))
-        require_no_excess(abs(differences.data), sizes, fault)
+        require_no_excess(abs(differences.data), sizes, fault, share)

@@ -20,12 +20,12 @@ from harness.arrays import (
     take_rows,
 )
 from harness.audit.reductions.frame import (
+    OTHER_ROWS,
     equations,
     in_place_of,
     non_negative_rows,
     replaced_cones,
     require_cones,
-    require_rows,
     require_same_variables,
     require_second_order,
 )
@@ -40,6 +40,7 @@ from harness.audit.reductions.rows import (
     gathered,
     indicators,
     negated,
+    require_equal,
     sums,
     totals,
     variables,
@@ -47,6 +48,7 @@ from harness.audit.reductions.rows import (
 )
 from harness.cones import Cone, NonNegative, SecondOrder
 from harness.model import Problem
+from harness.model.tolerances import Tolerances
 from harness.reductions.certificates import LINEAR, Separated, Split
 
 
@@ -86,7 +88,9 @@ def check_separated(before: Problem, after: Problem, separated: Separated) -> No
         for start, inequalities, parts in zip(starts.tolist(), *counts, strict=True)
     }
     require_cones(after, len(before.e) + named.shape[0], replaced_cones(before, replacements))
-    require_rows(after, stacked(equations(before), named, rows))
+    require_equal(
+        stacked(equations(before), named, rows), audited_rows(after), OTHER_ROWS, Tolerances.SPLIT_ROUNDING
+    )
 
 
 class _Splits:

@@ -13,6 +13,7 @@ from harness.audit.reductions.frame import (
 )
 from harness.audit.reductions.known import Known
 from harness.audit.reductions.refusal import (
+    NearMiss,
     distances,
     require,
     require_among,
@@ -56,16 +57,22 @@ def check_shifted(before: Problem, after: Problem, shifted: Shifted) -> None:
         "a block changes where its literal is false",
     )
     for cone, blocks in before.cones.groups:
-        if len(own := blocks[literals[blocks[:, 0]] != NONE]):
-            cases, rows = literals[own[:, 0]], own.ravel()
-            points, sizes = _corners(known, cone, take_rows(new, rows), cases)
-            require_no_excess(distances(cone, points), sizes, "a new block can be outside its cone")
-            was, now = (
-                _slopes(take_rows(each, rows), literals[rows]).reshape(own.shape) for each in (old, new)
-            )
-            require_not_weaker(
-                distances(cone, was - now), (abs(was) + abs(now)).max(axis=1), "a block is weaker"
-            )
+        if len(rows := blocks[literals[blocks[:, 0]] != NONE].ravel()):
+            _check_blocks(known, cone, take_rows(old, rows), take_rows(new, rows), literals[rows])
+
+
+def _check_blocks(known: Known, cone: Cone, old: Matrix, new: Matrix, literals: Indices) -> None:
+    """Copies of one cone, where the literal beside each row is true."""
+    was, now = (_slopes(own, literals).reshape(-1, cone.dim) for own in (old, new))
+    slopes = (abs(was) + abs(now)).max(axis=1)
+    require_not_weaker(distances(cone, was - now), slopes, "a block becomes weaker")
+    points, sizes = _corners(known, cone, new, literals[:: cone.dim])
+    excess, fault = distances(cone, points), "a new block can be outside its cone"
+    # The old big-M excuses nothing, but what is lost beside it is no sign of a mistake.
+    is_lost = excess <= Tolerances.NEGLIGIBLE_RESIDUAL * slopes
+    require_no_excess(excess[~is_lost], sizes[~is_lost], fault)
+    if (excess > Tolerances.REDUCTION_ROUNDING * sizes).any():
+        raise NearMiss(fault)
 
 
 def _is_on_switch(rows: Matrix, literals: Indices) -> Mask:
@@ -95,10 +102,11 @@ def _corners(known: Known, cone: Cone, rows: Matrix, cases: Indices) -> tuple[Fl
     values, own = np.ones(len(pairs)), np.flatnonzero(columns)
     lower = known.least(cases[blocks[own]], 2 * columns[own] - 1)
     upper = -known.least(cases[blocks[own]], 2 * columns[own] - 2)
-    rounding = Tolerances.REDUCTION_ROUNDING * abs(moves[own]).max(axis=1)
-    rises, falls = (distances(cone, sign * moves[own]) <= rounding for sign in (1, -1))
-    values[own] = np.select([rises, falls, lower >= upper], [lower, upper, lower], np.inf)
-    require(np.isfinite(values), "a variable of a new block has no bound that keeps it in its cone")
+    rising, falling = (distances(cone, sign * moves[own]) for sign in (1, -1))
+    fault = "a variable of a new block has no bound that keeps it in its cone"
+    values[own] = np.where(rising <= falling, lower, upper)
+    require(np.isfinite(values), fault)
+    require_no_excess(np.minimum(rising, falling) * (lower < upper), abs(moves[own]).max(axis=1), fault)
     terms = from_rows(rows.data * values[pair], rows.indices, rows.indptr, rows.shape)
     points, sizes = (each.reshape(-1, cone.dim) for each in totals(terms))
     return points, sizes.max(axis=1)

@@ -57,7 +57,9 @@ def _corrected(known: Knowledge, weights: Vector, case: Case) -> Vector | None:
         cones = [known.blocks[number].cone for number in weights]
         sums = [{k: own[j] for k, own in enumerate(rows) if j in own} for j in sorted(pinned)]
         conic = {k for k, cone in enumerate(cones) if cone[0] != "L"}
-        values = satisfying(sums, list(weights.values()), conic, [abs(float(own)) for own in weights.values()])
+        values = satisfying(
+            sums, list(weights.values()), conic, [abs(float(own)) for own in weights.values()]
+        )
         weights = {
             number: value
             for number, value, cone in zip(weights, values, cones, strict=True)
