@@ -12,7 +12,7 @@ class SmallerBigM(cutbench.Reduction):
         problem, G = self.problem, self.problem.G
         lower, upper = cutbench.propagated_bounds(problem)
         binary = problem.integer & (lower == 0) & (upper == 1)
-        for row in np.flatnonzero(problem.cones.linear_rows):
+        for row in np.flatnonzero(problem.cones.linear_rows).tolist():
             index, value = (own[G.indptr[row] : G.indptr[row + 1]] for own in (G.indices, G.data))
             least = problem.h[row] + value @ np.where(value > 0, lower[index], upper[index])
             k = np.argmax(abs(value) * binary[index]) if binary[index].any() else None

@@ -72,7 +72,7 @@ def is_refused(stage):
 
 
 def optimum(problem, bounded=None):
-    """By enumeration, with Clarabel for the rest. `bounded` has the same integers, and states their bounds."""
+    """By enumeration, with Clarabel for the rest. `bounded` has the same integers, with their bounds."""
     return min(value_with(problem, whole)[0] for whole in assignments(bounded or problem))
 
 

@@ -56,7 +56,7 @@ def variables(numbers: Indices) -> Matrix:
 
 def indicators(literals: Indices) -> Matrix:
     """x_j for the literal 2 j + 1, and 1 - x_j for 2 j."""
-    values = literals % 2
+    values = (literals % 2).astype(float)
     return added(constants(1.0 - values), scaled_matrix(variables(literals // 2), 2.0 * values - 1))
 
 

@@ -52,10 +52,8 @@ def check_shifted(before: Problem, after: Problem, shifted: Shifted) -> None:
     old, new = cone_rows(before), cone_rows(after)
     same, changed = np.flatnonzero(literals == NONE), np.flatnonzero(literals != NONE)
     require_equal(take_rows(old, same), take_rows(new, same), OTHER_ROWS)
-    require_equal(
-        *(_where_true(take_rows(own, changed), literals[changed] ^ 1) for own in (old, new)),
-        "a block changes where its literal is false",
-    )
+    was, now = (_where_true(take_rows(own, changed), literals[changed] ^ 1) for own in (old, new))
+    require_equal(was, now, "a block changes where its literal is false")
     for cone, blocks in before.cones.groups:
         if len(rows := blocks[literals[blocks[:, 0]] != NONE].ravel()):
             _check_blocks(known, cone, take_rows(old, rows), take_rows(new, rows), literals[rows])
