@@ -66,6 +66,7 @@ def reduced(steps, keep="keep 5 0 1 2 3 4 0", header=HEADER, cbf=CBF):
         ("refactor 3 8 9 10 2 {} 0 0", "0 0", "0 1e-30", "lift is not in the cone"),
         ("refactor 3 8 9 10 2 {0} {0} 1 0.4 1 1 1 1 0.5 0", "0.0625", mpq(1, 16) - TINY, "does not pay"),
         ("refactor 3 8 9 10 2 1 1 0 1 0 1 {} 1", 1, 3, "does not pay"),
+        ("refactor 3 8 9 10 2 1 1 0 1 0 1 1 {}", 1, 1 + TINY, "does not pay"),
         ("refactor {} 1 0 0 0", "1 8", "1 5", "not a second-order cone"),
         (f"{OFF} split 3 8 9 10 1 0 0 {{}} cone linear", 0, 1, "does not fix its square"),
         (f"{OFF} split 3 8 9 10 1 0 0 0 {{}} linear", "cone", "linear", "does not fix its square"),
@@ -89,6 +90,24 @@ def test_a_case_is_refuted_only_by_a_strict_shortfall_and_then_only_its_last_lit
         reduced("refute 1 0 1 5 1")
     with pytest.raises(ProofError, match=r"step 2 .* do not imply the row"):
         reduced(f"refute 2 1 0 1 5 1 {z_is_one}", cbf=cbf)
+
+
+@pytest.mark.parametrize(
+    ("steps", "right", "wrong", "cause"),
+    [
+        ("bounds 1 0 0 0", "INT 2 0 4", "INT 1 4", "not known to be binary"),
+        ("bounds 1 0 0 0", "BCOORD 7 1 1", "BCOORD 7 1 2", "not known to be binary"),
+        ("bounds 1 0 0 0", "BCOORD 7", "BCOORD 8 0 1", "not known to be binary"),
+        ("bounds 0 1 7 -1 1 6 row 0 3 1 3 -1", "3 1 -1", "3 1 1", "do not imply the row"),
+        ("bounds 0 1 7 -1 1 6 row 0 3 1 3 -1", "BCOORD 7 1 1 3 2", f"BCOORD 7 1 1 3 {2 + TINY**7}", "imply"),
+        ("shift 1 11 0 0", "Q 3 Q 3", "Q 3 EXP 3", "not those of one cone"),
+        (f"{OFF} split 3 8 9 10 1 0 0 0 cone linear", "7 1 8 -1", "7 1 8 1", "positive constant"),
+    ],
+)
+def test_a_step_fails_for_an_instance_that_is_a_little_different(steps, right, wrong, cause):
+    assert CBF.count(right) == 1 and reduced(steps).objective
+    with pytest.raises(ProofError, match=cause):
+        reduced(steps, cbf=CBF.replace(right, wrong))
 
 
 def rows_of(instance):
