@@ -5,6 +5,7 @@ from typing import Any
 
 #: What a method can add to a solver, in the words of the tables.
 FORMULATION, KSTAR_CUTS, BRIEF_ROOT, SEPARATORS = "formulation", "K* cuts", "brief root", "separators' cuts"
+HEURISTICS = "heuristics"
 _SHOWN = ("objective", "bound", "gap", "nodes", "seconds", "solver", "cutting_seconds", "cuts", "restarted")
 
 
@@ -30,6 +31,8 @@ class WholeSolve:
     #: The cuts that the solver was given, and the rounds of separation below the root.
     cuts: int = 0
     node_rounds: int = 0
+    #: The part of `seconds` that went to the root's rounds because the solve would not finish.
+    late_seconds: float = 0.0
     #: Only in stored records of a policy that restarted: the share of the gap that our own root closed.
     gain: float | None = None
     restarted: bool = False
