@@ -18,8 +18,9 @@ from harness.model.cut import later_tangent
 from harness.model.tolerances import Tolerances
 from harness.reductions.scaling import natural_scaling
 from harness.relaxation.polish import polish
+from harness.settling.below import search_below
 from harness.settling.choice import able_solvers
-from harness.settling.driver import search_below, solve_to_optimality
+from harness.settling.driver import solve_to_optimality
 from harness.validity.certificates import CertificateChecker
 from harness.validity.claims import as_incumbent, confirming_bound, is_feasible
 from harness.verdict import Verdict

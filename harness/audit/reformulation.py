@@ -12,8 +12,9 @@ from harness.clock import now, seconds_since
 from harness.errors import PluginError
 from harness.model import Cut, Problem
 from harness.records import RunRecord, Status
+from harness.settling.below import search_below
 from harness.settling.choice import able_solvers
-from harness.settling.driver import search_below, solve_to_optimality
+from harness.settling.driver import solve_to_optimality
 from harness.tree.backend import Conic
 from harness.validity.claims import as_incumbent
 from harness.verdict import Verdict

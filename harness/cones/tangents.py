@@ -1,10 +1,10 @@
 """Where K* cuts come from. A cut is given by its multipliers l in one cone's dual, and says `l's >= 0`."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from harness.arrays import Floats, Indices, Matrix, canonical, stacked
 from harness.cones.base import Cone
@@ -32,10 +32,17 @@ def initial_rows(cones: ConeProduct) -> Matrix:
     """The non-linear cones' first outer approximation, as rows of multipliers."""
     blocks = [Matrix((0, cones.dim))]
     for cone, rows in cones.nonlinear_groups:
-        copies = sparse.kron(sparse.eye_array(len(rows)), cone.sparse_initial_cuts(), format="csr")
-        shape = (copies.shape[0], cones.dim)
-        blocks.append(Matrix((copies.data, rows.ravel()[copies.indices], copies.indptr), shape=shape))
-    return canonical(sparse.vstack(blocks))
+        cuts = _initial_cuts(cone)
+        starts = np.append(0, np.tile(np.diff(cuts.indptr), len(rows)).cumsum())
+        entries = np.tile(cuts.data, len(rows)), rows[:, cuts.indices].ravel(), starts
+        blocks.append(Matrix(entries, shape=(len(starts) - 1, cones.dim)))
+    return canonical(stacked(*blocks))
+
+
+@lru_cache(maxsize=16)
+def _initial_cuts(cone: Cone) -> Matrix:
+    """Each problem that a solve derives has the same few kinds of cone."""
+    return Matrix(cone.sparse_initial_cuts())
 
 
 def deepest(cones: ConeProduct, slacks: Floats, threshold: float) -> list[Tangents]:

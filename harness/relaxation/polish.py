@@ -18,10 +18,12 @@ from harness.validity.claims import Incumbent, as_incumbent, rounded
 _AIM = 1e-3 * Tolerances.FEASIBILITY
 
 
-def polish(problem: Problem, x: Floats, kept: Indices | None = None, solves: int | None = None) -> Incumbent:
+def polish(
+    problem: Problem, x: Floats, kept: Indices | None = None, solves: int | None = None, is_near: bool = True
+) -> Incumbent:
     """Round the integers, fix them and any `kept` variables, and solve for the rest. It may find nothing.
 
-    It tries at most so many `solves`.
+    It tries at most so many `solves`. If `x` `is_near` a solution, repairing it may give a better one.
     """
     if not np.isfinite(x).all():
         return Incumbent()
@@ -45,7 +47,7 @@ def polish(problem: Problem, x: Floats, kept: Indices | None = None, solves: int
         if best.x is None and (best := as_incumbent(problem, point)).x is None:
             raise
         return best
-    if problem.c @ point + problem.c0 < best.cutoff:
+    if is_near and problem.c @ point + problem.c0 < best.cutoff:
         # The given point may have slack in an added variable, so it must be clearly better.
         given = _checked(problem, point, fixed)
         return given if given.value < best.cutoff else best

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import NamedTuple
 
 from harness.arrays import Floats
 from harness.clock import (
@@ -35,7 +34,7 @@ from harness.settling.vendor import later_solve, plain_solve
 from harness.solvers.branch_and_cut import SolverAnswer, SolverSettings
 from harness.solvers.registry import AUTO, CONIC
 from harness.tree.backend import Conic
-from harness.validity.claims import Incumbent, is_feasible
+from harness.validity.claims import is_feasible
 
 #: Runs a solver until a deadline.
 Solve = Callable[[Knowledge, float], Report]
@@ -58,7 +57,7 @@ _SECONDS_A_NONZERO = 3e-4
 _TEST_NODES, _TEST_WORK, _TEST_SECONDS = 24, 3e7, 0.4
 _FEW_INTEGERS = 12
 #: A problem is tiny if it is settled with this work. That is tried if it is so many times the root's.
-_TINY_WORK, _TINY_ROOTS = 5e6, 10
+_TINY_WORK, _TINY_ROOTS = 2e7, 10
 #: Under a short time limit, each test gets this share of it, but at least so many seconds.
 _TEST_SHARE, _LEAST_TEST_SECONDS = 0.25, 0.25
 
@@ -91,23 +90,6 @@ def solve_to_optimality(
     if result.interrupted:
         raise KeyboardInterrupt
     return result
-
-
-class Below(NamedTuple):
-    """A checked solution under the value asked for, or the evidence that there is none, or neither."""
-
-    found: Incumbent = Incumbent()
-    excluded: Evidence | None = None
-
-
-def search_below(problem: Problem, value: float, seconds: float, known: Sequence[Floats] = ()) -> Below:
-    """Look for a solution whose minimisation is under `value`, which may be inf."""
-    if seconds <= 0:
-        return Below()
-    result = solve_to_optimality(problem, seconds, confirm=False, known=known, target=value)
-    if result.best.value < value:
-        return Below(result.best)
-    return Below(excluded=result.least.evidence if result.least.value >= value else None)
 
 
 def settle(

@@ -299,6 +299,7 @@ class Search:
             self._threads,
             self.keeping,
         )
+        self.tree.tree.absolute_gap = self._knowledge.absolute_gap / scaling.objective
         self._careful, self._checked_value, self._guide = None, math.inf, None
         if (memory := self._knowledge.memory) is not None and not self._earlier_nodes:
             if (key := pattern_of(self.tree.problem)) in memory:

@@ -22,7 +22,7 @@ _STATISTICS = ("gains", "gain_counts", "inferences", "inference_counts", "attemp
 def start_from(tree: Tree, first: Tree) -> None:
     """Give a tree without nodes all that the first one knows of the root and of branching."""
     tree.has_point = tree.has_root = True
-    tree.roots_value = first.roots_value
+    tree.roots_value, tree.absolute_gap = first.roots_value, first.absolute_gap
     tree.roots_weights[:], tree.roots_point[:] = first.roots_weights, first.roots_point
     tree.program.roots_start[:] = first.program.roots_start
     tree.heuristics.eager_moves = 0

@@ -72,8 +72,9 @@ class State(Struct):
     #: The objective's constant, and the size under which its values are all alike.
     offset: float
     least_size: float
-    #: The wanted relative gap. A node that cannot be solved better is closed if its bound is `enough`.
+    #: The wanted gaps. A node that cannot be solved better is closed if its bound is `enough`.
     gap: float
+    absolute_gap: float
     enough: float
     #: Whether a solution lowers the cutoff before the caller has checked it.
     trusts_solutions: bool

@@ -262,7 +262,8 @@ class Tree(State):
             if value < self.heuristics.best_value - _LEAST_GAP * self.size_of(value):
                 guide_by_the_leaf(self, k, value)
             if is_accurate and self.trusts_solutions:
-                size, gap = self.size_of(value), _GAP_SHARE * self.gap * abs(value + self.offset)
+                size = self.size_of(value)
+                gap = _GAP_SHARE * max(self.gap * abs(value + self.offset), self.absolute_gap)
                 lower_cutoff(self, value - max(_LEAST_GAP * size, gap), value - max(_ENOUGH_GAP * size, gap))
             else:
                 self.needs_python = True

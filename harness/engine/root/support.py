@@ -18,7 +18,7 @@ from harness.relaxation.checked import Relaxation, bound_reaching
 from harness.relaxation.evidence import NO_BOUND, Bound, Evidence, proved_bound
 from harness.relaxation.polish import polish
 from harness.settling.admission import Claim, Numbers, admitted_bound
-from harness.settling.driver import search_below
+from harness.settling.below import search_below
 from harness.settling.frame import Frame
 from harness.solvers.master import Ending, MasterDuals, MasterPoint
 from harness.validity.claims import Incumbent, supporting_bound

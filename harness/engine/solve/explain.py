@@ -14,7 +14,7 @@ from harness.formats.parts import parts_of
 from harness.model import Problem
 from harness.reductions.changes import DropRows
 from harness.reductions.reduced import Reduced
-from harness.settling.driver import search_below
+from harness.settling.below import search_below
 
 #: One test may take this share of the time that is left, or so many times what the whole model took.
 _SHARE_OF_TIME, _TIMES_THE_SOLVE, _LEAST_SECONDS = 0.3, 10.0, 2.0

@@ -81,22 +81,26 @@ def solution_from(problem: Problem, start: Start) -> tuple[Incumbent, str]:
     x = start.values
     x = np.where(abs(x - np.rint(x)) <= _WHOLE, rounded(problem, x), x)
     is_given = ~np.isnan(x)
-    best, found_by = as_incumbent(problem, x), ""
+    best, cause, is_repaired = as_incumbent(problem, x), _violation(problem, x), False
     end = after_share(_SHARE_OF_TIME, current().limit, _LEAST_SECONDS)
     with suppress(OutOfTime), cut_off_at(end), stage("trying the start"):
         whole = problem.integer & is_given
         if is_given[problem.integer].all():
-            best = min(best, polish(problem, np.nan_to_num(x), solves=2), key=lambda own: own.value)
+            best = min(
+                best,
+                polish(problem, np.nan_to_num(x), solves=2, is_near=not cause),
+                key=lambda own: own.value,
+            )
         if best.x is None and not is_given.all():
             best = _searched(problem, _near(problem, x, is_given, 0.0))
         if best.x is None and is_given[~whole].any() and not is_given[problem.integer].all():
-            best, found_by = _searched(problem, _near(problem, rounded(problem, x), whole, 0.0)), "repair"
+            best, is_repaired = _searched(problem, _near(problem, rounded(problem, x), whole, 0.0)), True
         if best.x is None and whole.any():
-            best, found_by = (
+            best, is_repaired = (
                 _searched(problem, _with_few_changes(problem, rounded(problem, x), whole)),
-                "repair",
+                True,
             )
-    cause = _violation(problem, x) or (_conflict(problem, x) if best.x is None or found_by else "")
+    cause = cause or (_conflict(problem, x) if best.x is None or is_repaired else "")
     if cause:
         outcome = "was not used" if best.x is None else "was repaired"
         return best, f"the start violates {start.violated() or cause}, and {outcome}"
