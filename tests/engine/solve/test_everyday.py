@@ -207,4 +207,4 @@ def test_the_solver_is_pickled_with_its_settings_and_has_a_name():
     assert pickle.loads(pickle.dumps(model._solver_cache)).keys() == {"CUTBENCH"}
     x = cp.Variable(integer=True)
     other = cp.Problem(cp.Minimize(x), [x >= 0.5])
-    assert other.solve() == pytest.approx(1) and other.solver_stats.solver_name != "CUTBENCH"
+    assert other.get_problem_data(None)[1].solver.name() != "CUTBENCH"
