@@ -86,8 +86,8 @@ def prove(
             raise InputError(f"{chosen.name} does not show its cuts; choose another method")
         with watched(settings.time_limit) as progress:
             loaded, path = load_single(file, best_known, instances_dir, outputs)
-            require_folder(out, cbf := cbf_text(path), chosen)
-            if may_reformulate(chosen) and (out / CONVERTED).exists():
+            require_folder(out, cbf := cbf_text(path), chosen, optimal)
+            if may_reformulate(chosen) and not optimal and (out / CONVERTED).exists():
                 arguments.require_writable("--out", out / CONVERTED, path)
             if optimal:
                 request = Request(gap, compress, vipr, proof_time_limit)

@@ -52,7 +52,7 @@ def prove(
     gap = checked_gap(gap, optimal)
     loaded = load(problem)
     cbf = cbf_text(one_instance(os.fspath(problem))[0]) if isinstance(problem, str | os.PathLike) else None
-    require_folder(Path(folder), cbf, chosen)
+    require_folder(Path(folder), cbf, chosen, optimal)
     best = loaded.best_known if best is None else best
     if optimal:
         loaded = loaded._replace(best_known=best)

@@ -21,12 +21,13 @@ from harness.records import ProofRecord
 _TIMES_THE_RUN, _LEAST_SECONDS = 5.0, 60.0
 
 
-def require_folder(folder: Path, cbf: str | None, method: Method) -> None:
+def require_folder(folder: Path, cbf: str | None, method: Method, optimal: bool) -> None:
     """Checked before the run, which may take an hour. `cbf` is the instance as it was written."""
     nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(f"cannot write a proof to {folder}: {nearest} is not a folder that can be written")
-    require_room(folder, converted=cbf is None or may_reformulate(method))
+    # Only a bound's proof falls back to the reformulated problem.
+    require_room(folder, converted=cbf is None or (may_reformulate(method) and not optimal))
 
 
 def require_seconds(proof_time_limit: object) -> None:
