@@ -69,7 +69,7 @@ def test_no_bound_passes_the_enumerated_optimum(make, kind, seed):
         problem, "tight", rounds=3, master=["highs"], seed=seed, solutions=[point]
     )
     assert record.status.finished, record.message
-    assert record.verdict == ("certified" if cuts else None)
+    assert record.verdict == ("certified" if cuts or record.formulation else None)
     bounds = [problem.sign * entry.bound for entry in record.trace]
     assert bound(problem) - 1e-5 <= bounds[-1] <= optimum + 1e-5
 
