@@ -5,7 +5,7 @@ import math
 from harness.compiled import compiled
 from harness.domain.propagation import NONE
 from harness.tree.node_program import CORRECTED, ITERATE, STEP
-from harness.tree.nodes import TREE, TRIAL
+from harness.tree.nodes import NEIGHBOUR, TREE, TRIAL
 from harness.tree.pruning import learn_from_proof
 from harness.tree.state import LOADING, State
 
@@ -80,6 +80,23 @@ def outcome_of(tree: State, k: int, value: float, residual: float, error: float)
     if is_close and (age >= most or age >= tree.best_age[k] + _STALLING_STEPS):
         return STALLED
     return FAILED if age >= most else GOING_ON
+
+
+@compiled
+def guesses_again(tree: State, k: int) -> bool:
+    """Whether a heuristic's failed node gets a cold start.
+
+    Its many fixings can change the sizes in an exponential or power cone by orders of magnitude.
+    """
+    shape, kind = tree.program.shape, tree.frontier.nodes.kind[tree.frontier.solving[k]]
+    if (
+        shape.second_orders == shape.first_semidefinite
+        or tree.coldness[k] != WARM
+        or not TRIAL < kind < NEIGHBOUR
+    ):
+        return False
+    load_node(tree, k, COLD)
+    return True
 
 
 @compiled

@@ -21,6 +21,7 @@ from harness.tree.lane_solves import (
     NO_ERROR,
     ROUGH,
     WARM,
+    guesses_again,
     is_cut_off,
     load_node,
     outcome_of,
@@ -152,6 +153,8 @@ class Tree(State):
                 nodes.bound[node] = max(nodes.bound[node], proved_bound(self, k, likely - error, True))
             return
         if outcome == FAILED and kind == TREE and self._tries_again(k, value, likely):
+            return
+        if outcome == FAILED and guesses_again(self, k):
             return
         bound = proved_bound(self, k, likely - error / 10, outcome != ROUGH) if kind <= TRIAL else likely
         bound = max(nodes.bound[node], bound)
