@@ -13,10 +13,13 @@ methods:
   - none
   - name: formulation
     base: tight
-    policy: {cones: solver, solver_root: full}
+    policy: {cones: solver, solver_root: full, start: none}
   - name: outer
     base: tight
-    policy: {solver_root: full}
+    policy: {solver_root: full, start: none}
+  - name: brief
+    base: tight
+    policy: {start: none}
   - tight
   - name: separators
     base: tight

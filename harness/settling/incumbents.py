@@ -8,6 +8,9 @@ from harness.relaxation.polish import polish
 from harness.settling.narrowing import switched_on
 from harness.validity.claims import Incumbent, as_incumbent, rounded
 
+#: A point changes by no more than this on its way to a solver and back.
+_SAME = 1e-12
+
 
 class Solutions:
     """Keeps the `best` solution of a problem, and each that was the best in its time."""
@@ -25,6 +28,10 @@ class Solutions:
             repaired = switched_on(self.problem, rough)
             if not np.array_equal(repaired, rounded(self.problem, rough)):
                 self.offer_rounding(repaired)
+
+    def is_the_best(self, x: Floats) -> bool:
+        """Whether a solver has only given back its start, which it can take seconds to polish again."""
+        return self.best.x is not None and np.allclose(x, self.best.x, rtol=_SAME, atol=_SAME)
 
     def offer_rounding(self, x: Floats) -> None:
         """Round the integers, and solve for the rest. It is only a guess, so it gets one solve."""

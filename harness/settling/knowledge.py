@@ -151,5 +151,5 @@ class Knowledge:
         value = frame.scaling.original_value(answer.bound) if answer.status in WITH_A_BOUND else -math.inf
         value = cutoff if answer.status == "infeasible" else min(value, cutoff)
         self.claims.append(Claim(value, Numbers(frame, answer.x, self.unfit(solver))))
-        if answer.x is not None:
-            self.solutions.offer(frame.invert(answer.x))
+        if answer.x is not None and not self.solutions.is_the_best(x := frame.invert(answer.x)):
+            self.solutions.offer(x)
