@@ -12,8 +12,9 @@ from harness.engine.root.support import bound_by_duals
 from harness.engine.run import Run
 from harness.engine.settings import Method
 from harness.engine.solve.tree_host import TreeHost
-from harness.errors import SolverError, UnsupportedError
+from harness.errors import PluginError, SolverError, UnsupportedError
 from harness.records import RunRecord
+from harness.reductions.ranges import has_fine_digits
 from harness.relaxation.evidence import NO_BOUND, Bound
 from harness.settling.frame import Frame
 from harness.settling.knowledge import Knowledge
@@ -55,23 +56,26 @@ class LateRounds:
         )
         self._is_waiting = bool(method.policy.late_share and separators and frame.problem.integer.any())
 
-    def run_if_due(self, elapsed: float, incumbent: float) -> None:
-        """For a search that has run so long, and has a solution of this value."""
-        limit, times = self._run.settings.time_limit, self._solve.times
-        seconds = seconds_until(current().limit) - _LAST_SHARE * limit
-        if not (
-            self._is_waiting
-            and times
-            and _FIRST_BOUNDS * times[0] < seconds <= self._run.method.policy.late_share * limit
-        ):
-            return
-        bounds = [self._run.problem.sign * bound for bound in self._solve.bounds]
-        if may_finish(times, bounds, elapsed, seconds + _LAST_SHARE * limit, incumbent, self._knowledge.gap):
-            return
+    def settle_if_due(self, elapsed: float, incumbent: float) -> bool:
+        """For a search that has run so long, with a solution of this value. True if that is now optimal."""
+        knowledge, limit, times = self._knowledge, self._run.settings.time_limit, self._solve.times
+        left = seconds_until(current().limit)
+        seconds, most = left - _LAST_SHARE * limit, self._run.method.policy.late_share * limit
+        if not (self._is_waiting and times and _FIRST_BOUNDS * times[0] < seconds <= most):
+            return False
+        bounds = [knowledge.problem.sign * bound for bound in self._solve.bounds]
+        if may_finish(times, bounds, elapsed, left, incumbent, knowledge.gap):
+            return False
         self._is_waiting, start = False, now()
-        with suppress(OutOfTime, SolverError, UnsupportedError), cut_off_at(current().limit):
-            self._knowledge.proofs[self] = self.bound(seconds, bounds[-1])
+        try:
+            with suppress(OutOfTime), cut_off_at(current().limit):
+                # The reformulation could lose such digits.
+                if not has_fine_digits(knowledge.problem, knowledge.point):
+                    knowledge.proofs[self] = self.bound(seconds, bounds[-1])
+        except (PluginError, SolverError, UnsupportedError) as error:
+            self._run.findings.notes.append(f"the late rounds gave no bound: {error}")
         self._solve.late_seconds = seconds_since(start)
+        return knowledge.is_settled
 
     def bound(self, seconds: float, to_beat: float) -> Bound:
         """From the multipliers of the last LP, over the rows and certified cuts. It may be none."""
@@ -90,9 +94,11 @@ class LateRounds:
 
         recorder = Recorder(problem, run.record, run.findings, float("inf"), end_if_behind)
         last = TreeHost(run, problem, [], recorder, has_pool=False).run_own_root()
+        if run.findings.is_invalid:
+            raise PluginError(run.findings.outcome().message)
         # A solver's bound may yet fail its checks, so this one is of use even if it is lower.
         proved = self._knowledge.proved.value
-        if last is None or last.duals is None or last.objective <= proved or run.findings.is_invalid:
+        if last is None or last.duals is None or last.objective <= proved:
             return NO_BOUND
         duals, cuts = last.duals(), run.context.pool.cuts
         if any(cuts[number].verdict is not Verdict.CERTIFIED for number in duals.cuts):

@@ -261,8 +261,8 @@ class Trees:
         self._run.record.formulation = formulations[search].name
         while not (search.is_over or (reason := reason_to_stop(search))):
             search.step()
-            if goes_on(search):
-                own.late.run_if_due(own.progress.elapsed, search.value)
+            if goes_on(search) and own.late.settle_if_due(own.progress.elapsed, search.value):
+                break
         search.check_solution()
         if has_a_choice and not knowledge.is_settled:
             self._solve.why = reason or "the first search could not settle it"

@@ -59,8 +59,8 @@ class Steering:
         if math.isfinite(incumbent - bound) and relative_gap(bound, incumbent) < _AIM * self._knowledge.gap:
             self._is_within_the_gap = True
             return False
-        if state.nodes > _FEW_NODES:
-            self._late.run_if_due(self._progress.elapsed, incumbent)
+        if state.nodes > _FEW_NODES and self._late.settle_if_due(self._progress.elapsed, incumbent):
+            return False
         return not self._findings.is_invalid
 
     def rows_at_the_root(self, x: Floats) -> tuple[Matrix, Floats] | None:
