@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -53,12 +54,16 @@ def read_values(path: Path) -> dict[str, Any] | list[Any]:
     for place, name, word in entries(path, text):
         try:
             # A decimal comma before three digits could also group thousands.
-            value = float(re.sub(r"^([-+]?0|[^,.]*(?!,\d{3}$)),", r"\1.", word))
+            value = float(
+                re.sub(r"^([-+]?0|[^,.]*(?!,\d{3}$)),", r"\1.", word.replace("\N{MINUS SIGN}", "-"))
+            )
         except ValueError:
             raise InputError(
                 f"{place}: the value of {name[:60]!r} is no plain number: {word[:40]!r}"
             ) from None
-        if values.setdefault(name, value) != value:
+        if not name:
+            raise InputError(f"{place}: a value has no name")
+        if not math.isnan(value) and values.setdefault(name, value) != value:
             raise InputError(f"{place}: {name[:60]!r} has another value already")
     return values
 

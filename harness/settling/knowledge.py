@@ -169,6 +169,6 @@ class Knowledge:
         value = frame.scaling.original_value(answer.bound) if answer.status in WITH_A_BOUND else -math.inf
         value = cutoff if answer.status == "infeasible" else min(value, cutoff)
         self.claims.append(Claim(value, Numbers(frame, answer.x, self.unfit(solver))))
-        for x in (answer.x, *answer.others):
-            if x is not None:
-                self.solutions.offer(frame.invert(x))
+        for x in (frame.invert(own) for own in (answer.x, *answer.others) if own is not None):
+            if not self.solutions.is_the_best(x):
+                self.solutions.offer(x)

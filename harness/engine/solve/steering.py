@@ -75,8 +75,8 @@ class Steering:
         ):
             self._is_within_the_gap = True
             return False
-        if state.nodes > _FEW_NODES:
-            self._late.run_if_due(self._progress.elapsed, incumbent)
+        if state.nodes > _FEW_NODES and self._late.settle_if_due(self._progress.elapsed, incumbent):
+            return False
         return not (self._findings.is_invalid or knowledge.is_stopped)
 
     def rows_at_the_root(self, x: Floats) -> tuple[Matrix, Floats] | None:
