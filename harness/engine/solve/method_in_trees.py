@@ -130,7 +130,7 @@ class Trees:
                 self._in_the_solver,
                 own=own,
                 side_by_side=self._is_side_by_side,
-                tries_plainly=settings.solver == AUTO and begins_in_ours and not self.shows_the_problem,
+                tries_plainly=settings.solver == AUTO and begins_in_ours and not self.shows_the_problem and not settings.scip_beside,
             )
         finally:
             if self._beside:
