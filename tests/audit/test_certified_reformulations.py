@@ -29,7 +29,8 @@ def root(problem, method, **settings):
 
 
 def solved(problem, method, **settings):
-    return harness.solve(problem, method, **settings).record
+    """`auto` would settle such a small problem without reformulating it."""
+    return harness.solve(problem, method, solver="conic", **settings).record
 
 
 def reporting(*changes):
