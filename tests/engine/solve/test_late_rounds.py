@@ -36,12 +36,12 @@ def parity():
 
 @pytest.fixture
 def slow_steps(skipping_clock, monkeypatch):
-    """Each step of our tree does next to nothing, and takes a tenth of the limit."""
+    """Each step of our tree does next to nothing, and takes a fortieth of the limit."""
     step = Search.step
 
     def slow(self, work=None):
         step(self, 1.0)
-        time.perf_counter.skip(LIMIT / 10.5)
+        time.perf_counter.skip(LIMIT / 40)
 
     monkeypatch.setattr(Search, "step", slow)
     monkeypatch.setattr("harness.settling.own_tree._TRIAL_WORK", 0)
