@@ -17,8 +17,6 @@ from harness.solvers.registry import backend_class
 
 #: The solver stops at this share of the wanted gap, since its solution may get worse when it is polished.
 _AIM = 0.98
-#: Until it has solved so many nodes, a solver's own cuts raise its bound in leaps that no forecast sees.
-_FEW_NODES = 100
 
 
 class Steering:
@@ -59,7 +57,8 @@ class Steering:
         if math.isfinite(incumbent - bound) and relative_gap(bound, incumbent) < _AIM * self._knowledge.gap:
             self._is_within_the_gap = True
             return False
-        if state.nodes > _FEW_NODES and self._late.settle_if_due(self._progress.elapsed, incumbent):
+        # At its root, a solver's own cuts raise its bound in leaps that no forecast sees.
+        if state.nodes > 1 and self._late.settle_if_due(self._progress.elapsed, incumbent):
             return False
         return not self._findings.is_invalid
 
