@@ -44,6 +44,18 @@ def ctrl_c_interrupts():
     signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+@pytest.fixture(autouse=True)
+def no_shortcut_for_tiny_models(request, monkeypatch):
+    """Most tests' models are tiny, and stand for larger ones. Tests with `shortcut` get the default."""
+    if "shortcut" not in request.fixturenames:
+        monkeypatch.setattr("harness.settling.driver._TINY_WORK", 0)
+
+
+@pytest.fixture
+def shortcut():
+    """A tiny model is settled without its method's reformulation."""
+
+
 @pytest.fixture
 def page_only(monkeypatch):
     """For tests of a report's text. Drawing its figures as files takes most of a report's time."""

@@ -3,6 +3,7 @@
 import math
 from array import array
 from bisect import bisect
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Protocol
 
@@ -78,9 +79,10 @@ class Search:
         seed: int = 0,
         cutting: Cutting | None = None,
         threads: int = 1,
+        presolve: Callable[[Reduced], Reduced] = presolved,
     ) -> None:
         self._knowledge, self._frame, self._seed, self._cutting = knowledge, frame, seed, cutting
-        self._threads = threads
+        self._threads, self._presolve = threads, presolve
         self._reduced = Reduced.of(knowledge.problem if frame is None else frame.scaling.original)
         self._trusts_solutions = (
             knowledge.target is None and self.keeping is Keeping.NOTHING and knowledge.solutions.wanted == 1
@@ -101,7 +103,7 @@ class Search:
         if frame:
             # A separator's cuts could have the variables that merging takes away.
             merged = self._reduced if cutting else with_merged_squares(self._reduced)
-            self._reduced = presolved(elementary_cones(merged))
+            self._reduced = self._presolve(elementary_cones(merged))
         self._plant()
         self._separate()
 
@@ -337,7 +339,7 @@ class Search:
         rows = AddRows(
             "no better solution is outside them", bound_cuts(problem, old.root_box, problem.integer)
         )
-        smaller = presolved(Reduced.of(problem).then(rows))
+        smaller = self._presolve(Reduced.of(problem).then(rows))
         self._reduced = self._reduced.followed_by(smaller)
         self._ceiling = min(self._ceiling, old.cutoff)
         self._plant()

@@ -30,7 +30,7 @@ def lines(text):
 def test_a_solve_without_cuts_has_no_verdict_and_counts_of_zero(call, tmp_path):
     result = json.loads(call("solve", FLAY, "--method", "none", "--json")[1])
     assert (result["status"], result["verdict"], result["certified_cuts"]) == ("optimal", None, 0)
-    assert lines(call("solve", FLAY, "--method", "none")[1])["cut_verdict"] == "-"
+    assert "verdict" not in call("solve", FLAY, "--method", "none")[1]
     assert harness.audit_cuts(FLAY, []).verdict is None
     config = small_campaign(
         tmp_path / "out", instances=FLAY, methods=["none"], solver="scip", store_cuts=True

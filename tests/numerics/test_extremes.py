@@ -29,6 +29,9 @@ INPUTS = [
     "huge-cost.py",
 ]
 
+#: These are about what a user gets by default.
+pytestmark = pytest.mark.usefixtures("shortcut")
+
 
 def built(path, *sizes, **more):
     return harness.as_problem(runpy.run_path(path)["build"](*sizes, **more) if path.suffix == ".py" else path)

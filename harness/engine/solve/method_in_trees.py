@@ -11,7 +11,7 @@ from harness.arrays import Floats
 from harness.clock import OutOfTime, current, cut_off_at, now, seconds_since, stage
 from harness.engine.backend_choice import Backends, once_warm, solve_backends, warm_up_solve
 from harness.engine.cutting.recorder import Recorder
-from harness.engine.reformulated import Formulation, formulate
+from harness.engine.reformulated import Formulation, audited_presolve, formulate
 from harness.engine.run import Run
 from harness.engine.settings import Method, SolveSettings
 from harness.engine.solve.beside import Beside
@@ -130,7 +130,10 @@ class Trees:
                 self._in_the_solver,
                 own=own,
                 side_by_side=self._is_side_by_side,
-                tries_plainly=settings.solver == AUTO and begins_in_ours and not self.shows_the_problem and not settings.scip_beside,
+                tries_plainly=settings.solver == AUTO
+                and begins_in_ours
+                and not self.shows_the_problem
+                and not settings.scip_beside,
             )
         finally:
             if self._beside:
@@ -238,7 +241,8 @@ class Trees:
         def candidates() -> Iterator[Search]:
             for formulation, frame in self._formulations(own.frame):
                 cutting = own.steering if self._has_cuts(frame) else None
-                searches.append(search := Search(knowledge, frame, self._settings.seed, cutting, threads))
+                search = Search(knowledge, frame, self._settings.seed, cutting, threads, audited_presolve)
+                searches.append(search)
                 formulations[search] = formulation
                 yield search
 

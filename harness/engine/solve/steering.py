@@ -19,8 +19,6 @@ from harness.solvers.registry import backend_class
 _AIM = 0.98
 #: A solver that ends with so many times our gap has a wider one from the user.
 _OURS_AT_MOST = 2.0
-#: Until it has solved so many nodes, a solver's own cuts raise its bound in leaps that no forecast sees.
-_FEW_NODES = 100
 
 
 class Steering:
@@ -75,7 +73,8 @@ class Steering:
         ):
             self._is_within_the_gap = True
             return False
-        if state.nodes > _FEW_NODES and self._late.settle_if_due(self._progress.elapsed, incumbent):
+        # At its root, a solver's own cuts raise its bound in leaps that no forecast sees.
+        if state.nodes > 1 and self._late.settle_if_due(self._progress.elapsed, incumbent):
             return False
         return not (self._findings.is_invalid or knowledge.is_stopped)
 

@@ -50,7 +50,7 @@ def test_progress_comes_while_it_solves(call, skipping_clock):
     _, _, err = call(
         "solve", "gen-flay-3-s1", "--method", ROOT / "tests" / "slow_separator.py", "--from-best"
     )
-    assert " s: nodes " in err and ", gap " in err
+    assert "nodes" in err and err.count("%") > 1
 
 
 @pytest.mark.parametrize(

@@ -76,7 +76,7 @@ def test_infeasible_and_unbounded_have_cvxpys_statuses(capsys):
         problem = cp.Problem(cp.Minimize(x), constraints)
         problem.solve(solver=harness.CvxpySolver(), verbose=True)
         assert problem.status == status
-        assert f"status {status}" in capsys.readouterr().out
+        assert f"ended as {status}" in capsys.readouterr().out
 
 
 def test_a_wrong_keyword_is_named():
