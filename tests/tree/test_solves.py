@@ -275,7 +275,5 @@ def test_the_reason_to_hand_over(shared, file, reason):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_a_tiny_model_is_settled_as_it_is_given(model, shortcut):
-    problem, optimum = model(3)
-    record = harness.solve(problem).record
-    assert (record.status, record.evidence, record.formulation) == ("optimal", "multipliers", "")
-    assert record.solve.objective == pytest.approx(optimum, rel=1e-5, abs=1e-6) and record.solve.seconds > 0
+    record = assert_solves(*model(3), solver="auto")
+    assert record.formulation == "" and record.solve.seconds > 0
