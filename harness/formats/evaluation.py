@@ -17,6 +17,8 @@ from harness.model.residuals import Residuals, RowSums, integer_row_units, value
 _ALMOST_ZERO = 1e-100
 #: A limit under this is zero.
 _ZERO_LIMIT = 1e-50
+#: Under a root, a sum with this share of its terms is what rounding left of a zero.
+CANCELLED = 1e-14
 #: In place of a variable's index: the number one.
 _ONE = -1
 
@@ -35,6 +37,7 @@ class _Point:
     def __init__(self, x: Values) -> None:
         self._x = x
         self._atoms: dict[tuple[Atom, float], float] = {}
+        self._sizes: dict[tuple[int | Atom, float], float] = {}
 
     def term(self, monomial: Monomial) -> float:
         if not math.isnan(value := self._product(monomial, 0.0)):
@@ -43,14 +46,24 @@ class _Point:
         return 0.0 if abs(limit) < _ZERO_LIMIT else limit
 
     def _product(self, monomial: Monomial, zero: float) -> float:
-        return math.prod(_power(self._base(base, zero) or zero, exponent) for base, exponent in monomial)
+        return math.prod(
+            _power((self._radicand if exponent % 1 else self._base)(base, zero) or zero, exponent)
+            for base, exponent in monomial
+        )
+
+    def _radicand(self, base: int | Atom, zero: float) -> float:
+        """The root of 0.3 - 0.1 - 0.2 is 0."""
+        value = self._base(base, zero)
+        return 0.0 if abs(value) < CANCELLED * self._sizes.get((base, zero), 0.0) else value
 
     def _base(self, base: int | Atom, zero: float) -> float:
         if not isinstance(base, Atom):
             return self._x[base]
         if (base, zero) not in self._atoms:
-            argument = sum(value * self._product(monomial, zero) for monomial, value in base.terms)
-            self._atoms[base, zero] = _function(base.function, argument, zero)
+            terms = [value * self._product(monomial, zero) for monomial, value in base.terms]
+            self._atoms[base, zero] = _function(base.function, sum(terms), zero)
+            if base.function == GROUP:
+                self._sizes[base, zero] = sum(map(abs, terms))
         return self._atoms[base, zero]
 
 

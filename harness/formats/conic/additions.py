@@ -1,7 +1,7 @@
 """Adding variables, rows and cones to the linear part of a model."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cache, cached_property
 
@@ -17,6 +17,7 @@ from harness.formats.conic.affine_forms import (
     EXCESS,
     ONE,
     Affine,
+    accumulate,
     is_constant,
     matrix_row,
     plus,
@@ -30,6 +31,8 @@ from harness.model import Problem
 _LOOSENED = 1e-10
 #: The rows that may tell a cone from its mirror image: how many, and with how many variables.
 _MOST_ROWS, _LONGEST_ROW = 30, 10
+#: A variable may be defined through so many equations in turn.
+_DEEPEST_DEFINITION = 3
 _second_order = cache(SecondOrder)
 #: The owner of what was added for no side of a non-linear row.
 NO_OWNER = -1
@@ -62,16 +65,21 @@ class Builder:
 
     def __init__(self, linear: Problem) -> None:
         self._linear, self.n, self.row_name = linear, linear.n, ""
-        self.first_added, self.linear_rows = linear.n, len(linear.rows_rhs)
+        self.first_added = linear.n
         self.owner = NO_OWNER
         self.variable_owners: list[int] = []
         #: What each added variable equals when it has no slack, apart from binaries and sums of squares.
         self.meanings: dict[int, Expression] = {}
         #: The linear rows that `orientation` has relied on, by owner.
         self.assumed_rows: dict[int, list[Affine]] = {}
+        #: By owner: the variables for which it has used x^2 = x.
+        self.assumed_binaries: dict[int, set[int]] = {}
+        #: The equation that each variable was replaced by. Each has only binaries and earlier ones besides.
+        self.definitions: dict[int, int] = {}
+        self._sums_of_binaries: dict[int, Affine] = {}
         self._sums_of_squares: dict[int, int] = {}
         self._binaries: list[int] = []
-        self._inequalities, self._conic = _Rows(), _Rows()
+        self._equations, self._inequalities, self._conic = _Rows(), _Rows(), _Rows()
         self._cones: list[Cone] = []
 
     def variable(self, meaning: Expression) -> Affine:
@@ -84,6 +92,17 @@ class Builder:
         for row in (new, plus(ONE, new, -1.0)):
             self._inequalities.add(row, "", self.owner)
         return new
+
+    def free_variable(self) -> Affine:
+        """One that stands for no expression, so it is no part of a non-linear row."""
+        return self._new_variable()
+
+    def zero_unless(self, j: int, is_open: Affine) -> None:
+        """A gate, as in `model/gates.py`: the variable is 0 where `is_open` is."""
+        self.squares_at_most([{j: 1.0}], self._new_variable(), is_open)
+
+    def zero(self, row: Affine) -> None:
+        self._equations.add(row, self.row_name, self.owner)
 
     def sum_of_squares(self, tail: Sequence[Affine]) -> Affine:
         """A variable that is at least the sum of the tail's squares."""
@@ -143,6 +162,39 @@ class Builder:
                     return sign
         return 0
 
+    def is_binary(self, j: int) -> bool:
+        """Whether it is an integer that the linear rows and bounds leave no value but 0 and 1."""
+        if not (0 <= j < self._linear.n and self._linear.integer[j]):
+            return False
+        return _is_within_binary(self._explicit, j) or _is_within_binary(self._propagated, j)
+
+    def rely_on_binaries(self, binaries: Iterable[int]) -> None:
+        self.assumed_binaries.setdefault(self.owner, set()).update(binaries)
+
+    def in_binaries(self, affine: Affine, depth: int = _DEEPEST_DEFINITION) -> Affine | None:
+        """A form of binaries alone that equals it wherever the linear equations hold, if one is found."""
+        total = Affine()
+        for j, value in affine.items():
+            own = {j: 1.0} if j == CONSTANT or self.is_binary(j) else self._definition(j, depth)
+            if own is None:
+                return None
+            accumulate(total, own, value)
+        return total
+
+    def _definition(self, j: int, depth: int) -> Affine | None:
+        linear, columns = self._linear, self._rows_by_column
+        if j in self._sums_of_binaries or not (depth and 0 <= j < linear.n):
+            return self._sums_of_binaries.get(j)
+        rows = columns.indices[columns.indptr[j] : columns.indptr[j + 1]]
+        for i in rows[rows < len(linear.e)][:_MOST_ROWS].tolist():
+            rest = plus(matrix_row(linear.E, i), ONE, -float(linear.e[i]))
+            spend(len(rest))
+            slope = rest.pop(j)
+            if (found := self.in_binaries(rest, depth - 1)) is not None:
+                self.definitions.setdefault(j, i)
+                return self._sums_of_binaries.setdefault(j, times(found, -1 / slope))
+        return None
+
     def orientation(self, head: Affine, tail: Sequence[Affine]) -> int:
         """The head's sign wherever `|tail| <= |head|` and the linear rows hold, or 0 if none is found."""
         variables = {j for form in (head, *tail) for j in form} - {CONSTANT}
@@ -191,6 +243,11 @@ class Builder:
         """The bounds that `sign` has relied on so far."""
         return self._propagated if "_propagated" in vars(self) else self._explicit
 
+    def stated_rows(self) -> Indices:
+        """Where the rows of the linear part are among the problem's `rows`."""
+        rows = np.arange(len(self._linear.rows_rhs))
+        return np.where(rows < len(self._linear.e), rows, rows + len(self._equations.names))
+
     def row_owners(self) -> Indices:
         """The owner of each row of the problem's G."""
         owners = [NO_OWNER] * len(self._linear.h) + self._inequalities.owners + self._conic.owners
@@ -220,17 +277,24 @@ class Builder:
             return Matrix((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], n))
 
         names = (*linear.row_names, *[""] * (len(linear.rows_rhs) - len(linear.row_names)))
+        equations, first = self._equations.matrix(n), len(linear.e)
+        names = (*names[:first], *self._equations.names, *names[first:])
         return replace(
             linear,
             c=costs[:-1],
             c0=linear.c0 + float(costs[-1]),
-            E=widened(linear.E),
+            E=canonical(sparse.vstack([widened(linear.E), equations[:, :n]])),
+            e=np.append(linear.e, 0.0 - equations[:, -1:].toarray()),
             G=canonical(sparse.vstack([widened(linear.G), added[:, :n]])),
             h=np.concatenate([linear.h, added[:, -1:].toarray().ravel()]),
             cones=ConeProduct([*linear.cones, NonNegative(len(self._inequalities.names)), *self._cones]),
             integer=integer,
             row_names=(*names, *self._inequalities.names, *self._conic.names),
         )
+
+
+def _is_within_binary(box: Box, j: int) -> bool:
+    return bool(box.lower[j] > -0.5 and box.upper[j] < 1.5)
 
 
 def _least(affine: Affine, box: Box) -> tuple[float, float]:

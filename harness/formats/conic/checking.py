@@ -7,9 +7,12 @@ so that only linear rows remain. All of them must hold, and must leave no added 
   any point on its boundary.
 - A quadratic row may become a cone of another shape, so it has no excess. Its last cone's residual must be
   the same positive multiple of `b - f(x)` at every point.
+- A row whose conversion has used x^2 = x has points of its own, at which those variables are whole.
 """
 
+import math
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +23,7 @@ from harness.domain.bounds import Box
 from harness.errors import InputError
 from harness.formats.algebraic import INFINITY, OBJECTIVE, AlgebraicModel
 from harness.formats.conic.additions import Builder
-from harness.formats.conic.affine_forms import EXCESS
+from harness.formats.conic.affine_forms import EXCESS, matrix_row
 from harness.formats.evaluation import Evaluation, evaluate
 from harness.formats.expressions import is_affine
 from harness.model import Problem
@@ -35,7 +38,7 @@ _LARGEST = 1e60
 #: How far from the origin, or from the nearest bound, each point is drawn. Later ones are used only while
 #: some row has had too few points inside its domain.
 _SPREADS = (1.0, 3.0, 0.3, 1e-2, 1e2, 1e-4, 1e4, 1.0, 1.0, 10.0, 0.1, 1e6)
-_POINTS_A_ROW = 3
+_POINTS_A_ROW, _WHOLE_PAIRS = 3, 6
 
 
 class Side(NamedTuple):
@@ -73,15 +76,16 @@ def check_linear_rows(
     finite = (abs(np.column_stack([lower, upper])) < INFINITY) & (is_linear & (lower != upper))[:, None]
     inequalities, is_upper = np.nonzero(finite)
     owners = np.append(equations, inequalities)
-    if len(owners) != builder.linear_rows:
+    stated = builder.stated_rows()
+    if len(owners) != len(stated):
         raise mismatch("the linear rows")
     signs = np.append(np.ones(len(equations)), np.where(is_upper, -1.0, 1.0))
     right = np.where(signs > 0, lower[owners], upper[owners])
-    constants = problem.rows_rhs[: len(owners)]
+    constants = problem.rows_rhs[stated]
     for x in np.random.default_rng(0).uniform(-1, 1, (_POINTS_A_ROW, len(model.names))):
         values, sizes = evaluation.values(x)
         values, sizes = np.append(values[:-1], x)[owners], np.append(sizes[:-1], abs(x))[owners]
-        found = (problem.rows @ np.pad(x, (0, problem.n - len(x))))[: len(owners)] - constants
+        found = (problem.rows @ np.pad(x, (0, problem.n - len(x))))[stated] - constants
         wrong = abs(found - signs * (values - right)) > _ROUNDING * (sizes + abs(right))
         if wrong.any():
             row, rows = int(owners[wrong.argmax()]), len(model.row_names)
@@ -97,14 +101,22 @@ def check_added_rows(
     signs, right = np.reshape([(side.sign, side.value) for side in sides], (-1, 2)).T
     usable = np.zeros(len(sides), dtype=int)
     samples = []
+    needs_whole = np.isin(np.arange(len(sides)), list(builder.assumed_binaries))
+
+    def sample_at(x: Floats, among: Mask) -> _Sample:
+        values, sizes = evaluation.values(x)
+        excess = np.where(among, signs * (values[rows] - right), np.nan)
+        return added.at(x, excess, sizes[rows] + abs(right))
+
     with np.errstate(all="ignore"):
         for x in _points(builder.assumed_box):
-            values, sizes = evaluation.values(x)
-            sample = added.at(x, signs * (values[rows] - right), sizes[rows] + abs(right))
-            samples.append(sample)
-            usable += sample.in_domain
-            if (usable >= _POINTS_A_ROW).all() and not (added.is_left_out.any() or builder.assumed_rows):
+            samples.append(sample_at(x, ~needs_whole))
+            usable += samples[-1].in_domain
+            is_enough = (needs_whole | (usable >= _POINTS_A_ROW)).all()
+            if is_enough and not (added.is_left_out.any() or builder.assumed_rows):
                 break
+        if needs_whole.any():
+            samples += [sample_at(x, needs_whole) for x in _whole_points(problem, builder)]
         wrong = np.any([sample.wrong for sample in samples], axis=0) | added.out_of_proportion(samples)
     if wrong.any():
         raise mismatch(model.label(sides[int(wrong.argmax())].row))
@@ -117,6 +129,22 @@ def _points(box: Box) -> Iterator[Floats]:
         low, high = np.maximum(box.lower, centre - spread), np.minimum(box.upper, centre + spread)
         x = low + random.uniform(0.05, 0.95, len(centre)) * (high - low)
         yield np.where(box.lower <= box.upper, x, np.nan)
+
+
+def _whole_points(problem: Problem, builder: Builder) -> Iterator[Floats]:
+    """In pairs, with the integers that were taken for binaries at opposite ends of their ranges."""
+    box, random = builder.assumed_box, np.random.default_rng(0)
+    whole = [j for j in sorted(set().union(*builder.assumed_binaries.values())) if problem.integer[j]]
+    low, high = np.ceil(box.lower[whole].clip(min=-2)), np.floor(box.upper[whole].clip(max=2))
+    for x in islice(_points(box), _WHOLE_PAIRS):
+        is_high = random.random(len(whole)) < 0.5
+        for ends in (is_high, ~is_high):
+            x[whole] = np.where(ends, high, low)
+            for j, row in builder.definitions.items():
+                others = matrix_row(problem.E, row)
+                slope = others.pop(j)
+                x[j] = math.fsum([problem.e[row], *(-value * x[k] for k, value in others.items())]) / slope
+            yield x.copy()
 
 
 class _Sample(NamedTuple):

@@ -20,7 +20,7 @@ from harness.formats.conic.additions import Builder
 from harness.formats.conic.affine_forms import CONSTANT, EXCESS, Affine, as_expression, matrix_row
 from harness.formats.conic.checking import Side, check_added_rows, check_linear_rows, mismatch
 from harness.formats.conic.factoring import FactorizationError
-from harness.formats.conic.indicators import add_conditions, add_semicontinuous
+from harness.formats.conic.indicators import add_conditions, add_semicontinuous, check_gates
 from harness.formats.conic.terms import Terms, is_quadratic
 from harness.formats.evaluation import Evaluation
 from harness.formats.expressions import Expression, NotConicError, add_to, is_linear, scaled, variables_in
@@ -35,14 +35,15 @@ def to_conic(model: AlgebraicModel, name: str) -> Problem:
     evaluation = Evaluation(model)
     tidy, matrix = _tidied(model)
     builder = Builder(_linear_part(tidy, matrix, name))
-    add_semicontinuous(builder, tidy)
+    gates = add_semicontinuous(builder, tidy)
     sides, objective = _add_nonlinear_parts(builder, tidy, matrix)
-    add_conditions(builder, tidy, matrix)
+    gates |= add_conditions(builder, tidy, matrix)
     problem = builder.problem(objective)
     if not all(np.isfinite(array).all() for array in (problem.c, problem.c0, problem.G.data, problem.h)):
         raise InputError("a non-linear term has a coefficient that is NaN or infinite")
     check_linear_rows(model, evaluation, problem, builder)
     check_added_rows(model, evaluation, problem, builder, sides)
+    check_gates(problem, gates)
     return with_source(problem, evaluation)
 
 

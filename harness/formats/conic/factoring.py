@@ -26,6 +26,8 @@ _STAGES = (1e-1, 1e-3, 1e-6, 1e-9, _POSITIVE_NOISE)
 _CANCELLED = 1e-14
 #: A larger block is tried with compiled code first: sparse, or if singular and this full, dense.
 _SMALL, _DENSE_SHARE = 30, 0.05
+#: No rounding explains a negative eigenvalue with this share of the largest.
+_CLEARLY_NEGATIVE = 1e-6
 
 Symmetric = dict[int, dict[int, float]]
 
@@ -51,19 +53,27 @@ def factored(terms: dict[tuple[int, int], float]) -> list[list[Product]]:
     """The blocks of the sum of `value * x_i * x_j`. More than one negative product is an error."""
     if all(i == j for i, j in terms):
         return [[Product.square(value, {i: 1.0}, i)] for (i, _), value in terms.items()]
-    matrix: Symmetric = defaultdict(dict)
-    for (i, j), value in terms.items():
-        matrix[i][j] = matrix[j][i] = value if i == j else value / 2
-    blocks = [_products(block) for block in _blocks(matrix)]
+    blocks = [_products(block) for block in blocks_of(terms)]
     _check(terms, blocks)
     return blocks
+
+
+def is_convex(block: Symmetric) -> bool:
+    try:
+        return all(product.weight > 0 for product in _products({i: dict(row) for i, row in block.items()}))
+    except NotConicError:
+        return False
 
 
 def _products(block: Symmetric) -> list[Product]:
     if len(block) == 1:
         ((i, row),) = block.items()
         return [Product.square(row[i], {i: 1.0}, i)] if row[i] else []
-    return (len(block) > _SMALL and _definite(block)) or list(_Elimination(block).products())
+    if len(block) > _SMALL:
+        if squares := _definite(block):
+            return squares
+        _refuse_if_far_from_convex(block)
+    return list(_Elimination(block).products())
 
 
 def _check(terms: dict[tuple[int, int], float], blocks: list[list[Product]]) -> None:
@@ -98,7 +108,11 @@ def _check(terms: dict[tuple[int, int], float], blocks: list[list[Product]]) -> 
         raise FactorizationError
 
 
-def _blocks(matrix: Symmetric) -> Iterator[Symmetric]:
+def blocks_of(terms: dict[tuple[int, int], float]) -> Iterator[Symmetric]:
+    """The matrix of each set of coupled variables, with its rows in order."""
+    matrix: Symmetric = defaultdict(dict)
+    for (i, j), value in terms.items():
+        matrix[i][j] = matrix[j][i] = value if i == j else value / 2
     seen: set[int] = set()
     for start in sorted(matrix):
         if start not in seen:
@@ -110,16 +124,28 @@ def _blocks(matrix: Symmetric) -> Iterator[Symmetric]:
             yield {i: matrix[i] for i in sorted(members)}
 
 
+def sparse_matrix(block: Symmetric) -> sparse.csc_matrix:
+    variables = np.array(list(block))
+    columns = np.searchsorted(variables, np.fromiter((j for row in block.values() for j in row), int))
+    values = np.fromiter((value for row in block.values() for value in row.values()), float)
+    starts = np.cumsum([0, *map(len, block.values())])
+    return sparse.csc_matrix((values, columns, starts), shape=(len(block), len(block))).sorted_indices()
+
+
+def _refuse_if_far_from_convex(block: Symmetric) -> None:
+    """Two negative eigenvalues are too many even for a cone, and elimination is slow to find them."""
+    if sum(map(len, block.values())) >= _DENSE_SHARE * len(block) ** 2:
+        values = np.linalg.eigvalsh(sparse_matrix(block).toarray())
+        if values[1] < -_CLEARLY_NEGATIVE * abs(values).max():
+            raise NotConicError("is not convex")
+
+
 def _definite(block: Symmetric) -> list[Product] | None:
     """The squares of a large block, if compiled code shows it to be positive semidefinite."""
     import qdldl
     from scipy.linalg import lapack
 
-    variables = np.array(list(block))
-    columns = np.searchsorted(variables, np.fromiter((j for row in block.values() for j in row), int))
-    values = np.fromiter((value for row in block.values() for value in row.values()), float)
-    starts = np.cumsum([0, *map(len, block.values())])
-    matrix = sparse.csc_matrix((values, columns, starts), shape=(len(block), len(block))).sorted_indices()
+    variables, matrix = np.array(list(block)), sparse_matrix(block)
     if (diagonal := matrix.diagonal()).min() <= 0:
         return None
     try:

@@ -1,13 +1,15 @@
 """Semi-continuous variables, indicators and special ordered sets, as binaries and rows with big-Ms.
 
-Each big-M is the least that the bounds allow, whether those are given or propagated. Each constraint's rows
-are then tried at points where its definition says what they must do.
+Each big-M is the least that the bounds allow, whether those are given or propagated. Where a bound is
+missing, a gate takes the big-M's place. Each constraint's rows are then tried at points where its definition
+says what they must do, and its gates are read back from the finished problem.
 """
 
 import math
 import random
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,26 +21,59 @@ from harness.formats.conic.additions import NO_OWNER, Builder
 from harness.formats.conic.affine_forms import CONSTANT, ONE, Affine, accumulate, matrix_row, plus, times
 from harness.formats.conic.checking import mismatch
 from harness.formats.constraints import Indicator, OrderedSet
+from harness.model import Problem
+from harness.model.gates import gates
 
 #: The rounding in a sum, as a share of its terms.
 _ROUNDING = 1e-12
 _TRIALS = 3
 
 
-def add_semicontinuous(builder: Builder, model: AlgebraicModel) -> None:
+class Gate(NamedTuple):
+    """The variable must be 0 wherever the binary has the value."""
+
+    variable: int
+    binary: int
+    value: int
+
+
+def check_gates(problem: Problem, wanted: dict[Gate, str]) -> None:
+    """The problem must have each of these gates, which are given with their owners."""
+    if wanted:
+        found = gates(problem)
+        at_zero = found.value == 0
+        present = set(zip(*(own[at_zero].tolist() for own in (found.member, found.switch, found.shut_at)), strict=True))
+        for gate, owner in wanted.items():
+            if gate not in present:
+                raise mismatch(owner)
+
+
+def _add_gate(builder: Builder, gate: Gate) -> Gate:
+    builder.zero_unless(gate.variable, _is_not(gate.binary, gate.value))
+    return gate
+
+
+def _is_not(binary: int, value: int) -> Affine:
+    return plus(ONE, {binary: -1.0}) if value else {binary: 1.0}
+
+
+def add_semicontinuous(builder: Builder, model: AlgebraicModel) -> dict[Gate, str]:
     """A binary for each semi-continuous variable whose bounds leave out 0."""
+    added = {}
     for j in dict.fromkeys(model.semicontinuous):
         lower, upper = float(model.lower[j]), float(model.upper[j])
         if lower <= 0 <= upper:
             continue
-        if not np.isfinite([lower, upper]).all():
-            raise InputError(f"the semi-continuous variable {model.names[j]!r} needs finite bounds")
         builder.row_name, switch = f"{model.names[j]}_on", builder.binary()
-        builder.non_negative(plus({j: 1.0}, switch, -lower))
-        builder.non_negative(plus(times(switch, upper), {j: -1.0}))
+        for sign, end in ((1.0, lower), (-1.0, upper)):
+            if math.isfinite(end):
+                builder.non_negative(plus({j: sign}, switch, -sign * end))
+            else:
+                added[_add_gate(builder, Gate(j, *switch, 0))] = f"the semi-continuous {model.names[j]!r}"
+    return added
 
 
-def add_conditions(builder: Builder, model: AlgebraicModel, matrix: Matrix) -> None:
+def add_conditions(builder: Builder, model: AlgebraicModel, matrix: Matrix) -> dict[Gate, str]:
     """Indicators and ordered sets. They come last, so that every other row can give them bounds."""
     builder.owner = NO_OWNER
     conditions = _Conditions(builder, model)
@@ -47,25 +82,29 @@ def add_conditions(builder: Builder, model: AlgebraicModel, matrix: Matrix) -> N
     for ordered in model.ordered_sets:
         if len(ordered.variables) > ordered.width:
             conditions.add_ordered_set(ordered)
+    return conditions.gates
 
 
 def indicator_row(slack: Affine, indicator: Indicator, box: Box) -> Affine:
     """`slack + M (1 - z) >= 0`, or with `M z`. M is by how much the slack can be negative while z is off."""
     z, off = indicator.variable, 1 - indicator.value
     least = sum(value * (off if j == z else _end(box, j, -value)) for j, value in slack.items())
-    is_off = {z: 1.0} if off else plus(ONE, {z: -1.0})
-    return plus(slack, is_off, max(-least, 0.0))
+    return plus(slack, _is_not(z, indicator.value), max(-least, 0.0))
 
 
 def ordered_set_rows(ordered: OrderedSet, windows: Sequence[int], box: Box) -> list[Affine]:
     """The binary `windows[k]` lets the members from k on, as many as the set's width, leave 0."""
     rows = [plus(ONE, dict.fromkeys(windows, -1.0))]
     for k, j in enumerate(ordered.variables):
-        covering = dict.fromkeys(windows[max(k - ordered.width + 1, 0) : k + 1], 1.0)
+        covering = dict.fromkeys(_covering(ordered, windows, k), 1.0)
         for sign in (1.0, -1.0):
-            if (reach := sign * _end(box, j, sign)) > 0:
+            if 0 < (reach := sign * _end(box, j, sign)) < math.inf:
                 rows.append(accumulate({j: -sign}, covering, reach))
     return rows
+
+
+def _covering(ordered: OrderedSet, windows: Sequence[int], k: int) -> Sequence[int]:
+    return windows[max(k - ordered.width + 1, 0) : k + 1]
 
 
 def _end(box: Box, j: int, direction: float) -> float:
@@ -84,19 +123,15 @@ class _Conditions:
     def __init__(self, builder: Builder, model: AlgebraicModel) -> None:
         self._builder, self._model = builder, model
         self._random = random.Random(0)
+        self.gates: dict[Gate, str] = {}
 
     @cached_property
     def _box(self) -> Box:
         """It holds at every integer point of the model without these constraints."""
         return propagated_bounds(self._builder.problem({})).within(INFINITY)
 
-    def _require_bound(self, j: int, direction: float, owner: str) -> None:
-        if not math.isfinite(_end(self._box, j, direction)):
-            side = "upper" if direction > 0 else "lower"
-            raise InputError(
-                f"{owner} needs a finite {side} bound on {self._model.names[j]!r}; "
-                "none is given, or follows from the other rows"
-            )
+    def _is_bounded_below(self, form: Affine) -> bool:
+        return all(math.isfinite(_end(self._box, j, -value)) for j, value in form.items())
 
     def add_indicator(self, row: int, terms: Affine, indicator: Indicator) -> None:
         model, z = self._model, indicator.variable
@@ -104,16 +139,27 @@ class _Conditions:
         if not model.integer[z] or self._box.lower[z] < 0 or self._box.upper[z] > 1:
             raise InputError(f"{owner} needs {model.names[z]!r} to be binary")
         self._builder.row_name = model.row_names[row]
-        for sign, side in ((1.0, float(model.row_lower[row])), (-1.0, float(model.row_upper[row]))):
-            if not math.isfinite(side):
-                continue
-            slack = times(plus(terms, ONE, -side), sign)
-            for j, value in slack.items():
-                self._require_bound(j, -value, owner)
+        sides = {1.0: float(model.row_lower[row]), -1.0: float(model.row_upper[row])}
+        slacks = [times(plus(terms, ONE, -side), sign) for sign, side in sides.items() if math.isfinite(side)]
+        unbounded = [slack for slack in slacks if not self._is_bounded_below(slack)]
+        for slack in filter(self._is_bounded_below, slacks):
             relaxed = indicator_row(slack, indicator, self._box)
             if not self._is_relaxed(relaxed, slack, indicator):
                 raise mismatch(owner)
             self._builder.non_negative(relaxed)
+        if unbounded and sides[1.0] == sides[-1.0]:
+            self._add_gated(slacks[0], indicator, owner, self._builder.zero)
+        else:
+            for slack in unbounded:
+                self._add_gated(slack, indicator, owner, self._builder.non_negative)
+
+    def _add_gated(
+        self, slack: Affine, indicator: Indicator, owner: str, add_row: Callable[[Affine], None]
+    ) -> None:
+        """The row gets a free variable, which is 0 while the indicator is on."""
+        relief = self._builder.free_variable()
+        add_row(plus(slack, relief))
+        self.gates[_add_gate(self._builder, Gate(*relief, *indicator))] = owner
 
     def _is_relaxed(self, relaxed: Affine, slack: Affine, indicator: Indicator) -> bool:
         """Whether the row is the slack while the indicator is on, and holds at its worst while it is off."""
@@ -127,23 +173,33 @@ class _Conditions:
 
     def add_ordered_set(self, ordered: OrderedSet) -> None:
         owner = ordered.label
-        for j in ordered.variables:
-            for direction in (1.0, -1.0):
-                self._require_bound(j, direction, owner)
+        box = self._box
         self._builder.row_name = ordered.name
         windows = [j for _ in ordered.variables[ordered.width - 1 :] for j in self._builder.binary()]
-        rows = ordered_set_rows(ordered, windows, self._box)
+        rows = ordered_set_rows(ordered, windows, box)
         for start in self._random.sample(range(len(windows)), min(_TRIALS, len(windows))):
             if not all(self._frees_only(start, ordered, windows, rows, sign) for sign in (1.0, -1.0)):
                 raise mismatch(owner)
         for row in rows:
             self._builder.non_negative(row)
+        for k, j in enumerate(ordered.variables):
+            if not np.isfinite([box.lower[j], box.upper[j]]).all():
+                switch = self._any_of(_covering(ordered, windows, k))
+                self.gates[_add_gate(self._builder, Gate(j, switch, 0))] = owner
+
+    def _any_of(self, binaries: Sequence[int]) -> int:
+        """A binary that is their sum."""
+        if len(binaries) == 1:
+            return binaries[0]
+        (total,) = self._builder.binary()
+        self._builder.zero(plus(dict.fromkeys(binaries, 1.0), {total: -1.0}))
+        return total
 
     def _frees_only(
         self, start: int, ordered: OrderedSet, windows: list[int], rows: list[Affine], sign: float
     ) -> bool:
         """Whether one binary lets its window reach the bounds, but no other member or binary leave 0."""
-        ends = {j: end for j in ordered.variables if sign * (end := _end(self._box, j, sign)) > 0}
+        ends = {j: end for j in ordered.variables if 0 < sign * (end := _end(self._box, j, sign)) < math.inf}
         inside = ordered.variables[start : start + ordered.width]
         allowed = {j: ends.get(j, 0.0) for j in inside} | {windows[start]: 1.0} | ONE
         violated = [

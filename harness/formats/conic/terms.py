@@ -1,9 +1,14 @@
 """Convex expressions as cones, by the composition rules of disciplined convex programming."""
 
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import chain
+
 from harness.cones import Exponential
 from harness.formats.budget import PRODUCT_COST, spend
 from harness.formats.conic.additions import Builder
 from harness.formats.conic.affine_forms import ONE, Affine, accumulate, as_affine, as_expression, plus, times
+from harness.formats.conic.binaries import with_convex_diagonal, with_squared_binaries
 from harness.formats.conic.cancelling import Condition, cancelled, conditions
 from harness.formats.conic.fractions import by_denominator, numerator, with_plain_fractions
 from harness.formats.conic.quadratics import (
@@ -92,12 +97,7 @@ class Terms:
         if is_affine(expression):
             return as_affine(expression)
         expression = with_plain_fractions(expression, self._sign)
-        try:
-            quadratic, others = split_quadratic(expression)
-            total = epigraph(self._builder, quadratic)
-        except NotConicError:
-            quadratic, others = split_quadratic(multiplied_out(expression))
-            total = epigraph(self._builder, quadratic)
+        total, others = self._above_quadratic(expression)
         accumulate(total, self._above_fractions(others))
         for monomial, value in others.items():
             accumulate(total, self._above_term(monomial, value > 0), value)
@@ -106,16 +106,36 @@ class Terms:
     def below(self, expression: Expression) -> Affine:
         return times(self.above(scaled(expression, -1.0)), -1.0)
 
+    def _above_quadratic(self, expression: Expression) -> tuple[Affine, Expression]:
+        """As `above` for its terms up to degree two, and its other terms."""
+        for form in chain([expression], self._rewritten(expression)):
+            with suppress(NotConicError):
+                quadratic, others = split_quadratic(form)
+                return epigraph(self._builder, quadratic), others
+        raise NotConicError("is not convex")
+
+    def _rewritten(self, expression: Expression) -> Iterator[Expression]:
+        """Forms that may show a quadratic to be convex, from the one with the best relaxation."""
+        expanded = multiplied_out(expression)
+        if expanded != expression:
+            yield expanded
+        with suppress(NotConicError):
+            if (shifted := with_convex_diagonal(self._builder, expanded)) != expanded:
+                yield shifted
+
     def _require_quadratic(self, expression: Expression) -> None:
         try:
             require_non_positive(self._builder, split_quadratic(expression)[0])
         except NotConicError as error:
             if sum_of_squares(scaled(expression, -1.0)) is not None:
                 return  # It always holds, as the lower side of 0 <= x^2 <= 1 does.
-            try:
-                require_non_positive(self._builder, split_quadratic(multiplied_out(expression))[0])
-            except NotConicError:
+            for form in self._rewritten(expression):
+                with suppress(NotConicError):
+                    return require_non_positive(self._builder, split_quadratic(form)[0])
+            # A sum of binaries that is at most t^2 is a norm that is at most t.
+            if (squared := with_squared_binaries(self._builder, expression)) in (None, expression):
                 raise error from None
+            require_non_positive(self._builder, split_quadratic(squared or {})[0])
 
     def _above_term(self, monomial: Monomial, positive: bool) -> Affine:
         """A variable that is at least the monomial, or if not `positive` at most. A row has one for each."""
@@ -155,7 +175,23 @@ class Terms:
         is_root = positive and len(monomial) == 1 and monomial[0][1] == 0.5
         if is_root and (tail := sum_of_squares(base_expression(monomial[0][0]))) is not None:
             return self._builder.norm_at_most(tail, ceiling)
-        self._require_powers(monomial, positive, ceiling, own)
+        if not (positive and self._requires_root_of_binaries(monomial, ceiling)):
+            self._require_powers(monomial, positive, ceiling, own)
+
+    def _requires_root_of_binaries(self, monomial: Monomial, ceiling: Affine) -> bool:
+        """A sum of binaries is a sum of squares, so its power p is the power 2 p of a norm."""
+        (base, p), *others = monomial
+        if others or not 0.5 <= p < 1:
+            return False
+        squared = with_squared_binaries(self._builder, base_expression(base))
+        if squared is None or (tail := sum_of_squares(squared)) is None:
+            return False
+        if p == 0.5:
+            self._builder.norm_at_most(tail, ceiling)
+        else:
+            norm = self._above_term(((base, 0.5),), positive=True)
+            self._builder.mean_at_least([(ceiling, 1.0), (ONE, 2 * p - 1)], norm)
+        return True
 
     def _unit(self, factor: Expression, non_negative: Expression | None = None) -> Expression:
         """The factor w of a perspective w f(x / w), or 1."""

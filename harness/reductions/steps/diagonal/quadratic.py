@@ -9,7 +9,7 @@ from scipy import linalg
 
 from harness.arrays import Floats, Indices, Mask
 from harness.reductions.coupled_squares import CoupledSquares, triangle
-from harness.reductions.steps.diagonal.barrier import largest_diagonal
+from harness.model.largest_diagonal import largest_diagonal
 
 #: Singular values under this share of the largest count as zero.
 _RANK = 1e-7

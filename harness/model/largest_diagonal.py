@@ -6,14 +6,14 @@ from scipy import linalg
 from harness.arrays import Floats
 from harness.clock import check_time
 
-#: The barrier's weight falls by this factor, until the value is within this share of its maximum.
-_FALL, _GAP = 0.2, 0.01
+#: The barrier's weight falls by this factor.
+_FALL = 0.2
 #: Newton's method has found the centre once its decrement is under this, or after so many steps.
 _CENTRED, _MOST_STEPS = 0.3, 30
 
 
-def largest_diagonal(gram: Floats, weights: Floats) -> Floats:
-    """Nearly the d > 0 that maximises `weights d` with inverse(gram) - diag(d) positive definite.
+def largest_diagonal(gram: Floats, weights: Floats, gap: float = 0.01) -> Floats:
+    """A d > 0 with inverse(gram) - diag(d) positive definite, and `weights d` within `gap` of its maximum.
 
     `gram` is positive definite and has ones on its diagonal, and the weights are positive.
     """
@@ -28,7 +28,7 @@ def largest_diagonal(gram: Floats, weights: Floats) -> Floats:
             d = d * (1 + step / (1 + decrement))
             if decrement < _CENTRED:
                 break
-        if 2 * count * barrier <= _GAP * float(weights @ d):
+        if 2 * count * barrier <= gap * float(weights @ d):
             return d
         barrier *= _FALL
 

@@ -1,0 +1,175 @@
+"""Gates: the cones that say "this variable is 0 while that binary has this value", and need no big-M.
+
+A gate is s^2 <= t u, where t has no cost and is in no other row, and u is a binary or its complement. While
+u is 0 the gate is *shut*, and its *member* s is 0. Otherwise it is *open*, and t can rise to allow any s. No
+multipliers can show that s is 0, and a u of 1e-9 opens it wide, so only branching on its *switch* enforces it.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from harness.arrays import Floats, Indices, Mask, Matrix, canonical, entry_rows, stacked, take_rows
+from harness.cones import ConeProduct, NonNegative
+from harness.model.heads import rotated_heads
+from harness.model.problem import Problem, per_problem
+
+#: In place of a variable or a row.
+ABSENT = -1
+
+
+class Gates(NamedTuple):
+    """Each array has an entry for each gate. Reductions may have shifted the variables, or fixed some."""
+
+    #: The first of the cone's three rows of G.
+    row: Indices
+    #: t, and then s with the value that it must have. A constant s is ABSENT, and has minus its own value.
+    head: Indices
+    member: Indices
+    value: Floats
+    #: u is `slope * (switch - shut_at)`. A constant u has an ABSENT switch, and is the slope.
+    switch: Indices
+    slope: Floats
+    shut_at: Floats
+    #: The one row among the problem's `rows` that has the member, if it has no other use: an indicator's.
+    relieved: Indices
+
+    @property
+    def count(self) -> int:
+        return len(self.row)
+
+    @property
+    def is_shut(self) -> Mask:
+        """For good."""
+        return np.asarray((self.switch == ABSENT) & (self.slope == 0))
+
+    @property
+    def is_open(self) -> Mask:
+        """For good."""
+        return np.asarray((self.switch == ABSENT) & (self.slope > 0))
+
+    @property
+    def needs_branching(self) -> bool:
+        return not self.is_open.all()
+
+    def cone_rows(self, count: int) -> Mask:
+        """Among so many rows of G."""
+        return np.isin(np.arange(count), self.row[:, None] + np.arange(3))
+
+
+@per_problem
+def gates(problem: Problem) -> Gates:
+    """Those of the problem."""
+    heads, starts = rotated_heads(problem), problem.cones.block_start
+    uses = np.bincount(problem.rows.indices, minlength=problem.n)
+    is_spare = (problem.c == 0) & ~problem.integer
+    is_head = is_spare & (uses == 2)
+    has_head = abs(problem.G) @ is_head > 0
+    small = (np.bincount(starts, minlength=1)[heads.first] == 3) & has_head[heads.first]
+    found = []
+    if small.any():
+        matrix, constants = canonical(heads.split @ problem.G), heads.split @ problem.h
+        for first, second in zip(heads.first[small].tolist(), heads.second[small].tolist(), strict=True):
+            rows = [_single(matrix, constants, i) for i in (first, second, 3 * first + 3 - first - second)]
+            if gate := _gate(problem, is_head, *rows) or _gate(problem, is_head, rows[1], rows[0], rows[2]):
+                found.append((first, *gate))
+    row, head, member, value, switch, slope, shut_at = np.reshape(found, (-1, 7)).T
+    row, head, member, switch = (own.astype(np.int64) for own in (row, head, member, switch))
+    relieved = np.full(problem.n + 1, ABSENT)
+    if found:
+        is_linear = np.append(np.ones(len(problem.e), dtype=bool), problem.cones.linear_rows)
+        rows_of, columns = entry_rows(problem.rows), problem.rows.indices
+        entries = is_linear[rows_of] & (is_spare & (uses == 2))[columns]
+        relieved[columns[entries]] = rows_of[entries]
+    return Gates(row, head, member, value, switch, slope, shut_at, relieved[member])
+
+
+class _Single(NamedTuple):
+    """`slope * variable + constant`."""
+
+    variable: int
+    slope: float
+    constant: float
+
+    @property
+    def zero(self) -> float:
+        """Where it is 0. It is NaN if no number is that exactly."""
+        if self.variable == ABSENT:
+            return -self.constant
+        at = 0.0 - self.constant / self.slope
+        return at if self.slope * at + self.constant == 0 else np.nan
+
+
+def _single(matrix: Matrix, constants: Floats, row: int) -> _Single | None:
+    first, stop = matrix.indptr[row : row + 2]
+    if stop - first > 1:
+        return None
+    variable, slope = (int(matrix.indices[first]), float(matrix.data[first])) if stop > first else (ABSENT, 0.0)
+    return _Single(variable, slope, float(constants[row]))
+
+
+def _gate(
+    problem: Problem, is_head: Mask, t: _Single | None, u: _Single | None, s: _Single | None
+) -> tuple[float, ...] | None:
+    if t is None or u is None or s is None or not (t.slope > 0 and is_head[t.variable]) or np.isnan(s.zero):
+        return None
+    if u.variable == ABSENT:
+        return (t.variable, s.variable, s.zero, ABSENT, u.constant, 0.0) if u.constant >= 0 else None
+    if not (problem.integer[u.variable] and u.zero % 1 == 0):
+        return None
+    return t.variable, s.variable, s.zero, u.variable, u.slope, u.zero
+
+
+def without_gates(problem: Problem) -> Problem:
+    """A relaxation in the same variables, with the same bound. Only the gates that are shut for good hold.
+
+    With the gates, the relaxation's optimum is only approached, as t grows without end.
+    """
+    found = gates(problem)
+    if not found.count:
+        return problem
+    kept = np.append(np.ones(len(problem.e), dtype=bool), ~found.cone_rows(len(problem.h)))
+    kept[found.relieved[(found.relieved != ABSENT) & ~found.is_shut]] = False
+    equations, rows = np.split(kept, [len(problem.e)])
+    cones = [
+        NonNegative(int(rows[span].sum())) if cone.linear else cone
+        for cone, span in problem.cones.spans()
+        if rows[span].any()
+    ]
+    shut = np.flatnonzero(found.is_shut)
+    present = np.flatnonzero(found.member[shut] != ABSENT)
+    members = Matrix((np.ones(len(present)), (present, found.member[shut][present])), (len(shut), problem.n))
+    return replace(
+        problem,
+        E=canonical(stacked(take_rows(problem.E, np.flatnonzero(equations)), members)),
+        e=np.append(problem.e[equations], found.value[shut]),
+        G=take_rows(problem.G, np.flatnonzero(rows)),
+        h=problem.h[rows],
+        cones=ConeProduct(cones),
+        row_names=(),
+    ).read_only()
+
+
+def with_gates_filled(problem: Problem, x: Floats) -> Floats:
+    """The point with each t, and each member that only relieves a row, at a value that satisfies its rows."""
+    found, x = gates(problem), x.copy()
+    if not found.count:
+        return x
+    u = found.slope * np.where(found.switch == ABSENT, 1.0, x[found.switch] - found.shut_at)
+    relieves = found.relieved != ABSENT
+    members, rows = found.member[relieves], found.relieved[relieves]
+    x[members] = found.value[relieves]
+    if len(rows):
+        short = (problem.rows_rhs - problem.rows @ x)[rows]
+        short = np.where(rows < len(problem.e), short, 2 * short.clip(min=0.0))
+        x[members] += np.where(u[relieves] > 0, short / problem.rows[rows, members], 0.0)
+    x[found.head] = 0.0
+    # The cone's residual, (head^2 - rest^2), rises with t at this rate. It gets as much again to spare.
+    block = found.row[:, None] + np.arange(3)
+    slacks = problem.slacks(x)[block] * [1.0, -1.0, -1.0]
+    slopes = (problem.G @ np.isin(np.arange(problem.n), found.head))[block]
+    residuals, rates = (slacks**2) @ [1.0, -1.0, -1.0], 2 * (slacks * slopes).sum(axis=1)
+    least = np.where(u > 0, -residuals / np.where(u > 0, rates, 1.0), -slacks[:, 0] / slopes[:, 0])
+    x[found.head] = least + abs(least)
+    return x
