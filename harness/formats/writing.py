@@ -9,6 +9,7 @@ from harness.formats.writers.flat import FlatModel
 from harness.formats.writers.lp import format_lp
 from harness.formats.writers.mps import format_mps
 from harness.model import Problem
+from harness.model.gates import WITHOUT_BOUNDS, gates
 from harness.text import write_text
 
 
@@ -33,4 +34,9 @@ def written_format(path: str | Path, default: str | None = None) -> str:
 def problem_text(problem: Problem, kind: str) -> str:
     if kind == "cbf":
         return format_cbf(problem)
+    if gates(problem).needs_branching:
+        raise InputError(
+            f"the conic form of {WITHOUT_BOUNDS} is not written as LP or MPS, since a solver's tolerances "
+            "would switch it off; give the bounds, or write CBF"
+        )
     return format_lp(FlatModel(problem)) if kind == "lp" else format_mps(FlatModel(problem), problem.name)

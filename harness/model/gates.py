@@ -2,7 +2,7 @@
 
 A gate is s^2 <= t u, where t has no cost and is in no other row, and u is a binary or its complement. While
 u is 0 the gate is *shut*, and its *member* s is 0. Otherwise it is *open*, and t can rise to allow any s. No
-multipliers can show that s is 0, and a u of 1e-9 opens it wide, so only branching on its *switch* enforces it.
+multipliers can show that s is 0, and a u of 1e-9 opens it wide, so it needs branching on its *switch*.
 """
 
 from dataclasses import replace
@@ -10,13 +10,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.arrays import Floats, Indices, Mask, Matrix, canonical, entry_rows, stacked, take_rows
-from harness.cones import ConeProduct, NonNegative
+from harness.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    Matrix,
+    canonical,
+    entry_rows,
+    scaled_matrix,
+    stacked,
+    take_rows,
+    unit_rows,
+)
 from harness.model.heads import rotated_heads
 from harness.model.problem import Problem, per_problem
 
 #: In place of a variable or a row.
 ABSENT = -1
+#: What a message calls them.
+WITHOUT_BOUNDS = "an indicator, SOS or semi-continuous variable that lacks finite bounds"
 
 
 class Gates(NamedTuple):
@@ -105,7 +117,9 @@ def _single(matrix: Matrix, constants: Floats, row: int) -> _Single | None:
     first, stop = matrix.indptr[row : row + 2]
     if stop - first > 1:
         return None
-    variable, slope = (int(matrix.indices[first]), float(matrix.data[first])) if stop > first else (ABSENT, 0.0)
+    variable, slope = (
+        (int(matrix.indices[first]), float(matrix.data[first])) if stop > first else (ABSENT, 0.0)
+    )
     return _Single(variable, slope, float(constants[row]))
 
 
@@ -121,33 +135,49 @@ def _gate(
     return t.variable, s.variable, s.zero, u.variable, u.slope, u.zero
 
 
-def without_gates(problem: Problem) -> Problem:
-    """A relaxation in the same variables, with the same bound. Only the gates that are shut for good hold.
+def strain_rows(problem: Problem, sizes: Floats) -> tuple[Matrix, Floats, Indices]:
+    """Rows `A x >= b` that hold once a switch shuts its gate, of length 1 in these sizes; and their gates.
 
-    With the gates, the relaxation's optimum is only approached, as t grows without end.
+    The member of an inequality's gate is no part of them, since a relaxation need not give it a value.
+    """
+    found = gates(problem)
+    switched = (found.switch != ABSENT) & (found.member != ABSENT)
+    by_row = np.flatnonzero(switched & (found.relieved >= len(problem.e)))
+    by_member = np.flatnonzero(switched & (found.relieved < len(problem.e)))
+    at_rest = np.zeros(problem.n)
+    at_rest[found.member[by_row]] = found.value[by_row]
+    rows, members = (
+        take_rows(problem.rows, found.relieved[by_row]),
+        unit_rows(found.member[by_member], problem.n),
+    )
+    others = scaled_matrix(rows, None, 1.0 * ~np.isin(np.arange(problem.n), found.member[by_row]))
+    matrix = canonical(stacked(others, members, Matrix(-members)))
+    values = found.value[by_member]
+    sides = np.concatenate([problem.rows_rhs[found.relieved[by_row]] - rows @ at_rest, values, -values])
+    lengths = abs(matrix) @ sizes
+    scales = 1 / np.where(lengths > 0, lengths, 1.0)
+    return scaled_matrix(matrix, scales), sides * scales, np.concatenate([by_row, by_member, by_member])
+
+
+def without_gates(problem: Problem) -> Problem:
+    """A relaxation in which the gates that can be open, and the rows that they relieve, always hold.
+
+    Its continuous optimum is the problem's, which that only approaches as t grows without end.
     """
     found = gates(problem)
     if not found.count:
         return problem
-    kept = np.append(np.ones(len(problem.e), dtype=bool), ~found.cone_rows(len(problem.h)))
-    kept[found.relieved[(found.relieved != ABSENT) & ~found.is_shut]] = False
-    equations, rows = np.split(kept, [len(problem.e)])
-    cones = [
-        NonNegative(int(rows[span].sum())) if cone.linear else cone
-        for cone, span in problem.cones.spans()
-        if rows[span].any()
-    ]
-    shut = np.flatnonzero(found.is_shut)
-    present = np.flatnonzero(found.member[shut] != ABSENT)
-    members = Matrix((np.ones(len(present)), (present, found.member[shut][present])), (len(shut), problem.n))
+    is_spent = ~found.is_shut | ((found.member == ABSENT) & (found.value == 0))
+    dropped = np.zeros(len(problem.rows_rhs), dtype=bool)
+    dropped[len(problem.e) + found.row[is_spent, None] + np.arange(3)] = True
+    dropped[found.relieved[is_spent & (found.relieved != ABSENT)]] = True
+    equations, rows = np.split(dropped, [len(problem.e)])
     return replace(
         problem,
-        E=canonical(stacked(take_rows(problem.E, np.flatnonzero(equations)), members)),
-        e=np.append(problem.e[equations], found.value[shut]),
-        G=take_rows(problem.G, np.flatnonzero(rows)),
-        h=problem.h[rows],
-        cones=ConeProduct(cones),
-        row_names=(),
+        E=canonical(scaled_matrix(problem.E, 1.0 * ~equations)),
+        e=problem.e * ~equations,
+        G=canonical(scaled_matrix(problem.G, 1.0 * ~rows)),
+        h=np.where(rows, problem.cones.interior_point(), problem.h),
     ).read_only()
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from harness.arrays import Floats, Indices, Mask, entry_sizes
 from harness.clock import OutOfTime
 from harness.model import Problem
+from harness.model.gates import with_gates_filled, without_gates
 from harness.model.residuals import conic_residuals
 from harness.model.tolerances import Tolerances
 from harness.reductions.centring import is_off_centre
@@ -35,11 +36,11 @@ def polish(problem: Problem, x: Floats, kept: Indices | None = None, solves: int
         return Incumbent()
     rest = restriction_to_faces(problem, fixed, point)
     fixed, point = rest.fixed, rest.point
-    best = Incumbent()
+    best, opened = Incumbent(), without_gates(rest.problem)
     try:
-        if rest.problem.n and (solved := good_point(rest.problem, solves)) is not None:
+        if rest.problem.n and (solved := good_point(opened, solves)) is not None:
             best = _checked(problem, rest.completed(solved), fixed)
-            if is_off_centre(rest.problem, solved) and (solved := refined(rest.problem, solved)) is not None:
+            if is_off_centre(opened, solved) and (solved := refined(opened, solved)) is not None:
                 best = min(best, _checked(problem, rest.completed(solved), fixed), key=lambda own: own.value)
     except OutOfTime:
         if best.x is None and (best := as_incumbent(problem, point)).x is None:
@@ -53,5 +54,6 @@ def polish(problem: Problem, x: Floats, kept: Indices | None = None, solves: int
 
 
 def _checked(problem: Problem, x: Floats, fixed: Mask) -> Incumbent:
+    x = with_gates_filled(problem, x)
     point = repaired(problem, x, tolerance=_AIM, fixed=fixed)
     return as_incumbent(problem, repaired(problem, x, fixed=fixed) if point is None else point)

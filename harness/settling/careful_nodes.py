@@ -8,12 +8,14 @@ import numpy as np
 from harness.arrays import Floats
 from harness.domain.bounds import Box, with_bounds
 from harness.model import Problem
+from harness.model.gates import gates, without_gates
 from harness.model.tolerances import Tolerances
 from harness.reductions.fixing import Restriction
 from harness.reductions.forced_rows import restriction_to_faces
 from harness.reductions.scaling import natural_scaling
 from harness.relaxation.estimates import estimates
 from harness.relaxation.evidence import Bound
+from harness.settling.gated_nodes import far_point, gate_children
 from harness.settling.narrowing import switch_needs, without_big_ms
 from harness.tree.branching import reach_of
 from harness.tree.search import Range
@@ -41,6 +43,9 @@ class Goal(Protocol):
     def offer(self, x: Floats) -> None:
         """Take a point whose integers are nearly whole."""
 
+    def follow_a_ray(self, node: Problem) -> Bound:
+        """The bound of a node that is unbounded if it has any solution."""
+
 
 class CarefulNodes:
     """With a `guess` at the optimum, each node is centred near the last one's point."""
@@ -53,6 +58,8 @@ class CarefulNodes:
         self._unsolved = 0
         #: Whether a node with every integer fixed had no answer that held up against the data.
         self.has_failed_on_a_leaf = False
+        #: Whether the last node's relaxation had an improving ray.
+        self.has_a_ray = False
 
     @property
     def gives_up(self) -> bool:
@@ -62,9 +69,17 @@ class CarefulNodes:
         """The node's new bound, and its children. Only the bounds of integer variables are used."""
         bound, x = self._solved(box, bound)
         self.nodes += 1
+        if self.has_a_ray:
+            # The ray may break a gate that is not decided yet.
+            if children := gate_children(self._problem, box, x, insists=True):
+                return bound, children
+            node = with_bounds(self._problem, box, self._problem.integer)
+            return max(bound, self._goal.follow_a_ray(node)), []
         if self._guess is not None and x is not None:
             self._guess = x
-        return bound, [] if self._is_closed(bound, x) else self._children(box, x)
+        if self._is_closed(bound, x):
+            return bound, []
+        return bound, gate_children(self._problem, box, x, insists=False) or self._children(box, x)
 
     def _is_closed(self, bound: Bound, x: Floats | None) -> bool:
         """A node with a whole optimum has nothing better to give, so its bound needs no spare digit."""
@@ -77,13 +92,17 @@ class CarefulNodes:
         """A better bound, and the relaxation's point."""
         goal, rest = self._goal, self._restriction(box)
         is_leaf = not (self._problem.integer & (box.lower < box.upper)).any()
+        opened, self.has_a_ray = without_gates(rest.problem), False
         # A ruinous big-M adds nothing to the bound, and spoils the multipliers.
-        relaxed = without_big_ms(rest.problem, magnitudes(rest.problem), Tolerances.RUINOUS_BIG_M)
-        most_solves = math.inf if is_leaf else _SOLVES_BEFORE_A_SPLIT if relaxed is rest.problem else 1
+        relaxed = without_big_ms(opened, magnitudes(opened), Tolerances.RUINOUS_BIG_M)
+        most_solves = math.inf if is_leaf else _SOLVES_BEFORE_A_SPLIT if relaxed is opened else 1
         guess = None if self._guess is None else self._guess[~rest.fixed]
         x, is_accurate, offered = None, False, math.inf
         for count, estimate in enumerate(estimates(relaxed, rest.rounding, guess), 1):
             self.solves += 1
+            if estimate.is_unbounded and relaxed is opened and gates(self._problem).count:
+                self.has_a_ray, far = True, far_point(opened)
+                return bound, None if far is None else rest.completed(far)
             bound = max(bound, estimate.bound)
             x = x if estimate.x is None else rest.completed(estimate.x)
             if x is not None and self._is_whole(x) and estimate.value < min(goal.aim, offered):
@@ -93,7 +112,7 @@ class CarefulNodes:
             is_fractional = is_accurate and not (is_leaf or self._is_whole(x))
             if count >= most_solves or is_fractional or self._is_closed(bound, x):
                 break
-        if not (is_accurate or self._is_closed(bound, x)) and relaxed is rest.problem:
+        if not (is_accurate or self._is_closed(bound, x)) and relaxed is opened:
             self._unsolved += 1
             self.has_failed_on_a_leaf |= is_leaf
         return bound, x

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from harness.errors import UnsupportedError
 from harness.model import Problem
-from harness.solvers.registry import backend_class
+from harness.model.gates import gates
+from harness.solvers.registry import CONIC, backend_class
 
 #: In order of preference. Gurobi must be asked for, since its free licence takes few problems.
 DEFAULT_SOLVERS = ("cplex", "scip")
@@ -18,6 +19,8 @@ def able_solvers(problem: Problem, first: str | None = None) -> list[str]:
 
 def choose_solver(problem: Problem, choices: Sequence[str] = ()) -> str:
     """The first of the choices, or of the default ones, that is installed, licensed and takes the problem."""
+    if not choices and gates(problem).needs_branching:
+        return CONIC
     reasons = []
     for name in choices or DEFAULT_SOLVERS:
         if (reason := backend_class("branch and cut", name).refusal(problem)) is None:

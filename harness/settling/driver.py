@@ -21,6 +21,7 @@ from harness.clock import (
 )
 from harness.errors import InputError
 from harness.model import Problem
+from harness.model.gates import gates
 from harness.model.tolerances import Tolerances
 from harness.relaxation.estimates import ACCURACY, Estimate, estimates
 from harness.relaxation.evidence import Evidence
@@ -138,6 +139,8 @@ def settle(
     except KeyboardInterrupt:
         result.interrupted = True
     result.nodes += sum(search.nodes for search in driver.counted)
+    if knowledge.is_unbounded:
+        result.status, result.message = "unbounded", ""
     if result.status != "unbounded":
         with suppress(OutOfTime):
             for search in driver.searches:
@@ -263,7 +266,8 @@ class _Driver:
         problem = knowledge.problem
         enough = after_share(_RELAXATION_SHARE, self._deadline, _BRIEF_SECONDS)
         with suppress(OutOfTime), cut_off_at(enough), stage("solving the conic relaxation"):
-            if self._relax_in_the_lanes():
+            # With gates, the relaxation may be unbounded although the problem is not.
+            if self._relax_in_the_lanes() or gates(problem).needs_branching:
                 return estimate
             # A harmful big-M explains a failure, and has conditions of its own.
             is_excused = largest_big_m(problem, None) > Tolerances.HARMFUL_BIG_M

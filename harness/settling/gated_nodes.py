@@ -31,7 +31,9 @@ def gate_children(problem: Problem, box: Box, x: Floats | None, insists: bool) -
     matrix, sides, owners = strain_rows(problem, magnitudes(problem))
     switch, shut_at = found.switch[owners], found.shut_at[owners]
     undecided = np.flatnonzero(
-        (box.lower[switch] < box.upper[switch]) & (box.lower[switch] <= shut_at) & (shut_at <= box.upper[switch])
+        (box.lower[switch] < box.upper[switch])
+        & (box.lower[switch] <= shut_at)
+        & (shut_at <= box.upper[switch])
     )
     strains = np.zeros(len(sides)) if x is None else sides - matrix @ x
     if not len(undecided) or not (insists or strains[undecided].max() > _NO_STRAIN):

@@ -63,6 +63,8 @@ class Knowledge:
         self.is_ill_posed = False
         #: Whether a solve has shown its method to be invalid, so that nothing more is of use.
         self.is_void = False
+        #: Whether a search has found a solution with an improving ray.
+        self.is_unbounded = False
         #: A rough optimum of the relaxation.
         self.relaxed_point: Floats | None = None
 
@@ -120,7 +122,7 @@ class Knowledge:
 
     @property
     def is_settled(self) -> bool:
-        return self.beats_the_target or self.bound.value >= self.wanted
+        return self.is_unbounded or self.beats_the_target or self.bound.value >= self.wanted
 
     @property
     def nodes_left(self) -> float:

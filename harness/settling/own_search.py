@@ -12,8 +12,9 @@ from harness.arrays import Floats, Matrix, split_rows
 from harness.clock import check_time
 from harness.domain.bounds import Box, bound_cuts
 from harness.errors import PluginError
-from harness.model import Cut
+from harness.model import Cut, Problem
 from harness.model.fingerprint import pattern_of
+from harness.model.gates import with_gates_filled
 from harness.model.tolerances import Tolerances
 from harness.reductions.changes import AddRows
 from harness.reductions.reduced import Reduced
@@ -29,6 +30,7 @@ from harness.settling.knowledge import Knowledge
 from harness.tree.balancing import has_poor_units
 from harness.tree.journal import Keeping
 from harness.tree.search import TreeSearch
+from harness.validity.claims import is_feasible
 
 #: The work between two looks at the clock.
 _STEP_WORK = 3e7
@@ -149,6 +151,7 @@ class Search:
         return (
             knowledge.beats_the_target
             or knowledge.is_void
+            or knowledge.is_unbounded
             or knowledge.is_stopped
             or self.tree.is_over
             or gives_up
@@ -177,9 +180,23 @@ class Search:
 
     def offer(self, x: Floats) -> None:
         self._allow_for_rounding(x)
-        x = self._reduced.invert(x)
-        self._knowledge.solutions.offer(self._frame.steps.invert(x) if self._frame else x)
+        self._knowledge.solutions.offer(self._inverted(x))
         self._guide = self._knowledge.best.x
+
+    def follow_a_ray(self, node: Problem) -> Bound:
+        knowledge = self._knowledge
+        level = Knowledge(node.with_cuts(node.objective_cuts(knowledge.cutoff)).with_costs(0 * node.c))
+        Search(level, seed=self._seed).finish()
+        if level.best.x is None:
+            return level.proved.at_most(knowledge.cutoff) if level.is_settled else NO_BOUND
+        x = with_gates_filled(knowledge.problem, self._inverted(level.best.x))
+        knowledge.solutions.keep(x)
+        knowledge.is_unbounded = knowledge.target is None and is_feasible(knowledge.problem, x)
+        return NO_BOUND
+
+    def _inverted(self, x: Floats) -> Floats:
+        x = self._reduced.invert(x)
+        return self._frame.steps.invert(x) if self._frame else x
 
     def solve_root(self) -> Floats | None:
         """The relaxation's optimum, if the lanes find it. `is_root_proved` tells if its value is proved."""
@@ -273,6 +290,7 @@ class Search:
                 return
         self._careful = careful = self._careful or self._careful_nodes(centre)
         self.tree.replace_unsolved(*careful.solve(box, bound))
+        tree.failures -= careful.has_a_ray and tree.failures > 0  # No solve could have found an optimum.
         knowledge.is_ill_posed |= careful.has_failed_on_a_leaf and not self._frame
         if careful.nodes >= _MOST_LEFT_OVER and 2 * tree.failures > tree.solved:
             tree.has_lanes = False

@@ -10,6 +10,7 @@ from harness.arrays import Floats, Matrix
 from harness.clock import check_time, now, seconds_left, seconds_since, stage
 from harness.errors import InputError
 from harness.model import Problem
+from harness.model.gates import WITHOUT_BOUNDS, gates
 from harness.model.tolerances import Tolerances
 from harness.solvers.backend import SEEDS, ProblemBackend
 
@@ -126,6 +127,13 @@ class BranchAndCut(ProblemBackend, ABC):
     errs_near_an_apex: ClassVar[bool] = False
     #: Whether the settings `outer_approximation` and `brief_root` mean anything to it.
     takes_outer_approximation: ClassVar[bool] = False
+
+    @classmethod
+    def refusal(cls, problem: Problem) -> str | None:
+        """Within a solver's tolerances, a gate never shuts."""
+        if gates(problem).needs_branching:
+            return f"cannot take {WITHOUT_BOUNDS}, which only our own tree, conic, enforces"
+        return super().refusal(problem)
 
     def __init__(
         self, problem: Problem, settings: SolverSettings, callbacks: TreeCallbacks | None = None

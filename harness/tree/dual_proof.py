@@ -11,6 +11,7 @@ import numpy as np
 
 from harness.arrays import Floats, Indices, Mask, row_maxima, scaled_matrix
 from harness.compiled import Struct, compiled, entry
+from harness.cones import Cone
 from harness.model.tolerances import Tolerances
 from harness.reductions.scaling import Scaling
 from harness.tree.dual_cones import DualCones
@@ -56,8 +57,8 @@ class DualProof(Struct):
     unit: float
     is_unpaid: Mask
 
-    def __init__(self, scaling: Scaling, rows: Indices) -> None:
-        """For these of the scaled problem's `rows`."""
+    def __init__(self, scaling: Scaling, rows: Indices, cones: list[Cone]) -> None:
+        """For these of the scaled problem's `rows`, which end with those of the non-linear `cones`."""
         problem = scaling.problem
         columns = scaled_matrix(problem.rows[rows], None, 1 / scaling.columns).tocsc()
         self.column_start, self.entry_row, self.entry_value = columns.indptr, columns.indices, columns.data
@@ -65,7 +66,7 @@ class DualProof(Struct):
         self.cost, self.magnitudes = problem.c / scaling.columns, scaling.sizes
         self.roundoff, self.sum_roundoff = column_roundoff(problem), EPSILON * (16 + len(rows) + problem.n)
         errors = row_maxima(columns.indices, self.roundoff.repeat(np.diff(columns.indptr)), len(rows))
-        self.cones = DualCones([cone for cone in problem.cones if not cone.linear], errors)
+        self.cones = DualCones(cones, errors)
         starts = self.cones.start
         self.head = np.append(np.arange(starts[0]), np.repeat(starts[:-1], np.diff(starts)))
         self.weights, self.is_unpaid = np.zeros(len(rows)), np.zeros(problem.n, dtype=bool)

@@ -4,6 +4,7 @@ import numpy as np
 
 from harness.arrays import Floats, Indices, Mask
 from harness.compiled import Struct, compiled, entry
+from harness.domain.gate_rules import GateRules
 from harness.domain.propagation import NONE, Domain, Rows
 from harness.tree.nodes import Paths
 
@@ -77,8 +78,9 @@ class LocalDomain(Domain):
 
     paths: Paths
     conflicts: Conflicts
+    gate_rules: GateRules
     root_bounds: Floats
-    #: The changes from here on have not met the conflicts yet.
+    #: The changes from here on have not met the gates and the conflicts yet.
     unchecked: int
     #: Conflict c has the watches 2 c and 2 c + 1, on two entries whose bounds do not hold, if it has two.
     #: Those on a literal are linked. `watched` conflicts of this `generation` have theirs.
@@ -97,11 +99,17 @@ class LocalDomain(Domain):
     level_size: Indices
 
     def __init__(
-        self, rows: Rows, integer: Mask, root_bounds: Floats, paths: Paths, conflicts: Conflicts
+        self,
+        rows: Rows,
+        integer: Mask,
+        root_bounds: Floats,
+        paths: Paths,
+        conflicts: Conflicts,
+        rules: GateRules,
     ) -> None:
         super().__init__(rows, integer, _CHANGES_A_LITERAL)
         self.paths, self.conflicts, self.root_bounds = paths, conflicts, root_bounds
-        self.bounds[:] = root_bounds
+        self.bounds[:], self.gate_rules = root_bounds, rules
         self.watch_entry, self.next_watch = np.zeros((2, 2 * _MOST_CONFLICTS), dtype=np.int32)
         self.first_watch = np.full(len(root_bounds), NONE)
         self.least_gain = _LEAST_GAIN
@@ -132,7 +140,7 @@ class LocalDomain(Domain):
 
     @compiled
     def settle(self) -> bool:
-        """Propagate the rows and the conflicts. False says that no solution under the cutoff is left."""
+        """Propagate rows, gates and conflicts. False says that no solution under the cutoff is left."""
         self.broken = NONE
         if not self._watch_new_conflicts():
             return False
@@ -143,10 +151,25 @@ class LocalDomain(Domain):
             size = self.size
             while self.unchecked < self.size:
                 self.unchecked += 1
-                if not self._meets_conflicts(self.literal[self.unchecked - 1]):
+                changed = self.literal[self.unchecked - 1]
+                self.broken = self.gate_rules.follow_up(self, changed)
+                if self.broken != NONE or not self._meets_conflicts(changed):
                     return False
             if self.size == size:
                 return True
+
+    @compiled
+    def propagate_all(self) -> bool:
+        """Each row and each gate's rule once, as at the start. False says that one cannot hold."""
+        for row in range(len(self.rows.side)):
+            if not self.propagate_row(row, False):
+                self.broken = row
+                return False
+        for rule in range(len(self.gate_rules.cause)):
+            if not self.gate_rules.apply(self, rule):
+                self.broken = self.gate_rules.first_row + rule
+                return False
+        return True
 
     @entry
     def follow(self, path: int) -> bool:

@@ -15,7 +15,14 @@ from harness.solvers.batch.corner import PIN
 from harness.solvers.batch.factor import solve
 from harness.solvers.batch.newton import measure, step
 from harness.solvers.batch.program import Tile
-from harness.tree.dead_rows import Pinning, release_cones, release_row
+from harness.tree.dead_rows import release_cones, release_row
+from harness.tree.relieved_rows import (
+    Relieving,
+    clear_relieved_residuals,
+    clear_relieved_weights,
+    relieve_rows,
+    revive_rows,
+)
 
 #: A continuous variable is pinned if its bounds are this close, in scaled units.
 _PINNED = 1e-10
@@ -46,7 +53,7 @@ class Standing(NamedTuple):
     error: Lanes
 
 
-class NodeProgram(Pinning):
+class NodeProgram(Relieving):
     TRUSTED_LENGTH: ClassVar[float] = 0.2
 
     #: By node: -c and e, and the variable's bounds, which may be guessed.
@@ -104,6 +111,7 @@ class NodeProgram(Pinning):
     def complete_row_residuals(self, tile: Tile) -> None:
         for i in range(tile.first, tile.stop):
             self.row_residual[i] += self.constant[i] - self.s[i]
+        clear_relieved_residuals(self, tile)
 
     @compiled
     def start_node_residuals(self) -> None:
@@ -206,6 +214,7 @@ class NodeProgram(Pinning):
             weights[i] = rows[self.source[i], k] * self.source_scale[i]
         for i in range(len(self.sheared)):
             weights[self.sheared[i]] += rows[self.source[self.sheared[i] + 1], k] * self.shear[i]
+        clear_relieved_weights(self, k, weights)
 
     @compiled
     def value_of(self, k: int, j: int) -> float:
@@ -256,6 +265,7 @@ class NodeProgram(Pinning):
             self.dual[i, k] = depth * self.shape.centre[i]
         for i in range(self.shape.linear_rows):
             self.dual[i, k] *= min(_MOST_PRODUCT * depth / self.s[i, k], 1.0)
+        relieve_rows(self, k)
 
     @compiled
     def load_warm(self, k: int, bounds: Floats, number: int, gap: float) -> None:
@@ -278,6 +288,7 @@ class NodeProgram(Pinning):
             self.dual[i, k] = self.dual[i, k] * _OVER_SINGLE + added + product / slack
         for cone in range(self.shape.second_orders, self.shape.first_semidefinite):
             self._shift_asymmetric(k, self.shape.cone_start[cone], added, product)
+        relieve_rows(self, k)
 
     @compiled
     def _shift_asymmetric(self, k: int, first: int, added: float, product: float) -> None:
@@ -299,6 +310,7 @@ class NodeProgram(Pinning):
             if self.source[weight] < self.shape.linear_rows:
                 release_row(self, k, self.source[weight])
         release_cones(self, k)
+        revive_rows(self, k)
 
     @compiled
     def _load_bounds(self, k: int, variable: int, lower: float, upper: float) -> None:

@@ -9,6 +9,7 @@ from harness.arrays import Floats, Indices, Matrix, canonical, scaled_matrix, st
 from harness.compiled.lanes import lane_array
 from harness.cones import ConeProduct, NonNegative
 from harness.domain.bounds import explicit_bounds
+from harness.model.gates import gates
 from harness.model.idle import idle_columns, idle_rows
 from harness.reductions.scaling import Scaling
 from harness.solvers.batch.kinds import takes
@@ -38,16 +39,18 @@ class NodeRelaxation:
         if not takes(problem.cones):
             raise TooCostly
         linear = problem.cones.linear_rows
+        self._gates = gates(scaling.original)
+        in_cones = ~linear & ~self._gates.cone_rows(len(linear))
         self._equations = np.flatnonzero(np.diff(problem.E.indptr) > 1)
         self._inequalities = np.flatnonzero(linear & (np.diff(problem.G.indptr) > 1) & ~idle_rows(problem))
-        self._rows = np.append(self._inequalities, np.flatnonzero(~linear))
+        self._rows = np.append(self._inequalities, np.flatnonzero(in_cones))
         self._box = explicit_bounds(problem)
         self._bounded = [
             np.flatnonzero((np.isfinite(side) & ~idle_columns(problem)) | problem.integer)
             for side in self._box
         ]
         lower, upper = (unit_rows(own, problem.n) for own in self._bounded)
-        cones = [cone for cone in problem.cones if not cone.linear]
+        self._cones = cones = [cone for cone, span in problem.cones.spans() if in_cones[span].any()]
         self._balancing = take_rows(balancing(scaling, near), self._rows)
         self.analysis = _cheapest(
             take_rows(problem.E, self._equations),
@@ -62,7 +65,7 @@ class NodeRelaxation:
         return np.append(self._equations, len(self._scaling.problem.e) + self._rows)
 
     def proof(self) -> DualProof:
-        return DualProof(self._scaling, self.proofs_rows)
+        return DualProof(self._scaling, self.proofs_rows, self._cones)
 
     def program(self) -> NodeProgram:
         problem, analysis = self._scaling.problem, self.analysis
@@ -107,7 +110,17 @@ class NodeRelaxation:
         start = size + 2 * rows
         program.roots_start, program.per_unit = np.zeros(start), 1 / program.unit
         program.starts = np.zeros(start * max(_STORED_NUMBERS // start, 4), dtype=np.float32)
+        self._note_relieved_rows(program)
         return program
+
+    def _note_relieved_rows(self, program: NodeProgram) -> None:
+        rows, gates = self.proofs_rows, self._gates
+        present, order = np.isin(gates.relieved, rows), np.argsort(rows)
+        program.relieved_weight = weights = order[np.searchsorted(rows[order], gates.relieved[present])]
+        program.relieving_node = program.node_of[gates.member[present]]
+        program.relieved_row = np.where(weights < program.equations, -1, program.source[weights])
+        program.in_force = lane_array(len(weights))
+        program.in_force[:] = 1.0
 
 
 def _cheapest(E: Matrix, G: Matrix, cones: ConeProduct) -> Analysis:

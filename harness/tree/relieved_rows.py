@@ -16,7 +16,7 @@ _FIRST_SLACK = 1e3
 
 
 class Relieving(Pinning):
-    """By relieved row or equation: its member's node, its place among a proof's weights, and its row or -1."""
+    """By relieved row: its member's node, its place among a proof's weights, and its row or -1."""
 
     relieving_node: Indices
     relieved_weight: Indices

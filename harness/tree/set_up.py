@@ -8,8 +8,11 @@ from harness.arrays import Mask, Matrix, canonical, entry_rows, group_sums, stac
 from harness.compiled.lanes import WIDTH
 from harness.domain.bounds import propagated_bounds, propagation_rows
 from harness.domain.cliques import clique_rows
+from harness.domain.gate_rules import GateRules, narrow_by_gates
 from harness.domain.propagation import Rows
+from harness.errors import UnsupportedError
 from harness.model import Problem
+from harness.model.gates import WITHOUT_BOUNDS, gates
 from harness.reductions.scaling import Scaling
 from harness.tree.branching import Branching, reach_of
 from harness.tree.conflict_analysis import ConflictAnalysis
@@ -21,6 +24,7 @@ from harness.tree.moves import Moves
 from harness.tree.node_relaxation import NodeRelaxation
 from harness.tree.nodes import KINDS
 from harness.tree.state import PARTS
+from harness.tree.switch_values import SwitchValues
 from harness.tree.tree import Tree
 from harness.tree.trials import Trials
 from harness.validity.claims import objective_unit
@@ -36,7 +40,9 @@ _LEAST_SET = 4
 def new_tree(scaling: Scaling, relaxation: NodeRelaxation | None, seed: int, keeping: Keeping) -> Tree:
     """Without a relaxation, it has no lanes. A journal has no reasons for cliques or for branches on sets."""
     problem, tree, is_plain = scaling.original, Tree(), keeping is Keeping.PLAIN_REASONS
-    tree.frontier, tree.trials = Frontier(), Trials()
+    if keeping is not Keeping.NOTHING and gates(problem).needs_branching:
+        raise UnsupportedError(f"a proof of an optimum has no rule for {WITHOUT_BOUNDS}")
+    tree.frontier, tree.trials, tree.switch_values = Frontier(), Trials(), SwitchValues(scaling)
     _add_domains(tree, scaling, with_cliques=keeping is Keeping.NOTHING)
     lower, upper = tree.root.lower_and_upper()
     integers, binary = np.flatnonzero(problem.integer), problem.integer & (lower == 0) & (upper == 1)
@@ -64,17 +70,22 @@ def new_tree(scaling: Scaling, relaxation: NodeRelaxation | None, seed: int, kee
 
 
 def _add_domains(tree: Tree, scaling: Scaling, with_cliques: bool) -> None:
-    """They propagate the problem's rows, its cliques, and last the cutoff's row on the objective."""
+    """They propagate the problem's rows, cliques and gates, and last the cutoff's row on the objective."""
     problem, conflicts = scaling.original, Conflicts()
     matrix, sides = propagation_rows(problem)
     cliques, clique_sides = clique_rows(problem) if with_cliques else (matrix[:0], sides[:0])
     objective = canonical(Matrix(-problem.c[None] / scaling.objective))
-    rows = Rows(stacked(matrix, cliques, objective), np.concatenate([sides, clique_sides, [-np.inf]]))
+    rules = GateRules(gates(problem), problem.n, len(sides) + len(clique_sides))
+    rows = Rows(
+        stacked(matrix, cliques, rules.reasons(), objective),
+        np.concatenate([sides, clique_sides, np.full(len(rules.cause) + 1, -np.inf)]),
+    )
     lower, upper = propagated_bounds(problem)
     bounds, whole = np.column_stack([-upper, lower]).ravel(), problem.integer.repeat(2)
     bounds[whole] = np.ceil(bounds[whole] - _WHOLE)
+    tree.frontier.is_exhausted = not narrow_by_gates(gates(problem), bounds)
     tree.root, tree.spare, *domains = (
-        LocalDomain(rows, problem.integer, bounds, tree.frontier.nodes.paths, conflicts)
+        LocalDomain(rows, problem.integer, bounds, tree.frontier.nodes.paths, conflicts, rules)
         for _ in range(WIDTH + 2)
     )
     tree.root.bounds, tree.domains, tree.is_stale = bounds, domains, np.ones(WIDTH, dtype=bool)

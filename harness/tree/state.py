@@ -19,6 +19,7 @@ from harness.tree.local_domain import LocalDomain
 from harness.tree.moves import Moves
 from harness.tree.node_program import NodeProgram
 from harness.tree.nodes import TRIAL
+from harness.tree.switch_values import SwitchValues
 from harness.tree.trials import Trials
 
 #: The parts of a profile.
@@ -42,6 +43,7 @@ class State(Struct):
     moves: Moves
     analysis: ConflictAnalysis
     journal: Journal
+    switch_values: SwitchValues
 
     #: The bounds of every solution under the cutoff, and a domain that no lane has.
     root: LocalDomain
@@ -137,9 +139,11 @@ class State(Struct):
 
     @compiled
     def is_fractional(self, k: int) -> bool:
-        integers = self.branching.integers
+        integers, has_switches = self.branching.integers, len(self.switch_values.switches) > 0
+        if has_switches:
+            self.read_point(k)
         for i in range(len(integers)):
-            value = self.program.value_of(k, integers[i])
+            value = self.x[integers[i]] if has_switches else self.program.value_of(k, integers[i])
             if abs(value - np.rint(value)) > ROUGHLY_WHOLE:
                 return True
         return False
@@ -157,6 +161,7 @@ class State(Struct):
         for j in range(len(self.x)):
             self.x[j] = self.program.value_of(k, j)
         self.clip_point(k)
+        self.switch_values.put_into(self.x, self.domains[k])
 
     @compiled
     def clip_point(self, k: int) -> None:

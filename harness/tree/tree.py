@@ -54,11 +54,8 @@ class Tree(State):
 
     @entry
     def begin(self, with_the_root: bool) -> None:
-        holds, self.needs_corrections = True, True
-        for row in range(len(self.root.rows.side)):
-            if holds and not self.root.propagate_row(row, False):
-                holds, self.root.broken = False, row
-        renew_root(self, holds)
+        self.needs_corrections = True
+        renew_root(self, self.root.propagate_all())
         if with_the_root:
             self.frontier.add(self.frontier.nodes.new(TREE, NONE, -math.inf, 0))
 

@@ -42,7 +42,9 @@ def check_gates(problem: Problem, wanted: dict[Gate, str]) -> None:
     if wanted:
         found = gates(problem)
         at_zero = found.value == 0
-        present = set(zip(*(own[at_zero].tolist() for own in (found.member, found.switch, found.shut_at)), strict=True))
+        present = set(
+            zip(*(own[at_zero].tolist() for own in (found.member, found.switch, found.shut_at)), strict=True)
+        )
         for gate, owner in wanted.items():
             if gate not in present:
                 raise mismatch(owner)

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import linalg
 
 from harness.arrays import Floats, Indices, Mask
-from harness.reductions.coupled_squares import CoupledSquares, triangle
 from harness.model.largest_diagonal import largest_diagonal
+from harness.reductions.coupled_squares import CoupledSquares, triangle
 
 #: Singular values under this share of the largest count as zero.
 _RANK = 1e-7

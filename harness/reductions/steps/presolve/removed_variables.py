@@ -16,6 +16,7 @@ from harness.arrays import (
     stacked,
 )
 from harness.model import Problem
+from harness.model.gates import gates
 from harness.reductions.certificates import Fixed, Solved
 from harness.reductions.changes import Fix, Substitute
 from harness.reductions.fixing import fixed_values
@@ -66,6 +67,8 @@ def _possible_pivots(problem: Problem) -> Indices:
     all_whole = group_sums(rows, problem.integer[columns] & (abs(E.data) == 1), len(problem.e))[rows] == 2
     stays_whole = ~problem.integer[columns] | ((others == 1) & all_whole & (problem.e[rows] % 1 == 0))
     fits = (others > 0) & (fill <= 0) & ~(in_cones & (others > _LONGEST_IN_A_CONE))
+    # A gate is known by its single member, and an indicator's equation by that member's single use.
+    fits &= ~np.isin(columns, gates(problem).member) & ~np.isin(rows, gates(problem).relieved)
     possible = np.flatnonzero(fits & is_stable & stays_whole)
     return possible[np.argsort(fill[possible], kind="stable")]
 
