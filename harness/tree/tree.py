@@ -21,6 +21,7 @@ from harness.tree.lane_solves import (
     NO_ERROR,
     ROUGH,
     WARM,
+    guesses_again,
     is_cut_off,
     load_node,
     outcome_of,
@@ -152,6 +153,8 @@ class Tree(State):
             return
         if outcome == FAILED and kind == TREE and self._tries_again(k, value, likely):
             return
+        if outcome == FAILED and guesses_again(self, k):
+            return
         bound = proved_bound(self, k, likely - error / 10, outcome != ROUGH) if kind <= TRIAL else likely
         bound = max(nodes.bound[node], bound)
         is_short = kind == TREE and value - bound > _SHORTFALL * self.room_above(value)
@@ -259,7 +262,8 @@ class Tree(State):
             if value < self.heuristics.best_value - _LEAST_GAP * self.size_of(value):
                 guide_by_the_leaf(self, k, value)
             if is_accurate and self.trusts_solutions:
-                size, gap = self.size_of(value), _GAP_SHARE * self.gap * abs(value + self.offset)
+                size = self.size_of(value)
+                gap = _GAP_SHARE * max(self.gap * abs(value + self.offset), self.absolute_gap)
                 lower_cutoff(self, value - max(_LEAST_GAP * size, gap), value - max(_ENOUGH_GAP * size, gap))
             else:
                 self.needs_python = True
