@@ -195,11 +195,11 @@ def with_gates_filled(problem: Problem, x: Floats) -> Floats:
         short = np.where(rows < len(problem.e), short, 2 * short.clip(min=0.0))
         x[members] += np.where(u[relieves] > 0, short / problem.rows[rows, members], 0.0)
     x[found.head] = 0.0
-    # The cone's residual, (head^2 - rest^2), rises with t at this rate. It gets as much again to spare.
+    # The cone's residual, (head^2 - rest^2), rises with t at this rate. It gets plenty to spare.
     block = found.row[:, None] + np.arange(3)
     slacks = problem.slacks(x)[block] * [1.0, -1.0, -1.0]
     slopes = (problem.G @ np.isin(np.arange(problem.n), found.head))[block]
     residuals, rates = (slacks**2) @ [1.0, -1.0, -1.0], 2 * (slacks * slopes).sum(axis=1)
     least = np.where(u > 0, -residuals / np.where(u > 0, rates, 1.0), -slacks[:, 0] / slopes[:, 0])
-    x[found.head] = least + abs(least)
+    x[found.head] = least + abs(least) + 1.0
     return x

@@ -12,6 +12,7 @@ from harness.arrays import Floats, group_sums
 from harness.cones.tangents import deepest_rows
 from harness.domain.bounds import explicit_bounds
 from harness.model import Problem
+from harness.model.gates import without_gates
 from harness.model.residuals import Rounding
 from harness.model.tolerances import Tolerances
 from harness.reductions.centring import Centring
@@ -89,6 +90,7 @@ def estimates(
 
 def relaxed_optimum(problem: Problem) -> Floats | None:
     """The first point whose value its multipliers confirm, roughly."""
+    problem = without_gates(problem)
     found = (estimate for estimate in estimates(problem) if estimate.is_accurate(problem, ACCURACY))
     return next(found, Estimate()).x
 

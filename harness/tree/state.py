@@ -158,6 +158,14 @@ class State(Struct):
         return True
 
     @compiled
+    def is_within(self, size: float) -> bool:
+        """Whether each value of the point that was read is under this size."""
+        for j in range(len(self.x)):  # noqa: SIM110
+            if not abs(self.x[j]) < size:
+                return False
+        return True
+
+    @compiled
     def read_point(self, k: int) -> None:
         for j in range(len(self.x)):
             self.x[j] = self.program.value_of(k, j)

@@ -4,6 +4,8 @@ A switch becomes fractional if the point breaks a gate and cannot open it for fr
 It becomes whole if that breaks nothing. This only steers the search.
 """
 
+import math
+
 import numpy as np
 
 from harness.arrays import Floats, Indices, Mask, Matrix, canonical, scaled_matrix, stacked, take_rows
@@ -29,6 +31,8 @@ class SwitchValues(Struct):
     is_tied: Mask
     #: By literal: the largest strain on a gate that it shuts.
     strain: Floats
+    #: The largest of all, at the last point.
+    largest: float
     #: By variable: its value in the relaxation, and whether another one has broken a row.
     relaxed: Floats
     is_blocked: Mask
@@ -57,7 +61,7 @@ class SwitchValues(Struct):
     @compiled
     def put_into(self, x: Floats, domain: Domain) -> None:
         """For a point within the domain's bounds."""
-        largest = self._measure(x, domain)
+        self._measure(x, domain)
         for k in range(len(self.switches)):
             j = self.switches[k]
             self.relaxed[j], self.is_blocked[j] = x[j], self.is_tied[j]
@@ -70,22 +74,20 @@ class SwitchValues(Struct):
         for k in range(len(self.switches)):
             j = self.switches[k]
             if domain.bounds[2 * j] + domain.bounds[2 * j + 1] == -1:
-                x[j] = domain.bounds[2 * j + 1] + self._share(j, x[j], domain.bounds[2 * j + 1], largest)
+                x[j] = domain.bounds[2 * j + 1] + self._share(j, x[j], domain.bounds[2 * j + 1])
             else:
                 x[j] = self.relaxed[j]
 
     @compiled
-    def _measure(self, x: Floats, domain: Domain) -> float:
-        """Set the strains, and return the largest."""
-        largest = 0.0
+    def _measure(self, x: Floats, domain: Domain) -> None:
+        self.largest = 0.0
         for row in range(len(self.shutting)):
             self.strain[self.shutting[row]] = 0.0
         for row in range(len(self.shutting)):
             literal = self.shutting[row]
             strain = 0.0 if domain.is_fixed(literal >> 1) else _shortfall(self.shut_rows, row, x)
-            if strain > max(_NO_STRAIN, self.strain[literal]):
-                self.strain[literal], largest = strain, max(largest, strain)
-        return largest
+            if max(_NO_STRAIN, self.strain[literal]) < strain < math.inf:
+                self.strain[literal], self.largest = strain, max(self.largest, strain)
 
     @compiled
     def _block(self, row: int, x: Floats) -> None:
@@ -95,7 +97,7 @@ class SwitchValues(Struct):
             self.is_blocked[j] = self.is_blocked[j] or sign * (x[j] - self.relaxed[j]) < 0
 
     @compiled
-    def _share(self, j: int, whole: float, lower: float, largest: float) -> float:
+    def _share(self, j: int, whole: float, lower: float) -> float:
         """How far the switch is above its lower bound."""
         up, down, relaxed = self.strain[2 * j], self.strain[2 * j + 1], self.relaxed[j] - lower
         if up > 0 and down > 0:
@@ -104,7 +106,7 @@ class SwitchValues(Struct):
             return whole - lower
         if up + down == 0:
             return float(relaxed)
-        opening = _WIDEST * (up + down) / (up + down + _OF_THE_LARGEST * largest + _SLIGHT)
+        opening = _WIDEST * (up + down) / (up + down + _OF_THE_LARGEST * self.largest + _SLIGHT)
         if self.is_tied[j]:
             opening = max(opening, relaxed if up > 0 else 1 - relaxed)
         return float(opening if up > 0 else 1 - opening)

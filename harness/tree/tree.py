@@ -233,11 +233,13 @@ class Tree(State):
         if nodes.kind[node] != TREE:
             self._close(k, math.inf)
             return
+        if self.switch_values.largest > 0 and self.is_within(math.inf):
+            # Its relaxation may well be unbounded, along a ray that this gate stops.
+            branch(self, k)
+            return
         self.failures += 1
         nodes.note[node] += 1
-        is_tame = True
-        for j in range(len(self.x)):
-            is_tame = is_tame and abs(self.x[j]) < _WILD
+        is_tame = self.is_within(_WILD)
         if nodes.note[node] <= _MOST_FAILURES and self.has_root and is_tame and not self.is_leaf(k):
             branch(self, k)
         else:
