@@ -2,18 +2,32 @@
 
 import numpy as np
 
-from harness.arrays import Floats, Indices, Matrix
+from harness.arrays import Floats, Indices, Matrix, take_rows
 from harness.compiled import Struct, compiled
+from harness.domain.bounds import propagated_bounds
 from harness.domain.propagation import NONE, Domain
-from harness.model.gates import ABSENT, Gates
+from harness.model.gates import ABSENT, Gates, gates
+from harness.model.problem import Problem, per_problem
 
 #: A member that is kept no further than this from its value may have got there by the data's rounding.
 _ROUNDING = 1e-9
 
 
-def shutting_literals(gates: Gates) -> tuple[Indices, Floats]:
+@per_problem
+def needs_branching(problem: Problem) -> bool:
+    """Whether it has a gate with no big-M row beside it. A perspective cone whose cost is gone has one."""
+    found = gates(problem)
+    found = found.among(~found.is_open & ((found.member != ABSENT) | (found.value != 0)))
+    if not found.count or (found.member == ABSENT).any() or found.is_shut.any():
+        return bool(found.count)
+    linear = abs(take_rows(problem.G, np.flatnonzero(problem.cones.linear_rows))).tocsc()
+    share_a_row = linear[:, found.member].multiply(linear[:, found.switch]).sum(axis=0) > 0
+    return not (share_a_row.all() and np.isfinite(propagated_bounds(problem))[:, found.member].all())
+
+
+def shutting_literals(found: Gates) -> tuple[Indices, Floats]:
     """For each gate with a switch: the literal and the bound from which it is shut."""
-    return 2 * gates.switch + (gates.slope < 0), -np.sign(gates.slope) * gates.shut_at
+    return 2 * found.switch + (found.slope < 0), -np.sign(found.slope) * found.shut_at
 
 
 class GateRules(Struct):
@@ -29,11 +43,11 @@ class GateRules(Struct):
     watch_start: Indices
     watch_rule: Indices
 
-    def __init__(self, gates: Gates, variables: int, first_row: int) -> None:
-        own = (gates.switch != ABSENT) & (gates.member != ABSENT)
-        self.cause, self.cause_bound = (part[own].repeat(2) for part in shutting_literals(gates))
-        self.effect = (2 * gates.member[own, None] + [0, 1]).ravel()
-        self.effect_bound, self.first_row = (gates.value[own, None] * [-1.0, 1.0]).ravel() + 0.0, first_row
+    def __init__(self, found: Gates, variables: int, first_row: int) -> None:
+        own = (found.switch != ABSENT) & (found.member != ABSENT)
+        self.cause, self.cause_bound = (part[own].repeat(2) for part in shutting_literals(found))
+        self.effect = (2 * found.member[own, None] + [0, 1]).ravel()
+        self.effect_bound, self.first_row = (found.value[own, None] * [-1.0, 1.0]).ravel() + 0.0, first_row
         watched = np.append(self.cause, self.effect ^ 1)
         order = np.argsort(watched, kind="stable")
         self.watch_start = np.searchsorted(watched[order], np.arange(2 * variables + 1))
@@ -69,15 +83,15 @@ class GateRules(Struct):
         return True
 
 
-def narrow_by_gates(gates: Gates, bounds: Floats) -> bool:
+def narrow_by_gates(found: Gates, bounds: Floats) -> bool:
     """Tighten a domain's bounds by what needs no rule. False says that a gate cannot hold."""
-    literals, shutting = shutting_literals(gates)
-    switched, must_open = gates.switch != ABSENT, (gates.member == ABSENT) & (abs(gates.value) > _ROUNDING)
+    literals, shutting = shutting_literals(found)
+    switched, must_open = found.switch != ABSENT, (found.member == ABSENT) & (abs(found.value) > _ROUNDING)
     np.maximum.at(bounds, literals[switched] ^ 1, (must_open - shutting)[switched])
-    shut = gates.is_shut & (gates.member != ABSENT)
+    shut = found.is_shut & (found.member != ABSENT)
     for side, sign in enumerate((-1.0, 1.0)):
-        np.maximum.at(bounds, 2 * gates.member[shut] + side, sign * gates.value[shut])
-    touched = np.append(gates.switch[switched], gates.member[shut])
+        np.maximum.at(bounds, 2 * found.member[shut] + side, sign * found.value[shut])
+    touched = np.append(found.switch[switched], found.member[shut])
     crossing = bounds[2 * touched] + bounds[2 * touched + 1]
     bounds[2 * touched] -= crossing.clip(min=0.0)
-    return not ((crossing > _ROUNDING).any() or (must_open & gates.is_shut).any())
+    return not ((crossing > _ROUNDING).any() or (must_open & found.is_shut).any())

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from harness.domain.gate_rules import needs_branching
 from harness.errors import InputError
 from harness.formats.cbf import format_cbf
 from harness.formats.reading import suffix_format
@@ -9,7 +10,7 @@ from harness.formats.writers.flat import FlatModel
 from harness.formats.writers.lp import format_lp
 from harness.formats.writers.mps import format_mps
 from harness.model import Problem
-from harness.model.gates import WITHOUT_BOUNDS, gates
+from harness.model.gates import WITHOUT_BOUNDS
 from harness.text import write_text
 
 
@@ -34,7 +35,7 @@ def written_format(path: str | Path, default: str | None = None) -> str:
 def problem_text(problem: Problem, kind: str) -> str:
     if kind == "cbf":
         return format_cbf(problem)
-    if gates(problem).needs_branching:
+    if needs_branching(problem):
         raise InputError(
             f"the conic form of {WITHOUT_BOUNDS} is not written as LP or MPS, since a solver's tolerances "
             "would switch it off; give the bounds, or write CBF"

@@ -61,9 +61,8 @@ class Gates(NamedTuple):
         """For good."""
         return np.asarray((self.switch == ABSENT) & (self.slope > 0))
 
-    @property
-    def needs_branching(self) -> bool:
-        return not self.is_open.all()
+    def among(self, kept: Mask) -> "Gates":
+        return Gates(*(own[kept] for own in self))
 
     def cone_rows(self, count: int) -> Mask:
         """Among so many rows of G."""
@@ -188,12 +187,14 @@ def with_gates_filled(problem: Problem, x: Floats) -> Floats:
         return x
     u = found.slope * np.where(found.switch == ABSENT, 1.0, x[found.switch] - found.shut_at)
     relieves = found.relieved != ABSENT
-    members, rows = found.member[relieves], found.relieved[relieves]
-    x[members] = found.value[relieves]
+    x[found.member[relieves]] = found.value[relieves]
+    able = np.flatnonzero(relieves & (u > 0))
+    rows, first = np.unique(found.relieved[able], return_index=True)
+    members = found.member[able[first]]
     if len(rows):
         short = (problem.rows_rhs - problem.rows @ x)[rows]
         short = np.where(rows < len(problem.e), short, 2 * short.clip(min=0.0))
-        x[members] += np.where(u[relieves] > 0, short / problem.rows[rows, members], 0.0)
+        x[members] += short / problem.rows[rows, members]
     x[found.head] = 0.0
     # The cone's residual, (head^2 - rest^2), rises with t at this rate. It gets plenty to spare.
     block = found.row[:, None] + np.arange(3)

@@ -39,23 +39,26 @@ def polish(
     rest = restriction_to_faces(problem, fixed, point)
     fixed, point = rest.fixed, rest.point
     best, opened = Incumbent(), without_gates(rest.problem)
+
+    def checked(solved: Floats) -> Incumbent:
+        return _checked(problem, rest.completed(with_gates_filled(rest.problem, solved)), fixed)
+
     try:
         if rest.problem.n and (solved := good_point(opened, solves)) is not None:
-            best = _checked(problem, rest.completed(solved), fixed)
+            best = checked(solved)
             if is_off_centre(opened, solved) and (solved := refined(opened, solved)) is not None:
-                best = min(best, _checked(problem, rest.completed(solved), fixed), key=lambda own: own.value)
+                best = min(best, checked(solved), key=lambda own: own.value)
     except OutOfTime:
         if best.x is None and (best := as_incumbent(problem, point)).x is None:
             raise
         return best
     if is_near and problem.c @ point + problem.c0 < best.cutoff:
         # The given point may have slack in an added variable, so it must be clearly better.
-        given = _checked(problem, point, fixed)
+        given = _checked(problem, with_gates_filled(problem, point), fixed)
         return given if given.value < best.cutoff else best
     return best
 
 
 def _checked(problem: Problem, x: Floats, fixed: Mask) -> Incumbent:
-    x = with_gates_filled(problem, x)
     point = repaired(problem, x, tolerance=_AIM, fixed=fixed)
     return as_incumbent(problem, repaired(problem, x, fixed=fixed) if point is None else point)

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from harness.domain.gate_rules import needs_branching
 from harness.errors import UnsupportedError
 from harness.model import Problem
-from harness.model.gates import gates
 from harness.solvers.registry import CONIC, backend_class
 
 #: In order of preference. Gurobi must be asked for, since its free licence takes few problems.
@@ -19,7 +19,7 @@ def able_solvers(problem: Problem, first: str | None = None) -> list[str]:
 
 def choose_solver(problem: Problem, choices: Sequence[str] = ()) -> str:
     """The first of the choices, or of the default ones, that is installed, licensed and takes the problem."""
-    if not choices and gates(problem).needs_branching:
+    if not choices and needs_branching(problem):
         return CONIC
     reasons = []
     for name in choices or DEFAULT_SOLVERS:

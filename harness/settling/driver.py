@@ -18,9 +18,9 @@ from harness.clock import (
     seconds_until,
     stage,
 )
+from harness.domain.gate_rules import needs_branching
 from harness.errors import InputError
 from harness.model import Problem
-from harness.model.gates import gates
 from harness.model.tolerances import Tolerances
 from harness.relaxation.estimates import ACCURACY, Estimate, estimates
 from harness.relaxation.evidence import Evidence
@@ -151,7 +151,9 @@ class _Driver:
         #: Those that reached the answer, and did not only test it.
         self.counted: list[Search] = []
         self._test_seconds = max(_TEST_SHARE * seconds_until(deadline), _LEAST_TEST_SECONDS)
-        self.result = CheckedSolve(solver, knowledge.problem.sign)
+        self.result = CheckedSolve(
+            CONIC if needs_branching(knowledge.problem) else solver, knowledge.problem.sign
+        )
 
     @property
     def searches(self) -> list[Search]:
@@ -249,7 +251,7 @@ class _Driver:
         enough = after_share(_RELAXATION_SHARE, self._deadline, _BRIEF_SECONDS)
         with suppress(OutOfTime), cut_off_at(enough), stage("solving the conic relaxation"):
             # With gates, the relaxation may be unbounded although the problem is not.
-            if self._relax_in_the_lanes() or gates(problem).needs_branching:
+            if self._relax_in_the_lanes() or needs_branching(problem):
                 return estimate
             # A harmful big-M explains a failure, and has conditions of its own.
             is_excused = largest_big_m(problem, None) > Tolerances.HARMFUL_BIG_M

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from harness.arrays import Matrix, canonical
 from harness.model import Problem
+from harness.model.gates import gates
 from harness.reductions.scaling import natural_scaling
 from harness.settling.knowledge import Knowledge
 from harness.settling.own_search import Search
@@ -26,6 +27,7 @@ def elastic(problem: Problem) -> Problem:
     """Minimise a last variable t, with t rho added to the slacks of each non-linear cone and long row."""
     is_long = abs(problem.G).sign() @ ~problem.integer > _LONG_ROW
     rho = np.where(problem.cones.linear_rows, is_long, problem.cones.interior_point())
+    rho[gates(problem).cone_rows(len(rho))] = 0.0
     return replace(
         problem,
         c=np.append(_OBJECTIVE_WEIGHT * problem.c, 1.0),

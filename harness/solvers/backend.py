@@ -65,9 +65,17 @@ class Backend:
 class ProblemBackend(Backend):
     """A back end that is given a whole problem: a master, a baseline, or one for branch and cut."""
 
+    #: A solver whose own word gives the bound does not, since within its tolerances a gate never shuts.
+    takes_gates: ClassVar[bool] = True
+
     @classmethod
     def refusal(cls, problem: "Problem") -> str | None:
         """Why it cannot take the problem, or None if it can."""
+        from harness.domain.gate_rules import needs_branching
+        from harness.model.gates import WITHOUT_BOUNDS
+
+        if not cls.takes_gates and needs_branching(problem):
+            return f"cannot take {WITHOUT_BOUNDS}, which only our own tree, conic, enforces"
         return cls.basic_refusal(problem.cones) or cls.missing_licence() or cls.size_refusal(problem)
 
     @classmethod

@@ -10,7 +10,6 @@ from harness.arrays import Floats, Matrix
 from harness.clock import check_time, now, seconds_left, seconds_since, stage
 from harness.errors import InputError
 from harness.model import Problem
-from harness.model.gates import WITHOUT_BOUNDS, gates
 from harness.model.tolerances import Tolerances
 from harness.solvers.backend import SEEDS, ProblemBackend
 
@@ -121,19 +120,13 @@ class SolverAnswer(NamedTuple):
 class BranchAndCut(ProblemBackend, ABC):
     """A scaled problem in a solver, on one thread. Use it in a `with` block, which frees its model."""
 
+    takes_gates: ClassVar[bool] = False
     #: Whether it holds on to a cut that it does not use at once.
     has_pool: ClassVar[bool] = False
     #: Whether its bound is often wrong where a large second-order cone comes close to its apex.
     errs_near_an_apex: ClassVar[bool] = False
     #: Whether the settings `outer_approximation` and `brief_root` mean anything to it.
     takes_outer_approximation: ClassVar[bool] = False
-
-    @classmethod
-    def refusal(cls, problem: Problem) -> str | None:
-        """Within a solver's tolerances, a gate never shuts."""
-        if gates(problem).needs_branching:
-            return f"cannot take {WITHOUT_BOUNDS}, which only our own tree, conic, enforces"
-        return super().refusal(problem)
 
     def __init__(
         self, problem: Problem, settings: SolverSettings, callbacks: TreeCallbacks | None = None

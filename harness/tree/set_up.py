@@ -8,7 +8,7 @@ from harness.arrays import Mask, Matrix, canonical, entry_rows, group_sums, stac
 from harness.compiled.lanes import WIDTH
 from harness.domain.bounds import propagated_bounds, propagation_rows
 from harness.domain.cliques import clique_rows
-from harness.domain.gate_rules import GateRules, narrow_by_gates
+from harness.domain.gate_rules import GateRules, narrow_by_gates, needs_branching
 from harness.domain.propagation import Rows
 from harness.errors import UnsupportedError
 from harness.model import Problem
@@ -38,12 +38,12 @@ _LEAST_SET = 4
 
 
 def new_tree(scaling: Scaling, relaxation: NodeRelaxation | None, seed: int, keeping: Keeping) -> Tree:
-    """Without a relaxation, it has no lanes. A journal has no reasons for cliques or for branches on sets."""
+    """Without a relaxation, it has no lanes. A journal has no reasons for cliques, gates or branches on sets."""
     problem, tree, is_plain = scaling.original, Tree(), keeping is Keeping.PLAIN_REASONS
-    if keeping is not Keeping.NOTHING and gates(problem).needs_branching:
+    if keeping is not Keeping.NOTHING and needs_branching(problem):
         raise UnsupportedError(f"a proof of an optimum has no rule for {WITHOUT_BOUNDS}")
     tree.frontier, tree.trials, tree.switch_values = Frontier(), Trials(), SwitchValues(scaling)
-    _add_domains(tree, scaling, with_cliques=keeping is Keeping.NOTHING)
+    _add_domains(tree, scaling, has_journal=keeping is not Keeping.NOTHING)
     lower, upper = tree.root.lower_and_upper()
     integers, binary = np.flatnonzero(problem.integer), problem.integer & (lower == 0) & (upper == 1)
     tree.branching = Branching(
@@ -69,13 +69,14 @@ def new_tree(scaling: Scaling, relaxation: NodeRelaxation | None, seed: int, kee
     return tree
 
 
-def _add_domains(tree: Tree, scaling: Scaling, with_cliques: bool) -> None:
+def _add_domains(tree: Tree, scaling: Scaling, has_journal: bool) -> None:
     """They propagate the problem's rows, cliques and gates, and last the cutoff's row on the objective."""
     problem, conflicts = scaling.original, Conflicts()
     matrix, sides = propagation_rows(problem)
-    cliques, clique_sides = clique_rows(problem) if with_cliques else (matrix[:0], sides[:0])
+    cliques, clique_sides = (matrix[:0], sides[:0]) if has_journal else clique_rows(problem)
+    enforced = gates(problem).among(np.full(gates(problem).count, not has_journal))
     objective = canonical(Matrix(-problem.c[None] / scaling.objective))
-    rules = GateRules(gates(problem), problem.n, len(sides) + len(clique_sides))
+    rules = GateRules(enforced, problem.n, len(sides) + len(clique_sides))
     rows = Rows(
         stacked(matrix, cliques, rules.reasons(), objective),
         np.concatenate([sides, clique_sides, np.full(len(rules.cause) + 1, -np.inf)]),
@@ -83,7 +84,7 @@ def _add_domains(tree: Tree, scaling: Scaling, with_cliques: bool) -> None:
     lower, upper = propagated_bounds(problem)
     bounds, whole = np.column_stack([-upper, lower]).ravel(), problem.integer.repeat(2)
     bounds[whole] = np.ceil(bounds[whole] - _WHOLE)
-    tree.frontier.is_exhausted = not narrow_by_gates(gates(problem), bounds)
+    tree.frontier.is_exhausted = not narrow_by_gates(enforced, bounds)
     tree.root, tree.spare, *domains = (
         LocalDomain(rows, problem.integer, bounds, tree.frontier.nodes.paths, conflicts, rules)
         for _ in range(WIDTH + 2)

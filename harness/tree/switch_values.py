@@ -22,6 +22,7 @@ _WIDEST, _OF_THE_LARGEST, _SLIGHT = 0.75, 0.25, 1e-2
 
 
 class SwitchValues(Struct):
+    has_gates: bool
     switches: Indices
     #: Rows that hold if a gate is shut, and the literal that shuts each. A row's shortfall is its *strain*.
     shut_rows: Rows
@@ -39,6 +40,7 @@ class SwitchValues(Struct):
 
     def __init__(self, scaling: Scaling) -> None:
         problem, found = scaling.problem, gates(scaling.original)
+        self.has_gates = found.count > 0
         self.switches = np.unique(found.switch[found.switch != ABSENT])
         if not len(self.switches):
             self.shut_rows = self.rows = Rows(Matrix((0, 1)), np.zeros(0))

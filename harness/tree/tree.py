@@ -157,6 +157,10 @@ class Tree(State):
             return
         bound = proved_bound(self, k, likely - error / 10, outcome != ROUGH) if kind <= TRIAL else likely
         bound = max(nodes.bound[node], bound)
+        if self.switch_values.has_gates and not self.is_root_proved and outcome != ROUGH and kind != TRIAL:
+            # It may be unbounded, and far enough along a ray any point looks solved.
+            proved = bound if kind == TREE else proved_bound(self, k, likely, False)
+            outcome = FAILED if proved == -math.inf else outcome
         is_short = kind == TREE and value - bound > _SHORTFALL * self.room_above(value)
         if not (outcome == ROUGH and is_short and self.age[k] < _PROVING_STEPS):
             self._end_solve(k, standing, outcome, bound)

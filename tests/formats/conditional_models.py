@@ -18,7 +18,10 @@ def conditional_model(seed):
     plain, conditional = int(random.integers(1, 4)), int(random.integers(2, 7))
     shape = (plain + conditional, _COUNT)
     matrix = random.integers(-4, 5, shape) * (random.random(shape) < [0.55] * CONTINUOUS + [0.2] * BINARIES)
-    sides, kinds = random.integers(-8, 9, shape[0]) * 1.0, random.choice(4, shape[0], p=[0.4, 0.35, 0.15, 0.1])
+    sides, kinds = (
+        random.integers(-8, 9, shape[0]) * 1.0,
+        random.choice(4, shape[0], p=[0.4, 0.35, 0.15, 0.1]),
+    )
     lower = np.append(random.choice([0.0, -np.inf, -3.0], CONTINUOUS, p=[0.6, 0.25, 0.15]), [0] * BINARIES)
     upper = np.append(random.choice([np.inf, 6.0], CONTINUOUS, p=[0.8, 0.2]), [1] * BINARIES)
     semicontinuous = [0] * (random.random() < 0.4)
@@ -67,7 +70,9 @@ def enumerated(model):
         holds[list(model.indicators)] = [lower[j] == value for j, value in model.indicators.values()]
         rows, sides = np.vstack([matrix, -matrix]), np.append(model.row_upper, -model.row_lower)
         kept, bounds = np.tile(holds, 2) & np.isfinite(sides), np.column_stack([lower, upper])
-        if (lower <= upper).all() and linprog(0 * model.costs, rows[kept], sides[kept], bounds=bounds).success:
+        if (lower <= upper).all() and linprog(
+            0 * model.costs, rows[kept], sides[kept], bounds=bounds
+        ).success:
             result = linprog(model.costs, rows[kept], sides[kept], bounds=bounds)
             best = min(best, result.fun if result.success else -np.inf)
     return best

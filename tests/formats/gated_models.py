@@ -21,7 +21,9 @@ def fixed_charges(seed, count):
         model.addConsIndicator(x[j] <= 0, paid, activeone=False)
     for _ in range(count // 2):
         used = random.choice(count, 4, replace=False)
-        model.addCons(quicksum(int(random.integers(1, 6)) * x[j] for j in used) >= int(random.integers(5, 30)))
+        model.addCons(
+            quicksum(int(random.integers(1, 6)) * x[j] for j in used) >= int(random.integers(5, 30))
+        )
     return model
 
 

@@ -96,7 +96,9 @@ def test_what_stays_non_convex_is_refused(name):
 def products(random):
     entries = random.integers(-6, 7, (COUNT, COUNT)) * (random.random((COUNT, COUNT)) < 0.7)
     matrix = np.triu(entries).astype(float)
-    return {(int(i), int(j)): matrix[i, j] for i, j in np.argwhere(matrix)}, ((POINTS @ matrix) * POINTS).sum(1)
+    return {(int(i), int(j)): matrix[i, j] for i, j in np.argwhere(matrix)}, ((POINTS @ matrix) * POINTS).sum(
+        1
+    )
 
 
 @pytest.mark.filterwarnings("ignore::harness.formats.algebraic.FormatWarning")

@@ -43,7 +43,7 @@ def to_conic(model: AlgebraicModel, name: str) -> Problem:
         raise InputError("a non-linear term has a coefficient that is NaN or infinite")
     check_linear_rows(model, evaluation, problem, builder)
     check_added_rows(model, evaluation, problem, builder, sides)
-    check_gates(problem, gates)
+    check_gates(evaluation, problem, gates)
     return with_source(problem, evaluation)
 
 

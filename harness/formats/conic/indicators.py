@@ -7,7 +7,7 @@ says what they must do, and its gates are read back from the finished problem.
 
 import math
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -21,8 +21,9 @@ from harness.formats.conic.additions import NO_OWNER, Builder
 from harness.formats.conic.affine_forms import CONSTANT, ONE, Affine, accumulate, matrix_row, plus, times
 from harness.formats.conic.checking import mismatch
 from harness.formats.constraints import Indicator, OrderedSet
+from harness.formats.evaluation import Evaluation
 from harness.model import Problem
-from harness.model.gates import gates
+from harness.model.gates import ABSENT, gates
 
 #: The rounding in a sum, as a share of its terms.
 _ROUNDING = 1e-12
@@ -35,18 +36,34 @@ class Gate(NamedTuple):
     variable: int
     binary: int
     value: int
+    #: The model's row that the variable relieves, if any, and 1 for its lower side or -1 for its upper.
+    row: int | None = None
+    sign: float = 0.0
 
 
-def check_gates(problem: Problem, wanted: dict[Gate, str]) -> None:
-    """The problem must have each of these gates, which are given with their owners."""
-    if wanted:
-        found = gates(problem)
-        at_zero = found.value == 0
-        present = set(
-            zip(*(own[at_zero].tolist() for own in (found.member, found.switch, found.shut_at)), strict=True)
-        )
-        for gate, owner in wanted.items():
-            if gate not in present:
+def check_gates(evaluation: Evaluation, problem: Problem, wanted: dict[Gate, str]) -> None:
+    """The problem must have each of these gates, which are given with their owners, and their rows."""
+    if not wanted:
+        return
+    found, model = gates(problem), evaluation.model
+    found = found.among(found.value == 0)
+    keys = zip(found.member.tolist(), found.switch.tolist(), found.shut_at.tolist(), strict=True)
+    relieved = dict(zip(keys, found.relieved.tolist(), strict=True))
+    x = np.random.default_rng(0).uniform(1, 2, len(model.names))
+    slacks = problem.rows @ np.pad(x, (0, problem.n - len(x))) - problem.rows_rhs
+    values, sizes = evaluation.values(x)
+    for (member, binary, value, row, sign), owner in wanted.items():
+        if (own := relieved.get((member, binary, value))) is None:
+            raise mismatch(owner)
+        if row is not None:
+            side = (model.row_lower if sign > 0 else model.row_upper)[row]
+            is_equation = model.row_lower[row] == model.row_upper[row]
+            error = abs(slacks[own] - sign * (values[row] - side))
+            if (
+                own == ABSENT
+                or (own < len(problem.e)) != is_equation
+                or error > _ROUNDING * (sizes[row] + abs(side))
+            ):
                 raise mismatch(owner)
 
 
@@ -71,7 +88,7 @@ def add_semicontinuous(builder: Builder, model: AlgebraicModel) -> dict[Gate, st
             if math.isfinite(end):
                 builder.non_negative(plus({j: sign}, switch, -sign * end))
             else:
-                added[_add_gate(builder, Gate(j, *switch, 0))] = f"the semi-continuous {model.names[j]!r}"
+                added[_add_gate(builder, Gate(j, min(switch), 0))] = f"the semi-continuous {model.names[j]!r}"
     return added
 
 
@@ -142,26 +159,22 @@ class _Conditions:
             raise InputError(f"{owner} needs {model.names[z]!r} to be binary")
         self._builder.row_name = model.row_names[row]
         sides = {1.0: float(model.row_lower[row]), -1.0: float(model.row_upper[row])}
-        slacks = [times(plus(terms, ONE, -side), sign) for sign, side in sides.items() if math.isfinite(side)]
-        unbounded = [slack for slack in slacks if not self._is_bounded_below(slack)]
-        for slack in filter(self._is_bounded_below, slacks):
+        slacks = {
+            sign: times(plus(terms, ONE, -end), sign) for sign, end in sides.items() if math.isfinite(end)
+        }
+        unbounded = [sign for sign, slack in slacks.items() if not self._is_bounded_below(slack)]
+        for slack in (slacks[sign] for sign in slacks if sign not in unbounded):
             relaxed = indicator_row(slack, indicator, self._box)
             if not self._is_relaxed(relaxed, slack, indicator):
                 raise mismatch(owner)
             self._builder.non_negative(relaxed)
-        if unbounded and sides[1.0] == sides[-1.0]:
-            self._add_gated(slacks[0], indicator, owner, self._builder.zero)
-        else:
-            for slack in unbounded:
-                self._add_gated(slack, indicator, owner, self._builder.non_negative)
-
-    def _add_gated(
-        self, slack: Affine, indicator: Indicator, owner: str, add_row: Callable[[Affine], None]
-    ) -> None:
-        """The row gets a free variable, which is 0 while the indicator is on."""
-        relief = self._builder.free_variable()
-        add_row(plus(slack, relief))
-        self.gates[_add_gate(self._builder, Gate(*relief, *indicator))] = owner
+        is_equation = sides[1.0] == sides[-1.0]
+        for sign in unbounded[:1] if is_equation else unbounded:
+            # The row gets a free variable, which is 0 while the indicator is on.
+            (relief,) = self._builder.free_variable()
+            add_row = self._builder.zero if is_equation else self._builder.non_negative
+            add_row(plus(slacks[sign], {relief: 1.0}))
+            self.gates[_add_gate(self._builder, Gate(relief, z, indicator.value, row, sign))] = owner
 
     def _is_relaxed(self, relaxed: Affine, slack: Affine, indicator: Indicator) -> bool:
         """Whether the row is the slack while the indicator is on, and holds at its worst while it is off."""

@@ -177,6 +177,8 @@ class CplexFiltered(CplexMaster):
 class CplexBaseline(CplexMaster):
     """The master, with CPLEX's own lift-and-project cuts at their most aggressive."""
 
+    takes_gates = False
+
     def configure(self, parameters: Any) -> None:
         super().configure(parameters)
         parameters.mip.cuts.liftproj.set(_MOST_AGGRESSIVE)
@@ -184,6 +186,8 @@ class CplexBaseline(CplexMaster):
 
 class CplexDefault(CplexMaster):
     """CPLEX's root at its defaults, without restarts, and stopped when its loop of cuts ends."""
+
+    takes_gates = False
 
     def configure(self, parameters: Any) -> None:
         self.configure_limits(parameters)

@@ -116,6 +116,8 @@ def _ending(model: Any, variables: list[Any]) -> Ending:
 class GurobiDefault(GurobiMaster):
     """Gurobi's root at its defaults. No parameter keeps it from restarting there, so restarts count."""
 
+    takes_gates = False
+
     def parameters(self) -> dict[str, float]:
         return {"NumericFocus": 3} if self.careful else {}
 

@@ -17,6 +17,7 @@ class ScipDefault(Master):
     """A separator that adds nothing sees each round's LP, and a branching rule the last."""
 
     package = "pyscipopt"
+    takes_gates = False
 
     def run(self, on_point: OnPoint) -> Ending | None:
         from pyscipopt import SCIP_LPSOLSTAT, SCIP_RESULT, Branchrule, Sepa
