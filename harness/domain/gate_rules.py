@@ -18,8 +18,8 @@ def needs_branching(problem: Problem) -> bool:
     """Whether it has a gate with no big-M row beside it. A perspective cone whose cost is gone has one."""
     found = gates(problem)
     found = found.among(~found.is_open & ((found.member != ABSENT) | (found.value != 0)))
-    if not found.count or (found.member == ABSENT).any() or found.is_shut.any():
-        return bool(found.count)
+    if not found.size or (found.member == ABSENT).any() or found.is_shut.any():
+        return bool(found.size)
     linear = abs(take_rows(problem.G, np.flatnonzero(problem.cones.linear_rows))).tocsc()
     share_a_row = linear[:, found.member].multiply(linear[:, found.switch]).sum(axis=0) > 0
     return not (share_a_row.all() and np.isfinite(propagated_bounds(problem))[:, found.member].all())
@@ -45,7 +45,8 @@ class GateRules(Struct):
 
     def __init__(self, found: Gates, variables: int, first_row: int) -> None:
         own = (found.switch != ABSENT) & (found.member != ABSENT)
-        self.cause, self.cause_bound = (part[own].repeat(2) for part in shutting_literals(found))
+        literals, bounds = shutting_literals(found)
+        self.cause, self.cause_bound = literals[own].repeat(2), bounds[own].repeat(2)
         self.effect = (2 * found.member[own, None] + [0, 1]).ravel()
         self.effect_bound, self.first_row = (found.value[own, None] * [-1.0, 1.0]).ravel() + 0.0, first_row
         watched = np.append(self.cause, self.effect ^ 1)

@@ -48,7 +48,7 @@ class Gates(NamedTuple):
     relieved: Indices
 
     @property
-    def count(self) -> int:
+    def size(self) -> int:
         return len(self.row)
 
     @property
@@ -62,7 +62,7 @@ class Gates(NamedTuple):
         return np.asarray((self.switch == ABSENT) & (self.slope > 0))
 
     def among(self, kept: Mask) -> "Gates":
-        return Gates(*(own[kept] for own in self))
+        return self._make(own[kept] for own in self)
 
     def cone_rows(self, count: int) -> Mask:
         """Among so many rows of G."""
@@ -149,7 +149,9 @@ def strain_rows(problem: Problem, sizes: Floats) -> tuple[Matrix, Floats, Indice
         take_rows(problem.rows, found.relieved[by_row]),
         unit_rows(found.member[by_member], problem.n),
     )
-    others = scaled_matrix(rows, None, 1.0 * ~np.isin(np.arange(problem.n), found.member[by_row]))
+    others = scaled_matrix(
+        rows, None, np.where(np.isin(np.arange(problem.n), found.member[by_row]), 0.0, 1.0)
+    )
     matrix = canonical(stacked(others, members, Matrix(-members)))
     values = found.value[by_member]
     sides = np.concatenate([problem.rows_rhs[found.relieved[by_row]] - rows @ at_rest, values, -values])
@@ -164,7 +166,7 @@ def without_gates(problem: Problem) -> Problem:
     Its continuous optimum is the problem's, which that only approaches as t grows without end.
     """
     found = gates(problem)
-    if not found.count:
+    if not found.size:
         return problem
     is_spent = ~found.is_shut | ((found.member == ABSENT) & (found.value == 0))
     dropped = np.zeros(len(problem.rows_rhs), dtype=bool)
@@ -183,7 +185,7 @@ def without_gates(problem: Problem) -> Problem:
 def with_gates_filled(problem: Problem, x: Floats) -> Floats:
     """The point with each t, and each member that only relieves a row, at a value that satisfies its rows."""
     found, x = gates(problem), x.copy()
-    if not found.count:
+    if not found.size:
         return x
     u = found.slope * np.where(found.switch == ABSENT, 1.0, x[found.switch] - found.shut_at)
     relieves = found.relieved != ABSENT

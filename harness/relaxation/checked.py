@@ -8,8 +8,10 @@ import numpy as np
 
 from harness.arrays import Floats
 from harness.clock import OutOfTime, check_time, stage
+from harness.domain.gate_rules import needs_branching
 from harness.errors import SolverError
 from harness.model import Problem
+from harness.model.gates import without_gates
 from harness.model.tolerances import Tolerances
 from harness.reductions.scaling import Scaling, fit_scaling, natural_scaling
 from harness.relaxation.attempts import attempts, one_solve
@@ -58,7 +60,12 @@ class Relaxation:
 def solve_relaxation(problem: Problem) -> Relaxation:
     """Solve the continuous relaxation, and check the answer against the problem's data."""
     with stage("solving the conic relaxation"):
-        return _solved(problem)
+        answer = _solved(problem)
+        if answer.status is SolveStatus.FAILED and needs_branching(problem):
+            # Through a gate it is unbounded along a parabola, which becomes a ray once the gate is gone.
+            opened = _solved(without_gates(problem))
+            return opened if opened.status in (SolveStatus.UNBOUNDED, SolveStatus.INFEASIBLE) else answer
+        return answer
 
 
 def _solved(problem: Problem) -> Relaxation:

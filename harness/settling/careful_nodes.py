@@ -100,7 +100,7 @@ class CarefulNodes:
         x, is_accurate, offered = None, False, math.inf
         for count, estimate in enumerate(estimates(relaxed, rest.rounding, guess), 1):
             self.solves += 1
-            if estimate.is_unbounded and relaxed is opened and gates(self._problem).count:
+            if estimate.is_unbounded and relaxed is opened and gates(self._problem).size:
                 self.has_a_ray, far = True, far_point(opened)
                 return bound, None if far is None else rest.completed(far)
             bound = max(bound, estimate.bound)

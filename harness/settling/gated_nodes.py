@@ -26,7 +26,7 @@ def far_point(unbounded: Problem) -> Floats | None:
 def gate_children(problem: Problem, box: Box, x: Floats | None, insists: bool) -> list[Range]:
     """On the gate that the point breaks most. If it breaks none there are none, unless it `insists`."""
     found = gates(problem)
-    if not found.count:
+    if not found.size:
         return []
     matrix, sides, owners = strain_rows(problem, magnitudes(problem))
     switch, shut_at = found.switch[owners], found.shut_at[owners]

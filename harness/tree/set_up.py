@@ -38,7 +38,7 @@ _LEAST_SET = 4
 
 
 def new_tree(scaling: Scaling, relaxation: NodeRelaxation | None, seed: int, keeping: Keeping) -> Tree:
-    """Without a relaxation, it has no lanes. A journal has no reasons for cliques, gates or branches on sets."""
+    """Without a relaxation, it has no lanes. A journal has no reasons for cliques, gates or sets."""
     problem, tree, is_plain = scaling.original, Tree(), keeping is Keeping.PLAIN_REASONS
     if keeping is not Keeping.NOTHING and needs_branching(problem):
         raise UnsupportedError(f"a proof of an optimum has no rule for {WITHOUT_BOUNDS}")
@@ -74,7 +74,7 @@ def _add_domains(tree: Tree, scaling: Scaling, has_journal: bool) -> None:
     problem, conflicts = scaling.original, Conflicts()
     matrix, sides = propagation_rows(problem)
     cliques, clique_sides = (matrix[:0], sides[:0]) if has_journal else clique_rows(problem)
-    enforced = gates(problem).among(np.full(gates(problem).count, not has_journal))
+    enforced = gates(problem).among(np.full(gates(problem).size, not has_journal))
     objective = canonical(Matrix(-problem.c[None] / scaling.objective))
     rules = GateRules(enforced, problem.n, len(sides) + len(clique_sides))
     rows = Rows(

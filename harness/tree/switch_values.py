@@ -40,7 +40,7 @@ class SwitchValues(Struct):
 
     def __init__(self, scaling: Scaling) -> None:
         problem, found = scaling.problem, gates(scaling.original)
-        self.has_gates = found.count > 0
+        self.has_gates = found.size > 0
         self.switches = np.unique(found.switch[found.switch != ABSENT])
         if not len(self.switches):
             self.shut_rows = self.rows = Rows(Matrix((0, 1)), np.zeros(0))

@@ -116,18 +116,9 @@ def test_a_point_is_judged_by_the_definitions(tmp_path, point, broken):
     assert found == ([broken] if broken else [])
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        (" a <= 2\n", "", "the indicator in row 'shut' needs a finite upper bound on 'a'"),
-        (" c <= 4\n", "", "the SOS2 'pair' needs a finite upper bound on 'c'"),
-        ("-1 <= b", "-inf <= b", "the SOS2 'pair' needs a finite lower bound on 'b'"),
-        ("binaries\n on", " on <= 1", "needs 'on' to be binary"),
-    ],
-)
-def test_a_missing_bound_is_refused_by_name(tmp_path, old, new, message):
-    with pytest.raises(InputError, match=message):
-        read(tmp_path, "a.lp", LP.replace(old, new))
+def test_an_indicators_variable_must_be_binary(tmp_path):
+    with pytest.raises(InputError, match="needs 'on' to be binary"):
+        read(tmp_path, "a.lp", LP.replace("binaries\n on", " on <= 1"))
 
 
 def halved(box):

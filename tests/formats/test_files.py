@@ -60,12 +60,6 @@ def test_a_file_cut_off_at_any_line_is_refused(tmp_path, kind):
         ("mps", "QUADOBJ", " UP OTHER x 1\nQUADOBJ", "line 18: BOUNDS has a second set"),
         ("mps", "QUADOBJ", "GENCONS\n MAX top", "line 18: GENCONS, .*'MAX top', holds general constraints"),
         ("mps", "QUADOBJ", "QUADRATIC", "line 18: unknown section"),
-        (
-            "mps",
-            " UP BND       n                    2",
-            " LO BND x 1\n SC BND x 1e30",
-            "'x' needs finite bounds",
-        ),
         ("mps", "y                    1", "y                    3", "the objective is not convex"),
         ("mps", "y         both", "x         both", "line 10: 'x' has a second entry in 'both'"),
         ("mps", "    n  ", "    x  ", "line 12: the column 'x' comes again"),

@@ -48,7 +48,7 @@ def test_the_optimum_is_scips(name):
     model = MODELS[name]()
     problem = adapt(model).problem
     record = solve(problem).record
-    assert gates(problem).count >= 30
+    assert gates(problem).size >= 30
     assert (record.status, record.evidence) == ("optimal", "multipliers")
     assert record.solve.objective == pytest.approx(solved(model), rel=1e-5)
 
@@ -95,10 +95,12 @@ def test_other_solvers_refuse_a_gate(tmp_path, solver):
     assert record.status == "unsupported" and "lacks finite bounds" in record.message
 
 
-@pytest.mark.parametrize("method", ["scip", "standard"])
-def test_a_root_says_why_it_has_no_bound(tmp_path, method):
+@pytest.mark.parametrize(
+    ("method", "status"), [("scip", "unsupported"), ("standard", "relaxation_unbounded")]
+)
+def test_a_root_says_why_it_has_no_bound(tmp_path, method, status):
     record = run_root(read(tmp_path, "a.lp", EITHER), method).record
-    assert record.bound is None and "lacks finite bounds" in record.message
+    assert (record.status, record.relaxation_bound) == (status, None)
 
 
 def test_a_search_for_a_proof_refuses_a_gate(tmp_path):
@@ -109,7 +111,7 @@ def test_a_search_for_a_proof_refuses_a_gate(tmp_path):
 def test_a_perspective_beside_its_big_m_is_left_to_any_solver(tmp_path):
     text = "min\n z - x\nst\n on: x - 4 z <= 0\n cone: [ x ^2 - t * z ] <= 0\nbinary\n z\nend\n"
     problem = read(tmp_path, "a.lp", text)
-    assert gates(problem).count == 1 and not needs_branching(problem)
+    assert gates(problem).size == 1 and not needs_branching(problem)
     assert optimum(problem) == pytest.approx(-3)
 
 
