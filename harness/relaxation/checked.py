@@ -11,7 +11,7 @@ from harness.clock import OutOfTime, check_time, stage
 from harness.domain.gate_rules import needs_branching
 from harness.errors import SolverError
 from harness.model import Problem
-from harness.model.gates import without_gates
+from harness.model.gates import with_gates_filled, without_gates
 from harness.model.tolerances import Tolerances
 from harness.reductions.scaling import Scaling, fit_scaling, natural_scaling
 from harness.relaxation.attempts import attempts, one_solve
@@ -62,10 +62,24 @@ def solve_relaxation(problem: Problem) -> Relaxation:
     with stage("solving the conic relaxation"):
         answer = _solved(problem)
         if answer.status is SolveStatus.FAILED and needs_branching(problem):
-            # Through a gate it is unbounded along a parabola, which becomes a ray once the gate is gone.
-            opened = _solved(without_gates(problem))
-            return opened if opened.status in (SolveStatus.UNBOUNDED, SolveStatus.INFEASIBLE) else answer
+            return _through_the_gates(problem)
         return answer
+
+
+def _through_the_gates(problem: Problem) -> Relaxation:
+    """Without its gates, the relaxation attains its optimum, or is unbounded along a ray and not a curve."""
+    opened, natural = without_gates(problem), natural_scaling(problem)
+    answer = _solved(opened)
+    if answer.multipliers is None or answer.feasible_x is None:
+        return answer
+    multipliers = np.where(abs(opened.G - problem.G).sum(axis=1) > 0, 0.0, answer.multipliers)
+    return replace(
+        answer,
+        multipliers=multipliers,
+        scaling=natural,
+        scaled_multipliers=natural.scaled_multipliers(multipliers) / natural.objective,
+        feasible_x=with_gates_filled(problem, answer.feasible_x),
+    )
 
 
 def _solved(problem: Problem) -> Relaxation:

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from harness import InputError, adapt, read_problem, run_root, solve, write_problem
+from harness import InputError, Problem, adapt, read_problem, run_root, solve, write_problem
+from harness.cones import NonNegative, SecondOrder
 from harness.domain.gate_rules import needs_branching
 from harness.errors import UnsupportedError
 from harness.formats.conic import additions, indicators
@@ -108,9 +109,22 @@ def test_a_search_for_a_proof_refuses_a_gate(tmp_path):
         TreeSearch(natural_scaling(read(tmp_path, "a.lp", EITHER)), keeping=Keeping.PLAIN_REASONS)
 
 
-def test_a_perspective_beside_its_big_m_is_left_to_any_solver(tmp_path):
-    text = "min\n z - x\nst\n on: x - 4 z <= 0\n cone: [ x ^2 - t * z ] <= 0\nbinary\n z\nend\n"
-    problem = read(tmp_path, "a.lp", text)
+def test_a_root_has_the_bound_of_the_model_without_its_gates():
+    model = fixed_charges(0, 10)
+    record = run_root(adapt(model).problem, "standard", rounds=2).record
+    for row in model.getConss():
+        if row.getConshdlrName() == "indicator":
+            model.delCons(row)
+    assert record.relaxation_bound == pytest.approx(solved(model), rel=1e-5)
+
+
+def test_a_perspective_beside_its_big_m_is_left_to_any_solver():
+    # Over (x, z, t): 0 <= x <= 4 z, z <= 1, and x^2 <= t z.
+    rows = [[1, 0, 0], [-1, 4, 0], [0, -1, 0], [0, 1, 1], [0, -1, 1], [2, 0, 0]]
+    cones = [NonNegative(3), SecondOrder(3)]
+    problem = Problem.from_arrays(
+        [-1, 1, 0], G=np.array(rows), h=[0, 0, 1, 0, 0, 0], cones=cones, integers=[1]
+    )
     assert gates(problem).size == 1 and not needs_branching(problem)
     assert optimum(problem) == pytest.approx(-3)
 
