@@ -5,6 +5,7 @@ u is 0 the gate is *shut*, and its *member* s is 0. Otherwise it is *open*, and 
 multipliers can show that s is 0, and a u of 1e-9 opens it wide, so it needs branching on its *switch*.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -72,28 +73,30 @@ class Gates(NamedTuple):
 @per_problem
 def gates(problem: Problem) -> Gates:
     """Those of the problem."""
-    heads, starts = rotated_heads(problem), problem.cones.block_start
     uses = np.bincount(problem.rows.indices, minlength=problem.n)
-    is_spare = (problem.c == 0) & ~problem.integer
-    is_head = is_spare & (uses == 2)
-    has_head = abs(problem.G) @ is_head > 0
-    small = (np.bincount(starts, minlength=1)[heads.first] == 3) & has_head[heads.first]
-    found = []
-    if small.any():
-        matrix, constants = canonical(heads.split @ problem.G), heads.split @ problem.h
-        for first, second in zip(heads.first[small].tolist(), heads.second[small].tolist(), strict=True):
-            rows = [_single(matrix, constants, i) for i in (first, second, 3 * first + 3 - first - second)]
-            if gate := _gate(problem, is_head, *rows) or _gate(problem, is_head, rows[1], rows[0], rows[2]):
-                found.append((first, *gate))
+    # A head's two uses are in its cone. A member that only relieves a row has that row and its cone.
+    is_spare = (problem.c == 0) & ~problem.integer & (uses == 2)
+    found = list(_gates_with_heads(problem, is_spare)) if is_spare.any() else []
     row, head, member, value, switch, slope, shut_at = np.reshape(found, (-1, 7)).T
     row, head, member, switch = (own.astype(np.int64) for own in (row, head, member, switch))
     relieved = np.full(problem.n + 1, ABSENT)
     if found:
         is_linear = np.append(np.ones(len(problem.e), dtype=bool), problem.cones.linear_rows)
         rows_of, columns = entry_rows(problem.rows), problem.rows.indices
-        entries = is_linear[rows_of] & (is_spare & (uses == 2))[columns]
+        entries = is_linear[rows_of] & is_spare[columns]
         relieved[columns[entries]] = rows_of[entries]
     return Gates(row, head, member, value, switch, slope, shut_at, relieved[member])
+
+
+def _gates_with_heads(problem: Problem, is_head: Mask) -> Iterator[tuple[float, ...]]:
+    heads, lengths = rotated_heads(problem), np.bincount(problem.cones.block_start, minlength=1)
+    small = (lengths[heads.first] == 3) & (abs(problem.G) @ is_head > 0)[heads.first]
+    if small.any():
+        matrix, constants = canonical(heads.split @ problem.G), heads.split @ problem.h
+        for first, second in zip(heads.first[small].tolist(), heads.second[small].tolist(), strict=True):
+            u, w, s = (_single(matrix, constants, i) for i in (first, second, 2 * first + 3 - second))
+            if gate := _gate(problem, is_head, u, w, s) or _gate(problem, is_head, w, u, s):
+                yield first, *gate
 
 
 class _Single(NamedTuple):

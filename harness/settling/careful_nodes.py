@@ -58,8 +58,8 @@ class CarefulNodes:
         self._unsolved = 0
         #: Whether a node with every integer fixed had no answer that held up against the data.
         self.has_failed_on_a_leaf = False
-        #: Whether the last node's relaxation had an improving ray.
-        self.has_a_ray = False
+        #: Whether the last node's relaxation had an improving ray, and a gate that is not decided yet.
+        self.has_a_ray = self._may_stop_the_ray = False
 
     @property
     def gives_up(self) -> bool:
@@ -69,10 +69,9 @@ class CarefulNodes:
         """The node's new bound, and its children. Only the bounds of integer variables are used."""
         bound, x = self._solved(box, bound)
         self.nodes += 1
+        if self.has_a_ray and self._may_stop_the_ray:
+            return bound, gate_children(self._problem, box, x, insists=True) or self._children(box, x)
         if self.has_a_ray:
-            # The ray may break a gate that is not decided yet.
-            if children := gate_children(self._problem, box, x, insists=True):
-                return bound, children
             node = with_bounds(self._problem, box, self._problem.integer)
             return max(bound, self._goal.follow_a_ray(node)), []
         if self._guess is not None and x is not None:
@@ -101,7 +100,8 @@ class CarefulNodes:
         for count, estimate in enumerate(estimates(relaxed, rest.rounding, guess), 1):
             self.solves += 1
             if estimate.is_unbounded and relaxed is opened and gates(self._problem).size:
-                self.has_a_ray, far = True, far_point(opened)
+                self.has_a_ray, self._may_stop_the_ray = True, bool((gates(rest.problem).switch >= 0).any())
+                far = far_point(opened) if self._may_stop_the_ray else None
                 return bound, None if far is None else rest.completed(far)
             bound = max(bound, estimate.bound)
             x = x if estimate.x is None else rest.completed(estimate.x)
