@@ -47,7 +47,7 @@ class GateRules(Struct):
         own = (found.switch != ABSENT) & (found.member != ABSENT)
         literals, bounds = shutting_literals(found)
         self.cause, self.cause_bound = literals[own].repeat(2), bounds[own].repeat(2)
-        self.effect = (2 * found.member[own, None] + [0, 1]).ravel()
+        self.effect = np.column_stack([2 * found.member[own], 2 * found.member[own] + 1]).ravel()
         self.effect_bound, self.first_row = (found.value[own, None] * [-1.0, 1.0]).ravel() + 0.0, first_row
         watched = np.append(self.cause, self.effect ^ 1)
         order = np.argsort(watched, kind="stable")

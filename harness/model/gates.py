@@ -7,7 +7,7 @@ multipliers can show that s is 0, and a u of 1e-9 opens it wide, so it needs bra
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -63,7 +63,8 @@ class Gates(NamedTuple):
         return np.asarray((self.switch == ABSENT) & (self.slope > 0))
 
     def among(self, kept: Mask) -> "Gates":
-        return self._make(own[kept] for own in self)
+        parts: list[Any] = [own[kept] for own in self]
+        return Gates(*parts)
 
     def cone_rows(self, count: int) -> Mask:
         """Among so many rows of G."""

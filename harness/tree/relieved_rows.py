@@ -10,6 +10,7 @@ from harness.compiled.lanes import LaneArray
 from harness.solvers.batch.program import Tile
 from harness.tree.dead_rows import Pinning
 
+#: Beside this slack, a multiplier and a step are both lost in rounding. A stored start can still hold it.
 _VAST = 1e18
 #: A row that holds again starts with at most this slack, which the warm start then shifts.
 _FIRST_SLACK = 1e3

@@ -202,3 +202,21 @@ def test_a_variable_that_is_mistaken_for_a_binary_is_caught(monkeypatch, name):
     monkeypatch.setattr(additions.Builder, "is_binary", lambda self, j: j >= 0)
     with pytest.raises(InputError, match="differs from the model"):
         adapt(model)
+
+
+def test_a_root_comes_through_osil(tmp_path):
+    term = '<variable idx="{}" coef="{}"/>'.format
+    text = f"""<?xml version="1.0"?><osil><instanceData>
+    <variables numberOfVariables="2"><var name="a" type="B"/><var name="b" type="B"/></variables>
+    <objectives numberOfObjectives="1"><obj numberOfObjCoef="2"><coef idx="0">-1.5</coef>
+    <coef idx="1">-2</coef></obj></objectives>
+    <nonlinearExpressions numberOfNonlinearExpressions="1"><nl idx="-1">
+    <sqrt><plus>{term(0, 4)}{term(1, 5)}</plus></sqrt></nl></nonlinearExpressions></instanceData></osil>"""
+    assert optimum(read(tmp_path, "a.osil", text)) == pytest.approx(3 - 3.5)
+
+
+def test_products_come_through_qplib(tmp_path):
+    # The objective is half of each entry: 2 a b - 3 b c, and a + b + c.
+    lines = ["products", "QBN", "minimize", "3", "2", "2 1 4", "3 2 -6", "1", "0", "0", "1e30"]
+    text = "\n".join([*lines, *["0", "0", "0", "0", "0", "0"], ""])
+    assert optimum(read(tmp_path, "a.qplib", text)) == pytest.approx(-1)

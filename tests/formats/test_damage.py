@@ -13,6 +13,7 @@ from harness.formats.cbf import Limits
 from harness.formats.conic.conversion import to_conic
 from harness.formats.conic.orientation import excluding_rows
 from harness.formats.reading import read_model
+from harness.model.gates import gates
 from tests.formats.samples import SAMPLES
 from tests.formats.support import read
 
@@ -69,5 +70,5 @@ def test_a_bound_that_overflows_in_propagation_is_none():
     text = "max\n x\nst\n 1e-310 x + y <= 9\nsos\n s: S1:: x:1 y:2\nend\n"
     with pytest.warns(FormatWarning, match="1e-310"):
         model = read_model("lp", text, Limits())
-    with warnings.catch_warnings(action="error"), pytest.raises(InputError, match="upper bound on 'x'"):
-        to_conic(model, "")
+    with warnings.catch_warnings(action="error"):
+        assert gates(to_conic(model, "")).size == 1

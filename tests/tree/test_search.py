@@ -72,7 +72,7 @@ def test_bounds_stay_valid_with_damaged_multipliers(model, damage):
         search.cut_off(optimum + 1e-3, math.inf)
         factors = search.tree.program.source_scale
         true = factors.copy()
-        search.run(1e9, most_nodes=1)
+        search.run(1e9, more_nodes=1)
         for bound in bounds_of(search):
             assert bound <= optimum + ROUNDING
             factors[:] = true * DAMAGES[damage](random, len(true))
