@@ -5,6 +5,7 @@ import numpy as np
 from harness.arrays import Floats, Indices, Mask, entry_sizes
 from harness.clock import OutOfTime
 from harness.model import Problem
+from harness.model.gates import with_gates_filled, without_gates
 from harness.model.residuals import conic_residuals
 from harness.model.tolerances import Tolerances
 from harness.reductions.centring import is_off_centre
@@ -37,19 +38,23 @@ def polish(
         return Incumbent()
     rest = restriction_to_faces(problem, fixed, point)
     fixed, point = rest.fixed, rest.point
-    best = Incumbent()
+    best, opened = Incumbent(), without_gates(rest.problem)
+
+    def checked(solved: Floats) -> Incumbent:
+        return _checked(problem, rest.completed(with_gates_filled(rest.problem, solved)), fixed)
+
     try:
-        if rest.problem.n and (solved := good_point(rest.problem, solves)) is not None:
-            best = _checked(problem, rest.completed(solved), fixed)
-            if is_off_centre(rest.problem, solved) and (solved := refined(rest.problem, solved)) is not None:
-                best = min(best, _checked(problem, rest.completed(solved), fixed), key=lambda own: own.value)
+        if rest.problem.n and (solved := good_point(opened, solves)) is not None:
+            best = checked(solved)
+            if is_off_centre(opened, solved) and (solved := refined(opened, solved)) is not None:
+                best = min(best, checked(solved), key=lambda own: own.value)
     except OutOfTime:
         if best.x is None and (best := as_incumbent(problem, point)).x is None:
             raise
         return best
     if is_near and problem.c @ point + problem.c0 < best.cutoff:
         # The given point may have slack in an added variable, so it must be clearly better.
-        given = _checked(problem, point, fixed)
+        given = _checked(problem, with_gates_filled(problem, point), fixed)
         return given if given.value < best.cutoff else best
     return best
 

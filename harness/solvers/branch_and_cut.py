@@ -120,6 +120,7 @@ class SolverAnswer(NamedTuple):
 class BranchAndCut(ProblemBackend, ABC):
     """A scaled problem in a solver, on one thread. Use it in a `with` block, which frees its model."""
 
+    takes_gates: ClassVar[bool] = False
     #: Whether it holds on to a cut that it does not use at once.
     has_pool: ClassVar[bool] = False
     #: Whether its bound is often wrong where a large second-order cone comes close to its apex.

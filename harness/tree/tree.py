@@ -55,11 +55,8 @@ class Tree(State):
 
     @entry
     def begin(self, with_the_root: bool) -> None:
-        holds, self.needs_corrections = True, True
-        for row in range(len(self.root.rows.side)):
-            if holds and not self.root.propagate_row(row, False):
-                holds, self.root.broken = False, row
-        renew_root(self, holds)
+        self.needs_corrections = True
+        renew_root(self, self.root.propagate_all())
         if with_the_root:
             self.frontier.add(self.frontier.nodes.new(TREE, NONE, -math.inf, 0))
 
@@ -160,6 +157,10 @@ class Tree(State):
             return
         bound = proved_bound(self, k, likely - error / 10, outcome != ROUGH) if kind <= TRIAL else likely
         bound = max(nodes.bound[node], bound)
+        if self.switch_values.has_gates and not self.is_root_proved and outcome != ROUGH and kind != TRIAL:
+            # It may be unbounded, and far enough along a ray any point looks solved.
+            proved = bound if kind == TREE else proved_bound(self, k, likely, False)
+            outcome = FAILED if proved == -math.inf else outcome
         is_short = kind == TREE and value - bound > _SHORTFALL * self.room_above(value)
         if not (outcome == ROUGH and is_short and self.age[k] < _PROVING_STEPS):
             self._end_solve(k, standing, outcome, bound)
@@ -236,11 +237,13 @@ class Tree(State):
         if nodes.kind[node] != TREE:
             self._close(k, math.inf)
             return
+        if self.switch_values.largest > 0 and self.is_within(math.inf):
+            # Its relaxation may well be unbounded, along a ray that this gate stops.
+            branch(self, k)
+            return
         self.failures += 1
         nodes.note[node] += 1
-        is_tame = True
-        for j in range(len(self.x)):
-            is_tame = is_tame and abs(self.x[j]) < _WILD
+        is_tame = self.is_within(_WILD)
         if nodes.note[node] <= _MOST_FAILURES and self.has_root and is_tame and not self.is_leaf(k):
             branch(self, k)
         else:
