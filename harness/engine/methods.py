@@ -71,6 +71,8 @@ _TIGHT = _STRONG.model_copy(
             without=("tight",),
             without_steps=("conflicts",),
             optional_steps=("diagonal", "separable"),
+            late_share=0.3,
+            start="heuristics",
         ),
         "separators": (
             *_STRONG.separators,

@@ -30,8 +30,11 @@ class FirstSolve(NamedTuple):
 def first_solve(problem: Problem, settings: RunSettings, gap: float) -> FirstSolve:
     seconds = max(_SHARE_OF_TIME * seconds_until(current().limit), 1e-3)
     own = SolveSettings(time_limit=seconds, seed=settings.seed, gap=_SHARE_OF_GAP * gap, audit_time_limit=0)
+    tight = resolve_method("tight")
+    # Its bound is of no use here.
+    tight = tight.model_copy(update={"policy": tight.policy.model_copy(update={"late_share": 0.0})})
     try:
-        (record, x, _), is_interrupted = solve_method(problem, resolve_method("tight"), own)[0], False
+        (record, x, _), is_interrupted = solve_method(problem, tight, own)[0], False
     except Interrupted as stop:
         (record, x, _), is_interrupted = stop.result, True
     assert record.solve is not None
