@@ -52,18 +52,21 @@ def check_texts(
             proofs.append(_check_bound(instance, objective, derivations, vipr, files[FILES[1]]))
         if SEARCH in files:
             bound, steps = check_search(instance, files[SEARCH], derived)
-            proofs.append(Proved(None if bound is None else _beyond(original, bound), 0, steps))
+            proofs.append(Proved(_rounded(original, bound, may_be_reached=False), 0, steps))
     bounds = [proof.bound for proof in proofs if proof.bound is not None]
     best = None if len(bounds) < len(proofs) else (max if instance.sense == "min" else min)(bounds)
+    # The proof of a run's bound, which has no solution, claims no more than that run.
+    best = best if value is None else _rounded(original, best, may_be_reached=True)
     return Proved(best, sum(own.premises for own in proofs), sum(own.steps for own in proofs), value)
 
 
-def _beyond(instance: Instance, unreached: mpq) -> mpq:
-    """A whole objective that does not reach a value is at least as far off as the next whole number."""
-    if not has_whole_objective(instance):
-        return unreached
+def _rounded(instance: Instance, bound: mpq | None, may_be_reached: bool) -> mpq | None:
+    """The next value that the objective can have, if it is a whole number apart from its constant."""
+    if bound is None or not has_whole_objective(instance):
+        return bound
     sign, constant = 1 if instance.sense == "min" else -1, instance.objective.get(CONSTANT, mpq(0))
-    return sign * (sign * (unreached - constant) // 1 + 1) + constant
+    least = sign * (bound - constant)
+    return sign * (-(-least // 1) if may_be_reached else least // 1 + 1) + constant
 
 
 def _check_solution(instance: Instance, words: Words) -> mpq:

@@ -33,7 +33,7 @@ from harness.tree.journal import Keeping
 _A_SUM, _A_NONZERO, _A_STEP = 4e-5, 6e-8, 4e-7
 #: VIPR's steps take so many times as long.
 _IN_VIPR = 12
-#: Without a solution, an unfinished search keeps this share of its bound for making that exact.
+#: An unfinished search keeps this share of its bound for making that exact.
 _LAST_MARGIN = 1e-6
 
 
@@ -141,7 +141,9 @@ class OptimumProof:
         tree, best = self._search.recorded, self._best
         value, children = tree.best_children()
         value = tree.scaling.original_value(value)
-        margin = best.margin or _LAST_MARGIN * (min(abs(value), tree.scaling.objective) or 1.0)
+        margin = best.margin or _LAST_MARGIN * tree.scaling.objective
+        if -math.inf < value < best.wanted_bound:
+            margin = max(margin, _LAST_MARGIN * abs(value))
         return Claim(min(best.wanted_bound, value - margin / 2), margin), children
 
     def _write_the_tree(

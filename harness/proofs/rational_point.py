@@ -4,6 +4,7 @@ With the integers fixed, the point moves a little towards the middle of what is 
 take it outside. Rows that are tight even there are forced to be, and are satisfied by exact elimination.
 """
 
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -12,7 +13,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from harness.arrays import Floats, stack_rows
-from harness.checker.instance import CONSTANT, Instance
+from harness.checker.instance import CONSTANT, LINEAR, Instance
 from harness.checker.solution import checked_objective
 from harness.checker.vipr import ProofError
 from harness.checker.words import Vector
@@ -44,8 +45,9 @@ def exact_solution(instance: Instance, problem: Problem, x: Floats, loss: float)
     for near, far, is_simple in _attempts(problem, x, loss):
         values = [_rational(value, is_simple) for value in near.tolist()]
         tried: list[list[Vector]] = []
-        for zero in _ZEROS:
-            if (equations := rows.tight([near, far], zero)) in tried:
+        # A cone's row may be nearly zero without having to be, as a residual of 1e-17 is.
+        for on_faces, zero in itertools.product((True, False), _ZEROS):
+            if (equations := rows.tight([near, far], zero, on_faces)) in tried:
                 continue
             tried.append(equations)
             point = satisfying(equations, values, instance.integers, rows.sizes.tolist())
@@ -67,7 +69,7 @@ def _attempts(problem: Problem, x: Floats, loss: float) -> Iterator[tuple[Floats
     yield x, x, True
     for rise in _RISES:
         if (middle := _middle(problem, x, rise)) is not None:
-            share = min(loss / max(float(problem.c @ (middle - x)), loss), 0.5)
+            share = loss / cost if (cost := float(problem.c @ (middle - x))) > 2 * loss else 0.5
             yield x + share * (middle - x), middle, False
     yield x, x, False
 
@@ -107,11 +109,11 @@ class _Rows:
         self._continuous = abs(self._matrix) @ np.append(0.0, self.sizes * ~problem.integer)
         self._rounding = _ROUNDING * (abs(self._matrix) @ np.append(1.0, abs(x)))
 
-    def tight(self, points: Sequence[Floats], zero: float) -> list[Vector]:
+    def tight(self, points: Sequence[Floats], zero: float, on_faces: bool) -> list[Vector]:
         """The expressions that must be exactly zero, given those rows that nearly are at all these points."""
         values = np.array([self._matrix @ np.append(1.0, point) for point in points])
         errors = zero * self._continuous + self._rounding
-        blocks = self._instance.blocks
+        blocks = [block for block in self._instance.blocks if on_faces or block.cone in LINEAR]
         return [
             row
             for block, span in ((block, slice(block.start, block.start + block.size)) for block in blocks)

@@ -31,6 +31,7 @@ _INWARDS = (2.0**-50, 1e-13, 1e-11, 1e-9)
 #: A residual that is so many bits under its terms is one that a repair of others could turn.
 _NOISE_BITS = 30
 _REPAIRS = 4
+_FULL_PRECISION = 2.0**-60
 #: In a repair, the weight of a cone's row counts as this share of itself, since it has less room.
 _CONES_SHARE = 1e-3
 
@@ -108,7 +109,10 @@ class WholeWeights:
         """They prove about `spare` less at most. The `bounded` literals have lower bounds of their own."""
         weights = np.append(own.weights, 1.0 * own.has_objective)
         weights[: self._own] = self._map @ weights[: self._own]
-        weights *= self._units * (self._error / spare)
+        weights *= self._units
+        most = abs(weights).max(initial=0.0)
+        # Bounds that have run off leave a sum more to spare than its terms, and then every digit counts.
+        weights *= self._error / (most * _FULL_PRECISION if 0 < most < spare else spare)
         largest = np.zeros(len(weights))
         np.maximum.at(largest, self._starts, abs(weights))
         largest = largest[self._starts]
