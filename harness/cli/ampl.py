@@ -17,6 +17,8 @@ from harness.records import RunRecord, Status
 FLAG, VARIABLE = "-AMPL", "cutbench_options"
 #: The keys that are no settings. AMPL's library adds `wantsol`, which changes nothing here.
 _METHOD, _LOG, _IGNORED, _PARAMETER = "method", "outlev", "wantsol", "parameters."
+#: Pyomo keeps the key `solver` for itself.
+_SOLVER = "mip_solver"
 
 
 def answer_ampl(words: Sequence[str]) -> None:
@@ -73,6 +75,8 @@ def _options(given: Sequence[str]) -> dict[str, Any]:
             pairs.append(word)
     last = {pair.partition("=")[0]: pair for pair in pairs}
     options = arguments.key_values([pair for key, pair in last.items() if key != _IGNORED], "an option")
+    if _SOLVER in options:
+        options["solver"] = options.pop(_SOLVER)
     of_the_solver = [key for key in options if key.startswith(_PARAMETER)]
     parameters = {key.removeprefix(_PARAMETER): options.pop(key) for key in of_the_solver}
     return options | {"parameters": parameters}

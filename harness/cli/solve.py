@@ -116,6 +116,9 @@ def solve(
     show(facts | _solution(problem, x, as_json) | _pool(problem, record, as_json), as_json)
     if solution and x is not None:
         write_values(problem.named(x), objective_value(problem, x), solution)
+    for older in filter(None, (solution, solution_out)):
+        if x is None and older.exists():
+            typer.echo(f"There is no solution, so {older} still has what it had before.", err=True)
     if solution_out and x is not None:
         write_solution(problem, x, settings.solver, solution_out)
     if cuts_out and record.status is not Status.UNSUPPORTED:

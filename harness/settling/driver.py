@@ -43,6 +43,7 @@ Solve = Callable[[Knowledge, float], Report]
 OwnSolve = Callable[[Knowledge, list[Search]], None]
 
 APPEARS_UNBOUNDED = "the problem appears to be unbounded, although no ray shows it"
+_NO_BOUND_HELD = "the numerics failed: no bound that meets a solution held up against the data"
 #: The time for the second solve that tests an answer, and the least for the relaxation.
 _BRIEF_SECONDS = 1.0
 #: The relaxation gets at most this share of the time.
@@ -371,7 +372,7 @@ class _Driver:
 
     def _search_to_the_end(self) -> None:
         """Go on with a search that was handed over, and last with the problem as it was given."""
-        result, start = self.result, now()
+        knowledge, result, start = self._knowledge, self.result, now()
         try:
             with suppress(OutOfTime), stage("searching"), cut_off_at(self._deadline):
                 unfinished = [search for search in self.counted if not search.is_over]
@@ -381,11 +382,11 @@ class _Driver:
                     self.counted.append(self._search)
                     self._search.finish()
                 check_time()
-                if self._knowledge.is_stopped:
+                if knowledge.is_stopped:
                     return
-                result.status = "failed"
-                result.message = (
-                    "the numerics failed: no bound that meets a solution held up against the data"
-                )
+                # With gates, the relaxation has not been looked at for this.
+                may_grow = needs_branching(knowledge.problem) and knowledge.bound.value == -math.inf
+                grows = may_grow and knowledge.target is None and appears_unbounded(knowledge.solutions)
+                result.status, result.message = "failed", APPEARS_UNBOUNDED if grows else _NO_BOUND_HELD
         finally:
             result.seconds += seconds_since(start)

@@ -39,6 +39,12 @@ def test_pyomo_needs_no_registration(solver):
     assert pyo.check_optimal_termination(results) and pyo.value(model.gain) == pytest.approx(enumerated())
 
 
+def test_pyomo_chooses_the_solver_and_its_parameters(solver):
+    options = {"mip_solver": "scip", "parameters.limits/nodes": 0, "method": "none"}
+    results = solver.solve(welfare(), options=options, load_solutions=False)
+    assert "solver limit" in results.solver.message
+
+
 def test_pyomo_is_told_why_a_model_is_infeasible(solver):
     results = solver.solve(
         welfare(5), options={"explain": 1}, symbolic_solver_labels=True, load_solutions=False

@@ -220,3 +220,16 @@ def test_products_come_through_qplib(tmp_path):
     lines = ["products", "QBN", "minimize", "3", "2", "2 1 4", "3 2 -6", "1", "0", "0", "1e30"]
     text = "\n".join([*lines, *["0", "0", "0", "0", "0", "0"], ""])
     assert optimum(read(tmp_path, "a.qplib", text)) == pytest.approx(-1)
+
+
+def test_a_block_that_only_huge_multiples_would_make_convex_is_refused():
+    def with_least_eigenvalue(small):
+        model, x = binary_model()
+        y, z, t = (model.addVar(name, lb=None) for name in "yzt")
+        model.addCons(y * y + 2 * y * z + (1 + small) * z * z + y * x[0] + x[0] * x[1] <= t)
+        model.setObjective(t)
+        return model
+
+    assert solve(with_least_eigenvalue(0.01)).record.solve.objective == pytest.approx(-101 / 4, rel=1e-4)
+    with pytest.raises(InputError, match="not convex"):
+        adapt(with_least_eigenvalue(1e-9))

@@ -145,3 +145,9 @@ def test_a_broken_conversion_is_stopped(tmp_path, monkeypatch, fault):
     monkeypatch.setattr(owner, name, lambda *arguments: change(real, *arguments))
     with pytest.raises(InputError, match="the indicator in row 'a' differs from the model"):
         read(tmp_path, "a.lp", f"\\ {fault}\n{EITHER}")
+
+
+def test_growth_along_a_curve_is_seen_behind_a_gate(tmp_path):
+    text = "max\n x - z\nst\n a: z = 0 -> y <= 4\n q: [ x^2 ] - y <= 0\nbinary\n z\nend\n"
+    (file := tmp_path / "curve.lp").write_text(text)
+    assert "appears to be unbounded" in solve(file).record.message

@@ -321,3 +321,24 @@ def test_a_report_marks_the_proved_value_but_not_that_of_a_changed_file(tmp_path
     (row,) = optima_table(harness.load_runs(folder)).rows
     best, low, high = (cell.value for cell in row.cells)
     assert row.label == FLAY and low <= best <= high
+
+
+def test_least_squares_in_free_integers_and_with_a_residual_of_rounding(tmp_path):
+    cp = pytest.importorskip("cvxpy")
+    y, matrix = cp.Variable(3, integer=True), np.array([[4, 1, 2], [1, -2, -4], [1, -2, -3], [1, 1, -1]])
+    sides, points = np.array([1, 5, 3, 5]), np.mgrid[-9:10, -9:10, -9:10].reshape(3, -1).T
+    free = cp.Problem(cp.Minimize(cp.sum_squares(matrix @ y - sides)))
+    assert_holds(((points @ matrix.T - sides) ** 2).sum(axis=1).min(), *interval(free, tmp_path / "a")[1:])
+    fitted = cp.Problem(cp.Minimize(cp.square(0.1 * y[0] - 0.1 * 3)), [y >= 0, y <= 9])
+    proof = harness.prove(fitted, tmp_path / "b", optimal=True).record.proof
+    assert -1e-5 < proof.bound <= 0 <= proof.objective < 1e-5
+
+
+@pytest.mark.parametrize("constant", [0, 7])
+def test_a_constant_and_a_cone_leave_a_whole_objective_no_gap(tmp_path, constant):
+    cp = pytest.importorskip("cvxpy")
+    x, values, weights = cp.Variable(5, boolean=True), np.array([5, 4, 3, 7, 6]), np.array([4, 3, 2, 6, 5])
+    points = np.mgrid[(slice(2),) * 5].reshape(5, -1).T
+    best = (points @ values)[np.sqrt(points @ weights**2) <= 6.6].max() + constant
+    model = cp.Problem(cp.Maximize(values @ x + constant), [cp.norm(cp.multiply(weights, x)) <= 6.6])
+    assert interval(model, tmp_path, gap=0)[1:] == (best, best)

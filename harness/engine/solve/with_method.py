@@ -102,6 +102,8 @@ def solve(
     result = solve_method(loaded, chosen, limits, best, points, on_progress, context)[0]
     if adapted and result.x is not None:
         adapted.set_values(result.x)
+    elif adapted and result.record.status is Status.INFEASIBLE:
+        adapted.clear_values()
     return result
 
 

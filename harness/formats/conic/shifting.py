@@ -19,6 +19,8 @@ _LARGEST = 300
 _ACCURACY = 1e-3
 #: What the other variables need of a binary's square is raised by this share, for the rounding in it.
 _SPARE = 1e-7
+#: If their coupling makes that so many times larger, rounding in the squares would decide the answer.
+_NEARLY_SINGULAR = 1e6
 
 
 def convex_diagonal(block: Symmetric, binaries: list[int]) -> Floats:
@@ -58,6 +60,8 @@ def _taken_by_the_others(matrix: Matrix, own: np.ndarray, pivots: np.ndarray) ->
     across = sparse.csc_array(matrix[pivots][:, own])
     solved = spsolve(sparse.csc_array(matrix[pivots][:, pivots]), across)
     taken = across.T @ Matrix(solved.reshape(across.shape))
+    if (taken.diagonal() > _NEARLY_SINGULAR * (across.power(2).T @ (1 / matrix.diagonal()[pivots]))).any():
+        raise NotConicError("is not convex")
     return Matrix((taken + taken.T) / 2)
 
 

@@ -49,6 +49,11 @@ class Adapted:
         for variable, value in self.values(x) if self._entries is not None else ():
             variable.save_value(value)
 
+    def clear_values(self) -> None:
+        """As CVXPY does for a problem that has no solution."""
+        for variable in self.variables if self._entries is not None else ():
+            variable.save_value(None)
+
     def terms(self, cut: Cut) -> list[tuple[float, Any]]:
         """A cut's coefficients, each with a solver's own variable. It must have no added variable."""
         if self._entries is not None or cut.index.max(initial=0) >= len(self.variables):

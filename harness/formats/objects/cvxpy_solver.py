@@ -102,7 +102,8 @@ def _register(solver: Any) -> None:
     from cvxpy.reductions.solvers import defines
 
     defines.SOLVER_MAP_CONIC[name := solver.name()] = solver
-    for names in (defines.CONIC_SOLVERS, defines.INSTALLED_SOLVERS, defines.INSTALLED_CONIC_SOLVERS):
+    installed = defines.INSTALLED_SOLVERS, defines.INSTALLED_CONIC_SOLVERS
+    for names in (defines.CONIC_SOLVERS, defines.MI_SOLVERS, *installed):
         if name not in names:
             names.append(name)
 

@@ -208,3 +208,16 @@ def test_the_solver_is_pickled_with_its_settings_and_has_a_name():
     x = cp.Variable(integer=True)
     other = cp.Problem(cp.Minimize(x), [x >= 0.5])
     assert other.get_problem_data(None)[1].solver.name() != "CUTBENCH"
+    # Packages such as skfolio look a name up there.
+    assert "CUTBENCH" in cp.reductions.solvers.defines.MI_SOLVERS
+
+
+def test_an_infeasible_model_does_not_pass_off_an_older_solution(tmp_path, call):
+    cp = pytest.importorskip("cvxpy")
+    x = cp.Variable(integer=True, value=3)
+    harness.solve(cp.Problem(cp.Minimize(x), [x >= 0.2, x <= 0.8]))
+    assert x.value is None
+    (model := tmp_path / "none.lp").write_text("min\n x\nst\n 2 x = 1\ngeneral\n x\nend\n")
+    (older := tmp_path / "older.csv").write_text("x,3\n")
+    assert "older.csv still has" in call("solve", model, "--solution", older)[2]
+    assert older.read_text() == "x,3\n"
