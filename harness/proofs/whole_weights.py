@@ -31,6 +31,7 @@ _INWARDS = (2.0**-50, 1e-13, 1e-11, 1e-9)
 #: A residual that is so many bits under its terms is one that a repair of others could turn.
 _NOISE_BITS = 30
 _REPAIRS = 4
+#: Rounding to this share of the largest weight loses none of its digits.
 _FULL_PRECISION = 2.0**-60
 #: In a repair, the weight of a cone's row counts as this share of itself, since it has less room.
 _CONES_SHARE = 1e-3

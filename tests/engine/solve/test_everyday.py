@@ -142,7 +142,8 @@ def test_an_absolute_gap_is_met_and_saves_nodes(solver):
 
 def test_the_pool_has_different_solutions_from_the_best_on(solver):
     problem = load("gen-sssd-12-s1").problem
-    solve = harness.solve(problem, solver=solver, pool=3).record.solve
+    # Under `tight`, a solver may start at the optimum and then find no other solution.
+    solve = harness.solve(problem, "none", solver=solver, pool=3).record.solve
     points = np.array(solve.pool)
     assert 2 <= len(np.unique(points[:, problem.integer], axis=0)) == len(points) <= 3
     assert (
