@@ -215,7 +215,7 @@ def test_the_solver_is_pickled_with_its_settings_and_has_a_name():
 
 def test_an_infeasible_model_does_not_pass_off_an_older_solution(tmp_path, call):
     cp = pytest.importorskip("cvxpy")
-    x = cp.Variable(integer=True, value=3)
+    x = cp.Variable(1, integer=True, value=np.array([3.0]))
     harness.solve(cp.Problem(cp.Minimize(x), [x >= 0.2, x <= 0.8]))
     assert x.value is None
     (model := tmp_path / "none.lp").write_text("min\n x\nst\n 2 x = 1\ngeneral\n x\nend\n")
