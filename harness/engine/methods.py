@@ -28,20 +28,28 @@ _HIGHER_RANK: dict[str, Any] = {
     "outer_approximation": True,
     "round_seconds": 0.5,
 }
-#: From cheap to dear. docs/results/gap-closed.md has what each part is worth.
-_STRONG = Method(
-    name="strong",
-    separators=(
+
+
+def _strong_separators(**at_the_optimum: Any) -> tuple[PluginSpec, ...]:
+    """From cheap to dear. docs/results/gap-closed.md has what each part is worth."""
+    return (
         PluginSpec(use="perspective", options={"scale": True}),
         PluginSpec(use="big-m"),
-        _lift_and_project(point="relaxation", feedback_cuts=30, rest_after=2, **_HIGHER_RANK),
+        _lift_and_project(
+            point="relaxation", feedback_cuts=30, rest_after=2, **_HIGHER_RANK, **at_the_optimum
+        ),
         _lift_and_project(Wait(rounds=4, share=0.002), feedback_cuts=40, **_HIGHER_RANK),
         PluginSpec(
             use="mir",
             options={"max_rows": 200, "idle_cuts": False},
             wait=Wait(rounds=10, share=0.2, unless_costly=True),
         ),
-    ),
+    )
+
+
+_STRONG = Method(
+    name="strong",
+    separators=_strong_separators(),
     selector=PluginSpec(
         use="quality",
         options={"scale": True, "max_parallelism": 0.999, "stall_rounds": 13, "stall_share": 5e-3},
@@ -75,12 +83,13 @@ _TIGHT = _STRONG.model_copy(
             start="heuristics",
         ),
         "separators": (
-            *_STRONG.separators,
+            *_strong_separators(priced=True, sums=16),
             _lift_and_project(
                 Wait(rounds=4, share=0.01),
                 point="relaxation",
                 feedback_cuts=600,
                 feedback_slack=2.0,
+                sums=16,
                 **_HIGHER_RANK | {"round_seconds": 2.0},
             ),
         ),

@@ -56,6 +56,8 @@ class Context:
     def __post_init__(self) -> None:
         self.offer_lp(None)
         self._clock: Clock | None = None
+        #: What the separators of one attempt at the rounds have in common.
+        self.shared: dict[type, Any] = {}
 
     @property
     def deadline(self) -> float:

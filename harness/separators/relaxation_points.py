@@ -5,6 +5,7 @@ the master to the next. An interior-point method ends inside the cones, in the m
 """
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +18,7 @@ from harness.plugins.interfaces import Context
 from harness.relaxation.attempts import fills_in
 from harness.relaxation.kstar_cuts import disaggregate
 from harness.solvers.clarabel import Clarabel
-from harness.solvers.conic import ConicProgram, SolveStatus, relaxation_program
+from harness.solvers.conic import SolveStatus, relaxation_program
 
 #: Cuts with less slack than this at an optimum stay in the next solves, for so many rounds.
 _NEARLY_TIGHT, _MEMORY = 1e-3, 3
@@ -49,12 +50,14 @@ class RelaxationPoints:
         self.multipliers: deque[Floats] = deque(maxlen=_MEMORY)
         if context.relaxation_multipliers is not None:
             self.multipliers.append(context.relaxation_multipliers)
+        #: Those of the cuts at the last one, by number.
+        self._on_cuts: dict[int, float] = {}
         self._program = relaxation_program(self._scaling.near_problem)
         self._is_too_slow = fills_in(problem)
         #: Iterative refinement doubles the time, so it is off until a solve fails without it.
         self._refines = False
         #: The last optimum, and how many of the pool's cuts were known then.
-        self._optimum, self._known_cuts = context.relaxation_point, 0
+        self.optimum, self._known_cuts = context.relaxation_point, 0
 
     def tangents(self, master_point: Floats) -> list[Cut]:
         """The K* cuts of the optimum's multipliers that the point violates.
@@ -74,15 +77,21 @@ class RelaxationPoints:
             units, multipliers[None], zero, units.scaled_slacks(master_point), _VIOLATED_TANGENT
         )
 
+    def prices(self, cuts: Sequence[Cut]) -> Floats | None:
+        """The last optimum's multipliers of G's rows and then of these cuts."""
+        if not self.multipliers:
+            return None
+        return np.append(self.multipliers[-1], [self._on_cuts.get(cut.number, 0.0) for cut in cuts])
+
     def next(self, master_point: Floats) -> Floats | None:
         """The optimum with the cuts so far, or None if Clarabel does not find one or would take too long."""
         cuts = self._context.pool.cuts
         if any(cut.rank for cut in cuts[self._known_cuts :]) or (
-            self._optimum is None and not self._known_cuts
+            self.optimum is None and not self._known_cuts
         ):
-            self._optimum = None if self._is_too_slow else self._new_optimum(master_point)
+            self.optimum = None if self._is_too_slow else self._new_optimum(master_point)
         self._known_cuts = len(cuts)
-        return self._optimum
+        return self.optimum
 
     def _new_optimum(self, master_point: Floats) -> Floats | None:
         context, pool = self._context, self._context.pool
@@ -105,18 +114,15 @@ class RelaxationPoints:
             working |= missing
         return point
 
-    def _program_with(self, cuts: list[Cut]) -> ConicProgram:
-        if not cuts:
-            return self._program
-        matrix, rhs, _ = self._scaling.normalised_cuts(cuts)
-        program, rows = self._program, stacked(self._scaling.near_problem.rows, matrix).tocsc()
-        return replace(
-            program, A=rows, b=np.append(program.b, -rhs), row_cones=program.row_cones.extended(len(cuts))
-        )
-
     def _solve(self, numbers: Indices) -> Floats | None:
-        cuts = [self._context.pool.cuts[i] for i in numbers]
-        program = self._program_with(cuts)
+        scaling, program = self._scaling, self._program
+        matrix, rhs, factors = scaling.normalised_cuts([self._context.pool.cuts[i] for i in numbers])
+        program = replace(
+            program,
+            A=stacked(scaling.near_problem.rows, matrix).tocsc(),
+            b=np.append(program.b, -rhs),
+            row_cones=program.row_cones.extended(len(numbers)),
+        )
         seconds = _SHARE_OF_TIME_LEFT * seconds_until(self._context.deadline)
         solution = Clarabel(False, **_SETTINGS, iterative_refinement_enable=self._refines).solve(
             program, seconds
@@ -125,9 +131,25 @@ class RelaxationPoints:
             self._refines = True
             return self._solve(numbers)
         self._is_too_slow = solution.status is SolveStatus.TIME_LIMIT
-        if not solution.status.solved or solution.y is None:
+        is_near = solution.status.solved or solution.status is SolveStatus.STALLED
+        if not is_near or solution.y is None or not np.isfinite([*solution.w, *solution.y]).all():
             return None
-        problem = self._scaling.original
-        on_cones = problem.cones.dual.repair(solution.y[None, len(problem.e) : len(problem.rows_rhs)])[0]
-        self.multipliers.append(self._scaling.original_multipliers(on_cones))
-        return self._scaling.original_point(solution.w)
+        problem = scaling.original
+        on_rows, on_cuts = np.split(scaling.objective * solution.y, [len(problem.rows_rhs)])
+        on_cones = problem.cones.dual.repair(on_rows[None, len(problem.e) :])[0]
+        self.multipliers.append(scaling.original_multipliers(on_cones))
+        self._on_cuts = dict(zip(numbers.tolist(), (on_cuts * factors).tolist(), strict=True))
+        return scaling.original_point(solution.w)
+
+
+def relaxation_points(problem: Problem, context: Context) -> RelaxationPoints:
+    """A run's separators share them, so that each round's optimum is found once."""
+    if (points := context.shared.get(RelaxationPoints)) is None:
+        points = context.shared[RelaxationPoints] = RelaxationPoints(problem, context)
+    return points
+
+
+def has_an_optimum(context: Context) -> bool:
+    """Whether a separator follows the relaxation's optimum, and found it when it last tried."""
+    points = context.shared.get(RelaxationPoints)
+    return points is not None and points.optimum is not None

@@ -50,6 +50,7 @@ class Cutter:
         solutions: Sequence[Floats] = (),
         stall: Wait | None = None,
     ) -> None:
+        context.shared.clear()
         self._stall = stall
         self._context = context
         self._scaling = context.units(problem, scale=True)
@@ -66,7 +67,8 @@ class Cutter:
     def refine(self, point: Floats, own_cones: bool = True) -> Found:
         """K* cuts for the conic cuts, and the problem's `own_cones`, that the point is too far outside of."""
         found = Found()
-        cuts = self._refinement.separate(point) + self._plugins.tangents(point) if own_cones else []
+        tangents = self._plugins.tangents(point) if own_cones else []
+        cuts = self._refinement.separate(point) + tangents if own_cones else []
         for cut in cuts:
             cut.source = "the refinement"
         if cuts := self._new(cuts + self.conic_cuts.tangents(point), point):

@@ -11,6 +11,7 @@ from harness.errors import InputError
 from harness.model import Disjunction, Problem, Split, Term
 from harness.plugins.interfaces import Context
 from harness.separators.lift_and_project.options import LiftAndProjectOptions, TermOption
+from harness.separators.lift_and_project.sums import sum_splits
 
 #: A split that keeps failing rests for one round, then for two, and at most for so many.
 _LONGEST_REST = 3
@@ -34,6 +35,7 @@ class Candidates:
     """The disjunctions that the options ask for."""
 
     def __init__(self, problem: Problem, options: LiftAndProjectOptions, context: Context) -> None:
+        self._problem = problem
         self._integers, self._options = np.flatnonzero(problem.integer), options
         self._context, self._threshold = context, context.tolerances.fractionality
         #: For each variable: how often in a row its split gave no cut, and the last round of its rest.
@@ -67,6 +69,9 @@ class Candidates:
         for index, value in normals:
             if fractionality(level := value @ point[index]) >= self._threshold:
                 found.append(Disjunction((Split(index, value, float(np.floor(level))),)))
+        if self._options.sums:
+            sums = [Disjunction((split,)) for split in sum_splits(self._problem, point)]
+            found = sums[: self._options.sums] + found
         return self._unions + found[: self._options.max_disjunctions]
 
     def learn(self, outcomes: Iterable[tuple[Disjunction, str]]) -> None:

@@ -19,7 +19,12 @@ from harness.relaxation.kstar_cuts import deepest_cuts, disaggregate
 from harness.separators.lift_and_project.answers import Answers
 from harness.separators.lift_and_project.economy import EconomicalCgcpSolves
 from harness.separators.lift_and_project.lifting import LiftedCgcpSolves
-from harness.separators.lift_and_project.normalizations import Normalization, eta_bar
+from harness.separators.lift_and_project.normalizations import (
+    Normalization,
+    eta_bar,
+    length_weights,
+    price_weights,
+)
 from harness.separators.lift_and_project.options import LiftAndProjectOptions
 from harness.separators.lift_and_project.safe_cuts import CutMaker
 from harness.separators.lift_and_project.solving import CgcpSolves, cgcp_solves
@@ -46,7 +51,8 @@ def _emptied(problem: Problem, rows: Indices) -> Problem:
 class CutGenerator:
     """Separates from `units.original` together with the `fed` cuts, which are the CGCP's last rows.
 
-    CGCPs are solved and judged in `units`. Points, disjunctions and cuts are the original's.
+    CGCPs are solved and judged in `units`. Points, disjunctions and cuts are the original's. So are any
+    `prices`, which are a relaxation's multipliers of G's rows and then of the fed cuts.
     """
 
     def __init__(
@@ -56,15 +62,17 @@ class CutGenerator:
         options: LiftAndProjectOptions,
         context: Context,
         fed: Sequence[Cut] = (),
+        prices: Floats | None = None,
     ) -> None:
         original = self._original = units.original
         self._own_units, self._options, self._context = units, options, context
         self._units = units.with_cuts(fed)
         self._problem, self._scaled = self._units.original, self._units.problem
-        self._normalization = normalization = replace(
-            normalization,
-            rho=np.concatenate([normalization.rho, row_norms(self._scaled.G)[len(original.h) :]]),
-        )
+        rho = np.concatenate([normalization.rho, row_norms(self._scaled.G)[len(original.h) :]])
+        rho *= length_weights(self._scaled, options.sparsity)
+        if prices is not None:
+            rho *= price_weights(self._scaled.cones, self._units.scaled_multipliers(prices))
+        self._normalization = normalization = replace(normalization, rho=rho)
         self._left_out = np.flatnonzero(idle_rows(original) & (not options.idle_rows))
         rows = _emptied(self._scaled, self._left_out)
         self.cgcps: CgcpSolves | LiftedCgcpSolves | EconomicalCgcpSolves

@@ -16,7 +16,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from harness.arrays import Floats, Matrix
+from harness.arrays import Floats, Matrix, row_maxima
 from harness.cones import Cone, ConeProduct, NonNegative, SecondOrder
 from harness.errors import InputError
 from harness.model import Problem, Term
@@ -25,6 +25,10 @@ Name = Literal["alpha", "alpha-full", "polar", "standard", "uniform", "trivial"]
 Norm = Literal["1", "2", "inf"]
 #: That leaves a millionth of the bracket.
 _BISECTIONS = 20
+#: A multiplier under this share of the largest is an interior-point method's noise.
+_NO_PRICE = 1e-5
+#: Weights that differ more widely stall the CGCP's solver.
+_MOST_DISCOUNT = 1e2
 
 
 class Limit(NamedTuple):
@@ -99,6 +103,22 @@ class Normalization:
             np.eye(1, 2 * size + 1, 2 * size)[0],
             NonNegative(2 * size + 1),
         )
+
+
+def length_weights(problem: Problem, power: float) -> Floats:
+    """Factors on rho that make a long linear row dear to use."""
+    return np.where(problem.cones.linear_rows, np.maximum(np.diff(problem.G.indptr), 1.0) ** power, 1.0)
+
+
+def price_weights(cones: ConeProduct, multipliers: Floats) -> Floats:
+    """Factors on rho that make the rows cheap to use on which the bound rests.
+
+    A point is then far from the hull if it is dear to move there, and not merely if the way is long.
+    """
+    sizes = row_maxima(cones.block_start, abs(multipliers), cones.dim)[cones.block_start]
+    prices = sizes[sizes > _NO_PRICE * sizes.max(initial=0.0)]
+    usual = np.exp(np.log(prices).mean()) if len(prices) else 1.0
+    return 1 / np.minimum(1 + sizes / usual, _MOST_DISCOUNT)
 
 
 def is_interior(cones: ConeProduct, point: Floats) -> bool:

@@ -4,7 +4,15 @@ import math
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_validator
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    field_validator,
+    model_validator,
+)
 
 from harness.arrays import Floats, group_sums, row_norms
 from harness.errors import InputError
@@ -52,6 +60,10 @@ class LiftAndProjectOptions(ScalableOptions):
     norm: Norm = "2"
     #: Each cone's own interior point, that point times the norm of the cone's rows, or a number per row of G.
     rho: Literal["unit", "row-norms"] | tuple[float, ...] = "unit"
+    #: With the point `relaxation`: a row weighs less in the normalization, the larger its multiplier there.
+    priced: bool = False
+    #: A linear row weighs its number of non-zeros to this power times as much, which gives sparser cuts.
+    sparsity: NonNegativeFloat = 0.0
     #: A multiple of each term's own interior point, or that point for each term.
     sigma: PositiveFloat | tuple[tuple[float, ...], ...] = 1.0
     #: The polar centre: the analytic one, or a point.
@@ -59,6 +71,8 @@ class LiftAndProjectOptions(ScalableOptions):
 
     #: Each fractional variable; x_i +- x_j; four terms on two variables; or only those listed below.
     disjunctions: Literal["elementary", "general", "two-variable", "listed"] = "elementary"
+    #: At most so many splits a round on sums of binaries: of a set, or of the switches of a square.
+    sums: NonNegativeInt = 0
     splits: tuple[SplitOption, ...] = ()
     #: Disjunctions of your own, each a list of terms. That they hold every integer point is your claim.
     unions: tuple[tuple[TermOption, ...], ...] = ()
@@ -72,7 +86,7 @@ class LiftAndProjectOptions(ScalableOptions):
     #: False leaves out rows that a variable satisfies at no cost. Cuts from them cannot raise the bound.
     idle_rows: bool = True
 
-    #: In the batch solver, K* rows stand in for each cone that it does not take or that is large.
+    #: In the batch solver, K* rows stand in for each cone that is large, or that it does not take.
     outer_approximation: bool = False
     #: A round solves fewer or smaller CGCPs if the batch solver's estimate for them is over this.
     round_seconds: PositiveFloat | None = None

@@ -10,9 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from harness.arrays import Floats, Mask, Matrix, canonical, entry_rows, group_sums, scaled_matrix, stacked
-from harness.cones import ConeProduct, NonNegative, SecondOrder, Semidefinite
+from harness.cones import ConeProduct, NonNegative, Semidefinite
 from harness.cones.tangents import deepest_rows, rows_by_cone
 from harness.model import Problem
+from harness.solvers.batch.kinds import traits
 
 #: A cone's variables form a dense block of the factor, which beyond this many is too costly.
 _MOST_VARIABLES = 150
@@ -23,7 +24,7 @@ _NOISE = 1e-7
 
 
 def replaced_rows(problem: Problem) -> Mask:
-    """The rows of G whose cones are not second-order ones, or have too many variables."""
+    """The rows of G whose cones have too many variables, or are not for the batch solver."""
     G, starts = problem.G, problem.cones.block_start
     variables = group_sums(starts, np.diff(G.indptr), len(starts))
     if variables[~problem.cones.linear_rows].max(initial=0) > _MOST_VARIABLES:  # Some may be repeats.
@@ -32,14 +33,12 @@ def replaced_rows(problem: Problem) -> Mask:
         )
     replaced = np.zeros(len(problem.h), dtype=bool)
     groups = problem.cones.nonlinear_groups
-    if (
-        0
-        < max((cone.dim for cone, _ in groups if isinstance(cone, Semidefinite)), default=0)
-        <= _LARGEST_EXACT_SEMIDEFINITE
-    ):
+    largest = max((cone.dim for cone, _ in groups if isinstance(cone, Semidefinite)), default=0)
+    if 0 < largest <= _LARGEST_EXACT_SEMIDEFINITE:
         return replaced
     for cone, rows in groups:
-        replaced[rows] = (variables[rows[:, :1]] > _MOST_VARIABLES) | (not isinstance(cone, SecondOrder))
+        is_dear = traits(cone) is None or isinstance(cone, Semidefinite)
+        replaced[rows] = (variables[rows[:, :1]] > _MOST_VARIABLES) | is_dear
     return replaced
 
 

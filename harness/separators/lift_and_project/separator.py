@@ -16,7 +16,7 @@ from harness.plugins.option_values import plugin_options
 from harness.separators.lift_and_project.candidates import Candidates
 from harness.separators.lift_and_project.generator import CutGenerator
 from harness.separators.lift_and_project.options import LiftAndProjectOptions, make_normalization
-from harness.separators.relaxation_points import RelaxationPoints
+from harness.separators.relaxation_points import relaxation_points
 from harness.solvers.registry import licences_held
 
 #: A K* cut with less slack than this touches its cone near the point. Tight ones alone close less.
@@ -40,7 +40,9 @@ class LiftAndProject(RefiningSeparator):
             CutGenerator(units, self._normalization, self.options, self.context),
             False,
         )
-        self._points = RelaxationPoints(problem, self.context) if self.options.point == "relaxation" else None
+        self._points = (
+            relaxation_points(problem, self.context) if self.options.point == "relaxation" else None
+        )
 
     def separate(self, point: Floats) -> Separation:
         work, options, context = Separation(), self.options, self.context
@@ -53,9 +55,13 @@ class LiftAndProject(RefiningSeparator):
                 work.outcomes["no_point"] += 1
                 return work
             point = self._units.cleaned(optimum, context.tolerances.point_zero)
-        if options.max_rank > 1 and ((fed := self._cuts_to_feed(point)) or self._fed):
+        fed = self._cuts_to_feed(point) if options.max_rank > 1 else []
+        prices = self._points.prices(fed) if self._points and options.priced else None
+        if fed or self._fed or prices is not None:
             with work.building:
-                self._generator = CutGenerator(self._units, self._normalization, options, context, fed)
+                self._generator = CutGenerator(
+                    self._units, self._normalization, options, context, fed, prices
+                )
             self._fed = bool(fed)
         tangents = self._known_multipliers(point) if self._generator.approximates else []
         self._candidates.learn(self._generator.separate(point, self._candidates.at(point), work, tangents))
