@@ -3,17 +3,18 @@
 import sys
 from concurrent.futures import ProcessPoolExecutor
 
-from harness.compiled.linking import has_failed
-from harness.solvers.backend import Backend
-from harness.solvers.batch.backend import Batch
-from harness.tree.backend import Conic
+from harness.compiled import Struct, load
+from harness.domain.probing import Prober
+from harness.domain.propagation import Domain
+from harness.solvers.batch.splits import Splits
+from harness.tree.probes import Probes
+from harness.tree.tree import Tree
 
 
-def fails(backend: type[Backend]) -> bool:
-    backend.warm_up()
-    return has_failed()
+def fails(struct: type[Struct]) -> bool:
+    return bool(load(struct).failure)
 
 
 if __name__ == "__main__":
     with ProcessPoolExecutor(2) as pool:
-        sys.exit(any(list(pool.map(fails, (Conic, Batch)))))
+        sys.exit(any(list(pool.map(fails, (Tree, Splits, Probes, Domain, Prober)))))

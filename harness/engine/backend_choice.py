@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from harness.clock import off_the_clock, stage
+from harness.compiled import load
 from harness.engine.settings import Method, RunSettings, SolveSettings
 from harness.errors import UnsupportedError
 from harness.model import Problem
@@ -13,6 +14,7 @@ from harness.reductions.scaling import natural_scaling
 from harness.separators.lift_and_project.cgcp import cgcp_variables
 from harness.solvers.clarabel import Clarabel
 from harness.solvers.registry import AUTO, CONIC, SECOND_CHOICE, Role, backend_class
+from harness.tree.probes import Probes
 
 #: Our own outer approximation, which takes any problem and may run inside any solver's callback.
 OWN_MASTER = "highs"
@@ -105,6 +107,8 @@ def warm_up(method: Method, master: str, cgcp_solver: str | None) -> None:
         import_built_ins()
         for backend in backends:
             backend.warm_up()
+        if any(step.use == "conflicts" for step in method.reformulations):
+            load(Probes)
 
 
 def once_warm(backends: Backends) -> Backends:

@@ -24,8 +24,9 @@ from harness.reductions.reduced import Reduced
 from harness.reductions.scaling import natural_scaling
 from harness.reductions.step import Step
 from harness.reductions.substitution import Substitution
-from harness.relaxation.checked import infeasibility_ray, rough_optimum
+from harness.relaxation.checked import rough_optimum
 from harness.relaxation.repair import repaired
+from harness.tree.probes import RayFinder
 from harness.validity.claims import Incumbent, is_feasible, rounded, valued
 
 
@@ -115,7 +116,7 @@ class ReformulationStep:
 
 
 class _Relaxations:
-    rough_optimum, infeasibility_ray = staticmethod(rough_optimum), staticmethod(infeasibility_ray)
+    rough_optimum, ray_finder = staticmethod(rough_optimum), staticmethod(RayFinder)
 
 
 class _UsersMap:

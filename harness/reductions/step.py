@@ -3,10 +3,15 @@
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Protocol
 
-from harness.arrays import Floats
+from harness.arrays import Floats, Indices
 from harness.options import Configurable
 from harness.reductions.reduced import Reduced
 from harness.reductions.scaling import Scaling
+
+
+class RayFinder(Protocol):
+    def rays(self, cases: Indices) -> list[Floats | None]:
+        """For each row of literals: checked multipliers, if some show that they cannot all be true."""
 
 
 class Relaxations(Protocol):
@@ -15,8 +20,8 @@ class Relaxations(Protocol):
     def rough_optimum(self, scaling: Scaling) -> Floats | None:
         """A point near the relaxation's optimum, on which nothing may rest but a choice."""
 
-    def infeasibility_ray(self, scaling: Scaling) -> Floats | None:
-        """Checked multipliers of the original's rows, if some show that the relaxation is infeasible."""
+    def ray_finder(self, scaling: Scaling) -> RayFinder:
+        """For the relaxation of the scaling's original."""
 
 
 class Step(Configurable, ABC):

@@ -23,6 +23,13 @@ SETTINGS: tuple[dict[str, float], ...] = (
     {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-11, "tol_feas": 1e-12, "static_regularization_constant": 1e-12},
     {"equilibrate_enable": False},
 )
+#: For a point on which no check rests. Iterative refinement would double the time.
+ROUGH_SETTINGS: dict[str, float] = {
+    "tol_gap_abs": 1e-7,
+    "tol_gap_rel": 1e-7,
+    "tol_feas": 1e-7,
+    "iterative_refinement_enable": False,
+}
 #: The scaling is fitted again to a failed answer so often. Each time costs three solves.
 _REFITS = 2
 #: A factorization of this many operations takes about a quarter of a second.

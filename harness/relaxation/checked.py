@@ -14,11 +14,12 @@ from harness.model import Problem
 from harness.model.gates import with_gates_filled, without_gates
 from harness.model.tolerances import Tolerances
 from harness.reductions.scaling import Scaling, fit_scaling, natural_scaling
-from harness.relaxation.attempts import attempts, one_solve
+from harness.relaxation.attempts import ROUGH_SETTINGS, attempts, one_solve
 from harness.relaxation.evidence import NO_BOUND, Bound, continuous, proved_bound
 from harness.relaxation.rays import shows_unbounded
 from harness.relaxation.repair import repaired
-from harness.solvers.conic import Solution, SolveStatus
+from harness.solvers.clarabel import Clarabel
+from harness.solvers.conic import Solution, SolveStatus, relaxation_program
 from harness.timing import Stopwatch
 from harness.validity.claims import is_nearly_zero, objective_size, objective_unit
 
@@ -190,8 +191,9 @@ def good_point(problem: Problem, solves: int | None = None) -> Floats | None:
 
 
 def rough_optimum(scaling: Scaling) -> Floats | None:
-    """The relaxation's optimum by one solve, with no check."""
-    solution = one_solve(scaling)
+    """The relaxation's optimum by a quick solve, with no check."""
+    solution = Clarabel(False, **ROUGH_SETTINGS).solve(relaxation_program(scaling.near_problem))
+    solution = solution if solution.status is SolveStatus.OPTIMAL else one_solve(scaling)
     return scaling.original_point(solution.w) if solution.status.solved else None
 
 

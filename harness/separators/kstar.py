@@ -1,5 +1,7 @@
 """The separator `kstar`, which refines the outer approximation of the cones."""
 
+import math
+
 import numpy as np
 
 from harness.arrays import Floats
@@ -7,10 +9,6 @@ from harness.model import Cut, Problem
 from harness.model.tolerances import Tolerances
 from harness.plugins.interfaces import ScalableOptions, Separator
 from harness.relaxation.kstar_cuts import deepest_cuts
-from harness.separators.relaxation_points import has_an_optimum
-
-#: A cone with more rows is not refined while the conic relaxation's optimum is known.
-_LARGEST_REFINED = 30
 
 
 def is_integer(problem: Problem, point: Floats, tolerances: Tolerances) -> bool:
@@ -24,7 +22,8 @@ class KStarRefinement(Separator):
     Options = ScalableOptions
     weakens_inexact_cuts = True
 
-    def separate(self, point: Floats) -> list[Cut]:
+    def separate(self, point: Floats, most_rows: float = math.inf) -> list[Cut]:
+        """At a fractional point, a cone with over `most_rows` is left as it is."""
         tolerances, scale, threshold = (
             self.context.tolerances,
             self.options.scale,
@@ -35,8 +34,7 @@ class KStarRefinement(Separator):
             scale, threshold = True, min(threshold, tolerances.integer_refinement)
         units = self.context.units(self.problem, scale)
         slacks, cones = units.scaled_slacks(point), self.problem.cones
-        if has_an_optimum(self.context) and not is_whole:
-            # That optimum's tangents give the bound. A large cone's own are dense, and would never suffice.
-            is_large = np.bincount(cones.block_start)[cones.block_start] > _LARGEST_REFINED
+        if most_rows < math.inf and not is_whole:
+            is_large = np.bincount(cones.block_start)[cones.block_start] > most_rows
             slacks = np.where(is_large, cones.interior_point(), slacks)
         return deepest_cuts(units, slacks, threshold, tolerances.coefficient_zero, "refinement")

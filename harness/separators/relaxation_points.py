@@ -15,7 +15,7 @@ from harness.clock import seconds_until
 from harness.model import Cut, Problem
 from harness.model.cut_pool import SLACK
 from harness.plugins.interfaces import Context
-from harness.relaxation.attempts import fills_in
+from harness.relaxation.attempts import ROUGH_SETTINGS, fills_in
 from harness.relaxation.kstar_cuts import disaggregate
 from harness.solvers.clarabel import Clarabel
 from harness.solvers.conic import SolveStatus, relaxation_program
@@ -24,12 +24,8 @@ from harness.solvers.conic import SolveStatus, relaxation_program
 _NEARLY_TIGHT, _MEMORY = 1e-3, 3
 #: A left-out cut that is violated by more than this joins the program, which is solved at most so often.
 _VIOLATED, _MAX_SOLVES = 1e-3, 3
-#: Validity does not depend on the point, so a rough one will do.
-_SETTINGS = {
-    "tol_gap_abs": 1e-7,
-    "tol_gap_rel": 1e-7,
-    "tol_feas": 1e-7,
-}
+#: With no more non-zeros than this, all cuts cost less than a second solve would.
+_FEW_NONZEROS = 2500
 #: Multipliers under this share of the largest are an interior-point method's noise.
 _NOISE = 1e-7
 #: A tangent goes to the master if that violates it by more than this, in scaled units.
@@ -54,7 +50,7 @@ class RelaxationPoints:
         self._on_cuts: dict[int, float] = {}
         self._program = relaxation_program(self._scaling.near_problem)
         self._is_too_slow = fills_in(problem)
-        #: Iterative refinement doubles the time, so it is off until a solve fails without it.
+        #: Iterative refinement is off until a solve fails without it.
         self._refines = False
         #: The last optimum, and how many of the pool's cuts were known then.
         self.optimum, self._known_cuts = context.relaxation_point, 0
@@ -103,6 +99,8 @@ class RelaxationPoints:
         disjunctive = np.isfinite(needed)
         working = needed > context.round - _MEMORY
         working |= disjunctive & (pool.slacks(master_point) <= SLACK)
+        if sum(len(pool.cuts[i].index) for i in np.flatnonzero(disjunctive)) <= _FEW_NONZEROS:
+            working = disjunctive
         for _ in range(_MAX_SOLVES):
             if (point := self._solve(np.flatnonzero(working))) is None:
                 return None
@@ -124,9 +122,8 @@ class RelaxationPoints:
             row_cones=program.row_cones.extended(len(numbers)),
         )
         seconds = _SHARE_OF_TIME_LEFT * seconds_until(self._context.deadline)
-        solution = Clarabel(False, **_SETTINGS, iterative_refinement_enable=self._refines).solve(
-            program, seconds
-        )
+        settings = ROUGH_SETTINGS | {"iterative_refinement_enable": self._refines}
+        solution = Clarabel(False, **settings).solve(program, seconds)
         if solution.status in (SolveStatus.STALLED, SolveStatus.FAILED) and not self._refines:
             self._refines = True
             return self._solve(numbers)

@@ -1,6 +1,7 @@
 """Refining, separating, checking and selecting: a method as any host can drive it with its points."""
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -20,10 +21,13 @@ from harness.plugins.interfaces import Context, ScalableOptions, Separation
 from harness.plugins.lp_view import LpView
 from harness.plugins.pacing import Wait
 from harness.separators.kstar import KStarRefinement
+from harness.separators.relaxation_points import has_an_optimum
 from harness.verdict import Verdict
 
 #: Cuts that agree to this many decimals, once scaled, are one cut.
 _DUPLICATE_DECIMALS = 7
+#: A cone with more rows has dense tangents, and would need very many.
+_SMALL_CONE = 30
 
 
 @dataclass
@@ -68,7 +72,9 @@ class Cutter:
         """K* cuts for the conic cuts, and the problem's `own_cones`, that the point is too far outside of."""
         found = Found()
         tangents = self._plugins.tangents(point) if own_cones else []
-        cuts = self._refinement.separate(point) + tangents if own_cones else []
+        # The conic optimum's tangents give the bound. Others only serve those who cut the host's point.
+        largest = _SMALL_CONE if has_an_optimum(self._context) else math.inf
+        cuts = self._refinement.separate(point, largest) + tangents if own_cones else []
         for cut in cuts:
             cut.source = "the refinement"
         if cuts := self._new(cuts + self.conic_cuts.tangents(point), point):

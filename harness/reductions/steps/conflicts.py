@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.arrays import Mask, Matrix, entry_sizes, split_rows, take_rows
+from harness.arrays import Floats, Mask, Matrix, entry_sizes, split_rows, take_rows
 from harness.clock import within_share
 from harness.domain.probing import probing
 from harness.domain.propagation import NONE
@@ -29,6 +29,10 @@ _LONGEST_CHOICE = 6
 _MOST_WORK = 600_000
 #: It takes at most this share of the time that is left.
 _SHARE_OF_TIME = 0.15
+#: So many candidates are probed together.
+_WAVE = 64
+
+_Pair = tuple[int, int]
 
 
 class _Choice(NamedTuple):
@@ -42,27 +46,34 @@ class Conflicts(Step):
     """A row for each conflict between two literals that loosen or tighten a cone."""
 
     def reduce(self, reduced: Reduced) -> Reduced:
-        problem, found = reduced.problem, dict[tuple[int, int], Conflict]()
+        problem, found = reduced.problem, dict[_Pair, Conflict]()
         if problem.integer.any() and problem.cones.nonlinear_groups:
             with within_share(_SHARE_OF_TIME):
                 most = _MOST_WORK // max(problem.rows.nnz, 1)
                 candidates = list(itertools.islice(_candidates(problem), most + 1))
-                for pair, choice in candidates if len(candidates) <= most else ():
-                    if pair not in found and (conflict := self._conflict(problem, pair, choice)):
-                        found[pair] = conflict
+                if 0 < len(candidates) <= most:
+                    self._search(problem, candidates, found)
         rows = [_one_of([a ^ 1, b ^ 1]) for a, b in sorted(found)]
         certify = partial(_certificate, problem, [found[pair] for pair in sorted(found)])
         why = "with both literals, the relaxation is infeasible for every member of a choice"
         return reduced.then(AddRows(why, rows, certify=certify) if rows else None)
 
-    def _conflict(self, problem: Problem, pair: tuple[int, int], choice: _Choice) -> Conflict | None:
-        rays = []
-        for member in choice.members:
-            rows = [_one_of([own]) for own in (*pair, member)]
-            if (ray := self.relaxations.infeasibility_ray(natural_scaling(problem).with_cuts(rows))) is None:
-                return None
-            rays.append(ray)
-        return Conflict(pair, choice.row, choice.sign, np.array(choice.members), Matrix(np.array(rays)))
+    def _search(
+        self, problem: Problem, candidates: list[tuple[_Pair, _Choice]], found: dict[_Pair, Conflict]
+    ) -> None:
+        """In waves, each of which probes the next member for all candidates that are still open."""
+        finder = self.relaxations.ray_finder(natural_scaling(problem))
+        for first in range(0, len(candidates), _WAVE):
+            waiting = [(*own, list[Floats]()) for own in candidates[first : first + _WAVE]]
+            while waiting := [own for own in waiting if own[0] not in found]:
+                cases = [(*pair, choice.members[len(rays)]) for pair, choice, rays in waiting]
+                probed, waiting = zip(waiting, finder.rays(np.array(cases)), strict=True), []
+                for (pair, choice, rays), ray in probed:
+                    if ray is not None and len(rays) + 1 < len(choice.members):
+                        waiting.append((pair, choice, [*rays, ray]))
+                    elif ray is not None:
+                        members, every = np.array(choice.members), Matrix(np.array([*rays, ray]))
+                        found.setdefault(pair, Conflict(pair, choice.row, choice.sign, members, every))
 
 
 def _certificate(problem: Problem, conflicts: list[Conflict]) -> Excluded:
@@ -71,7 +82,7 @@ def _certificate(problem: Problem, conflicts: list[Conflict]) -> Excluded:
     return Excluded(probing(problem).implications(np.full(len(literals), NONE), literals), conflicts)
 
 
-def _candidates(problem: Problem) -> Iterator[tuple[tuple[int, int], _Choice]]:
+def _candidates(problem: Problem) -> Iterator[tuple[_Pair, _Choice]]:
     """Pairs that probing does not show to be in conflict, each with a choice that both narrow."""
     probed = probing(problem)
     narrowed, rows = probed.narrowed(), entry_sizes(problem.rows)
