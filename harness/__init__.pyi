@@ -68,6 +68,7 @@ from .plugins.interfaces import (
     Shift as Shift,
 )
 from .plugins.lp_view import LpView as LpView
+from .plugins.nodes import Branching as Branching, Heuristic as Heuristic, Node as Node
 from .plugins.spec import PluginSpec as PluginSpec
 from .proofs.proof_files import check_proof as check_proof
 from .records import RunRecord as RunRecord, Status as Status

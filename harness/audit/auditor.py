@@ -45,12 +45,14 @@ class Auditor:
         self._scaling = natural_scaling(self._problem)
         self._box = propagated_bounds(self._problem).within(_REACH * self._scaling.sizes)
         self._small = SmallRelaxations(self._problem, self._box)
-        self._conic = [cut for cut in cuts if cut.conic is not None]
+        self._conic = [cut for cut in cuts if cut.conic is not None and not cut.given]
         #: How many solutions the cuts have been tested at.
         self.points_tested = 0
         self.faults: list[Fault] = []
         self._solutions: list[Floats] = []
-        open_cuts = [cut for cut in cuts if cut.verdict in (Verdict.UNCONFIRMED, Verdict.CONFIRMED)]
+        open_cuts = [
+            cut for cut in cuts if cut.verdict in (Verdict.UNCONFIRMED, Verdict.CONFIRMED) and not cut.given
+        ]
         wrong, inexact = CertificateChecker(self._problem, _STRICT.certificate).check(open_cuts, cuts)
         self._parents = {
             cut: parents(self._problem, cut, cuts)

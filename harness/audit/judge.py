@@ -21,6 +21,10 @@ class Fault(NamedTuple):
     point: Floats | None = None
 
 
+class GivenFault(Fault):
+    """Its cut and its point are those of the user's problem, although the run has a reformulation."""
+
+
 def removal(cut: Cut, solution: Floats) -> Fault:
     """The fault of a cut that the solution violates."""
     return Fault(cut, f"it removes a known feasible solution, by {cut.violation(solution):.3g}", solution)

@@ -2,10 +2,11 @@
 
 from collections import Counter
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 from harness.arrays import Floats
 from harness.audit.auditor import Auditor
-from harness.audit.judge import Fault, refuted_by
+from harness.audit.judge import Fault, GivenFault, refuted_by
 from harness.clock import now, seconds_since
 from harness.errors import InputError
 from harness.model import Cut, Problem
@@ -42,7 +43,7 @@ def require_audit_time(time_limit: float) -> None:
 
 
 def needs_an_audit(cuts: Sequence[Cut]) -> bool:
-    return any(cut.verdict is Verdict.UNCONFIRMED or cut.conic is not None for cut in cuts)
+    return any(cut.verdict is Verdict.UNCONFIRMED or cut.conic is not None for cut in cuts if not cut.given)
 
 
 def take_the_tangents_verdicts(cuts: Sequence[Cut]) -> None:
@@ -60,19 +61,23 @@ def audit_run(
     active: Collection[int],
     seconds: float,
     solutions: Sequence[Floats] = (),
+    original: tuple[Problem, Sequence[Floats]] | None = None,
 ) -> list[Fault]:
     """Test every cut at the solutions, and audit the unconfirmed ones within the budget.
 
+    Cuts that were carried are audited as they were given, in the `original` with its solutions.
     It counts the verdicts in the record, and returns the faults of the cuts that it refuted.
     """
-    faults = refuted_by(problem, [cut for cut in cuts if not cut.optimal_only], solutions)
-    points = len(solutions)
-    if not faults and seconds > 0 and needs_an_audit(cuts):
-        Conic.warm_up()  # Compiling must not use up the budget.
-        start, auditor = now(), Auditor(problem, cuts, active)
-        auditor.run(seconds, solutions)
-        faults, points = auditor.faults, auditor.points_tested
-        record.audit_seconds += seconds_since(start)
+    faults, points = list[Fault](), 0
+    if original and (carried := [cut for cut in cuts if cut.given]):
+        given = [cut.given for cut in carried if cut.given]
+        binding = [k for k, cut in enumerate(carried) if cut.number in active]
+        own, points = _audit(original[0], record, given, binding, seconds, original[1])
+        faults += [GivenFault(replace(cut, number=carried[cut.number].number), why, x) for cut, why, x in own]
+        for cut, as_given in zip(carried, given, strict=True):
+            cut.verdict = as_given.verdict
+    own, tested = _audit(problem, record, cuts, active, 0.0 if faults else seconds, solutions)
+    faults, points = faults + own, max(points, tested)
     take_the_tangents_verdicts(cuts)
     is_assumed = any(cut.assumed and cut.verdict is Verdict.UNCONFIRMED for cut in cuts)
     record.assumed_at_points = points if is_assumed else None
@@ -81,3 +86,22 @@ def audit_run(
             entry.verdict = cuts[entry.number].verdict
     tally(record, cuts, faults)
     return sorted(faults, key=lambda fault: fault.cut.number)
+
+
+def _audit(
+    problem: Problem,
+    record: RunRecord,
+    cuts: Sequence[Cut],
+    active: Collection[int],
+    seconds: float,
+    solutions: Sequence[Floats],
+) -> tuple[list[Fault], int]:
+    """The faults, and the number of solutions that the cuts were tested at."""
+    faults = refuted_by(problem, [cut for cut in cuts if not cut.optimal_only], solutions)
+    if faults or seconds <= 0 or not needs_an_audit(cuts):
+        return faults, len(solutions)
+    Conic.warm_up()  # Compiling must not use up the budget.
+    start, auditor = now(), Auditor(problem, cuts, active)
+    auditor.run(seconds, solutions)
+    record.audit_seconds += seconds_since(start)
+    return auditor.faults, auditor.points_tested

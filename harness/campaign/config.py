@@ -53,7 +53,7 @@ class Section(Options):
 
 
 class PluginEntry(Section):
-    """A separator or selector: its name or path alone, or a mapping with options."""
+    """A plugin: its name or path alone, or a mapping with options."""
 
     use: str = Field(min_length=1)
     options: dict[str, Any] = Field(default_factory=dict)
@@ -88,6 +88,9 @@ class MethodEntry(Section):
     #: Called after those of `base`.
     separators: Annotated[tuple[SeparatorEntry, ...], Listed] = ()
     selector: PluginEntry | None = None
+    #: For our own tree.
+    heuristics: Annotated[tuple[PluginEntry, ...], Listed] = ()
+    branching: PluginEntry | None = None
     extended: bool | None = None
     #: One, or several that are applied in turn.
     reformulation: OneOrSeveral | None = None
@@ -107,7 +110,7 @@ class MethodEntry(Section):
         swept = {
             key: given
             for key, given in policy.items()
-            if (isinstance(given, list) and key not in ("without", "without_steps"))
+            if (isinstance(given, list) and key not in ("without", "without_steps", "optional_steps"))
             or (isinstance(given, dict) and "sweep" in given)
         }
         fixed = {key: given for key, given in policy.items() if key not in swept}

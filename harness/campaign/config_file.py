@@ -114,6 +114,8 @@ def _anchored(config: Config, folder: Path) -> Config:
             "base": plugin(given.base),
             "separators": separators,
             "selector": entry(given.selector),
+            "heuristics": tuple(map(entry, given.heuristics)),
+            "branching": entry(given.branching),
             "reformulation": (
                 tuple(map(entry, given.reformulation))
                 if isinstance(given.reformulation, tuple)

@@ -86,6 +86,8 @@ def _audit(store: Store, stored: StoredCuts, record: RunRecord, seconds: float) 
         audit_reformulation(original, problem, extend, record, record.status, seconds)
     except WrongReformulation as error:
         findings.add_error(error)
-    findings.faults = audit_run(problem, record, cuts, record.provenance.get("active_cuts", ()), seconds)
-    conclude(record, findings, problem)
+    findings.faults = audit_run(
+        problem, record, cuts, record.provenance.get("active_cuts", ()), seconds, original=(original, ())
+    )
+    conclude(record, findings, problem, original)
     store.update(record, packed_cuts(cuts))

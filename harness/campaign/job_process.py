@@ -92,13 +92,12 @@ def _run(job: Job, scratch: Path, on_round: Callable[[RunRecord], None]) -> Outc
     proof: dict[str, bytes] = {}
     if isinstance(job.settings, SolveSettings):
         # Its progress is the solver's word, which must not become the record of a run that then dies.
-        solved, cut_problem = solve_method(problem, method, job.settings, job.blank.best_known, job.solutions)
+        solved, formulation = solve_method(problem, method, job.settings, job.blank.best_known, job.solutions)
         result = RootResult(solved.record, solved.cuts, [])
     else:
         result, formulation = run_method(
             problem, method, job.settings, job.blank.best_known, job.solutions, on_round
         )
-        cut_problem = formulation.problem
         if job.prove and result.record.status.finished and result.record.counts_cuts:
             proof = proved_files(
                 result, formulation, None if job.converted else cbf_text(file), compress=True
@@ -107,7 +106,11 @@ def _run(job: Job, scratch: Path, on_round: Callable[[RunRecord], None]) -> Outc
     provenance = outcome.record.provenance
     if job.store_cuts or result.record.verdict not in (None, Verdict.CERTIFIED):
         outcome.cuts, provenance["stored_cuts"] = packed_cuts(result.cuts), len(result.cuts)
-        outcome.problem = packed_problem(cut_problem) if result.record.formulation else None
+        carrying = formulation.substitution if any(cut.given for cut in result.cuts) else None
+        variables = (carrying.matrix, carrying.offsets) if carrying else None
+        outcome.problem = (
+            packed_problem(formulation.problem, variables) if result.record.formulation else None
+        )
     if result.record.verdict is Verdict.UNCONFIRMED:
         provenance["active_cuts"] = [cut.number for cut in result.active_cuts]
     if imports := _imports_beyond(job, plugins, set(sys.modules) - modules, scratch, started):

@@ -73,7 +73,9 @@ def _freeze(method: Method) -> _Frozen:
         use = cls.__name__ if plugin.files else spec.use
         options = plugin_options(cls, spec.use, spec.options)
         plugins.append([base.__name__, use, plugin.digest, options, spec.wait, plugin.data_digests])
-    identity = method.model_dump(exclude={"separators", "selector", "reformulation"}) | {"plugins": plugins}
+    identity = method.model_dump(
+        exclude={"separators", "selector", "reformulation", "heuristics", "branching"}
+    ) | {"plugins": plugins}
     return _Frozen(method, code, identity)
 
 

@@ -12,17 +12,18 @@ import numpy as np
 from pydantic_core import from_json
 
 from harness.arrays import Floats
-from harness.audit.recheck import rejudged
+from harness.audit.recheck import rejudge_given, rejudged
 from harness.campaign.store import Store
 from harness.errors import InputError
 from harness.formats.cbf import read_cbf
 from harness.model import Cut, Problem
-from harness.model.cut_json import cut_from_json, problem_from_json
+from harness.model.cut_json import cut_from_json, problem_from_json, variables_from_json
 from harness.model.tolerances import Tolerances
 from harness.records import RunRecord
 from harness.records.storage import read_bytes
 from harness.reductions.reduced import Reduced
 from harness.reductions.steps.cone_forms import extended
+from harness.reductions.substitution import Substitution
 from harness.relaxation.repair import as_solution
 from harness.verdict import Verdict
 
@@ -50,13 +51,24 @@ class StoredCuts:
         stored = [cut_from_json(line) for line in _lines(path)]
         if len(stored) != expected:
             raise InputError(f"{path} has {len(stored)} cuts, but the run made {expected}")
+        carried = [cut for cut in stored if cut.given]
+        as_given = self._rejudge_given(record, carried) if carried else []
         cuts, failures = rejudged(problem, stored, _tolerances(record), _witnesses(record, problem))
+        failures += as_given
         for cut, before in zip(cuts, stored, strict=False):
             if cut.verdict is Verdict.UNCONFIRMED and before.verdict in (Verdict.CONFIRMED, Verdict.REFUTED):
-                cut.verdict = before.verdict
+                cut.verdict = (cut.given or cut).verdict = before.verdict
                 if cut.verdict is Verdict.REFUTED:
                     failures.append(f"cut {cut.number} (round {cut.round}): the audit refuted it")
         return cuts, failures
+
+    def _rejudge_given(self, record: RunRecord, carried: list[Cut]) -> list[str]:
+        path, original = self._store.problem_path(record.provenance["key"]), self.original(record)
+        matrix, offsets = variables_from_json(_lines(path)[-1])
+        if len(offsets) != original.n:
+            raise InputError(f"{path} does not have the instance's variables")
+        substitution = Substitution(matrix, offsets, np.zeros(0, dtype=np.int64))
+        return rejudge_given(original, substitution, carried, _tolerances(record))
 
 
 def _instance(path: Path) -> Problem:

@@ -19,6 +19,7 @@ from harness.model.tolerances import Tolerances
 from harness.options import Options
 from harness.plugins.interfaces import Plugin, Reformulation, Selector, Separator
 from harness.plugins.loading import load_plugin
+from harness.plugins.nodes import Branching, Heuristic
 from harness.plugins.option_values import plugin_options
 from harness.plugins.source_files import plugin_file
 from harness.plugins.spec import PluginSpec
@@ -35,10 +36,13 @@ class Axis(NamedTuple):
 
 
 def plugins_of(method: Method) -> list[tuple[PluginSpec, type[Plugin]]]:
-    """The method's separators, then its selector and its reformulations, each with its base class."""
+    """All of the method's plugins, from its separators on, each with its base class."""
     plugins: list[tuple[PluginSpec, type[Plugin]]] = [(spec, Separator) for spec in method.separators]
     if method.selector:
         plugins.append((method.selector, Selector))
+    plugins += [(spec, Heuristic) for spec in method.heuristics]
+    if method.branching:
+        plugins.append((method.branching, Branching))
     return plugins + [(spec, Reformulation) for spec in method.reformulations]
 
 
@@ -47,8 +51,11 @@ def with_plugins(method: Method, specs: Sequence[PluginSpec]) -> Method:
     rest = iter(specs)
     separators = tuple(itertools.islice(rest, len(method.separators)))
     selector = next(rest) if method.selector else None
+    heuristics = tuple(itertools.islice(rest, len(method.heuristics)))
+    at_nodes = {"heuristics": heuristics, "branching": next(rest) if method.branching else None}
     return method.model_copy(
-        update={"separators": separators, "selector": selector, "reformulation": _one_or_several(list(rest))}
+        update=at_nodes
+        | {"separators": separators, "selector": selector, "reformulation": _one_or_several(list(rest))}
     )
 
 
@@ -76,6 +83,8 @@ def _assemble(entry: MethodEntry) -> Method:
     uses += [(separator.use, Separator) for separator in entry.separators]
     uses += [(entry.selector.use if entry.selector else None, Selector)]
     uses += [(step.use, Reformulation) for step in entry.reformulations]
+    uses += [(heuristic.use, Heuristic) for heuristic in entry.heuristics]
+    uses += [(entry.branching.use if entry.branching else None, Branching)]
     for use, kind in uses:
         if use:
             require_safe_import(use, kind)
@@ -92,12 +101,17 @@ def _assemble(entry: MethodEntry) -> Method:
         separators[0] = separators[0].model_copy(update={"options": separators[0].options | entry.options})
     selector = entry.selector and PluginSpec(use=entry.selector.use, options=entry.selector.options)
     steps = [PluginSpec(use=step.use, options=step.options) for step in entry.reformulations]
-    parts = [base, *(separator.use for separator in entry.separators)]
+    heuristics = [PluginSpec(use=own.use, options=own.options) for own in entry.heuristics]
+    branching = entry.branching and PluginSpec(use=entry.branching.use, options=entry.branching.options)
+    parts = [base, *(own.use for own in (*entry.separators, *heuristics, branching) if own)]
     return start.model_copy(
         update={
             "name": entry.name or "+".join(_short_name(part) for part in parts if part),
             "separators": tuple(separators),
             "selector": selector or start.selector,
+            "heuristics": (*start.heuristics, *heuristics),
+            "branching": branching or start.branching,
+            "hides_reformulation": start.hides_reformulation and not steps,
             "extended": start.extended if entry.extended is None else entry.extended,
             "reformulation": _one_or_several(steps) or start.reformulation,
             "tolerances": start.tolerances | entry.tolerances,

@@ -55,6 +55,10 @@ SelectorName = Annotated[
     str | None,
     typer.Option(metavar="S", help="A selector's name, or file.py:Class, in place of the method's."),
 ]
+Separators = Annotated[
+    list[str] | None,
+    typer.Option("--separator", metavar="S", help="A separator to add to the method's. Repeatable."),
+]
 Reformulations = Annotated[
     list[str] | None,
     typer.Option(

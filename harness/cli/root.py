@@ -57,12 +57,15 @@ def root(
     threads: arguments.Threads = None,
     selector: arguments.SelectorName = None,
     reformulations: arguments.Reformulations = None,
+    separators: arguments.Separators = None,
 ) -> None:
     """Run rounds of cuts at the root node of one instance."""
     settings = arguments.run_settings(rounds, master, cgcp_solver, time_limit, seed, solve, audit, threads)
     outputs = {"--cuts-out": cuts_out, "--refutation-out": refutation_out}
     with chatter_to_stderr():
-        chosen = single_method(method_entry(method, options, selector, reformulations))
+        chosen = single_method(
+            method_entry(method, options, selector, reformulations) | {"separators": separators}
+        )
         with watched(settings.time_limit) as progress:
             run = run_once(*load_single(file, best_known, instances_dir, outputs), chosen, settings, progress)
     finish(run, {}, cuts_out, refutation_out, as_json)

@@ -66,6 +66,16 @@ def solve(
         list[str] | None,
         typer.Option(metavar="NAME=VALUE", help="A parameter of SCIP, CPLEX or Gurobi. Repeatable."),
     ] = None,
+    separators: arguments.Separators = None,
+    heuristics: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--heuristic", metavar="H", help="A heuristic for our tree, as file.py:Class. Repeatable."
+        ),
+    ] = None,
+    branching: Annotated[
+        str | None, typer.Option(metavar="B", help="A branching rule for our tree, as file.py:Class.")
+    ] = None,
 ) -> None:
     """Solve an instance to optimality, with a method's cuts inside the solver's branch and cut."""
     from harness.campaign.validation import validated
@@ -89,6 +99,7 @@ def solve(
     settings = validated(SolveSettings, limits | solvers | others)
     entry = {"base": method, "options": arguments.key_values(options)}
     entry["policy"] = arguments.key_values(policy, "--policy")
+    entry |= arguments.given(separators=separators, heuristics=heuristics, branching=branching)
     outputs = {"--solution-out": solution_out, "--cuts-out": cuts_out, "--refutation-out": refutation_out}
     if solution:
         require_a_known_suffix(solution)
@@ -106,9 +117,10 @@ def solve(
             for warning in scaling_warnings(problem):
                 typer.echo(f"warning: {warning}", err=True)
             try:
-                (record, x, cuts), cut_problem = solve_method(
+                (record, x, cuts), formulation = solve_method(
                     problem, chosen, settings, best, solutions, Log(progress.write), context
                 )
+                cut_problem = formulation.problem
             except Interrupted as stop:
                 (record, x, cuts), cut_problem = stop.result, stop.problem
     saved = saved_refutation(record, refutation_out)

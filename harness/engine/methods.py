@@ -65,12 +65,15 @@ _STRONG_TREE = _STRONG.model_copy(
         "policy": _STRONG.policy.model_copy(update={"without": ("tree",)}),
     }
 )
+#: A longer cut fills the factor of a tree's nodes, and so do those that build on it.
+_LONGEST_TREE_CUT = 40
 _TIGHT_STEPS = ("triangular", "presolve", "conflicts", "diagonal", "separable", "perspective", "presolve")
 #: docs/results/gap-closed.md has what each step is worth.
 _TIGHT = _STRONG.model_copy(
     update={
         "name": "tight",
         "reformulation": tuple(PluginSpec(use=use) for use in _TIGHT_STEPS),
+        "hides_reformulation": True,
         "tolerances": {**_STRONG.tolerances, "violation": 1e-6},
         "policy": Policy(
             cones="kstar",
@@ -81,6 +84,7 @@ _TIGHT = _STRONG.model_copy(
             optional_steps=("diagonal", "separable"),
             late_share=0.3,
             start="heuristics",
+            tree_cuts=True,
         ),
         "separators": (
             *_strong_separators(priced=True, sums=16),
@@ -108,6 +112,24 @@ BUILTIN_METHODS: dict[str, Method] = {
     "none": Method(name="none"),
     **{name: Method(name=name, separators=(PluginSpec(use=name),)) for name in ("gmi", "mir", "conic-mir")},
 }
+
+
+def for_a_tree(variables: int) -> Method:
+    """The rounds of our tree's own cuts, on a problem of this size."""
+    sparse: dict[str, Any] = {
+        "sparsity": 0.5,
+        "max_ratio": 1e4,
+        "feedback_cuts": 60,
+        "sums": 8,
+        "rest_after": 2,
+    }
+    short = {"scale": True, "max_parallelism": 0.999, "max_density": min(_LONGEST_TREE_CUT / variables, 1.0)}
+    return Method(
+        name="sparse",
+        separators=(_lift_and_project(point="relaxation", **_HIGHER_RANK | sparse),),
+        selector=PluginSpec(use="quality", options=short),
+        tolerances={"violation": 1e-6},
+    )
 
 
 def resolve_method(name: str) -> Method:

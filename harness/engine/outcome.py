@@ -3,7 +3,7 @@
 import logging
 from dataclasses import dataclass, field
 
-from harness.audit.judge import Fault
+from harness.audit.judge import Fault, GivenFault
 from harness.audit.reformulation import WrongReformulation
 from harness.errors import CutbenchError, UnsupportedError
 from harness.model import Problem
@@ -71,7 +71,7 @@ class Findings:
         return self.ending
 
 
-def conclude(record: RunRecord, findings: Findings, problem: Problem) -> None:
+def conclude(record: RunRecord, findings: Findings, problem: Problem, original: Problem) -> None:
     """Write the outcome into the record. `problem` is the one that the cuts are for."""
     outcome = findings.outcome()
     record.status = outcome.status
@@ -85,7 +85,9 @@ def conclude(record: RunRecord, findings: Findings, problem: Problem) -> None:
     if findings.wrong_reformulation:
         record.formulation_verdict = Verdict.REFUTED
     if findings.faults:
-        _show_refutation(record, findings.faults[0], problem)
+        _show_refutation(
+            record, fault := findings.faults[0], original if isinstance(fault, GivenFault) else problem
+        )
     if findings.missing_evidence:
         record.evidence = record.formulation_bound = record.formulation_gap_closed = None
         for entry in record.trace:

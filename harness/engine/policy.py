@@ -41,6 +41,10 @@ class Policy(Options):
     late_share: float = Field(default=0.0, ge=0, le=0.9)
     #: With `heuristics`, SCIP begins with the best solution that ours finds at its root.
     start: Literal["none", "heuristics"] = "none"
+    #: Our own tree tries sparse lift-and-project cuts, and keeps them if a trial favours that.
+    tree_cuts: bool = False
+    #: There, the method's separators get the same treatment, and otherwise run from the start.
+    trial: bool = False
 
     def changed(self, changes: "Policy") -> "Policy":
         """With the keys that were given for `changes`."""

@@ -12,7 +12,6 @@ from harness.plugins.spec import PluginSpec
 from harness.reductions.chain import Chain
 from harness.reductions.reduced import Reduced
 from harness.reductions.steps.presolve import Presolve
-from harness.reductions.substitution import Substitution
 from harness.verdict import Verdict
 
 
@@ -37,16 +36,6 @@ class Formulation(Chain):
     def keeps_variables(self) -> bool:
         """Whether `problem` begins with the original's variables."""
         return all(step.keeps_variables for step in self.steps)
-
-    @property
-    def substitution(self) -> Substitution | None:
-        """The original's variables as affine functions of those of `problem`, if every step knows them."""
-        result = Substitution.of_the_first(self.original.n, self.original.n)
-        for step in self.steps:
-            if (own := step.substitution) is None:
-                return None
-            result = result.then(own)
-        return result
 
     @property
     def is_built_in(self) -> bool:
@@ -82,6 +71,22 @@ def audited_presolve(reduced: Reduced) -> Reduced:
 
 def may_reformulate(method: Method) -> bool:
     return bool(_reformulations(method))
+
+
+def see_the_original(method: Method) -> list[PluginSpec]:
+    """The user's separators from which the method hides its reformulation.
+
+    It hides nothing once a plugin or the option `extended` has a part in that.
+    """
+    if not method.hides_reformulation or method.extended:
+        return []
+    plugins = [load_plugin(spec.use, Separator) for spec in method.separators]  # type: ignore[type-abstract]
+    if any(plugin.reformulation for plugin in plugins) or not all(
+        s.is_built_in for s in method.reformulations
+    ):
+        return []
+    pairs = zip(method.separators, plugins, strict=True)
+    return [spec for spec, plugin in pairs if not (spec.is_built_in or plugin.rewritten)]
 
 
 def _reformulations(method: Method) -> list[tuple[type[Reformulation | Reduction], PluginSpec]]:

@@ -8,20 +8,21 @@ import numpy as np
 from pydantic import ValidationError
 
 from harness.arrays import Floats
-from harness.audit.judge import Fault
+from harness.audit.judge import Fault, GivenFault
 from harness.audit.reformulation import audit_reformulation
 from harness.audit.tally import audit_run
 from harness.clock import OutOfTime, allowing_for_size, off_the_clock, stage, time_limit
 from harness.engine.backend_choice import Backends
 from harness.engine.outcome import Findings, conclude
 from harness.engine.reformulated import Formulation
-from harness.engine.settings import Method, RunSettings
+from harness.engine.settings import Method, RunSettings, SolveSettings
 from harness.errors import InputError, PluginError, SolverError, UnsupportedError
 from harness.model import Cut, Problem
 from harness.model.standard_form import standard_size
 from harness.model.tolerances import CHECKS, Tolerances
 from harness.plugins.calling import plugin_labels
 from harness.plugins.interfaces import Context
+from harness.plugins.nodes import node_plugin_labels
 from harness.records import RunRecord, Status
 from harness.records.record import never_called
 from harness.reductions.chain import Chain
@@ -69,6 +70,8 @@ class Run:
             best_known = problem.sign * min(solution.value for solution in checked) + 0.0
         context = Context(_tolerances(method, settings), seed=settings.seed, threads=settings.threads)
         plugins = {} if method.baseline else plugin_labels(method.separators, method.selector)
+        if isinstance(settings, SolveSettings):
+            plugins |= node_plugin_labels(method.heuristics, method.branching)
         record = RunRecord(
             problem.name,
             method.name,
@@ -138,20 +141,24 @@ class Run:
         shuffle = self.context.permutation
         if shuffle is None:
             return self.context.pool.cuts
-        self.findings.faults = [
-            Fault(
-                shuffle.invert_cut(replace(cut, certificate=None)),
-                reason,
-                None if x is None else shuffle.invert(x),
-            )
-            for cut, reason, x in self.findings.faults[:1]
-        ]
+        if self.findings.faults and not isinstance(fault := self.findings.faults[0], GivenFault):
+            cut, x = shuffle.invert_cut(replace(fault.cut, certificate=None)), fault.point
+            self.findings.faults = [Fault(cut, fault.reason, None if x is None else shuffle.invert(x))]
         return [shuffle.invert_cut(cut) for cut in self.context.pool.cuts]
 
     def audit(
-        self, formulation: Formulation, cuts: Sequence[Cut], active: Sequence[Cut], found: Sequence[Floats]
+        self,
+        formulation: Formulation,
+        cuts: Sequence[Cut],
+        active: Sequence[Cut],
+        found: Sequence[Floats],
+        cuts_are_for: Chain | None = None,
     ) -> None:
-        """After the timed part: test the reformulation and the cuts, also at the solutions `found`."""
+        """After the timed part: test the reformulation and the cuts, also at the solutions `found`.
+
+        The cuts are for the formulation's problem, unless other steps lead to theirs.
+        """
+        steps = cuts_are_for or formulation
         record = self.record
         status = self.findings.outcome().status
         is_worth_it = (status.finished or status is Status.INVALID) and not self.findings.interrupted
@@ -164,22 +171,27 @@ class Run:
         with off_the_clock(), stage("auditing the cuts"):
             if not self.findings.wrong_reformulation:
                 with self.catching_errors():
-                    witnesses = [formulation.apply(x) for x in found]
+                    witnesses = [steps.apply(x) for x in found]
                     audit_reformulation(
                         self.problem, formulation.problem, formulation.apply, record, status, seconds
                     )
             numbers = [cut.number for cut in active]
-            self.findings.faults += audit_run(formulation.problem, record, cuts, numbers, seconds, witnesses)
+            self.findings.faults += audit_run(
+                steps.problem, record, cuts, numbers, seconds, witnesses, (self.problem, found)
+            )
 
     def conclude(self, formulation: Formulation) -> None:
-        if self.findings.faults and self.context.permutation and self.method.has_users_plugins:
+        is_shuffled = self.context.permutation and not any(
+            isinstance(f, GivenFault) for f in self.findings.faults
+        )
+        if self.findings.faults and is_shuffled and self.method.has_users_plugins:
             self.findings.notes.append(
                 "the seed shuffles the variables, so a cut that has the file's indices must go through "
                 "context.cut_from_file_order"
             )
         if self.findings.outcome().status.finished and (idle := self.record.idle_plugins()):
             self.findings.notes.append(never_called(idle))
-        conclude(self.record, self.findings, formulation.problem)
+        conclude(self.record, self.findings, formulation.problem, self.problem)
 
 
 def _tolerances(method: Method, settings: RunSettings) -> Tolerances:

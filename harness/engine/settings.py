@@ -1,6 +1,6 @@
 """What decides a run: the method, and the settings that the methods of a campaign share."""
 
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import (
     Field,
@@ -49,6 +49,34 @@ class Method(Options):
     tolerances: dict[str, float] = Field(default_factory=dict)
     #: When and where it cuts in a whole solve.
     policy: Policy = Policy()
+    #: Whether your separators see your own problem, and have their cuts carried into the reformulation.
+    hides_reformulation: bool = False
+    #: For our own tree: plugins that look for solutions, and one that chooses what to branch on.
+    heuristics: tuple[PluginSpec, ...] = ()
+    branching: PluginSpec | None = None
+
+    def adding(
+        self, separator: Any = None, heuristic: Any = None, branching: Any = None, name: str | None = None
+    ) -> "Method":
+        """This method with more plugins, each of which is a class, a `file.py:Class` or a `PluginSpec`."""
+        separators, heuristics, rules = (
+            () if use is None else (use if isinstance(use, PluginSpec) else PluginSpec(use=use),)
+            for use in (separator, heuristic, branching)
+        )
+        labels = (spec.label.removesuffix(" (class)") for spec in (*separators, *heuristics, *rules))
+        return self.model_copy(
+            update={
+                "name": name or "+".join([self.name, *labels]),
+                "separators": (*self.separators, *separators),
+                "heuristics": (*self.heuristics, *heuristics),
+                "branching": rules[0] if rules else self.branching,
+            }
+        )
+
+    @property
+    def has_node_plugins(self) -> bool:
+        """Whether it has a heuristic or a branching rule."""
+        return bool(self.heuristics or self.branching)
 
     @property
     def reformulations(self) -> tuple[PluginSpec, ...]:

@@ -70,6 +70,8 @@ class Cut:
     #: A conic cut is listed as its first tangent, which has it here. Later ones have that cut's number.
     conic: ConicCut | None = None
     tangent_of: int | None = None
+    #: If it was carried into a reformulation: the cut as it was given, for the problem before that.
+    given: "Cut | None" = None
 
     @classmethod
     def from_dense(cls, coefficients: ArrayLike, rhs: float) -> "Cut":
@@ -141,6 +143,7 @@ def copy_cut(cut: Cut) -> Cut:
         certificate=proof,
         disjunction=None if claimed is None else _copy_disjunction(claimed),
         rows=None if cut.rows is None else _indices(cut.rows),
+        given=cut.given and copy_cut(cut.given),
         conic=cut.conic and ConicCut(cut.conic.matrix.copy(), cut.conic.offset, cut.conic.cone),
     )
 

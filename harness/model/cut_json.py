@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import AfterValidator, TypeAdapter, ValidationError, WrapSerializer
 from typing_extensions import TypedDict
 
-from harness.arrays import Floats, Indices, split_rows, stack_rows
+from harness.arrays import Floats, Indices, Matrix, split_rows, stack_rows
 from harness.cones import Cone
 from harness.errors import InputError
 from harness.json_text import dump_json
@@ -93,6 +93,7 @@ _CUT: TypeAdapter[Any] = TypeAdapter(TypedDict("Cut", _ALWAYS | _IF_SET | _PROOF
 #: A reformulated problem, row for row, so that certificates can cite it. CBF would reorder them.
 _PROBLEM_KEYS = {"objective": _FLOATS, "constant": float, "sense": str, "integers": _INTS}
 _PROBLEM = TypeAdapter(_object(_problem, _problem_parts, **_PROBLEM_KEYS, equations=_TERM, cones=_TERM))
+_VARIABLES: TypeAdapter[Any] = TypeAdapter(_TERM)
 
 
 def cut_to_json(cut: Cut, certificate: bool = False) -> dict[str, Any]:
@@ -100,11 +101,14 @@ def cut_to_json(cut: Cut, certificate: bool = False) -> dict[str, Any]:
     fields = {key: getattr(cut, key) for key in _ALWAYS | _IF_SET | (_PROOF if certificate else {})}
     fields["disjunction"] = cut.claimed_disjunction if certificate and not cut.certificate else None
     stored = {key: x for key, x in fields.items() if key in _ALWAYS or not (x is None or x is False)}
-    return _CUT.dump_python(stored, warnings=False)
+    given = {"given": cut_to_json(cut.given, certificate)} if cut.given else {}
+    return _CUT.dump_python(stored, warnings=False) | given
 
 
 def cut_from_json(data: Any) -> Cut:
-    return _read("cut", lambda: Cut(**_CUT.validate_python(data)))
+    cut: Cut = _read("cut", lambda: Cut(**_CUT.validate_python(data)))
+    cut.given = cut_from_json(data["given"]) if "given" in data else None
+    return cut
 
 
 def problem_from_json(data: Any) -> Problem:
@@ -130,5 +134,13 @@ def packed_cuts(cuts: Iterable[Cut]) -> bytes:
     return gzip.compress(json_lines(cut_to_json(cut, certificate=True) for cut in cuts), compresslevel=1)
 
 
-def packed_problem(problem: Problem) -> bytes:
-    return gzip.compress(json_lines([_PROBLEM.dump_python(problem, warnings=False)]), compresslevel=1)
+def packed_problem(problem: Problem, variables: tuple[Matrix, Floats] | None = None) -> bytes:
+    """With a second line if the instance's `variables` are given, as a matrix and offsets over its own."""
+    lines = [_PROBLEM.dump_python(problem, warnings=False)]
+    lines += [_VARIABLES.dump_python(Term(*variables), warnings=False)] if variables else []
+    return gzip.compress(json_lines(lines), compresslevel=1)
+
+
+def variables_from_json(data: Any) -> tuple[Matrix, Floats]:
+    term = _read("substitution", lambda: _VARIABLES.validate_python(data))
+    return term.D, term.d

@@ -16,6 +16,8 @@ BUILT_IN: dict[str, dict[str, str]] = {
         "conic-mir": "harness.separators.classical.conic_mir:ConicMir",
         "tree": "harness.separators.branching_bound.separator:BranchingBound",
     },
+    "heuristic": {},
+    "branching rule": {},
     "selector": {"quality": "harness.separators.selection:QualitySelector"},
     "reformulation": {
         "extended": "harness.reductions.steps.cone_forms:Extended",

@@ -103,6 +103,14 @@ def _differing_option(specs: Sequence[PluginSpec]) -> list[str] | None:
     return next((marks for marks in by_key if len(set(marks)) == len(specs)), None)
 
 
+def started(spec: PluginSpec, base: type[Plugin], problem: Problem, context: Context) -> Any:
+    """The plugin's object, with its options."""
+    plugin = load_plugin(spec.use, base)
+    options = plugin_options(plugin, spec.label, spec.options)
+    with blaming(spec):
+        return plugin(problem, options, context)
+
+
 class Plugins:
     """A method's separators and its selector, for one run. It counts each one's `calls` by its label."""
 
@@ -113,7 +121,10 @@ class Plugins:
         problem: Problem,
         context: Context,
         calls: dict[str, int],
+        left_out: Sequence[PluginSpec] = (),
     ) -> None:
+        labels = plugin_labels(separators, selector)
+        separators = [spec for spec in separators if spec not in left_out]
         self._calls = calls
         self._problem = problem
         self._context = context
@@ -121,7 +132,7 @@ class Plugins:
         self._selector_spec = selector
         self._separators: list[Separator] = [self._start(spec, Separator) for spec in separators]
         self._selector: Selector | None = self._start(selector, Selector) if selector else None
-        self._names = list(plugin_labels(separators, selector))
+        self._names = [name for name, spec in labels.items() if spec not in left_out]
         self._waits = [spec.wait for spec in separators]
         self._half_time = after_share(1 / 2, context.deadline)
 
@@ -130,12 +141,9 @@ class Plugins:
         return RunCopy(self._problem, self._context)
 
     def _start(self, spec: PluginSpec, base: type[Plugin]) -> Any:
-        plugin = load_plugin(spec.use, base)
-        options = plugin_options(plugin, spec.label, spec.options)
-        with blaming(spec):
-            if is_built_in(plugin):
-                return plugin(self._problem, options, self._context)
-            return plugin(self._copy.problem, options, self._copy.context)
+        if is_built_in(load_plugin(spec.use, base)):
+            return started(spec, base, self._problem, self._context)
+        return started(spec, base, self._copy.problem, self._copy.context)
 
     @contextmanager
     def _calling(self, spec: PluginSpec, plugin: Plugin) -> Iterator[None]:

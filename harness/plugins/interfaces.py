@@ -183,6 +183,8 @@ class Separator(Plugin, ABC):
     valid_by_theorem: ClassVar[bool] = False
     #: What the problem must go through for this separator. The whole method then works on the result.
     reformulation: ClassVar[type[Reformulation] | type[Reduction] | None] = None
+    #: Under `tight` it sees your own problem. Declare this to see the rewritten one instead.
+    rewritten: ClassVar[bool] = False
     #: Whether a cut whose certificate just fails is weakened to what that proves, or dropped if that is
     #: nothing. Otherwise it counts as one with no certificate.
     weakens_inexact_cuts: ClassVar[bool] = False

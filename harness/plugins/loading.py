@@ -90,7 +90,7 @@ def plugin_names(base: type[Plugin]) -> list[str]:
 def _entry_points(base: type[Plugin]) -> EntryPoints:
     """Reading every package's metadata is slow, so it is done again only if one may be new."""
     folders = tuple((entry, Path(entry).stat().st_mtime_ns) for entry in sys.path if os.path.exists(entry))  # noqa: PTH110
-    return _installed(folders).select(group=f"cutbench.{base.plugin_kind}s")
+    return _installed(folders).select(group=f"cutbench.{base.plugin_kind.replace(' ', '_')}s")
 
 
 @lru_cache(maxsize=1)

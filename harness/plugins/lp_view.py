@@ -23,12 +23,15 @@ from harness.arrays import (
     row_scales,
     scaled_matrix,
 )
+from harness.clock import current
 from harness.domain.bounds import bound_rows
 from harness.model import Cut, Multipliers
 from harness.model.cut import cut_rows
+from harness.model.cut_pool import CutPool, CutRows
 from harness.model.standard_form import slack_steps
 from harness.reductions.scaling import Scaling
 from harness.solvers.highs.outer_lp import SolvedLp
+from harness.solvers.highs.reconstruction import reconstructed_lp
 
 #: Beside the largest entry of its tableau row, in scaled units, an entry this small is the solve's noise.
 _TABLEAU_ZERO = 1e-12
@@ -168,3 +171,20 @@ class LpView:
         result = np.zeros(len(self.rhs))
         result[self.nonbasic] = (weights / scales)[: len(self.nonbasic)]
         return result, not weights[len(self.nonbasic) :].any()
+
+
+class LpsAtPoints:
+    """For a host whose LP cannot be seen: one that is built around its point, with the pool's cuts."""
+
+    def __init__(self, scaling: Scaling, pool: CutPool) -> None:
+        self._scaling, self._pool, self._rows = scaling, pool, CutRows(scaling.columns)
+
+    def at(self, x: Floats) -> LpView:
+        scaling, cuts, rows = self._scaling, self._pool.cuts, self._rows
+        rows.add_cuts(cuts[len(rows.rhs) :])
+        point, deadline = scaling.scaled_point(x), current().limit
+        return LpView(
+            scaling,
+            cuts,
+            reconstructed_lp(scaling.near_problem, point, rows.over_scaled_variables(), deadline),
+        )

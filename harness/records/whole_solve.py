@@ -5,7 +5,7 @@ from typing import Any
 
 #: What a method can add to a solver, in the words of the tables.
 FORMULATION, KSTAR_CUTS, BRIEF_ROOT, SEPARATORS = "formulation", "K* cuts", "brief root", "separators' cuts"
-HEURISTICS = "heuristics"
+HEURISTICS, TREE_CUTS, NODE_PLUGINS = "heuristics", "tree's own cuts", "plugins at the nodes"
 _SHOWN = ("objective", "bound", "gap", "nodes", "seconds", "solver", "cutting_seconds", "cuts", "restarted")
 
 
@@ -61,6 +61,19 @@ class WholeSolve:
     #: If an infeasible model was explained: rows that cannot all hold, and the bounds that they need for it.
     conflict: list[str] = field(default_factory=list)
     conflict_bounds: list[str] = field(default_factory=list)
+    #: Each better solution's time and value. All but the last are as the tree reported them.
+    solution_times: list[float] = field(default_factory=list)
+    solution_values: list[float] = field(default_factory=list)
+    #: By heuristic plugin, how often it gave the best solution so far.
+    solutions_by: dict[str, int] = field(default_factory=dict)
+    #: Counts that are the same on any machine: the operations of our tree and its own cuts, and a vendor's
+    #: measure, which is SCIP's simplex iterations, CPLEX's ticks or Gurobi's work units.
+    work: float = 0.0
+    solvers_work: float = 0.0
+    #: Those of `cuts` that our tree made for itself, and kept after a trial.
+    tree_cuts: int = 0
+    #: As `seconds`, but up to the solver's own answer, even if that failed its check.
+    first_answer_seconds: float | None = None
 
     @property
     def gap(self) -> float | None:

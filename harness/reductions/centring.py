@@ -30,6 +30,7 @@ from harness.model.heads import rotated_heads
 from harness.model.problem import Problem
 from harness.model.residuals import ROUNDING, Rounding, linear_residuals
 from harness.reductions.scaling import natural_scaling, power_of_two
+from harness.reductions.substitution import Substitution
 from harness.validity.claims import is_nearly_zero, objective_size, rounded
 from harness.validity.magnitudes import magnitudes, magnitudes_around
 
@@ -100,6 +101,10 @@ class Centring:
             np.append(on_equations, abs(balancing) @ (abs(heads.split) @ on_cones)),
             before.objective + float(objective),
         )
+
+    @property
+    def substitution(self) -> Substitution:
+        return Substitution(self.matrix, self.offset, np.arange(self.problem.n))
 
     def apply(self, x: Floats) -> Floats:
         """A point of the original as one of `problem`."""

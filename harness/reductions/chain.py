@@ -5,6 +5,7 @@ from typing import Protocol
 
 from harness.arrays import Floats
 from harness.model import Problem
+from harness.reductions.substitution import Substitution
 
 
 class Transformation(Protocol):
@@ -13,6 +14,10 @@ class Transformation(Protocol):
     @property
     def problem(self) -> Problem:
         """The new problem."""
+
+    @property
+    def substitution(self) -> Substitution | None:
+        """The original's variables as affine functions of the new ones, if they are known to be that."""
 
     def apply(self, x: Floats) -> Floats:
         """A solution of the original as one of `problem`."""
@@ -31,6 +36,15 @@ class Chain:
     @property
     def problem(self) -> Problem:
         return self.steps[-1].problem if self.steps else self.original
+
+    @property
+    def substitution(self) -> Substitution | None:
+        result = Substitution.of_the_first(self.original.n, self.original.n)
+        for step in self.steps:
+            if (own := step.substitution) is None:
+                return None
+            result = result.then(own)
+        return result
 
     def then(self, step: Transformation) -> "Chain":
         """The chain with one more step, which must start from `problem`."""

@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness.arrays import Floats, Indices, canonical
+from harness.arrays import Floats, Indices, canonical, unit_rows
 from harness.cones import ConeProduct
 from harness.model.conic_cut import ConicCut
 from harness.model.cut import Certificate, Cut, Multipliers
 from harness.model.disjunction import Disjunction, Split, Term
 from harness.model.problem import Problem
+from harness.reductions.substitution import Substitution
 
 
 class Permutation:
@@ -35,6 +36,11 @@ class Permutation:
             names=tuple(original.variable_names[j] for j in self._columns) if original.names else (),
             row_names=(),
         ).read_only()
+
+    @property
+    def substitution(self) -> Substitution:
+        n = self.problem.n
+        return Substitution(unit_rows(np.argsort(self._columns), n), np.zeros(n), self._columns)
 
     def apply(self, x: Floats) -> Floats:
         """A point of the original in the new order."""

@@ -1,13 +1,25 @@
 """Writing a problem's variables x as `matrix y + offsets`, and bringing them back."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from harness.arrays import Floats, Indices, Mask, Matrix, canonical, entry_sizes, stacked, unit_rows
+from harness.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    Matrix,
+    canonical,
+    entry_sizes,
+    split_rows,
+    stacked,
+    unit_rows,
+)
 from harness.model import ConicCut, Cut, Problem
+from harness.model.cut import cut_rows
 
 #: A sum under this share of its terms is their rounding, and is taken for zero.
 _ROUNDING = 5e-16
@@ -44,6 +56,12 @@ class Substitution(NamedTuple):
         product = canonical(product.multiply(abs(product) > _ROUNDING * (sizes @ entry_sizes(self.matrix))))
         sums, terms = matrix @ self.offsets + constants, sizes @ abs(self.offsets) + abs(constants)
         return product, np.where(abs(sums) > _ROUNDING * terms, sums, 0.0)
+
+    def cuts(self, cuts: Sequence[Cut]) -> list[Cut]:
+        """The same inequalities over y, and nothing else of them."""
+        matrix, sides = cut_rows(cuts, self.matrix.shape[0])
+        matrix, constants = self.rows(matrix, -sides)
+        return [Cut(*row, 0.0 - own) for row, own in zip(split_rows(matrix), constants.tolist(), strict=True)]
 
     def applied(self, problem: Problem) -> Problem:
         """The problem over y, which must have no variables but the kept ones."""

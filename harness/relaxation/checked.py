@@ -190,11 +190,17 @@ def good_point(problem: Problem, solves: int | None = None) -> Floats | None:
     return best
 
 
-def rough_optimum(scaling: Scaling) -> Floats | None:
-    """The relaxation's optimum by a quick solve, with no check."""
+def rough_solution(scaling: Scaling) -> Solution | None:
+    """The scaled relaxation's optimum by a quick solve, with no check."""
     solution = Clarabel(False, **ROUGH_SETTINGS).solve(relaxation_program(scaling.near_problem))
     solution = solution if solution.status is SolveStatus.OPTIMAL else one_solve(scaling)
-    return scaling.original_point(solution.w) if solution.status.solved else None
+    return solution if solution.status.solved else None
+
+
+def rough_optimum(scaling: Scaling) -> Floats | None:
+    """Its point, as one of the original."""
+    solution = rough_solution(scaling)
+    return None if solution is None else scaling.original_point(solution.w)
 
 
 def infeasibility_ray(scaling: Scaling) -> Floats | None:

@@ -27,6 +27,8 @@ class CheckedSolve:
     #: Of the solves that reached the answer, and not of those that only tested it.
     nodes: int = 0
     seconds: float = 0.0
+    work: float = 0.0
+    solvers_work: float = 0.0
     #: Why it has no answer, or what the time limit cut short.
     message: str = ""
     interrupted: bool = False

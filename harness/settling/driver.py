@@ -122,6 +122,7 @@ def settle(
     except KeyboardInterrupt:
         result.interrupted = True
     result.nodes += sum(search.nodes for search in driver.counted)
+    result.work = sum(search.work for search in driver.counted)
     if knowledge.is_unbounded:
         result.status, result.message = "unbounded", ""
     if result.status != "unbounded":
@@ -306,6 +307,7 @@ class _Driver:
         result.interrupted |= report.answer.interrupted
         if deadline is None:
             result.nodes += report.answer.nodes
+            result.solvers_work += report.answer.work
             knowledge.nodes[self] = result.nodes
             result.seconds += seconds_since(start)
         with stage("checking the answer"):

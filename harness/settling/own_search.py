@@ -5,24 +5,26 @@ from array import array
 from bisect import bisect
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Protocol
+from copy import copy
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
-from harness.arrays import Floats, Matrix, split_rows
+from harness.arrays import Floats, Mask
 from harness.clock import check_time
 from harness.domain.bounds import Box, bound_cuts
 from harness.errors import PluginError
 from harness.model import Cut, Problem
 from harness.model.fingerprint import pattern_of
 from harness.model.gates import with_gates_filled
-from harness.model.tolerances import Tolerances
 from harness.reductions.changes import AddRows
 from harness.reductions.reduced import Reduced
 from harness.reductions.scaling import natural_scaling
 from harness.reductions.steps.elementary_cones import elementary_cones
 from harness.reductions.steps.merged_squares import with_merged_squares
 from harness.reductions.steps.presolve import presolved
+from harness.reductions.substitution import Substitution
 from harness.relaxation.estimates import relaxed_optimum
 from harness.relaxation.evidence import NO_BOUND, Bound
 from harness.settling.careful_nodes import CarefulNodes
@@ -30,7 +32,7 @@ from harness.settling.frame import Frame
 from harness.settling.knowledge import Knowledge
 from harness.tree.balancing import has_poor_units
 from harness.tree.journal import Keeping
-from harness.tree.search import TreeSearch
+from harness.tree.search import Adviser, TreeSearch
 from harness.validity.claims import is_feasible
 
 #: The work between two looks at the clock.
@@ -49,18 +51,17 @@ _RESTART_WORK, _RESTART_ROOTS = 1e8, 5
 _SPARE_GAP = 0.02
 #: A model's solves remember the pseudocosts of so many trees.
 _MOST_REMEMBERED = 8
-#: A cut is kept if its slack at the root is under this share of its terms.
-_TIGHT = 1e-4
 
 
-class Cutting(Protocol):
-    """A method's separators, for the problem of the search's frame."""
+class Hooks(NamedTuple):
+    """A method's code in a search."""
 
-    def rows_at_the_root(self, x: Floats) -> tuple[Matrix, Floats] | None:
-        """One or more valid rows `matrix x >= rhs`, or None if the rounds are over."""
-
-    def restart(self) -> None:
-        """The root is a new one, and may have more rounds."""
+    #: The variables of the frame's problem that it sees, whose values must then be their own.
+    seen: Mask | None = None
+    #: It is called at the first root and at each restart, and may plant the search with cuts.
+    at_a_root: Callable[["Search"], None] | None = None
+    #: It makes the adviser for each of the search's trees.
+    adviser: Callable[["Search"], Adviser] | None = None
 
 
 class Search:
@@ -79,11 +80,11 @@ class Search:
         knowledge: Knowledge,
         frame: Frame | None = None,
         seed: int = 0,
-        cutting: Cutting | None = None,
+        hooks: Hooks = Hooks(),  # noqa: B008
         threads: int = 1,
         presolve: Callable[[Reduced], Reduced] = presolved,
     ) -> None:
-        self._knowledge, self._frame, self._seed, self._cutting = knowledge, frame, seed, cutting
+        self._knowledge, self._frame, self._seed, self._hooks = knowledge, frame, seed, hooks
         self._threads, self._presolve = threads, presolve
         self._reduced = Reduced.of(knowledge.problem if frame is None else frame.scaling.original)
         self._trusts_solutions = (
@@ -102,12 +103,22 @@ class Search:
         #: The value of the tree's last solution that was checked, and the best solution that it has had.
         self._checked_value = math.inf
         self._guide: Floats | None = None
+        #: The tree has these as further rows of `problem`.
+        self.cuts: list[Cut] = []
         if frame:
-            # A separator's cuts could have the variables that merging takes away.
-            merged = self._reduced if cutting else with_merged_squares(self._reduced)
-            self._reduced = self._presolve(elementary_cones(merged))
+            self._reduced = self._presolve(elementary_cones(with_merged_squares(self._reduced, hooks.seen)))
         self._plant()
-        self._separate()
+        self.work_with(hooks)
+
+    @property
+    def problem(self) -> Problem:
+        """What is left of the frame's, without the cuts."""
+        return self._reduced.problem
+
+    @property
+    def substitution(self) -> Substitution:
+        """The frame's variables in terms of those of `problem`."""
+        return self._reduced.substitution
 
     @property
     def nodes(self) -> int:
@@ -140,10 +151,13 @@ class Search:
     @property
     def lately_closed_share(self) -> float:
         """The same for the gap that was left after half of its work."""
-        before = self._bounds[max(bisect(self._works, self.work / 2) - 1, 0)]
+        before = self.bound_after(self.work / 2)
         return (
             (self.bound.value - before) / (self.value - before) if 0 < self.value - before < math.inf else 0.0
         )
+
+    def bound_after(self, work: float) -> float:
+        return self._bounds[max(bisect(self._works, work) - 1, 0)]
 
     @property
     def is_over(self) -> bool:
@@ -276,7 +290,7 @@ class Search:
 
     def _allow_for_rounding(self, x: Floats) -> None:
         if self._frame and (
-            self._frame.steps.problem is not self._knowledge.problem or self._reduced.changes
+            self._frame.steps.problem is not self._knowledge.problem or self._reduced.changes or self.cuts
         ):
             error = self._frame.solver_error(self._frame.scaling.apply(self._reduced.invert(x)))
             self._error = max(self._error, error)
@@ -308,7 +322,7 @@ class Search:
         self._may_refit = near is None
         if near is None and self._frame and self._frame.centre is not None:
             near = self._reduced.apply(self._frame.centre)
-        scaling = natural_scaling(self._reduced.problem)
+        scaling = natural_scaling(self.problem).with_cuts(self.cuts)
         scaling = scaling if near is None else scaling.refitted(near)
         self.tree = TreeSearch(
             scaling,
@@ -319,6 +333,8 @@ class Search:
             self._threads,
             self.keeping,
         )
+        if self._hooks.adviser:
+            self.tree.listen_to(self._hooks.adviser(self))
         self.tree.tree.absolute_gap = self._knowledge.absolute_gap / scaling.objective
         self._careful, self._checked_value, self._guide = None, math.inf, None
         if (memory := self._knowledge.memory) is not None and not self._earlier_nodes:
@@ -360,34 +376,26 @@ class Search:
         smaller = self._presolve(Reduced.of(problem).then(rows))
         self._reduced = self._reduced.followed_by(smaller)
         self._ceiling = min(self._ceiling, old.cutoff)
-        self._plant()
+        used = compress(self.cuts, old.binding_rows()[len(problem.h) :])
+        self.plant_with(smaller.substitution.cuts(list(used)))
         self.tree.learn_from(old.pseudocosts, smaller.substitution.kept)
         self.restarts += 1
-        if self._cutting:
-            self._cutting.restart()
-            self._separate()
+        self.work_with(self._hooks)
 
-    def _separate(self) -> None:
-        """Rounds of cuts at the root. Only those stay that its last point keeps tight."""
-        plain, cuts = self._reduced, list[Cut]()
-        while self._cutting and (x := self.solve_root()) is not None:
-            if (rows := self._cutting.rows_at_the_root(plain.invert(x))) is None:
-                tight = [
-                    cut
-                    for cut in cuts
-                    if cut.violation(x)
-                    > -_TIGHT * (abs(cut.value) @ abs(x[cut.index]) + abs(cut.rhs) + Tolerances.MARGIN)
-                ]
-                if len(tight) < len(cuts):
-                    self._plant_with(plain, tight)
-                return
-            matrix, constants = plain.substitution.rows(rows[0], -rows[1])
-            cuts += [
-                Cut(index, value, -constant)
-                for (index, value), constant in zip(split_rows(matrix), constants.tolist(), strict=True)
-            ]
-            self._plant_with(plain, cuts)
+    def work_with(self, hooks: Hooks) -> None:
+        self._hooks = hooks
+        if hooks.at_a_root:
+            hooks.at_a_root(self)
 
-    def _plant_with(self, plain: Reduced, cuts: list[Cut]) -> None:
-        self._reduced = plain.then(AddRows("a separator gave them", cuts))
+    def plant_with(self, cuts: list[Cut]) -> None:
+        self.cuts = cuts
         self._plant()
+
+    def fork(self, cuts: list[Cut]) -> "Search":
+        """A new search of the same problem, with these cuts. Only the root's gap carries over."""
+        new = copy(self)
+        del new.tree
+        new._earlier_nodes, new._earlier_work, new._checked_at, new._bound = 0, 0.0, 0.0, NO_BOUND
+        new._works, new._bounds = array("d"), array("d")
+        new.plant_with(cuts)
+        return new

@@ -115,6 +115,8 @@ class SolverAnswer(NamedTuple):
     interrupted: bool = False
     #: Further solutions, if a pool is wanted.
     others: Sequence[Floats] = ()
+    #: In the solver's own measure, which does not depend on the machine.
+    work: float = 0.0
 
 
 class BranchAndCut(ProblemBackend, ABC):
@@ -161,7 +163,7 @@ class BranchAndCut(ProblemBackend, ABC):
         answer = self._answer() if failure is None else SolverAnswer("failed", message=failure)
         wants_more = self.settings.pool > 1 and answer.x is not None
         others = self._best_solutions(self.settings.pool) if wants_more else []
-        return answer._replace(seconds=elapsed, interrupted=interrupted, others=others)
+        return answer._replace(seconds=elapsed, interrupted=interrupted, others=others, work=self._work())
 
     @abstractmethod
     def _build(self) -> None:
@@ -182,6 +184,10 @@ class BranchAndCut(ProblemBackend, ABC):
     @abstractmethod
     def _answer(self) -> SolverAnswer:
         """Read how the solve ended."""
+
+    @abstractmethod
+    def _work(self) -> float:
+        """That of the solve."""
 
     @abstractmethod
     def _free(self) -> None:

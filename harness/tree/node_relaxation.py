@@ -5,7 +5,17 @@ from contextlib import suppress
 
 import numpy as np
 
-from harness.arrays import Floats, Indices, Matrix, canonical, scaled_matrix, stacked, take_rows, unit_rows
+from harness.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    Matrix,
+    canonical,
+    scaled_matrix,
+    stacked,
+    take_rows,
+    unit_rows,
+)
 from harness.compiled.lanes import lane_array
 from harness.cones import ConeProduct, NonNegative
 from harness.domain.bounds import explicit_bounds
@@ -26,6 +36,8 @@ _LONGEST_ROWS = ((10, math.inf), (10, 10), (40, 40), (math.inf, math.inf))
 _MOST_OPERATIONS = 5e8
 #: The starts that nodes leave for their children have so many numbers in all.
 _STORED_NUMBERS = 64_000_000
+#: So many of the latest tell which rows are in use.
+_RECENT_STARTS = 1000
 
 
 class NodeRelaxation:
@@ -63,6 +75,19 @@ class NodeRelaxation:
     @property
     def proofs_rows(self) -> Indices:
         return np.append(self._equations, len(self._scaling.problem.e) + self._rows)
+
+    def binding_rows(self, program: NodeProgram) -> Mask:
+        """All rows of G but the linear ones whose multipliers were under their slacks in recent starts."""
+        starts = program.starts.reshape(-1, len(program.roots_start))
+        count = min(program.stored, len(starts), _RECENT_STARTS)
+        recent = (program.stored - np.arange(count))[:, None] % len(starts)
+        places = len(program.w) + program.source[program.equations :][: len(self._inequalities)]
+        binds = np.ones(len(self._scaling.problem.h), dtype=bool)
+        if count:
+            binds[self._inequalities] = (
+                starts[recent, places + len(program.s)] > starts[recent, places]
+            ).any(axis=0)
+        return binds
 
     def proof(self) -> DualProof:
         return DualProof(self._scaling, self.proofs_rows, self._cones)

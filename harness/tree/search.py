@@ -3,17 +3,20 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from harness.arrays import Floats, Indices
+from harness.arrays import Floats, Indices, Mask
+from harness.clock import check_time
 from harness.compiled import load
 from harness.domain.bounds import Box
+from harness.domain.propagation import NONE
 from harness.reductions.scaling import Scaling
 from harness.relaxation.evidence import Bound, searched_bound
 from harness.solvers.conic import TooCostly
 from harness.threads import in_threads
+from harness.tree.branching import FRACTIONAL
 from harness.tree.crew import MOST_BOUNDS, Exchange, start_from
 from harness.tree.journal import Keeping
 from harness.tree.node_relaxation import NodeRelaxation
@@ -52,6 +55,15 @@ class Pseudocosts(NamedTuple):
     unit: float
 
 
+class Adviser(Protocol):
+    """It sees `every` so many nodes, from the root on, once they are solved."""
+
+    every: int
+
+    def advise(self, x: Floats, box: Box) -> int | None:
+        """An integer variable to branch on, if any. One that is whole at the point is passed over."""
+
+
 class TreeSearch:
     """`run` solves nodes in the lanes. Its caller checks the solutions, and solves the nodes left over.
 
@@ -75,6 +87,7 @@ class TreeSearch:
         if not load(Tree).failure:
             with suppress(TooCostly):
                 self._relaxation = NodeRelaxation(scaling, near)
+        self._adviser: Adviser | None = None
         self.most_bytes = MOST_BYTES
         #: The first has the root and the best solution. The others join it once it has nodes to share.
         self.trees: list[Tree] = []
@@ -85,9 +98,20 @@ class TreeSearch:
         tree = new_tree(self.scaling, self._relaxation, self._seed + len(self.trees), self._keeping)
         self.trees.append(tree)
         tree.gap, tree.trusts_solutions = gap, trusts_solutions
+        tree.advised_every = self._adviser.every if self._adviser else 0
         self._make_room()
         tree.begin(len(self.trees) == 1)
         return tree
+
+    def listen_to(self, adviser: Adviser) -> None:
+        """Before the first node."""
+        self._adviser, self.tree.advised_every = adviser, adviser.every
+
+    def binding_rows(self) -> Mask:
+        """The rows of G that have bound in one of the recent nodes, or of which that is not known."""
+        if self._relaxation is None:
+            return np.ones(len(self.problem.h), dtype=bool)
+        return self._relaxation.binding_rows(self.tree.program)
 
     @property
     def proofs_rows(self) -> Indices:
@@ -146,10 +170,33 @@ class TreeSearch:
             self._exchange.share_nodes()
             work = min(max(work, _WAVE_SHARE * first.work), _LONGEST_WAVE * work)
         each = math.ceil(min(more_nodes, 2**60) / len(self.trees))
-        in_threads(lambda tree: tree.run(work, tree.solved + each, _ROOM), self.trees)
+        ends = {tree: (tree.work + work, tree.solved + each) for tree in self.trees}
+        running = self.trees
+        while running:
+            in_threads(lambda tree: tree.run(ends[tree][0] - tree.work, ends[tree][1], _ROOM), running)
+            running = [tree for tree in running if self._advise(tree) and not tree.needs_python]
         if self._exchange:
             self._make_room()
             self._exchange.share_findings()
+
+    def _advise(self, tree: Tree) -> bool:
+        """Let the lanes that wait go on, even if the adviser fails, and say whether there were any."""
+        if not (tree.has_waiting and self._adviser):
+            return False
+        advice = dict.fromkeys(np.flatnonzero(tree.is_waiting).tolist(), NONE)
+        try:
+            for k in advice:
+                check_time()
+                tree.show_lane(k)
+                j = self._adviser.advise(tree.x.copy(), Box(*tree.domains[k].lower_and_upper()))
+                if j is not None and self.problem.integer[j] and FRACTIONAL < tree.x[j] % 1 < 1 - FRACTIONAL:
+                    advice[k] = j
+        finally:
+            self._make_room()
+            for k, variable in advice.items():
+                tree.resume(k, variable)
+            tree.has_waiting = False
+        return True
 
     def cut_off(self, cutoff: float, enough: float) -> None:
         """Look only under the cutoff. A node that cannot be solved better is closed if it has `enough`."""

@@ -60,6 +60,7 @@ def new_tree(scaling: Scaling, relaxation: NodeRelaxation | None, seed: int, kee
         scaling.problem.c0,
         _LEAST_SIZE * objective_unit(problem) / scaling.objective,
     )
+    tree.is_waiting = np.zeros(WIDTH, dtype=bool)
     tree.enough = tree.found_value = math.inf
     tree.iterations, tree.ticks = np.zeros(KINDS), np.zeros(len(PARTS))
     if relaxation:

@@ -1,5 +1,7 @@
 """From a solved node to its children, at once or after trials of its best choices."""
 
+import numpy as np
+
 from harness.compiled import compiled
 from harness.domain.propagation import NONE
 from harness.tree.guessing import round_off
@@ -37,6 +39,29 @@ def branch(tree: State, k: int) -> None:
             bounds = nodes.bound[node], nodes.bound[node]
             _split(tree, k, node, choice, branching.split[choice], branching.distance[choice], bounds)
     frontier.solving[k] = NONE
+
+
+@compiled
+def waits_for_advice(tree: State, k: int) -> bool:
+    """Whether the lane keeps its solved node until the caller has seen it. No step may come between."""
+    if tree.advised_every > 0 and tree.expanded % tree.advised_every == 0:
+        tree.is_waiting[k] = tree.has_waiting = True
+    tree.expanded += 1
+    return bool(tree.is_waiting[k])
+
+
+@compiled
+def branch_as_advised(tree: State, k: int, variable: int) -> None:
+    """On an integer variable, whose two sides hold all of the node's values for it. With NONE, as usual."""
+    tree.is_waiting[k] = False
+    tree.read_point(k)
+    if variable == NONE:
+        branch(tree, k)
+        return
+    node, split = tree.frontier.solving[k], np.floor(tree.x[variable])
+    bound = tree.frontier.nodes.bound[node]
+    _split(tree, k, node, variable, split, tree.x[variable] - split, (bound, bound))
+    tree.frontier.solving[k] = NONE
 
 
 @compiled

@@ -86,6 +86,12 @@ class State(Struct):
     best_start: int
     needs_python: bool
 
+    #: Every so many nodes wait in their lane for the caller's advice, and with 0 none does.
+    advised_every: int
+    expanded: int
+    is_waiting: Mask
+    has_waiting: bool
+
     #: Those of the tree that it may take nodes and conflicts from.
     donors_root: LocalDomain
     donors_frontier: Frontier

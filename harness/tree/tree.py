@@ -31,7 +31,7 @@ from harness.tree.local_domain import UNRECORDED
 from harness.tree.node_program import Standing
 from harness.tree.nodes import DIVE, MOVE, NEIGHBOUR, TREE, TRIAL
 from harness.tree.pruning import fix_by_costs, learn_from_rows, lower_cutoff, note_contradiction, renew_root
-from harness.tree.splitting import branch, end_trial
+from harness.tree.splitting import branch, branch_as_advised, end_trial, waits_for_advice
 from harness.tree.state import BRANCHING, ITERATING, LOADING, PROPAGATING, PROVING, State
 
 #: What taking a node costs, besides its propagation.
@@ -78,7 +78,7 @@ class Tree(State):
         frontier, nodes, last = self.frontier, self.frontier.nodes, self.work + work
         self.last_tick, self.needs_python = processor_ticks() if self.is_profiled else 0, False
         most_paths, most_open = nodes.paths.count + room, nodes.count + room
-        while self.work < last and self.solved < most_nodes and not self.needs_python:
+        while self.work < last and self.solved < most_nodes and not (self.needs_python or self.has_waiting):
             busy = 0
             try_eager_moves(self)
             for k in range(WIDTH):
@@ -295,6 +295,8 @@ class Tree(State):
                 self._close(k, math.inf)
                 return
             guess(self, k, is_root)
+            if waits_for_advice(self, k):
+                return
         branch(self, k)
 
     @compiled
@@ -317,6 +319,14 @@ class Tree(State):
             domain.keep_level(nodes.path[node])
             self.clip_point(k)
         return True
+
+    @entry
+    def show_lane(self, k: int) -> None:
+        self.read_point(k)
+
+    @entry
+    def resume(self, k: int, variable: int) -> None:
+        branch_as_advised(self, k, variable)
 
     @entry
     def show_unsolved(self) -> bool:

@@ -4,7 +4,6 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from harness.plugins.calling import Plugins
 from harness.plugins.interfaces import Context, ScalableOptions, Separation
 from harness.plugins.lp_view import LpView
 from harness.plugins.pacing import Wait
+from harness.plugins.spec import PluginSpec
 from harness.separators.kstar import KStarRefinement
 from harness.separators.relaxation_points import has_an_optimum
 from harness.verdict import Verdict
@@ -53,13 +53,14 @@ class Cutter:
         calls: dict[str, int],
         solutions: Sequence[Floats] = (),
         stall: Wait | None = None,
+        left_out: Sequence[PluginSpec] = (),
     ) -> None:
         context.shared.clear()
         self._stall = stall
         self._context = context
         self._scaling = context.units(problem, scale=True)
         self._judge = Judge(problem, context.tolerances, solutions)
-        self._plugins = Plugins(method.separators, method.selector, problem, context, calls)
+        self._plugins = Plugins(method.separators, method.selector, problem, context, calls, left_out)
         self._refinement = KStarRefinement(problem, ScalableOptions(scale=method.scaled), context)
         self.conic_cuts = ConicCuts(problem)
         self._ids = itertools.count()
@@ -81,21 +82,23 @@ class Cutter:
             self._accept(self._valid(cuts, True, found), found)
         return found
 
-    def separate(self, point: Floats, lp: Callable[[], LpView] | None = None) -> Found:
-        """One round of the method's separators. `lp` is called if one of them asks for the LP."""
+    def separate(self, point: Floats, lp: Callable[[], LpView] | None = None, others: int = 0) -> Found:
+        """One round of the separators, after so many cuts of `others`. `lp` is called if one asks for it."""
         found = Found()
         context = self._context
         cuts: list[Cut] = []
-        context.found = 0
+        context.found = others
         context.offer_lp(lp)
         started = now()
-        for name, separator, work in self._plugins.separate(point, partial(self._moves, cuts, point)):
+        for name, separator, work in self._plugins.separate(
+            point, lambda: others > 0 or self._moves(cuts, point)
+        ):
             found.work.append(work)
             for cut in work.cuts:
                 cut.source = name
             new = self.conic_cuts.without_repeats(work.cuts)
             cuts.extend(self._valid(new, separator.weakens_inexact_cuts, found))
-            context.found = len(cuts)
+            context.found = others + len(cuts)
             found.seconds[name] = seconds_since(started)
             started += found.seconds[name]
         self._accept(self._plugins.select(self._new(cuts, point), point), found)

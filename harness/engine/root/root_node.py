@@ -45,7 +45,7 @@ class RootNode:
         on_round: Callable[[RunRecord], None] | None,
     ) -> None:
         self._run = run
-        self._problem = transformations.problem
+        self._steps, self._problem = transformations, transformations.problem
         self._solutions = [transformations.apply(x) for x in run.solutions]
         self._reformulating = reformulating
         self._on_round = on_round
@@ -158,7 +158,7 @@ class RootNode:
         rounds = None
         if not run.method.baseline:
             with recorder.outside_master():
-                rounds = Rounds(self._problem, run.method, context, recorder, self._solutions)
+                rounds = Rounds(self._steps, run.method, context, recorder, self._solutions)
         kind = master_class(run.method, str(run.record.master))
         master = ScaledMaster(kind, units, relaxation, context, careful)
         return MasterHost(master, context, recorder, self.integer_points, run.settings.rounds).run(rounds)

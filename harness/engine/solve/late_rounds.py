@@ -14,6 +14,7 @@ from harness.engine.settings import Method
 from harness.engine.solve.tree_host import TreeHost
 from harness.errors import PluginError, SolverError, UnsupportedError
 from harness.records import RunRecord
+from harness.reductions.chain import Chain
 from harness.reductions.ranges import has_fine_digits
 from harness.relaxation.evidence import NO_BOUND, Bound
 from harness.settling.frame import Frame
@@ -51,6 +52,8 @@ class LateRounds:
                 "selector": method.selector if method.selector and method.selector.is_built_in else None,
                 "reformulation": tuple(step for step in steps if step.is_built_in),
                 "extended": False,
+                "heuristics": (),
+                "branching": None,
                 "policy": Policy(time_share=1),
             }
         )
@@ -93,7 +96,7 @@ class LateRounds:
                 current().limit = now()
 
         recorder = Recorder(problem, run.record, run.findings, float("inf"), end_if_behind)
-        last = TreeHost(run, problem, [], recorder, has_pool=False).run_own_root()
+        last = TreeHost(run, Chain(problem), [], recorder, has_pool=False).run_own_root()
         if run.findings.is_invalid:
             raise PluginError(run.findings.outcome().message)
         # A solver's bound may yet fail its checks, so this one is of use even if it is lower.

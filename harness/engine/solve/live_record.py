@@ -5,8 +5,10 @@ from collections.abc import Callable
 
 from harness.clock import seconds_since
 from harness.engine.solve.tree_host import TreeHost
-from harness.records import RunRecord
+from harness.model.tolerances import Tolerances
+from harness.records import RunRecord, WholeSolve
 from harness.relaxation.evidence import Bound
+from harness.validity.claims import Incumbent
 
 OnProgress = Callable[[RunRecord], None]
 
@@ -41,6 +43,7 @@ class Progress:
         elapsed = self.elapsed
         sign = self._host.scaling.original.sign
         is_new, self._incumbent = incumbent < self._incumbent, min(incumbent, self._incumbent)
+        _note_solution(solve, incumbent, sign, elapsed)
         solve.open_nodes = open_nodes
         if elapsed - self._noted >= max(_TRACE_SECONDS, _TRACE_SHARE * elapsed):
             self._noted = elapsed
@@ -56,3 +59,21 @@ class Progress:
             solve.cuts = self._host.offered
             solve.cutting_seconds = self._host.time.wall
             self._on_progress(self._record)
+
+
+def _note_solution(solve: WholeSolve, value: float, sign: float, seconds: float) -> None:
+    """The minimisation's best value is now this. An earlier one that was lower has failed its check."""
+    times, values = solve.solution_times, solve.solution_values
+    margin = Tolerances.MARGIN * abs(value) if math.isfinite(value) else 0.0
+    while values and sign * values[-1] < value - margin:
+        del times[-1], values[-1]
+    if value < (sign * values[-1] - margin if values else math.inf):
+        times.append(seconds)
+        values.append(sign * value + 0.0)
+
+
+def end_the_solutions(solve: WholeSolve, best: Incumbent, sign: float) -> None:
+    """The last entry becomes the solution that was checked."""
+    _note_solution(solve, best.value, sign, solve.seconds)
+    if best.x is not None:
+        solve.solution_values[-1] = sign * best.value + 0.0

@@ -7,34 +7,41 @@ from dataclasses import replace
 from functools import cache, partial
 from typing import NamedTuple
 
+import numpy as np
+
 from harness.arrays import Floats
 from harness.clock import OutOfTime, current, cut_off_at, now, seconds_since, stage
 from harness.engine.backend_choice import Backends, once_warm, solve_backends, warm_up_solve
 from harness.engine.cutting.recorder import Recorder
-from harness.engine.reformulated import Formulation, audited_presolve, formulate
+from harness.engine.reformulated import Formulation, audited_presolve, formulate, see_the_original
 from harness.engine.run import Run
 from harness.engine.settings import Method, SolveSettings
+from harness.engine.solve.advice import NodePlugins
 from harness.engine.solve.beside import Beside
 from harness.engine.solve.late_rounds import LateRounds
 from harness.engine.solve.live_record import OnProgress, Progress
+from harness.engine.solve.parts import has_cuts, is_mixed_conic, parts_of, solver_settings
+from harness.engine.solve.root_rounds import cut_at_the_root
 from harness.engine.solve.steering import Steering
+from harness.engine.solve.tree_cuts import TreeCuts
 from harness.engine.solve.tree_host import TreeHost
 from harness.errors import UnsupportedError
 from harness.model import Cut, Problem
 from harness.plugins.built_in import BUILT_IN
-from harness.plugins.interfaces import Separator
-from harness.plugins.loading import load_plugin
-from harness.records.whole_solve import BRIEF_ROOT, FORMULATION, HEURISTICS, KSTAR_CUTS, SEPARATORS
+from harness.records.whole_solve import (
+    HEURISTICS,
+)
 from harness.reductions.centring import Centring
 from harness.reductions.chain import Chain
 from harness.reductions.ranges import has_fine_digits
+from harness.reductions.substitution import Substitution
 from harness.relaxation.estimates import relaxed_optimum
 from harness.settling.checked_solve import CheckedSolve
 from harness.settling.driver import settle
 from harness.settling.elastic import seek_a_solution
 from harness.settling.frame import Frame
 from harness.settling.knowledge import Knowledge, Report
-from harness.settling.own_search import Search
+from harness.settling.own_search import Hooks, Search
 from harness.settling.own_tree import (
     best_formulation,
     lacks_a_solution,
@@ -43,8 +50,9 @@ from harness.settling.own_tree import (
     structural_reason,
 )
 from harness.settling.vendor import first_deadline
-from harness.solvers.branch_and_cut import SolverSettings
 from harness.solvers.registry import AUTO, CONIC, SECOND_CHOICE, backend_class
+
+_ONLY_OURS = "a heuristic or a branching rule needs our own tree"
 
 
 class _Stage(NamedTuple):
@@ -76,9 +84,15 @@ class Trees:
         self._stage: _Stage | None = None
         self._start: Floats | None = None
         self._ran: list[str] = []
-        self._is_side_by_side = False
+        self._is_side_by_side, self._tree_cuts_seconds = False, 0.0
         self._beside: Beside | None = None
         self.formulation = Formulation(run.problem)
+        #: Whether all separators see the user's problem, so that any formulation can take their cuts.
+        self._cuts_the_original = 0 < len(run.method.separators) == len(see_the_original(run.method))
+
+    @property
+    def cuts_are_for(self) -> Formulation:
+        return Formulation(self._run.problem) if self._cuts_the_original else self.formulation
 
     @property
     def chosen(self) -> list[Cut]:
@@ -87,11 +101,16 @@ class Trees:
 
     @property
     def shows_the_problem(self) -> bool:
-        """Whether a separator or a user's code sees the problem, whose variables must then not move."""
+        """Whether a separator or a user's step sees the formulation, whose variables must then not move."""
         method = self._run.method
-        return bool(method.separators) or any(
+        return (bool(method.separators) and not self._cuts_the_original) or any(
             s.use not in BUILT_IN["reformulation"] for s in method.reformulations
         )
+
+    @property
+    def has_plugins(self) -> bool:
+        method = self._run.method
+        return self.shows_the_problem or bool(method.separators) or method.has_node_plugins
 
     def backends_for(self, problem: Problem) -> Backends:
         method = self._run.method
@@ -102,14 +121,18 @@ class Trees:
     def settle(self, knowledge: Knowledge) -> CheckedSolve:
         run, settings, solve = self._run, self._settings, self._solve
         begins_in_ours = settings.solver in (AUTO, CONIC)
-        if settings.solver == AUTO:
+        if run.method.has_node_plugins:
+            if not begins_in_ours:
+                raise UnsupportedError(f"{_ONLY_OURS}, and not {settings.solver}")
+            self._solver, solve.why = CONIC, _ONLY_OURS * (settings.solver == AUTO)
+        elif settings.solver == AUTO:
             if reason := backend_class("branch and cut", SECOND_CHOICE).refusal(run.problem):
                 self._solver, solve.why = CONIC, f"{SECOND_CHOICE}: {reason}"
             elif reason := structural_reason(
                 run.problem, run.method.policy.max_depth * len(run.method.separators)
             ):
                 begins_in_ours, solve.why = False, reason
-        solve.parts = _parts(run.method, self._solver)
+        solve.parts = parts_of(run.method, self._solver, settings.solver in (AUTO, CONIC))
         self._start = knowledge.best.x
         if settings.from_best:
             if not run.solutions:
@@ -132,7 +155,7 @@ class Trees:
                 side_by_side=self._is_side_by_side,
                 tries_plainly=settings.solver == AUTO
                 and begins_in_ours
-                and not self.shows_the_problem
+                and not self.has_plugins
                 and not settings.scip_beside,
             )
         finally:
@@ -162,11 +185,8 @@ class Trees:
             if self._stage:
                 host = self._stage.host
                 self._stage.recorder.close_round(None)
-                solve.cuts, solve.node_rounds, solve.cutting_seconds = (
-                    host.offered,
-                    host.node_rounds,
-                    host.time.wall,
-                )
+                solve.cuts, solve.node_rounds = host.offered + solve.tree_cuts, host.node_rounds
+                solve.cutting_seconds = host.time.wall + self._tree_cuts_seconds
 
     def _set_the_stage(self, knowledge: Knowledge, started: float) -> _Stage:
         """Reformulations lose digits too, so centring comes before them unless somebody would see it."""
@@ -177,20 +197,29 @@ class Trees:
             self._centred = self._centred.then(Centring(run.problem, self._centre))
         self._reformulate(self._centred.problem)
         steps = run.transformations(self.formulation)
-        frame, recorder = (
-            self._frame(steps),
-            Recorder(steps.problem, run.record, run.findings, noise=math.inf),
-        )
-        known = [steps.apply(x) for x in run.solutions if self.shows_the_problem]
+        frame = self._frame(steps)
+        if self._cuts_the_original:
+            steps, run.context.permutation, run.record.keeps_variables = Chain(run.problem), None, True
+        recorder = Recorder(steps.problem, run.record, run.findings, noise=math.inf)
+        known = [steps.apply(x) for x in run.solutions if self.shows_the_problem or self._cuts_the_original]
         has_pool = self._solver == CONIC or backend_class("branch and cut", self._solver).has_pool
-        host = TreeHost(run, steps.problem, known, recorder, has_pool)
+        host = TreeHost(run, steps, known, recorder, has_pool)
+        host.is_before_the_formulation = self._cuts_the_original
         progress = Progress(run.record, host, started, self._on_progress)
         late = LateRounds(run, self._whole, knowledge, frame)
-        steering = Steering(run.findings, knowledge, frame, host, progress, late)
+        steering = Steering(
+            run.findings, knowledge, frame, host, self._hosts_variables(frame), progress, late
+        )
         self._stage = _Stage(frame, host, recorder, progress, late, steering)
-        if self._has_cuts(frame) and run.method.policy.root == "own":
-            host.run_own_root()
         return self._stage
+
+    def _hosts_variables(self, frame: Frame) -> Substitution:
+        """In terms of the frame's. Apart from a hidden formulation, only a centring can lie between."""
+        steps, own = frame.steps, len(self._centred.steps) + 1
+        rest = steps if self._cuts_the_original else Chain(steps.steps[own - 1].problem, steps.steps[own:])
+        substitution = rest.substitution
+        assert substitution is not None
+        return substitution
 
     def _reformulate(self, start: Problem) -> None:
         """A solver whose licence does not cover our own reformulation gets the problem as it was given."""
@@ -213,9 +242,6 @@ class Trees:
             x = steps.apply(self._centre) if self._is_a_solution else relaxed_optimum(steps.problem)
         return Frame.natural(steps) if x is None else Frame.at(steps, x)
 
-    def _has_cuts(self, frame: Frame) -> bool:
-        return bool(self._run.method.separators) and bool(frame.problem.integer.any())
-
     def _in_our_tree(self, knowledge: Knowledge, searches: list[Search]) -> None:
         with self._timed(CONIC, knowledge) as own:
             if self._run.findings.is_invalid or has_fine_digits(knowledge.problem, knowledge.point):
@@ -224,7 +250,10 @@ class Trees:
                     self._solve.why = "presolve could lose digits that the problem needs"
                 return
             if self._is_side_by_side:
-                how, deadline = self._how(own.frame, None), first_deadline(own.frame, current().limit)
+                how, deadline = (
+                    solver_settings(self._run.method, self._settings, self._solve.parts, own.frame),
+                    first_deadline(own.frame, current().limit),
+                )
                 self._beside = Beside(
                     self._solver, replace(how, cut_depth=None), own.frame, knowledge, deadline
                 )
@@ -238,12 +267,16 @@ class Trees:
         threads = self._settings.threads - bool(beside)
         seek_once = cache(partial(seek_a_solution, knowledge, self._settings.seed))
 
+        method, seed = self._run.method, self._settings.seed
+        plugins = NodePlugins(self._run, knowledge) if method.has_node_plugins else None
+        hooks: dict[Search, Hooks] = {}
+
         def candidates() -> Iterator[Search]:
             for formulation, frame in self._formulations(own.frame):
-                cutting = own.steering if self._has_cuts(frame) else None
-                search = Search(knowledge, frame, self._settings.seed, cutting, threads, audited_presolve)
-                searches.append(search)
-                formulations[search] = formulation
+                every = self._hooks(own.host, frame, plugins)
+                at_first = every._replace(at_a_root=None) if method.policy.trial else every
+                searches.append(search := Search(knowledge, frame, seed, at_first, threads, audited_presolve))
+                formulations[search], hooks[search] = formulation, every
                 yield search
 
         def goes_on(search: Search) -> bool:
@@ -267,15 +300,34 @@ class Trees:
 
         search, reason = best_formulation(candidates(), goes_on), ""
         self._run.record.formulation = formulations[search].name
-        while not (search.is_over or (reason := reason_to_stop(search))):
-            search.step()
-            if goes_on(search) and own.late.settle_if_due(own.progress.elapsed, search.value):
-                break
+        on_trial = hooks[search] if method.policy.trial and hooks[search].at_a_root else None
+        cuts = TreeCuts(searches, goes_on, method.policy.tree_cuts, on_trial, seed, threads)
+        try:
+            while not (search.is_over or (reason := reason_to_stop(search))):
+                search.step()
+                if goes_on(search):
+                    search = cuts.better(search)
+                    if own.late.settle_if_due(own.progress.elapsed, search.value):
+                        break
+        finally:
+            self._solve.tree_cuts, self._tree_cuts_seconds = cuts.taken, cuts.time.wall
+            self._solve.work += cuts.work
         search.check_solution()
         if has_a_choice and not knowledge.is_settled:
             self._solve.why = reason or "the first search could not settle it"
         elif beside:
             self._solve.why = f"{CONIC} finished first"
+
+    def _hooks(self, host: TreeHost, frame: Frame, plugins: NodePlugins | None) -> Hooks:
+        hooks, substitutions = Hooks(), []
+        if has_cuts(self._run.method, frame):
+            substitutions.append(substitution := self._hosts_variables(frame))
+            hooks = hooks._replace(at_a_root=partial(cut_at_the_root, host, substitution))
+        if plugins:
+            substitutions += filter(None, [frame.steps.substitution])
+            hooks = hooks._replace(adviser=partial(plugins.adviser, frame))
+        seen = [abs(own.matrix).sum(axis=0) > 0 for own in substitutions]
+        return hooks._replace(seen=np.any(seen, axis=0) if seen else None)
 
     def _formulations(self, frame: Frame) -> Iterator[tuple[Formulation, Frame]]:
         """The method's own, and then without each more of its optional steps."""
@@ -301,45 +353,10 @@ class Trees:
                 own.host.hand_over()
                 start = knowledge.best.x
             elif start is None and (self._settings.solver == AUTO or HEURISTICS in self._solve.parts):
-                if _is_mixed_conic(frame.problem):
+                if is_mixed_conic(frame.problem):
                     run_the_heuristics(knowledge, frame, self._settings.seed)
                 start = knowledge.best.x
-            how = self._how(frame, start)
+            if has_cuts(self._run.method, frame):
+                own.host.begin_a_tree()
+            how = solver_settings(self._run.method, self._settings, self._solve.parts, frame, start)
             return Report(name, frame, own.steering.run(name, how, first_deadline(frame, deadline)))
-
-    def _how(self, frame: Frame, start: Floats | None) -> SolverSettings:
-        method, parts = self._run.method, self._solve.parts if _is_mixed_conic(frame.problem) else []
-        return SolverSettings(
-            self._settings.seed,
-            absolute_gap=frame.absolute_gap,
-            compact=True,
-            outer_approximation=KSTAR_CUTS in parts,
-            brief_root=BRIEF_ROOT in parts,
-            start=None if start is None else frame.apply(start),
-            cut_depth=method.policy.max_depth if self._has_cuts(frame) else None,
-            dual_reductions=_keeps_every_solution(method),
-            pool=self._settings.pool,
-            parameters=self._settings.parameters,
-        )
-
-
-def _is_mixed_conic(problem: Problem) -> bool:
-    return bool(problem.integer.any() and problem.cones.nonlinear_groups)
-
-
-def _parts(method: Method, solver: str) -> list[str]:
-    """What the method adds to this solver."""
-    is_able = solver != CONIC and backend_class("branch and cut", solver).takes_outer_approximation
-    has = {
-        FORMULATION: bool(method.reformulations or method.extended),
-        KSTAR_CUTS: is_able and method.policy.cones == "kstar",
-        BRIEF_ROOT: is_able and method.policy.solver_root == "brief",
-        HEURISTICS: is_able and method.policy.start == "heuristics",
-        SEPARATORS: bool(method.separators),
-    }
-    return [part for part in has if has[part]]
-
-
-def _keeps_every_solution(method: Method) -> bool:
-    separators = [load_plugin(spec.use, Separator) for spec in method.separators]  # type: ignore[type-abstract]
-    return not any(separator.keeps_only_an_optimum for separator in separators)

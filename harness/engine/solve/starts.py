@@ -40,11 +40,10 @@ class Start(NamedTuple):
     violated: Callable[[], str | None] = lambda: None
 
 
-def as_start(problem: Problem, given: Any) -> Start | None:
+def as_start(problem: Problem, given: Any, place: str = "the start") -> Start | None:
     """From values by name, or in the variables' order, or in a solution file."""
     if given is None or isinstance(given, Start):
         return given
-    place = "the start"
     if isinstance(given, str | os.PathLike):
         place, given = os.fspath(given), read_values(Path(given))
     values, own = np.full(problem.n, np.nan), len(problem.names) or problem.n

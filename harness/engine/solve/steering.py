@@ -2,14 +2,16 @@
 
 import math
 
-from harness.arrays import Floats, Matrix, scaled_matrix
+from harness.arrays import Floats, Matrix
 from harness.clock import seconds_until
 from harness.engine.outcome import Findings
 from harness.engine.solve.late_rounds import LateRounds
 from harness.engine.solve.live_record import Progress
 from harness.engine.solve.tree_host import TreeHost
+from harness.model.cut import cut_rows
+from harness.model.cut_pool import normalised
 from harness.records.whole_solve import relative_gap
-from harness.reductions.centring import Centring
+from harness.reductions.substitution import Substitution
 from harness.settling.frame import Frame
 from harness.settling.knowledge import Knowledge
 from harness.solvers.branch_and_cut import SolverAnswer, SolverSettings, TreeState
@@ -22,7 +24,8 @@ _OURS_AT_MOST = 2.0
 
 
 class Steering:
-    """Runs the solver and is its `TreeCallbacks`. The solver has the `frame`, and the host its own units."""
+    """Runs the solver and is its `TreeCallbacks`. The solver has the `frame`, whose variables give the
+    host's by the substitution."""
 
     def __init__(
         self,
@@ -30,6 +33,7 @@ class Steering:
         knowledge: Knowledge,
         frame: Frame,
         host: TreeHost,
+        substitution: Substitution,
         progress: Progress,
         late: LateRounds,
     ) -> None:
@@ -40,8 +44,7 @@ class Steering:
         self._progress = progress
         self._late = late
         self._is_within_the_gap = False
-        last = frame.steps.steps[-1]
-        self._centring = last if isinstance(last, Centring) else None
+        self._substitution = substitution
 
     def run(self, name: str, settings: SolverSettings, deadline: float) -> SolverAnswer:
         """The solver's answer, in the frame's units."""
@@ -64,8 +67,9 @@ class Steering:
 
     def on_progress(self, state: TreeState) -> bool:
         bound, incumbent = map(self._frame.scaling.original_value, (state.bound, state.incumbent))
-        self._progress.note(lambda: self._running_bound(min(bound, incumbent)), incumbent, *state[2:])
         knowledge = self._knowledge
+        best = min(incumbent, knowledge.best.value)
+        self._progress.note(lambda: self._running_bound(min(bound, incumbent)), best, *state[2:])
         knowledge.nodes[self] = state.nodes
         if math.isfinite(incumbent - bound) and (
             relative_gap(bound, incumbent) < _AIM * knowledge.gap
@@ -78,25 +82,10 @@ class Steering:
             return False
         return not (self._findings.is_invalid or knowledge.is_stopped)
 
-    def rows_at_the_root(self, x: Floats) -> tuple[Matrix, Floats] | None:
-        """For our own tree, whose points and rows are not scaled."""
-        scaling = self._frame.scaling
-        if not self._host.wants_point(0, 0):
-            return None
-        matrix, sides = self.cuts_at(scaling.apply(x))
-        return (scaled_matrix(matrix, None, 1 / scaling.columns), sides) if len(sides) else None
-
-    def restart(self) -> None:
-        self._host.restart()
-
     def wants_point(self, node: int, depth: int) -> bool:
         return self._host.wants_point(node, depth)
 
     def cuts_at(self, y: Floats) -> tuple[Matrix, Floats]:
-        centring, own, hosts = self._centring, self._frame.scaling, self._host.scaling
-        x = own.invert(y)
-        matrix, sides = self._host.cuts_at(hosts.apply(centring.invert(x) if centring else x))
-        matrix = scaled_matrix(matrix, None, 1 / hosts.columns)
-        if centring:
-            matrix, sides = Matrix(matrix @ centring.matrix), sides - matrix @ centring.offset
-        return scaled_matrix(matrix, None, own.columns), sides
+        scaling, substitution = self._frame.scaling, self._substitution
+        cuts = substitution.cuts(self._host.cuts_at(substitution.original_point(scaling.invert(y))))
+        return normalised(*cut_rows(cuts, len(y)), scaling.columns)

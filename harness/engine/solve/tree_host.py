@@ -5,7 +5,7 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
-from harness.arrays import Floats, Indices, Mask, Matrix
+from harness.arrays import Floats, Indices, Mask
 from harness.clock import OutOfTime, cut_off_at, ending_at, now, seconds_since, seconds_until, stage
 from harness.engine.backend_choice import OWN_MASTER
 from harness.engine.cutting.integer_points import IntegerPoints
@@ -14,13 +14,13 @@ from harness.engine.cutting.recorder import Recorder
 from harness.engine.cutting.rounds import Rounds
 from harness.engine.cutting.scaled_master import ScaledMaster
 from harness.engine.run import Run
-from harness.model import Cut, Problem
+from harness.model import Cut
 from harness.model.cut_pool import SLACK, CutPool, CutRows
-from harness.plugins.lp_view import LpView
+from harness.plugins.lp_view import LpsAtPoints
 from harness.reductions.chain import Chain
 from harness.reductions.scaling import natural_scaling
 from harness.relaxation.checked import Relaxation, solve_relaxation
-from harness.solvers.highs.reconstruction import NoLp, reconstructed_lp
+from harness.solvers.highs.reconstruction import NoLp
 from harness.solvers.master import MasterPoint
 from harness.solvers.registry import backend_class
 from harness.timing import Stopwatch
@@ -34,13 +34,14 @@ _GRACE_SECONDS = 1.0
 
 
 class TreeHost:
-    """Points and rows are in the units of `scaling`, as the solver has them. Set-up waits until needed."""
+    """Points and cuts are those of the problem that the `steps` lead to. Set-up waits until needed."""
 
     def __init__(
-        self, run: Run, problem: Problem, solutions: Sequence[Floats], recorder: Recorder, has_pool: bool
+        self, run: Run, steps: Chain, solutions: Sequence[Floats], recorder: Recorder, has_pool: bool
     ) -> None:
         self._run = run
-        self._problem = problem
+        self._steps = steps
+        self._problem = problem = steps.problem
         self._solutions = solutions
         self._recorder = recorder
         self._has_pool = has_pool
@@ -50,11 +51,13 @@ class TreeHost:
         run.context.pool = CutPool(self.scaling.columns)
         self.time = Stopwatch()
         self.node_rounds = 0
+        #: The solver's points are then better than a master's, which would lack the reformulation.
+        self.is_before_the_formulation = False
         #: The cuts that are meant for the solver, and how often it has been offered each.
         self.chosen: list[Cut] = []
         self._offers: Indices = np.zeros(0, dtype=np.int64)
         self._chosen_rows = CutRows(self.scaling.columns)
-        self._all_rows = CutRows(self.scaling.columns)
+        self._lps = LpsAtPoints(self.scaling, run.context.pool)
         self._last_round: Indices = np.zeros(0, dtype=np.int64)
         self._started = now()
         self._rounds: Rounds | None = None
@@ -95,6 +98,14 @@ class TreeHost:
             return last
         return None
 
+    def begin_a_tree(self) -> None:
+        """It is offered all of the cuts so far. Before the first, any root loop of our own runs."""
+        if self._policy.root == "own" and not (
+            self._root_is_over or self._rounds or self.is_before_the_formulation
+        ):
+            self.run_own_root()
+        self._offers[:] = self._passes_here = 0
+
     def restart(self) -> None:
         """The tree has a new root, which gets as many rounds as a node."""
         self._root_is_over, self._passes_here = self._is_handed_over, 0
@@ -102,8 +113,7 @@ class TreeHost:
 
     def hand_over(self) -> None:
         """Another solver takes the cuts so far, and gets no more rounds at its root."""
-        self._root_is_over = self._is_handed_over = True
-        self._offers[:] = 0
+        self._root_is_over = self._is_handed_over = self._rounds is not None
 
     def wants_point(self, node: int, depth: int) -> bool:
         """Whether the node gets a round, or there are cuts left to offer."""
@@ -129,12 +139,12 @@ class TreeHost:
         share = self._policy.time_share
         return self._depth == 0 or self.time.wall < share * seconds_since(self._started)
 
-    def cuts_at(self, x: Floats) -> tuple[Matrix, Floats]:
+    def cuts_at(self, x: Floats) -> list[Cut]:
         """A solver with a pool gets each cut once. Another gets those that its point violates."""
         if self._gets_a_pass():
             self._passes_here += 1
             with suppress(OutOfTime), self._working() as rounds:
-                if tangents := rounds.refine(self.scaling.original_point(x), own_cones=False):
+                if tangents := rounds.refine(x, own_cones=False):
                     self._choose(tangents)
         # A solver with a pool may take several rounds of its own to select our last cuts.
         if self._is_due and not (self._has_pool and self._depth == 0 and self._violates_last_round(x)):
@@ -146,7 +156,7 @@ class TreeHost:
             else:
                 due = self._is_violated(x) & (self._offers < _MOST_OFFERS)
             self._offers += due
-            return self._chosen_rows.matrix[np.flatnonzero(due)], self._chosen_rows.rhs[due]
+            return [self.chosen[k] for k in np.flatnonzero(due)]
 
     def _gets_a_round(self) -> bool:
         policy = self._policy
@@ -158,23 +168,22 @@ class TreeHost:
         return has_time and self._depth % policy.every == 0 and self._rounds_here < policy.node_rounds
 
     def _is_violated(self, x: Floats) -> Mask:
-        return self._chosen_rows.matrix @ x - self._chosen_rows.rhs < -SLACK
+        return self._chosen_rows.slacks(x) < -SLACK
 
     def _violates_last_round(self, x: Floats) -> bool:
         """Whether the point violates most of the last round's cuts, so that another would repeat it."""
         violated = self._is_violated(x)[self._last_round]
         return bool(2 * violated.sum() > len(violated))
 
-    def _separate(self, scaled: Floats) -> None:
+    def _separate(self, x: Floats) -> None:
         # The solver can go on without a round for which there was no LP.
         with suppress(OutOfTime, NoLp), self._working() as rounds:
-            x = self.scaling.original_point(scaled)
             bound = float(self._problem.c @ x + self._problem.c0)
             if self._depth > 0:
                 self.node_rounds += 1
             else:
-                rounds.observe(x, lambda: self._lp_at(scaled))
-            cuts = rounds.separate(x, bound, lambda: self._lp_at(scaled), self._depth)
+                rounds.observe(x, lambda: self._lps.at(x))
+            cuts = rounds.separate(x, bound, lambda: self._lps.at(x), self._depth)
             if cuts is None:
                 self._root_is_over = True
             else:
@@ -196,7 +205,7 @@ class TreeHost:
                 context.relaxation_point = self._relaxation.x
                 context.relaxation_multipliers = self._relaxation.multipliers
                 self._rounds = Rounds(
-                    self._problem, method, context, self._recorder, self._solutions, self._policy.stall
+                    self._steps, method, context, self._recorder, self._solutions, self._policy.stall
                 )
             yield self._rounds
 
@@ -206,13 +215,3 @@ class TreeHost:
         self.chosen += kept
         self._last_round = self._chosen_rows.add_cuts(kept)
         self._offers = np.pad(self._offers, (0, len(kept)))
-
-    def _lp_at(self, scaled: Floats) -> LpView:
-        pool = self._context.pool.cuts
-        rows = self._all_rows
-        rows.add_cuts(pool[len(rows.rhs) :])
-        problem = self.scaling.near_problem
-        deadline = self._context.deadline
-        return LpView(
-            self.scaling, pool, reconstructed_lp(problem, scaled, rows.over_scaled_variables(), deadline)
-        )

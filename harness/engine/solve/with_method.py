@@ -12,10 +12,11 @@ from harness.audit.tally import record_violation
 from harness.clock import current, now, seconds_since
 from harness.engine.inputs import as_instance, as_method, as_settings, check_callback
 from harness.engine.methods import under_its_policy
+from harness.engine.reformulated import Formulation
 from harness.engine.run import Run
 from harness.engine.settings import Method, SolveSettings
 from harness.engine.solve.explain import conflict_of
-from harness.engine.solve.live_record import OnProgress
+from harness.engine.solve.live_record import OnProgress, end_the_solutions
 from harness.engine.solve.method_in_trees import Trees
 from harness.engine.solve.starts import Start, as_start, solution_from
 from harness.formats.objects.adapting import adapt, kind_of
@@ -115,8 +116,8 @@ def solve_method(
     solutions: Sequence[Floats] = (),
     on_progress: OnProgress | None = None,
     context: Context | None = None,
-) -> tuple[SolveResult, Problem]:
-    """As `solve`, and also the problem that the cuts are for."""
+) -> tuple[SolveResult, Formulation]:
+    """As `solve`, and also the formulation that the cuts are for."""
     run = Run.begin(problem, under_its_policy(method), settings, best_known, solutions)
     whole = _WholeSolve(run, method, settings, on_progress)
     trees = whole.trees
@@ -125,15 +126,15 @@ def solve_method(
             whole.solve(context or Context())
         answer = whole.answer
         cuts = run.end_rounds()
-        found = answer.found if answer and trees.shows_the_problem else []
-        run.audit(trees.formulation, cuts, trees.chosen, found)
-        run.conclude(trees.formulation)
+        found = answer.found if answer and trees.has_plugins else []
+        run.audit(trees.formulation, cuts, trees.chosen, found, trees.cuts_are_for)
+        run.conclude(trees.cuts_are_for)
     if on_progress and run.record.status.finished:
         on_progress(run.record)
     result = SolveResult(run.record, answer.best.x if answer else None, cuts)
     if run.findings.interrupted:
-        raise Interrupted(result, trees.formulation.problem)
-    return result, trees.formulation.problem
+        raise Interrupted(result, trees.cuts_are_for.problem)
+    return result, trees.cuts_are_for
 
 
 class _WholeSolve:
@@ -191,7 +192,9 @@ class _WholeSolve:
         findings.ending = Ending(_STATUSES[answer.status], message)
         findings.interrupted = answer.interrupted
         record.evidence = answer.evidence
-        solve.nodes = answer.nodes
+        solve.nodes, solve.solvers_work = answer.nodes, answer.solvers_work
+        solve.work += answer.work
+        solve.first_answer_seconds = solve.seconds
         solve.open_nodes *= answer.status not in ("optimal", "infeasible")
         sign = self._run.problem.sign
         if answer.doubt:
@@ -208,6 +211,7 @@ class _WholeSolve:
             solve.bound = record.trace[-1].bound = answer.bound
             solve.times.append(solve.seconds)
             solve.bounds.append(solve.bound)
+        end_the_solutions(solve, answer.best, sign)
         if answer.x is not None:
             solve.objective = answer.objective
             solve.solution = answer.x.tolist()

@@ -14,6 +14,7 @@ import numpy as np
 from harness.arrays import (
     Floats,
     Indices,
+    Mask,
     Matrix,
     canonical,
     entry_rows,
@@ -51,14 +52,16 @@ class _Squares(NamedTuple):
     roots: Matrix
 
 
-def with_merged_squares(reduced: Reduced) -> Reduced:
+def with_merged_squares(reduced: Reduced, spared: Mask | None = None) -> Reduced:
+    """A `spared` variable keeps its own square."""
     problem = reduced.problem
     if len(rotated_heads(problem).first) < _FEW_SQUARES:
         return reduced
     squares, replacements, merged = _summed_squares(problem), [], np.zeros(problem.n, dtype=bool)
     lengths = np.diff(squares.roots.indptr).astype(float)
     is_long = abs(squares.roots.sign()) @ np.append(0.0, np.ones(problem.n)) > 1
-    for members in _groups(squares, np.flatnonzero(is_long)):
+    is_free = True if spared is None else ~spared[squares.v]
+    for members in _groups(squares, np.flatnonzero(is_long & is_free)):
         roots = scaled_matrix(take_rows(squares.roots, members), np.sqrt(squares.weight[members]))
         if lengths[members] @ lengths[members] < _DENSE * len(np.unique(roots.indices)) ** 2:
             continue

@@ -122,12 +122,16 @@ class CplexBranchAndCut(CplexBackend, BranchAndCut):
         from cplex.exceptions import CplexError
 
         self._model.parameters.timelimit.set(seconds)
+        self._first_tick = self._model.get_dettime()
         try:
             optimize(self._model, self._guard)
         except CplexError as error:
             raise_unless_numerical(error)
             return str(error).strip()
         return None
+
+    def _work(self) -> float:
+        return float(self._model.get_dettime() - self._first_tick)
 
     def _answer(self) -> SolverAnswer:
         from cplex.exceptions import CplexError

@@ -101,6 +101,9 @@ class GurobiBranchAndCut(GurobiBackend, BranchAndCut):
             return f"gurobi: {error.message}"
         return None
 
+    def _work(self) -> float:
+        return float(self._model.Work)
+
     def _answer(self) -> SolverAnswer:
         from gurobipy import GRB
 

@@ -158,6 +158,9 @@ class ScipBranchAndCut(BranchAndCut):
         bound = self._bound()
         return SolverAnswer(status, bound if bound < math.inf else -math.inf, x, nodes, message)
 
+    def _work(self) -> float:
+        return 0.0 if self._is_lost or self._failure else float(self._model.getNLPIterations())
+
     def _bound(self) -> float:
         return min(
             self._number(self._model.getDualbound()), self._handler.left_at if self._handler else math.inf
