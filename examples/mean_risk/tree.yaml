@@ -1,9 +1,9 @@
 instances: ./instances
-solver: scip
+solver: conic
+from_best: true
 time_limit: 60
 methods:
-  - none
+  - tight
   - name: polymatroid
-    base: polymatroid.py
-    policy:
-      max_depth: [0, 4]
+    base: tight
+    separators: [polymatroid.py]

@@ -13,6 +13,7 @@ from harness.errors import PluginError
 from harness.plugins.built_in import BUILT_IN
 from harness.plugins.interfaces import Plugin, Reformulation, Selector, Separator
 from harness.plugins.loading import is_loaded, load_plugin
+from harness.plugins.nodes import Branching, Heuristic
 
 #: An import that takes longer is left to happen in the open.
 _PATIENCE = 60.0
@@ -43,7 +44,9 @@ def require_safe_import(use: str, base: type[Plugin]) -> None:
 
 
 if __name__ == "__main__":
-    bases: dict[str, type[Plugin]] = {base.plugin_kind: base for base in (Separator, Selector, Reformulation)}
+    bases: dict[str, type[Plugin]] = {
+        base.plugin_kind: base for base in (Separator, Selector, Reformulation, Heuristic, Branching)
+    }
     with contextlib.suppress(BaseException):
         load_plugin(sys.argv[2], bases[sys.argv[1]])
     os._exit(_SURVIVED)

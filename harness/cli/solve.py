@@ -149,7 +149,8 @@ def _facts(record: RunRecord, as_json: bool, explain: bool) -> dict[str, Any]:
         facts = {
             key: value
             for key, value in record.labelled(facts).items()
-            if has_cuts or not ("cut" in key or key in ("audit_seconds", "restarted"))
+            if (has_cuts or not ("cut" in key or key in ("audit_seconds", "restarted")))
+            and (value or "work" not in key)
         }
     facts |= {"best_known": record.best_known, "formulation": record.formulation}
     facts |= {"plugin_calls": record.plugin_calls} if as_json else {}

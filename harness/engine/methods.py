@@ -47,6 +47,7 @@ def _strong_separators(**at_the_optimum: Any) -> tuple[PluginSpec, ...]:
     )
 
 
+#: It keeps to the file's variables.
 _STRONG = Method(
     name="strong",
     separators=_strong_separators(),

@@ -204,7 +204,7 @@ class RunRecord(Traced):
     formulation_gap_closed: float | None = None
     #: In a campaign, the two ends of the interval in which the catalogue has the optimum proved, if it has.
     proved_interval: list[float] = field(default_factory=list)
-    #: How often each separator and the selector were called, by name. Earlier releases did not count.
+    #: How often each plugin of the rounds and of the nodes was called, by name, if that was counted.
     plugin_calls: dict[str, int] = field(default_factory=dict)
     #: Those of them that are not built in.
     users_plugins: list[str] = field(default_factory=list)
@@ -258,7 +258,7 @@ class RunRecord(Traced):
         }
 
     def uncalled_plugins(self, rounds: int | None = None) -> list[str]:
-        """The separators and the selector that had no call in the run, or in its first `rounds` rounds."""
+        """The plugins that had no call in the run, or in its first `rounds` rounds."""
         if rounds is None or self.solve or len(self.column("round")) <= rounds + 1:
             return [name for name, calls in self.plugin_calls.items() if not calls]
         timed = set[str]().union(*self.column("separator_seconds", rounds))
@@ -282,6 +282,7 @@ class RunRecord(Traced):
             **{key: getattr(solve, key) for key in ("objective", "bound", "gap")},
             "evidence": self.evidence,
             **solve.summary(),
+            **{key: getattr(solve, key) for key in ("first_solution_seconds", "work", "solvers_work")},
             "violation": self.violation,
             "violated_row": self.violated_row,
             "message": self.message,

@@ -72,8 +72,13 @@ class WholeSolve:
     solvers_work: float = 0.0
     #: Those of `cuts` that our tree made for itself, and kept after a trial.
     tree_cuts: int = 0
-    #: As `seconds`, but up to the solver's own answer, even if that failed its check.
-    first_answer_seconds: float | None = None
+    #: If a vendor's tree ran: how its first solve ended by its own word, and the `seconds` up to then.
+    solvers_answer: str = ""
+    solvers_seconds: float = 0.0
+
+    @property
+    def first_solution_seconds(self) -> float | None:
+        return self.solution_times[0] if self.solution_times else None
 
     @property
     def gap(self) -> float | None:

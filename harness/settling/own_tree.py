@@ -36,7 +36,7 @@ _LAST_WORK = 1e10
 _STALL_WORK, _LEAST_LATELY, _TAIL = 4e9, 0.2, 0.97
 #: Cones are dense if their rows have so many entries on average.
 _DENSE_ROW = 5
-#: A problem with fixed charges is handed over after this work already, unless so much is closed.
+#: A problem with fixed charges and no cuts is handed over after this work, unless so much is closed.
 _CHARGES_WORK, _CHARGES_CLOSED = 6e8, 0.7
 #: It has at most this share of its rows in cones, and this share of its continuous variables is switched.
 _FEW_CONES, _MANY_CHARGES = 0.15, 0.15
@@ -118,7 +118,7 @@ def reason_to_hand_over(problem: Problem, search: Search) -> str:
     work, closed = search.work / len(search.tree.trees), search.closed_share
     done = "found no solution" if search.value == math.inf else f"closed {closed:.1%} of the root's gap"
     progress = f"the first search {done} in {search.nodes} nodes"
-    if work > _CHARGES_WORK and closed < _CHARGES_CLOSED and _has_fixed_charges(problem):
+    if work > _CHARGES_WORK and closed < _CHARGES_CLOSED and not search.cuts and _has_fixed_charges(problem):
         return f"{progress}, on a model with fixed charges"
     if work < _FIRST_WORK or (search.tree.tree.has_lanes and _has_dense_cones(search.tree.problem)):
         return ""

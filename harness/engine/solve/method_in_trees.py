@@ -296,7 +296,11 @@ class Trees:
         def reason_to_stop(search: Search) -> str:
             if beside:
                 return f"{self._solver} finished first" * beside.has_finished
-            return reason_to_hand_over(knowledge.problem, search) if has_a_choice else ""
+            return (
+                reason_to_hand_over(knowledge.problem, search)
+                if has_a_choice and not cuts.are_awaited(search)
+                else ""
+            )
 
         search, reason = best_formulation(candidates(), goes_on), ""
         self._run.record.formulation = formulations[search].name
@@ -359,4 +363,6 @@ class Trees:
             if has_cuts(self._run.method, frame):
                 own.host.begin_a_tree()
             how = solver_settings(self._run.method, self._settings, self._solve.parts, frame, start)
-            return Report(name, frame, own.steering.run(name, how, first_deadline(frame, deadline)))
+            answer = own.steering.run(name, how, first_deadline(frame, deadline))
+            self._solve.solvers_answer, self._solve.solvers_seconds = answer.status, own.progress.elapsed
+            return Report(name, frame, answer)

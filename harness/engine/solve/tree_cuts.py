@@ -21,11 +21,16 @@ from harness.timing import Stopwatch
 
 #: The first attempt waits for this work, and for so many times the root's. Each later one waits until the
 #: work has grown by this factor.
-_FIRST_WORK, _FIRST_ROOTS, _GROWTH = 5e8, 12, 2.5
-#: The rounds may take this share of the trees' work, and the second once they raise the bound faster.
-_SHARE, _WINNING_SHARE = 0.25, 2.0
+_FIRST_WORK, _FIRST_ROOTS, _GROWTH = 5e8, 6, 2.5
+#: The rounds may take this share of the trees' work, and the second once their cuts have won a trial, or for
+#: as long as each closes the third share of the gap that is left.
+_SHARE, _WINNING_SHARE, _GOOD_ROUND = 0.2, 1.5, 0.1
+#: A search that has closed this share of its gap in the latter half of its work will soon end.
+_ENDING = 0.8
 #: Cuts are worth a trial if they give these shares of the search's own rise of the bound, and of the gap.
-_LEAST_OF_THE_RISE, _LEAST_OF_THE_GAP = 0.25, 0.05
+_LEAST_OF_THE_RISE, _LEAST_OF_THE_GAP = 0.5, 0.05
+#: They are tried again once they have closed this share of the gap that they had left.
+_NEWS = 0.25
 #: The rounds are given up if the first has not given this part of that.
 _LEAST_AT_FIRST = 0.1
 #: Without a solution, the gap is taken to be at least this share of the bound.
@@ -62,18 +67,22 @@ class TreeCuts:
         """That of the rounds."""
         return self._earlier_work + (self._rounds.work if self._rounds else 0.0)
 
+    def are_awaited(self, search: Search) -> bool:
+        """Whether the first attempt is still to come, on a search that can have one."""
+        has_one = self._on_trial is not None or (self._sparse and self._due == _FIRST_WORK)
+        return has_one and _can_take_cuts(search)
+
     def better(self, search: Search) -> Search:
         """After a step: the search to go on with, which may be a new one that has more cuts."""
-        work, tree = sum(own.work for own in self._searches), search.tree.tree
-        if work < max(self._due, _FIRST_ROOTS * search.roots_work) or search.is_over:
-            return search
-        if not (tree.has_lanes and tree.has_root and math.isfinite(search.roots_bound)):
+        work = sum(own.work for own in self._searches)
+        if work < max(self._due, _FIRST_ROOTS * search.roots_work) or not _can_take_cuts(search):
             return search
         if self._on_trial:
             hooks, self._on_trial = self._on_trial, None
             return self._with_the_methods_cuts(search, hooks)
         self._due = _GROWTH * work
-        return self._with_sparse_cuts(search, work) if self._sparse else search
+        is_worth_it = self._sparse and search.lately_closed_share < _ENDING
+        return self._with_sparse_cuts(search, work) if is_worth_it else search
 
     def _with_the_methods_cuts(self, search: Search, hooks: Hooks) -> Search:
         self._searches.append(rival := search.fork([]))
@@ -112,12 +121,15 @@ class TreeCuts:
         gap = search.value - root if search.value < math.inf else max(tree - root, _LIKELY_GAP * abs(root))
         least = max(_LEAST_OF_THE_RISE * (tree - root), _LEAST_OF_THE_GAP * gap)
         while not rounds.is_over:
-            is_winning = values[-1] > max(search.bound_after(_GROWTH * rounds.work), root + least)
+            closes_much = len(values) > 1 and values[-1] - values[-2] > _GOOD_ROUND * (
+                root + gap - values[-2]
+            )
+            is_winning = self.taken > 0 or closes_much
             if self.work > (_WINNING_SHARE if is_winning else _SHARE) * work:
                 break
             rounds.one_more()
             rounds.is_over |= values[-1] - root <= _LEAST_AT_FIRST * least
-        is_new = values[-1] - self._tried > _LEAST_OF_THE_RISE * (root + gap - max(self._tried, root))
+        is_new = values[-1] - self._tried > _NEWS * (root + gap - max(self._tried, root))
         if values[-1] - root <= least or not is_new:
             return None
         self._tried = values[-1]
@@ -134,6 +146,11 @@ class TreeCuts:
             )
             self._rounds, self._tried = SparseRounds(problem, step_work, self._seed, self._threads), -math.inf
         return self._rounds
+
+
+def _can_take_cuts(search: Search) -> bool:
+    tree = search.tree.tree
+    return tree.has_lanes and tree.has_root and math.isfinite(search.roots_bound) and not search.is_over
 
 
 def _chosen(search: Search, scaling: Scaling, cuts: Sequence[Cut], uncut: Floats) -> Choice:

@@ -27,6 +27,7 @@ from harness.settling.checked_solve import CheckedSolve
 from harness.settling.knowledge import Knowledge
 from harness.solvers.master import Ending
 from harness.solvers.registry import licences_held
+from harness.verdict import Verdict
 
 #: In a record's note, the words that tell of a claim that did not hold.
 SOLVED_AGAIN = "solved again without cuts"
@@ -128,6 +129,7 @@ def solve_method(
         cuts = run.end_rounds()
         found = answer.found if answer and trees.has_plugins else []
         run.audit(trees.formulation, cuts, trees.chosen, found, trees.cuts_are_for)
+        whole.count_the_trees_cuts()
         run.conclude(trees.cuts_are_for)
     if on_progress and run.record.status.finished:
         on_progress(run.record)
@@ -175,6 +177,13 @@ class _WholeSolve:
         if settings.explain and answer.status == "infeasible":
             self._explain(context.with_names() if context.with_names else run.problem, seconds_since(began))
 
+    def count_the_trees_cuts(self) -> None:
+        """Those that it made for itself were certified before it took them."""
+        record = self._run.record
+        if self._solve.tree_cuts and record.trace:
+            record.trace[-1].certified_cuts = (record.trace[-1].certified_cuts or 0) + self._solve.tree_cuts
+            record.verdict = record.verdict or Verdict.CERTIFIED
+
     def _explain(self, problem: Problem, solve_seconds: float) -> None:
         conflict = conflict_of(problem, current().limit, solve_seconds)
         assert conflict is not None
@@ -194,7 +203,6 @@ class _WholeSolve:
         record.evidence = answer.evidence
         solve.nodes, solve.solvers_work = answer.nodes, answer.solvers_work
         solve.work += answer.work
-        solve.first_answer_seconds = solve.seconds
         solve.open_nodes *= answer.status not in ("optimal", "infeasible")
         sign = self._run.problem.sign
         if answer.doubt:

@@ -20,6 +20,7 @@ from harness.report.samples import Sample
 PLAIN = "none"
 Case = tuple[str, int]
 _FINISHED = ("optimal", "infeasible", "unbounded")
+_ANSWERED = (*_FINISHED, "inaccurate", "infeasible_or_unbounded")
 
 
 class Solved(NamedTuple):
@@ -32,6 +33,11 @@ class Solved(NamedTuple):
     gap: float
     integral: float
     cutting: float
+    #: None for a record that did not keep them. Without a solution, the first comes at the end.
+    primal_integral: float | None
+    first_solution: float | None
+    work: float
+    solvers_work: float
 
 
 def are_whole_solves(records: Sequence[RunRecord]) -> bool:
@@ -43,11 +49,16 @@ def are_whole_solves(records: Sequence[RunRecord]) -> bool:
     return kinds == {True}
 
 
-def dual_integral(solve: WholeSolve, best: float | None, seconds: float) -> float:
-    """The integral, up to this time, of the relative gap between the bound and the best value known."""
-    times = [0.0, *(min(moment, seconds) for moment in solve.times), seconds]
-    steps = zip(pairwise(times), [None, *solve.bounds], strict=True)
-    return sum((end - start) * relative_gap(bound, best) for (start, end), bound in steps)
+def gap_integral(times: list[float], values: list[float], best: float | None, seconds: float) -> float:
+    """The integral, up to this time, of the relative gap between these values and the best one known."""
+    moments = [0.0, *(min(moment, seconds) for moment in times), seconds]
+    steps = zip(pairwise(moments), [None, *values], strict=True)
+    return sum((end - start) * relative_gap(value, best) for (start, end), value in steps)
+
+
+def is_a_rivals_failed_answer(solve: WholeSolve) -> bool:
+    """Whether a solver ran with nothing of ours, and its first solve did not settle the problem."""
+    return solve.solved_again and not solve.parts and bool(solve.solvers_answer)
 
 
 class Solves:
@@ -71,6 +82,9 @@ class Solves:
             if run.status.finished
             and not self.marks[run.method].refuted
             and run.instance not in self.conflicts
+            and not (
+                run.solve and is_a_rivals_failed_answer(run.solve) and run.solve.solvers_answer == "failed"
+            )
         }
         best = _best_values(usable.values())
         self.solved = {
@@ -131,9 +145,22 @@ def _best_values(runs: Iterable[RunRecord]) -> dict[str, float]:
 
 
 def figures_of(solve: WholeSolve, limit: float | None = None, best: float | None = None) -> Solved:
-    """`best` is the best value known, against which the bound is integrated."""
-    finished = solve.status in _FINISHED and solve.seconds <= (limit or math.inf)
-    seconds = solve.seconds if finished else limit or solve.seconds
-    gap = 0.0 if finished else 100.0 if solve.gap is None else solve.gap
-    integral = dual_integral(solve, best, seconds)
-    return Solved(finished, seconds, solve.nodes, gap, integral, solve.cutting_seconds)
+    """`best` is the best value known, against which the bound and the solutions are integrated."""
+    finished, seconds = solve.status in _FINISHED, solve.seconds
+    if is_a_rivals_failed_answer(solve):  # Our solves after it are not its time.
+        finished, seconds = solve.solvers_answer in _ANSWERED, solve.solvers_seconds
+    finished = finished and seconds <= (limit or math.inf)
+    seconds = seconds if finished else limit or seconds
+    has_times = bool(solve.solution_times) or solve.objective is None
+    return Solved(
+        finished,
+        seconds,
+        solve.nodes,
+        0.0 if finished else 100.0 if solve.gap is None else solve.gap,
+        gap_integral(solve.times, solve.bounds, best, seconds),
+        solve.cutting_seconds,
+        gap_integral(solve.solution_times, solve.solution_values, best, seconds) if has_times else None,
+        min([*solve.solution_times, seconds]) if has_times else None,
+        solve.work,
+        solve.solvers_work,
+    )

@@ -11,7 +11,7 @@ from harness.report.means import SHIFTED, Mean
 from harness.report.notes import campaign_notes, reason_notes
 from harness.report.samples import OVERALL, Results
 from harness.report.significance import families, ratio_interval
-from harness.report.solves.cases import Case, Solved, Solves, figures_of
+from harness.report.solves.cases import Case, Solved, Solves, figures_of, is_a_rivals_failed_answer
 from harness.report.table_layout import Cell, Column, Row, Table
 from harness.report.verdicts import verdict_table
 from harness.report.wording import counted, listed
@@ -31,6 +31,13 @@ _FIGURES: dict[str, tuple[str, int, Callable[[list[Solved], Mean], float | None]
     "dual_integral": ("Integral", 2, lambda solves, mean: mean.of([s.integral for s in solves])),
     "cutting_seconds": ("Cutting", 2, lambda solves, mean: mean.of([s.cutting for s in solves])),
 }
+_MEASURES: dict[str, tuple[str, int, Callable[[Solved], float]]] = {
+    "primal_integral": ("Primal integral", 3, lambda own: own.primal_integral or 0.0),
+    "dual_integral": ("Dual integral", 3, lambda own: own.integral),
+    "first_solution_seconds": ("First", 2, lambda own: own.first_solution or 0.0),
+    "work": ("Work", 2, lambda own: own.work / 1e9),
+    "solvers_work": ("Solver's work", 1, lambda own: own.solvers_work),
+}
 _COUNTS = ("solved", "seconds", "nodes")
 _WITHOUT_AND_WITH = [
     *(
@@ -49,7 +56,11 @@ def solve_tables(solves: Solves) -> list[Table]:
     first, *others = solves.methods or [""]
     pairs = [_pair_table(solves, first, other, position) for position, other in enumerate(others, 1)]
     verdicts = verdict_table(solves.runs, solves.labels)
-    return [table for table in (*pairs, _parts_table(solves), _group_table(solves), verdicts) if table]
+    return [
+        table
+        for table in (*pairs, _parts_table(solves), _measures_table(solves), _group_table(solves), verdicts)
+        if table
+    ]
 
 
 def without_and_with_table(results: Results) -> Table | None:
@@ -198,6 +209,34 @@ def _parts_table(solves: Solves) -> Table | None:
     )
 
 
+def _measures_table(solves: Solves) -> Table | None:
+    """Records that do not have the times of their solutions get none."""
+    cases = solves.common(solves.methods) if solves.methods else []
+    figures = {method: [solves.solved[case, method] for case in cases] for method in solves.methods}
+    every = [own for solved in figures.values() for own in solved]
+    if not every or any(own.primal_integral is None for own in every):
+        return None
+    shown = {
+        key: measure for key, measure in _MEASURES.items() if "work" not in key or any(map(measure[2], every))
+    }
+    rows = [
+        Row(
+            method,
+            len(cases),
+            [Cell(solves.mean.of([value(own) for own in solved])) for *_, value in shown.values()],
+        )
+        for method, solved in figures.items()
+    ]
+    notes = [
+        "Integrals: seconds at a relative gap of 1 between the best value known and the best solution, or "
+        "the bound. First: seconds to the first solution, or the whole time without one. Work is the same on "
+        "any machine for a solve that finishes: our own tree's in 10^9 operations, and the solver's in "
+        f"SCIP's simplex iterations, CPLEX's ticks or Gurobi's work units. {solves.mean.plural}."
+    ]
+    columns = [Column(key, title, digits) for key, (title, digits, _) in shown.items()]
+    return Table("measures", "Solutions and work", columns, rows, notes, stub="Method", labels=solves.labels)
+
+
 def _group_table(solves: Solves) -> Table:
     cases, columns = solves.common(solves.methods) if solves.methods else [], []
     for method in solves.methods:
@@ -247,11 +286,18 @@ def _notes_on_the_solves(solves: Solves) -> list[str]:
             f"Rebuilt from the original models, not CBLIB's own files: {counted(len(rebuilt), 'instance')}."
         )
     again = [run for run in runs if run.status.finished and run.solve and run.solve.solved_again]
+    rivals = [run for run in again if run.solve and is_a_rivals_failed_answer(run.solve)]
+    aborted = [run for run in rivals if run.solve and run.solve.solvers_answer == "failed"]
+    again, rivals = [run for run in again if run not in rivals], [run for run in rivals if run not in aborted]
     lost = [run for run in runs if run.status.failed and not solves.marks[run.method].refuted]
     unsupported = [run for run in runs if run.status is Status.UNSUPPORTED]
     return [
         *notes,
         *reason_notes("Counted with the time of both solves", ((run, run.message) for run in again)),
+        *reason_notes(
+            "Timed to the solver's own answer, which failed our check", ((run, run.message) for run in rivals)
+        ),
+        *reason_notes("Left out, since the solver gave no answer", ((run, run.message) for run in aborted)),
         *reason_notes("Left out on every side", ((run, f"{run.status}: {run.message}") for run in lost)),
         *reason_notes("Not available", ((run, run.message) for run in unsupported)),
     ]

@@ -12,7 +12,7 @@ from harness.records.contradictions import conflicts
 from harness.records.data_frames import runs_frame, write_runs_csv
 from harness.report.compare import compare
 from harness.report.publish import publish
-from harness.report.solves.cases import Solves, dual_integral
+from harness.report.solves.cases import Solves
 from harness.report.solves.solve_figures import profile_figure, scatter_figure
 from harness.report.solves.solve_tables import speed_up
 from tests.records.builders import run, store
@@ -97,8 +97,36 @@ def test_the_gap_left_and_the_dual_integral():
     table = cells(RUNS, "groups")
     assert float(table["All", "none"]["gap"]) == approx((0 + 20 + 50) / 3)
     assert float(table["All", "mine"]["gap"]) == approx(100 / 3)
-    assert dual_integral(RUNS[2].solve, 10, 63) == approx(1 + 62 * 0.2)
     assert float(table["All", "none"]["dual_integral"]) == approx((2 * 14.4 * 33) ** (1 / 3) - 1)
+
+
+def test_the_primal_integral_the_first_solution_and_the_work():
+    early, late = solved("a", "none", 10), solved("a", "mine", 63, objective=20.0, bound=5)
+    early.solve.solution_times, early.solve.solution_values, early.solve.work = [2, 6], [40, 10], 3e9
+    late.solve.solution_times, late.solve.solution_values = [3], [20]
+    table = cells([early, late], "measures")
+    figures = {
+        method: [float(line[key]) for key in ("primal_integral", "first_solution_seconds", "work")]
+        for (_, method), line in table.items()
+    }
+    assert figures == {"none": approx([2 + 4 * 0.75, 2, 3]), "mine": approx([3 + 60 * 0.5, 3, 0])}
+    assert "Solutions and work" not in render_tables(RUNS)
+
+
+@pytest.mark.parametrize(("parts", "seconds"), [([], 2), (["tight"], 9)])
+def test_a_rival_is_timed_to_its_own_answer(parts, seconds):
+    again = solved("a", "none", 9)
+    again.solve.solvers_answer, again.solve.solvers_seconds = "optimal", 2.0
+    again.solve.parts, again.solve.solved_again = parts, True
+    assert Solves([again]).solved[("a", 0), "none"].seconds == seconds
+    assert ("failed our check" in render_tables([again])) == (not parts)
+
+
+def test_a_rival_that_gave_no_answer_is_left_out_on_every_side():
+    aborted = solved("a", "none", 9)
+    aborted.solve.solvers_answer, aborted.solve.solved_again = "failed", True
+    runs = [aborted, solved("a", "mine", 1), *RUNS[:2]]
+    assert Solves(runs).common(["none", "mine"]) == [("easy", 0)]
 
 
 def test_the_performance_profile():
