@@ -10,6 +10,9 @@ import os
 import sys
 import tempfile
 
+import pandas as pd
+from stored_output import store
+
 import harness
 from harness.arrays import Floats
 from harness.separators.lift_and_project import LiftAndProject
@@ -29,9 +32,7 @@ class Stripped(harness.Separator):
 
 
 def main() -> None:
-    print(
-        f"{'instance':16}{'excess':>7}{'verdict':>13}{'certified':>10}{'confirmed':>10}{'unconfirmed':>12}{'refuted':>8}{'seconds':>8}"
-    )
+    rows = []
     for instance in harness.resolve_instances(sys.argv[1:] or INSTANCES):
         assert instance.path is not None
         for excess in (0.0, 2e-3):
@@ -42,15 +43,13 @@ def main() -> None:
                     harness.RunSettings(rounds=3),
                 )
                 record, cuts, _ = harness.run_root(harness.read_cbf(instance.path), method, settings)
-            counts = [
-                sum(cut.verdict is verdict and cut.kind == "other" for cut in cuts)
+            counts = {
+                str(verdict): sum(cut.verdict is verdict and cut.kind == "other" for cut in cuts)
                 for verdict in harness.Verdict
-            ]
-            print(
-                f"{instance.name:16}{excess:7.1%}{record.verdict:>13}"
-                + "{:10}{:10}{:12}{:8}".format(*counts)
-                + f"{record.audit_seconds:8.1f}"
-            )
+            }
+            row = {"instance": instance.name, "excess": excess, "verdict": record.verdict}
+            rows.append({**row, **counts, "seconds": record.audit_seconds})
+    store("audit", pd.DataFrame(rows))
 
 
 if __name__ == "__main__":

@@ -13,7 +13,9 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
+from stored_output import store
 
 SIZES = (100_000, 1_000_000)
 PER_ROW = 9
@@ -87,7 +89,7 @@ def measure(path: str) -> None:
 
 
 def main() -> None:
-    print("| format | non-zeros | cones | CPU seconds | peak MB |\n| --- | --: | --: | --: | --: |")
+    rows = []
     with tempfile.TemporaryDirectory() as folder:
         for size in SIZES:
             subprocess.run(
@@ -96,11 +98,8 @@ def main() -> None:
         for suffix in SUFFIXES:
             for size in SIZES:
                 command = [sys.executable, __file__, f"{folder}/{size}.{suffix}"]
-                seconds, megabytes, cones = json.loads(subprocess.check_output(command))
-                print(
-                    f"| {suffix.upper()} | {size:,} | {cones:,} | {seconds:.1f} | {megabytes:.0f} |",
-                    flush=True,
-                )
+                rows.append([suffix, size, *json.loads(subprocess.check_output(command))])
+    store("formats", pd.DataFrame(rows, columns=["format", "nonzeros", "seconds", "megabytes", "cones"]))
 
 
 if __name__ == "__main__":

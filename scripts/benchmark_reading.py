@@ -7,6 +7,9 @@ import timeit
 import tracemalloc
 from pathlib import Path
 
+import pandas as pd
+from stored_output import store
+
 from harness.formats.cbf import read_cbf, write_cbf
 from harness.instances.generators import generate
 from harness.model.standard_form import standard_size
@@ -15,34 +18,27 @@ from harness.model.standard_form import standard_size
 SITES = (69, 98, 154, 219)
 
 
-def measure(path: Path) -> str:
-    """A row of the table: the least CPU time of three readings, and the peak allocation of a fourth."""
+def measure(path: Path) -> tuple[str, int, float, float]:
+    """The least CPU time of three readings, and the peak allocation of a fourth."""
     seconds = min(timeit.repeat(lambda: read_cbf(path), timer=time.process_time, number=1, repeat=3))
     tracemalloc.start()
     problem = read_cbf(path)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    count = standard_size(problem)["nonzeros"]
-    return (
-        f"| {problem.name} | {count:,} | {seconds:.3f} | {peak / 1e6:.0f} "
-        f"| {seconds / count * 1e9:.0f} | {peak / count:.0f} |"
-    )
+    return problem.name, standard_size(problem)["nonzeros"], seconds, peak / 1e6
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="*", type=Path, help="further CBF files to measure")
-    files = parser.parse_args().files
-    print("| instance | non-zeros | CPU seconds | peak MB | ns per non-zero | bytes per non-zero |")
-    print("| --- |" + " ---: |" * 5)
-    for path in files:
-        print(measure(path), flush=True)
+    rows = [measure(path) for path in parser.parse_args().files]
     with tempfile.TemporaryDirectory() as folder:
         for sites in SITES:
             problem = generate("uflquad", sites)
             path = Path(folder) / f"{problem.name}.cbf.gz"
             write_cbf(problem, path)
-            print(measure(path), flush=True)
+            rows.append(measure(path))
+    store("reading", pd.DataFrame(rows, columns=["instance", "nonzeros", "seconds", "megabytes"]))
 
 
 if __name__ == "__main__":

@@ -12,6 +12,8 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
+from stored_output import store
 
 import harness
 
@@ -48,6 +50,7 @@ def five_variables() -> Rounds:
 
 def main() -> None:
     solvers: dict[str, Any] = {"cutbench": harness.CvxpySolver()} | {name: name for name in sys.argv[1:]}
+    rows = []
     for kind in (storage, five_variables):
         models, seconds = {name: kind() for name in solvers}, dict.fromkeys(solvers, 0.0)
         for number in range(ROUNDS + 1):
@@ -57,11 +60,8 @@ def main() -> None:
                 values.append(model.solve(solver=solver))
                 seconds[name] += (time.perf_counter() - start) * (number > 0)
             assert np.allclose(values, values[0], rtol=1e-3), values
-        print(
-            kind.__name__,
-            *(f"{name} {1000 * own / ROUNDS:.0f} ms" for name, own in seconds.items()),
-            sep=", ",
-        )
+        rows.append({"model": kind.__name__} | {name: own / ROUNDS for name, own in seconds.items()})
+    store("small-solves", pd.DataFrame(rows))
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 cgcps    the same CGCPs, from the first and last of ten rounds, in every back end
 cones    exact CGCPs with exponential, power or semidefinite cones, in batch and in Clarabel
+exact    ten rounds of strong on those cones, as it is and with the exact CGCP for every split
 runs     whole ten-round runs: batch, Clarabel and CPLEX's own passes
 scaling  the uflquad instances, from the smallest to the largest
 threads  the separation of the largest, on one thread and on two
@@ -19,10 +20,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from speed_rivals import compact_cgcp, qoco_optimum
+from stored_output import store
 from threadpoolctl import threadpool_limits
 
 from harness.arrays import Floats
 from harness.engine.backend_choice import warm_up
+from harness.engine.methods import resolve_method
 from harness.engine.root.run_root import run_root
 from harness.engine.settings import Method, RunSettings
 from harness.formats.reading import read_problem
@@ -102,7 +105,8 @@ def measure_cgcps(instance: Instance, name: str, only: Sequence[str] = ()) -> di
     spec = PluginSpec(use="__main__:Recording", options={"normalization": name})
     run_root(problem, Method(name=name, separators=(spec,)), RunSettings(master=("highs",)))
     rounds, optima = [rounds_seen[0], rounds_seen[-1]], {}
-    row: dict[str, Any] = {"family": instance.group, "cgcps": sum(len(splits) for _, splits in rounds)}
+    row: dict[str, Any] = {"family": instance.group, "instance": instance.name, "normalization": name}
+    row["cgcps"] = sum(len(splits) for _, splits in rounds)
     for solver, solve in solvers(problem, name, work).items():
         if only and solver not in only:
             continue
@@ -120,57 +124,38 @@ def measure_cgcps(instance: Instance, name: str, only: Sequence[str] = ()) -> di
 
 
 def cgcps(instances: list[Instance]) -> None:
-    rows = pd.DataFrame([measure_cgcps(i, name) for i in instances for name in ("standard", "uniform")])
-    families = rows.groupby("family")
-    sums, rivals = families.sum(), ["compact", "clarabel", "qoco"]
-    table = 1000 * sums[[*rivals, "batch"]].div(sums["cgcps"], axis=0).add_suffix(" ms")
-    for rival in rivals:
-        table[f"{rival}/batch"] = sums[rival] / sums["batch"]
-    table.loc["geometric mean"] = table.apply(geometric_mean)
-    table["cgcps"], table["fallback %"] = sums["cgcps"], 100 * sums["fallbacks"] / sums["cgcps"]
-    table["largest difference"] = families["difference"].max().map("{:.0e}".format)
-    print(table.round(2).to_string(na_rep=""))
-    print("in all:", rows[["cgcps", "fallbacks", "qoco failed"]].sum().to_dict())
-    if "gurobi" in rows:
-        fitting = rows.dropna(subset="gurobi")[["gurobi", "clarabel", "batch", "cgcps"]].sum()
-        print("where Gurobi fits, ms per CGCP:", (1000 * fitting[:3] / fitting["cgcps"]).round(2).to_dict())
+    store(
+        "cgcps", pd.DataFrame(measure_cgcps(i, name) for i in instances for name in ("standard", "uniform"))
+    )
 
 
 def cones(instances: list[Instance]) -> None:
-    rows = pd.DataFrame([measure_cgcps(own, "uniform", ("clarabel", "batch")) for own in instances])
-    table = 1000 * rows[["clarabel", "batch"]].div(rows["cgcps"], axis=0).add_suffix(" ms")
-    table["clarabel/batch"] = rows["clarabel"] / rows["batch"]
-    table = table.round(2).join(rows[["cgcps", "fallbacks"]]).join(rows["difference"].map("{:.0e}".format))
-    print(table.set_axis([own.name for own in instances]).to_string())
-    print(f"geometric mean: {geometric_mean(table['clarabel/batch']):.1f} times as fast")
+    store("cones", pd.DataFrame(measure_cgcps(own, "uniform", ("clarabel", "batch")) for own in instances))
+
+
+def ten_rounds(instance: Instance, label: str, method: Method | str, **settings: Any) -> dict[str, Any]:
+    record = run_root(load(instance), method, best_known=instance.best_known, **settings).record
+    figures = {key: record.summary()[key] for key in ("cpu_seconds", "gap_closed") if record.status.finished}
+    return {"family": instance.group, "instance": instance.name, "way": label, **figures}
+
+
+def exact(instances: list[Instance]) -> None:
+    strong, in_full = resolve_method("strong"), {"outer_approximation": False, "round_seconds": None}
+    separators = tuple(
+        own.model_copy(update={"options": own.options | in_full}) if own.use == "lift-and-project" else own
+        for own in strong.separators
+    )
+    ways = {"strong": strong, "exact": strong.model_copy(update={"separators": separators})}
+    rows = (ten_rounds(own, *way, master="highs", time_limit=20) for own in instances for way in ways.items())
+    store("exact", pd.DataFrame(rows))
 
 
 def runs(instances: list[Instance]) -> None:
     rows = []
-    for instance in instances:
-        problem, row = load(instance), dict[str, Any](family=instance.group)
-        for label in ("batch", "clarabel", "cplex"):
-            settings = RunSettings.model_validate({} if label == "cplex" else {"cgcp_solver": [label]})
-            method = "cplex" if label == "cplex" else "uniform"
-            record = run_root(problem, method, settings, best_known=instance.best_known).record
-            if record.status.finished:
-                row[f"{label} s"], row[f"{label} gap"] = (
-                    record.summary()[k] for k in ("cpu_seconds", "gap_closed")
-                )
-        rows.append(row)
-    frame = pd.DataFrame(rows).set_index("family")
-    shift = pd.Series({column: float(column.endswith("gap")) for column in frame})
-    table = (frame + shift).groupby("family").agg(geometric_mean)
-    overall = {"all": table, "with cplex": table.dropna()}
-    table = (
-        pd.concat([table, pd.DataFrame({k: part.apply(geometric_mean) for k, part in overall.items()}).T])
-        - shift
-    )
-    table.loc["all", table.columns.str.startswith("cplex")] = np.nan
-    table["clarabel/batch"] = table["clarabel s"] / table["batch s"]
-    if "cplex s" in table:
-        table["batch/cplex"] = table["batch s"] / table["cplex s"]
-    print(table.round(2).to_string(na_rep=""))
+    for own in instances:
+        rows += [ten_rounds(own, solver, "uniform", cgcp_solver=solver) for solver in ("batch", "clarabel")]
+        rows.append(ten_rounds(own, "cplex", "cplex"))
+    store("runs", pd.DataFrame(rows))
 
 
 def scaling(instances: list[Instance]) -> None:
@@ -210,12 +195,13 @@ def kernel(instances: list[Instance]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parts = {part.__name__: part for part in (cgcps, cones, runs, scaling, threads, kernel)}
+    parts = {part.__name__: part for part in (cgcps, cones, exact, runs, scaling, threads, kernel)}
     parser.add_argument("part", choices=parts)
     parser.add_argument("instances", nargs="*", help="names or sets, in place of the default ones")
     arguments = parser.parse_args()
     default = {
         "cones": OTHER_CONES,
+        "exact": OTHER_CONES,
         "scaling": "uflquad-nopsc-10-100 uflquad-nopsc-20-100 uflquad-nopsc-30-300",
         "threads": "uflquad-nopsc-30-300",
     }.get(arguments.part, INSTANCES)

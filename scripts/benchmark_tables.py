@@ -10,10 +10,10 @@ import tempfile
 import time
 from dataclasses import fields
 from pathlib import Path
-from typing import Annotated
 
 import numpy as np
-import typer
+import pandas as pd
+from stored_output import store
 
 from harness.records import FORMAT_VERSION, RoundRecord, RunRecord, Status
 from harness.records.codec import record_to_json
@@ -61,21 +61,16 @@ def store_campaign(folder: Path, runs: int, rounds: int) -> None:
     (folder / MANIFEST_FILE).write_text(json.dumps(manifest), encoding="utf-8")
 
 
-def main(
-    runs: Annotated[int, typer.Option(min=1)] = 10_000,
-    rounds: Annotated[int, typer.Option(min=0)] = 10,
-    limit: Annotated[float, typer.Option(help="Exit with 1 if it takes more seconds.")] = 10.0,
-) -> None:
+def seconds_for(runs: int, rounds: int) -> float:
     with tempfile.TemporaryDirectory() as folder:
         store_campaign(Path(folder), runs, rounds)
         start = time.perf_counter()
         subprocess.run(
             [sys.executable, "-m", "harness", "tables", folder], check=True, stdout=subprocess.DEVNULL
         )
-        seconds = time.perf_counter() - start
-    print(f"tables over {runs} runs of {rounds} rounds: {seconds:.1f} s (limit {limit:g} s)")
-    raise typer.Exit(int(seconds > limit))
+        return time.perf_counter() - start
 
 
 if __name__ == "__main__":
-    typer.run(main)
+    rows = [(10_000, rounds, seconds_for(10_000, rounds)) for rounds in (10, 200)]
+    store("tables", pd.DataFrame(rows, columns=["runs", "rounds", "seconds"]))

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from stored_output import store
 from threadpoolctl import threadpool_limits
 
 from harness import as_problem
@@ -59,7 +60,7 @@ def main() -> None:
     Conic.warm_up()
     with threadpool_limits(1):
         rows = [measure(name, arguments.seconds) for name in arguments.instances]
-    print(pd.DataFrame(rows).to_string(index=False))
+    store("tree", pd.DataFrame(rows))
     print(f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB")
 
 

@@ -20,9 +20,9 @@ class Ended(NamedTuple):
     gigabytes: float
 
 
-def python(checkout: Path, *arguments: object, patience: float = 3600.0) -> Ended:
-    """Run Python on a checkout, and kill it when the patience is gone."""
-    environment = os.environ | {"PYTHONPATH": str(checkout), "OPENBLAS_NUM_THREADS": "1"}
+def python(*arguments: object, patience: float = 3600.0) -> Ended:
+    """Run Python on this checkout, and kill it when the patience is gone."""
+    environment = os.environ | {"PYTHONPATH": str(HERE), "OPENBLAS_NUM_THREADS": "1"}
     with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as errors:
         start = time.perf_counter()
         command = [sys.executable, "-P", *map(str, arguments)]

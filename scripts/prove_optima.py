@@ -26,7 +26,7 @@ def attempt(name: str, path: Path, limit: float) -> dict[str, Any]:
     """One whole command, with its start and its check. A proof that takes longer than the limit is `late`."""
     with tempfile.TemporaryDirectory() as folder:
         flags = "--optimal", "--time-limit", limit, "--json"
-        ended = python(HERE, "-m", "harness", "prove", path, "-o", folder, *flags, patience=4 * limit)
+        ended = python("-m", "harness", "prove", path, "-o", folder, *flags, patience=4 * limit)
     (facts,) = ended.results or [{}]
     if facts.get("proved_optimal"):
         outcome = "optimal" if ended.seconds <= limit else "late"

@@ -9,7 +9,6 @@ from harness.engine.settings import Method, RunSettings, SolveSettings
 from harness.errors import UnsupportedError
 from harness.model import Problem
 from harness.plugins.built_in import import_built_ins
-from harness.records.record import EXACT_BY_CLARABEL
 from harness.reductions.scaling import natural_scaling
 from harness.separators.lift_and_project.cgcp import cgcp_variables
 from harness.solvers.clarabel import Clarabel
@@ -57,7 +56,9 @@ def choose_backends(problem: Problem, settings: RunSettings, rival: str | None =
     )
     chosen = backend_class("CGCP solver", solver)
     if chosen.has_together and not chosen.solves_together(problem.cones):
-        notes.append(f"{solver}: {EXACT_BY_CLARABEL}")
+        notes.append(
+            f"{solver}: does not take every cone, so Clarabel solves any CGCP that keeps those cones"
+        )
     return Backends(master, solver, notes)
 
 

@@ -15,8 +15,6 @@ from harness.verdict import Verdict
 FORMAT_VERSION = 2
 #: In a back end's note, the words that tell a second try from a back end that was passed over.
 RETRIED = "run again with care"
-#: The note of a CGCP solver that was chosen, and leaves some CGCPs to Clarabel.
-EXACT_BY_CLARABEL = "does not take every cone, so Clarabel solves any CGCP that keeps those cones"
 #: How the name of a selector begins, among a run's plugins.
 SELECTOR = "selector "
 
@@ -184,7 +182,7 @@ class RunRecord(Traced):
     keeps_only_an_optimum: bool = False
     #: The tolerances that differ from the other methods', and the checks that are looser than by default.
     own_tolerances: dict[str, float] = field(default_factory=dict)
-    #: The reformulation that it worked on, and the verdict on it. Earlier releases judged only a user's own.
+    #: The reformulation that it worked on, and the verdict on it. A built-in step may have none.
     formulation: str = ""
     formulation_verdict: Verdict | None = None
     proof: ProofRecord | None = None
@@ -304,7 +302,7 @@ class RunRecord(Traced):
     def standing_verdict(self) -> Verdict | None:
         """The worst of `verdicts`, for comparing runs. A certified reformulation alone earns none.
 
-        It says nothing of a solver's own cuts, and earlier releases did not judge it.
+        It says nothing of a solver's own cuts.
         """
         verdicts = self.verdicts()
         if self.formulation_verdict is Verdict.CERTIFIED:

@@ -4,7 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
-from harness.records.record import EXACT_BY_CLARABEL, RETRIED, RunRecord, Status
+from harness.records.record import RETRIED, RunRecord, Status
 from harness.report.samples import Results
 from harness.report.wording import counted, listed
 
@@ -103,17 +103,6 @@ def _backend_notes(used: list[RunRecord]) -> list[str]:
             uses = (f"{name} on {counted(count, 'instance')}" for name, count in sorted(counts.items()))
             parts.append(f"{role} {', '.join(uses)}")
     notes = [f"Solvers: {'; '.join(parts)}."] if parts else []
-    replaced: dict[tuple[str, str], dict[str, str]] = defaultdict(dict)
-    for run in used:
-        for note in (note for note in run.backend_notes if RETRIED not in note):
-            name, _, reason = note.partition(": ")
-            replaced[name, _pattern(reason)].setdefault(run.instance, reason)
-    for (name, _), reasons in replaced.items():
-        where = counted(len(reasons), "instance")
-        if all(reason.startswith(EXACT_BY_CLARABEL) for reason in reasons.values()):
-            notes.append(f"On {where}, {name} {EXACT_BY_CLARABEL}.")
-        else:
-            notes.append(f"Another solver was used in place of {name} on {where}{_example(reasons)}")
     if retried := [run.instance for run in used if any(RETRIED in note for note in run.backend_notes)]:
         notes.append(
             f"The master failed and was run again on {listed(retried)}. The times include both attempts."

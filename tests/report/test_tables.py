@@ -7,7 +7,6 @@ from pytest import approx
 
 from harness.errors import InputError
 from harness.records import Status, WholeSolve
-from harness.records.record import EXACT_BY_CLARABEL
 from harness.records.run_files import load_runs
 from harness.report.tables import render_tables
 from tests.records.builders import run, store, unfinished
@@ -133,16 +132,20 @@ def test_a_title_names_the_limit_that_stopped_the_runs():
     assert "Standings after 9 rounds" in render_tables([ended])
 
 
+def test_the_standings_come_last_in_a_terminal():
+    text = render_tables([run("a", "m", (0, 1)), run("a", "other", (0, 2))])
+    assert text.index("Cut statistics") < text.index("Solvers: master") < text.index("Standings")
+
+
 def test_notes_give_back_ends_time_limits_and_origins():
     slow = {"status": Status.TIME_LIMIT, "time_limit": 120, "round_limit": 9, "origin": "rebuilt"}
     records = [
         run("a", "m", (0, 1, 2, 3), backend_notes=["gurobi: not installed"], **slow),
-        run("b", "m", master="cplex", round_limit=9, backend_notes=[f"batch: {EXACT_BY_CLARABEL}"]),
+        run("b", "m", master="cplex", round_limit=9),
     ]
     notes = Sheet(records).notes()
     assert "master cplex on 1 instance, highs on 1 instance; CGCP solver clarabel on 2 instances" in notes
-    assert "Another solver was used in place of gurobi on 1 instance: not installed" in notes
-    assert "On 1 instance, batch does not take every cone" in notes and "in place of batch" not in notes
+    assert "gurobi" not in notes
     assert "time limit (120 s)" in notes
     assert "not CBLIB's own files: 1 instance (1 of g)" in notes
     assert "time limit" not in Sheet(records, rounds=2).notes()

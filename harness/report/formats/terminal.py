@@ -13,8 +13,12 @@ _WITHIN, _BETWEEN = " " * 2, " " * 3
 
 def to_text(tables: list[Table]) -> str:
     tables, shared = notes_once(tables)
-    notes = ["\n".join(["Notes", "", *map(wrapped, shared)])] if shared else []
-    return "\n\n".join([*map(_table, tables), *notes]) + "\n"
+    blocks = list(map(_table, tables))
+    if shared:
+        # The standings come last, where a terminal leaves them in sight.
+        position = len(blocks) - (tables[-1].key == "standings")
+        blocks.insert(position, "\n".join(["Notes on all tables", "", *map(wrapped, shared)]))
+    return "\n\n".join(blocks) + "\n"
 
 
 def wrapped(note: str) -> str:
