@@ -85,12 +85,13 @@ def suspect_values(
     for row, cut in zip(dense, cuts, strict=True):
         row[cut.index] = cut.value
     on_t = np.ones(len(cuts)) if space.continuous is None else abs(dense[:, space.continuous])
+    steps = abs(dense[:, integers]).sum(axis=1) / on_t
     suspects: list[Floats | None] = [None] * len(cuts)
 
     def violated(points: Floats, needed: Floats) -> Mask:
         if space.continuous is None:
             return needed > 0
-        points[:, -1] = needed - confirming_margins(needed)
+        points[:, -1] = needed
         return _all_hold(with_t, points)
 
     for points in _batches(box, integers, without_t):
@@ -99,6 +100,8 @@ def suspect_values(
         if not (undecided := [k for k, found in enumerate(suspects) if found is None]):
             break
         needed = (sides[undecided] - points[:, :-1] @ dense[undecided][:, integers].T) / on_t[undecided]
+        if space.continuous is not None:
+            needed -= confirming_margins(needed, steps[undecided])
         # A point that satisfies the most demanding cut satisfies all.
         doubtful = violated(points, needed.max(axis=1))
         points, needed = points[doubtful], needed[doubtful]

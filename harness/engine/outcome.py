@@ -92,6 +92,8 @@ def conclude(record: RunRecord, findings: Findings, problem: Problem, original: 
         record.evidence = record.formulation_bound = record.formulation_gap_closed = None
         for entry in record.trace:
             entry.bound = entry.gap_closed = None
+    if outcome.status is Status.INVALID:
+        record.evidence = None
     if record.solve:
         record.solve.status = outcome.status.of_a_solve
         if outcome.status in (Status.INVALID, Status.ERROR):

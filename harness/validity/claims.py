@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from harness.arrays import Floats, Indices, entry_rows, group_sums
+from harness.domain.bounds import propagated_bounds
 from harness.model.cut import Cut, cut_rows
 from harness.model.problem import Problem
 from harness.model.residuals import conic_residuals
@@ -134,19 +135,24 @@ def removed_by(problem: Problem, cuts: Sequence[Cut], solution: Floats, toleranc
 def confirming_bound(problem: Problem, cut: Cut, solutions: Sequence[Floats]) -> float:
     """The least bound on a cut's left side that confirms it.
 
-    The margin is relative to the cut's continuous terms, at the solution where these are smallest.
+    The margin is relative to the cut's continuous terms, at the solution where these are smallest. Terms can
+    cancel or stay constant, so they count for no more than the left side is seen to vary.
     """
-    unit = _unit(problem, cut.index, cut.value)
+    unit, is_whole = _unit(problem, cut.index, cut.value), problem.integer[cut.index]
     sizes = [float(abs(cut.value) @ _counted_values(problem, x)[cut.index]) for x in solutions]
-    at_zero = unit if problem.integer[cut.index].all() else Tolerances.SHARE_OF_CANCELLED_TERMS * unit
-    return cut.rhs - Tolerances.MARGIN * min(
-        (size for size in sizes if size > Tolerances.ZERO_SUM * unit), default=at_zero
-    )
+    at_zero = unit if is_whole.all() else Tolerances.SHARE_OF_CANCELLED_TERMS * unit
+    size = min((size for size in sizes if size > Tolerances.ZERO_SUM * unit), default=at_zero)
+    slacks = (abs(float(cut.value @ x[cut.index]) - cut.rhs) for x in solutions)
+    return cut.rhs - Tolerances.MARGIN * min(size, max(at_zero, float(abs(cut.value) @ is_whole), *slacks))
 
 
-def confirming_margins(values: Floats) -> Floats:
-    """By how much a cut's only continuous variable may fall short at these values. It could not refute it."""
-    return Tolerances().solution / 10 * np.minimum(abs(values), Tolerances.PLAIN_VALUE)
+def confirming_margins(values: Floats, steps: Floats) -> Floats:
+    """By how much a cut's only continuous variable may fall short at these values. It could not refute it.
+
+    `steps` is how far a step of each of the cut's integers moves that variable, in all.
+    """
+    plain = Tolerances().solution / 10 * np.minimum(abs(values), Tolerances.PLAIN_VALUE)
+    return np.minimum(plain, Tolerances.MARGIN * steps)
 
 
 def rounded(problem: Problem, x: Floats) -> Floats:
@@ -156,7 +162,9 @@ def rounded(problem: Problem, x: Floats) -> Floats:
 
 def _counted_values(problem: Problem, x: Floats) -> Floats:
     """What each value adds to a cut's size. A large one, such as a date in seconds, may be mostly offset."""
-    values = np.where(problem.integer, 0.0, abs(x))
+    values, (lower, upper) = np.where(problem.integer, 0.0, abs(x)), propagated_bounds(problem)
+    # So is one that can hardly move. What is left of it covers the tolerance of a feasible point.
+    values = np.clip(upper - lower, Tolerances.SHARE_OF_CANCELLED_TERMS * values, values)
     return np.minimum(values, np.maximum(Tolerances.PLAIN_VALUE, Tolerances.SHARE_OF_LARGE_VALUE * values))
 
 

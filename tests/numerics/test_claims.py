@@ -72,6 +72,22 @@ def test_a_big_m_in_a_cut_does_not_get_it_confirmed(monkeypatch, M):
     assert cut.verdict == "refuted"
 
 
+@pytest.mark.parametrize("M", [1e3, 1e6, 1e9])
+@pytest.mark.parametrize("offset", [[1, 0, 0], [0, 1, -1]], ids=["fixed", "cancelling"])
+@pytest.mark.parametrize("excess", [0, 1])
+def test_an_offset_in_a_cut_does_not_get_it_confirmed(M, offset, excess):
+    # Two of three items are worth at most 19. Also f = 2, and g = h in [2, 3].
+    unit = np.eye(6)
+    G, h = [*unit[:3], *-unit[:3], -unit[:3].sum(axis=0), unit[4], -unit[4]], [0, 0, 0, 1, 1, 1, 2.5, -2, 3]
+    costs = [-10, -9, -8, 0, 1, 0]
+    problem = over(G, h, integers=[0, 1, 2], objective=costs, E=[unit[3], unit[4] - unit[5]], e=[2, 0])
+    cut = Cut.from_dense([*costs[:3], *M * np.array(offset)], excess - 19 + 2 * M * offset[0])
+    cut = replace(cut, number=0, verdict=harness.Verdict.UNCONFIRMED)
+    Auditor(problem, [cut], [0]).run(3.0)
+    allowed = ("refuted",) if excess else ("confirmed", "certified")
+    assert cut.verdict in (*allowed, *["unconfirmed"] * (M > 1e3))
+
+
 def test_a_point_just_outside_is_repaired_and_one_far_outside_is_not():
     # x0 + x1 = 1, x >= 0, and t >= x1^2.
     G, h = [[1, 0, 0], [0, 1, 0], [0, 0, 1], [0, 0, 1], [0, 2, 0]], [0, 0, 1, -1, 0]

@@ -53,12 +53,16 @@ def as_start(problem: Problem, given: Any, place: str = "the start") -> Start | 
                 values[j] = value
         elif (listed := np.array(given, dtype=float)).shape in ((own,), (problem.n,)):
             values[: len(listed)] = listed
+        elif listed.ndim > 1:
+            raise InputError(f"{place} has the shape {listed.shape}, and must be a flat list")
         else:
             raise InputError(f"{place} has {listed.size} values, and the model {own} variables")
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{place} must have a number for each variable that it gives") from None
     if np.isinf(values).any() or np.isnan(values).all():
-        raise InputError(f"{place} has {'an infinite value' if np.isinf(values).any() else 'no value'}")
+        raise InputError(
+            f"{place} has {'an infinite value' if np.isinf(values).any() else 'no value that is a number'}"
+        )
     return Start(values)
 
 
