@@ -76,6 +76,22 @@ def test_a_bound_that_could_not_be_checked_in_time_is_not_reported(monkeypatch):
     assert set(record.column("bound")) == {record.relaxation_bound} and record.summary()["gap_closed"] == 0
 
 
+@pytest.mark.parametrize("name", ["gen-flay-3-s1", "gen-sssd-9-s1"])
+def test_without_time_to_check_the_last_bound_the_masters_multipliers_still_count(monkeypatch, name):
+    def out_of_time(*_):
+        raise clock.OutOfTime
+
+    whole = harness.run_root(name, "uniform", master="highs").record
+    monkeypatch.setattr("harness.engine.root.support._SHARES_OF_DUALS", (0.999,))
+    monkeypatch.setattr("harness.engine.root.support.bound_reaching", out_of_time)
+    record = harness.run_root(name, "uniform", master="highs").record
+    bound, relaxed = record.summary()["bound"], record.relaxation_bound
+    assert record.status is Status.TIME_LIMIT and relaxed < bound < whole.summary()["bound"]
+    assert record.summary()["gap_closed"] == pytest.approx(
+        100 * (bound - relaxed) / (record.best_known - relaxed)
+    )
+
+
 def test_a_round_that_runs_out_of_time_leaves_the_earlier_ones():
     class Late(harness.Separator):
         def separate(self, point):

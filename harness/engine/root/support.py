@@ -42,24 +42,20 @@ def bound_support(
     bound: float,
     x: Floats,
     cut_sets: Sequence[Sequence[Cut]] | None,
-    duals: MasterDuals | None = None,
+    by_duals: Bound = NO_BOUND,
 ) -> Support:
     """Whether the minimisation with a run's cuts is at least `bound`, which is inf if it has no solution.
 
-    `relaxed` is the relaxation's proved bound and `x` the last point. The master's `duals` are tried first,
-    and then the `cut_sets` in turn, of which the last has every cut. They are None for a solver's own cuts,
+    `relaxed` is the relaxation's proved bound and `x` the last point. If the bound `by_duals` falls short,
+    the `cut_sets` are tried in turn, of which the last has every cut. They are None for a solver's own cuts,
     which only a solve can check.
     """
     problem = scaling.original
     wanted = supporting_bound(problem, bound, x, relaxed)
     if relaxed >= wanted:
         return Support(Evidence.MULTIPLIERS)
-    if (
-        duals
-        and cut_sets
-        and (proved := bound_by_duals(scaling, duals, cut_sets[-1], wanted)).value >= wanted
-    ):
-        return Support(proved.evidence)
+    if by_duals.value >= wanted:
+        return Support(by_duals.evidence)
     with_cuts = scaling
     for cuts in cut_sets or ():
         # A master may round the bounds of integer variables by itself.
@@ -107,10 +103,16 @@ def find_evidence(
         return
     x = last.x if last else relaxation.x
     duals = last.duals() if last and last.duals and bound < math.inf else None
-    evidence, against, cut_short = None, None, ""
+    evidence, against, cut_short, relaxed, by_duals = None, None, "", sign * relaxation.bound, NO_BOUND
     try:
         with stage("checking the bound"):
-            evidence, against = bound_support(scaling, sign * relaxation.bound, bound, x, cut_sets, duals)
+            if (
+                duals
+                and cut_sets
+                and (wanted := supporting_bound(scaling.original, bound, x, relaxed)) > relaxed
+            ):
+                by_duals = bound_by_duals(scaling, duals, cut_sets[-1], wanted)
+            evidence, against = bound_support(scaling, relaxed, bound, x, cut_sets, by_duals)
             if evidence is None and against is None:
                 check_time()
     except OutOfTime as error:
@@ -121,7 +123,7 @@ def find_evidence(
             evidence = admitted_bound([claim], Incumbent()).evidence
     record.evidence = evidence and str(evidence)
     if evidence is None and cut_short:
-        _keep_only_the_relaxation(record, findings, cut_short)
+        _keep_what_is_proved(record, findings, cut_short, by_duals.value, sign)
     elif evidence is None:
         claimed = "that no solution is left" if bound == math.inf else f"the bound {sign * bound:.10g}"
         reason = (
@@ -130,10 +132,17 @@ def find_evidence(
         findings.missing_evidence = f"the master claims {claimed}, {reason}"
 
 
-def _keep_only_the_relaxation(record: RunRecord, findings: Findings, reason: str) -> None:
-    """A bound that there was no time to check is no result, but the relaxation's is proved."""
-    findings.ending = Ending(Status.TIME_LIMIT, f"{reason}, so the bound is the relaxation's")
+def _keep_what_is_proved(
+    record: RunRecord, findings: Findings, reason: str, by_duals: float, sign: float
+) -> None:
+    """A bound that there was no time to check is no result. The relaxation's is, as is `by_duals`."""
+    assert record.relaxation_bound is not None
+    proved = max(relaxed := sign * record.relaxation_bound, by_duals)
+    source = "what the master's multipliers prove" if proved > relaxed else "the relaxation's"
+    findings.ending = Ending(Status.TIME_LIMIT, f"{reason}, so the bound is {source}")
     record.evidence = str(Evidence.MULTIPLIERS)
     for entry in record.trace:
-        entry.bound = record.relaxation_bound
-        entry.gap_closed = entry.gap_closed and 0.0
+        if entry.bound is None or sign * entry.bound > proved:
+            rise = math.inf if entry.bound is None else sign * entry.bound - relaxed
+            entry.gap_closed = entry.gap_closed and entry.gap_closed * (proved - relaxed) / rise
+            entry.bound = sign * proved
