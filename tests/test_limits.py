@@ -76,7 +76,7 @@ def test_a_bound_that_could_not_be_checked_in_time_is_not_reported(monkeypatch):
     assert set(record.column("bound")) == {record.relaxation_bound} and record.summary()["gap_closed"] == 0
 
 
-@pytest.mark.parametrize("name", ["gen-flay-3-s1", "gen-sssd-9-s1"])
+@pytest.mark.parametrize("name", ["gen-flay-3-s1", "gen-slay-3-s1"])
 def test_without_time_to_check_the_last_bound_the_masters_multipliers_still_count(monkeypatch, name):
     def out_of_time(*_):
         raise clock.OutOfTime
