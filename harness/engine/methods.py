@@ -97,7 +97,6 @@ _TIGHT = _STRONG.model_copy(
                 sums=16,
                 **_HIGHER_RANK | {"round_seconds": 2.0},
             ),
-            PluginSpec(use="gmi", options={"max_cuts": 30}, wait=Wait(rounds=4, share=0.02)),
         ),
     }
 )
