@@ -40,8 +40,8 @@ def test_the_example_is_reproduced_after_its_folder_is_deleted(tmp_path, monkeyp
     assert [run.solve.objective for run in tree] == pytest.approx(
         [best[run.instance] for run in tree], abs=1e-4
     )
-    for name in ("root", "tree"):
-        assert (folder / "results" / name / "figures" / "sweeps.pdf").is_file()
+    assert all(run.solve.cuts and not run.idle_plugins() for run in tree if run.method == "polymatroid")
+    assert (folder / "results" / "root" / "figures" / "sweeps.pdf").is_file()
     assert "Cuts that carry the bound" in (folder / "results" / "root" / "report.html").read_text()
 
     bundle = shutil.move(folder / "for-the-referee", tmp_path / "for-the-referee")

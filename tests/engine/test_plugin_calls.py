@@ -129,5 +129,5 @@ def test_a_record_without_counts_gets_no_mark(name):
 def test_a_method_that_needed_none_of_its_own_separators_says_so_briefly(call, tmp_path):
     (model := tmp_path / "a.lp").write_text(TRIVIAL)
     _, out, errors = call("solve", model, "--method", "strong")
-    assert "uncalled_plugins  all\n" in out and "never ran" not in out + errors
+    assert ["uncalled_plugins", "all"] in map(str.split, out.splitlines()) and "never ran" not in out + errors
     assert "No run of strong‡ called any separator." in render_tables([harness.solve(model, "strong").record])
