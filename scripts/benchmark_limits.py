@@ -91,8 +91,10 @@ def growth(arguments: argparse.Namespace) -> None:
 def paper(arguments: argparse.Namespace) -> None:
     names = [instance.name for instance in harness.resolve_instances(arguments.instances or ["paper"])]
     runs = [(name, method, {"master": "cplex"}) for name in names for method in ("strong", "cplex")]
-    results = pd.DataFrame(python("-c", RUNS, json.dumps(runs)).results).query("status != 'unsupported'")
-    store("strong", results[["instance", "method", "gap_closed", "cpu_seconds"]])
+    results = pd.DataFrame(python("-c", RUNS, json.dumps(runs)).results)
+    results = pd.DataFrame(runs, columns=["instance", "method", "settings"]).join(results)
+    taken = results.query("status != 'unsupported'")
+    store("strong", taken[["instance", "method", "gap_closed", "cpu_seconds"]])
 
 
 def main() -> None:

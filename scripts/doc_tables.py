@@ -1,28 +1,28 @@
-"""Write the manual's tables from the published records: `python scripts/doc_tables.py`.
+"""Write the manual's tables from stored results: `python scripts/doc_tables.py`.
 
 A page has `<!-- table: NAME -->` and `<!-- end of table -->` around each, and NAME is a key of `TABLES`.
 """
 
 import csv
 import re
-from collections.abc import Callable, Iterator, Sequence
-from functools import cache, partial
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from statistics import median
 
-from harness import RunRecord, load_runs, select_runs
+from published_runs import ROOT, Lines, published, texts
+from speed_tables import SPEED_TABLES
+from whole_solve_tables import SOLVE_TABLES
+
+from harness import RunRecord, select_runs
 from harness.instances.catalogue import catalogue, instance_sets
-from harness.records.run_list import Runs
 from harness.report.equal_time import budget_table
 from harness.report.means import ARITHMETIC, SHIFTED, Mean
 from harness.report.samples import Cohort, Results
-from harness.report.solves.cases import Solves
-from harness.report.solves.solve_tables import solve_tables
 from harness.report.standings import standings_table
 from harness.report.summaries import gap_table
-from harness.report.table_layout import Row, Table
+from harness.report.table_layout import Table
 
-ROOT = Path(__file__).resolve().parents[1]
 MARKED = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end of table -->)", re.DOTALL)
 PAPERS_METHODS = ("cplex", "alpha", "polar", "standard", "uniform")
 #: The methods of the comparison that can run every instance.
@@ -49,18 +49,6 @@ ABLATED = {
 }
 #: A bound that rose by less than this share of itself has no rise to keep: solvers are no more exact.
 NOISE = 1e-6
-
-#: The headings, and then the rows.
-Lines = Iterator[Sequence[object]]
-
-
-@cache
-def published(name: str) -> Runs:
-    return load_runs(ROOT / "results" / "published" / name)
-
-
-def texts(table: Table, row: Row) -> list[str]:
-    return [cell.text(column) for cell, column in zip(row.cells, table.columns, strict=True)]
 
 
 def comparison_on(sets: Sequence[str], methods: Sequence[str] = ()) -> Results:
@@ -129,26 +117,6 @@ def exact_protocol(rounds: int) -> Lines:
             yield own.label, *(f"{paper.cells[k].paper:.1f}, {own.cells[k].value:.1f}" for k in gaps.values())
 
 
-def solve_rows(name: str, key: str) -> dict[str, list[str]]:
-    table = next(table for table in solve_tables(Solves(published(name), SHIFTED)) if table.key == key)
-    return {f"{row.label} {row.part}".strip(): [str(row.instances), *texts(table, row)] for row in table.rows}
-
-
-def speed_ups(name: str) -> Lines:
-    rows = solve_rows(name, "against-1")
-    yield "cases", "n", "solved alone", "solved by `tight`", "seconds alone", "with `tight`", "speed-up"
-    for label, key in (("hard", "[5, limit]"), ("easy", "under 5 s"), ("all", "All")):
-        n, solved, seconds, _, our_solved, our_seconds, _, *ratio = rows[key]
-        yield label, n, solved, our_solved, seconds, our_seconds, "{} ({} to {})".format(*ratio)
-
-
-def parts_of_the_gain() -> Lines:
-    yield "method", "n", "solved", "seconds", "speed-up over the row above"
-    for label, (n, solved, seconds, _, *ratio) in solve_rows("solves-scip-parts", "parts").items():
-        method, _, part = label.partition(" ")
-        yield f"`{method}` {part}".strip(), n, solved, seconds, "{} ({} to {})".format(*ratio) * bool(part)
-
-
 def proved_optima(name: str) -> Lines:
     """By family, from the file that `prove_optima.py` writes."""
     lines = (ROOT / "instances" / "proofs.csv").read_text(encoding="utf-8").splitlines()
@@ -213,8 +181,8 @@ TABLES: dict[str, Callable[[], Lines]] = {
     "tight-ablation": partial(ablation, "tight-ablation", ARITHMETIC),
     **{f"paper-{rounds}": partial(standings, "paper", rounds, PAPERS_METHODS) for rounds in (10, 200)},
     **{f"protocol-{rounds}": partial(exact_protocol, rounds) for rounds in (10, 200)},
-    **{name: partial(speed_ups, name) for name in ("solves-scip", "solves-cplex")},
-    "solves-parts": parts_of_the_gain,
+    **SOLVE_TABLES,
+    **SPEED_TABLES,
     **{f"optima-{name}": partial(proved_optima, name) for name in ("bundled", "paper", "wide")},
     "proved-bounds": proved_bounds,
 }

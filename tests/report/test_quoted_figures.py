@@ -1,8 +1,10 @@
 """The manual's tables are written from the published records, and must keep up with them."""
 
 import runpy
+import sys
 from itertools import product
 
+import numpy as np
 import pytest
 
 from harness import runs_frame
@@ -12,6 +14,7 @@ from tests.campaign.support import ROOT
 
 @pytest.fixture(scope="module")
 def script():
+    sys.path.append(str(ROOT / "scripts"))
     return runpy.run_path(str(ROOT / "scripts" / "doc_tables.py"))
 
 
@@ -51,5 +54,15 @@ def test_the_readmes_sentences_have_the_figures_of_the_tables(script):
     readme = " ".join(read("README.md").split())
     *_, (_, instances, _, proved, *_) = script["TABLES"]["optima-paper"]()
     assert f"at least {proved} of the paper's {instances} instances" in readme
-    _, (*_, hard), _, (*_, overall) = script["TABLES"]["solves-scip"]()
-    assert f"{hard.split()[0]} times as fast" in readme and f"{overall.split()[0]} times" in readme
+
+
+def test_a_rivals_row_has_the_plain_means_of_its_runs(script):
+    _, (_, count, solved, _, seconds, *_), *_ = script["TABLES"]["solves-rivals"]()
+    solves = [run.solve for run in script["published"]("solves-scip")]
+    solves = [own for own in solves if own.solvers_answer == "optimal" or not own.solved_again]
+    times = [
+        own.solvers_seconds if own.solved_again else own.seconds if own.status == "optimal" else 60
+        for own in solves
+    ]
+    assert count == len(solves) and solved == sum(time < 60 for time in times)
+    assert float(seconds) == pytest.approx(np.expm1(np.log1p(times).mean()), abs=0.02)

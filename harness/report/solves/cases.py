@@ -61,6 +61,11 @@ def is_a_rivals_failed_answer(solve: WholeSolve) -> bool:
     return solve.solved_again and not solve.parts and bool(solve.solvers_answer)
 
 
+def is_a_rival_cut_short(solve: WholeSolve) -> bool:
+    """Whether it gave no answer and we took over, so that its own time is not known."""
+    return is_a_rivals_failed_answer(solve) and solve.solvers_answer not in _ANSWERED
+
+
 class Solves:
     """A campaign of whole solves."""
 
@@ -82,9 +87,7 @@ class Solves:
             if run.status.finished
             and not self.marks[run.method].refuted
             and run.instance not in self.conflicts
-            and not (
-                run.solve and is_a_rivals_failed_answer(run.solve) and run.solve.solvers_answer == "failed"
-            )
+            and not (run.solve and is_a_rival_cut_short(run.solve))
         }
         best = _best_values(usable.values())
         self.solved = {

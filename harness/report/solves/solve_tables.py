@@ -11,7 +11,14 @@ from harness.report.means import SHIFTED, Mean
 from harness.report.notes import campaign_notes, reason_notes
 from harness.report.samples import OVERALL, Results
 from harness.report.significance import families, ratio_interval
-from harness.report.solves.cases import Case, Solved, Solves, figures_of, is_a_rivals_failed_answer
+from harness.report.solves.cases import (
+    Case,
+    Solved,
+    Solves,
+    figures_of,
+    is_a_rival_cut_short,
+    is_a_rivals_failed_answer,
+)
 from harness.report.table_layout import Cell, Column, Row, Table
 from harness.report.verdicts import verdict_table
 from harness.report.wording import counted, listed
@@ -287,7 +294,7 @@ def _notes_on_the_solves(solves: Solves) -> list[str]:
         )
     again = [run for run in runs if run.status.finished and run.solve and run.solve.solved_again]
     rivals = [run for run in again if run.solve and is_a_rivals_failed_answer(run.solve)]
-    aborted = [run for run in rivals if run.solve and run.solve.solvers_answer == "failed"]
+    aborted = [run for run in rivals if run.solve and is_a_rival_cut_short(run.solve)]
     again, rivals = [run for run in again if run not in rivals], [run for run in rivals if run not in aborted]
     lost = [run for run in runs if run.status.failed and not solves.marks[run.method].refuted]
     unsupported = [run for run in runs if run.status is Status.UNSUPPORTED]

@@ -122,9 +122,10 @@ def test_a_rival_is_timed_to_its_own_answer(parts, seconds):
     assert ("failed our check" in render_tables([again])) == (not parts)
 
 
-def test_a_rival_that_gave_no_answer_is_left_out_on_every_side():
+@pytest.mark.parametrize("answer", ["failed", "time_limit"])
+def test_a_rival_that_gave_no_answer_is_left_out_on_every_side(answer):
     aborted = solved("a", "none", 9)
-    aborted.solve.solvers_answer, aborted.solve.solved_again = "failed", True
+    aborted.solve.solvers_answer, aborted.solve.solved_again = answer, True
     runs = [aborted, solved("a", "mine", 1), *RUNS[:2]]
     assert Solves(runs).common(["none", "mine"]) == [("easy", 0)]
 
