@@ -16,7 +16,7 @@ from harness.cones import Cone
 from harness.domain.bounds import Box
 from harness.model import Cut, Problem
 from harness.model.tolerances import Tolerances
-from harness.validity.claims import confirming_margins
+from harness.validity.claims import confirming_margins, usual_step
 
 #: So many points take a few seconds.
 _MOST_POINTS = 2**22
@@ -85,7 +85,7 @@ def suspect_values(
     for row, cut in zip(dense, cuts, strict=True):
         row[cut.index] = cut.value
     on_t = np.ones(len(cuts)) if space.continuous is None else abs(dense[:, space.continuous])
-    steps = abs(dense[:, integers]).sum(axis=1) / on_t
+    steps = np.array([usual_step(problem, cut) for cut in cuts]) / on_t
     suspects: list[Floats | None] = [None] * len(cuts)
 
     def violated(points: Floats, needed: Floats) -> Mask:

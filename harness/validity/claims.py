@@ -6,6 +6,7 @@ point. Values here are those of the minimisation, so a bound is a lower bound.
 
 import math
 from collections.abc import Sequence
+from statistics import median_low
 from typing import NamedTuple
 
 import numpy as np
@@ -136,20 +137,26 @@ def confirming_bound(problem: Problem, cut: Cut, solutions: Sequence[Floats]) ->
     """The least bound on a cut's left side that confirms it.
 
     The margin is relative to the cut's continuous terms, at the solution where these are smallest. Terms can
-    cancel or stay constant, so they count for no more than the left side is seen to vary.
+    cancel or stay constant, so they count for no more than their sum is seen to vary, or than a `usual_step`.
     """
     unit, is_whole = _unit(problem, cut.index, cut.value), problem.integer[cut.index]
     sizes = [float(abs(cut.value) @ _counted_values(problem, x)[cut.index]) for x in solutions]
     at_zero = unit if is_whole.all() else Tolerances.SHARE_OF_CANCELLED_TERMS * unit
     size = min((size for size in sizes if size > Tolerances.ZERO_SUM * unit), default=at_zero)
-    slacks = (abs(float(cut.value @ x[cut.index]) - cut.rhs) for x in solutions)
-    return cut.rhs - Tolerances.MARGIN * min(size, max(at_zero, float(abs(cut.value) @ is_whole), *slacks))
+    sums = [float(cut.value[~is_whole] @ x[cut.index[~is_whole]]) for x in solutions]
+    spread = max(sums, default=0.0) - min(sums, default=0.0)
+    return cut.rhs - Tolerances.MARGIN * min(size, max(at_zero, spread, usual_step(problem, cut)))
+
+
+def usual_step(problem: Problem, cut: Cut) -> float:
+    """The lower median of its integer variables' absolute coefficients, which a few big-Ms do not move."""
+    return float(median_low(abs(cut.value[problem.integer[cut.index]]).tolist() or [0.0]))
 
 
 def confirming_margins(values: Floats, steps: Floats) -> Floats:
     """By how much a cut's only continuous variable may fall short at these values. It could not refute it.
 
-    `steps` is how far a step of each of the cut's integers moves that variable, in all.
+    `steps` is how far each cut's `usual_step` moves that variable.
     """
     plain = Tolerances().solution / 10 * np.minimum(abs(values), Tolerances.PLAIN_VALUE)
     return np.minimum(plain, Tolerances.MARGIN * steps)

@@ -88,6 +88,20 @@ def test_an_offset_in_a_cut_does_not_get_it_confirmed(M, offset, excess):
     assert cut.verdict in (*allowed, *["unconfirmed"] * (M > 1e3))
 
 
+@pytest.mark.parametrize("M", [1e6, 1e8])
+@pytest.mark.parametrize("offset", [[1, 0, 0], [0, 1, -1]], ids=["fixed", "cancelling"])
+def test_nor_does_an_offset_beside_a_big_m(M, offset):
+    # The same items, and a fourth binary that switches the cut off.
+    unit = np.eye(7)
+    G = [*unit[:4], *-unit[:4], -unit[:3].sum(axis=0), unit[5], -unit[5]]
+    h, costs = [0, 0, 0, 0, 1, 1, 1, 1, 2.5, -2, 3], [-10, -9, -8, 1, 0, 1, 0]
+    problem = over(G, h, integers=[0, 1, 2, 3], objective=costs, E=[unit[4], unit[5] - unit[6]], e=[2, 0])
+    cut = Cut.from_dense([*costs[:3], M, *M * np.array(offset)], 2 * M * offset[0] - 18)
+    cut = replace(cut, number=0, verdict=harness.Verdict.UNCONFIRMED)
+    Auditor(problem, [cut], [0]).run(3.0)
+    assert cut.verdict in ("refuted", "unconfirmed")
+
+
 def test_a_point_just_outside_is_repaired_and_one_far_outside_is_not():
     # x0 + x1 = 1, x >= 0, and t >= x1^2.
     G, h = [[1, 0, 0], [0, 1, 0], [0, 0, 1], [0, 0, 1], [0, 2, 0]], [0, 0, 1, -1, 0]
