@@ -20,6 +20,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from speed_rivals import compact_cgcp, qoco_optimum
+from speed_tables import geometric_mean
 from stored_output import store
 from threadpoolctl import threadpool_limits
 
@@ -64,10 +65,6 @@ class Recording(LiftAndProject):
 def load(instance: Instance) -> Problem:
     assert instance.path is not None
     return read_problem(instance.path)
-
-
-def geometric_mean(values: pd.Series) -> float:
-    return float(np.exp(np.log(values.dropna()).mean()))
 
 
 def solvers(problem: Problem, name: str, work: Separation) -> dict[str, Callable[[Round], Any]]:

@@ -85,9 +85,8 @@ def conclude(record: RunRecord, findings: Findings, problem: Problem, original: 
     if findings.wrong_reformulation:
         record.formulation_verdict = Verdict.REFUTED
     if findings.faults:
-        _show_refutation(
-            record, fault := findings.faults[0], original if isinstance(fault, GivenFault) else problem
-        )
+        fault = findings.faults[0]
+        _show_refutation(record, fault, original if isinstance(fault, GivenFault) else problem)
     if findings.missing_evidence:
         record.evidence = record.formulation_bound = record.formulation_gap_closed = None
         for entry in record.trace:

@@ -21,6 +21,7 @@ from harness.settling.frame import Frame
 from harness.settling.knowledge import Knowledge
 from harness.settling.own_search import Search
 from harness.tree.branching import FRACTIONAL
+from harness.validity.claims import rounded
 
 
 class NodePlugins:
@@ -91,7 +92,7 @@ class NodePlugins:
 
     def _check(self, name: str, guess: Floats | None) -> None:
         """Only its integers count, once rounded. The other variables are solved for."""
-        if guess is None or (key := (np.rint(guess[self._problem.integer]) + 0.0).tobytes()) in self._tried:
+        if guess is None or (key := rounded(self._problem, guess)[self.integer].tobytes()) in self._tried:
             return
         self._tried.add(key)
         before = self._solutions.best

@@ -28,9 +28,7 @@ from harness.engine.solve.tree_host import TreeHost
 from harness.errors import UnsupportedError
 from harness.model import Cut, Problem
 from harness.plugins.built_in import BUILT_IN
-from harness.records.whole_solve import (
-    HEURISTICS,
-)
+from harness.records.whole_solve import HEURISTICS
 from harness.reductions.centring import Centring
 from harness.reductions.chain import Chain
 from harness.reductions.ranges import has_fine_digits
@@ -250,10 +248,8 @@ class Trees:
                     self._solve.why = "presolve could lose digits that the problem needs"
                 return
             if self._is_side_by_side:
-                how, deadline = (
-                    solver_settings(self._run.method, self._settings, self._solve.parts, own.frame),
-                    first_deadline(own.frame, current().limit),
-                )
+                how = solver_settings(self._run.method, self._settings, self._solve.parts, own.frame)
+                deadline = first_deadline(own.frame, current().limit)
                 self._beside = Beside(
                     self._solver, replace(how, cut_depth=None), own.frame, knowledge, deadline
                 )

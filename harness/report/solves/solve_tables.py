@@ -6,7 +6,8 @@ from statistics import fmean
 
 import numpy as np
 
-from harness.records.record import Status
+from harness.records.record import RunRecord, Status
+from harness.records.whole_solve import WholeSolve
 from harness.report.means import SHIFTED, Mean
 from harness.report.notes import campaign_notes, reason_notes
 from harness.report.samples import OVERALL, Results
@@ -45,6 +46,9 @@ _MEASURES: dict[str, tuple[str, int, Callable[[Solved], float]]] = {
     "work": ("Work", 2, lambda own: own.work / 1e9),
     "solvers_work": ("Solver's work", 1, lambda own: own.solvers_work),
 }
+_BOTH_SOLVES = "Counted with the time of both solves"
+_OWN_ANSWER = "Timed to the solver's own answer, which failed our check"
+_NO_ANSWER = "Left out, since the solver gave no answer"
 _COUNTS = ("solved", "seconds", "nodes")
 _WITHOUT_AND_WITH = [
     *(
@@ -268,6 +272,13 @@ def _group_table(solves: Solves) -> Table:
     return Table("groups", "Whole solves by group", columns, rows, notes, labels=solves.labels)
 
 
+def _how_it_is_timed(solve: WholeSolve) -> str:
+    """The heading of the note on a solve that had to be repeated."""
+    if is_a_rival_cut_short(solve):
+        return _NO_ANSWER
+    return _OWN_ANSWER if is_a_rivals_failed_answer(solve) else _BOTH_SOLVES
+
+
 def _notes_on_the_solves(solves: Solves) -> list[str]:
     runs = solves.runs
     notes = [f"ERROR: {text}. That instance is in no figure." for text in solves.conflicts.values()]
@@ -292,19 +303,15 @@ def _notes_on_the_solves(solves: Solves) -> list[str]:
         notes.append(
             f"Rebuilt from the original models, not CBLIB's own files: {counted(len(rebuilt), 'instance')}."
         )
-    again = [run for run in runs if run.status.finished and run.solve and run.solve.solved_again]
-    rivals = [run for run in again if run.solve and is_a_rivals_failed_answer(run.solve)]
-    aborted = [run for run in rivals if run.solve and is_a_rival_cut_short(run.solve)]
-    again, rivals = [run for run in again if run not in rivals], [run for run in rivals if run not in aborted]
+    again: dict[str, list[tuple[RunRecord, str]]] = {_BOTH_SOLVES: [], _OWN_ANSWER: [], _NO_ANSWER: []}
+    for run in runs:
+        if run.status.finished and run.solve and run.solve.solved_again:
+            again[_how_it_is_timed(run.solve)].append((run, run.message))
     lost = [run for run in runs if run.status.failed and not solves.marks[run.method].refuted]
     unsupported = [run for run in runs if run.status is Status.UNSUPPORTED]
     return [
         *notes,
-        *reason_notes("Counted with the time of both solves", ((run, run.message) for run in again)),
-        *reason_notes(
-            "Timed to the solver's own answer, which failed our check", ((run, run.message) for run in rivals)
-        ),
-        *reason_notes("Left out, since the solver gave no answer", ((run, run.message) for run in aborted)),
+        *(note for heading, reasons in again.items() for note in reason_notes(heading, reasons)),
         *reason_notes("Left out on every side", ((run, f"{run.status}: {run.message}") for run in lost)),
         *reason_notes("Not available", ((run, run.message) for run in unsupported)),
     ]
