@@ -79,6 +79,16 @@ class RelaxationPoints:
             return None
         return np.append(self.multipliers[-1], [self._on_cuts.get(cut.number, 0.0) for cut in cuts])
 
+    def cut_prices(self, cuts: Sequence[Cut]) -> Floats:
+        """The last optimum's multipliers of a separator's own cuts, of which the pool has copies."""
+
+        def left_side(cut: Cut) -> tuple[bytes, bytes]:
+            return cut.index.astype(np.int64).tobytes(), cut.value.tobytes()
+
+        pool = self._context.pool.cuts
+        prices = {left_side(pool[number]): max(price, 0.0) for number, price in self._on_cuts.items()}
+        return np.array([prices.get(left_side(cut), 0.0) for cut in cuts])
+
     def next(self, master_point: Floats) -> Floats | None:
         """The optimum with the cuts so far, or None if Clarabel does not find one or would take too long."""
         cuts = self._context.pool.cuts

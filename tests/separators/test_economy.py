@@ -8,6 +8,7 @@ from harness import DualExponential, Exponential, Power, SecondOrder, Semidefini
 from harness.relaxation.checked import solve_relaxation
 from harness.separators.lift_and_project.candidates import Candidates
 from harness.separators.lift_and_project.options import LiftAndProjectOptions
+from harness.separators.lift_and_project.solving import BatchedCgcpSolves
 from tests.problems import assert_keeps, boxed, bundled, feasible_points, random_problem
 from tests.proofs.support import kept, proved
 
@@ -111,3 +112,19 @@ def test_the_conic_points_tangents_give_the_master_the_bound_of_the_relaxation_w
     record, cuts, _ = harness.run_root(problem, loose, rounds=2, master=["highs"])
     conic = solve_relaxation(problem.with_cuts([cut for cut in cuts if cut.rank])).bound
     assert (record.summary()["bound"] - record.relaxation_bound) / (conic - record.relaxation_bound) > 0.9
+
+
+@pytest.mark.parametrize(("budget", "failing", "taken_over"), [(None, 1, 1), (1.0, 1, 0), (1.0, 12, 12)])
+def test_a_round_with_a_budget_gives_clarabel_its_stalled_cgcps_only_if_nearly_all_stall(
+    monkeypatch, budget, failing, taken_over
+):
+    solve = BatchedCgcpSolves._solve_together
+
+    def with_stalls(self, point, answers, work):
+        solve(self, point, answers, work)
+        answers.outcomes[:failing] = ["stalled"] * len(answers.outcomes[:failing])
+
+    monkeypatch.setattr(BatchedCgcpSolves, "_solve_together", with_stalls)
+    chosen = method(point="relaxation", round_seconds=budget, outer_approximation=False)
+    totals = harness.run_root("gen-flay-3-s1", chosen, rounds=1, master="highs").record.summary()
+    assert totals["cgcp_fallbacks"] == taken_over and totals["split_cuts"] > 0

@@ -27,6 +27,9 @@ _FEWEST_WHOLE = 2 * WIDTH
 _NEIGHBOURHOOD_NONZEROS, _NEIGHBOURHOOD_SECONDS = 300, 2e-3
 #: A round's CGCPs take at most this share of the time that is left, so that their cuts can still be used.
 _SHARE_OF_TIME_LEFT = 0.2
+#: A CGCP that stalls costs Clarabel as much as dozens of others. So a round with a budget does without
+#: such CGCPs, unless they are over this share of all.
+_MOST_UNSETTLED = 0.9
 
 
 class EconomicalCgcpSolves:
@@ -44,7 +47,7 @@ class EconomicalCgcpSolves:
         if options.outer_approximation and backend_class("CGCP solver", context.cgcp_solver).has_together:
             self._replaced = replaced_rows(problem)
         self._outer: Restriction | None = None
-        self._solves = cgcp_solves(problem, normalization, context)
+        self._solves = self._solves_of(problem, normalization)
         self._neighbourhoods: Neighbourhoods | None = None
 
     @property
@@ -110,4 +113,9 @@ class EconomicalCgcpSolves:
         return near.lift(answers, group)
 
     def _solves_for(self, restriction: Restriction, normalization: Normalization) -> CgcpSolves:
-        return cgcp_solves(restriction.problem, restriction.normalization(normalization), self._context)
+        return self._solves_of(restriction.problem, restriction.normalization(normalization))
+
+    def _solves_of(self, problem: Problem, normalization: Normalization) -> CgcpSolves:
+        solves = cgcp_solves(problem, normalization, self._context)
+        solves.most_unsettled = _MOST_UNSETTLED if self._options.round_seconds else 0.0
+        return solves

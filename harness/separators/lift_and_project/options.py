@@ -60,7 +60,8 @@ class LiftAndProjectOptions(ScalableOptions):
     norm: Norm = "2"
     #: Each cone's own interior point, that point times the norm of the cone's rows, or a number per row of G.
     rho: Literal["unit", "row-norms"] | tuple[float, ...] = "unit"
-    #: With the point `relaxation`: a row weighs less in the normalization, the larger its multiplier there.
+    #: With the point `relaxation`: a row weighs less in the normalization, the larger its multiplier there,
+    #: if the first round shows that to give better cuts.
     priced: bool = False
     #: A linear row weighs its number of non-zeros to this power times as much, which gives sparser cuts.
     sparsity: NonNegativeFloat = 0.0

@@ -16,6 +16,7 @@ from harness.plugins.option_values import plugin_options
 from harness.separators.lift_and_project.candidates import Candidates
 from harness.separators.lift_and_project.generator import CutGenerator
 from harness.separators.lift_and_project.options import LiftAndProjectOptions, make_normalization
+from harness.separators.lift_and_project.pricing import PricingTrial
 from harness.separators.relaxation_points import relaxation_points
 from harness.solvers.registry import licences_held
 
@@ -36,13 +37,13 @@ class LiftAndProject(RefiningSeparator):
         self._normalization = make_normalization(
             units.problem, self.options, self.context.permutation, units.columns
         )
-        self._generator, self._fed = (
-            CutGenerator(units, self._normalization, self.options, self.context),
-            False,
-        )
+        self._generator = CutGenerator(units, self._normalization, self.options, self.context)
+        #: Whether the generator has neither fed cuts nor prices, so that it can serve again.
+        self._is_plain = True
         self._points = (
             relaxation_points(problem, self.context) if self.options.point == "relaxation" else None
         )
+        self._pricing = PricingTrial(self._points) if self._points and self.options.priced else None
 
     def separate(self, point: Floats) -> Separation:
         work, options, context = Separation(), self.options, self.context
@@ -56,16 +57,32 @@ class LiftAndProject(RefiningSeparator):
                 return work
             point = self._units.cleaned(optimum, context.tolerances.point_zero)
         fed = self._cuts_to_feed(point) if options.max_rank > 1 else []
-        prices = self._points.prices(fed) if self._points and options.priced else None
-        if fed or self._fed or prices is not None:
+        disjunctions = self._candidates.at(point)
+        for is_priced in self._pricing.ways() if self._pricing else (False,):
+            known, iterations = len(work.cuts), work.iterations
+            self._separate(point, disjunctions, fed, is_priced, work)
+            if self._pricing:
+                self._pricing.note(is_priced, work.cuts[known:], point, work.iterations - iterations)
+        return work
+
+    def _separate(
+        self,
+        point: Floats,
+        disjunctions: list[Disjunction],
+        fed: list[Cut],
+        is_priced: bool,
+        work: Separation,
+    ) -> None:
+        prices = self._points.prices(fed) if self._points and is_priced else None
+        is_plain = not fed and prices is None
+        if not (is_plain and self._is_plain):
             with work.building:
                 self._generator = CutGenerator(
-                    self._units, self._normalization, options, context, fed, prices
+                    self._units, self._normalization, self.options, self.context, fed, prices
                 )
-            self._fed = bool(fed)
+            self._is_plain = is_plain
         tangents = self._known_multipliers(point) if self._generator.approximates else []
-        self._candidates.learn(self._generator.separate(point, self._candidates.at(point), work, tangents))
-        return work
+        self._candidates.learn(self._generator.separate(point, disjunctions, work, tangents))
 
     def tangents(self, point: Floats) -> list[Cut]:
         return self._points.tangents(point) if self._points else []

@@ -36,6 +36,8 @@ class CgcpSolves:
         self._cgcp = Cgcp(problem, normalization)
         #: A CGCP may be given up, with the value 0, once its optimum is certain to be above minus this.
         self.cutoff = context.tolerances.violation
+        #: This share of the CGCPs may stay unsolved where the batch solver has stalled on them.
+        self.most_unsettled = 0.0
 
     def solve(self, point: Floats, disjunctions: Sequence[Disjunction], work: Separation) -> Answers:
         """Checked answers. Disjunctions that the deadline left no time for stay `skipped`."""
@@ -102,7 +104,7 @@ class BatchedCgcpSolves(CgcpSolves):
             self._is_too_costly = True
         left = np.flatnonzero(~answers.solved)
         work.solves += len(disjunctions) - len(left)
-        if len(left):
+        if len(left) > self.most_unsettled * len(disjunctions):
             before = work.solves
             answers.put(left, super().solve(point, [disjunctions[k] for k in left.tolist()], work))
             work.fallbacks += work.solves - before
