@@ -157,3 +157,14 @@ def test_runs_do_not_inherit_dasks_trim_threshold(monkeypatch):
     finally:
         worker.close()
     assert "MALLOC_TRIM_THRESHOLD_" not in environment and environment["PATH"] == os.environ["PATH"]
+
+
+def test_a_master_that_runs_out_of_iterations_starts_again_and_reaches_the_same_bound(monkeypatch):
+    def bound():
+        record = harness.run_root("gen-flay-3-s1", "none", master="highs").record
+        assert record.status.finished
+        return record.summary()["bound"]
+
+    expected = bound()
+    monkeypatch.setattr("harness.solvers.highs.master._CYCLING", 0)
+    assert bound() == pytest.approx(expected, rel=1e-7)

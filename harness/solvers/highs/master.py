@@ -19,6 +19,8 @@ _MAX_AGE = 4
 _WORTH_DELETING = 0.2
 #: With this many new rows, a warm start takes several times as long as an interior-point solve.
 _MANY_NEW_ROWS = 4000
+#: A warm start takes under two iterations for each row and column. After so many it is cycling.
+_CYCLING = 10
 #: Multipliers of the relaxation under this are the interior-point method's noise.
 _MULTIPLIER_ZERO = 1e-9
 #: A ray of length one is cut off if it leaves a cone by this much, and at most so many are in one solve.
@@ -104,7 +106,9 @@ class HighsMaster(Master):
         problem = self.problem
         for rays in itertools.count():
             lp = self._lp
-            status = lp.optimize(self.deadline, afresh=self._new_rows >= _MANY_NEW_ROWS)
+            status = lp.optimize(
+                self.deadline, self._new_rows >= _MANY_NEW_ROWS, _CYCLING * (lp.height + problem.n)
+            )
             self._new_rows = 0
             if status != "kUnbounded" or rays == _MOST_RAYS or not self._cut_off_the_ray():
                 break

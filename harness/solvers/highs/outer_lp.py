@@ -29,6 +29,7 @@ _OPTIONS: dict[str, str | float] = {"presolve": "off", "simplex_dual_edge_weight
 OBJECTIVE_ROW = -1
 #: HiGHS's own feasibility tolerance.
 _INFEASIBLE = 1e-7
+_NO_LIMIT = 2**31 - 1
 
 
 @dataclass(eq=False)
@@ -121,8 +122,9 @@ class OuterLp(HighsLp):
         """How many rows it has, with the cuts."""
         return len(self.rows) + len(self.cuts)
 
-    def optimize(self, deadline: float, afresh: bool = False) -> str:
+    def optimize(self, deadline: float, afresh: bool = False, most_iterations: int = _NO_LIMIT) -> str:
         """Solve from the last basis, or by interior points and crossover. Returns HiGHS's status."""
+        self.set_options({"simplex_iteration_limit": most_iterations})
         if afresh:
             self.forget_basis()
             self.set_options({"solver": "ipm", "presolve": "on"})
