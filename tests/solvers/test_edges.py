@@ -161,7 +161,7 @@ def test_runs_do_not_inherit_dasks_trim_threshold(monkeypatch):
 
 def test_a_master_that_runs_out_of_iterations_starts_again_and_reaches_the_same_bound(monkeypatch):
     def bound():
-        record = harness.run_root("gen-flay-3-s1", "none", master="highs").record
+        record = run_root("gen-flay-3-s1", "uniform", rounds=1, master="highs").record
         assert record.status.finished
         return record.summary()["bound"]
 
