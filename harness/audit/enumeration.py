@@ -85,7 +85,9 @@ def suspect_values(
     for row, cut in zip(dense, cuts, strict=True):
         row[cut.index] = cut.value
     on_t = np.ones(len(cuts)) if space.continuous is None else abs(dense[:, space.continuous])
-    steps = np.array([usual_step(problem, cut) for cut in cuts]) / on_t
+    steps = np.array([Tolerances.MARGIN * usual_step(problem, cut) for cut in cuts])
+    unused = np.array([np.inf if cut.margin is None else cut.margin - cut.rhs for cut in cuts]) + sides
+    most = np.clip(unused, 0.0, steps) / on_t
     suspects: list[Floats | None] = [None] * len(cuts)
 
     def violated(points: Floats, needed: Floats) -> Mask:
@@ -101,7 +103,7 @@ def suspect_values(
             break
         needed = (sides[undecided] - points[:, :-1] @ dense[undecided][:, integers].T) / on_t[undecided]
         if space.continuous is not None:
-            needed -= confirming_margins(needed, steps[undecided])
+            needed -= confirming_margins(needed, most[undecided])
         # A point that satisfies the most demanding cut satisfies all.
         doubtful = violated(points, needed.max(axis=1))
         points, needed = points[doubtful], needed[doubtful]

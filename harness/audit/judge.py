@@ -9,7 +9,7 @@ from harness.model import Cut, Problem
 from harness.model.cut import later_tangent
 from harness.model.tolerances import Tolerances
 from harness.validity.certificates import CertificateChecker
-from harness.validity.claims import removed_by
+from harness.validity.claims import removed_by, widest_margins
 from harness.verdict import Verdict
 
 
@@ -63,6 +63,23 @@ def inherited(cited: Sequence[Cut]) -> Verdict:
     """The verdict on a cut that follows from these. One that follows from a refuted cut may yet be valid."""
     verdict = Verdict.worst({cut.verdict or Verdict.UNCONFIRMED for cut in cited})
     return Verdict.UNCONFIRMED if verdict is Verdict.REFUTED else verdict
+
+
+def set_margins(problem: Problem, cuts: Sequence[Cut], earlier: Sequence[Cut], x: Floats) -> None:
+    """Of those that are not certified. One that builds on others may be as wrong as their weighted sum."""
+    doubted, own_rows = [cut for cut in cuts if cut.verdict is not Verdict.CERTIFIED], len(problem.rows_rhs)
+    for cut, margin in zip(doubted, widest_margins(problem, doubted, x) if doubted else (), strict=True):
+        cut.margin = margin + max(
+            (
+                sum(
+                    abs(weight) * (earlier[row - own_rows].margin or 0.0)
+                    for row, weight in zip(term.rows.tolist(), term.weights.tolist(), strict=True)
+                    if 0 <= row - own_rows < len(earlier)
+                )
+                for term in (cut.certificate.terms if cut.certificate else ())
+            ),
+            default=0.0,
+        )
 
 
 class Judge:

@@ -72,6 +72,8 @@ class Cut:
     tangent_of: int | None = None
     #: If it was carried into a reformulation: the cut as it was given, for the problem before that.
     given: "Cut | None" = None
+    #: In a solve, unless it is certified: how far a tree relaxes it, and the most that the audit forgives.
+    margin: float | None = None
 
     @classmethod
     def from_dense(cls, coefficients: ArrayLike, rhs: float) -> "Cut":

@@ -88,6 +88,7 @@ _CERTIFICATE = _object(
 #: The fields of a `Cut` that are always written, those that are if they are set, and those of its proof.
 _ALWAYS = _SPARSE | {"rhs": float, "kind": str, "round": int, "rank": int, "verdict": Verdict | None}
 _IF_SET = {"optimal_only": bool, "conic": _CONIC, "assumed": bool, "rows": _INTS, "tangent_of": int}
+_IF_SET |= {"margin": float}
 _PROOF = {"source": str, "certificate": _CERTIFICATE, "disjunction": _DISJUNCTION}
 _CUT: TypeAdapter[Any] = TypeAdapter(TypedDict("Cut", _ALWAYS | _IF_SET | _PROOF, total=False))  # type: ignore[operator]
 #: A reformulated problem, row for row, so that certificates can cite it. CBF would reorder them.

@@ -35,8 +35,10 @@ def blaming(spec: PluginSpec) -> Iterator[None]:
     try:
         with nullcontext() if spec.is_built_in else unwinding_at_sigterm():
             yield
-    except (MemoryError, UnsupportedError, NoLp):
+    except (MemoryError, NoLp):
         raise
+    except UnsupportedError as error:
+        raise error if spec.is_built_in else UnsupportedError(f"{spec.label}: {error}") from None
     except (InputError, PluginError) as error:
         raise type(error)(f"{spec.label}: {error}") from error
     except (Exception, SystemExit) as error:

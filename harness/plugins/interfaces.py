@@ -52,6 +52,8 @@ class Context:
     relaxation_multipliers: Floats | None = None
     #: Whether a round has had to solve fewer or smaller CGCPs than it had splits for.
     cgcps_are_costly: bool = False
+    #: Whether the cuts are for a whole solve.
+    in_a_tree: bool = False
 
     def __post_init__(self) -> None:
         self.offer_lp(None)

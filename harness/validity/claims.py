@@ -145,7 +145,17 @@ def confirming_bound(problem: Problem, cut: Cut, solutions: Sequence[Floats]) ->
     size = min((size for size in sizes if size > Tolerances.ZERO_SUM * unit), default=at_zero)
     sums = [float(cut.value[~is_whole] @ x[cut.index[~is_whole]]) for x in solutions]
     spread = max(sums, default=0.0) - min(sums, default=0.0)
-    return cut.rhs - Tolerances.MARGIN * min(size, max(at_zero, spread, usual_step(problem, cut)))
+    margin = Tolerances.MARGIN * min(size, max(at_zero, spread, usual_step(problem, cut)))
+    return cut.rhs - (margin if cut.margin is None else min(margin, cut.margin))
+
+
+def widest_margins(problem: Problem, cuts: Sequence[Cut], x: Floats) -> list[float]:
+    """For cuts that were made at `x`: room for the margin that `confirming_bound` is likely to want."""
+    values = _counted_values(problem, x)
+    sizes = (
+        (float(abs(cut.value) @ values[cut.index]), _unit(problem, cut.index, cut.value)) for cut in cuts
+    )
+    return [2 * Tolerances.MARGIN * max(own) for own in sizes]
 
 
 def usual_step(problem: Problem, cut: Cut) -> float:
@@ -153,13 +163,10 @@ def usual_step(problem: Problem, cut: Cut) -> float:
     return float(median_low(abs(cut.value[problem.integer[cut.index]]).tolist() or [0.0]))
 
 
-def confirming_margins(values: Floats, steps: Floats) -> Floats:
-    """By how much a cut's only continuous variable may fall short at these values. It could not refute it.
-
-    `steps` is how far each cut's `usual_step` moves that variable.
-    """
+def confirming_margins(values: Floats, most: Floats) -> Floats:
+    """By how much a cut's only continuous variable may fall short at these values. It could not refute it."""
     plain = Tolerances().solution / 10 * np.minimum(abs(values), Tolerances.PLAIN_VALUE)
-    return np.minimum(plain, Tolerances.MARGIN * steps)
+    return np.minimum(plain, most)
 
 
 def rounded(problem: Problem, x: Floats) -> Floats:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from harness.arrays import Floats, split_rows
-from harness.audit.judge import Fault, Judge
+from harness.audit.judge import Fault, Judge, set_margins
 from harness.clock import now, seconds_since
 from harness.engine.cutting.accepted_cones import ConicCuts
 from harness.engine.settings import Method
@@ -56,7 +56,7 @@ class Cutter:
         left_out: Sequence[PluginSpec] = (),
     ) -> None:
         context.shared.clear()
-        self._stall = stall
+        self._problem, self._stall = problem, stall
         self._context = context
         self._scaling = context.units(problem, scale=True)
         self._judge = Judge(problem, context.tolerances, solutions)
@@ -79,7 +79,7 @@ class Cutter:
         for cut in cuts:
             cut.source = "the refinement"
         if cuts := self._new(cuts + self.conic_cuts.tangents(point), point):
-            self._accept(self._valid(cuts, True, found), found)
+            self._accept(self._valid(cuts, point, True, found), found)
         return found
 
     def separate(self, point: Floats, lp: Callable[[], LpView] | None = None, others: int = 0) -> Found:
@@ -97,7 +97,7 @@ class Cutter:
             for cut in work.cuts:
                 cut.source = name
             new = self.conic_cuts.without_repeats(work.cuts)
-            cuts.extend(self._valid(new, separator.weakens_inexact_cuts, found))
+            cuts.extend(self._valid(new, point, separator.weakens_inexact_cuts, found))
             context.found = others + len(cuts)
             found.seconds[name] = seconds_since(started)
             started += found.seconds[name]
@@ -109,19 +109,21 @@ class Cutter:
         """Whether the method wants no more rounds."""
         return self._plugins.stalled() or bool(self._stall and self._stall.is_over(self._context.bounds))
 
-    def _valid(self, cuts: list[Cut], weaken: bool, found: Found) -> list[Cut]:
+    def _valid(self, cuts: list[Cut], point: Floats, weaken: bool, found: Found) -> list[Cut]:
         for cut in cuts:
             cut.round = self._context.round
             cut.id = next(self._ids)
         found.candidates += cuts
         found.faults += self._judge.judge(cuts, self._context.pool.cuts, weaken) if cuts else []
+        if self._context.in_a_tree:
+            set_margins(self._problem, cuts, self._context.pool.cuts, point)
         return [cut for cut in cuts if cut.verdict is not Verdict.REFUTED and cut.rhs > -np.inf]
 
     def _moves(self, cuts: list[Cut], point: Floats) -> bool:
         """Whether one of the cuts is violated by enough to move the host."""
         columns = self._context.pool.columns * np.ones(len(point))
         return any(
-            cut.violation(point)
+            cut.violation(point) - (cut.margin or 0.0)
             > SLACK * (abs(cut.value * columns[cut.index]).max(initial=0.0) or abs(cut.rhs))
             for cut in cuts
         )

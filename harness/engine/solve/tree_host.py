@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -46,7 +47,7 @@ class TreeHost:
         self._recorder = recorder
         self._has_pool = has_pool
         self._policy = run.method.policy
-        self._context = run.context
+        self._context, run.context.in_a_tree = run.context, True
         self.scaling = run.context.scaling = natural_scaling(problem)
         run.context.pool = CutPool(self.scaling.columns)
         self.time = Stopwatch()
@@ -211,7 +212,9 @@ class TreeHost:
 
     def _choose(self, cuts: Sequence[Cut]) -> None:
         longest = self._policy.max_nonzeros or self._problem.n
-        kept = [cut for cut in cuts if len(cut.index) <= longest]
+        # However slightly a cut is wrong, propagation could turn that into the loss of the optimum.
+        relaxed = (replace(cut, rhs=cut.rhs - cut.margin) if cut.margin else cut for cut in cuts)
+        kept = [cut for cut in relaxed if len(cut.index) <= longest]
         self.chosen += kept
         self._last_round = self._chosen_rows.add_cuts(kept)
         self._offers = np.pad(self._offers, (0, len(kept)))
