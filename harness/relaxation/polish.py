@@ -10,7 +10,8 @@ from harness.model.residuals import conic_residuals
 from harness.model.tolerances import Tolerances
 from harness.reductions.centring import is_off_centre
 from harness.reductions.forced_rows import restriction_to_faces
-from harness.relaxation.checked import good_point
+from harness.reductions.scaling import natural_scaling
+from harness.relaxation.checked import good_point, infeasibility_ray
 from harness.relaxation.estimates import refined
 from harness.relaxation.repair import repaired
 from harness.validity.claims import Incumbent, as_incumbent, rounded
@@ -48,6 +49,9 @@ def polish(
             best = checked(solved)
             if is_off_centre(opened, solved) and (solved := refined(opened, solved)) is not None:
                 best = min(best, checked(solved), key=lambda own: own.value)
+        elif rest.problem.n and is_near and infeasibility_ray(natural_scaling(opened)) is not None:
+            # A repair would try for many times as long, in vain.
+            return as_incumbent(problem, point)
     except OutOfTime:
         if best.x is None and (best := as_incumbent(problem, point)).x is None:
             raise

@@ -7,6 +7,7 @@ import typer
 from typer.testing import CliRunner
 
 from harness.cli.instances import fetch, reference
+from harness.cones import NonNegative, SecondOrder
 from harness.errors import InputError
 from harness.formats.cbf import read_cbf, write_cbf
 from harness.instances import known_solutions, resolve_instances
@@ -32,6 +33,21 @@ def test_polishing_recovers_the_optimum_from_a_noisy_one(name):
     x = polish(problem, known_solutions(problem)[0] + np.random.default_rng(0).normal(0, 1e-4, problem.n)).x
     assert problem.infeasibility(x) <= 1e-8
     assert problem.objective(x) == pytest.approx(instance.best_known, rel=1e-7)
+
+
+@pytest.mark.parametrize(("miss", "is_found"), [(-1e-5, True), (0.0, True), (1e-5, False)])
+def test_polishing_does_not_try_to_repair_what_a_ray_rules_out(monkeypatch, miss, is_found):
+    """With z = 1, the unit disc must reach a line at the distance 1 + miss."""
+    problem = Problem.from_arrays(
+        [1.0, 0, 0],
+        G=[[0.6, 0.8, -1 - miss], [0, 0, 0], [1, 0, 0], [0, 1, 0]],
+        h=[0, 1, 0, 0],
+        cones=[NonNegative(1), SecondOrder(3)],
+        integers=[2],
+    )
+    if not is_found:
+        monkeypatch.delattr("harness.relaxation.polish.repaired")
+    assert (polish(problem, np.array([0.6, 0.8, 1])).x is not None) == is_found
 
 
 @pytest.mark.parametrize(("name", "solver"), [("clay0203h", "cplex"), ("syn05m", "pyscipopt")])

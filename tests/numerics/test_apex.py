@@ -98,3 +98,18 @@ def test_a_parabola_has_no_bound():
     model = cp.Problem(cp.Maximize(x[0]), [cp.square(x[0]) <= x[1]])
     record = harness.solve(model, time_limit=60).record
     assert (record.solve.bound, "appears to be unbounded" in record.message) == (None, True)
+
+
+@pytest.mark.parametrize("solver", ["auto", "scip"])
+def test_a_huge_head_does_not_open_a_cone_that_has_no_interior(solver):
+    """max y + z with ||(t, y)|| <= t, so y = 0 however large t is."""
+    problem = harness.Problem.from_arrays(
+        [0, 1.0, 1],
+        G=[[0, -1, 0], [0, 1, 0], [0, 0, 1], [0, 0, -1], [1, 0, 0], [1, 0, 0], [1, 0, 0], [0, 1, 0]],
+        h=[1, 0, 0, 1, -1, 0, 0, 0],
+        cones=[harness.NonNegative(5), harness.SecondOrder(3)],
+        integers=[2],
+        sense="max",
+    )
+    record = harness.solve(problem, solver=solver, time_limit=20).record
+    assert record.status == "optimal" and record.solve.objective == pytest.approx(1)

@@ -7,7 +7,7 @@ from harness.cones import Exponential, NonNegative, SecondOrder
 from harness.engine.cutting.recorder import gap_closed
 from harness.engine.root.run_root import run_root
 from harness.engine.settings import Method, RunSettings
-from harness.errors import InputError
+from harness.errors import InputError, UnsupportedError
 from harness.formats.cbf import read_cbf
 from harness.instances import known_solutions
 from harness.model import Cut, Problem
@@ -164,6 +164,16 @@ class Silent(Separator):
 def test_a_broken_plugin_is_named(plugin, cause, settings):
     record = run_root(knapsack(), f"{__file__}:{plugin}", settings).record
     assert record.status == "error" and plugin in record.message and cause in record.message
+
+
+class Choosy(Separator):
+    def separate(self, point):
+        raise UnsupportedError("it needs a norm")
+
+
+def test_a_plugin_that_refuses_a_problem_is_named(settings):
+    record = run_root(knapsack(), f"{__file__}:Choosy", settings).record
+    assert record.status == "unsupported" and "Choosy: it needs a norm" in record.message
 
 
 def test_an_infeasible_known_solution_is_refused():
