@@ -27,14 +27,8 @@ def blocks(page, language):
 
 def test_the_tutorial(tmp_path):
     separators, (config,) = (blocks("guides/separator.md", kind) for kind in ("python", "yaml"))
-    names = (
-        "branching_cuts.py",
-        "certified_cuts.py",
-        "gomory_cuts.py",
-        "smaller_big_m.py",
-        "rounding_up.py",
-        "dearest_first.py",
-    )
+    names = "branching_cuts.py", "rounding_up.py", "dearest_first.py"
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
     for name, text in zip(names, separators, strict=True):
         assert text == EXAMPLE.with_name(name).read_text()
         (tmp_path / name).write_text(text)
