@@ -1,8 +1,8 @@
 """Solving a problem to optimality, with evidence for the answer. Every whole solve goes through `settle`."""
 
 import math
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import partial
 
 from harness.arrays import Floats
@@ -205,21 +205,26 @@ class _Driver:
 
     def _is_settled_at_once(self) -> bool:
         """By the search that has solved the relaxation, in less time than a reformulation would take."""
-        search, start = self._search, now()
-        if search.is_root_proved and search.work < _TINY_WORK / _TINY_ROOTS:
-            while not (search.is_over or search.tree.unsolved()) and search.work < _TINY_WORK:
-                search.step(_TINY_WORK - search.work)
+        search = self._search
+        with self._counting_the_time():
+            if search.is_root_proved and search.work < _TINY_WORK / _TINY_ROOTS:
+                while not (search.is_over or search.tree.unsolved()) and search.work < _TINY_WORK:
+                    search.step(_TINY_WORK - search.work)
         if is_over := self._knowledge.is_settled or self._knowledge.is_stopped:
             self.counted.append(search)
-            self.result.seconds += seconds_since(start)
         return is_over
 
-    def _solve_in_our_tree(self, own: OwnSolve) -> None:
+    @contextmanager
+    def _counting_the_time(self) -> Iterator[None]:
         start = now()
         try:
-            own(self._knowledge, self.counted)
+            yield
         finally:
             self.result.seconds += seconds_since(start)
+
+    def _solve_in_our_tree(self, own: OwnSolve) -> None:
+        with self._counting_the_time():
+            own(self._knowledge, self.counted)
 
     def _solve_in_the_solver(self, first: Solve) -> None:
         knowledge = self._knowledge
@@ -374,21 +379,18 @@ class _Driver:
 
     def _search_to_the_end(self) -> None:
         """Go on with a search that was handed over, and last with the problem as it was given."""
-        knowledge, result, start = self._knowledge, self.result, now()
-        try:
-            with suppress(OutOfTime), stage("searching"), cut_off_at(self._deadline):
-                unfinished = [search for search in self.counted if not search.is_over]
-                if unfinished:
-                    max(unfinished, key=lambda search: search.bound).finish()
-                if not self._is_over:
-                    self.counted.append(self._search)
-                    self._search.finish()
-                check_time()
-                if knowledge.is_stopped:
-                    return
-                # With gates, the relaxation has not been looked at for this.
-                may_grow = needs_branching(knowledge.problem) and knowledge.bound.value == -math.inf
-                grows = may_grow and knowledge.target is None and appears_unbounded(knowledge.solutions)
-                result.status, result.message = "failed", APPEARS_UNBOUNDED if grows else _NO_BOUND_HELD
-        finally:
-            result.seconds += seconds_since(start)
+        knowledge, result = self._knowledge, self.result
+        with self._counting_the_time(), suppress(OutOfTime), stage("searching"), cut_off_at(self._deadline):
+            unfinished = [search for search in self.counted if not search.is_over]
+            if unfinished:
+                max(unfinished, key=lambda search: search.bound).finish()
+            if not self._is_over:
+                self.counted.append(self._search)
+                self._search.finish()
+            check_time()
+            if knowledge.is_stopped:
+                return
+            # With gates, the relaxation has not been looked at for this.
+            may_grow = needs_branching(knowledge.problem) and knowledge.bound.value == -math.inf
+            grows = may_grow and knowledge.target is None and appears_unbounded(knowledge.solutions)
+            result.status, result.message = "failed", APPEARS_UNBOUNDED if grows else _NO_BOUND_HELD

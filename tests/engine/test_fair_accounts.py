@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import pytest
 import harness
 from harness import Cut, Split, Status
 from harness.model.cut_json import cut_from_json, cut_to_json
+from harness.settling.own_search import Search
 from tests.problems import bundled
 
 FLAY = "gen-flay-3-s1"
@@ -134,3 +136,16 @@ def test_a_plugins_exception_has_its_traceback_and_no_verdict(call, tmp_path):
     assert (code, result["status"], result["verdict"]) == (1, Status.ERROR, None)
     assert result["message"].startswith("broken.py raised ZeroDivisionError")
     assert "line 4, in separate" in errors and "line 2, in inner" in errors
+
+
+def test_a_plain_search_counts_in_a_solves_time_also_if_it_settles_nothing(monkeypatch, shortcut):
+    step, searches = Search.step, []
+
+    def slow_at_first(search, *work):
+        time.sleep(0 if searches else 1)
+        searches.append(search)
+        step(search, *work)
+
+    monkeypatch.setattr(Search, "step", slow_at_first)
+    solve = harness.solve("gen-flay-4-s1").record.solve
+    assert searches[0] is not searches[-1] and solve.seconds >= 1
