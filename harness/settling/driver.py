@@ -212,6 +212,7 @@ class _Driver:
                     search.step(_TINY_WORK - search.work)
         if is_over := self._knowledge.is_settled or self._knowledge.is_stopped:
             self.counted.append(search)
+        self._knowledge.plain_seconds = self.result.seconds
         return is_over
 
     @contextmanager

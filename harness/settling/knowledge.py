@@ -65,6 +65,8 @@ class Knowledge:
         self.is_void = False
         #: Whether a search has found a solution with an improving ray.
         self.is_unbounded = False
+        #: What a try on the problem as given has taken, until a method's own clock takes that over.
+        self.plain_seconds = 0.0
         #: A rough optimum of the relaxation.
         self.relaxed_point: Floats | None = None
 

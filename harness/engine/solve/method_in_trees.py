@@ -171,7 +171,8 @@ class Trees:
     @contextmanager
     def _timed(self, name: str, knowledge: Knowledge) -> Iterator[_Stage]:
         """The method's solves are those that are timed."""
-        solve, started = self._solve, now() - self._solve.seconds
+        solve = self._solve
+        started, knowledge.plain_seconds = now() - solve.seconds - knowledge.plain_seconds, 0.0
         self._ran.append(name)
         try:
             with stage("branching"):
