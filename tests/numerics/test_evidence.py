@@ -58,7 +58,8 @@ def test_a_master_with_a_false_bound_is_run_again(monkeypatch):
 
 
 def test_a_master_that_fails_is_no_finished_run(monkeypatch):
-    monkeypatch.setitem(outer_lp._OPTIONS, "simplex_iteration_limit", 1)
+    monkeypatch.setattr("harness.solvers.highs.master._CYCLING", 0)
+    monkeypatch.setattr(outer_lp.OuterLp.optimize, "__defaults__", (False, 0))
     record = run_root(bundled("gen-slay-5-s1"), "standard", HIGHS).record
     assert record.status is Status.NUMERICAL_FAILURE and record.status.failed and not record.status.finished
     assert "numerical_failure" in render_tables([record])

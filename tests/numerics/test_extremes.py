@@ -43,7 +43,9 @@ def from_text(folder, text):
 
 
 @pytest.mark.parametrize("seed", some_seeds(3, 60, first=1))
-def test_a_stopped_solve_claims_nothing_false_and_a_patient_one_ends(tmp_path, seed):
+def test_a_stopped_solve_claims_nothing_false_and_a_patient_one_ends(monkeypatch, tmp_path, seed):
+    # Otherwise the machine's speed decides where a brief search is cut off, and with that the patient's path.
+    monkeypatch.setattr("harness.settling.driver._TEST_SECONDS", 5.0)
     faults, _, patient, _ = check(seed, tmp_path)
     assert faults == [] and patient.status == "optimal"
 
