@@ -27,7 +27,7 @@ MARKED = re.compile(r"(<!-- table: (\S+) -->\n).*?(<!-- end of table -->)", re.D
 PAPERS_METHODS = ("cplex", "alpha", "polar", "standard", "uniform")
 #: The methods of the comparison that can run every instance.
 OPEN_METHODS = ("tight", "strong", "uniform", "gmi", "scip")
-HELD_OUT, TUNING = ("paper-test", "wide-test"), ("paper-tune", "wide-tune")
+HELD_OUT = "paper-test", "wide-test"
 #: What each method of an ablation is, where its name does not say.
 ABLATED = {
     "ablation": {
@@ -74,10 +74,10 @@ def mean_text(results: Results, cohort: Cohort, method: str, metric: str, digits
     return "" if value is None else f"{value:z.{digits}f}"
 
 
-def gaps_by_set(sets: Sequence[str]) -> Lines:
+def gaps_by_set() -> Lines:
     methods = published("comparison").methods
     yield "instances", "n", *(f"`{method}`" for method in methods)
-    for name in sets:
+    for name in HELD_OUT:
         results = comparison_on([name])
         for cohort in results.cohorts(methods)[-1]:
             label = f"those that `{'`, `'.join(cohort.admits)}` takes" if cohort.admits else f"**{name}**"
@@ -171,8 +171,8 @@ def proved_bounds() -> Lines:
 
 
 TABLES: dict[str, Callable[[], Lines]] = {
-    "headline": partial(gaps_by_set, HELD_OUT),
-    "by-set": partial(gaps_by_set, HELD_OUT + TUNING),
+    "headline": gaps_by_set,
+    "by-set": gaps_by_set,
     "standings": lambda: by_method(standings_table(comparison_on(HELD_OUT, OPEN_METHODS))),
     "equal-time": lambda: by_method(budget_table(comparison_on(HELD_OUT, OPEN_METHODS))),
     "by-family": gaps_by_family,

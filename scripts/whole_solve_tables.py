@@ -111,6 +111,7 @@ def worth_of_cuts() -> Lines:
     for label, folder, *methods in (
         ("ours", "solves-conic", "no-cuts", "tight"),
         ("SCIP's", "solves-scip-parts", "brief", "tight"),
+        ("CPLEX's", "solves-cplex-cuts", "none", "strong"),
     ):
         without, with_cuts = (side(folder, method) for method in methods)
         yield label, *side_by_side(without, with_cuts, measured(without, with_cuts))

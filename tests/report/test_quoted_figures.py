@@ -32,7 +32,7 @@ def test_every_table_is_current_and_stands_once(script):
 
 def test_the_comparison_is_whole_certified_and_without_branching(script):
     runs, sets = script["published"]("comparison"), instance_sets()
-    pairs = product(sets["paper"] + sets["wide"], runs.methods)
+    pairs = product(sets["paper-test"] + sets["wide-test"], runs.methods)
     assert sorted((run.instance, run.method) for run in runs) == sorted(pairs)
     assert {run.method for run in runs if not run.status.finished} == {"cplex"}
     assert {run.verdict for run in runs if run.method not in ("cplex", "scip")} == {"certified"}
