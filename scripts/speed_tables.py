@@ -10,6 +10,7 @@ from stored_output import stored
 from harness.report.means import SHIFTED
 
 MODELS = {
+    "portfolio": "a dense portfolio of {:,} assets",
     "covering": "covering with {:,} general integers",
     "one_cone": "one cone of dimension {:,}",
 }
@@ -85,6 +86,14 @@ def small_solves() -> Lines:
         yield titles[model], *(f"{1000 * own:,.0f} ms" for own in times)
 
 
+def limits() -> Lines:
+    yield "model", "seconds, without `prove`", "most GB", "commands that give a bound"
+    for model, rows in stored("limits").groupby("model", sort=False):
+        seconds = span(rows.query("command != 'prove'")["seconds"])
+        bounding = ", ".join(f"`{command}`" for command in rows.dropna(subset="bound")["command"])
+        yield model_title(model), seconds, f"{rows['gigabytes'].max():.1f}", bounding or "none"
+
+
 def growth() -> Lines:
     yield "model", "CPU seconds", "peak MB"
     for model, seconds, megabytes in stored("growth").itertuples(index=False):
@@ -114,6 +123,6 @@ SPEED_TABLES: dict[str, Callable[[], Lines]] = {
     table.__name__.replace("_", "-"): table
     for table in (
         *(cgcps, other_cones, runs, strong_beside_cplex, exact_cgcp),
-        *(tree, small_solves, growth, jobs),
+        *(tree, small_solves, limits, growth, jobs),
     )
 }
