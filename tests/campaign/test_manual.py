@@ -146,7 +146,7 @@ def test_the_guide_to_ones_own_model_from_python(tmp_path):
     assert process.returncode == 0, process.stderr
 
 
-@pytest.mark.parametrize(("page", "count"), [("your-model", 1), ("proofs", 2), ("campaigns", 1)])
+@pytest.mark.parametrize(("page", "count"), [("your-model", 2), ("proofs", 2), ("campaigns", 1)])
 def test_a_guides_commands(tmp_path, page, count):
     """The campaign's later blocks need a download or a cluster."""
     (tmp_path / "examples").symlink_to(ROOT / "examples")
